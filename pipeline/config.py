@@ -1,0 +1,117 @@
+"""Typed settings, and errors that name the key at fault."""
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Annotated, Any, TypeVar
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationError,
+    model_validator,
+)
+
+from pipeline.errors import HarError, unknown
+
+
+class SettingError(HarError):
+    """A bad setting. Its key grows a prefix at each level that it passes on the way out."""
+
+    def __init__(self, key: str, problem: str) -> None:
+        super().__init__(key, problem)
+        self.key, self.problem = key, problem
+
+    def __str__(self) -> str:
+        return f"params.yaml: {self.key}: {self.problem}"
+
+
+class BadKey(ValueError):
+    """Raised in a validator, where pydantic adds the location of the enclosing settings."""
+
+    def __init__(self, key: str, problem: str) -> None:
+        super().__init__(problem)
+        self.key = key
+
+
+class Config(BaseModel):
+    """Base of all settings: immutable, and strict about keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, value: Any) -> Any:
+        if isinstance(value, Mapping):
+            for key in value:
+                if key not in cls.model_fields:
+                    raise BadKey(str(key), unknown("key", key, cls.model_fields))
+        return value
+
+
+def _join(*parts: object) -> str:
+    return ".".join(str(part) for part in parts if part != "")
+
+
+@contextmanager
+def under(*keys: object) -> Iterator[None]:
+    """Place any setting error raised in the block under `keys`."""
+    try:
+        yield
+    except SettingError as error:
+        raise SettingError(_join(*keys, error.key), error.problem) from None
+
+
+C = TypeVar("C", bound=BaseModel)
+
+
+def parse(kind: type[C], value: Any) -> C:
+    try:
+        return kind.model_validate({} if value is None else value)
+    except ValidationError as error:
+        first = error.errors()[0]
+        cause = first.get("ctx", {}).get("error")
+        # pydantic puts the names of a union's members, such as `literal['all']`, in the location.
+        keys = [key for key in first["loc"] if not re.search(r"\[|^constrained-", str(key))]
+        if cause is not None:
+            problem = str(cause)
+        elif first["type"] == "missing":
+            problem = "this key is required."
+        else:
+            problem = f"{first['msg']}, not {first['input']!r}."
+        raise SettingError(_join(*keys, getattr(cause, "key", "")), problem) from None
+
+
+def mapping(value: Any, key: str) -> dict[str, Any]:
+    """`value` as a dictionary with text keys; an empty YAML section counts as one."""
+    if value is not None and not isinstance(value, Mapping):
+        raise SettingError(key, f"expected keys and values, not {value!r}.")
+    return {str(name): item for name, item in (value or {}).items()}
+
+
+def merged(base: Mapping[str, Any], override: Mapping[str, Any]) -> dict[str, Any]:
+    """`base` with `override` laid over it, at every depth."""
+    result = dict(base)
+    for key, value in override.items():
+        nested = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
+        result[key] = merged(result[key], value) if nested else value
+    return result
+
+
+def _check_duration(value: Any) -> int | str:
+    if isinstance(value, int) and not isinstance(value, bool) and value > 0:
+        return value
+    seconds = re.fullmatch(r"(\d+\.?\d*|\.\d+) ?s", value) if isinstance(value, str) else None
+    if seconds and float(seconds[1]) > 0:
+        return value
+    raise ValueError(f"expected a number of samples (60) or of seconds (1.5s), not {value!r}.")
+
+
+Duration = Annotated[int | str, BeforeValidator(_check_duration)]
+
+
+def in_samples(duration: Duration, rate_hz: float) -> int:
+    if isinstance(duration, int):
+        return duration
+    return max(1, round(float(duration[:-1]) * rate_hz))

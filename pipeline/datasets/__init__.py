@@ -1,0 +1,1 @@
+"""Continuous labelled recordings: fetching, reading and storing them."""

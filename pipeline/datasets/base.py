@@ -1,0 +1,132 @@
+"""What a dataset is: a description, a source, and a reader that yields recordings."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from pipeline.config import Config
+
+UNLABELLED = -1
+Split = Literal["train", "validation", "test"]
+
+
+class Record(BaseModel):
+    """Base of immutable facts that are stored as JSON."""
+
+    model_config = ConfigDict(frozen=True)
+
+
+class Channel(Record):
+    name: str
+    modality: str
+    position: str = ""
+    unit: str = ""
+
+
+class Description(Record):
+    title: str
+    rate_hz: float
+    channels: tuple[Channel, ...]
+    classes: tuple[str, ...] = ()  # left empty, they are taken from the recordings
+    null_class: str | None = None
+    source: str = ""
+    licence: str = ""
+    # Each recording is one activity, so decoders see a subject's recordings joined in a stream.
+    joined: bool = False
+
+    @property
+    def null_index(self) -> int | None:
+        return self.classes.index(self.null_class) if self.null_class in self.classes else None
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Evenly spaced samples with no gap. A reader breaks a file wherever it has one."""
+
+    name: str
+    subject: str
+    signal: np.ndarray  # (samples, channels)
+    labels: np.ndarray  # (samples,), indices into `classes`, or UNLABELLED
+    classes: tuple[str, ...]
+    repetitions: dict[str, int] = field(default_factory=dict)  # name to first sample, in order
+    split: Split | None = None  # the publisher's own split, if there is one
+
+
+@dataclass(frozen=True)
+class SourceFile:
+    name: str  # relative to the dataset's folder
+    sha256: str | None = None
+    urls: tuple[str, ...] = ()
+    package: str | None = None  # an installed distribution that ships the file
+
+
+@dataclass(frozen=True)
+class Archive:
+    name: str
+    url: str
+    sha256: str | None = None
+    manual: bool = False  # the address is a page for a person, not a file
+
+
+@dataclass(frozen=True)
+class Source:
+    folder: str  # under HAR_DATA_DIR
+    files: tuple[SourceFile, ...]
+    archive: Archive | None = None
+    unit: str = "files"  # what one file is, as in "7 of 17 recordings"
+
+
+class Finding(Record):
+    """Something that a reader dropped, repaired or assumed."""
+
+    what: str
+    count: int = 0
+    places: tuple[str, ...] = ()
+
+
+class Findings:
+    """Collects findings, keeping the first few places of each kind."""
+
+    PLACES_KEPT = 10
+
+    def __init__(self) -> None:
+        self._by_kind: dict[str, Finding] = {}
+
+    def add(self, what: str, count: int = 0, places: tuple[str, ...] = ()) -> None:
+        before = self._by_kind.get(what, Finding(what=what))
+        self._by_kind[what] = Finding(
+            what=what,
+            count=before.count + count,
+            places=(before.places + places)[: self.PLACES_KEPT],
+        )
+
+    def __iter__(self) -> Iterator[Finding]:
+        return iter(self._by_kind.values())
+
+
+class Dataset(Config):
+    """Subclasses add their options as fields; these are set under `ingest` in params.yaml."""
+
+    source: ClassVar[Source]
+
+    def describe(self, folder: Path) -> Description:
+        raise NotImplementedError
+
+    def read(self, folder: Path, findings: Findings) -> Iterator[Recording]:
+        raise NotImplementedError
+
+    def present(self, folder: Path) -> list[Path]:
+        """The source's files that `folder` holds; a local copy may be partial."""
+        paths = (folder / file.name for file in self.source.files)
+        return [path for path in paths if path.is_file()]
+
+
+def axes(modality: str, position: str, unit: str, names: str = "xyz") -> tuple[Channel, ...]:
+    return tuple(
+        Channel(name=f"{position}_{modality}_{a}", modality=modality, position=position, unit=unit)
+        for a in names
+    )

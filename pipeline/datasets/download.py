@@ -1,0 +1,60 @@
+"""Downloads with retries, time-outs and a checksum."""
+
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+from pipeline.errors import HarError
+from pipeline.files import atomic_file, file_sha256
+from pipeline.progress import Progress
+
+ATTEMPTS = 3
+TIMEOUT_SECONDS = 30.0
+PAUSE_SECONDS = 1.0
+MAX_BYTES = 8 * 2**30
+
+
+def download(urls: Sequence[str], sha256: str | None, target: Path) -> None:
+    """Save the first of `urls` that arrives whole, or say why each one did not."""
+    import requests
+
+    problems = []
+    for url in urls:
+        for attempt in range(ATTEMPTS):
+            time.sleep(PAUSE_SECONDS * attempt)
+            try:
+                with atomic_file(target) as scratch:
+                    _stream(url, scratch, target.name)
+                    if sha256 is not None and (found := file_sha256(scratch)) != sha256:
+                        raise HarError(f"its checksum is {found}, not {sha256}")
+                return
+            except HarError as error:
+                problem = str(error)
+                break
+            except requests.HTTPError as error:
+                status = error.response.status_code if error.response is not None else 500
+                problem = f"the server answered {status}"
+                if status < 500 and status != 429:
+                    break
+            except requests.Timeout:
+                problem = f"no answer in {TIMEOUT_SECONDS:g} s"
+            except requests.exceptions.ChunkedEncodingError:
+                problem = "the download was cut short"
+            except requests.RequestException:
+                problem = "the server cannot be reached, or stopped answering"
+        problems.append(f"{url}: {problem}")
+    raise HarError(f"Could not download {target.name}. " + "; ".join(problems) + ".")
+
+
+def _stream(url: str, target: Path, name: str) -> None:
+    import requests
+
+    with requests.get(url, stream=True, timeout=TIMEOUT_SECONDS) as response:
+        response.raise_for_status()
+        total = int(response.headers.get("content-length", 0))
+        with target.open("wb") as file, Progress(name, total, "bytes") as progress:
+            for chunk in response.iter_content(2**20):
+                if max(total, file.tell()) > MAX_BYTES:
+                    raise HarError(f"it is larger than the limit of {MAX_BYTES >> 30} GiB")
+                file.write(chunk)
+                progress.advance(len(chunk))

@@ -1,0 +1,113 @@
+"""Gathering a dataset's raw files: from the user's folder, a package, or the publisher."""
+
+import os
+import shutil
+from importlib import metadata
+from pathlib import Path
+
+from pipeline.datasets import archives
+from pipeline.datasets.base import Source, SourceFile
+from pipeline.datasets.download import download
+from pipeline.errors import HarError
+from pipeline.files import atomic_folder, file_sha256, read_versioned_json, write_json
+
+FORMAT_VERSION = 1
+RECEIPT = "fetched.json"
+
+
+def fetch(source: Source, target: Path) -> tuple[str, ...]:
+    """Fill `target` with the source's files, and return how they differ from the publisher's."""
+    with atomic_folder(target) as scratch:
+        local = _local_folder(source)
+        if local is not None:
+            _copy_local(source, local, scratch)
+        if not any((scratch / file.name).exists() for file in source.files):
+            _obtain(source, scratch)
+        caveats = _compare_with_published(source, scratch)
+        write_receipt(scratch, caveats)
+    return caveats
+
+
+def write_receipt(folder: Path, caveats: tuple[str, ...]) -> None:
+    write_json(folder / RECEIPT, {"format_version": FORMAT_VERSION, "caveats": caveats})
+
+
+def read_caveats(folder: Path) -> tuple[str, ...]:
+    cure = f"Run `har fetch {folder.name}` or `dvc repro`."
+    return tuple(read_versioned_json(folder / RECEIPT, FORMAT_VERSION, cure)["caveats"])
+
+
+def _local_folder(source: Source) -> Path | None:
+    setting = os.environ.get("HAR_DATA_DIR")
+    if not setting:
+        return None
+    root = Path(setting).expanduser()
+    if not root.is_dir():
+        raise HarError(f"HAR_DATA_DIR is {root}, which is not a folder. Correct it or unset it.")
+    return root / source.folder
+
+
+def _copy_local(source: Source, local: Path, target: Path) -> None:
+    missing = {file.name for file in source.files}
+    paths = sorted(path for path in local.rglob("*") if path.is_file())
+    for path in paths:
+        name = archives.matching_name(path.as_posix().removesuffix(".gz"), missing)
+        if name is not None:
+            missing.remove(name)
+            (target / name).parent.mkdir(parents=True, exist_ok=True)
+            copy = archives.gunzip if path.suffix == ".gz" else shutil.copyfile
+            copy(path, target / name)
+    for path in paths:
+        if missing and path.name.lower().endswith(archives.SUFFIXES):
+            archives.unpack(path, missing, target)
+            missing = {name for name in missing if not (target / name).exists()}
+
+
+def _obtain(source: Source, target: Path) -> None:
+    archive = source.archive
+    wanted = archive.name if archive else ", ".join(file.name for file in source.files)
+    cure = f"Put {wanted} in $HAR_DATA_DIR/{source.folder}/, with HAR_DATA_DIR set to any folder."
+    if archive is not None and archive.manual:
+        raise HarError(f"{source.folder} must be downloaded by hand from {archive.url}. {cure}")
+    try:
+        if archive is not None:
+            download([archive.url], archive.sha256, target / archive.name)
+            archives.unpack(target / archive.name, [file.name for file in source.files], target)
+            (target / archive.name).unlink()
+            if not any(target.iterdir()):
+                raise HarError(f"{archive.url} does not hold {source.files[0].name}.")
+            return
+        for file in source.files:
+            if file.package is not None:
+                shutil.copyfile(_shipped_file(file, file.package), target / file.name)
+            else:
+                download(file.urls, file.sha256, target / file.name)
+    except HarError as error:
+        raise HarError(f"{error}\nTo work without a download: {cure}") from None
+
+
+def _shipped_file(file: SourceFile, package: str) -> Path:
+    try:
+        shipped = metadata.files(package) or []
+    except metadata.PackageNotFoundError:
+        shipped = []
+    for path in shipped:
+        if path.name == file.name:
+            return Path(path.locate())
+    raise HarError(f"{file.name} ships in the package {package}. Reinstall har-pipeline to get it.")
+
+
+def _compare_with_published(source: Source, folder: Path) -> tuple[str, ...]:
+    present = [file for file in source.files if (folder / file.name).exists()]
+    differing = [
+        file.name
+        for file in present
+        if file.sha256 is not None and file_sha256(folder / file.name) != file.sha256
+    ]
+    caveats = []
+    if len(present) < len(source.files):
+        caveats.append(f"{len(present)} of {len(source.files)} {source.unit}")
+    if differing:
+        which = differing[0] if len(differing) == 1 else f"{len(differing)} files"
+        caveats.append(f"{which} not identical to the publisher's")
+    return tuple(caveats)

@@ -1,0 +1,208 @@
+"""Recordings on disk: Parquet files with a row for each sample, and a manifest."""
+
+import hashlib
+import json
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from pipeline.datasets.base import (
+    UNLABELLED,
+    Description,
+    Finding,
+    Record,
+    Recording,
+    Split,
+)
+from pipeline.errors import HarError
+from pipeline.files import read_versioned_json, write_json
+
+FORMAT_VERSION = 1
+MANIFEST = "dataset.json"
+VALUES_PER_FILE = 2**25
+
+
+class Entry(Record):
+    """A recording's facts, without its samples."""
+
+    name: str
+    subject: str
+    samples: int
+    repetitions: dict[str, int] = {}
+    split: Split | None = None
+
+
+class Manifest(Record):
+    name: str
+    description: Description
+    recordings: tuple[Entry, ...]
+    fingerprint: str  # of the samples, labels and grouping, whatever the Parquet encoding
+    caveats: tuple[str, ...] = ()  # how the copy differs from the publisher's
+    findings: tuple[Finding, ...] = ()
+
+
+def natural_order(text: str) -> list[str | int]:
+    """A sort key that puts `S2` before `S10`."""
+    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", text))]
+
+
+def label_column(labels: np.ndarray, classes: tuple[str, ...]) -> pa.Array:
+    codes = pa.array(labels.astype(np.int16), mask=labels == UNLABELLED)
+    return pa.DictionaryArray.from_arrays(codes, pa.array(classes, pa.string()))
+
+
+def rows_column(rows: np.ndarray) -> pa.Array:
+    """Each item along the first axis as one flat list."""
+    return pa.FixedSizeListArray.from_arrays(rows.reshape(-1), int(np.prod(rows.shape[1:])))
+
+
+def column_values(column: pa.ChunkedArray) -> np.ndarray:
+    return column.combine_chunks().flatten().to_numpy()
+
+
+class PartWriter:
+    """Writes tables as row groups of `part-00000.parquet` and on, in constant memory."""
+
+    def __init__(self, folder: Path, metadata: dict[str, object]) -> None:
+        self._folder = folder
+        self._metadata = {f"har.{key}": json.dumps(value) for key, value in metadata.items()}
+        self._writer: pq.ParquetWriter | None = None
+        self._values = 0
+        self._parts = 0
+
+    def write(self, table: pa.Table, values: int) -> None:
+        if self._writer is None:
+            self._writer = pq.ParquetWriter(
+                self._folder / f"part-{self._parts:05d}.parquet",
+                table.schema.with_metadata(self._metadata),
+                compression="zstd",
+                # Without a dictionary, zstd finds the samples that windows share.
+                use_dictionary=["recording", "subject", "label"],
+                write_statistics=False,
+                write_page_checksum=True,
+            )
+            self._parts += 1
+        self._writer.write_table(table, row_group_size=len(table))
+        self._values += values
+        if self._values >= VALUES_PER_FILE:
+            self.close()
+
+    def close(self) -> None:
+        if self._writer is not None:
+            self._writer.close()
+        self._writer, self._values = None, 0
+
+
+@contextmanager
+def _reading(path: Path, cure: str) -> Iterator[None]:
+    try:
+        yield
+    except (pa.ArrowException, OSError) as error:
+        reason = str(error).strip().splitlines()[0]
+        raise HarError(f"{path} is corrupt ({reason}). {cure}") from None
+
+
+def read_row_groups(folder: Path, columns: list[str], cure: str) -> Iterator[pa.Table]:
+    for path in sorted(folder.glob("part-*.parquet")):
+        with _reading(path, cure), pq.ParquetFile(path, page_checksum_verification=True) as file:
+            for group in range(file.num_row_groups):
+                yield file.read_row_group(group, columns, use_threads=False)
+
+
+def write_recordings(
+    folder: Path, name: str, description: Description, recordings: Iterable[Recording]
+) -> Manifest:
+    """Write the Parquet files, and return a manifest for the caller to complete and write."""
+    channels = [channel.name for channel in description.channels]
+    writer = PartWriter(folder, {"format_version": FORMAT_VERSION, "channels": channels})
+    content = hashlib.sha256()
+    entries, classes = [], set()
+    rows_per_group = max(1, 2**21 // len(channels))
+    for recording in recordings:
+        signal = np.ascontiguousarray(recording.signal, np.float32)
+        labels = recording.labels.astype(np.int16)
+        if not np.isfinite(signal).all():
+            row, column = np.argwhere(~np.isfinite(signal))[0]
+            raise HarError(
+                f"{name}: sample {row} of {recording.name} has no finite value for "
+                f"'{channels[column]}'. Repair or remove that file."
+            )
+        for start in range(0, len(signal), rows_per_group):
+            rows = slice(start, start + rows_per_group)
+            columns = {
+                "recording": np.full(len(labels[rows]), len(entries), np.int32),
+                "label": label_column(labels[rows], recording.classes),
+                "signal": rows_column(signal[rows]),
+            }
+            writer.write(pa.table(columns), signal[rows].size)
+        entry = Entry(
+            name=recording.name,
+            subject=recording.subject,
+            samples=len(signal),
+            repetitions=recording.repetitions,
+            split=recording.split,
+        )
+        entries.append(entry)
+        classes.update(recording.classes[code] for code in np.unique(labels) if code >= 0)
+        for part in (signal.data, labels.data, repr((entry.model_dump(), recording.classes))):
+            content.update(part.encode() if isinstance(part, str) else part)
+    writer.close()
+    if not description.classes:
+        found = tuple(sorted(classes, key=natural_order))
+        description = description.model_copy(update={"classes": found})
+    facts = description.model_dump_json(include={"rate_hz", "channels", "classes", "null_class"})
+    content.update(facts.encode())
+    return Manifest(
+        name=name,
+        description=description,
+        recordings=tuple(entries),
+        fingerprint=content.hexdigest()[:32],
+    )
+
+
+def write_manifest(folder: Path, manifest: Manifest) -> None:
+    write_json(folder / MANIFEST, {"format_version": FORMAT_VERSION, **manifest.model_dump()})
+
+
+def _cure(folder: Path) -> str:
+    return f"Rebuild it with `har ingest {folder.name}` or `dvc repro`."
+
+
+def read_manifest(folder: Path) -> Manifest:
+    document = read_versioned_json(folder / MANIFEST, FORMAT_VERSION, _cure(folder))
+    return Manifest.model_validate(document)
+
+
+def read_recordings(folder: Path) -> Iterator[Recording]:
+    """Each recording in turn, with labels as indices into the manifest's classes."""
+    manifest = read_manifest(folder)
+    classes = manifest.description.classes
+    tables = read_row_groups(folder, ["recording", "label", "signal"], _cure(folder))
+    groups = groupby(tables, key=lambda table: table["recording"][0].as_py())
+    for index, entry in enumerate(manifest.recordings):
+        found, pieces = next(groups, (None, iter(())))
+        parts = list(pieces)
+        if found != index or sum(map(len, parts)) != entry.samples:
+            raise HarError(f"{folder} lacks samples of {entry.name}. {_cure(folder)}")
+        yield Recording(
+            entry.name,
+            entry.subject,
+            np.concatenate([column_values(p["signal"]) for p in parts]).reshape(entry.samples, -1),
+            np.concatenate([_label_codes(p["label"], classes) for p in parts]),
+            classes,
+            entry.repetitions,
+            entry.split,
+        )
+
+
+def _label_codes(column: pa.ChunkedArray, classes: tuple[str, ...]) -> np.ndarray:
+    labels = column.combine_chunks()
+    names = labels.dictionary.to_pylist()
+    codes = [classes.index(name) if name in classes else UNLABELLED for name in names]
+    return np.array([*codes, UNLABELLED], np.int16)[labels.indices.fill_null(-1).to_numpy()]

@@ -1,0 +1,43 @@
+"""What decoders take and give."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from pipeline.config import Config
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Class probabilities for windows in time order. A dense method's windows are one sample."""
+
+    starts: np.ndarray
+    length: int
+    probabilities: np.ndarray  # (windows, classes)
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a decoder may know beyond the evidence, all of it from training data."""
+
+    rate_hz: float
+    priors: np.ndarray  # (classes,)
+    transitions: np.ndarray  # (from, to), between successive windows
+
+
+class Decoder(Config):
+    """Subclasses add their options as fields."""
+
+    # `window` leaves one label for each window, which is scored against its commonest label.
+    level: ClassVar[str] = "sample"
+
+    def decode(self, evidence: Evidence, samples: int, context: Context) -> np.ndarray:
+        """A class for each of `samples` successive samples. There is at least one window."""
+        raise NotImplementedError
+
+
+def nearest_window(evidence: Evidence, positions: np.ndarray) -> np.ndarray:
+    """For each position, the window whose centre is closest."""
+    centres = evidence.starts + (evidence.length - 1) / 2
+    return np.searchsorted((centres[:-1] + centres[1:]) / 2, positions)

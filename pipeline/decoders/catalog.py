@@ -1,0 +1,29 @@
+"""The decoders."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pipeline.config import parse
+from pipeline.decoders.base import Decoder
+from pipeline.registry import Registry, import_path
+
+DECODERS = Registry(
+    "decoder",
+    {
+        "none": "pipeline.decoders.voting:Undecoded",
+        "vote": "pipeline.decoders.voting:Vote",
+        "average": "pipeline.decoders.voting:Average",
+        "smooth": "pipeline.decoders.voting:Smooth",
+    },
+)
+
+
+def parse_decoder(settings: Mapping[str, Any]) -> Decoder:
+    """A decoder from its options, with its kind under the key `decoder`."""
+    options = dict(settings)
+    return parse(DECODERS.load(options.pop("decoder")), options)
+
+
+def decoder_settings(decoder: Decoder) -> dict[str, Any]:
+    names = {path: name for name, path in DECODERS.paths.items()}
+    return {"decoder": names[import_path(type(decoder))], **decoder.model_dump(mode="json")}

@@ -1,0 +1,1 @@
+"""Cells, and the studies and sweeps that are made of them."""

@@ -1,0 +1,112 @@
+"""A cell: one method, fitted and tested on one fold with one seed. It is a pure function."""
+
+import hashlib
+import json
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pipeline.code_graph import code_digest
+from pipeline.datasets.base import UNLABELLED
+from pipeline.decoders.base import Context
+from pipeline.experiments import store
+from pipeline.experiments.store import CellFacts
+from pipeline.files import digest
+from pipeline.protocols.base import Fold
+from pipeline.training.fit import Fit, fit
+from pipeline.training.loop import Observer
+from pipeline.training.method import Method
+from pipeline.training.saving import Files, arrays_as_bytes, predictor_files
+from pipeline.windows.data import Spans, WindowedData
+
+
+@dataclass(frozen=True)
+class Cell:
+    candidates: tuple[Method, ...]  # the best on validation data is kept
+    fold: Fold
+    seed: int
+
+    def key(self, data: WindowedData) -> str:
+        """A hash of all that the result depends on: data, settings and code."""
+        sides = (self.fold.train, self.fold.validation, self.fold.test)
+        modules = sorted({type(method.model).__module__ for method in self.candidates})
+        return digest(
+            {
+                "data": [data.manifest.fingerprint, len(data.signal)],
+                "fold": [hashlib.sha256(spans.tobytes()).hexdigest() for spans in sides],
+                "methods": [method.settings() for method in self.candidates],
+                "seed": self.seed,
+                "code": code_digest(__name__, *modules),
+            }
+        )
+
+
+def fit_cell(
+    cell: Cell,
+    data: WindowedData,
+    observer: Observer | None = None,
+    shared: dict[Any, Any] | None = None,
+) -> tuple[int, Fit]:
+    """The best candidate's place and fit. The test spans are not touched."""
+    data = data.rewindowed(cell.candidates[0].window)
+    train, validation = data.windows(cell.fold.train), data.windows(cell.fold.validation)
+    description = data.manifest.description
+    fits = (
+        fit(method, description, train, validation, cell.seed, observer, shared)
+        for method in cell.candidates
+    )
+    return max(enumerate(fits), key=lambda candidate: candidate[1].validation_macro_f)
+
+
+def run_cell(cell: Cell, data: WindowedData, shared: dict[Any, Any] | None = None) -> Files:
+    started, clock = time.time(), time.perf_counter()
+    chosen, best = fit_cell(cell, data, shared=shared)
+    fit_seconds = time.perf_counter() - clock
+    predictor = best.predictor
+    evidence = predictor.evidence_in(data.signal, cell.fold.test)
+    predict_seconds = time.perf_counter() - clock - fit_seconds
+    context = training_context(data, cell.fold.train, predictor.method)
+    facts = CellFacts(
+        settings=predictor.method.settings(),
+        chosen=chosen,
+        curve=best.curve,
+        weights=predictor.weights,
+        train_accuracy=best.train_accuracy,
+        started=started,
+        fit_seconds=fit_seconds,
+        predict_seconds=predict_seconds,
+        test_samples=int(np.diff(cell.fold.test).sum()),
+        device=best.hardware.device.type,
+        precision=best.hardware.precision,
+    )
+    document = {"format_version": store.FORMAT_VERSION, **facts.model_dump()}
+    return {
+        store.FACTS: json.dumps(document).encode(),
+        store.EVIDENCE: arrays_as_bytes(store.evidence_arrays(evidence, context)),
+        **{f"{store.MODEL}/{name}": v for name, v in predictor_files(predictor, context).items()},
+    }
+
+
+def training_context(data: WindowedData, train: Spans, method: Method) -> Context:
+    """Class priors, and transitions between successive windows, counted on training data."""
+    classes = len(data.manifest.description.classes)
+    if method.dense:
+        pieces = [data.labels[start:stop] for start, stop in train]
+    else:
+        windows = data.rewindowed(method.window).windows(train)
+        pieces = np.split(windows.labels, np.searchsorted(windows.starts, train[1:, 0]))
+    # One of each is added, so that nothing is impossible for not having been seen.
+    priors, transitions = np.ones(classes), np.ones((classes, classes))
+    for stream in data.streams(train):
+        labels = np.concatenate([pieces[index] for index in stream]).astype(np.int64)
+        priors += np.bincount(labels[labels != UNLABELLED], minlength=classes)
+        known = (labels[:-1] != UNLABELLED) & (labels[1:] != UNLABELLED)
+        pairs = (labels[:-1] * classes + labels[1:])[known]
+        transitions += np.bincount(pairs, minlength=classes**2).reshape(classes, classes)
+    return Context(
+        data.manifest.description.rate_hz,
+        priors / priors.sum(),
+        transitions / transitions.sum(1, keepdims=True),
+    )

@@ -1,0 +1,89 @@
+"""A study's section of params.yaml, with its shorthands written out. Nothing here needs torch."""
+
+from collections.abc import Iterator, Mapping
+from itertools import product
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, NonNegativeInt
+
+from pipeline.config import Config, SettingError, mapping, merged, under
+from pipeline.errors import unknown
+
+Settings = dict[str, Any]
+
+
+def _names_as_keys(value: Any) -> Any:
+    if isinstance(value, list) and all(isinstance(name, str) for name in value):
+        return dict.fromkeys(value)
+    return value
+
+
+# A list of names, or names with their settings.
+Named = Annotated[dict[str, Settings | None], BeforeValidator(_names_as_keys), Field(min_length=1)]
+
+
+class StudySettings(Config):
+    # The published datasets that it suits; left out, all. The user's own always do.
+    datasets: list[str] | None = None
+    window: str
+    protocols: Named
+    splitting: Settings = {}
+    decoders: Named = {"none": None}
+    seeds: list[NonNegativeInt] = Field([0], min_length=1)
+    defaults: Settings = {}
+    methods: dict[str, Settings | None] = Field(min_length=1)  # an empty one is switched off
+
+
+def nested(path: tuple[str, ...], value: Any) -> Settings:
+    return {path[0]: nested(path[1:], value) if path[1:] else value}
+
+
+def _grid_axes(grid: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], list[Any]]]:
+    if isinstance(grid, Mapping):
+        for key, value in grid.items():
+            yield from _grid_axes(value, (*path, key))
+    elif isinstance(grid, list) and grid and path:
+        yield path, grid
+    else:
+        raise SettingError(".".join(("grid", *path)), f"expected a list of values, not {grid!r}.")
+
+
+def _inherit(methods: Mapping[str, Settings | None], name: str, seen: tuple[str, ...]) -> Settings:
+    settings = dict(methods[name] or {})
+    parent = settings.pop("like", None)
+    if parent is None:
+        return settings
+    others = [other for other in methods if other not in (*seen, name) and methods[other]]
+    if parent not in others:
+        raise SettingError("like", unknown("method", parent, others))
+    inherited = _inherit(methods, parent, (*seen, name))
+    inherited.pop("grid", None)
+    return merged(inherited, settings)
+
+
+def written_out(study: StudySettings) -> Iterator[tuple[str, str, Settings]]:
+    """Each method's key in params.yaml, its name in results, and its settings.
+
+    `like` and `defaults` are filled in, and a `grid` becomes one method for each combination.
+    """
+    for key in (key for key, settings in study.methods.items() if settings):
+        with under("methods", key):
+            settings = merged(study.defaults, _inherit(study.methods, key, ()))
+            axes = list(_grid_axes(mapping(settings.pop("grid", None), "grid"), ()))
+        for values in product(*(values for _, values in axes)):
+            name, variant = key, settings
+            for (path, _), value in zip(axes, values, strict=True):
+                name += f"_{path[-1]}_{str(value).lower()}"
+                variant = merged(variant, nested(path, value))
+            yield key, name, variant
+
+
+def candidates(settings: Settings) -> list[Settings]:
+    """A method's settings under each entry of its `choose` list."""
+    own = {k: v for k, v in settings.items() if k not in ("choose", "protocols", "decoders")}
+    choices = settings.get("choose") or [{}]
+    if not isinstance(choices, list) or not all(isinstance(c, Mapping) for c in choices):
+        raise SettingError("choose", f"expected a list of settings, not {choices!r}.")
+    if any("window" in choice for choice in choices):
+        raise SettingError("choose", "candidates share one window. Use a sweep to choose it.")
+    return [merged(own, choice) for choice in choices]

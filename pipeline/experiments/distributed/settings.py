@@ -1,0 +1,25 @@
+"""What each task asks of the cluster. None of it decides whether a result is stale."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, NonNegativeInt, PositiveInt, field_validator
+
+from pipeline.config import Config
+
+
+class Compute(Config):
+    cpus_per_task: PositiveInt = 1
+    # `auto` is one GPU for each network if the cluster has any. 0.25 puts four on each.
+    gpus_per_task: Annotated[float, Field(ge=0, le=1)] | Literal["auto"] = "auto"
+    cpus: PositiveInt | None = None  # of this machine, for the embedded Ray; left out, all
+    storage: str | None = None  # for sweeps' checkpoints on a cluster: a shared folder or s3://
+    retries: NonNegativeInt = 3  # of a task whose worker dies
+    # How long a cluster may take to grow a node that can hold one task.
+    wait_seconds: NonNegativeInt = 0
+
+    @field_validator("storage")
+    @classmethod
+    def _same_on_every_node(cls, value: str | None) -> str | None:
+        if value is not None and not (value.startswith("/") or "://" in value):
+            raise ValueError(f"expected an absolute path or an s3:// address, not {value!r}.")
+        return value

@@ -1,0 +1,109 @@
+"""What a study leaves behind: all that the report and MLflow need, and no weights."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pipeline.datasets.base import Description, Record
+from pipeline.experiments.store import CellFacts
+from pipeline.files import read_versioned_json, write_text
+from pipeline.metrics.tally import Tally
+
+FORMAT_VERSION = 1
+STUDY_FILE = "study.json"
+Runs = list[tuple[int, int]]  # (label, samples)
+
+
+class Counts(Record):
+    confusion: list[list[int]]
+    misalignment: list[int]
+
+    @classmethod
+    def of(cls, tally: Tally) -> "Counts":
+        return cls(confusion=tally.confusion.tolist(), misalignment=tally.misalignment.tolist())
+
+    def tally(self) -> Tally:
+        return Tally(np.array(self.confusion), np.array(self.misalignment))
+
+
+class CellResult(Record):
+    method: str
+    protocol: str
+    subject: str
+    fold: str
+    seed: int
+    key: str
+    facts: CellFacts
+    counts: dict[str, dict[str, Counts]]  # by decoder, then by subject or repetition
+
+
+class MethodFacts(Record):
+    candidates: list[dict[str, Any]]
+    citation: str = ""
+
+
+class DecoderFacts(Record):
+    level: str
+    settings: dict[str, Any]  # with its kind under `decoder`
+
+
+class Timeline(Record):
+    protocol: str
+    decoder: str
+    unit: str
+    truth: Runs
+    predicted: dict[str, Runs]  # by method
+
+
+class StudyResult(Record):
+    study: str
+    dataset: str
+    budget: str
+    description: Description
+    fingerprint: str
+    caveats: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # what was skipped, and why
+    key: str = ""
+    commit: str = ""
+    protocols: dict[str, dict[str, Any]] = {}
+    methods: dict[str, MethodFacts] = {}
+    decoders: dict[str, DecoderFacts] = {}
+    cells: tuple[CellResult, ...] = ()
+    timeline: Timeline | None = None
+    exhibits: dict[str, Any] = {}  # numbers behind the figures that need a model
+
+    def select(self, **wanted: object) -> list[CellResult]:
+        """The cells whose fields have the wanted values."""
+        return [c for c in self.cells if all(getattr(c, k) == v for k, v in wanted.items())]
+
+    def metrics(self, cells: Iterable[CellResult], decoder: str) -> dict[str, float]:
+        """Metrics of predictions pooled over `cells`, as a mean over seeds."""
+        by_seed = grouped((cell for cell in cells if decoder in cell.counts), "seed")
+        null = self.description.null_index
+        scores = [pooled(group, decoder).metrics(null) for group in by_seed.values()]
+        return {name: float(np.mean([s[name] for s in scores])) for name in next(iter(scores), {})}
+
+
+def grouped(cells: Iterable[CellResult], *fields: str) -> dict[tuple[Any, ...], list[CellResult]]:
+    groups = defaultdict(list)
+    for cell in cells:
+        groups[tuple(getattr(cell, name) for name in fields)].append(cell)
+    return dict(groups)
+
+
+def pooled(cells: Iterable[CellResult], decoder: str) -> Tally:
+    return Tally.total(counts.tally() for cell in cells for counts in cell.counts[decoder].values())
+
+
+def write_study(folder: Path, result: StudyResult) -> None:
+    document = {"format_version": FORMAT_VERSION, **result.model_dump(mode="json")}
+    write_text(folder / STUDY_FILE, json.dumps(document, ensure_ascii=False) + "\n")
+
+
+def read_study(folder: Path) -> StudyResult:
+    document = read_versioned_json(folder / STUDY_FILE, FORMAT_VERSION, "Run `dvc repro`.")
+    return StudyResult.model_validate(document)

@@ -1,0 +1,61 @@
+"""From a cell's evidence to tallies, by way of a decoder."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from pipeline.decoders.base import Context, Decoder, Evidence
+from pipeline.metrics.tally import Tally
+from pipeline.protocols.base import Fold
+from pipeline.windows.data import WindowedData
+from pipeline.windows.windowing import majority_labels
+
+
+def _join(evidence: list[Evidence], lengths: list[int]) -> Evidence:
+    offsets = np.cumsum([0, *lengths[:-1]])
+    starts = np.concatenate([e.starts + at for e, at in zip(evidence, offsets, strict=True)])
+    return Evidence(starts, evidence[0].length, np.concatenate([e.probabilities for e in evidence]))
+
+
+def decoded_streams(
+    data: WindowedData, fold: Fold, evidence: list[Evidence], context: Context, decoder: Decoder
+) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+    """The unit, true labels and predicted labels of each stream of test samples."""
+    units = np.array(fold.test_units)
+    for unit in dict.fromkeys(fold.test_units):
+        members = np.flatnonzero(units == unit)
+        for stream in data.streams(fold.test[members]):
+            truths = [data.labels[start:stop] for start, stop in fold.test[members[stream]]]
+            joined = _join([evidence[i] for i in members[stream]], [len(t) for t in truths])
+            truth = np.concatenate(truths)
+            yield unit, truth, decoder.decode(joined, len(truth), context)
+
+
+def tally_units(
+    data: WindowedData, fold: Fold, evidence: list[Evidence], context: Context, decoder: Decoder
+) -> dict[str, Tally]:
+    description = data.manifest.description
+    classes = len(description.classes)
+    if decoder.level == "window":
+        return _tally_windows(data, fold, evidence, classes)
+    tallies = defaultdict(list)
+    for unit, truth, predicted in decoded_streams(data, fold, evidence, context, decoder):
+        tallies[unit].append(Tally.of_samples(truth, predicted, classes, description.null_index))
+    return {unit: Tally.total(parts) for unit, parts in tallies.items()}
+
+
+def _tally_windows(
+    data: WindowedData, fold: Fold, evidence: list[Evidence], classes: int
+) -> dict[str, Tally]:
+    length, counts = evidence[0].length, [len(span.starts) for span in evidence]
+    starts = np.concatenate([span.starts for span in evidence])
+    whole = np.repeat(np.diff(fold.test).ravel() >= length, counts)  # not padded to size
+    truth = majority_labels(data.labels, (starts + np.repeat(fold.test[:, 0], counts))[whole], length)
+    predicted = np.concatenate([span.probabilities for span in evidence]).argmax(1)[whole]
+    names, codes = np.unique(fold.test_units, return_inverse=True)
+    units = np.repeat(codes, counts)[whole]
+    return {
+        str(name): Tally.of_windows(truth[units == code], predicted[units == code], classes)
+        for code, name in enumerate(names)
+    }

@@ -1,0 +1,122 @@
+"""A checked study, and the cells that it expands to on a dataset."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from pipeline.config import SettingError, merged, parse, under
+from pipeline.datasets.base import Description
+from pipeline.decoders.base import Decoder
+from pipeline.decoders.catalog import parse_decoder
+from pipeline.errors import unknown
+from pipeline.experiments.cell import Cell
+from pipeline.experiments.definition import Settings, StudySettings, candidates, written_out
+from pipeline.protocols.base import Fold, Splitting, Unsuitable
+from pipeline.protocols.catalog import PROTOCOLS
+from pipeline.training.method import Method
+from pipeline.training.parsing import parse_method
+from pipeline.windows.data import WindowedData
+from pipeline.windows.windowing import Windowing
+
+FALLBACK_PROTOCOL = "unseen_repetition"
+
+
+@dataclass(frozen=True)
+class StudyMethod:
+    candidates: tuple[Method, ...]
+    protocols: tuple[str, ...]
+    decoders: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Study:
+    name: str
+    methods: dict[str, StudyMethod]
+    protocols: dict[str, Splitting]
+    decoders: dict[str, Decoder]
+    seeds: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class PlannedCell:
+    method: str
+    protocol: str
+    cell: Cell
+    key: str
+
+
+@dataclass
+class Plan:
+    cells: list[PlannedCell] = field(default_factory=list)
+    protocols: dict[str, Splitting] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+def _subset(settings: Settings, key: str, available: Iterable[str]) -> tuple[str, ...]:
+    names = settings.get(key) or list(available)
+    if not isinstance(names, list):
+        raise SettingError(key, f"expected a list of the study's {key}, not {names!r}.")
+    for name in names:
+        if name not in list(available):
+            raise SettingError(key, unknown(key.removesuffix("s"), name, available))
+    return tuple(names)
+
+
+def parse_study(name: str, study: StudySettings, base: Settings, description: Description) -> Study:
+    """`base` lies under every method's settings; it holds at least the study's window."""
+    with under("splitting"):
+        parse(Splitting, study.splitting)
+    protocols, decoders, methods = {}, {}, {}
+    for protocol, settings in study.protocols.items():
+        PROTOCOLS.path(protocol, "protocols")
+        with under("protocols", protocol):
+            protocols[protocol] = parse(Splitting, merged(study.splitting, settings or {}))
+    for decoder, settings in study.decoders.items():
+        with under("decoders", decoder):
+            decoders[decoder] = parse_decoder({"decoder": decoder, **(settings or {})})
+    for key, method, settings in written_out(study):
+        with under("methods", key):
+            methods[method] = StudyMethod(
+                tuple(parse_method(merged(base, c), description) for c in candidates(settings)),
+                _subset(settings, "protocols", protocols),
+                _subset(settings, "decoders", decoders),
+            )
+    return Study(name, methods, protocols, decoders, tuple(dict.fromkeys(study.seeds)))
+
+
+def split(data: WindowedData, protocol: str, splitting: Splitting) -> list[Fold]:
+    if not len(data.starts):
+        raise Unsuitable(f"no recording holds a window of {data.windowing.length} samples")
+    return PROTOCOLS.load(protocol)(data, splitting)
+
+
+def suitable_protocols(data: WindowedData, wanted: dict[str, Splitting]) -> Plan:
+    """Those that the data allows. One person's data is split by repetition instead of subject."""
+    plan, waiting = Plan(), dict(wanted)
+    while waiting:
+        protocol = next(iter(waiting))
+        splitting = waiting.pop(protocol)
+        try:
+            split(data, protocol, splitting)
+            plan.protocols[protocol] = splitting
+        except Unsuitable as reason:
+            plan.notes.append(f"{protocol} was not run: {reason}.")
+            if protocol == "unseen_subject" and FALLBACK_PROTOCOL not in wanted:
+                waiting = {FALLBACK_PROTOCOL: splitting, **waiting}
+    return plan
+
+
+def plan_study(study: Study, data: WindowedData) -> Plan:
+    plan = suitable_protocols(data, study.protocols)
+    for protocol, splitting in plan.protocols.items():
+        folds: dict[Windowing, list[Fold]] = {}
+        for name, method in study.methods.items():
+            # A method that is left with none of its own protocols takes the first that there is.
+            own = [p for p in method.protocols if p in plan.protocols] or list(plan.protocols)[:1]
+            if protocol not in own and protocol in study.protocols:
+                continue
+            window = method.candidates[0].window
+            if window not in folds:
+                folds[window] = split(data.rewindowed(window), protocol, splitting)
+            for cell in (Cell(method.candidates, f, s) for f in folds[window] for s in study.seeds):
+                plan.cells.append(PlannedCell(name, protocol, cell, cell.key(data)))
+    return plan

@@ -1,0 +1,79 @@
+"""Atomic writes, digests and versioned JSON."""
+
+import hashlib
+import json
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from pipeline.errors import HarError
+
+
+def _beside(path: Path) -> Path:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+
+
+@contextmanager
+def atomic_file(path: Path) -> Iterator[Path]:
+    """Yield a scratch path that replaces `path` only if the block succeeds."""
+    scratch = _beside(path)
+    try:
+        yield scratch
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+@contextmanager
+def atomic_folder(path: Path) -> Iterator[Path]:
+    """Yield an empty scratch folder that replaces `path` only if the block succeeds."""
+    scratch, previous = _beside(path), _beside(path)
+    scratch.mkdir()
+    try:
+        yield scratch
+        if path.exists():
+            path.rename(previous)
+        scratch.rename(path)
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+        shutil.rmtree(previous, ignore_errors=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic_file(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def write_json(path: Path, value: Any) -> None:
+    write_text(path, json.dumps(value, indent=1, ensure_ascii=False) + "\n")
+
+
+def read_versioned_json(path: Path, version: int, cure: str) -> dict[str, Any]:
+    """Read a stored document, refusing one that is absent, damaged or from a later release."""
+    try:
+        document = json.loads(path.read_bytes())
+        found = int(document.pop("format_version"))
+    except FileNotFoundError:
+        raise HarError(f"{path} is missing. {cure}") from None
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise HarError(f"{path} is damaged ({error}). {cure}") from None
+    if found > version:
+        raise HarError(
+            f"{path} has format version {found}, and this release reads up to {version}. "
+            "Upgrade har-pipeline."
+        )
+    return document
+
+
+def file_sha256(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def digest(value: Any) -> str:
+    """A short, stable name for any JSON value."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:32]

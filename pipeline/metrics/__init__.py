@@ -1,0 +1,1 @@
+"""From true and predicted labels to numbers."""

@@ -1,0 +1,1 @@
+"""Networks and classical estimators, each beside its settings."""

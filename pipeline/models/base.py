@@ -1,0 +1,91 @@
+"""What a model is: typed settings that build a network or fit an estimator."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+from torch import Tensor, nn
+
+from pipeline.config import Config, Duration, SettingError
+from pipeline.datasets.base import Channel
+
+
+@dataclass(frozen=True)
+class Shape:
+    """One input of (length, channels), after features, and the number of classes."""
+
+    length: int
+    channels: tuple[Channel, ...]
+    classes: int
+    rate_hz: float
+
+    @property
+    def size(self) -> int:
+        return self.length * len(self.channels)
+
+
+@dataclass(frozen=True)
+class Unlabelled:
+    """Every training window, labelled or not, for pretraining."""
+
+    count: int
+    gather: Callable[[np.ndarray], Tensor]  # scaled features of (windows, length, channels)
+    seed: int
+    reduced_precision: bool = False
+    # Outlives the fit: cells that see the same windows may leave work here for each other.
+    shared: dict[Any, Any] = field(default_factory=dict)
+
+
+class Model(Config):
+    """Subclasses add their settings as fields; these are the method's keys in params.yaml."""
+
+    citation: ClassVar[str] = ""
+
+    def check(self, shape: Shape) -> None:
+        """Raise a SettingError if these settings cannot work on such inputs."""
+
+
+class Network(Model):
+    """Trained by the one loop in `pipeline.training`."""
+
+    def build(self, shape: Shape) -> nn.Module:
+        """A module from (batch, length, channels) to logits of (batch, classes)."""
+        raise NotImplementedError
+
+    def pretrain(self, module: Any, inputs: Unlabelled) -> None:
+        """Set the module's first weights without labels."""
+
+
+class DenseNetwork(Network):
+    """Labels every sample: its module gives logits of (batch, length, classes), at any length."""
+
+    subsequence: Duration = 60
+    test_subsequence: Duration = 100
+
+
+class Estimator(Model):
+    """Fitted in one go on arrays of (windows, length, channels)."""
+
+    def fit(self, inputs: np.ndarray, labels: np.ndarray, shape: Shape, seed: int) -> Any:
+        """A state made of arrays and scikit-learn objects. Every one of the classes occurs."""
+        raise NotImplementedError
+
+    def probabilities(self, state: Any, inputs: np.ndarray) -> np.ndarray:
+        return state.predict_proba(inputs.reshape(len(inputs), -1))
+
+
+def convolved(length: int, kernel: int, key: str) -> int:
+    """The length that an unpadded convolution leaves."""
+    if kernel > length:
+        raise SettingError(
+            key,
+            f"a kernel of {kernel} is longer than the {length} samples of the window that reach "
+            f"it. Valid choices: 1 to {length}, or a longer window.",
+        )
+    return length - kernel + 1
+
+
+def pooled(length: int, size: int, stride: int) -> int:
+    """The length that pooling leaves, when a last partial pool counts."""
+    return max(0, -((size - length) // stride)) + 1

@@ -1,0 +1,82 @@
+"""Features of windows. Each maps (batch, time, channels) to (batch, features, channels)."""
+
+from collections.abc import Callable
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+
+class Spectrum(nn.Module):
+    """The magnitude of each channel's Fourier transform.
+
+    A matrix product is as fast as an FFT at these lengths, and exports to any runtime.
+    """
+
+    basis: Tensor
+
+    def __init__(self, length: int, two_sided: bool = False) -> None:
+        super().__init__()
+        bins = np.arange(length if two_sided else length // 2 + 1)
+        angles = 2 * np.pi * (np.outer(np.arange(length), bins) % length) / length
+        basis = np.concatenate([np.cos(angles), np.sin(angles)], axis=1)
+        self.register_buffer("basis", torch.from_numpy(basis).float(), persistent=False)
+
+    def forward(self, windows: Tensor) -> Tensor:
+        real, imaginary = (windows.transpose(1, 2) @ self.basis).chunk(2, dim=2)
+        return (real.square() + imaginary.square()).sqrt().transpose(1, 2)
+
+
+class Mean(nn.Module):
+    def forward(self, windows: Tensor) -> Tensor:
+        return windows.mean(1, keepdim=True)
+
+
+class MeanVariance(nn.Module):
+    def forward(self, windows: Tensor) -> Tensor:
+        mean = windows.mean(1, keepdim=True)
+        return torch.cat([mean, (windows - mean).square().mean(1, keepdim=True)], dim=1)
+
+
+class Statistics(nn.Module):
+    """Moments, quantiles, roughness, correlation with the next channel, and band energies."""
+
+    BANDS = 8
+    bands: Tensor
+
+    def __init__(self, length: int) -> None:
+        super().__init__()
+        self.spectrum = Spectrum(length)
+        self.ranks = [round(share * (length - 1)) for share in (0, 0.1, 0.25, 0.5, 0.75, 0.9, 1)]
+        bins = np.arange(length // 2 + 1)
+        # Bands widen with frequency, as most of a body's motion is slow.
+        edges = np.linspace(0, 1, self.BANDS + 1) ** 2 * len(bins)
+        bands = (edges[:-1, None] <= bins) & (bins < edges[1:, None])
+        self.register_buffer("bands", torch.from_numpy(bands).float(), persistent=False)
+
+    def forward(self, windows: Tensor) -> Tensor:
+        mean = windows.mean(1, keepdim=True)
+        centred = windows - mean
+        deviation = centred.square().mean(1, keepdim=True).sqrt()
+        standard = centred / (deviation + 1e-6)
+        parts = [
+            mean,
+            deviation,
+            centred.abs().mean(1, keepdim=True),
+            windows.sort(dim=1).values[:, self.ranks],
+            windows.diff(dim=1).abs().sum(1, keepdim=True) / windows.shape[1],
+            (standard * standard.roll(1, dims=2)).mean(1, keepdim=True),
+            (self.bands @ self.spectrum(centred).square() + 1e-6).log(),
+        ]
+        return torch.cat(parts, dim=1)
+
+
+# Each takes the window's length.
+FEATURES: dict[str, Callable[[int], nn.Module]] = {
+    "raw": lambda length: nn.Identity(),
+    "spectrum": Spectrum,
+    "two_sided_spectrum": lambda length: Spectrum(length, two_sided=True),
+    "mean": lambda length: Mean(),
+    "mean_variance": lambda length: MeanVariance(),
+    "statistics": Statistics,
+}

@@ -1,0 +1,20 @@
+"""Nearest neighbours."""
+
+from typing import Any
+
+import numpy as np
+from pydantic import PositiveInt
+
+from pipeline.models.base import Estimator, Shape
+
+
+class Neighbours(Estimator):
+    citation = "Cover and Hart 1967"
+
+    neighbours: PositiveInt = 1
+
+    def fit(self, inputs: np.ndarray, labels: np.ndarray, shape: Shape, seed: int) -> Any:
+        from sklearn.neighbors import KNeighborsClassifier
+
+        classifier = KNeighborsClassifier(min(self.neighbours, len(inputs)), algorithm="brute")
+        return classifier.fit(inputs.reshape(len(inputs), -1), labels)

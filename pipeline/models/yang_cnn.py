@@ -1,0 +1,99 @@
+"""The multichannel network of Yang et al., with its unification layer."""
+
+from typing import Literal
+
+import torch
+from pydantic import PositiveInt
+from torch import Tensor, nn
+from torch.nn import functional
+
+from pipeline.models.base import Network, Shape, convolved, pooled
+
+POOLS = (2, 3)
+
+
+class YangCnn(Network):
+    citation = "Yang et al., IJCAI 2015"
+
+    maps: tuple[PositiveInt, PositiveInt, PositiveInt] = (50, 40, 20)
+    first_kernel: PositiveInt = 5
+    second_kernel: PositiveInt = 5
+    unified: PositiveInt = 400
+    unification: bool = True  # off, the channels' maps are only concatenated
+    relu: bool = True
+    normalisation: bool = True
+    pooling: Literal["max", "mean"] = "max"
+
+    def check(self, shape: Shape) -> None:
+        self.third_kernel(shape.length)
+
+    def third_kernel(self, length: int) -> int:
+        """The third kernel spans whatever time is left."""
+        length = pooled(convolved(length, self.first_kernel, "first_kernel"), POOLS[0], POOLS[0])
+        return pooled(convolved(length, self.second_kernel, "second_kernel"), POOLS[1], POOLS[1])
+
+    def build(self, shape: Shape) -> nn.Module:
+        return YangModule(self, shape)
+
+
+class Normalisation(nn.Module):
+    """Divides each map by (κ + α Σ neighbour²)^β, over the last axis.
+
+    The sum is a product with a banded matrix, which is far quicker than `nn.LocalResponseNorm`.
+    """
+
+    KAPPA, ALPHA, BETA, SIZE = 1.0, 2e-4, 0.75, 5
+    band: Tensor
+
+    def __init__(self, maps: int) -> None:
+        super().__init__()
+        distance = (torch.arange(maps)[:, None] - torch.arange(maps)).abs()
+        self.register_buffer("band", self.ALPHA * (distance <= self.SIZE // 2), persistent=False)
+
+    def forward(self, maps: Tensor) -> Tensor:
+        root = (self.KAPPA + (maps * maps) @ self.band).rsqrt()
+        return maps * root * root.sqrt()  # the power -3/4, without a slow `pow`
+
+
+class YangModule(nn.Module):
+    def __init__(self, config: YangCnn, shape: Shape) -> None:
+        super().__init__()
+        self.config = config
+        first, second, third = config.maps
+        concatenated = third * len(shape.channels)
+        self.first = nn.Conv2d(1, first, (1, config.first_kernel))
+        self.second = nn.Conv2d(first, second, (1, config.second_kernel))
+        self.third = nn.Linear(second * config.third_kernel(shape.length), third)
+        self.unify = nn.Linear(concatenated, config.unified) if config.unification else None
+        self.output = nn.Linear(config.unified if self.unify else concatenated, shape.classes)
+        self.norms = nn.ModuleList(
+            Normalisation(maps) if config.normalisation else nn.Identity()
+            for maps in (*config.maps, config.unified)
+        )
+        self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+
+    def activate(self, maps: Tensor) -> Tensor:
+        return (maps.relu() if self.config.relu else maps).tanh()
+
+    def section(self, index: int, maps: Tensor) -> Tensor:
+        """Convolve, activate, pool and normalise maps of (batch, channels, time, maps)."""
+        maps = (self.first, self.second)[index](maps.permute(0, 3, 1, 2))
+        size = (1, min(POOLS[index], maps.shape[3]))
+        if self.config.pooling == "max":  # commutes with the activation, and leaves it less to do
+            maps = self.activate(functional.max_pool2d(maps, size, ceil_mode=True))
+        else:
+            maps = functional.avg_pool2d(self.activate(maps), size, ceil_mode=True)
+        return self.norms[index](maps.permute(0, 2, 3, 1))
+
+    def classify(self, maps: Tensor) -> Tensor:
+        maps = self.norms[2](self.activate(self.third(maps.flatten(2))))  # (batch, D, 20)
+        features = maps.flatten(1)
+        if self.unify is not None:
+            features = self.norms[3](self.activate(self.unify(features)))  # (batch, 400)
+        return self.output(features)
+
+    def forward(self, windows: Tensor) -> Tensor:
+        maps = windows.transpose(1, 2)[..., None]  # (batch, D, 30, 1)
+        maps = self.section(0, maps)  # (batch, D, 13, 50)
+        maps = self.section(1, maps)  # (batch, D, 3, 40)
+        return self.classify(maps)

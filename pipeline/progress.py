@@ -1,0 +1,57 @@
+"""Progress with an estimate of the time left: a bar on a terminal, plain lines elsewhere."""
+
+import sys
+import time
+from typing import Any, Self
+
+QUIET_SECONDS = 10
+
+
+def clock(seconds: float) -> str:
+    minutes, seconds = divmod(round(seconds), 60)
+    hours, minutes = divmod(minutes, 60)
+    return f"{hours}h {minutes:02d}m" if hours else f"{minutes}m {seconds:02d}s"
+
+
+class Progress:
+    def __init__(self, title: str, total: int, unit: str) -> None:
+        self._title, self._total, self._unit = title, total, unit
+        self._done = 0
+        self._started = self._printed = time.monotonic()
+        self._bar: Any = None
+
+    def __enter__(self) -> Self:
+        if sys.stderr.isatty():
+            from rich import progress
+            from rich.console import Console
+
+            self._bar = progress.Progress(
+                progress.SpinnerColumn(),
+                progress.BarColumn(20),
+                progress.TextColumn("{task.description}", markup=False),
+                console=Console(stderr=True),
+            )
+            self._task = self._bar.add_task(self._status(), total=self._total or None)
+            self._bar.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+
+    def advance(self, amount: int = 1) -> None:
+        self._done += amount
+        now = time.monotonic()
+        if self._bar is not None:
+            self._bar.update(self._task, completed=self._done, description=self._status())
+        elif self._done == self._total or now - self._printed >= QUIET_SECONDS:
+            self._printed = now
+            print(self._status(), file=sys.stderr, flush=True)
+
+    def _status(self) -> str:
+        elapsed = time.monotonic() - self._started
+        of_total = f" of {self._total:,}" if self._total else ""
+        status = f"{self._title}: {self._done:,}{of_total} {self._unit} in {clock(elapsed)}"
+        if 0 < self._done < self._total:
+            status += f", about {clock(elapsed * (self._total / self._done - 1))} left"
+        return status

@@ -1,0 +1,1 @@
+"""Who is held out: folds of train, validation and test spans."""

@@ -1,0 +1,55 @@
+"""Folds, and the settings that all protocols share."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Literal, TypeVar
+
+import numpy as np
+from pydantic import Field, PositiveInt
+
+from pipeline.config import Config
+from pipeline.errors import HarError
+from pipeline.windows.data import Spans, WindowedData
+
+
+class Splitting(Config):
+    folds: Annotated[int, Field(ge=2)] | Literal["all"] = 5  # `all` holds out one group at a time
+    max_folds: PositiveInt | None = None  # run only the first few
+    validation_share: float = Field(0.15, gt=0, lt=1)  # of the training side
+    seed: int = Field(0, ge=0)
+
+
+@dataclass(frozen=True)
+class Fold:
+    name: str
+    train: Spans
+    validation: Spans
+    test: Spans
+    # For each test span, the subject or repetition that counts as one independent observation.
+    test_units: tuple[str, ...]
+    subject: str = ""  # set when the protocol works within one subject
+    sequential: bool = True  # false if the test spans are lone windows, which cannot be decoded
+
+
+class Unsuitable(HarError):
+    """The dataset lacks what the protocol needs."""
+
+
+Protocol = Callable[[WindowedData, Splitting], list[Fold]]
+G = TypeVar("G")
+
+
+def rotate(groups: Sequence[G], splitting: Splitting) -> Iterator[tuple[list[G], list[G], list[G]]]:
+    """Train, validation and test groups for each fold. Every group is tested once."""
+    order = np.random.default_rng(splitting.seed).permutation(len(groups))
+    count = len(groups) if splitting.folds == "all" else min(splitting.folds, len(groups))
+    blocks = np.array_split(order, count)
+    for fold in range(min(count, splitting.max_folds or count)):
+        rest = [groups[i] for i in np.concatenate(blocks[fold + 1 :] + blocks[:fold])]
+        yield *carve_validation(rest, splitting), [groups[i] for i in blocks[fold]]
+
+
+def carve_validation(groups: list[G], splitting: Splitting) -> tuple[list[G], list[G]]:
+    """Split off the first groups for validation, always leaving one to train on."""
+    count = min(max(1, round(splitting.validation_share * len(groups))), len(groups) - 1)
+    return groups[count:], groups[:count]

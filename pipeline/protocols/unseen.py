@@ -1,0 +1,48 @@
+"""Protocols that hold out whole subjects or whole repetitions."""
+
+from pipeline.protocols.base import Fold, Splitting, Unsuitable, carve_validation, rotate
+from pipeline.protocols.groups import (
+    MIN_REPETITIONS,
+    make_fold,
+    repetition_groups,
+    spans_of,
+    subject_groups,
+)
+from pipeline.windows.data import WindowedData
+
+
+def unseen_subject(data: WindowedData, splitting: Splitting) -> list[Fold]:
+    """Test on people who gave no training data. Validate on yet others."""
+    subjects, unlabelled = subject_groups(data)
+    if len(subjects) < 2:
+        raise Unsuitable(f"it needs two subjects with labels, and the data has {len(subjects)}")
+    folds = []
+    for number, (train, validation, test) in enumerate(rotate(list(subjects), splitting)):
+        if validation:
+            training, validating = spans_of(subjects, train), spans_of(subjects, validation)
+        else:  # one training subject is left, so some of their repetitions validate
+            repetitions, spare = repetition_groups(data, train[0])
+            train, validation = carve_validation(list(repetitions), splitting)
+            training = spans_of(repetitions, train) + spare
+            validating = spans_of(repetitions, validation)
+        tested = {subject: subjects[subject] for subject in test}
+        folds.append(make_fold(data, str(number), training + unlabelled, validating, tested))
+    return folds
+
+
+def unseen_repetition(data: WindowedData, splitting: Splitting) -> list[Fold]:
+    """A model for each subject, tested on repetitions that it never saw."""
+    folds = []
+    for subject in subject_groups(data)[0]:
+        repetitions, unlabelled = repetition_groups(data, subject)
+        if len(repetitions) < MIN_REPETITIONS:
+            raise Unsuitable(f"subject {subject} has labels in too short a stretch of time")
+        enough = splitting
+        if splitting.folds == 2 and len(repetitions) == MIN_REPETITIONS:
+            enough = splitting.model_copy(update={"folds": "all"})
+        for number, (train, validation, test) in enumerate(rotate(list(repetitions), enough)):
+            training = spans_of(repetitions, train) + unlabelled
+            tested = {f"{subject}/{name}": repetitions[name] for name in test}
+            validating = spans_of(repetitions, validation)
+            folds.append(make_fold(data, str(number), training, validating, tested, subject))
+    return folds

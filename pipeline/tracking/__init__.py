@@ -1,0 +1,1 @@
+"""Everything that touches MLflow. Nothing outside this package imports it."""

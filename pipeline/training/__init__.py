@@ -1,0 +1,1 @@
+"""Fitting a method, and keeping what was fitted."""

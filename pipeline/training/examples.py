@@ -1,0 +1,61 @@
+"""The labelled examples that a model is fitted and validated on."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pipeline.config import in_samples
+from pipeline.datasets.base import UNLABELLED
+from pipeline.models.base import DenseNetwork
+from pipeline.training.method import Method
+from pipeline.windows.data import Windows
+
+
+@dataclass(frozen=True)
+class Examples:
+    """Windows with a target each or, if dense, with a target for each of their samples."""
+
+    windows: Windows
+    dense: bool
+
+    def targets(self, index: np.ndarray | slice) -> np.ndarray:
+        if not self.dense:
+            return self.windows.labels[index].astype(np.int64)
+        samples = self.windows.starts[index, None] + np.arange(self.windows.length)
+        return self.windows.sample_labels[samples].astype(np.int64)
+
+    @property
+    def per_epoch(self) -> int:
+        """Dense examples start at every sample, so an epoch takes enough to cover each once."""
+        return -(-len(self.windows) // self.windows.length) if self.dense else len(self.windows)
+
+
+def _subsequences(windows: Windows, length: int, step: int) -> Windows:
+    length = min(length, int(np.diff(windows.spans).max(initial=1)))
+    starts = [np.arange(start, stop - length + 1, step) for start, stop in windows.spans]
+    return replace(windows, starts=np.concatenate([np.empty(0, np.int64), *starts]), length=length)
+
+
+def _share_of_each_class(windows: Windows, share: float, seed: int) -> Windows:
+    rng = np.random.default_rng(seed)
+    kept = np.zeros(len(windows), bool)
+    for label in np.unique(windows.labels):
+        members = rng.permutation(np.flatnonzero(windows.labels == label))
+        kept[members[: max(1, round(share * len(members)))]] = True
+    return windows.take(kept)
+
+
+def training_examples(method: Method, train: Windows, rate_hz: float, seed: int) -> Examples:
+    if isinstance(method.model, DenseNetwork):
+        train = _subsequences(train, in_samples(method.model.subsequence, rate_hz), step=1)
+    windows = train.take(train.labels != UNLABELLED).thinned(method.training.max_windows)
+    if method.training.label_share < 1:
+        windows = _share_of_each_class(windows, method.training.label_share, seed)
+    return Examples(windows, method.dense)
+
+
+def validation_examples(method: Method, validation: Windows, rate_hz: float) -> Examples:
+    if isinstance(method.model, DenseNetwork):
+        length = in_samples(method.model.test_subsequence, rate_hz)
+        validation = _subsequences(validation, length, step=length)
+    return Examples(validation.labelled().thinned(method.training.validation_windows), method.dense)

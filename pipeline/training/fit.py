@@ -1,0 +1,91 @@
+"""Fitting a method on training windows, with its choices made on validation windows."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import torch
+
+from pipeline.datasets.base import Description
+from pipeline.errors import HarError
+from pipeline.models.base import Estimator, Network, Shape, Unlabelled
+from pipeline.training.examples import Examples, training_examples, validation_examples
+from pipeline.training.frontend import Frontend
+from pipeline.training.hardware import Hardware
+from pipeline.training.loop import Observer, Point, score, train_network, validation_point
+from pipeline.training.method import Method
+from pipeline.training.predictor import FittedEstimator, Predictor
+from pipeline.windows.data import Windows
+
+
+@dataclass(frozen=True)
+class Fit:
+    predictor: Predictor
+    curve: list[Point]
+    train_accuracy: float
+    hardware: Hardware
+
+    @property
+    def validation_macro_f(self) -> float:
+        return max(point["validation_macro_f"] for point in self.curve)
+
+
+def fit(
+    method: Method,
+    description: Description,
+    train: Windows,
+    validation: Windows,
+    seed: int,
+    observer: Observer | None = None,
+    shared: dict[Any, Any] | None = None,
+) -> Fit:
+    """`shared` may be passed to every fit that has the same windows, features and seed."""
+    observer = observer or Observer()
+    examples = training_examples(method, train, description.rate_hz, seed)
+    held_out = validation_examples(method, validation, description.rate_hz)
+    for side, found in (("training", examples), ("validation", held_out)):
+        if not len(found.windows):
+            raise HarError(
+                f"the {side} side of the fold holds no labelled window of {found.windows.length} "
+                "samples. Use a shorter window, or add labelled recordings."
+            )
+    shape = method.shape(description)
+    frontend = Frontend(method, shape)
+    frontend.fit(train if len(train) else examples.windows)
+    torch.manual_seed(seed)
+    if isinstance(method.model, Network):
+        hardware = Hardware.choose(method.training.precision)
+        module = method.model.build(shape).to(hardware.device)
+        predictor = Predictor(method, description, frontend.to(hardware.device), module)
+        if not observer.resume_from:
+            inputs = Unlabelled(
+                len(train),
+                lambda index: predictor.inputs(train.gather(index)),
+                seed,
+                hardware.reduced,
+                {} if shared is None else shared,
+            )
+            method.model.pretrain(module, inputs)
+        curve = train_network(predictor, examples, held_out, seed, hardware, observer)
+    else:
+        assert isinstance(method.model, Estimator)
+        hardware = Hardware(torch.device("cpu"), "float32")
+        core = _fit_estimator(method.model, frontend, examples, shape, seed)
+        predictor = Predictor(method, description, frontend, core)
+        curve = [validation_point(predictor, held_out) | {"step": 1}]
+        observer.on_check(curve[0], dict)
+    sample = replace(examples, windows=examples.windows.thinned(method.training.validation_windows))
+    with hardware.autocast():
+        return Fit(predictor, curve, score(predictor, sample)["accuracy"], hardware)
+
+
+def _fit_estimator(
+    model: Estimator, frontend: Frontend, examples: Examples, shape: Shape, seed: int
+) -> FittedEstimator:
+    batches = examples.windows.batches()
+    inputs = np.concatenate([frontend(torch.from_numpy(batch)).numpy() for batch in batches])
+    seen, labels = np.unique(examples.windows.labels, return_inverse=True)
+    state = None
+    if len(seen) > 1:
+        state = model.fit(inputs, labels, replace(shape, classes=len(seen)), seed)
+    return FittedEstimator(model, state, seen, shape.classes)

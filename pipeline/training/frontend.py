@@ -1,0 +1,46 @@
+"""From raw windows to a model's input: features, then scaling fitted on training windows."""
+
+import torch
+from torch import Tensor, nn
+
+from pipeline.models.base import Shape
+from pipeline.models.features import FEATURES
+from pipeline.training.method import Method
+from pipeline.windows.data import Windows
+
+WINDOWS_TO_FIT = 20_000
+
+
+class Frontend(nn.Module):
+    offset: Tensor
+    scale: Tensor
+
+    def __init__(self, method: Method, shape: Shape) -> None:
+        super().__init__()
+        self.features = FEATURES[method.features](method.window.length)
+        self.scaling = method.scaling
+        # Raw samples are scaled by channel; any other feature is scaled on its own.
+        size = (1 if method.features == "raw" else shape.length, len(shape.channels))
+        self.register_buffer("offset", torch.zeros(size))
+        self.register_buffer("scale", torch.ones(size))
+
+    def forward(self, windows: Tensor) -> Tensor:
+        return (self.features(windows) - self.offset) / self.scale
+
+    def fit(self, train: Windows) -> None:
+        if self.scaling == "none":
+            return
+        count, total, squares = 0, torch.zeros(()), torch.zeros(())
+        low, high = torch.tensor(torch.inf), torch.tensor(-torch.inf)
+        for batch in train.thinned(WINDOWS_TO_FIT).batches():
+            values = self.features(torch.from_numpy(batch)).reshape(-1, *self.scale.shape).double()
+            count += len(values)
+            total, squares = total + values.sum(0), squares + values.square().sum(0)
+            low, high = low.minimum(values.amin(0)), high.maximum(values.amax(0))
+        offset, scale = low, high - low
+        if self.scaling == "standard":
+            offset = total / count
+            scale = (squares / count - offset.square()).clamp(min=0).sqrt()
+        self.offset.copy_(offset)
+        # A constant feature is left unscaled, so that rounding noise is not blown up.
+        self.scale.copy_(torch.where(scale > 1e-6 * offset.abs().clamp(min=1e-3), scale, 1.0))

@@ -1,0 +1,93 @@
+"""A fitted method: raw samples in, class probabilities out."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from pipeline.config import in_samples
+from pipeline.datasets.base import Description
+from pipeline.decoders.base import Evidence
+from pipeline.models.base import DenseNetwork, Estimator
+from pipeline.training.frontend import Frontend
+from pipeline.training.method import Method
+from pipeline.windows.data import Spans, Windows
+from pipeline.windows.windowing import Windowing
+
+
+@dataclass(frozen=True)
+class FittedEstimator:
+    model: Estimator
+    state: Any  # None if training held a single class
+    seen: np.ndarray  # the classes that training held
+    classes: int
+
+    def probabilities(self, inputs: np.ndarray) -> np.ndarray:
+        result = np.zeros((len(inputs), self.classes), np.float32)
+        result[:, self.seen] = 1 if self.state is None else self.model.probabilities(self.state, inputs)
+        return result
+
+
+@dataclass(frozen=True)
+class Predictor:
+    method: Method
+    description: Description
+    frontend: Frontend
+    core: nn.Module | FittedEstimator
+
+    @property
+    def weights(self) -> int | None:
+        if isinstance(self.core, FittedEstimator):
+            return None
+        return sum(parameter.numel() for parameter in self.core.parameters())
+
+    @property
+    def windowing(self) -> Windowing:
+        """How a recording is cut for the model. Dense subsequences overlap by half."""
+        if not isinstance(self.method.model, DenseNetwork):
+            return self.method.window
+        length = in_samples(self.method.model.test_subsequence, self.description.rate_hz)
+        return Windowing(length, max(1, length // 2))
+
+    def inputs(self, windows: np.ndarray) -> Tensor:
+        with torch.autocast(self.frontend.scale.device.type, enabled=False):
+            return self.frontend(torch.from_numpy(windows).to(self.frontend.scale.device))
+
+    @torch.no_grad()
+    def batch_probabilities(self, windows: np.ndarray) -> np.ndarray:
+        inputs = self.inputs(windows)
+        if isinstance(self.core, FittedEstimator):
+            return self.core.probabilities(inputs.numpy())
+        return self.core(inputs).float().softmax(-1).cpu().numpy()
+
+    def probabilities(self, windows: Windows) -> np.ndarray:
+        return np.concatenate([self.batch_probabilities(batch) for batch in windows.batches()])
+
+    def evidence(self, signal: np.ndarray) -> Evidence:
+        """Probabilities along one recording of (samples, channels), however short."""
+        samples, windowing = len(signal), self.windowing
+        if samples < windowing.length:
+            signal = np.pad(signal, ((0, windowing.length - samples), (0, 0)), mode="symmetric")
+        whole = np.array([[0, len(signal)]])
+        windows = Windows(signal, np.empty(0), whole, windowing.starts(len(signal)), windowing.length)
+        if self.method.dense:
+            return Evidence(np.arange(samples), 1, self._mean_over_subsequences(windows)[:samples])
+        return Evidence(windows.starts, windows.length, self.probabilities(windows))
+
+    def evidence_in(self, signal: np.ndarray, spans: Spans) -> list[Evidence]:
+        """Each span's evidence, from its own samples alone."""
+        length = self.windowing.length
+        if not self.method.dense and (np.diff(spans) == length).all():  # single windows: batch them
+            rows = self.probabilities(Windows(signal, np.empty(0), spans, spans[:, 0], length))
+            return [Evidence(np.zeros(1, np.int64), length, row[None]) for row in rows]
+        return [self.evidence(signal[start:stop]) for start, stop in spans]
+
+    def _mean_over_subsequences(self, windows: Windows) -> np.ndarray:
+        total = np.zeros((len(windows.signal), len(self.description.classes)), np.float32)
+        pieces = (piece for batch in windows.batches() for piece in self.batch_probabilities(batch))
+        for start, piece in zip(windows.starts, pieces, strict=True):
+            total[start : start + windows.length] += piece
+        total /= total.sum(1, keepdims=True)
+        return total

@@ -1,0 +1,25 @@
+"""How a model is trained."""
+
+from typing import Literal
+
+from pydantic import Field, PositiveFloat, PositiveInt
+
+from pipeline.config import Config
+
+
+class Training(Config):
+    epochs: PositiveInt = 30
+    max_steps: PositiveInt | None = None  # ends training sooner; the schedule shrinks to fit
+    batch_size: PositiveInt = 64
+    optimiser: Literal["adam", "sgd"] = "adam"
+    learning_rate: PositiveFloat = 1e-3
+    momentum: float = Field(0.9, ge=0, lt=1)
+    weight_decay: float = Field(0.0, ge=0)
+    schedule: Literal["cosine", "constant", "drop"] = "cosine"
+    drop_after: float = Field(0.5, gt=0, le=1)  # the share of training before a tenfold drop
+    balance: float = Field(0.0, ge=0, le=1)  # a class weighs 1 / its share to this power
+    checks: PositiveInt = 10  # times that validation is scored; the best weights are kept
+    validation_windows: PositiveInt = 2000  # at most, evenly spread
+    max_windows: PositiveInt | None = None  # of training windows, evenly spread
+    label_share: float = Field(1.0, gt=0, le=1)  # the rest serve only for pretraining
+    precision: Literal["auto", "float32", "bfloat16"] = "auto"

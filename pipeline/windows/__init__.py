@@ -1,0 +1,1 @@
+"""Sliding windows, on disk as Parquet shards and in memory as indices."""

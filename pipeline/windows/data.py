@@ -1,0 +1,99 @@
+"""Windows in memory: each sample is kept once, and batches are gathered by index."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from pipeline.datasets.base import UNLABELLED
+from pipeline.datasets.store import Manifest
+from pipeline.windows.windowing import Windowing, majority_labels
+
+# Rows of [start, stop), in order. No span crosses the end of a recording.
+Spans = np.ndarray
+VALUES_PER_BATCH = 2**16
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Some windows of a signal. What lies outside `spans` is not theirs to read."""
+
+    signal: np.ndarray  # (samples, channels)
+    sample_labels: np.ndarray
+    spans: Spans
+    starts: np.ndarray
+    length: int
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    @cached_property
+    def labels(self) -> np.ndarray:
+        return majority_labels(self.sample_labels, self.starts, self.length)
+
+    def gather(self, index: np.ndarray | slice) -> np.ndarray:
+        """Windows as a new array of (windows, time, channels)."""
+        shape = (self.length, self.signal.shape[1])
+        return sliding_window_view(self.signal, shape)[self.starts[index], 0]
+
+    def batches(self) -> Iterator[np.ndarray]:
+        """All windows in order, few enough at a time for a network's maps to stay in cache."""
+        size = min(4096, max(16, VALUES_PER_BATCH // (self.length * self.signal.shape[1])))
+        for first in range(0, len(self), size):
+            yield self.gather(slice(first, first + size))
+
+    def take(self, index: np.ndarray) -> "Windows":
+        return replace(self, starts=self.starts[index])
+
+    def labelled(self) -> "Windows":
+        return self.take(self.labels != UNLABELLED)
+
+    def thinned(self, most: int | None) -> "Windows":
+        """At most `most` windows, evenly spread."""
+        if most is None or len(self) <= most:
+            return self
+        return self.take(np.linspace(0, len(self) - 1, most).astype(np.int64))
+
+
+@dataclass(frozen=True)
+class WindowedData:
+    """A whole dataset, its recordings laid end to end."""
+
+    manifest: Manifest  # lists only the recordings that hold a window
+    windowing: Windowing
+    signal: np.ndarray
+    labels: np.ndarray
+    starts: np.ndarray
+
+    @cached_property
+    def recording_spans(self) -> Spans:
+        edges = np.cumsum([0, *(entry.samples for entry in self.manifest.recordings)])
+        return np.stack([edges[:-1], edges[1:]], axis=1)
+
+    def recording_at(self, positions: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self.recording_spans[:, 1], positions, side="right")
+
+    def streams(self, spans: Spans) -> list[list[int]]:
+        """Which of `spans` follow each other in one stream of time."""
+        if not self.manifest.description.joined:
+            return [[index] for index in range(len(spans))]
+        by_subject: dict[str, list[int]] = {}
+        for index, recording in enumerate(self.recording_at(spans[:, 0])):
+            by_subject.setdefault(self.manifest.recordings[recording].subject, []).append(index)
+        return list(by_subject.values())
+
+    def windows(self, spans: Spans) -> Windows:
+        """The windows that lie wholly inside one of `spans`."""
+        length = self.windowing.length
+        span = np.searchsorted(spans[:, 0], self.starts, side="right") - 1
+        stops = np.append(spans[:, 1], 0)  # a window before the first span has index -1
+        inside = self.starts + length <= stops[span]
+        return Windows(self.signal, self.labels, spans, self.starts[inside], length)
+
+    def rewindowed(self, windowing: Windowing) -> "WindowedData":
+        if windowing == self.windowing:
+            return self
+        starts = [start + windowing.starts(stop - start) for start, stop in self.recording_spans]
+        return replace(self, windowing=windowing, starts=np.concatenate(starts))
