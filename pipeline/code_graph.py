@@ -14,7 +14,7 @@ SOURCE_ROOT = Path(__file__).resolve().parent.parent
 
 
 def _source_file(module: str) -> Path | None:
-    if module.partition(".")[0] != "pipeline":
+    if module.partition(".")[0] not in ("pipeline", "stages"):
         return None
     path = SOURCE_ROOT.joinpath(*module.split("."))
     return next((p for p in (path.with_suffix(".py"), path / "__init__.py") if p.is_file()), None)
@@ -22,7 +22,7 @@ def _source_file(module: str) -> Path | None:
 
 @cache
 def _imports(path: Path) -> set[str]:
-    names = set()
+    names: set[str] = set()
     for node in ast.walk(ast.parse(path.read_bytes())):
         if isinstance(node, ast.Import):
             names.update(alias.name for alias in node.names)

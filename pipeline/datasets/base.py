@@ -87,6 +87,11 @@ class Finding(Record):
     count: int = 0
     places: tuple[str, ...] = ()
 
+    def __str__(self) -> str:
+        more = ", …" if self.count > len(self.places) else ""
+        where = f" ({', '.join(self.places)}{more})" if self.places else ""
+        return f"{self.what}: {self.count:,}{where}" if self.count else f"{self.what}{where}"
+
 
 class Findings:
     """Collects findings, keeping the first few places of each kind."""

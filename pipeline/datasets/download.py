@@ -18,6 +18,8 @@ def download(urls: Sequence[str], sha256: str | None, target: Path) -> None:
     """Save the first of `urls` that arrives whole, or say why each one did not."""
     import requests
 
+    if target.is_file() and sha256 in (None, file_sha256(target)):
+        return
     problems = []
     for url in urls:
         for attempt in range(ATTEMPTS):

@@ -15,14 +15,17 @@ FORMAT_VERSION = 1
 RECEIPT = "fetched.json"
 
 
-def fetch(source: Source, target: Path) -> tuple[str, ...]:
-    """Fill `target` with the source's files, and return how they differ from the publisher's."""
+def fetch(source: Source, target: Path, downloads: Path) -> tuple[str, ...]:
+    """Fill `target` with the source's files, and return how they differ from the publisher's.
+
+    What is downloaded stays in `downloads`, and is not downloaded again.
+    """
     with atomic_folder(target) as scratch:
         local = _local_folder(source)
         if local is not None:
             _copy_local(source, local, scratch)
         if not any((scratch / file.name).exists() for file in source.files):
-            _obtain(source, scratch)
+            _obtain(source, scratch, downloads / source.folder)
         caveats = _compare_with_published(source, scratch)
         write_receipt(scratch, caveats)
     return caveats
@@ -63,7 +66,7 @@ def _copy_local(source: Source, local: Path, target: Path) -> None:
             missing = {name for name in missing if not (target / name).exists()}
 
 
-def _obtain(source: Source, target: Path) -> None:
+def _obtain(source: Source, target: Path, downloads: Path) -> None:
     archive = source.archive
     wanted = archive.name if archive else ", ".join(file.name for file in source.files)
     cure = f"Put {wanted} in $HAR_DATA_DIR/{source.folder}/, with HAR_DATA_DIR set to any folder."
@@ -71,17 +74,19 @@ def _obtain(source: Source, target: Path) -> None:
         raise HarError(f"{source.folder} must be downloaded by hand from {archive.url}. {cure}")
     try:
         if archive is not None:
-            download([archive.url], archive.sha256, target / archive.name)
-            archives.unpack(target / archive.name, [file.name for file in source.files], target)
-            (target / archive.name).unlink()
+            download([archive.url], archive.sha256, downloads / archive.name)
+            archives.unpack(downloads / archive.name, [file.name for file in source.files], target)
             if not any(target.iterdir()):
                 raise HarError(f"{archive.url} does not hold {source.files[0].name}.")
             return
         for file in source.files:
             if file.package is not None:
-                shutil.copyfile(_shipped_file(file, file.package), target / file.name)
+                found = _shipped_file(file, file.package)
             else:
-                download(file.urls, file.sha256, target / file.name)
+                found = downloads / file.name
+                download(file.urls, file.sha256, found)
+            (target / file.name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(found, target / file.name)
     except HarError as error:
         raise HarError(f"{error}\nTo work without a download: {cure}") from None
 

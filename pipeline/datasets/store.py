@@ -122,7 +122,8 @@ def write_recordings(
     channels = [channel.name for channel in description.channels]
     writer = PartWriter(folder, {"format_version": FORMAT_VERSION, "channels": channels})
     content = hashlib.sha256()
-    entries, classes = [], set()
+    entries: list[Entry] = []
+    classes: set[str] = set()
     rows_per_group = max(1, 2**21 // len(channels))
     for recording in recordings:
         signal = np.ascontiguousarray(recording.signal, np.float32)

@@ -34,15 +34,20 @@ def decoders_for(study: Study, planned: PlannedCell) -> dict[str, Decoder]:
     return {name: study.decoders[name] for name in study.methods[planned.method].decoders}
 
 
-def outline(study: Study, plan: Plan, data: WindowedData, budget: str) -> StudyResult:
+def outline(
+    study: Study, plan: Plan, data: WindowedData, budget: str, commit: str = ""
+) -> StudyResult:
     """The study's result, but for its cells."""
     used = {k: v for planned in plan.cells for k, v in decoders_for(study, planned).items()}
-    decoders = {k: DecoderFacts(level=v.level, settings=decoder_settings(v)) for k, v in used.items()}
+    decoders = {
+        k: DecoderFacts(level=v.level, settings=decoder_settings(v)) for k, v in used.items()
+    }
     cells = [(p.method, p.protocol, p.key, list(decoders_for(study, p))) for p in plan.cells]
     return StudyResult(
         study=study.name,
         dataset=data.manifest.name,
         budget=budget,
+        commit=commit,
         description=data.manifest.description,
         fingerprint=data.manifest.fingerprint,
         caveats=data.manifest.caveats,
@@ -116,7 +121,9 @@ def run_study(
 def _runs(labels: np.ndarray) -> Runs:
     labels = labels[:TIMELINE_SAMPLES]
     starts = np.flatnonzero(np.diff(labels, prepend=-2))
-    return list(zip(labels[starts].tolist(), np.diff(starts, append=len(labels)).tolist(), strict=True))
+    return list(
+        zip(labels[starts].tolist(), np.diff(starts, append=len(labels)).tolist(), strict=True)
+    )
 
 
 def _timeline(study: Study, plan: Plan, data: WindowedData, store: CellStore) -> Timeline | None:

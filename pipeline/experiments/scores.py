@@ -44,6 +44,6 @@ def headline(result: StudyResult) -> dict[str, dict[str, dict[str, float]]]:
     table: dict[str, dict[str, dict[str, float]]] = {}
     for (protocol, method), cells in grouped(result.cells, "protocol", "method").items():
         metrics = result.metrics(cells, next(iter(cells[0].counts)))
-        chosen = {name: metrics[name] for name in ("macro_f", "accuracy") if name in metrics}
+        chosen = {k: v for k, v in metrics.items() if k in ("macro_f", "accuracy")}
         table.setdefault(protocol, {})[method] = chosen
     return table

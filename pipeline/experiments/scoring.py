@@ -51,7 +51,9 @@ def _tally_windows(
     length, counts = evidence[0].length, [len(span.starts) for span in evidence]
     starts = np.concatenate([span.starts for span in evidence])
     whole = np.repeat(np.diff(fold.test).ravel() >= length, counts)  # not padded to size
-    truth = majority_labels(data.labels, (starts + np.repeat(fold.test[:, 0], counts))[whole], length)
+    truth = majority_labels(
+        data.labels, (starts + np.repeat(fold.test[:, 0], counts))[whole], length
+    )
     predicted = np.concatenate([span.probabilities for span in evidence]).argmax(1)[whole]
     names, codes = np.unique(fold.test_units, return_inverse=True)
     units = np.repeat(codes, counts)[whole]

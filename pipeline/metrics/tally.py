@@ -34,4 +34,6 @@ class Tally:
         )
 
     def metrics(self, null: int | None) -> dict[str, float]:
-        return classification_metrics(self.confusion, null) | misalignment_metrics(self.misalignment)
+        return classification_metrics(self.confusion, null) | misalignment_metrics(
+            self.misalignment
+        )

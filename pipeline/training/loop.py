@@ -38,7 +38,9 @@ class Observer:
 def score(predictor: Predictor, examples: Examples) -> dict[str, float]:
     predicted = predictor.probabilities(examples.windows).argmax(-1).ravel()
     truth = examples.targets(slice(None)).ravel()
-    return classification_metrics(confusion_matrix(truth, predicted, len(predictor.description.classes)))
+    return classification_metrics(
+        confusion_matrix(truth, predicted, len(predictor.description.classes))
+    )
 
 
 def rate_at(training: Training, step: int, steps: int) -> float:
@@ -149,7 +151,10 @@ def train_network(
                 f"Lower training.learning_rate from {training.learning_rate:g}."
             )
         with hardware.autocast():
-            point = validation_point(predictor, validation) | {"step": edges[check + 1], "loss": loss}
+            point = validation_point(predictor, validation) | {
+                "step": edges[check + 1],
+                "loss": loss,
+            }
         if all(point["validation_macro_f"] >= other["validation_macro_f"] for other in curve):
             best = deepcopy(module.state_dict())
         curve.append(point)

@@ -26,7 +26,9 @@ class FittedEstimator:
 
     def probabilities(self, inputs: np.ndarray) -> np.ndarray:
         result = np.zeros((len(inputs), self.classes), np.float32)
-        result[:, self.seen] = 1 if self.state is None else self.model.probabilities(self.state, inputs)
+        result[:, self.seen] = (
+            1 if self.state is None else self.model.probabilities(self.state, inputs)
+        )
         return result
 
 
@@ -71,7 +73,9 @@ class Predictor:
         if samples < windowing.length:
             signal = np.pad(signal, ((0, windowing.length - samples), (0, 0)), mode="symmetric")
         whole = np.array([[0, len(signal)]])
-        windows = Windows(signal, np.empty(0), whole, windowing.starts(len(signal)), windowing.length)
+        windows = Windows(
+            signal, np.empty(0), whole, windowing.starts(len(signal)), windowing.length
+        )
         if self.method.dense:
             return Evidence(np.arange(samples), 1, self._mean_over_subsequences(windows)[:samples])
         return Evidence(windows.starts, windows.length, self.probabilities(windows))

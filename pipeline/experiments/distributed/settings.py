@@ -13,9 +13,11 @@ class Compute(Config):
     gpus_per_task: Annotated[float, Field(ge=0, le=1)] | Literal["auto"] = "auto"
     cpus: PositiveInt | None = None  # of this machine, for the embedded Ray; left out, all
     storage: str | None = None  # for sweeps' checkpoints on a cluster: a shared folder or s3://
+    checkpoint_seconds: NonNegativeInt = 60  # the least time between a trial's checkpoints
     retries: NonNegativeInt = 3  # of a task whose worker dies
     # How long a cluster may take to grow a node that can hold one task.
     wait_seconds: NonNegativeInt = 0
+    mlflow_wait_seconds: NonNegativeInt = 120  # for a server that is down when a stage ends
 
     @field_validator("storage")
     @classmethod

@@ -34,7 +34,8 @@ def cause_of(error: BaseException) -> str:
 def describe(planned: PlannedCell) -> str:
     fold = planned.cell.fold
     subject = f", subject {fold.subject}" if fold.subject else ""
-    return f"{planned.method} ({planned.protocol}{subject}, fold {fold.name}, seed {planned.cell.seed})"
+    place = f"{planned.protocol}{subject}, fold {fold.name}, seed {planned.cell.seed}"
+    return f"{planned.method} ({place})"
 
 
 def compute_cells(

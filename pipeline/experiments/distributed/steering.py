@@ -1,0 +1,154 @@
+"""Optuna and ASHA for Ray Tune, made to resume from stored trials and to be repeatable.
+
+Import this only once Ray's environment is prepared.
+"""
+
+import json
+import time
+from collections.abc import Callable
+from copy import deepcopy
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import optuna
+from optuna.trial import TrialState
+from ray.tune.schedulers import ASHAScheduler, FIFOScheduler
+from ray.tune.search.optuna import OptunaSearch
+
+from pipeline.experiments.sweeps.results import OBJECTIVE, Trial
+from pipeline.experiments.sweeps.sweep import Sweep
+
+
+def progress_report(curve: list[dict[str, float]]) -> dict[str, Any]:
+    """What ASHA ranks: the best score so far, as that is the one that training keeps."""
+    return {"check": len(curve), OBJECTIVE: max((point[OBJECTIVE] for point in curve), default=0)}
+
+
+class Halving(FIFOScheduler):
+    """ASHA. In a repeatable sweep, each trial meets only the rivals that its settings drew on."""
+
+    def __init__(self, sweep: Sweep) -> None:
+        super().__init__()
+        settings = sweep.settings
+        self._checks = sweep.method({}).training.checks
+        self._active = settings.pruning and settings.second_objective is None
+        self._repeatable = settings.repeatable
+        self._asha = ASHAScheduler(
+            time_attr="check",
+            metric=OBJECTIVE,
+            mode="max",
+            max_t=max(self._checks, settings.grace_checks),
+            grace_period=settings.grace_checks,
+            reduction_factor=settings.reduction,
+        )
+        self._judges: dict[str, Any] = {}
+
+    def learn(self, trial: Trial) -> None:
+        stand_in: Any = SimpleNamespace(trial_id=trial.number)
+        self._asha.on_trial_add(None, stand_in)  # type: ignore[arg-type]
+        for checks in range(1, len(trial.curve) + 1):
+            self._asha.on_trial_result(None, stand_in, progress_report(trial.curve[:checks]))  # type: ignore[arg-type]
+        self._asha.on_trial_remove(None, stand_in)  # type: ignore[arg-type]
+
+    def on_trial_add(self, tune_controller: Any, trial: Any) -> None:
+        judge = deepcopy(self._asha) if self._repeatable else self._asha
+        stand_in: Any = SimpleNamespace(trial_id=trial.config["number"])
+        judge.on_trial_add(tune_controller, stand_in)
+        self._judges[trial.trial_id] = judge, stand_in
+
+    def on_trial_result(self, tune_controller: Any, trial: Any, result: dict[str, Any]) -> str:
+        if not self._active or result["state"] != "pruned" or result["check"] >= self._checks:
+            return self.CONTINUE
+        judge, stand_in = self._judges[trial.trial_id]
+        return judge.on_trial_result(tune_controller, stand_in, result)
+
+    def on_trial_complete(self, tune_controller: Any, trial: Any, result: Any) -> None:
+        self._judges.pop(trial.trial_id, None)
+
+
+class Search(OptunaSearch):
+    """Numbers the trials, replays those that are stored, and controls when Optuna hears of each."""
+
+    def __init__(
+        self,
+        sweep: Sweep,
+        stored: dict[int, Trial],
+        halving: Halving,
+        on_end: Callable[[Trial], None],
+    ) -> None:
+        optuna.logging.set_verbosity(optuna.logging.ERROR)
+        second = sweep.settings.second_objective
+        super().__init__(
+            self._define,
+            metric=[OBJECTIVE, second] if second else OBJECTIVE,
+            mode=["max", "min"] if second else "max",
+        )
+        self._sweep, self._halving, self._on_end = sweep, halving, on_end
+        self.ended = dict(stored)
+        self._asked = 0
+        self._untold: list[int] = []
+        self._running: dict[str, dict[str, Any]] = {}
+        self._started = time.monotonic()
+
+    def _define(self, trial: Any) -> None:
+        self._params = self._sweep.space.suggest(trial)
+
+    def suggest(self, trial_id: str) -> Any:
+        settings = self._sweep.settings
+        study: Any = self._ot_study
+        while self._asked < settings.trials:
+            number = self._asked
+            self._tell(number - settings.concurrency if settings.repeatable else number)
+            if len(self._untold) >= settings.concurrency:
+                return None
+            if number in self.ended:
+                study.enqueue_trial(self.ended[number].params)
+            elif number and time.monotonic() - self._started > (
+                settings.max_seconds or float("inf")
+            ):
+                break
+            # A seed for each trial, so that its settings do not depend on the replayed draws.
+            study.sampler = optuna.samplers.TPESampler(
+                seed=(settings.seed * 100_003 + number) % 2**32, n_startup_trials=5
+            )
+            super().suggest(str(number))
+            self._asked += 1
+            self._untold.append(number)
+            if number not in self.ended:
+                self._running[trial_id] = {"number": number, "params": self._params}
+                return {"number": number, "params": json.dumps(self._params)}
+        return self.FINISHED
+
+    def _tell(self, last: int) -> None:
+        """Pass on, in order, the ended trials up to `last`."""
+        study: Any = self._ot_study
+        second = self._sweep.settings.second_objective
+        for number in [n for n in self._untold if n <= last and n in self.ended]:
+            trial, asked = self.ended[number], self._ot_trials[str(number)]
+            if trial.state == "finished":
+                study.tell(asked, [trial.score, getattr(trial, second)] if second else trial.score)
+            elif trial.state == "pruned":
+                asked.report(trial.score, len(trial.curve))
+                study.tell(asked, state=TrialState.PRUNED)
+            else:
+                study.tell(asked, state=TrialState.FAIL)
+            self._halving.learn(trial)
+            self._untold.remove(number)
+
+    def on_trial_result(self, trial_id: str, result: dict[str, Any]) -> None:
+        """Optuna hears of a trial only through `_tell`."""
+
+    def on_trial_complete(self, trial_id: str, result: Any = None, error: bool = False) -> None:
+        lost = {"state": "failed", "error": "its worker died on every try"}
+        facts = lost if error or not result else json.loads(result["trial"])
+        trial = Trial.model_validate(self._running.pop(trial_id) | facts)
+        self.ended[trial.number] = trial
+        self._on_end(trial)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Tune's own snapshots are never read: the stored trials are the whole state."""
+        return {}
+
+    def save(self, checkpoint_path: str) -> None:
+        Path(checkpoint_path).touch()

@@ -1,0 +1,99 @@
+"""A search space, written in the shape of the method's settings."""
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any, Self
+
+from pydantic import PositiveFloat, PositiveInt, model_validator
+
+from pipeline.config import BadKey, Config, SettingError, merged, parse, under
+from pipeline.errors import unknown
+from pipeline.experiments.definition import Settings, nested
+
+Params = dict[str, Any]  # by dotted name, as Optuna holds them
+
+
+class Dimension(Config):
+    """Either `choices`, or a range from `low` to `high`, of integers if both are."""
+
+    choices: list[Any] | None = None
+    low: int | float | None = None
+    high: int | float | None = None
+    log: bool = False
+    step: PositiveInt | PositiveFloat | None = None
+    when: dict[str, Any] = {}  # searched only if these earlier dimensions have these values
+
+    @model_validator(mode="after")
+    def _is_one_kind(self) -> Self:
+        if self.choices is not None:
+            if not self.choices or self.low is not None or self.high is not None:
+                raise BadKey("choices", "give at least one choice, and no `low` or `high`.")
+        elif self.low is None or self.high is None or self.low > self.high:
+            raise BadKey("low", "give `choices`, or a `low` that is no greater than `high`.")
+        elif self.log and (self.low <= 0 or self.step is not None):
+            raise BadKey("log", "a logarithmic range needs a positive `low`, and no `step`.")
+        return self
+
+    def allowed(self, name: str) -> list[Any]:
+        wanted = self.when[name]
+        return wanted if isinstance(wanted, list) else [wanted]
+
+    def suggest(self, trial: Any, name: str) -> Any:
+        if self.choices is not None:
+            return trial.suggest_categorical(name, [_plain(choice) for choice in self.choices])
+        if isinstance(self.low, int) and isinstance(self.high, int):
+            return trial.suggest_int(name, self.low, self.high, step=self.step or 1, log=self.log)
+        return trial.suggest_float(name, self.low, self.high, step=self.step, log=self.log)
+
+    def value(self, param: Any) -> Any:
+        return next((choice for choice in self.choices or () if _plain(choice) == param), param)
+
+
+def _plain(choice: Any) -> Any:
+    """Optuna's choices are scalars."""
+    return json.dumps(choice) if isinstance(choice, list | dict) else choice
+
+
+def _dimensions(space: Any, path: tuple[str, ...]) -> Iterator[tuple[str, Dimension]]:
+    if isinstance(space, Mapping) and not {"choices", "low", "high"} & set(space):
+        for key, value in space.items():
+            yield from _dimensions(value, (*path, str(key)))
+    elif isinstance(space, Mapping | list):
+        with under(*path):
+            dimension = parse(Dimension, {"choices": space} if isinstance(space, list) else space)
+        yield ".".join(path), dimension
+    else:
+        raise SettingError(".".join(path), f"expected a list, or `low` and `high`, not {space!r}.")
+
+
+class Space:
+    def __init__(self, written: Mapping[str, Any]) -> None:
+        self.dimensions: dict[str, Dimension] = {}
+        for name, dimension in _dimensions(written, ()):
+            for condition in dimension.when:
+                if condition not in self.dimensions:
+                    problem = unknown("earlier dimension", condition, self.dimensions)
+                    raise SettingError(f"{name}.when", problem)
+            self.dimensions[name] = dimension
+
+    def suggest(self, trial: Any) -> Params:
+        """Define by run: a dimension is asked for only if its conditions hold."""
+        params: Params = {}
+        for name, dimension in self.dimensions.items():
+            if all(params.get(other) in dimension.allowed(other) for other in dimension.when):
+                params[name] = dimension.suggest(trial, name)
+        return params
+
+    def settings(self, params: Params) -> Settings:
+        settings: Settings = {}
+        for name, param in params.items():
+            value = self.dimensions[name].value(param)
+            settings = merged(settings, nested(tuple(name.split(".")), value))
+        return settings
+
+    def extremes(self) -> Iterator[Settings]:
+        """Every choice and each end of every range, one at a time, with its conditions met."""
+        for name, dimension in self.dimensions.items():
+            conditions = {other: dimension.allowed(other)[0] for other in dimension.when}
+            for value in dimension.choices or (dimension.low, dimension.high):
+                yield self.settings({**conditions, name: _plain(value)})

@@ -1,0 +1,75 @@
+"""A saved model with its decoder: a recording in, a label and a confidence for each sample out."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pipeline.datasets.base import Description
+from pipeline.decoders.base import Context, Decoder, Evidence
+from pipeline.decoders.catalog import parse_decoder
+from pipeline.decoders.voting import mean_over_windows
+from pipeline.errors import HarError
+from pipeline.training.loading import load_predictor
+from pipeline.training.predictor import Predictor
+
+DECODER = "decoder.json"
+
+
+class Labels(NamedTuple):
+    codes: np.ndarray  # indices into `classes`
+    confidence: np.ndarray  # the label's mean probability over the windows that cover the sample
+    classes: tuple[str, ...]
+
+    @property
+    def names(self) -> np.ndarray:
+        return np.array(self.classes, object)[self.codes]
+
+
+@dataclass(frozen=True)
+class Labeller:
+    predictor: Predictor
+    decoder: Decoder
+    context: Context
+
+    @classmethod
+    def load(cls, folder: Path, decoder: Mapping[str, Any] | None = None) -> "Labeller":
+        predictor, context = load_predictor(folder)
+        if decoder is None:
+            stored = folder / DECODER
+            decoder = (
+                json.loads(stored.read_bytes()) if stored.is_file() else {"decoder": "average"}
+            )
+        return cls(predictor, parse_decoder(decoder), context)
+
+    @property
+    def description(self) -> Description:
+        return self.predictor.description
+
+    def checked(self, signal: np.ndarray) -> np.ndarray:
+        signal = np.asarray(signal, np.float32)
+        names = [channel.name for channel in self.description.channels]
+        if signal.ndim != 2 or signal.shape[1] != len(names):
+            raise HarError(
+                f"Expected a row of {', '.join(names)} for each sample, not {signal.shape}."
+            )
+        if not np.isfinite(signal).all():
+            row, column = np.argwhere(~np.isfinite(signal))[0]
+            raise HarError(f"Sample {row} has no finite value for '{names[column]}'. Fill it in.")
+        return signal
+
+    def label(self, signal: np.ndarray) -> Labels:
+        """Label one recording of (samples, channels), evenly sampled at the model's rate."""
+        signal = self.checked(signal)
+        if not len(signal):
+            return Labels(np.empty(0, np.int64), np.empty(0, np.float32), self.description.classes)
+        return self.decode(self.predictor.evidence(signal), len(signal))
+
+    def decode(self, evidence: Evidence, samples: int) -> Labels:
+        codes = self.decoder.decode(evidence, samples, self.context)
+        means = mean_over_windows(evidence, evidence.probabilities, samples)
+        confidence = means[np.arange(samples), codes].astype(np.float32)
+        return Labels(codes, confidence, self.description.classes)

@@ -1,0 +1,21 @@
+title: >-
+  Ha and Choi, "Convolutional neural networks for human activity recognition using multiple
+  accelerometer and gyroscope sensors", IJCNN 2016.
+metrics: [accuracy, macro_f]
+main: [cnn_pff, cnn_pf, cnn_2d, cnn_1d, hmm, svm, hcrf]
+
+published:
+  - source: Table I
+    dataset: mhealth
+    protocol: unseen_subject
+    decoder: none
+    subjects: ["1", "2", "3", "4", "5", "6", "7", "8", "9", "10", ""]
+    metrics: [accuracy]
+    rows:
+      hmm: [61.30, 63.58, 68.24, 71.92, 59.28, 70.40, 69.07, 70.02, 64.15, 67.27, 66.62]
+      svm: [58.79, 54.50, 77.37, 76.06, 76.05, 63.92, 54.31, 50.64, 76.22, 66.18, 65.40]
+      hcrf: [62.86, 74.04, 81.07, 67.10, 73.36, 70.83, 54.22, 49.91, 81.99, 70.61, 68.60]
+      cnn_1d: [81.99, 86.29, 86.83, 85.01, 85.98, 88.92, 99.29, 95.29, 98.85, 95.75, 90.43]
+      cnn_2d: [84.68, 80.81, 83.99, 84.07, 87.98, 87.97, 89.87, 96.34, 100, 95.66, 89.14]
+      cnn_pf: [87.19, 87.66, 84.24, 84.08, 96.68, 90.44, 89.69, 97.81, 100, 95.48, 91.33]
+      cnn_pff: [85.45, 87.06, 83.48, 82.95, 97.04, 89.77, 98.76, 99.27, 100, 95.66, 91.94]

@@ -1,0 +1,126 @@
+"""dvc.yaml, generated so that each stage depends on exactly the code that it runs."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from pipeline.code_graph import SOURCE_ROOT, source_files
+from pipeline.datasets.catalog import DATASETS
+from pipeline.decoders.catalog import DECODERS
+from pipeline.files import write_text
+from pipeline.models.catalog import MODELS
+from pipeline.project.params import Params
+from pipeline.protocols.catalog import PROTOCOLS
+from pipeline.registry import Registry
+from pipeline.yaml_text import as_yaml, read_yaml
+
+HEADER = (
+    "# Written by `har sync` from params.yaml and the code's imports.\n"
+    "# Stages that you add are kept, unless their command starts with `har`.\n"
+)
+Stage = dict[str, Any]
+
+
+def _modules(registry: Registry) -> list[str]:
+    """A registry imports by name, so no import statement reveals these."""
+    return [registry.module(name) for name in registry.paths]
+
+
+def _strings_under_model_keys(value: Any, inside: bool = False) -> Iterator[str]:
+    if isinstance(value, Mapping):
+        for key, item in value.items():
+            yield from _strings_under_model_keys(item, inside or key == "model")
+    elif isinstance(value, list):
+        for item in value:
+            yield from _strings_under_model_keys(item, inside)
+    elif inside and isinstance(value, str):
+        yield value
+
+
+def _code(*modules: str) -> list[str]:
+    return [path.relative_to(SOURCE_ROOT).as_posix() for path in source_files(*modules)]
+
+
+def _for_each_dataset(stage: Stage) -> Stage:
+    return {"foreach": "${datasets}", "do": stage}
+
+
+def _data_stages(params: Params) -> dict[str, Stage]:
+    readers = _modules(DATASETS)
+    return {
+        "fetch": {
+            "cmd": "har fetch ${item}",
+            "deps": _code("stages.fetch", *readers),
+            "outs": ["data/raw/${item}"],
+        },
+        "ingest": {
+            "cmd": "har ingest ${item}",
+            "deps": ["data/raw/${item}", *_code("stages.ingest", *readers)],
+            "params": ["ingest"],
+            "outs": ["data/recordings/${item}"],
+        },
+        "window": {
+            "cmd": "har window ${item}",
+            "deps": ["data/recordings/${item}", *_code("stages.window")],
+            "params": ["budget", "window"],
+            "outs": ["data/windows/${item}"],
+        },
+    }
+
+
+def _experiment_stage(params: Params, section: str, name: str) -> Stage:
+    named = _strings_under_model_keys(params.written(section, name))
+    models = [MODELS.module(model) for model in named if model in MODELS.paths]
+    code = _code(f"stages.{section}", *models, *_modules(PROTOCOLS), *_modules(DECODERS))
+    folder = "studies" if section == "study" else "sweeps"
+    return {
+        "cmd": f"har {section} {name} ${{item}}",
+        "deps": [f"data/windows/${{item}}/${{{section}.{name}.window}}", *code],
+        "params": ["budget", "precision", f"{section}.{name}"],
+        "outs": [f"results/{folder}/{name}/${{item}}"],
+    }
+
+
+def _report_stage(params: Params) -> Stage:
+    inputs = [f"results/studies/{name}" for name in params.names("study")]
+    inputs += [f"results/sweeps/{name}" for name in params.names("sweep")]
+    assets = ["pipeline/papers", "pipeline/report/page.html.jinja"]
+    return {
+        "cmd": "har report",
+        "deps": ["data/recordings", *inputs, *assets, *_code("stages.report")],
+        "params": ["datasets", "budget"],
+        "outs": ["results/report.html", "results/scores.csv", "results/tables"],
+        "metrics": ["results/metrics.json"],
+        "plots": [
+            {"results/plots/macro_f.csv": _plot("bar_horizontal", "macro_f", "method")},
+            {"results/plots/curves": _plot("linear", "step", "validation_macro_f")},
+        ],
+    }
+
+
+def _plot(template: str, x: str, y: str) -> dict[str, str]:
+    return {"template": template, "x": x, "y": y}
+
+
+def generate(params: Params, existing: Mapping[str, Any]) -> dict[str, Any]:
+    stages = {name: _for_each_dataset(stage) for name, stage in _data_stages(params).items()}
+    for section in ("study", "sweep"):
+        for name in params.names(section):
+            stages[f"{section}_{name}"] = _for_each_dataset(
+                _experiment_stage(params, section, name)
+            )
+    stages["report"] = _report_stage(params)
+    for name, stage in (existing.get("stages") or {}).items():
+        if name not in stages and not str(stage.get("do", stage).get("cmd")).startswith("har "):
+            stages[name] = stage
+    return {**existing, "stages": stages}
+
+
+def sync(params: Params) -> bool:
+    """Bring dvc.yaml up to date, and say whether it had to change."""
+    path = params.layout.root / "dvc.yaml"
+    existing = (read_yaml(path) if path.is_file() else None) or {}
+    document = generate(params, existing)
+    if document == existing:
+        return False
+    write_text(path, HEADER + as_yaml(document))
+    return True

@@ -1,0 +1,80 @@
+"""Where a project keeps things."""
+
+import subprocess
+from dataclasses import dataclass
+from pathlib import Path
+
+from pipeline.errors import HarError
+
+PARAMS = "params.yaml"
+
+
+@dataclass(frozen=True)
+class Layout:
+    root: Path = Path()
+
+    @classmethod
+    def nearest(cls) -> "Layout | None":
+        if Path(PARAMS).is_file():
+            return cls()
+        return next((cls(up) for up in Path.cwd().parents if (up / PARAMS).is_file()), None)
+
+    @classmethod
+    def find(cls) -> "Layout":
+        layout = cls.nearest()
+        if layout is None:
+            raise HarError(
+                f"There is no {PARAMS} in {Path.cwd()} or above it. Change to a project's "
+                "folder, or make one with `har init DIR`."
+            )
+        return layout
+
+    @property
+    def params(self) -> Path:
+        return self.root / PARAMS
+
+    @property
+    def results(self) -> Path:
+        return self.root / "results"
+
+    @property
+    def kept(self) -> Path:
+        """What DVC must not clear when a stage runs again: cells, trials and downloads."""
+        return self.root / ".har"
+
+    @property
+    def cells(self) -> Path:
+        return self.kept / "cells"
+
+    @property
+    def trials(self) -> Path:
+        return self.kept / "trials"
+
+    @property
+    def downloads(self) -> Path:
+        return self.kept / "downloads"
+
+    def raw(self, dataset: str) -> Path:
+        return self.root / "data" / "raw" / dataset
+
+    def recordings(self, dataset: str) -> Path:
+        return self.root / "data" / "recordings" / dataset
+
+    def windows(self, dataset: str) -> Path:
+        return self.root / "data" / "windows" / dataset
+
+    def study(self, name: str, dataset: str) -> Path:
+        return self.results / "studies" / name / dataset
+
+    def sweep(self, name: str, dataset: str) -> Path:
+        return self.results / "sweeps" / name / dataset
+
+    def commit(self) -> str:
+        """The project's git commit, or nothing if it has none."""
+        command = ["git", "rev-parse", "--verify", "--quiet", "HEAD"]
+        try:
+            return subprocess.run(
+                command, cwd=self.root, capture_output=True, text=True
+            ).stdout.strip()
+        except OSError:
+            return ""

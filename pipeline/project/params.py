@@ -1,0 +1,136 @@
+"""params.yaml: its sections, and values that differ by budget or by dataset."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal, get_args
+
+from pydantic import Field
+
+from pipeline.config import Config, SettingError, parse, under
+from pipeline.datasets.base import Dataset
+from pipeline.datasets.catalog import DATASETS
+from pipeline.errors import unknown
+from pipeline.experiments.definition import Settings, StudySettings
+from pipeline.experiments.distributed.settings import Compute
+from pipeline.experiments.sweeps.definition import SweepSettings
+from pipeline.project.layout import Layout
+from pipeline.windows.windowing import WindowSettings
+from pipeline.yaml_text import read_yaml
+
+Budget = Literal["quick", "workstation", "paper"]
+BUDGETS = get_args(Budget)
+DEFAULT = "default"
+# These names become folders, DVC stages and words of a command.
+SAFE_NAME = re.compile(r"\w[\w-]*")
+Section = dict[str, Settings | None] | None  # an entry left empty is switched off
+
+
+class Sections(Config):
+    datasets: list[str] = Field(["watch"], min_length=1)
+    budget: Budget = "quick"
+    precision: Literal["auto", "float32", "bfloat16"] = "auto"
+    compute: Compute = Compute()
+    ingest: Section = None
+    window: Section = None
+    study: Section = None
+    sweep: Section = None
+
+
+class Params:
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        written = read_yaml(layout.params)
+        if not isinstance(written, Mapping):
+            raise SettingError("datasets", "expected sections such as `datasets: [watch]`.")
+        self._sections = sections = parse(Sections, written)
+        self.datasets, self.budget = sections.datasets, sections.budget
+        self.precision, self.compute = sections.precision, sections.compute
+        self.known_datasets = list(dict.fromkeys([*DATASETS.paths, *self.names("ingest")]))
+        for section in ("ingest", "window", "study", "sweep"):
+            for name in self.names(section):
+                if not SAFE_NAME.fullmatch(name):
+                    raise SettingError(f"{section}.{name}", "use only letters, digits, _ and -.")
+        self._known("datasets", self.datasets)
+        if len(set(self.datasets)) < len(self.datasets):
+            raise SettingError("datasets", "a dataset is listed twice. List each once.")
+
+    def _known(self, key: str, datasets: Iterable[str]) -> None:
+        for name in datasets:
+            if name not in self.known_datasets:
+                raise SettingError(key, unknown("dataset", name, self.known_datasets))
+
+    def names(self, section: str) -> list[str]:
+        return [name for name, entry in (getattr(self._sections, section) or {}).items() if entry]
+
+    def written(self, section: str, name: str) -> Settings:
+        if name not in self.names(section):
+            raise SettingError(section, unknown("name", name, self.names(section)))
+        return getattr(self._sections, section)[name]
+
+    def entry(self, section: str, name: str, dataset: str) -> Settings:
+        """An entry of a section, with every switch set for this budget and dataset."""
+        written = self.written(section, name)
+        with under(section, name):
+            return self._switched(written, dataset)
+
+    def _switched(self, value: Any, dataset: str) -> Any:
+        """A mapping with a budget or `default` among its keys is a switch: one value applies."""
+        if isinstance(value, list):
+            return [self._switched(item, dataset) for item in value]
+        if not isinstance(value, Mapping):
+            return value
+        if not {DEFAULT, *BUDGETS} & set(value):
+            switched = {}
+            for key, item in value.items():
+                with under(key):
+                    switched[str(key)] = self._switched(item, dataset)
+            return switched
+        valid = [DEFAULT, *BUDGETS, *self.known_datasets]
+        for key in value:
+            if key not in valid:
+                raise SettingError(str(key), unknown("budget or dataset", key, valid))
+        for key in (dataset, self.budget, DEFAULT):
+            if key in value:
+                return self._switched(value[key], dataset)
+        raise SettingError("", f"no value for the {self.budget} budget. Add it, or a `default`.")
+
+    def dataset(self, name: str) -> Dataset:
+        self._known("datasets", [name])
+        options = self.entry("ingest", name, name) if name in self.names("ingest") else {}
+        with under("ingest", name):
+            return parse(DATASETS.load(name), options)
+
+    def window(self, name: str, dataset: str) -> WindowSettings:
+        entry = self.entry("window", name, dataset)
+        with under("window", name):
+            return parse(WindowSettings, entry)
+
+    def study(self, name: str, dataset: str) -> StudySettings:
+        entry = self.entry("study", name, dataset)
+        with under("study", name):
+            study = parse(StudySettings, entry)
+            self._check_references(study)
+        return study
+
+    def sweep(self, name: str, dataset: str) -> SweepSettings:
+        entry = self.entry("sweep", name, dataset)
+        with under("sweep", name):
+            sweep = parse(SweepSettings, entry)
+            self._check_references(sweep)
+        return sweep
+
+    def _check_references(self, experiment: StudySettings | SweepSettings) -> None:
+        self._known("datasets", experiment.datasets or ())
+        if experiment.window not in self.names("window"):
+            raise SettingError("window", unknown("window", experiment.window, self.names("window")))
+
+    def suits(self, experiment: StudySettings | SweepSettings, dataset: str) -> bool:
+        listed = experiment.datasets
+        return listed is None or dataset in listed or dataset not in DATASETS.paths
+
+    def method_base(self, window: str, dataset: str) -> Settings:
+        """What lies under every method's own settings."""
+        return {
+            "window": self.window(window, dataset).model_dump(),
+            "training": {"precision": self.precision},
+        }

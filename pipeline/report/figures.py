@@ -1,0 +1,84 @@
+"""Figures that any study has."""
+
+from typing import Any
+
+import numpy as np
+
+from pipeline.datasets.base import Description
+from pipeline.experiments.results import StudyResult, grouped, pooled
+from pipeline.report.canvas import class_colours, class_legend, colours, draw
+from pipeline.report.document import Figure
+
+
+def label_bands(description: Description, bands: dict[str, np.ndarray]) -> bytes:
+    """A coloured band for each sequence of labels."""
+    palette = class_colours(len(description.classes), description.null_index)
+
+    def paint(axes: Any) -> None:
+        for row, labels in enumerate(bands.values()):
+            extent = (0, len(labels) / description.rate_hz, row + 0.4, row - 0.4)
+            shown = labels[None, :: max(1, len(labels) // 4000)]
+            axes.imshow(palette[shown], aspect="auto", interpolation="nearest", extent=extent)
+        axes.set(ylim=(len(bands) - 0.5, -0.5), xlabel="seconds")
+        axes.set_yticks(range(len(bands)), list(bands))
+        class_legend(axes, description.classes, palette)
+
+    return draw(paint, height=1.2 + 0.24 * len(bands))
+
+
+def timeline(result: StudyResult, methods: list[str]) -> Figure | None:
+    line = result.timeline
+    if line is None:
+        return None
+    runs = {"truth": line.truth} | {m: line.predicted[m] for m in methods if m in line.predicted}
+    bands = {name: np.repeat(*np.array(pairs).T) for name, pairs in runs.items()}
+    note = f"Held-out {line.unit}, under {line.protocol} with the decoder {line.decoder}."
+    return Figure("True and predicted labels", label_bands(result.description, bands), note)
+
+
+def learning_curves(result: StudyResult, methods: list[str]) -> Figure | None:
+    first = {m: cells[0].facts.curve for (m,), cells in grouped(result.cells, "method").items()}
+    curves = {method: first[method] for method in methods if len(first[method]) > 1}
+    if not curves:
+        return None
+
+    def paint(panels: Any) -> None:
+        for axes, key in zip(panels, ("loss", "validation_macro_f"), strict=True):
+            for (method, curve), colour in zip(curves.items(), colours(len(curves)), strict=True):
+                steps, values = zip(*((point["step"], point[key]) for point in curve), strict=True)
+                axes.plot(steps, values, color=colour, label=method)
+            axes.set(
+                xlabel="step", ylabel="training loss" if key == "loss" else "validation macro F"
+            )
+        panels[1].legend(loc="center left", bbox_to_anchor=(1, 0.5))
+
+    return Figure("Learning curves", draw(paint, height=2.8, ncols=2), "First fold and seed.")
+
+
+def matrix(values: np.ndarray, classes: tuple[str, ...], rows: str, columns: str) -> bytes:
+    """Shares between 0 and 1, by class and class."""
+
+    def paint(axes: Any) -> None:
+        axes.imshow(values, cmap="Blues", vmin=0, vmax=1)
+        axes.set_xticks(range(len(classes)), classes, rotation=40, ha="right")
+        axes.set_yticks(range(len(classes)), classes)
+        axes.set(xlabel=columns, ylabel=rows)
+        for row, column in np.argwhere(values >= 0.005):
+            share = values[row, column]
+            colour = "white" if share > 0.5 else "black"
+            axes.text(column, row, f"{100 * share:.0f}", ha="center", va="center", color=colour)
+
+    side = min(9.0, 2.2 + 0.28 * len(classes))
+    return draw(paint, side + 0.4, side)
+
+
+def confusion(result: StudyResult, method: str) -> Figure:
+    cells = result.select(method=method)
+    protocol, decoder = cells[0].protocol, next(iter(cells[0].counts))
+    counts = pooled(result.select(method=method, protocol=protocol), decoder).confusion
+    shares = counts / np.maximum(counts.sum(1, keepdims=True), 1)
+    return Figure(
+        f"Confusion matrix of {method}",
+        matrix(shares, result.description.classes, "true", "predicted"),
+        f"Percent of each true class, under {protocol} with the decoder {decoder}.",
+    )

@@ -1,0 +1,82 @@
+"""The report as HTML, and its tables as Markdown, CSV and LaTeX."""
+
+import base64
+import re
+from pathlib import Path
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from pipeline.report.document import Cell, Marked, Section, Table
+from pipeline.spreadsheet import as_csv
+
+LATEX = {
+    **{character: f"\\{character}" for character in "&%$#_{}"},
+    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
+    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"},
+    **{"*": "{*}", "×": r"$\times$", "−": "$-$", "–": "--", "…": r"\ldots{}", "\n": " "},
+}
+
+
+def as_html(title: str, sections: list[Section]) -> str:
+    environment = Environment(
+        loader=FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    environment.filters["kind"] = lambda value: type(value).__name__
+    return environment.get_template("page.html.jinja").render(title=title, sections=sections)
+
+
+def _is_best(cell: Cell) -> bool:
+    return isinstance(cell, Marked) and cell.mark == "best"
+
+
+def markdown_text(text: str) -> str:
+    text = " ".join(text.split()).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+    # An underscore inside a word cannot start emphasis.
+    return re.sub(r"[\\`*\[\]|~$]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", text)
+
+
+def as_markdown(table: Table) -> str:
+    def line(cells: list[Cell] | list[str]) -> str:
+        texts = (f"**{c}**" if _is_best(c) else markdown_text(str(c)) for c in cells)
+        return f"| {' | '.join(texts)} |"
+
+    numbers = len(table.columns) - table.text_columns
+    rule = "|" + " --- |" * table.text_columns + " ---: |" * numbers
+    lines = [f"**{markdown_text(table.title)}**", "", line(table.columns), rule]
+    lines += [line(row) for row in table.rows]
+    return "\n".join(lines + (["", markdown_text(table.note)] if table.note else [])) + "\n"
+
+
+def as_table_csv(table: Table) -> str:
+    """The note, which says what the figures rest on, goes in a last column."""
+    rows = ([*map(str, row), table.note] for row in table.rows)
+    return as_csv([[*table.columns, "note"], *rows])
+
+
+def as_latex(table: Table) -> str:
+    def escaped(text: Cell) -> str:
+        return "".join(LATEX.get(character, character) for character in str(text))
+
+    def line(cells: list[Cell] | list[str]) -> str:
+        texts = (f"\\textbf{{{escaped(c)}}}" if _is_best(c) else escaped(c) for c in cells)
+        return " & ".join(texts) + r" \\"
+
+    alignment = "l" * table.text_columns + "r" * (len(table.columns) - table.text_columns)
+    lines = [
+        r"\begin{table}",
+        r"\centering",
+        f"\\caption{{{escaped(f'{table.title}. {table.note}'.strip())}}}",
+        f"\\begin{{tabular}}{{{alignment}}}",
+        *(r"\hline", line(table.columns), r"\hline"),
+        *map(line, table.rows),
+        *(r"\hline", r"\end{tabular}", r"\end{table}"),
+    ]
+    return "\n".join(lines) + "\n"
+
+
+TABLE_FORMATS = {"md": as_markdown, "csv": as_table_csv, "tex": as_latex}

@@ -1,0 +1,168 @@
+"""A study's tables, with published figures beside measured ones."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from pipeline.datasets.store import natural_order
+from pipeline.experiments.results import CellResult, StudyResult, grouped, pooled
+from pipeline.metrics.classification import per_class
+from pipeline.metrics.tally import Tally
+from pipeline.report.document import Cell, Marked, Table, best_marked, percent
+from pipeline.report.papers import Paper
+
+METRIC_NAMES = {
+    "macro_f": "macro F",
+    "weighted_f": "weighted F",
+    "weighted_f_no_null": "weighted F without Null",
+}
+MOST_SUBJECT_COLUMNS = 3
+MOST_UNIT_COLUMNS = 12
+
+
+def metric_name(metric: str) -> str:
+    return METRIC_NAMES.get(metric, metric.replace("_", " "))
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count} {thing}{'s' * (count != 1)}"
+
+
+def data_name(result: StudyResult) -> str:
+    return result.dataset + (f" ({'; '.join(result.caveats)})" if result.caveats else "")
+
+
+def provenance(result: StudyResult, cells: list[CellResult]) -> str:
+    """The data, protocol and budget that a table rests on."""
+    folds, seeds = len({cell.fold for cell in cells}), len({cell.seed for cell in cells})
+    protocols = " and ".join(dict.fromkeys(cell.protocol for cell in cells))
+    note = f"{data_name(result)}; {protocols}; {result.budget} budget; "
+    note += f"{counted(folds, 'fold')} pooled, {counted(seeds, 'seed')}."
+    by_sample = any(result.decoders[d].level == "sample" for cell in cells for d in cell.counts)
+    if result.description.joined and by_sample:
+        note += " Each recording is one activity: transitions exist only where we joined them."
+    return note
+
+
+def published_cells(values: list[float | None]) -> list[Cell]:
+    return [Marked(percent(value), "published") for value in values]
+
+
+def _table(
+    name: str, title: str, columns: list[tuple[str, list[Cell]]], note: str, text: int
+) -> Table:
+    rows = [list(row) for row in zip(*(cells for _, cells in columns), strict=True)]
+    return Table(name, title, [heading for heading, _ in columns], rows, note, text)
+
+
+def scores_table(result: StudyResult, paper: Paper, protocol: str) -> Table:
+    cells = result.select(protocol=protocol)
+    by_method = grouped(cells, "method")
+    rows = [
+        (m, d) for d in result.decoders for (m,), own in by_method.items() if d in own[0].counts
+    ]
+    subjects = sorted({cell.subject for cell in cells}, key=natural_order)
+    if len(subjects) > MOST_SUBJECT_COLUMNS:
+        subjects = [""]
+    metrics = paper.metrics + ["sensitivity", "specificity"] * (
+        len(result.description.classes) == 2
+    )
+    columns: list[tuple[str, list[Cell]]] = [
+        ("method", [method for method, _ in rows]),
+        ("decoder", [f"{d} (by {result.decoders[d].level})" for _, d in rows]),
+    ]
+    for subject in subjects:
+        scores = [
+            result.metrics((c for c in by_method[method,] if subject in ("", c.subject)), decoder)
+            for method, decoder in rows
+        ]
+        for metric in metrics:
+            heading = f"{f'subject {subject} ' if subject else ''}{metric_name(metric)}"
+            columns.append((heading, best_marked([score.get(metric) for score in scores])))
+            figures = [
+                paper.figure(result.dataset, protocol, subject, *row, metric) for row in rows
+            ]
+            if any(figure is not None for figure in figures):
+                columns.append(("published", published_cells(figures)))
+    note = f"Percent. {provenance(result, cells)}"
+    if sources := paper.sources(result.dataset, protocol):
+        note += f" Published: {'; '.join(sources)}."
+    name = f"{result.study}_{result.dataset}_{protocol}"
+    return _table(name, f"Scores under {protocol}", columns, note, text=2)
+
+
+def unit_tallies(cells: list[CellResult], decoder: str) -> dict[str, Tally]:
+    """Each subject's or repetition's counts, over all seeds."""
+    parts = defaultdict(list)
+    for cell in cells:
+        for unit, counts in cell.counts.get(decoder, {}).items():
+            parts[unit].append(counts.tally())
+    totals = {unit: Tally.total(parts[unit]) for unit in sorted(parts, key=natural_order)}
+    return {unit: tally for unit, tally in totals.items() if tally.confusion.any()}
+
+
+def by_subject_table(result: StudyResult, paper: Paper, methods: list[str]) -> Table | None:
+    protocol = "unseen_subject"
+    rows: list[list[Cell]] = []
+    units: list[str] = []
+    for method in methods:
+        if not (cells := result.select(protocol=protocol, method=method)):
+            continue
+        decoder = next(iter(cells[0].counts))
+        tallies = unit_tallies(cells, decoder)
+        units = units or list(tallies)
+        values = [tallies[u].metrics(None)["accuracy"] if u in tallies else None for u in units]
+        total = result.metrics(cells, decoder).get("accuracy")
+        rows.append([method, *map(percent, [*values, total])])
+        figures = [
+            paper.figure(result.dataset, protocol, unit, method, decoder, "accuracy")
+            for unit in [*units, ""]
+        ]
+        if any(figure is not None for figure in figures[:-1]):
+            rows.append([f"{method}, published", *published_cells(figures)])
+    if not 1 < len(units) <= MOST_UNIT_COLUMNS:
+        return None
+    note = f"Percent. {provenance(result, result.select(protocol=protocol))}"
+    name = f"{result.study}_{result.dataset}_by_subject"
+    return Table(name, "Accuracy on each unseen subject", ["method", *units, "all"], rows, note)
+
+
+def per_class_table(result: StudyResult, methods: list[str]) -> Table:
+    protocol = result.cells[0].protocol
+    columns: list[tuple[str, list[Cell]]] = [("class", list(result.description.classes))]
+    for method in methods:
+        if cells := result.select(protocol=protocol, method=method):
+            confusion = pooled(cells, next(iter(cells[0].counts))).confusion
+            occurs = confusion.sum(0) + confusion.sum(1) > 0
+            scores = zip(per_class(confusion).f, occurs, strict=True)
+            columns.append((method, [percent(f if present else None) for f, present in scores]))
+    note = (
+        f"Percent, under the first decoder. {provenance(result, result.select(protocol=protocol))}"
+    )
+    name = f"{result.study}_{result.dataset}_per_class"
+    return _table(name, "F-measure of each class", columns, note, text=1)
+
+
+def costs_table(result: StudyResult) -> Table:
+    rows: list[list[Cell]] = []
+    for (method,), cells in grouped(result.cells, "method").items():
+        facts = [cell.facts for cell in cells if cell.protocol == cells[0].protocol]
+        rate = sum(f.test_samples for f in facts) / sum(f.predict_seconds for f in facts)
+        rows.append(
+            [
+                method,
+                result.methods[method].citation,
+                "" if facts[0].weights is None else f"{facts[0].weights:,}",
+                percent(float(np.mean([f.train_accuracy for f in facts]))),
+                percent(float(np.mean([f.validation_macro_f for f in facts]))),
+                f"{np.mean([f.fit_seconds for f in facts]):.1f}",
+                f"{float(f'{rate:.2g}'):,.0f}",
+            ]
+        )
+    columns = ["method", "source", "weights", "training accuracy", "validation macro F"]
+    columns += ["seconds to fit", "samples labelled a second"]
+    hardware = sorted({f"{cell.facts.device} in {cell.facts.precision}" for cell in result.cells})
+    note = (
+        f"Means over folds, on {', '.join(hardware)}. {data_name(result)}; {result.budget} budget."
+    )
+    return Table(f"{result.study}_{result.dataset}_costs", "Size and time", columns, rows, note, 2)

@@ -1,0 +1,61 @@
+"""Putting the report together, and writing every file under `results/`."""
+
+import re
+from pathlib import Path
+
+from pipeline.experiments.results import StudyResult, grouped
+from pipeline.experiments.scores import headline, scores, write_scores
+from pipeline.experiments.sweeps.results import SweepResult
+from pipeline.files import atomic_folder, write_json, write_text
+from pipeline.report.document import Block, Paragraph, Section, Table
+from pipeline.report.formats import TABLE_FORMATS, as_html
+from pipeline.report.studies import study_section
+from pipeline.report.sweeps import sweep_section
+from pipeline.spreadsheet import as_csv
+
+TITLE = "Activity recognition: claimed and measured"
+QUICK = (
+    "This is the quick budget: few folds, steps and units. It shows that every experiment runs, "
+    "and is too small to settle anything. For results, set budget: workstation in params.yaml."
+)
+
+
+def _opening(studies: list[StudyResult]) -> Section:
+    blocks: list[Block] = []
+    if any(study.budget == "quick" for study in studies):
+        blocks.append(Paragraph(QUICK, warning=True))
+    return Section("", blocks)
+
+
+def write_report(
+    folder: Path, studies: list[StudyResult], sweeps: list[SweepResult], recordings: list[Path]
+) -> None:
+    sections = [
+        _opening(studies),
+        *(study_section(study) for study in studies if study.cells or study.notes),
+        *(sweep_section(sweep) for sweep in sweeps if sweep.trials or sweep.test.notes),
+    ]
+    write_text(folder / "report.html", as_html(TITLE, sections))
+    write_scores(folder / "scores.csv", (row for study in studies for row in scores(study)))
+    with atomic_folder(folder / "tables") as scratch:
+        for table in (b for section in sections for b in section.blocks if isinstance(b, Table)):
+            for suffix, render in TABLE_FORMATS.items():
+                write_text(scratch / f"{table.name}.{suffix}", render(table))
+    _write_for_dvc(folder, [study for study in studies if study.cells])
+
+
+def _write_for_dvc(folder: Path, studies: list[StudyResult]) -> None:
+    """What `dvc metrics diff` and `dvc plots show` read."""
+    metrics: dict[str, dict[str, object]] = {}
+    bars: list[tuple[object, ...]] = [("method", "macro_f")]
+    with atomic_folder(folder / "plots" / "curves") as scratch:
+        for study in studies:
+            table = metrics.setdefault(study.study, {})[study.dataset] = headline(study)
+            for method, values in next(iter(table.values())).items():
+                bars.append((f"{study.dataset} {study.study} {method}", values.get("macro_f")))
+            for (method,), cells in grouped(study.cells, "method").items():
+                if len(curve := cells[0].facts.curve) > 1:
+                    name = re.sub(r"[^\w.-]", "_", f"{study.dataset}_{study.study}_{method}.csv")
+                    write_text(scratch / name, as_csv([curve[0], *(p.values() for p in curve)]))
+    write_json(folder / "metrics.json", metrics)
+    write_text(folder / "plots" / "macro_f.csv", as_csv(bars))

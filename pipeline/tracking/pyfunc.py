@@ -1,0 +1,59 @@
+"""Saved models in MLflow's `python_function` flavour. MLflow imports this module to load one."""
+
+import json
+import shutil
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pipeline
+from pipeline.datasets.base import Description
+
+DATA = "data"
+
+
+def write_model(
+    target: Path, saved: Path, description: Description, decoder: Mapping[str, Any], **ids: Any
+) -> None:
+    """Write what `log_model` would, without the seconds that it spends inferring requirements."""
+    from mlflow import pyfunc
+    from mlflow.models import Model, ModelSignature
+    from mlflow.types import ColSpec, Schema
+
+    shutil.copytree(saved, target / DATA)
+    (target / DATA / "decoder.json").write_text(json.dumps(decoder))
+    signature = ModelSignature(
+        Schema([ColSpec("double", channel.name) for channel in description.channels]),
+        Schema([ColSpec("string", "label"), ColSpec("double", "confidence")]),
+    )
+    facts = {"rate_hz": description.rate_hz, "classes": list(description.classes)}
+    model = Model(signature=signature, metadata=facts, **ids)
+    pyfunc.add_to_model(model, __name__, data=DATA, python_env="python_env.yaml")
+    model.save(target / "MLmodel")
+    python = ".".join(map(str, sys.version_info[:3]))
+    (target / "requirements.txt").write_text(f"har-pipeline>={pipeline.__version__}\n")
+    (target / "python_env.yaml").write_text(
+        f"python: {python}\nbuild_dependencies: [pip]\ndependencies: [-r requirements.txt]\n"
+    )
+
+
+class ServedModel:
+    """Takes one recording, with a column for each channel and a row for each sample."""
+
+    def __init__(self, folder: Path) -> None:
+        from pipeline.inference.labeller import Labeller
+
+        self.labeller = Labeller.load(folder)
+
+    def predict(self, model_input: Any, params: Any = None) -> Any:
+        import pandas as pd
+
+        names = [channel.name for channel in self.labeller.description.channels]
+        labels = self.labeller.label(model_input[names].to_numpy())
+        columns = {"label": labels.names, "confidence": labels.confidence.astype(float)}
+        return pd.DataFrame(columns, index=model_input.index)
+
+
+def _load_pyfunc(data_path: str) -> ServedModel:
+    return ServedModel(Path(data_path))

@@ -1,0 +1,156 @@
+"""A study in MLflow: a run for it, a child for each method, and under that each fold and seed."""
+
+import json
+import tempfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from pipeline.datasets.base import Description
+from pipeline.experiments.results import CellResult, StudyResult, grouped, pooled
+from pipeline.experiments.scores import Score, headline, scores
+from pipeline.experiments.store import CellStore
+from pipeline.metrics.classification import per_class
+from pipeline.spreadsheet import as_csv
+from pipeline.tracking.connection import Connection
+from pipeline.tracking.pyfunc import write_model
+from pipeline.tracking.runs import Runs, flattened
+
+
+def open_runs(connection: Connection, result: StudyResult, family: str = "") -> Runs:
+    tags = {"study": result.study, "dataset": result.dataset, "budget": result.budget}
+    tags |= {"data_fingerprint": result.fingerprint}
+    tags |= {"mlflow.source.git.commit": result.commit} if result.commit else {}
+    tags |= {"data_caveats": "; ".join(result.caveats)} if result.caveats else {}
+    runs = Runs(connection, result.dataset, family or result.key, tags)
+    runs.close_abandoned(result.study)
+    runs.reopen("root")
+    return runs
+
+
+def root_run(runs: Runs, result: StudyResult) -> str:
+    return runs.open("root", result.study, {"kind": "study"})
+
+
+def _method_run(runs: Runs, result: StudyResult, method: str) -> str:
+    tags = {"kind": "method", "method": method}
+    return runs.open(f"method {result.key} {method}", method, tags, root_run(runs, result))
+
+
+def class_tables(result: StudyResult, cells: list[CellResult], folder: str = "") -> dict[str, str]:
+    """The per-class F-measure table and the confusion matrix, under each decoder."""
+    classes, files = result.description.classes, {}
+    for decoder in cells[0].counts:
+        confusion = pooled(cells, decoder).confusion
+        columns = [column.tolist() for column in per_class(confusion)]
+        header = ["class", "precision", "recall", "f_measure", "support"]
+        files[f"{folder}f_measure_{decoder}.csv"] = as_csv(
+            [header, *zip(classes, *columns, strict=True)]
+        )
+        rows = ([name, *row] for name, row in zip(classes, confusion.tolist(), strict=True))
+        files[f"{folder}confusion_{decoder}.csv"] = as_csv([["true \\ predicted", *classes], *rows])
+    return files
+
+
+def _scores(result: StudyResult, cells: list[CellResult]) -> Iterator[tuple[str, float, int]]:
+    """Plain names hold the first protocol and decoder, so that runs compare in one column."""
+    for place, ((protocol,), members) in enumerate(grouped(cells, "protocol").items()):
+        for rank, decoder in enumerate(members[0].counts):
+            for metric, value in result.metrics(members, decoder).items():
+                if place == rank == 0:
+                    yield metric, value, 0
+                if metric in ("accuracy", "macro_f", "weighted_f"):
+                    yield f"{protocol}/{decoder}/{metric}", value, 0
+    yield "fit_seconds", sum(cell.facts.fit_seconds for cell in cells) / len(cells), 0
+    if cells[0].facts.weights is not None:
+        yield "weights", cells[0].facts.weights, 0
+
+
+def curve_points(curve: list[dict[str, float]]) -> list[tuple[str, float, int]]:
+    return [(k, v, int(point["step"])) for point in curve for k, v in point.items() if k != "step"]
+
+
+def log_model(
+    runs: Runs,
+    key: str,
+    run: str,
+    name: str,
+    saved: Path,
+    description: Description,
+    decoder: Mapping[str, Any],
+) -> str:
+    """Log the saved model as the run's output, and return its id."""
+    from mlflow.entities import LoggedModelOutput
+
+    client, model, linked = runs.client, None, False
+    if runs.resumed(key):
+        earlier = client.search_logged_models([runs.experiment], f"source_run_id = '{run}'")
+        model = next(iter(earlier), None)
+        linked = bool(client.get_run(run).outputs.model_outputs)
+    if model is None:
+        settings = flattened(json.loads((saved / "model.json").read_bytes())["method"])
+        model = client.create_logged_model(runs.experiment, name, run, params=settings)
+    with tempfile.TemporaryDirectory() as scratch:
+        write_model(Path(scratch), saved, description, decoder, run_id=run, model_id=model.model_id)
+        client.log_model_artifacts(model.model_id, scratch)
+    client.finalize_logged_model(model.model_id, "READY")
+    if not linked:
+        client.log_outputs(run, [LoggedModelOutput(model.model_id, 0)])
+    return model.model_id
+
+
+def record_cell(runs: Runs, result: StudyResult, cell: CellResult, store: CellStore) -> None:
+    where = f"{cell.protocol}{f' subject {cell.subject}' if cell.subject else ''}"
+    name = f"{cell.method} {where} fold {cell.fold} seed {cell.seed}"
+    key, facts = f"cell {cell.key} {name}", cell.facts
+    if runs.complete(key):
+        return
+    tags = {"kind": "cell", "method": cell.method, "cell": cell.key}
+    run = runs.open(key, name, tags, _method_run(runs, result, cell.method), facts.started)
+    ended = facts.started + facts.fit_seconds + facts.predict_seconds
+    place = cell.model_dump(include={"protocol", "subject", "fold", "seed"})
+    costs = [(k, getattr(facts, k), 0) for k in ("train_accuracy", "predict_seconds")]
+    runs.log(
+        run,
+        facts.settings | place | {"device": facts.device, "precision": facts.precision},
+        [*_scores(result, [cell]), *costs, *curve_points(facts.curve)],
+        ended,
+    )
+    runs.attach(run, class_tables(result, [cell]))
+    if cell.key in store:  # after `dvc pull`, results are here and their models are not
+        decoder = result.decoders[next(iter(cell.counts))].settings
+        log_model(runs, key, run, "model", store.model(cell.key), result.description, decoder)
+    runs.end(key, ended=ended)
+
+
+def record_methods(runs: Runs, result: StudyResult, store: CellStore) -> None:
+    for (method,), cells in grouped(result.cells, "method").items():
+        for cell in cells:
+            record_cell(runs, result, cell, store)
+        key = f"method {result.key} {method}"
+        if runs.complete(key):
+            continue
+        run, candidates = _method_run(runs, result, method), result.methods[method].candidates
+        settings = candidates[0] | {"protocol": cells[0].protocol, "candidates": len(candidates)}
+        runs.log(run, settings, _scores(result, cells), cells[0].facts.started)
+        files = {"settings.json": json.dumps(candidates, indent=1)}
+        for (protocol,), members in grouped(cells, "protocol").items():
+            files |= class_tables(result, members, f"{protocol}/")
+        runs.attach(run, files)
+        runs.end(key)
+
+
+def record_study(runs: Runs, result: StudyResult, store: CellStore) -> None:
+    record_methods(runs, result, store)
+    if runs.complete("root"):
+        return
+    run = root_run(runs, result)
+    metrics = [
+        (f"{protocol}/{method}/{metric}", value, 0)
+        for protocol, methods in headline(result).items()
+        for method, values in methods.items()
+        for metric, value in values.items()
+    ]
+    runs.log(run, {"protocols": result.protocols}, metrics, result.cells[0].facts.started)
+    runs.attach(run, {"scores.csv": as_csv([Score._fields, *scores(result)])})
+    runs.end("root")

@@ -1,0 +1,32 @@
+"""YAML 1.2, as DVC reads and writes it. PyYAML would take `1e-5` for text."""
+
+import io
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML, YAMLError
+
+from pipeline.errors import HarError
+
+
+def read_yaml(path: Path) -> Any:
+    try:
+        return YAML(typ="safe", pure=True).load(path.read_bytes())
+    except YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        if mark is None:
+            raise HarError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
+        problem = str(getattr(error, "problem", "")).splitlines()[0]
+        raise HarError(
+            f"{path}, line {mark.line + 1}: {problem}. Check its indentation (spaces, not tabs), "
+            "colons and quotes."
+        ) from None
+
+
+def as_yaml(value: Any) -> str:
+    yaml = YAML(pure=True)
+    yaml.width = 1000
+    yaml.representer.ignore_aliases = lambda data: True
+    buffer = io.StringIO()
+    yaml.dump(value, buffer)
+    return buffer.getvalue()

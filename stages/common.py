@@ -1,0 +1,38 @@
+"""What the stages share."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from pipeline.project.params import Params
+
+DatasetName = Annotated[str, typer.Argument(metavar="DATASET", help="A dataset's name.")]
+
+
+def notice(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+def load_params() -> "Params":
+    """The project's settings, with dvc.yaml brought in line with them."""
+    from pipeline.project.layout import Layout
+    from pipeline.project.params import Params
+
+    params = Params(Layout.find())
+    # Imported by name: writing dvc.yaml decides no result, so no stage depends on that code.
+    if import_module("pipeline.project.dvc_file").sync(params):
+        notice("dvc.yaml was updated to match params.yaml. The next `dvc repro` will use it.")
+    return params
+
+
+@contextmanager
+def warning_on(kind: type[Exception]) -> Iterator[None]:
+    try:
+        yield
+    except kind as error:
+        notice(f"Warning: {error}")

@@ -1,0 +1,29 @@
+from typing import Annotated
+
+import typer
+
+from stages.common import load_params
+
+
+def command(
+    port: Annotated[int, typer.Option(min=1, max=65535, help="On loopback.")] = 5000,
+    browser: Annotated[bool, typer.Option(help="Open a browser as well.")] = True,
+) -> None:
+    """Open MLflow at a table of methods, ready to compare."""
+    from pipeline.tracking.connection import Connection
+    from pipeline.tracking.ui import comparison_links, open_when_ready, require_free, serve
+
+    params = load_params()
+    connection = Connection(params.layout.root)
+    remote = connection.server.startswith("http")
+    if not remote:
+        require_free(port)
+    address = connection.shown.rstrip("/") if remote else f"http://127.0.0.1:{port}"
+    links = comparison_links(connection, address, params.datasets) or {"MLflow": address}
+    for name, link in links.items():
+        print(f"{name}: {link}")
+    print("To compare methods, tick them and press Compare.", flush=True)
+    if browser:
+        open_when_ready(next(iter(links.values())), None if remote else port)
+    if not remote:
+        serve(connection, port)
