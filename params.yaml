@@ -38,9 +38,9 @@ study:
     datasets: [watch]
     window: ha
     protocols: [unseen_subject]
-    splitting: {folds: {quick: 3, default: all}, max_folds: {quick: 1, default: null}}
+    splitting: {folds: {quick: 5, default: all}, max_folds: {quick: 1, default: null}}
     defaults:
-      training: {epochs: {quick: 5, workstation: 15, paper: 50}, checks: 5}
+      training: {epochs: {quick: 6, workstation: 15, paper: 50}, checks: 3, learning_rate: 0.003}
     methods:
       cnn_1d: {model: ha_cnn, variant: 1d}
       cnn_2d: {model: ha_cnn, variant: 2d}
@@ -56,7 +56,10 @@ sweep:
     method:
       model: ha_cnn
       variant: pff
-      training: {epochs: {quick: 3, workstation: 15, paper: 50}, checks: {quick: 3, default: 9}}
+      training:
+        epochs: {quick: 3, workstation: 15, paper: 50}
+        checks: {quick: 3, default: 9}
+        learning_rate: 0.003
     space:
       first_kernel: {low: 3, high: 11, step: 2}
       second_kernel: {low: 3, high: 11, step: 2}

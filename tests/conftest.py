@@ -1,0 +1,39 @@
+import os
+from pathlib import Path
+
+import pytest
+import torch
+from hypothesis import settings
+
+from pipeline.experiments.distributed.cluster import Cluster
+from pipeline.experiments.distributed.embedded import prepare_import
+from pipeline.experiments.distributed.settings import Compute
+
+settings.register_profile("quick", max_examples=60, derandomize=True, deadline=None, database=None)
+settings.load_profile("quick")
+torch.set_num_threads(1)
+
+# Tests must never reach a developer's own cluster, server or data by accident.
+REAL_DATA = os.environ.pop("HAR_DATA_DIR", None)
+for name in ("RAY_ADDRESS", "MLFLOW_TRACKING_URI"):
+    os.environ.pop(name, None)
+os.environ["DVC_NO_ANALYTICS"] = "1"
+prepare_import(embedded=True)
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """A function from a dataset's name to its folder of real files, which skips without them."""
+
+    def folder(name):
+        if not REAL_DATA or not (Path(REAL_DATA) / name).is_dir():
+            pytest.skip(f"needs the real {name} files under HAR_DATA_DIR")
+        return Path(REAL_DATA) / name
+
+    return folder
+
+
+@pytest.fixture(scope="package")
+def cluster():
+    with Cluster(Compute(cpus=2)) as embedded:
+        yield embedded

@@ -1,0 +1,122 @@
+"""One tiny project on the real `watch` data, through real DVC, Ray and MLflow."""
+
+import json
+import re
+import shutil
+import subprocess
+from contextlib import contextmanager
+
+import pytest
+
+from pipeline.config import merged
+from tests.support.generated import NEIGHBOUR, TINY_CNN
+from tests.support.project import Project
+
+pytestmark = pytest.mark.slow
+STUDY = {"window": "short", "protocols": ["unseen_subject"], "splitting": {"max_folds": 1}}
+YANG = {"model": "yang_cnn", "maps": [4, 4, 4], "unified": 8, "training": TINY_CNN["training"]}
+PARAMS = {
+    "datasets": ["watch"],
+    "budget": "quick",
+    "precision": "auto",
+    "ingest": {},
+    "window": {"short": {"length": 40, "step": 40}},
+    "study": {
+        "yang2015": STUDY | {"decoders": ["vote"], "methods": {"cnn": YANG, "mv": NEIGHBOUR}},
+        "ha2016": STUDY | {"methods": {"cnn_pff": TINY_CNN}},
+    },
+    "sweep": {
+        "kernels": {
+            "window": "short",
+            "trials": 2,
+            "method": TINY_CNN,
+            "space": {"first_kernel": [3, 5]},
+        }
+    },
+}
+TRACED = 'ip link set lo up && exec strace --seccomp-bpf -f -qq -e trace=connect -o "$0" dvc repro'
+
+
+def can_trace():
+    tools = all(map(shutil.which, ("strace", "unshare", "ip")))
+    return (
+        tools and subprocess.run(["unshare", "-n", "strace", "-o/dev/null", "true"]).returncode == 0
+    )
+
+
+@pytest.fixture(scope="module")
+def project(tmp_path_factory):
+    project = Project.checkout(tmp_path_factory.mktemp("repro") / "project", PARAMS)
+    trace = project.root.parent / "connect.log"
+    command = ("unshare", "-n", "sh", "-c", TRACED, trace) if can_trace() else ("dvc", "repro")
+    project.first_output = project.run(*command)
+    return project
+
+
+@contextmanager
+def edited(path, change):
+    before = path.read_text()
+    path.write_text(change(before))
+    try:
+        yield
+    finally:
+        path.write_text(before)
+
+
+def stages_run(output):
+    return re.findall(r"Running stage '(.+)'", output)
+
+
+def test_a_run_ends_with_scores_a_report_and_its_headlines(project):
+    rows = project.scores()
+    columns = "study,dataset,subject,protocol,method,decoder,fold,seed,level,metric,value"
+    assert ",".join(rows[0]) == columns
+    assert {row["method"] for row in rows} == {"cnn", "mv", "cnn_pff"}
+    assert {row["fold"] for row in rows} == {"0", "all"}
+    assert all(0 <= float(row["value"]) <= 1 for row in rows)
+    assert "quick budget" in (project.root / "results/report.html").read_text()
+    assert re.search(r"(?s)cnn_pff +\d+\.\d.*results/report\.html", project.first_output)
+    assert "ha2016.watch.unseen_subject.cnn_pff.macro_f" in project.run("dvc", "metrics", "diff")
+    assert "index.html" in project.run("dvc", "plots", "show")
+
+
+def test_no_connection_is_aimed_beyond_loopback(project):
+    trace = project.root.parent / "connect.log"
+    if not trace.exists():
+        pytest.skip("needs strace, and the right to make a network namespace")
+    addresses = set(re.findall(r'inet_(?:addr\(|pton\(AF_INET6, )"([^"]+)"', trace.read_text()))
+    assert addresses
+    assert addresses <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
+
+
+def test_a_second_run_does_nothing(project):
+    assert stages_run(project.run("dvc", "repro")) == []
+
+
+@pytest.mark.parametrize(
+    ("source", "stale"),
+    [
+        ("models/yang_cnn.py", {"study_yang2015@watch"}),
+        ("models/ha_cnn.py", {"study_ha2016@watch", "sweep_kernels@watch"}),
+        ("report/figures.py", {"report"}),
+    ],
+)
+def test_editing_code_makes_stale_only_what_uses_it(project, source, stale):
+    with edited(project.root / "pipeline" / source, lambda text: f"{text}\n# edited\n"):
+        assert set(json.loads(project.run("dvc", "status", "--json"))) == stale
+
+
+def test_editing_a_study_reruns_it_and_the_report_without_retraining(project):
+    project.write_params(merged(PARAMS, {"study": {"yang2015": {"decoders": ["vote", "smooth"]}}}))
+    output = project.run("dvc", "repro")
+    assert stages_run(output) == ["study_yang2015@watch", "report"]
+    assert "2 cells, 2 stored" in output
+    assert "smooth" in {row["decoder"] for row in project.scores()}
+
+
+def test_a_bad_setting_in_a_later_study_stops_the_first(project):
+    typo = {"study": {"ha2016": {"methods": {"cnn_pff": {"first_kernel": 41}}}}}
+    with edited(project.root / "params.yaml", str):
+        project.write_params(merged(PARAMS, typo))
+        output = project.run("har", "study", "yang2015", "watch", fails=True)
+    assert "study.ha2016.methods.cnn_pff.first_kernel" in output

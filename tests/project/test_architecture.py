@@ -1,0 +1,37 @@
+import re
+import subprocess
+import sys
+
+import pytest
+
+from pipeline.code_graph import SOURCE_ROOT, source_files
+
+LIBRARY = SOURCE_ROOT / "pipeline"
+IDEAS = {"datasets", "windows", "protocols", "decoders", "metrics"}
+MAY_USE = {
+    **dict.fromkeys(IDEAS, IDEAS),
+    "models": IDEAS | {"models"},
+    "training": IDEAS | {"models", "training"},
+    "experiments": IDEAS | {"models", "training", "experiments"},
+}
+
+
+@pytest.mark.parametrize("package", MAY_USE)
+def test_imports_point_one_way(package):
+    paths = (path.relative_to(SOURCE_ROOT) for path in (LIBRARY / package).rglob("*.py"))
+    reached = source_files(*(".".join(path.with_suffix("").parts) for path in paths))
+    folders = {path.relative_to(LIBRARY).parts[0] for path in reached if path.parent != LIBRARY}
+    assert folders <= MAY_USE[package]
+
+
+@pytest.mark.parametrize(("name", "home"), [("ray", "distributed"), ("mlflow", "tracking")])
+def test_ray_and_mlflow_are_each_imported_in_one_place(name, home):
+    pattern = re.compile(rf"^\s*(import|from) {name}\b", re.MULTILINE)
+    sources = [*LIBRARY.rglob("*.py"), *(SOURCE_ROOT / "stages").glob("*.py")]
+    assert {path.parent.name for path in sources if pattern.search(path.read_text())} == {home}
+
+
+def test_help_imports_nothing_heavy():
+    script = "import sys, stages.cli; stages.cli.build(); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert not {"torch", "ray", "mlflow", "numpy", "pyarrow", "pydantic"} & set(loaded)

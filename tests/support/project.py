@@ -1,0 +1,88 @@
+"""Projects in temporary folders, driven as a user would drive them."""
+
+import csv
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from pipeline.code_graph import SOURCE_ROOT
+from pipeline.yaml_text import as_yaml, read_yaml
+
+BIN = Path(sys.executable).parent
+
+
+@dataclass
+class Project:
+    root: Path
+    variables: dict = field(default_factory=dict)
+
+    @classmethod
+    def checkout(cls, root, params):
+        """A copy of this repository's code, with other settings."""
+        root.mkdir(parents=True, exist_ok=True)
+        for name in ("pipeline", "stages"):
+            shutil.copytree(SOURCE_ROOT / name, root / name)
+        (root / ".dvc").mkdir()
+        for name in (".dvc/config", ".dvc/.gitignore", ".dvcignore", ".gitignore"):
+            shutil.copy(SOURCE_ROOT / name, root / name)
+        project = cls(root, {"PYTHONPATH": str(root)})
+        project.write_params(params)
+        project.run("git", "init", "-q")
+        project.run("har", "sync")
+        project.commit()
+        return project
+
+    def commit(self):
+        self.run("git", "add", "-A")
+        self.run("git", "-c", "user.name=t", "-c", "user.email=t@example.org", "commit", "-qm", "t")
+
+    @property
+    def params(self):
+        return read_yaml(self.root / "params.yaml")
+
+    def write_params(self, params):
+        self.root.mkdir(parents=True, exist_ok=True)
+        (self.root / "params.yaml").write_text(as_yaml(params), encoding="utf-8")
+
+    def start(self, *command, **options):
+        path = {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
+        return subprocess.Popen(
+            [str(word) for word in command],
+            cwd=self.root,
+            env=os.environ | path | self.variables,
+            text=True,
+            **{"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, **options},
+        )
+
+    def run(self, *command, fails=False):
+        with self.start(*command) as process:
+            try:
+                output = process.communicate(timeout=600)[0]
+            finally:
+                process.terminate()
+        assert (process.returncode != 0) == fails, output
+        assert "Traceback" not in output, output
+        return output
+
+    def scores(self, path="results/scores.csv"):
+        with (self.root / path).open(encoding="utf-8", newline="") as file:
+            return list(csv.DictReader(file))
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.05)
+    return result

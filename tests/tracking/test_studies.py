@@ -1,0 +1,84 @@
+from functools import partial
+from pathlib import Path
+from urllib.parse import unquote, urlparse
+
+import pandas as pd
+import pytest
+
+from pipeline.experiments.store import CellStore
+from pipeline.tracking.connection import Connection, import_mlflow
+from pipeline.tracking.record import study_recorder
+from pipeline.tracking.runs import Runs
+from pipeline.tracking.studies import record_study
+from tests.support import generated
+from tests.support.running import run
+
+pytestmark = pytest.mark.slow
+DATA = generated.windowed()
+
+
+def record(root, result, store):
+    with study_recorder(root, result) as recorder:
+        recorder.finish(partial(record_study, result=result, store=store), patience=0)
+
+
+def all_runs(root):
+    client = Connection(root).client()
+    return client.search_runs([client.get_experiment_by_name("generated").experiment_id])
+
+
+@pytest.fixture(scope="module")
+def recorded(tmp_path_factory):
+    root = tmp_path_factory.mktemp("données du labo")
+    study = generated.study({"cnn": generated.TINY_CNN, "knn": generated.NEIGHBOUR})
+    result, store = run(study, DATA, root / "cells"), CellStore(root / "cells")
+    record(root, result, store)
+    return root, result, store
+
+
+def test_runs_nest_as_study_method_and_fold(recorded):
+    runs = {run.info.run_id: run for run in all_runs(recorded[0])}
+    kinds = [
+        (run.data.tags["kind"], parent and runs[parent].data.tags["kind"])
+        for run in runs.values()
+        for parent in [run.data.tags.get("mlflow.parentRunId")]
+    ]
+    assert sorted(kinds) == [("cell", "method")] * 4 + [("method", "study")] * 2 + [("study", None)]
+    assert {run.info.status for run in runs.values()} == {"FINISHED"}
+
+
+def test_a_cell_holds_settings_curves_tables_and_a_model_that_labels(recorded):
+    root, result, _ = recorded
+    cell = result.cells[0]
+    (found,) = [run for run in all_runs(root) if run.data.tags.get("cell") == cell.key]
+    client = Connection(root).client()
+    assert found.data.params["training.learning_rate"] == "0.01"
+    assert found.data.tags["data_fingerprint"] == DATA.manifest.fingerprint
+    assert found.data.tags["mlflow.source.git.commit"] == "abc123"
+    assert found.data.metrics["weights"] == cell.facts.weights
+    assert found.data.metrics["macro_f"] == result.metrics([cell], "vote")["macro_f"]
+    assert [m.step for m in client.get_metric_history(found.info.run_id, "loss")] == [20, 40, 60]
+    artifacts = Path(unquote(urlparse(found.info.artifact_uri).path))
+    assert (artifacts / "f_measure_vote.csv").read_text().count("\n") == 4
+    assert (artifacts / "confusion_vote.csv").is_file()
+
+    model = import_mlflow().pyfunc.load_model(f"runs:/{found.info.run_id}/model")
+    frame = pd.DataFrame(DATA.signal[:1440], columns=[c.name for c in generated.CHANNELS])
+    truth = [generated.CLASSES[code] for code in DATA.labels[:1440]]
+    assert (model.predict(frame.iloc[:, ::-1])["label"] == truth).mean() > 0.85
+
+
+@pytest.mark.parametrize("interrupted_at", [None, "attach", "end"])
+def test_recording_again_adds_nothing(recorded, monkeypatch, interrupted_at):
+    root, result, store = recorded
+    if interrupted_at:
+        result = result.model_copy(update={"key": interrupted_at})
+        with monkeypatch.context() as patch:
+            patch.setattr(Runs, interrupted_at, lambda *_, **__: 1 / 0)
+            with pytest.raises(Exception, match="har track"):
+                record(root, result, store)
+    record(root, result, store)
+    family = [run for run in all_runs(root) if run.data.tags["har.family"] == result.key]
+    assert [run.info.status for run in family] == ["FINISHED"] * 7
+    models = Connection(root).client().search_logged_models([family[0].info.experiment_id])
+    assert sum(model.source_run_id in {run.info.run_id for run in family} for model in models) == 4

@@ -1,0 +1,52 @@
+from copy import deepcopy
+
+import numpy as np
+import pytest
+import torch
+
+from pipeline.protocols.base import Splitting
+from pipeline.protocols.unseen import unseen_subject
+from pipeline.training.examples import validation_examples
+from pipeline.training.fit import fit
+from pipeline.training.loop import Diverged, Observer, validation_point
+from tests.support import generated
+
+DATA = generated.windowed(generated.recordings(noise=2))
+FOLD = unseen_subject(DATA, Splitting())[0]
+TRAIN, VALIDATION = DATA.windows(FOLD.train), DATA.windows(FOLD.validation)
+
+
+def fitted(observer=None, **changes):
+    method = generated.method(generated.TINY_CNN, **changes)
+    return fit(method, DATA.manifest.description, TRAIN, VALIDATION, 0, observer)
+
+
+def test_scaling_is_fitted_on_training_windows_alone():
+    frontend = fitted(training={"max_steps": 1}).predictor.frontend
+    samples = TRAIN.gather(slice(None)).reshape(-1, 6)
+    np.testing.assert_allclose(frontend.offset[0], samples.mean(0), rtol=1e-4)
+    np.testing.assert_allclose(frontend.scale[0], samples.std(0), rtol=1e-4)
+
+
+def test_the_weights_that_were_best_on_validation_are_kept():
+    unsteady = {"checks": 30, "learning_rate": 0.1, "schedule": "constant", "precision": "float32"}
+    result = fitted(training=unsteady)
+    assert result.curve[-1]["validation_macro_f"] < result.validation_macro_f
+    examples = validation_examples(result.predictor.method, VALIDATION, generated.RATE)
+    kept = validation_point(result.predictor, examples)
+    assert kept["validation_macro_f"] == result.validation_macro_f
+
+
+def test_resuming_from_a_check_ends_exactly_as_an_unbroken_run():
+    states = []
+    whole = fitted(Observer(lambda point, state: states.append(deepcopy(state()))))
+    resumed = fitted(Observer(resume_from=states[0]))
+    assert resumed.curve == whole.curve
+    torch.testing.assert_close(
+        resumed.predictor.core.state_dict(), whole.predictor.core.state_dict(), rtol=0, atol=0
+    )
+
+
+def test_divergence_names_the_learning_rate():
+    with pytest.raises(Diverged, match="learning_rate"):
+        fitted(training={"optimiser": "sgd", "learning_rate": 1e30})
