@@ -12,9 +12,18 @@ stages:
       - pipeline/datasets/catalog.py
       - pipeline/datasets/download.py
       - pipeline/datasets/fetch.py
+      - pipeline/datasets/published/daphnet.py
       - pipeline/datasets/published/hand_gesture.py
+      - pipeline/datasets/published/hospital.py
       - pipeline/datasets/published/matlab.py
+      - pipeline/datasets/published/mhealth.py
+      - pipeline/datasets/published/numeric_text.py
+      - pipeline/datasets/published/opportunity.py
+      - pipeline/datasets/published/skoda.py
       - pipeline/datasets/published/watch.py
+      - pipeline/datasets/published/wisdm.py
+      - pipeline/datasets/resampling.py
+      - pipeline/datasets/tables/encoding.py
       - pipeline/errors.py
       - pipeline/experiments/definition.py
       - pipeline/experiments/distributed/settings.py
@@ -29,7 +38,8 @@ stages:
       - stages/common.py
       - stages/fetch.py
       outs:
-      - data/raw/${item}
+      - data/raw/${item}:
+          persist: true
   ingest:
     foreach: ${datasets}
     do:
@@ -43,10 +53,32 @@ stages:
       - pipeline/datasets/download.py
       - pipeline/datasets/fetch.py
       - pipeline/datasets/ingest.py
+      - pipeline/datasets/own/clock.py
+      - pipeline/datasets/own/columns.py
+      - pipeline/datasets/own/dataset.py
+      - pipeline/datasets/own/intervals.py
+      - pipeline/datasets/own/options.py
+      - pipeline/datasets/own/rows.py
+      - pipeline/datasets/profile.py
+      - pipeline/datasets/published/daphnet.py
       - pipeline/datasets/published/hand_gesture.py
+      - pipeline/datasets/published/hospital.py
       - pipeline/datasets/published/matlab.py
+      - pipeline/datasets/published/mhealth.py
+      - pipeline/datasets/published/numeric_text.py
+      - pipeline/datasets/published/opportunity.py
+      - pipeline/datasets/published/skoda.py
       - pipeline/datasets/published/watch.py
+      - pipeline/datasets/published/wisdm.py
+      - pipeline/datasets/resampling.py
       - pipeline/datasets/store.py
+      - pipeline/datasets/tables/dates.py
+      - pipeline/datasets/tables/encoding.py
+      - pipeline/datasets/tables/layout.py
+      - pipeline/datasets/tables/names.py
+      - pipeline/datasets/tables/numbers.py
+      - pipeline/datasets/tables/table.py
+      - pipeline/datasets/tables/vocabulary.py
       - pipeline/errors.py
       - pipeline/experiments/definition.py
       - pipeline/experiments/distributed/settings.py
@@ -63,7 +95,8 @@ stages:
       params:
       - ingest
       outs:
-      - data/recordings/${item}
+      - data/recordings/${item}:
+          persist: true
   window:
     foreach: ${datasets}
     do:
@@ -92,7 +125,8 @@ stages:
       - budget
       - window
       outs:
-      - data/windows/${item}
+      - data/windows/${item}:
+          persist: true
   study_yang2015:
     foreach: ${datasets}
     do:
@@ -350,6 +384,7 @@ stages:
     - pipeline/config.py
     - pipeline/datasets/base.py
     - pipeline/datasets/catalog.py
+    - pipeline/datasets/profile.py
     - pipeline/datasets/store.py
     - pipeline/decoders/base.py
     - pipeline/decoders/catalog.py
@@ -375,14 +410,17 @@ stages:
     - pipeline/project/results.py
     - pipeline/registry.py
     - pipeline/report/canvas.py
+    - pipeline/report/datasets.py
     - pipeline/report/document.py
     - pipeline/report/figures.py
     - pipeline/report/formats.py
     - pipeline/report/papers.py
+    - pipeline/report/profiles.py
     - pipeline/report/studies.py
     - pipeline/report/summary.py
     - pipeline/report/sweeps.py
     - pipeline/report/tables.py
+    - pipeline/report/terminal.py
     - pipeline/report/write.py
     - pipeline/spreadsheet.py
     - pipeline/tracking/connection.py

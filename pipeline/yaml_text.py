@@ -23,6 +23,15 @@ def read_yaml(path: Path) -> Any:
         ) from None
 
 
+def parse_value(text: str) -> Any:
+    """A value typed on the command line. What is not YAML, such as a lone comma, is text."""
+    try:
+        value = YAML(typ="safe", pure=True).load(text)
+    except YAMLError:
+        return text
+    return text if value is None else value
+
+
 def as_yaml(value: Any) -> str:
     yaml = YAML(pure=True)
     yaml.width = 1000

@@ -12,7 +12,7 @@ from pipeline.errors import HarError
 
 COMMANDS = {
     "Stages of `dvc repro`": ("fetch", "ingest", "window", "study", "sweep", "report"),
-    "Project": ("check", "sync", "ui", "track"),
+    "Project": ("inspect", "check", "sync", "ui", "track"),
 }
 
 

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -12,6 +12,19 @@ if TYPE_CHECKING:
     from pipeline.project.params import Params
 
 DatasetName = Annotated[str, typer.Argument(metavar="DATASET", help="A dataset's name.")]
+ReadingSettings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="A key of `ingest`, such as rate_hz=50."),
+]
+
+
+def parse_settings(pairs: list[str] | None) -> dict[str, Any]:
+    from pipeline.yaml_text import parse_value
+
+    for pair in pairs or ():
+        if "=" not in pair:
+            raise typer.BadParameter(f"expected KEY=VALUE, not '{pair}'.", param_hint="--set")
+    return {key: parse_value(value) for key, _, value in (p.partition("=") for p in pairs or ())}
 
 
 def notice(text: str) -> None:

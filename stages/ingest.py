@@ -3,14 +3,14 @@ from stages.common import DatasetName, load_params, notice
 
 def command(dataset: DatasetName) -> None:
     """Turn a dataset's raw files into Parquet recordings."""
+    from pipeline.datasets.fetch import read_caveats
     from pipeline.datasets.ingest import ingest
 
     params = load_params()
-    layout = params.layout
-    manifest = ingest(
-        dataset, params.dataset(dataset), layout.raw(dataset), layout.recordings(dataset)
-    )
-    for finding in manifest.findings:
+    reader, raw = params.dataset(dataset), params.layout.raw(dataset)
+    caveats = read_caveats(raw) if reader.source else ()
+    profile = ingest(dataset, reader, raw, params.layout.recordings(dataset), caveats)
+    for finding in profile.findings:
         notice(f"{dataset}: {finding}")
-    samples = sum(entry.samples for entry in manifest.recordings)
-    print(f"{dataset}: {samples:,} samples in {len(manifest.recordings):,} recordings")
+    samples = sum(profile.subjects.values())
+    print(f"{dataset}: {samples:,} samples in {profile.recordings:,} recordings")

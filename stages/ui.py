@@ -22,7 +22,7 @@ def command(
     links = comparison_links(connection, address, params.datasets) or {"MLflow": address}
     for name, link in links.items():
         print(f"{name}: {link}")
-    print("To compare methods, tick them and press Compare.", flush=True)
+    print("To compare methods, tick them and press Compare. Ctrl-C ends this.", flush=True)
     if browser:
         open_when_ready(next(iter(links.values())), None if remote else port)
     if not remote:

@@ -43,7 +43,7 @@ def unpack(archive: Path, names: Collection[str], target: Path) -> None:
                     "This is not the publisher's archive: delete it and get a fresh copy."
                 )
             total += member.size
-            _check_size(archive, total)
+            check_size(archive, total)
             name = matching_name(member.name, names)
             if name is not None and member.open is not None:
                 with member.open() as stream:
@@ -73,7 +73,7 @@ def _escapes(name: str) -> bool:
     return any(path.anchor or ".." in path.parts for path in paths)
 
 
-def _check_size(archive: Path, size: int) -> None:
+def check_size(archive: Path, size: int) -> None:
     if size > MAX_UNPACKED_BYTES:
         raise HarError(
             f"{archive} unpacks to more than the limit of {MAX_UNPACKED_BYTES / 2**30:g} GiB. "
@@ -84,7 +84,7 @@ def _check_size(archive: Path, size: int) -> None:
 def _copy(stream: IO[bytes] | gzip.GzipFile, target: Path, origin: Path) -> None:
     with atomic_file(target) as scratch, scratch.open("wb") as file:
         while chunk := stream.read(2**20):
-            _check_size(origin, file.tell() + len(chunk))
+            check_size(origin, file.tell() + len(chunk))
             file.write(chunk)
 
 

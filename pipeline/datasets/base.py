@@ -1,6 +1,8 @@
 """What a dataset is: a description, a source, and a reader that yields recordings."""
 
-from collections.abc import Iterator
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import ClassVar, Literal
@@ -9,8 +11,10 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from pipeline.config import Config
+from pipeline.errors import HarError, unknown
 
 UNLABELLED = -1
+NULL_NAMES = ("null", "none", "other")
 Split = Literal["train", "validation", "test"]
 
 
@@ -41,6 +45,24 @@ class Description(Record):
     @property
     def null_index(self) -> int | None:
         return self.classes.index(self.null_class) if self.null_class in self.classes else None
+
+
+def class_key(name: str) -> str:
+    """Equal for names that differ only in case or spacing."""
+    return re.sub(r"\s+", "", name.casefold())
+
+
+def with_classes(description: Description, found: Iterable[str]) -> Description:
+    """A description that left its classes open, completed with those that the recordings hold."""
+    if description.classes:
+        return description
+    classes = {class_key(name): name for name in found}
+    null = next((classes[key] for key in NULL_NAMES if key in classes), None)
+    if (wanted := description.null_class) is not None:
+        if class_key(wanted) not in classes:
+            raise HarError(f"`null_class`: {unknown('class', wanted, classes.values())}")
+        null = classes[class_key(wanted)]
+    return description.model_copy(update={"classes": tuple(classes.values()), "null_class": null})
 
 
 @dataclass(frozen=True)
@@ -87,10 +109,36 @@ class Finding(Record):
     count: int = 0
     places: tuple[str, ...] = ()
 
+    @property
+    def where(self) -> str:
+        return ", ".join(self.places) + ", …" * (len(self.places) == Findings.PLACES_KEPT)
+
     def __str__(self) -> str:
-        more = ", …" if self.count > len(self.places) else ""
-        where = f" ({', '.join(self.places)}{more})" if self.places else ""
+        where = f" ({self.where})" if self.places else ""
         return f"{self.what}: {self.count:,}{where}" if self.count else f"{self.what}{where}"
+
+
+class Census:
+    """Counts and sums of samples, in which values may be missing."""
+
+    def __init__(self) -> None:
+        self.samples = 0
+        self.classes: Counter[str] = Counter()
+        self._sums = self._counts = np.zeros(1)
+
+    def add(self, signal: np.ndarray, labels: np.ndarray, classes: tuple[str, ...]) -> None:
+        self.samples += len(signal)
+        counts = np.bincount(labels[labels != UNLABELLED], minlength=len(classes)).tolist()
+        self.classes += Counter(dict(zip(classes, counts, strict=True)))
+        sums, present = signal.sum(0, dtype=np.float64), np.full(signal.shape[1], len(signal))
+        for channel in np.flatnonzero(np.isnan(sums)):
+            values = signal[:, channel].astype(np.float64)
+            sums[channel], present[channel] = np.nansum(values), np.isfinite(values).sum()
+        self._sums, self._counts = self._sums + sums, self._counts + present
+
+    def means(self) -> list[float | None]:
+        pairs = zip(self._sums.tolist(), self._counts.tolist(), strict=True)
+        return [total / count if count else None for total, count in pairs] if self.samples else []
 
 
 class Findings:
@@ -100,6 +148,7 @@ class Findings:
 
     def __init__(self) -> None:
         self._by_kind: dict[str, Finding] = {}
+        self.census = Census()  # a reader that cleans its data adds it here beforehand
 
     def add(self, what: str, count: int = 0, places: tuple[str, ...] = ()) -> None:
         before = self._by_kind.get(what, Finding(what=what))
@@ -116,7 +165,11 @@ class Findings:
 class Dataset(Config):
     """Subclasses add their options as fields; these are set under `ingest` in params.yaml."""
 
-    source: ClassVar[Source]
+    source: ClassVar[Source | None] = None  # none for files that are read where they lie
+
+    def inputs(self) -> list[str]:
+        """The files and folders of the user's own that it reads, for DVC to watch."""
+        return []
 
     def describe(self, folder: Path) -> Description:
         raise NotImplementedError
@@ -126,11 +179,13 @@ class Dataset(Config):
 
     def present(self, folder: Path) -> list[Path]:
         """The source's files that `folder` holds; a local copy may be partial."""
-        paths = (folder / file.name for file in self.source.files)
+        paths = (folder / file.name for file in (self.source.files if self.source else ()))
         return [path for path in paths if path.is_file()]
 
 
-def axes(modality: str, position: str, unit: str, names: str = "xyz") -> tuple[Channel, ...]:
+def axes(
+    modality: str, position: str, unit: str, names: Iterable[str] = "xyz"
+) -> tuple[Channel, ...]:
     return tuple(
         Channel(name=f"{position}_{modality}_{a}", modality=modality, position=position, unit=unit)
         for a in names

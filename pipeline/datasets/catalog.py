@@ -7,5 +7,13 @@ DATASETS = Registry(
     {
         "watch": "pipeline.datasets.published.watch:Watch",
         "hand_gesture": "pipeline.datasets.published.hand_gesture:HandGesture",
+        "wisdm": "pipeline.datasets.published.wisdm:Wisdm",
+        "daphnet": "pipeline.datasets.published.daphnet:Daphnet",
+        "mhealth": "pipeline.datasets.published.mhealth:Mhealth",
+        "opportunity": "pipeline.datasets.published.opportunity:Opportunity",
+        "opportunity_locomotion": "pipeline.datasets.published.opportunity:OpportunityLocomotion",
+        "skoda": "pipeline.datasets.published.skoda:Skoda",
+        "hospital": "pipeline.datasets.published.hospital:Hospital",
     },
 )
+OWN_DATA = "pipeline.datasets.own.dataset:OwnData"

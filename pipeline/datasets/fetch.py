@@ -15,11 +15,19 @@ FORMAT_VERSION = 1
 RECEIPT = "fetched.json"
 
 
-def fetch(source: Source, target: Path, downloads: Path) -> tuple[str, ...]:
+def fetch(source: Source | None, target: Path, downloads: Path) -> tuple[str, ...]:
     """Fill `target` with the source's files, and return how they differ from the publisher's.
 
     What is downloaded stays in `downloads`, and is not downloaded again.
     """
+    if target.is_dir() and any(target.iterdir()) and not (target / RECEIPT).is_file():
+        raise HarError(
+            f"{target} holds files that `har fetch` did not put there, and would replace. Move "
+            "them to a folder of your own, and name that in HAR_DATA_DIR or under `ingest`."
+        )
+    if source is None:
+        write_receipt(target, ())
+        return ()
     with atomic_folder(target) as scratch:
         local = _local_folder(source)
         if local is not None:

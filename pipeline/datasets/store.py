@@ -15,10 +15,10 @@ import pyarrow.parquet as pq
 from pipeline.datasets.base import (
     UNLABELLED,
     Description,
-    Finding,
     Record,
     Recording,
     Split,
+    with_classes,
 )
 from pipeline.errors import HarError
 from pipeline.files import read_versioned_json, write_json
@@ -44,7 +44,6 @@ class Manifest(Record):
     recordings: tuple[Entry, ...]
     fingerprint: str  # of the samples, labels and grouping, whatever the Parquet encoding
     caveats: tuple[str, ...] = ()  # how the copy differs from the publisher's
-    findings: tuple[Finding, ...] = ()
 
 
 def natural_order(text: str) -> list[str | int]:
@@ -154,9 +153,7 @@ def write_recordings(
         for part in (signal.data, labels.data, repr((entry.model_dump(), recording.classes))):
             content.update(part.encode() if isinstance(part, str) else part)
     writer.close()
-    if not description.classes:
-        found = tuple(sorted(classes, key=natural_order))
-        description = description.model_copy(update={"classes": found})
+    description = with_classes(description, sorted(classes, key=natural_order))
     facts = description.model_dump_json(include={"rate_hz", "channels", "classes", "null_class"})
     content.update(facts.encode())
     return Manifest(

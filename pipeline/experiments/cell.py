@@ -101,9 +101,9 @@ def training_context(data: WindowedData, train: Spans, method: Method) -> Contex
     priors, transitions = np.ones(classes), np.ones((classes, classes))
     for stream in data.streams(train):
         labels = np.concatenate([pieces[index] for index in stream]).astype(np.int64)
-        priors += np.bincount(labels[labels != UNLABELLED], minlength=classes)
-        known = (labels[:-1] != UNLABELLED) & (labels[1:] != UNLABELLED)
-        pairs = (labels[:-1] * classes + labels[1:])[known]
+        labels = labels[labels != UNLABELLED]
+        priors += np.bincount(labels, minlength=classes)
+        pairs = labels[:-1] * classes + labels[1:]
         transitions += np.bincount(pairs, minlength=classes**2).reshape(classes, classes)
     return Context(
         data.manifest.description.rate_hz,

@@ -1,10 +1,11 @@
 """dvc.yaml, generated so that each stage depends on exactly the code that it runs."""
 
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 from pipeline.code_graph import SOURCE_ROOT, source_files
-from pipeline.datasets.catalog import DATASETS
+from pipeline.datasets.catalog import DATASETS, OWN_DATA
 from pipeline.decoders.catalog import DECODERS
 from pipeline.files import write_text
 from pipeline.models.catalog import MODELS
@@ -44,25 +45,39 @@ def _for_each_dataset(stage: Stage) -> Stage:
     return {"foreach": "${datasets}", "do": stage}
 
 
+def _kept(path: str) -> dict[str, Any]:
+    """DVC would clear the output first, so that a failed stage lost it. We replace it whole."""
+    return {path: {"persist": True}}
+
+
 def _data_stages(params: Params) -> dict[str, Stage]:
     readers = _modules(DATASETS)
+    own = [params.dataset(name) for name in params.datasets if name not in DATASETS.paths]
+    paths = (Path(path) for dataset in own for path in dataset.inputs())
+    root = params.layout.root
+    inputs = [(p.relative_to(root) if p.is_relative_to(root) else p).as_posix() for p in paths]
+    inputs = [path.replace("${", "\\${") for path in dict.fromkeys(inputs)]
     return {
         "fetch": {
             "cmd": "har fetch ${item}",
             "deps": _code("stages.fetch", *readers),
-            "outs": ["data/raw/${item}"],
+            "outs": [_kept("data/raw/${item}")],
         },
         "ingest": {
             "cmd": "har ingest ${item}",
-            "deps": ["data/raw/${item}", *_code("stages.ingest", *readers)],
+            "deps": [
+                "data/raw/${item}",
+                *inputs,
+                *_code("stages.ingest", OWN_DATA.partition(":")[0], *readers),
+            ],
             "params": ["ingest"],
-            "outs": ["data/recordings/${item}"],
+            "outs": [_kept("data/recordings/${item}")],
         },
         "window": {
             "cmd": "har window ${item}",
             "deps": ["data/recordings/${item}", *_code("stages.window")],
             "params": ["budget", "window"],
-            "outs": ["data/windows/${item}"],
+            "outs": [_kept("data/windows/${item}")],
         },
     }
 

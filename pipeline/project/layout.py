@@ -4,6 +4,7 @@ import subprocess
 from dataclasses import dataclass
 from pathlib import Path
 
+from pipeline.config import SettingError
 from pipeline.errors import HarError
 
 PARAMS = "params.yaml"
@@ -68,6 +69,19 @@ class Layout:
 
     def sweep(self, name: str, dataset: str) -> Path:
         return self.results / "sweeps" / name / dataset
+
+    def users_path(self, written: str, key: str) -> Path:
+        """A path from params.yaml, which must lie apart from all that the pipeline replaces."""
+        path = self.root / Path(written).expanduser()
+        for ours in (self.raw(""), self.recordings(""), self.windows(""), self.results, self.kept):
+            inner, outer = sorted((path.resolve(), ours.resolve()), key=lambda p: -len(p.parts))
+            if inner.is_relative_to(outer):
+                raise SettingError(
+                    key,
+                    f"{written} overlaps {ours}, which the pipeline writes. Keep your files in a "
+                    "folder of their own, such as recordings/.",
+                )
+        return path
 
     def commit(self) -> str:
         """The project's git commit, or nothing if it has none."""

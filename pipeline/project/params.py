@@ -8,12 +8,13 @@ from pydantic import Field
 
 from pipeline.config import Config, SettingError, parse, under
 from pipeline.datasets.base import Dataset
-from pipeline.datasets.catalog import DATASETS
+from pipeline.datasets.catalog import DATASETS, OWN_DATA
 from pipeline.errors import unknown
 from pipeline.experiments.definition import Settings, StudySettings
 from pipeline.experiments.distributed.settings import Compute
 from pipeline.experiments.sweeps.definition import SweepSettings
 from pipeline.project.layout import Layout
+from pipeline.registry import import_object
 from pipeline.windows.windowing import WindowSettings
 from pipeline.yaml_text import read_yaml
 
@@ -94,11 +95,17 @@ class Params:
                 return self._switched(value[key], dataset)
         raise SettingError("", f"no value for the {self.budget} budget. Add it, or a `default`.")
 
-    def dataset(self, name: str) -> Dataset:
+    def dataset(self, name: str, overrides: Settings | None = None) -> Dataset:
         self._known("datasets", [name])
         options = self.entry("ingest", name, name) if name in self.names("ingest") else {}
+        options |= overrides or {}
         with under("ingest", name):
-            return parse(DATASETS.load(name), options)
+            if name in DATASETS.paths:
+                return parse(DATASETS.load(name), options)
+            for key in ("path", "labels"):
+                if isinstance(options.get(key), str):
+                    options[key] = str(self.layout.users_path(options[key], key))
+            return parse(import_object(OWN_DATA), options)
 
     def window(self, name: str, dataset: str) -> WindowSettings:
         entry = self.entry("window", name, dataset)

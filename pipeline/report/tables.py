@@ -8,7 +8,7 @@ from pipeline.datasets.store import natural_order
 from pipeline.experiments.results import CellResult, StudyResult, grouped, pooled
 from pipeline.metrics.classification import per_class
 from pipeline.metrics.tally import Tally
-from pipeline.report.document import Cell, Marked, Table, best_marked, percent
+from pipeline.report.document import Cell, Marked, Table, best_marked, counted, percent
 from pipeline.report.papers import Paper
 
 METRIC_NAMES = {
@@ -22,10 +22,6 @@ MOST_UNIT_COLUMNS = 12
 
 def metric_name(metric: str) -> str:
     return METRIC_NAMES.get(metric, metric.replace("_", " "))
-
-
-def counted(count: int, thing: str) -> str:
-    return f"{count} {thing}{'s' * (count != 1)}"
 
 
 def data_name(result: StudyResult) -> str:

@@ -7,6 +7,7 @@ from pipeline.experiments.results import StudyResult, grouped
 from pipeline.experiments.scores import headline, scores, write_scores
 from pipeline.experiments.sweeps.results import SweepResult
 from pipeline.files import atomic_folder, write_json, write_text
+from pipeline.report.datasets import dataset_section
 from pipeline.report.document import Block, Paragraph, Section, Table
 from pipeline.report.formats import TABLE_FORMATS, as_html
 from pipeline.report.studies import study_section
@@ -34,6 +35,7 @@ def write_report(
         _opening(studies),
         *(study_section(study) for study in studies if study.cells or study.notes),
         *(sweep_section(sweep) for sweep in sweeps if sweep.trials or sweep.test.notes),
+        *map(dataset_section, recordings),
     ]
     write_text(folder / "report.html", as_html(TITLE, sections))
     write_scores(folder / "scores.csv", (row for study in studies for row in scores(study)))

@@ -1,5 +1,6 @@
 """MLflow's web interface, on loopback."""
 
+import json
 import os
 import signal
 import socket
@@ -8,7 +9,6 @@ import sys
 import threading
 import time
 import webbrowser
-from urllib.parse import quote, urlencode
 
 from pipeline.errors import HarError
 from pipeline.tracking.connection import PRIVATE, Connection
@@ -20,17 +20,20 @@ COLUMNS = [
 
 
 def comparison_links(connection: Connection, address: str, datasets: list[str]) -> dict[str, str]:
-    """For each dataset with runs, a table of its methods, best first."""
-    client = connection.client()
+    """For each dataset with runs, a saved view of its methods, best first."""
+    client, links = connection.client(), {}
     view = {
         "searchFilter": "tags.kind = 'method'",
         "orderByKey": "metrics.`macro_f`",
-        "orderByAsc": "false",
-        "selectedColumns": ",".join(COLUMNS),
+        "orderByAsc": False,
+        "selectedColumns": COLUMNS,
     }
-    query = urlencode(view, quote_via=quote)
-    experiments = filter(None, map(client.get_experiment_by_name, datasets))
-    return {e.name: f"{address}/#/experiments/{e.experiment_id}/runs?{query}" for e in experiments}
+    for experiment in filter(None, map(client.get_experiment_by_name, datasets)):
+        number = experiment.experiment_id
+        client.set_experiment_tag(number, "mlflow.sharedViewState.methods", json.dumps(view))
+        query = "viewStateShareKey=methods&workflowType=machine_learning"
+        links[experiment.name] = f"{address}/#/experiments/{number}/runs?{query}"
+    return links
 
 
 def _listening(port: int) -> bool:
@@ -63,9 +66,17 @@ def serve(connection: Connection, port: int) -> None:
     command += ["--workers", "1", "--no-serve-artifacts"]
     command += ["--default-artifact-root", (connection.root.resolve() / "mlartifacts").as_uri()]
     variables = os.environ | PRIVATE | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
-    with subprocess.Popen(command, env=variables, start_new_session=True) as server:
+    log = connection.root / ".har" / "ui.log"
+    log.parent.mkdir(exist_ok=True)
+    with (
+        log.open("w") as file,
+        subprocess.Popen(
+            command, env=variables, stdout=file, stderr=file, start_new_session=True
+        ) as server,
+    ):
         signal.signal(signal.SIGHUP, signal.default_int_handler)
         try:
-            server.wait()
+            if server.wait():
+                raise HarError(f"The MLflow server stopped. {log} says why.")
         except KeyboardInterrupt:
             os.killpg(server.pid, signal.SIGTERM)  # the group holds only the server and its workers

@@ -1,0 +1,44 @@
+"""How to read the user's files. Whatever is left out is inferred."""
+
+import re
+from typing import Any, Literal
+
+from pydantic import ConfigDict, Field, PositiveFloat, field_validator
+
+from pipeline.datasets.tables.table import TableOptions
+
+# A column's name, or `false` for none.
+Column = str | Literal[False] | None
+
+
+class ReadingOptions(TableOptions):
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    time: Column = None
+    time_unit: Literal["s", "ms", "us", "µs", "ns"] | None = None
+    label: Column = None
+    subject: Column = None
+    recording: Column = None  # a new value in this column starts a new recording
+    # Names, or names with their modalities.
+    channels: list[str] | dict[str, str] | None = Field(None, min_length=1)
+    rate_hz: PositiveFloat | None = None  # to store; left out, the first file's
+    file_rate_hz: PositiveFloat | None = None  # of files with no time; left out, `rate_hz`
+    max_gap_seconds: PositiveFloat = 0.25  # a longer gap breaks the recording
+
+
+class FolderOptions(ReadingOptions):
+    path: str  # a file, or a folder that is searched at every depth
+    labels: str | None = None  # a start/end/label file, or a folder of them
+    subject_pattern: str | None = None  # its first group, in a file's path, is the subject
+    null_class: str | None = None
+    fill_label: str | None = None  # for samples with no label; left out, they stay unlabelled
+
+    @field_validator("subject_pattern")
+    @classmethod
+    def _has_a_group(cls, pattern: Any) -> Any:
+        try:
+            if pattern is None or re.compile(pattern).groups:
+                return pattern
+        except re.error:
+            pass
+        raise ValueError(r"expected a regular expression with a group, such as '_(\w+)\.csv'.")

@@ -1,0 +1,71 @@
+"""Dates and times of day, as seconds."""
+
+import re
+from typing import Literal
+
+import numpy as np
+import pyarrow as pa
+
+from pipeline.errors import HarError
+
+DateOrder = Literal["day_first", "month_first"]
+_CLOCK = r"\d{1,3}:\d\d(:\d\d)?([.,]\d+)?"
+_MOMENT = re.compile(rf"(.*\d[ T,]+)?{_CLOCK}\s*([AP]M)?\s*(Z|UTC|GMT|[-+]\d\d(:?\d\d)?)?", re.I)
+_LOCAL_DATE = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d\d)(?=[ T,]|$)")
+
+
+def is_moment(text: str) -> bool:
+    return bool(_MOMENT.fullmatch(text.strip()))
+
+
+def _day_first(texts: list[str], order: DateOrder | None, place: str) -> bool:
+    dates = {found.group(1, 2, 3): found[0] for text in texts if (found := _LOCAL_DATE.match(text))}
+    if order is not None or not dates:
+        return order == "day_first"
+    if any(mark == "." or int(first) > 12 for first, mark, _ in dates):
+        return True
+    if any(int(second) > 12 for _, _, second in dates) or all(a == b for a, _, b in dates):
+        return False
+    raise HarError(
+        f"{place}: the date {next(iter(dates.values()))} is ambiguous. Set `date_order` to "
+        "day_first or month_first, or write dates as 2024-12-31."
+    )
+
+
+def _clock_seconds(text: str) -> float:
+    if not re.fullmatch(_CLOCK, text):
+        return np.nan
+    parts = text.replace(",", ".").split(":")
+    return sum(float(part) * 60**place for place, part in enumerate(reversed(parts)))
+
+
+def to_seconds(column: pa.Array, order: DateOrder | None, place: str) -> np.ndarray:
+    """Seconds since 1970 or, for times of day, since midnight. NaN where there is no time."""
+    if pa.types.is_time(column.type) or pa.types.is_duration(column.type):
+        kind = pa.time64("ns") if pa.types.is_time(column.type) else pa.duration("ns")
+        return column.cast(kind).cast(pa.int64()).to_numpy(zero_copy_only=False) / 1e9
+    for kind in (pa.timestamp("ns", "UTC"), pa.timestamp("ns")):
+        try:
+            return column.cast(kind).cast(pa.int64()).to_numpy(zero_copy_only=False) / 1e9
+        except pa.ArrowInvalid:
+            continue
+    texts = [(text or "").strip() for text in column.to_pylist()]
+    clocks = np.array([_clock_seconds(text) for text in texts])
+    if np.isfinite(clocks).mean() > 0.5:
+        return clocks
+    import pandas as pd
+
+    day_first = _day_first(texts, order, place)
+
+    def iso(date: re.Match[str]) -> str:
+        day, month = (date[1], date[3]) if day_first else (date[3], date[1])
+        return f"{date[4] if len(date[4]) == 4 else '20' + date[4]}-{month:0>2}-{day:0>2}"
+
+    texts = [re.sub(r"(:\d\d),(\d)", r"\1.\2", _LOCAL_DATE.sub(iso, text, 1)) for text in texts]
+    written = pd.Series(
+        [text if re.search(r"\d{4}", text) else None for text in texts], dtype=object
+    )
+    moments = pd.to_datetime(written, format="ISO8601", utc=True, errors="coerce")
+    if moments.isna().mean() > 0.5:
+        moments = pd.to_datetime(written, format="mixed", utc=True, errors="coerce")
+    return (moments - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy(float)

@@ -1,0 +1,145 @@
+"""Finding a text table's delimiter and header from its first lines."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from pipeline.datasets.tables.dates import is_moment
+from pipeline.datasets.tables.names import modality_of, role_of, split_heading, tidy
+from pipeline.datasets.tables.numbers import is_number
+from pipeline.errors import HarError
+
+MAX_COLUMNS = 2000
+LINES_SNIFFED = 120
+DELIMITERS = ("\t", ";", ",", "|", " ")
+ONE_COLUMN = "\x1f"  # a delimiter that no file holds
+COMMENT_MARKS = ("#", "//", "%")
+Row = tuple[int, list[str]]  # its line, and its cells
+
+
+@dataclass(frozen=True)
+class TextLayout:
+    delimiter: str
+    headings: list[str]
+    units: list[str]  # from a row beneath the header
+    first_line: int  # of the data
+    has_header: bool
+
+
+def split_rows(text: str, delimiter: str, first_line: int = 1) -> Iterator[Row]:
+    lines = text.split("\n")
+    if delimiter == " ":
+        lines = [line.replace("\t", " ").strip() for line in lines]
+    # A quote in a comment must not swallow the lines after it.
+    ended = ((s.replace('"', "") if s.startswith(COMMENT_MARKS) else s) + "\n" for s in lines)
+    reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True)
+    line = first_line
+    for cells in reader:
+        cells = [cell.strip(" \t\u00a0\ufeff\x00\x1a") for cell in cells]
+        if any(cells):
+            yield line, cells
+        line = first_line + reader.line_num
+
+
+def _values(cells: list[str]) -> int:
+    return sum(is_number(cell) or is_moment(cell) for cell in cells[:60])
+
+
+def _known_names(cells: list[str]) -> int:
+    names = [cell for cell in cells[:60] if cell and not is_number(cell)]
+    return sum(bool(role_of(name) or modality_of(split_heading(name)[0])) for name in names)
+
+
+def _commonest(counts: list[int]) -> int:
+    return Counter(reversed(counts)).most_common(1)[0][0]
+
+
+def _sniffed_rows(text: str, delimiter: str) -> list[Row]:
+    try:
+        return list(split_rows(text, delimiter))
+    except csv.Error:
+        return []
+
+
+def _fitness(rows: list[Row], delimiter: str) -> tuple[float, float]:
+    """How well a delimiter explains the later rows: cells that are values, in even rows."""
+    body = [cells for _, cells in rows if not cells[0].startswith(COMMENT_MARKS)]
+    body = body[-max(1, min(20, len(body) * 2 // 3)) :]
+    if not body or (width := _commonest([len(cells) for cells in body])) < 2:
+        return 0, 0
+    even = sum(len(cells) == width for cells in body) / len(body)
+    values = sum(map(_values, body)) / sum(min(60, len(cells)) for cells in body)
+    headed = any(
+        len(cells) >= width - 1 and _known_names(cells) and len(cells) > 1 for _, cells in rows
+    )
+    if not headed and (not values or (delimiter == " " and values < 0.6)):
+        return 0, 0
+    return (values + headed) * (1 + even), even
+
+
+def find_layout(path: Path, text: str, delimiter: str | None) -> TextLayout:
+    lines = text.split("\n", 5000)[:5000]
+    kept = [
+        n for n, line in enumerate(lines) if line.strip() and not line.startswith(COMMENT_MARKS)
+    ]
+    head = "\n".join(lines[: kept[:LINES_SNIFFED][-1] + 1]) if kept else ""
+    if declared := re.match(r'"?sep=(.)"?\s*\n', head, re.IGNORECASE):
+        delimiter, head = delimiter or declared[1], head[declared.end() - 1 :]
+    if delimiter is None:
+        fitness = {mark: _fitness(_sniffed_rows(head, mark), mark) for mark in DELIMITERS}
+        delimiter = max(fitness, key=fitness.__getitem__)
+        delimiter = delimiter if fitness[delimiter][0] else ONE_COLUMN
+    rows = _sniffed_rows(head, delimiter)
+    if not rows:
+        raise HarError(f"{path} holds no table. It needs a header, and a row for each sample.")
+    if (width := max(len(cells) for _, cells in rows)) > MAX_COLUMNS:
+        raise HarError(
+            f"{path} has {width:,} columns, and the limit is {MAX_COLUMNS:,}. Save it with a row "
+            "for each sample and a column for each channel."
+        )
+    return _find_header(rows, delimiter)
+
+
+def _find_header(rows: list[Row], delimiter: str) -> TextLayout:
+    later = [cells for _, cells in rows[len(rows) // 2 :]]
+    usual, width = _commonest([_values(c) for c in later]), _commonest([len(c) for c in later])
+
+    def is_data(cells: list[str]) -> bool:
+        return _values(cells) > 0.6 * usual and not cells[0].startswith(COMMENT_MARKS)
+
+    def rank(place: int) -> tuple[int, int]:
+        cells = rows[place][1]
+        return _known_names(cells) if len(cells) >= width - 1 else 0, sum(map(bool, cells))
+
+    first = next((n for n, (_, cells) in enumerate(rows) if is_data(cells)), len(rows))
+    # A line such as `subject,3` can pass for data, so a row of known names may come later.
+    named = [n for n, (_, cells) in enumerate(rows[:40]) if not _values(cells) and rank(n)[0] > 1]
+    before = range(max(first, named[0] + 1 if named and rank(named[0])[1] >= width - 1 else 0))
+    candidates = [n for n in (before if usual else range(len(rows))) if rank(n)[1] > width / 2]
+    if not candidates:
+        headings = [f"column_{number}" for number in range(1, width + 1)]
+        return TextLayout(delimiter, headings, [""] * width, rows[first if usual else 0][0], False)
+    header = max(candidates, key=rank)
+    line, headings = rows[header]
+    headings = [tidy(headings[0].lstrip("#/% ")), *map(tidy, headings[1:])]
+    if delimiter == " " and len(headings) > width and not headings[0]:
+        headings = headings[1:]
+    if len(headings) == width - 1 and all(cells[-1] for cells in later) and _is_index(later):
+        headings = ["", *headings]  # R leaves its row names without a heading
+    units = [""] * len(headings)
+    if usual and header + 1 < min(first, len(rows)) and _is_units(rows[header + 1][1]):
+        line, cells = rows[header + 1]
+        units = [cell.strip("()[] ") for cell in [*cells, *units][: len(headings)]]
+    return TextLayout(delimiter, headings, units, line + 1, True)
+
+
+def _is_index(rows: list[list[str]]) -> bool:
+    numbers = [int(cells[0]) for cells in rows if cells[0].isdecimal()]
+    return len(numbers) == len(rows) and numbers == list(range(numbers[0], numbers[0] + len(rows)))
+
+
+def _is_units(cells: list[str]) -> bool:
+    return not _values(cells) and not cells[0].startswith(COMMENT_MARKS) and len(cells) > 1

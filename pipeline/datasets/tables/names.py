@@ -1,0 +1,72 @@
+"""What a column's heading says: its name, its unit and its role."""
+
+import re
+import unicodedata
+
+TIME_UNITS = {
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
+    **dict.fromkeys(("ms", "msec", "millis", "millisec", "millisecond", "milliseconds"), 1e-3),
+    **dict.fromkeys(("us", "μs", "usec", "micros", "microsecond", "microseconds"), 1e-6),
+    **dict.fromkeys(("ns", "nsec", "nanos", "nanosecond", "nanoseconds"), 1e-9),
+}
+_UNIT = "|".join(TIME_UNITS)
+_SUFFIX = "(id|name|code|no|nr|num|number)?"
+ROLES = {
+    "time": rf"((unix|epoch|elapsed|sensor|sample|device|system|utc|local)?"
+    rf"(t|ts|time|timestamp|datetime|epoch|elapsed|zeit|temps|tiempo)(utc|iso)?(in)?({_UNIT})?"
+    rf"|(milli|micro|nano)?sec(onds)?(elapsed)?|ms|millis)",
+    "label": rf"((activity|class|true|gt)?(label|activity|class)|gesture|exercise|annotation|action"
+    rf"|behaviou?r|target|gt|groundtruth){_SUFFIX}",
+    "subject": rf"((subject|subj|participant|user|person|patient|volunteer){_SUFFIX}|pid|uid)",
+    "recording": rf"(recording|session|trial|repetition|rep|run|file|series|sequence){_SUFFIX}",
+    "start": rf"(start|begin|onset|from)(time|timestamp)?({_UNIT})?|t(ime)?start",
+    "end": rf"(end|stop|offset|to|finish)(time|timestamp)?({_UNIT})?|t(ime)?(end|stop)",
+    "duration": rf"duration({_UNIT})?",
+    "bookkeeping": r"|unnamed\d*|index|indexlevel\d+|idx|id|n|no|nr|row|sample|frame|counter|date"
+    r"|(row|sample|frame|packet|device|sensor)(id|index|no|number|counter)|age|sex|gender|notes?",
+}
+MODALITIES = {
+    "acc": r"acc|^a_?[xyz]\d*$|_a[xyz]$|^[xyz](_?axis)?$",
+    "gyro": r"gyr|^[gw]_?[xyz]\d*$|_[gw][xyz]$|angular|rotation_?rate",
+    "mag": r"mag(?!nitude)|^m_?[xyz]\d*$|_m[xyz]$",
+    **{name: name for name in ("ecg", "emg", "eda", "ppg", "quat", "pressure", "temp")},
+}
+_BRACKETED = re.compile(r"\s*[(\[{]([^()\[\]{}]*)[)\]}]\s*$")
+
+
+def tidy(text: str) -> str:
+    """Without invisible characters and stray spaces."""
+    text = re.sub("[\ufeff\u200b-\u200f\u2060\x00\x1a]", "", unicodedata.normalize("NFC", text))
+    return " ".join(text.split())
+
+
+def split_heading(heading: str) -> tuple[str, str]:
+    """`Acc X (m/s²)` gives `acc_x` and `m/s²`."""
+    heading, unit = tidy(heading), ""
+    found = _BRACKETED.search(heading)
+    if found and found.start() and not re.fullmatch(r"[xyzXYZ]|\d+", found[1].strip()):
+        heading, unit = heading[: found.start()], found[1].strip()
+    return re.sub(r"[\W_]+", "_", heading.casefold()).strip("_"), unit
+
+
+def name_key(heading: str) -> str:
+    """Equal for any two spellings of one column."""
+    return split_heading(heading)[0].replace("_", "")
+
+
+def role_of(heading: str) -> str | None:
+    return next(
+        (role for role, form in ROLES.items() if re.fullmatch(form, name_key(heading))), None
+    )
+
+
+def modality_of(name: str) -> str | None:
+    return next((kind for kind, form in MODALITIES.items() if re.search(form, name)), None)
+
+
+def seconds_per_unit(name: str, unit: str) -> float | None:
+    """The time unit that a heading states, if any."""
+    words = [unit.casefold(), *reversed(name.split("_"))]
+    glued = re.fullmatch(rf"(?:time|timestamp|start|end)({_UNIT})", name)
+    words += [glued[1]] if glued and glued[1] != "s" else []
+    return next((TIME_UNITS[word] for word in words if word in TIME_UNITS), None)
