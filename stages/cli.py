@@ -1,6 +1,7 @@
 """The `har` command. Each subcommand imports what it needs when it runs, so help is instant."""
 
 import errno
+import io
 import os
 import signal
 import sys
@@ -39,6 +40,8 @@ def explain(error: OSError) -> str:
 def main() -> None:
     # Schedulers stop a job with SIGTERM; it gets the same clean-up as Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may lack a label's letters
     try:
         build()()
     except BrokenPipeError:

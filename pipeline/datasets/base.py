@@ -1,6 +1,7 @@
 """What a dataset is: a description, a source, and a reader that yields recordings."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -48,8 +49,8 @@ class Description(Record):
 
 
 def class_key(name: str) -> str:
-    """Equal for names that differ only in case or spacing."""
-    return re.sub(r"\s+", "", name.casefold())
+    """Equal for names that differ only in case, spacing or a final full stop."""
+    return re.sub(r"\s+|(?<=\w)\.$", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 def with_classes(description: Description, found: Iterable[str]) -> Description:

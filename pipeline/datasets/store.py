@@ -56,20 +56,11 @@ def label_column(labels: np.ndarray, classes: tuple[str, ...]) -> pa.Array:
     return pa.DictionaryArray.from_arrays(codes, pa.array(classes, pa.string()))
 
 
-def rows_column(rows: np.ndarray) -> pa.Array:
-    """Each item along the first axis as one flat list."""
-    return pa.FixedSizeListArray.from_arrays(rows.reshape(-1), int(np.prod(rows.shape[1:])))
-
-
-def column_values(column: pa.ChunkedArray) -> np.ndarray:
-    return column.combine_chunks().flatten().to_numpy()
-
-
 class PartWriter:
     """Writes tables as row groups of `part-00000.parquet` and on, in constant memory."""
 
-    def __init__(self, folder: Path, metadata: dict[str, object]) -> None:
-        self._folder = folder
+    def __init__(self, folder: Path, metadata: dict[str, object], **encoding: object) -> None:
+        self._folder, self._encoding = folder, encoding
         self._metadata = {f"har.{key}": json.dumps(value) for key, value in metadata.items()}
         self._writer: pq.ParquetWriter | None = None
         self._values = 0
@@ -85,6 +76,7 @@ class PartWriter:
                 use_dictionary=["recording", "subject", "label"],
                 write_statistics=False,
                 write_page_checksum=True,
+                **self._encoding,
             )
             self._parts += 1
         self._writer.write_table(table, row_group_size=len(table))
@@ -119,11 +111,17 @@ def write_recordings(
 ) -> Manifest:
     """Write the Parquet files, and return a manifest for the caller to complete and write."""
     channels = [channel.name for channel in description.channels]
-    writer = PartWriter(folder, {"format_version": FORMAT_VERSION, "channels": channels})
+    fields = [pa.field(channel, pa.float32(), nullable=False) for channel in channels]
+    writer = PartWriter(
+        folder,
+        {"format_version": FORMAT_VERSION},
+        # Grouping the floats' bytes by significance halves both the size and the time to write.
+        use_byte_stream_split=[f"signal.{channel}" for channel in channels],
+    )
     content = hashlib.sha256()
     entries: list[Entry] = []
     classes: set[str] = set()
-    rows_per_group = max(1, 2**21 // len(channels))
+    rows_per_group = max(1, 2**19 // len(channels))
     for recording in recordings:
         signal = np.ascontiguousarray(recording.signal, np.float32)
         labels = recording.labels.astype(np.int16)
@@ -138,7 +136,7 @@ def write_recordings(
             columns = {
                 "recording": np.full(len(labels[rows]), len(entries), np.int32),
                 "label": label_column(labels[rows], recording.classes),
-                "signal": rows_column(signal[rows]),
+                "signal": pa.StructArray.from_arrays(list(signal[rows].T.copy()), fields=fields),
             }
             writer.write(pa.table(columns), signal[rows].size)
         entry = Entry(
@@ -191,7 +189,7 @@ def read_recordings(folder: Path) -> Iterator[Recording]:
         yield Recording(
             entry.name,
             entry.subject,
-            np.concatenate([column_values(p["signal"]) for p in parts]).reshape(entry.samples, -1),
+            np.concatenate([np.stack(p["signal"].combine_chunks().flatten(), 1) for p in parts]),
             np.concatenate([_label_codes(p["label"], classes) for p in parts]),
             classes,
             entry.repetitions,

@@ -16,7 +16,7 @@ METRIC_NAMES = {
     "weighted_f": "weighted F",
     "weighted_f_no_null": "weighted F without Null",
 }
-MOST_SUBJECT_COLUMNS = 3
+MOST_SUBJECTS_LISTED = 3
 MOST_UNIT_COLUMNS = 12
 
 
@@ -54,37 +54,37 @@ def _table(
 def scores_table(result: StudyResult, paper: Paper, protocol: str) -> Table:
     cells = result.select(protocol=protocol)
     by_method = grouped(cells, "method")
-    rows = [
-        (m, d) for d in result.decoders for (m,), own in by_method.items() if d in own[0].counts
-    ]
+    pairs = [(m, d) for (m,), own in by_method.items() for d in own[0].counts]
     subjects = sorted({cell.subject for cell in cells}, key=natural_order)
-    if len(subjects) > MOST_SUBJECT_COLUMNS:
-        subjects = [""]
-    metrics = paper.metrics + ["sensitivity", "specificity"] * (
-        len(result.description.classes) == 2
-    )
-    columns: list[tuple[str, list[Cell]]] = [
-        ("method", [method for method, _ in rows]),
-        ("decoder", [f"{d} (by {result.decoders[d].level})" for _, d in rows]),
+    subjects = subjects if len(subjects) <= MOST_SUBJECTS_LISTED else [""]
+    rows = [(subject, *pair) for subject in subjects for pair in pairs]
+    scores = [
+        result.metrics(
+            (cell for cell in by_method[method,] if subject in ("", cell.subject)), decoder
+        )
+        for subject, method, decoder in rows
     ]
-    for subject in subjects:
-        scores = [
-            result.metrics((c for c in by_method[method,] if subject in ("", c.subject)), decoder)
-            for method, decoder in rows
-        ]
-        for metric in metrics:
-            heading = f"{f'subject {subject} ' if subject else ''}{metric_name(metric)}"
-            columns.append((heading, best_marked([score.get(metric) for score in scores])))
-            figures = [
-                paper.figure(result.dataset, protocol, subject, *row, metric) for row in rows
-            ]
-            if any(figure is not None for figure in figures):
-                columns.append(("published", published_cells(figures)))
+    columns: list[tuple[str, list[Cell]]] = [
+        ("subject", [subject for subject, _, _ in rows]),
+        ("method", [method for _, method, _ in rows]),
+        ("decoder", [decoder for _, _, decoder in rows]),
+        ("scored by", [result.decoders[decoder].level for _, _, decoder in rows]),
+    ]
+    columns = columns if any(subjects) else columns[1:]
+    text = len(columns)
+    binary = len(result.description.classes) == 2
+    for metric in paper.metrics + ["sensitivity", "specificity"] * binary:
+        values = [score.get(metric) for score in scores]
+        each = (values[first : first + len(pairs)] for first in range(0, len(rows), len(pairs)))
+        columns.append((metric_name(metric), [cell for part in each for cell in best_marked(part)]))
+        figures = [paper.figure(result.dataset, protocol, *row, metric) for row in rows]
+        if any(figure is not None for figure in figures):
+            columns.append(("published", published_cells(figures)))
     note = f"Percent. {provenance(result, cells)}"
     if sources := paper.sources(result.dataset, protocol):
         note += f" Published: {'; '.join(sources)}."
     name = f"{result.study}_{result.dataset}_{protocol}"
-    return _table(name, f"Scores under {protocol}", columns, note, text=2)
+    return _table(name, f"Scores under {protocol}", columns, note, text)
 
 
 def unit_tallies(cells: list[CellResult], decoder: str) -> dict[str, Tally]:

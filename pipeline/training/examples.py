@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pipeline.config import in_samples
-from pipeline.datasets.base import UNLABELLED
 from pipeline.models.base import DenseNetwork
 from pipeline.training.method import Method
-from pipeline.windows.data import Windows
+from pipeline.windows.data import Windows, compact
 
 
 @dataclass(frozen=True)
@@ -32,8 +31,8 @@ class Examples:
 
 def _subsequences(windows: Windows, length: int, step: int) -> Windows:
     length = min(length, int(np.diff(windows.spans).max(initial=1)))
-    starts = [np.arange(start, stop - length + 1, step) for start, stop in windows.spans]
-    return replace(windows, starts=np.concatenate([np.empty(0, np.int64), *starts]), length=length)
+    starts = [compact(np.arange(start, stop - length + 1, step)) for start, stop in windows.spans]
+    return replace(windows, starts=np.concatenate([windows.starts[:0], *starts]), length=length)
 
 
 def _share_of_each_class(windows: Windows, share: float, seed: int) -> Windows:
@@ -48,7 +47,7 @@ def _share_of_each_class(windows: Windows, share: float, seed: int) -> Windows:
 def training_examples(method: Method, train: Windows, rate_hz: float, seed: int) -> Examples:
     if isinstance(method.model, DenseNetwork):
         train = _subsequences(train, in_samples(method.model.subsequence, rate_hz), step=1)
-    windows = train.take(train.labels != UNLABELLED).thinned(method.training.max_windows)
+    windows = train.labelled().thinned(method.training.max_windows)
     if method.training.label_share < 1:
         windows = _share_of_each_class(windows, method.training.label_share, seed)
     return Examples(windows, method.dense)

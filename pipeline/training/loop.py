@@ -92,13 +92,13 @@ class _Order:
 
     def __init__(self, count: int, batch_size: int, seed: int) -> None:
         self._count, self._size, self._seed = count, min(batch_size, count), seed
-        self._round, self._order = -1, np.empty(0, np.int64)
+        self._round, self._order = -1, np.empty(0, np.int32)
 
     def at(self, step: int) -> np.ndarray:
         number, batch = divmod(step, self._count // self._size)
         if number != self._round:
-            rng = np.random.default_rng([self._seed, number])
-            self._round, self._order = number, rng.permutation(self._count)
+            self._round, self._order = number, np.arange(self._count, dtype=np.int32)
+            np.random.default_rng([self._seed, number]).shuffle(self._order)
         return self._order[batch * self._size : (batch + 1) * self._size]
 
 

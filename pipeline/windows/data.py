@@ -16,6 +16,11 @@ Spans = np.ndarray
 VALUES_PER_BATCH = 2**16
 
 
+def compact(starts: np.ndarray) -> np.ndarray:
+    """At a step of one there is a start for each sample, so their size matters."""
+    return starts.astype(np.int32) if starts.max(initial=0) < 2**30 else starts
+
+
 @dataclass(frozen=True)
 class Windows:
     """Some windows of a signal. What lies outside `spans` is not theirs to read."""
@@ -48,7 +53,8 @@ class Windows:
         return replace(self, starts=self.starts[index])
 
     def labelled(self) -> "Windows":
-        return self.take(self.labels != UNLABELLED)
+        known = self.labels != UNLABELLED
+        return self if known.all() else self.take(known)
 
     def thinned(self, most: int | None) -> "Windows":
         """At most `most` windows, evenly spread."""
@@ -87,13 +93,16 @@ class WindowedData:
     def windows(self, spans: Spans) -> Windows:
         """The windows that lie wholly inside one of `spans`."""
         length = self.windowing.length
-        span = np.searchsorted(spans[:, 0], self.starts, side="right") - 1
-        stops = np.append(spans[:, 1], 0)  # a window before the first span has index -1
-        inside = self.starts + length <= stops[span]
-        return Windows(self.signal, self.labels, spans, self.starts[inside], length)
+        firsts = np.searchsorted(self.starts, spans[:, 0].astype(self.starts.dtype))
+        lasts = np.searchsorted(
+            self.starts, (spans[:, 1] - length).astype(self.starts.dtype), "right"
+        )
+        pieces = (self.starts[first:last] for first, last in zip(firsts, lasts, strict=True))
+        starts = np.concatenate([self.starts[:0], *pieces])
+        return Windows(self.signal, self.labels, spans, starts, length)
 
     def rewindowed(self, windowing: Windowing) -> "WindowedData":
         if windowing == self.windowing:
             return self
         starts = [start + windowing.starts(stop - start) for start, stop in self.recording_spans]
-        return replace(self, windowing=windowing, starts=np.concatenate(starts))
+        return replace(self, windowing=windowing, starts=compact(np.concatenate(starts)))

@@ -11,19 +11,26 @@ from pipeline.datasets.base import UNLABELLED, Recording
 from pipeline.datasets.store import (
     Manifest,
     PartWriter,
-    column_values,
     label_column,
     read_row_groups,
-    rows_column,
 )
 from pipeline.errors import HarError
 from pipeline.files import atomic_folder, read_versioned_json, write_json
-from pipeline.windows.data import WindowedData, Windows
+from pipeline.windows.data import WindowedData, Windows, compact
 from pipeline.windows.windowing import Windowing
 
 FORMAT_VERSION = 1
 INDEX = "windows.json"
 VALUES_PER_ROW_GROUP = 2**19
+
+
+def _rows_column(rows: np.ndarray) -> pa.Array:
+    """Each item along the first axis as one flat list."""
+    return pa.FixedSizeListArray.from_arrays(rows.reshape(-1), int(np.prod(rows.shape[1:])))
+
+
+def _column_values(column: pa.ChunkedArray) -> np.ndarray:
+    return column.combine_chunks().flatten().to_numpy()
 
 
 def write_shards(
@@ -65,8 +72,8 @@ def _table(windows: Windows, rows: slice, index: int, recording: Recording) -> p
             "subject": pa.repeat(recording.subject, len(starts)),
             "start": starts,
             "label": label_column(windows.labels[rows], recording.classes),
-            "sample_labels": rows_column(sample_labels.astype(np.int16)),
-            "signal": rows_column(windows.gather(rows)),
+            "sample_labels": _rows_column(sample_labels.astype(np.int16)),
+            "signal": _rows_column(windows.gather(rows)),
         }
     )
 
@@ -87,12 +94,12 @@ def read_shards(folder: Path) -> WindowedData:
     for table in read_row_groups(folder, ["recording", "start", "sample_labels", "signal"], cure):
         starts.append(offsets[table["recording"].to_numpy()] + table["start"].to_numpy())
         samples = (starts[-1][:, None] + np.arange(length)).ravel()
-        signal[samples] = column_values(table["signal"]).reshape(-1, channels)
-        labels[samples] = column_values(table["sample_labels"])
+        signal[samples] = _column_values(table["signal"]).reshape(-1, channels)
+        labels[samples] = _column_values(table["sample_labels"])
     all_starts = np.concatenate(starts)
     if len(all_starts) != index["windows"]:
         raise HarError(
             f"{folder} holds {len(all_starts):,} of its {index['windows']:,} windows. {cure}"
         )
     manifest = manifest.model_copy(update={"recordings": kept})
-    return WindowedData(manifest, windowing, signal, labels, all_starts)
+    return WindowedData(manifest, windowing, signal, labels, compact(all_starts))

@@ -7,6 +7,8 @@ import numpy as np
 from pipeline.config import Config, Duration, SettingError, in_samples
 from pipeline.datasets.base import UNLABELLED
 
+WINDOWS_AT_ONCE = 2**14
+
 
 @dataclass(frozen=True)
 class Windowing:
@@ -37,6 +39,15 @@ class WindowSettings(Config):
 def majority_labels(labels: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
     """The commonest label of each window. A tie goes to the earlier class, and to any class
     over UNLABELLED."""
+    pieces = [np.empty(0, np.int16)]
+    for first in range(0, len(starts), WINDOWS_AT_ONCE):
+        some = starts[first : first + WINDOWS_AT_ONCE]
+        low = some.min()
+        pieces.append(_majority(labels[low : some.max() + length], some - low, length))
+    return np.concatenate(pieces)
+
+
+def _majority(labels: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
     best = np.full(len(starts), UNLABELLED, np.int16)
     best_count = np.zeros(len(starts), np.int32)
     running = np.zeros(len(labels) + 1, np.int32)

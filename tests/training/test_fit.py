@@ -1,3 +1,4 @@
+import tracemalloc
 from copy import deepcopy
 
 import numpy as np
@@ -50,3 +51,24 @@ def test_resuming_from_a_check_ends_exactly_as_an_unbroken_run():
 def test_divergence_names_the_learning_rate():
     with pytest.raises(Diverged, match="learning_rate"):
         fitted(training={"optimiser": "sgd", "learning_rate": 1e30})
+
+
+def test_training_holds_far_less_than_its_overlapping_windows():
+    parts = generated.recordings(subjects=3, bout=8000)
+    data = generated.windowed(parts, {"length": 200, "step": 1})
+    fold = unseen_subject(data, Splitting())[0]
+    method = generated.method(generated.TINY_CNN, window={"length": 200, "step": 1})
+    fitted(training={"max_steps": 1})  # so that first imports are not counted
+    tracemalloc.start()
+    try:
+        fit(
+            method,
+            data.manifest.description,
+            data.windows(fold.train),
+            data.windows(fold.validation),
+            0,
+        )
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < data.signal.nbytes  # so, with the signal itself, under twice its size

@@ -63,7 +63,10 @@ class OwnData(FolderOptions, Dataset):
     def describe(self, folder: Path) -> Description:
         table, columns = self.first_columns()
         quiet = Findings()
-        rate = self.rate_hz or read_rows(table, columns, self, {}, quiet, blocks=1).rate_hz
+        rate = (
+            self.rate_hz
+            or read_rows(table, columns, self, vocabularies(quiet), quiet, blocks=1).rate_hz
+        )
         return Description(
             title=Path(self.path).name,
             rate_hz=rate,

@@ -43,7 +43,10 @@ class LabelFile:
                 for column in with_role(table, role)[:1]:
                     cells = block.columns[column].cast(pa.string()).fill_null("")
                     parts[role].append(np.array(cells.to_pylist(), object))
-        self._rows = rows = {name: np.concatenate(arrays) for name, arrays in parts.items()}
+        rows = {name: np.concatenate(arrays) for name, arrays in parts.items()}
+        timeless = np.isnan(rows["start"]) & np.isnan(rows["end"])
+        table.note(findings, "label rows dropped for having no times", rows["line"][timeless])
+        self._rows = rows = {name: array[~timeless] for name, array in rows.items()}
         if not with_role(table, "end"):
             scale = (stated_unit(table, end) or 1) / (stated_unit(table, self._start) or 1)
             rows["end"] = rows["start"] + rows["end"] * scale

@@ -11,7 +11,7 @@ from pipeline.errors import HarError
 DateOrder = Literal["day_first", "month_first"]
 _CLOCK = r"\d{1,3}:\d\d(:\d\d)?([.,]\d+)?"
 _MOMENT = re.compile(rf"(.*\d[ T,]+)?{_CLOCK}\s*([AP]M)?\s*(Z|UTC|GMT|[-+]\d\d(:?\d\d)?)?", re.I)
-_LOCAL_DATE = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d\d)(?=[ T,]|$)")
+_LOCAL_DATE = re.compile(r"^(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d\d)(?=[ T,]|$)")
 
 
 def is_moment(text: str) -> bool:

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -66,7 +67,14 @@ def detect_encoding(path: Path) -> str:
                 if path.suffix.lower() == ".gz":
                     archives.check_size(path, stream.tell())
                 block = stream.read(BLOCK_CHARACTERS)
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
+            if re.search(rb"[\xc2\xc3][\x80-\xbf]", block):  # an accent in UTF-8 as well
+                line = error.object[: error.start].count(b"\n") + 1
+                place = f", line {line}" if stream.tell() == len(block) else ""
+                raise HarError(
+                    f"{path}{place}: this mixes UTF-8 with another encoding. Save it all as "
+                    "UTF-8, or set `encoding`."
+                ) from None
             return LEGACY
     return "utf-8-sig"
 

@@ -36,7 +36,9 @@ _BRACKETED = re.compile(r"\s*[(\[{]([^()\[\]{}]*)[)\]}]\s*$")
 
 def tidy(text: str) -> str:
     """Without invisible characters and stray spaces."""
-    text = re.sub("[\ufeff\u200b-\u200f\u2060\x00\x1a]", "", unicodedata.normalize("NFC", text))
+    text = re.sub(
+        "[\ufeff\u200b\u200e\u200f\u2060\x00\x1a]", "", unicodedata.normalize("NFC", text)
+    )
     return " ".join(text.split())
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -15,9 +16,9 @@ _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark 
 
 
 def _bare(text: str) -> str:
-    text = text.strip().replace("\u2212", "-").replace("\u2013", "-")
+    text = unicodedata.normalize("NFKC", text).strip().replace("\u2212", "-").replace("\u2013", "-")
     text = re.sub(r"""^="(.*)"$|^'(.*?)'?$""", lambda found: found[1] or found[2] or "", text)
-    text = re.sub(r"^\(([\d.,]+)\)$", r"-\1", text)
+    text = re.sub(r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2", text)
     return re.sub("(?<=\\d)[ '\u2019\u00a0\u202f](?=\\d{3}(\\D|$))", "", text)
 
 

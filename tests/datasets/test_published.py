@@ -1,0 +1,155 @@
+import re
+import shutil
+
+import numpy as np
+import pytest
+
+from pipeline.datasets.base import Findings
+from pipeline.datasets.catalog import DATASETS
+from pipeline.datasets.fetch import fetch
+from pipeline.datasets.ingest import ingest, survey
+from pipeline.datasets.published.opportunity import COLUMNS
+from pipeline.datasets.store import read_manifest, read_recordings
+from pipeline.errors import HarError
+from tests.support import published
+
+
+def read(name, folder, **options):
+    findings = Findings()
+    recordings = list(DATASETS.load(name)(**options).read(folder, findings))
+    return recordings, {finding.what: finding for finding in findings}
+
+
+@pytest.fixture
+def real(real_data, tmp_path, monkeypatch):
+    def surveyed(name):
+        monkeypatch.setenv("HAR_DATA_DIR", str(real_data(name).parent))
+        dataset = DATASETS.load(name)()
+        caveats = fetch(dataset.source, tmp_path / "raw", tmp_path / "downloads")
+        return survey(dataset, tmp_path / "raw", caveats)
+
+    return surveyed
+
+
+@pytest.mark.parametrize("name", published.WRITERS)
+def test_what_is_read_is_what_is_stored(name, tmp_path):
+    published.WRITERS[name](tmp_path)
+    ingest(name, DATASETS.load(name)(), tmp_path, tmp_path / "out")
+    channels = [c.name for c in read_manifest(tmp_path / "out").description.channels]
+    assert len(set(channels)) == len(channels)
+    for stored, original in zip(
+        read_recordings(tmp_path / "out"), read(name, tmp_path)[0], strict=True
+    ):
+        np.testing.assert_array_equal(stored.signal, original.signal.astype(np.float32))
+        np.testing.assert_array_equal(stored.labels, original.labels)
+        assert stored.signal.shape[1] == len(channels)
+
+
+def test_opportunity_takes_the_challenges_channels_and_split(tmp_path):
+    published.opportunity(tmp_path)
+    recordings, findings = read("opportunity", tmp_path)
+    columns = (recordings[0].signal.mean(0) / 1000).round().astype(int).tolist()
+    ranges = [(2, 47), (51, 60), (64, 73), (77, 86), (90, 99), (103, 135)]
+    assert columns == [column for pair in ranges for column in range(*pair)]
+    assert [r.name for r in recordings if r.split == "test"] == ["S2-ADL4"]
+    signal = recordings[0].signal
+    np.testing.assert_allclose(signal[4:9, 0], np.linspace(signal[4, 0], signal[8, 0], 5))
+    assert (signal[-3:, 1] == signal[-4, 1]).all()  # held, not drawn towards the next file
+    assert findings["missing values, interpolated within their recording"].count == 60
+    walking = read("opportunity_locomotion", tmp_path)[0][0]
+    assert {walking.classes[code] for code in walking.labels} == {"Null", "sit"}
+
+
+def test_opportunitys_modalities_match_its_documents(real_data):
+    text = (real_data("opportunity") / "column_names.txt").read_text()
+    documented = dict(re.findall(r"Column: (\d+) \S+ \S+ (\w+)", text))
+    kinds = {
+        "acc": "acc|Nav_A|Body_A",
+        "gyro": "gyro|AngVel",
+        "mag": "mag",
+        "orientation": "Eu|Comp",
+    }
+    channels = DATASETS.load("opportunity")().describe(None).channels
+    for column, channel in zip(COLUMNS, channels, strict=True):
+        assert re.match(kinds[channel.modality], documented[str(column + 1)])
+
+
+def test_mhealth_drops_null_and_keeps_has_fifteen_channels(tmp_path):
+    published.mhealth(tmp_path, subjects=1)
+    recordings, _ = read("mhealth", tmp_path)
+    assert [r.classes[r.labels[0]] for r in recordings] == ["standing", "walking", "jumping"]
+    rows = np.loadtxt(tmp_path / "mHealth_subject1.log", np.float32)[130:260]
+    np.testing.assert_array_equal(recordings[0].signal, rows[:, np.r_[0:3, 5:11, 14:20]])
+    assert len(read("mhealth", tmp_path, keep_null=True)[0]) == 1
+
+
+def test_mhealths_real_rows_are_read(real_data, tmp_path):
+    shutil.copy(real_data("mhealth") / "subject1_36rows.txt", tmp_path / "mHealth_subject1.log")
+    (recording,), _ = read("mhealth", tmp_path, keep_null=True)
+    assert recording.signal.shape == (36, 15)
+
+
+def test_skoda_finds_its_node_by_id(tmp_path):
+    signal = published.skoda(tmp_path)
+    (recording,), _ = read("skoda", tmp_path)
+    np.testing.assert_array_equal(recording.signal, signal)
+    assert set(recording.labels) == {-1, 0, 9}
+
+
+def test_hospital_takes_its_sizes_from_the_file(tmp_path):
+    published.hospital(tmp_path, classes=8, channels=5)
+    description = DATASETS.load("hospital")().describe(tmp_path)
+    assert (len(description.classes), len(description.channels)) == (8, 5)
+
+
+def test_a_bad_line_is_placed_and_earlier_outputs_stay_whole(tmp_path):
+    published.daphnet(tmp_path)
+    dataset = DATASETS.load("daphnet")()
+    ingest("daphnet", dataset, tmp_path, tmp_path / "out")
+    with (tmp_path / "S03R01.txt").open("a") as file:
+        file.write("1 2 3\n")
+    with pytest.raises(HarError, match=r"S03R01.txt, line 3201: expected 11 numbers"):
+        ingest("daphnet", dataset, tmp_path, tmp_path / "out")
+    assert len(list(read_recordings(tmp_path / "out"))) == 6
+
+
+def test_wisdms_faults_are_counted_and_a_repeated_block_is_kept_once(tmp_path):
+    block = [f"1,Walking,{(n + 1) * 50_000_000},{n},1.5,-2;" for n in range(30)]
+    faults = [
+        "",
+        "2,Sitting,50,0,0,9;2,Sitting,50000050,0,0,9;",
+        "2,Sitting,0,0,0,0,;",
+        "2,Sitting,9,4.4,",
+    ]
+    (tmp_path / "WISDM_ar_v1.1_raw.txt").write_text(
+        "\r\n".join([*block, *faults, *block]), newline=""
+    )
+    recordings, findings = read("wisdm", tmp_path)
+    assert [(r.subject, len(r.signal)) for r in recordings] == [("1", 30), ("2", 2)]
+    assert findings["exact duplicate rows, dropped"].count == 30
+    assert findings["records cut short or unreadable, dropped"].places == ("line 34",)
+    assert {"blank lines", "lines with two records", "rows with timestamp 0, dropped"} < set(
+        findings
+    )
+
+
+def test_real_wisdm(real):
+    profile = real("wisdm")
+    assert (profile.samples, len(profile.subjects)) == (1_098_208, 36)
+    assert list(profile.classes.values()) == [424_399, 342_179, 122_869, 100_427, 59_939, 48_395]
+    assert {66_820, 12_845} < {finding.count for finding in profile.findings}
+
+
+def test_real_daphnet(real):
+    profile = real("daphnet")
+    assert profile.classes == {"no freeze": 188_969, "freeze": 16_799}
+    assert profile.caveats == ["7 of 17 recordings"]
+    (dead,) = [finding for finding in profile.findings if finding.what == "dead channels"]
+    assert all(re.match("thigh.* in S03R03", place) for place in dead.places)
+
+
+def test_real_hand_gesture(real, tmp_path):
+    profile = real("hand_gesture")
+    assert profile.subjects == {"1": 62_480, "2": 70_778}
+    assert profile.classes["Null"] == 23_310 + 30_089
+    assert [len(r.repetitions) for r in read("hand_gesture", tmp_path / "raw")[0]] == [26, 26]
