@@ -140,6 +140,7 @@ stages:
       - pipeline/datasets/store.py
       - pipeline/decoders/base.py
       - pipeline/decoders/catalog.py
+      - pipeline/decoders/viterbi.py
       - pipeline/decoders/voting.py
       - pipeline/errors.py
       - pipeline/experiments/cell.py
@@ -148,8 +149,10 @@ stages:
       - pipeline/experiments/distributed/embedded.py
       - pipeline/experiments/distributed/settings.py
       - pipeline/experiments/distributed/tasks.py
+      - pipeline/experiments/exhibits.py
       - pipeline/experiments/results.py
       - pipeline/experiments/run.py
+      - pipeline/experiments/schedule.py
       - pipeline/experiments/scores.py
       - pipeline/experiments/scoring.py
       - pipeline/experiments/store.py
@@ -165,8 +168,11 @@ stages:
       - pipeline/metrics/tally.py
       - pipeline/models/base.py
       - pipeline/models/catalog.py
+      - pipeline/models/classical.py
+      - pipeline/models/dbn.py
       - pipeline/models/features.py
       - pipeline/models/neighbours.py
+      - pipeline/models/rbm.py
       - pipeline/models/yang_cnn.py
       - pipeline/progress.py
       - pipeline/project/experiments.py
@@ -175,7 +181,9 @@ stages:
       - pipeline/project/skipping.py
       - pipeline/protocols/base.py
       - pipeline/protocols/catalog.py
+      - pipeline/protocols/fixed.py
       - pipeline/protocols/groups.py
+      - pipeline/protocols/random_windows.py
       - pipeline/protocols/unseen.py
       - pipeline/registry.py
       - pipeline/spreadsheet.py
@@ -221,6 +229,7 @@ stages:
       - pipeline/datasets/store.py
       - pipeline/decoders/base.py
       - pipeline/decoders/catalog.py
+      - pipeline/decoders/viterbi.py
       - pipeline/decoders/voting.py
       - pipeline/errors.py
       - pipeline/experiments/cell.py
@@ -229,8 +238,10 @@ stages:
       - pipeline/experiments/distributed/embedded.py
       - pipeline/experiments/distributed/settings.py
       - pipeline/experiments/distributed/tasks.py
+      - pipeline/experiments/exhibits.py
       - pipeline/experiments/results.py
       - pipeline/experiments/run.py
+      - pipeline/experiments/schedule.py
       - pipeline/experiments/scores.py
       - pipeline/experiments/scoring.py
       - pipeline/experiments/store.py
@@ -246,8 +257,11 @@ stages:
       - pipeline/metrics/tally.py
       - pipeline/models/base.py
       - pipeline/models/catalog.py
+      - pipeline/models/classical.py
       - pipeline/models/features.py
+      - pipeline/models/gmm_hmm.py
       - pipeline/models/ha_cnn.py
+      - pipeline/models/hcrf.py
       - pipeline/progress.py
       - pipeline/project/experiments.py
       - pipeline/project/layout.py
@@ -255,7 +269,9 @@ stages:
       - pipeline/project/skipping.py
       - pipeline/protocols/base.py
       - pipeline/protocols/catalog.py
+      - pipeline/protocols/fixed.py
       - pipeline/protocols/groups.py
+      - pipeline/protocols/random_windows.py
       - pipeline/protocols/unseen.py
       - pipeline/registry.py
       - pipeline/spreadsheet.py
@@ -288,6 +304,185 @@ stages:
       - study.ha2016
       outs:
       - results/studies/ha2016/${item}
+  study_alsheikh2016:
+    foreach: ${datasets}
+    do:
+      cmd: har study alsheikh2016 ${item}
+      deps:
+      - data/windows/${item}/${study.alsheikh2016.window}
+      - pipeline/code_graph.py
+      - pipeline/config.py
+      - pipeline/datasets/base.py
+      - pipeline/datasets/catalog.py
+      - pipeline/datasets/store.py
+      - pipeline/decoders/base.py
+      - pipeline/decoders/catalog.py
+      - pipeline/decoders/viterbi.py
+      - pipeline/decoders/voting.py
+      - pipeline/errors.py
+      - pipeline/experiments/cell.py
+      - pipeline/experiments/definition.py
+      - pipeline/experiments/distributed/cluster.py
+      - pipeline/experiments/distributed/embedded.py
+      - pipeline/experiments/distributed/settings.py
+      - pipeline/experiments/distributed/tasks.py
+      - pipeline/experiments/exhibits.py
+      - pipeline/experiments/results.py
+      - pipeline/experiments/run.py
+      - pipeline/experiments/schedule.py
+      - pipeline/experiments/scores.py
+      - pipeline/experiments/scoring.py
+      - pipeline/experiments/store.py
+      - pipeline/experiments/study.py
+      - pipeline/experiments/sweeps/definition.py
+      - pipeline/experiments/sweeps/results.py
+      - pipeline/experiments/sweeps/space.py
+      - pipeline/experiments/sweeps/sweep.py
+      - pipeline/files.py
+      - pipeline/inference/labeller.py
+      - pipeline/metrics/classification.py
+      - pipeline/metrics/misalignment.py
+      - pipeline/metrics/tally.py
+      - pipeline/models/base.py
+      - pipeline/models/catalog.py
+      - pipeline/models/classical.py
+      - pipeline/models/dbn.py
+      - pipeline/models/features.py
+      - pipeline/models/freeze_index.py
+      - pipeline/models/mlp.py
+      - pipeline/models/rbm.py
+      - pipeline/progress.py
+      - pipeline/project/experiments.py
+      - pipeline/project/layout.py
+      - pipeline/project/params.py
+      - pipeline/project/skipping.py
+      - pipeline/protocols/base.py
+      - pipeline/protocols/catalog.py
+      - pipeline/protocols/fixed.py
+      - pipeline/protocols/groups.py
+      - pipeline/protocols/random_windows.py
+      - pipeline/protocols/unseen.py
+      - pipeline/registry.py
+      - pipeline/spreadsheet.py
+      - pipeline/tracking/connection.py
+      - pipeline/tracking/pyfunc.py
+      - pipeline/tracking/record.py
+      - pipeline/tracking/recorder.py
+      - pipeline/tracking/runs.py
+      - pipeline/tracking/studies.py
+      - pipeline/training/examples.py
+      - pipeline/training/fit.py
+      - pipeline/training/frontend.py
+      - pipeline/training/hardware.py
+      - pipeline/training/loading.py
+      - pipeline/training/loop.py
+      - pipeline/training/method.py
+      - pipeline/training/parsing.py
+      - pipeline/training/predictor.py
+      - pipeline/training/saving.py
+      - pipeline/training/settings.py
+      - pipeline/windows/data.py
+      - pipeline/windows/shards.py
+      - pipeline/windows/windowing.py
+      - pipeline/yaml_text.py
+      - stages/common.py
+      - stages/study.py
+      params:
+      - budget
+      - precision
+      - study.alsheikh2016
+      outs:
+      - results/studies/alsheikh2016/${item}
+  study_yao2017:
+    foreach: ${datasets}
+    do:
+      cmd: har study yao2017 ${item}
+      deps:
+      - data/windows/${item}/${study.yao2017.window}
+      - pipeline/code_graph.py
+      - pipeline/config.py
+      - pipeline/datasets/base.py
+      - pipeline/datasets/catalog.py
+      - pipeline/datasets/store.py
+      - pipeline/decoders/base.py
+      - pipeline/decoders/catalog.py
+      - pipeline/decoders/viterbi.py
+      - pipeline/decoders/voting.py
+      - pipeline/errors.py
+      - pipeline/experiments/cell.py
+      - pipeline/experiments/definition.py
+      - pipeline/experiments/distributed/cluster.py
+      - pipeline/experiments/distributed/embedded.py
+      - pipeline/experiments/distributed/settings.py
+      - pipeline/experiments/distributed/tasks.py
+      - pipeline/experiments/exhibits.py
+      - pipeline/experiments/results.py
+      - pipeline/experiments/run.py
+      - pipeline/experiments/schedule.py
+      - pipeline/experiments/scores.py
+      - pipeline/experiments/scoring.py
+      - pipeline/experiments/store.py
+      - pipeline/experiments/study.py
+      - pipeline/experiments/sweeps/definition.py
+      - pipeline/experiments/sweeps/results.py
+      - pipeline/experiments/sweeps/space.py
+      - pipeline/experiments/sweeps/sweep.py
+      - pipeline/files.py
+      - pipeline/inference/labeller.py
+      - pipeline/metrics/classification.py
+      - pipeline/metrics/misalignment.py
+      - pipeline/metrics/tally.py
+      - pipeline/models/base.py
+      - pipeline/models/catalog.py
+      - pipeline/models/classical.py
+      - pipeline/models/features.py
+      - pipeline/models/mlp.py
+      - pipeline/models/neighbours.py
+      - pipeline/models/qda.py
+      - pipeline/models/yang_cnn.py
+      - pipeline/models/yao_fcn.py
+      - pipeline/progress.py
+      - pipeline/project/experiments.py
+      - pipeline/project/layout.py
+      - pipeline/project/params.py
+      - pipeline/project/skipping.py
+      - pipeline/protocols/base.py
+      - pipeline/protocols/catalog.py
+      - pipeline/protocols/fixed.py
+      - pipeline/protocols/groups.py
+      - pipeline/protocols/random_windows.py
+      - pipeline/protocols/unseen.py
+      - pipeline/registry.py
+      - pipeline/spreadsheet.py
+      - pipeline/tracking/connection.py
+      - pipeline/tracking/pyfunc.py
+      - pipeline/tracking/record.py
+      - pipeline/tracking/recorder.py
+      - pipeline/tracking/runs.py
+      - pipeline/tracking/studies.py
+      - pipeline/training/examples.py
+      - pipeline/training/fit.py
+      - pipeline/training/frontend.py
+      - pipeline/training/hardware.py
+      - pipeline/training/loading.py
+      - pipeline/training/loop.py
+      - pipeline/training/method.py
+      - pipeline/training/parsing.py
+      - pipeline/training/predictor.py
+      - pipeline/training/saving.py
+      - pipeline/training/settings.py
+      - pipeline/windows/data.py
+      - pipeline/windows/shards.py
+      - pipeline/windows/windowing.py
+      - pipeline/yaml_text.py
+      - stages/common.py
+      - stages/study.py
+      params:
+      - budget
+      - precision
+      - study.yao2017
+      outs:
+      - results/studies/yao2017/${item}
   sweep_cnn_kernels:
     foreach: ${datasets}
     do:
@@ -301,6 +496,7 @@ stages:
       - pipeline/datasets/store.py
       - pipeline/decoders/base.py
       - pipeline/decoders/catalog.py
+      - pipeline/decoders/viterbi.py
       - pipeline/decoders/voting.py
       - pipeline/errors.py
       - pipeline/experiments/cell.py
@@ -311,8 +507,10 @@ stages:
       - pipeline/experiments/distributed/steering.py
       - pipeline/experiments/distributed/tasks.py
       - pipeline/experiments/distributed/trials.py
+      - pipeline/experiments/exhibits.py
       - pipeline/experiments/results.py
       - pipeline/experiments/run.py
+      - pipeline/experiments/schedule.py
       - pipeline/experiments/scores.py
       - pipeline/experiments/scoring.py
       - pipeline/experiments/store.py
@@ -338,7 +536,9 @@ stages:
       - pipeline/project/skipping.py
       - pipeline/protocols/base.py
       - pipeline/protocols/catalog.py
+      - pipeline/protocols/fixed.py
       - pipeline/protocols/groups.py
+      - pipeline/protocols/random_windows.py
       - pipeline/protocols/unseen.py
       - pipeline/registry.py
       - pipeline/spreadsheet.py
@@ -378,6 +578,8 @@ stages:
     - data/recordings
     - results/studies/yang2015
     - results/studies/ha2016
+    - results/studies/alsheikh2016
+    - results/studies/yao2017
     - results/sweeps/cnn_kernels
     - pipeline/papers
     - pipeline/report/page.html.jinja
@@ -400,6 +602,7 @@ stages:
     - pipeline/files.py
     - pipeline/inference/labeller.py
     - pipeline/metrics/classification.py
+    - pipeline/metrics/intervals.py
     - pipeline/metrics/misalignment.py
     - pipeline/metrics/tally.py
     - pipeline/models/base.py
@@ -410,10 +613,13 @@ stages:
     - pipeline/project/results.py
     - pipeline/registry.py
     - pipeline/report/canvas.py
+    - pipeline/report/claims.py
+    - pipeline/report/comparisons.py
     - pipeline/report/datasets.py
     - pipeline/report/document.py
     - pipeline/report/figures.py
     - pipeline/report/formats.py
+    - pipeline/report/paper_figures.py
     - pipeline/report/papers.py
     - pipeline/report/profiles.py
     - pipeline/report/studies.py

@@ -16,7 +16,7 @@ def clock(seconds: float) -> str:
 class Progress:
     def __init__(self, title: str, total: int, unit: str) -> None:
         self._title, self._total, self._unit = title, total, unit
-        self._done = 0
+        self._done, self._share = 0, 0.0
         self._started = self._printed = time.monotonic()
         self._bar: Any = None
 
@@ -39,8 +39,10 @@ class Progress:
         if self._bar is not None:
             self._bar.stop()
 
-    def advance(self, amount: int = 1) -> None:
+    def advance(self, amount: int = 1, share: float = 0) -> None:
+        """`share` is how much of the work is done, if the items are not all alike."""
         self._done += amount
+        self._share = share or self._done / max(1, self._total)
         now = time.monotonic()
         if self._bar is not None:
             self._bar.update(self._task, completed=self._done, description=self._status())
@@ -53,5 +55,5 @@ class Progress:
         of_total = f" of {self._total:,}" if self._total else ""
         status = f"{self._title}: {self._done:,}{of_total} {self._unit} in {clock(elapsed)}"
         if 0 < self._done < self._total:
-            status += f", about {clock(elapsed * (self._total / self._done - 1))} left"
+            status += f", about {clock(elapsed * (1 / self._share - 1))} left"
         return status

@@ -14,6 +14,7 @@ from pipeline.errors import HarError
 COMMANDS = {
     "Stages of `dvc repro`": ("fetch", "ingest", "window", "study", "sweep", "report"),
     "Project": ("inspect", "check", "sync", "ui", "track"),
+    "Models and predictions": ("score",),
 }
 
 

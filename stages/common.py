@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from pipeline.project.params import Params
 
 DatasetName = Annotated[str, typer.Argument(metavar="DATASET", help="A dataset's name.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead.")]
 ReadingSettings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="A key of `ingest`, such as rate_hz=50."),

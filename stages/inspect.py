@@ -3,13 +3,13 @@ from typing import Annotated
 
 import typer
 
-from stages.common import ReadingSettings, parse_settings
+from stages.common import AsJson, ReadingSettings, parse_settings
 
 
 def command(
     target: Annotated[str, typer.Argument(metavar="FILE_OR_DATASET", help="Or a folder of files.")],
     settings: ReadingSettings = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Show what is understood of some data, what is wrong with it, and the lines to use it."""
     from pipeline.project.inspection import inspect

@@ -14,6 +14,8 @@ DECODERS = Registry(
         "vote": "pipeline.decoders.voting:Vote",
         "average": "pipeline.decoders.voting:Average",
         "smooth": "pipeline.decoders.voting:Smooth",
+        "nearest": "pipeline.decoders.voting:Nearest",
+        "viterbi": "pipeline.decoders.viterbi:Viterbi",
     },
 )
 

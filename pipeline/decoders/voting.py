@@ -36,13 +36,17 @@ def majority_filter(labels: np.ndarray, reach: int) -> np.ndarray:
     return best
 
 
-class Undecoded(Decoder):
-    """Each window's likeliest class, scored by window."""
-
-    level: ClassVar[str] = "window"
+class Nearest(Decoder):
+    """The likeliest class of the window whose centre is closest."""
 
     def decode(self, evidence: Evidence, samples: int, context: Context) -> np.ndarray:
         return evidence.probabilities.argmax(1)[nearest_window(evidence, np.arange(samples))]
+
+
+class Undecoded(Nearest):
+    """Each window's likeliest class, scored by window."""
+
+    level: ClassVar[str] = "window"
 
 
 class Average(Decoder):

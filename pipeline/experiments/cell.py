@@ -3,14 +3,15 @@
 import hashlib
 import json
 import time
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from pipeline.code_graph import code_digest
 from pipeline.datasets.base import UNLABELLED
-from pipeline.decoders.base import Context
+from pipeline.decoders.base import Context, Evidence
 from pipeline.experiments import store
 from pipeline.experiments.store import CellFacts
 from pipeline.files import digest
@@ -18,6 +19,7 @@ from pipeline.protocols.base import Fold
 from pipeline.training.fit import Fit, fit
 from pipeline.training.loop import Observer
 from pipeline.training.method import Method
+from pipeline.training.predictor import Predictor
 from pipeline.training.saving import Files, arrays_as_bytes, predictor_files
 from pipeline.windows.data import Spans, WindowedData
 
@@ -42,6 +44,15 @@ class Cell:
             }
         )
 
+    def family(self) -> Hashable:
+        """The same, unless None, for cells that may be passed one `shared` dictionary."""
+        method, *others = self.candidates
+        if others or (shares := method.model.shares()) is None:
+            return None
+        sides = hashlib.sha256(self.fold.train.tobytes() + self.fold.validation.tobytes()).digest()
+        inputs = (sides, self.seed, method.window, method.features, method.scaling)
+        return shares, inputs, method.training if method.dense else method.training.precision
+
 
 def fit_cell(
     cell: Cell,
@@ -53,20 +64,40 @@ def fit_cell(
     data = data.rewindowed(cell.candidates[0].window)
     train, validation = data.windows(cell.fold.train), data.windows(cell.fold.validation)
     description = data.manifest.description
-    fits = (
-        fit(method, description, train, validation, cell.seed, observer, shared)
-        for method in cell.candidates
+    if shared is None or (family := cell.family()) is None:
+        fits = (
+            fit(m, description, train, validation, cell.seed, observer) for m in cell.candidates
+        )
+        return max(enumerate(fits), key=lambda candidate: candidate[1].validation_macro_f)
+    (method,), ours = cell.candidates, shared.setdefault(family, {})
+    fitted = ours.get("fit") or fit(
+        method, description, train, validation, cell.seed, observer, ours
     )
-    return max(enumerate(fits), key=lambda candidate: candidate[1].validation_macro_f)
+    if method.dense:  # its family differs only at test time
+        ours["fit"] = fitted
+    return 0, replace(fitted, predictor=replace(fitted.predictor, method=method))
+
+
+def _test(
+    predictor: Predictor, data: WindowedData, fold: Fold
+) -> tuple[list[Evidence], dict[str, float]]:
+    """The evidence for each test span, and the seconds that each unit took."""
+    evidence: dict[int, Evidence] = {}
+    units, seconds = np.array(fold.test_units), {}
+    for unit in dict.fromkeys(fold.test_units):
+        members, started = np.flatnonzero(units == unit), time.perf_counter()
+        evidence.update(
+            zip(members, predictor.evidence_in(data.signal, fold.test[members]), strict=True)
+        )
+        seconds[unit] = time.perf_counter() - started
+    return [evidence[span] for span in range(len(units))], seconds
 
 
 def run_cell(cell: Cell, data: WindowedData, shared: dict[Any, Any] | None = None) -> Files:
-    started, clock = time.time(), time.perf_counter()
+    started = time.time()
     chosen, best = fit_cell(cell, data, shared=shared)
-    fit_seconds = time.perf_counter() - clock
     predictor = best.predictor
-    evidence = predictor.evidence_in(data.signal, cell.fold.test)
-    predict_seconds = time.perf_counter() - clock - fit_seconds
+    evidence, unit_seconds = _test(predictor, data, cell.fold)
     context = training_context(data, cell.fold.train, predictor.method)
     facts = CellFacts(
         settings=predictor.method.settings(),
@@ -75,8 +106,8 @@ def run_cell(cell: Cell, data: WindowedData, shared: dict[Any, Any] | None = Non
         weights=predictor.weights,
         train_accuracy=best.train_accuracy,
         started=started,
-        fit_seconds=fit_seconds,
-        predict_seconds=predict_seconds,
+        fit_seconds=best.seconds,
+        unit_seconds=unit_seconds,
         test_samples=int(np.diff(cell.fold.test).sum()),
         device=best.hardware.device.type,
         precision=best.hardware.precision,

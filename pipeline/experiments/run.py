@@ -10,6 +10,7 @@ from pipeline.decoders.catalog import decoder_settings
 from pipeline.decoders.voting import Undecoded
 from pipeline.experiments.distributed.cluster import Cluster
 from pipeline.experiments.distributed.tasks import compute_cells
+from pipeline.experiments.exhibits import exhibits
 from pipeline.experiments.results import (
     CellResult,
     Counts,
@@ -115,7 +116,8 @@ def run_study(
         score(key)
     cells = tuple(scored[place] for place in range(len(plan.cells)))
     timeline = _timeline(study, plan, data, store)
-    return result.model_copy(update={"cells": cells, "timeline": timeline})
+    shown = exhibits(study, plan, data, store)
+    return result.model_copy(update={"cells": cells, "timeline": timeline, "exhibits": shown})
 
 
 def _runs(labels: np.ndarray) -> Runs:

@@ -25,10 +25,14 @@ class CellFacts(Record):
     train_accuracy: float
     started: float
     fit_seconds: float
-    predict_seconds: float
+    unit_seconds: dict[str, float]  # to label each subject or repetition
     test_samples: int
     device: str
     precision: str
+
+    @property
+    def predict_seconds(self) -> float:
+        return sum(self.unit_seconds.values())
 
     @property
     def validation_macro_f(self) -> float:

@@ -1,6 +1,6 @@
 """What a model is: typed settings that build a network or fit an estimator."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -45,6 +45,10 @@ class Model(Config):
     def check(self, shape: Shape) -> None:
         """Raise a SettingError if these settings cannot work on such inputs."""
 
+    def shares(self) -> Hashable:
+        """Models that return the same, unless None, run in one task and may share work."""
+        return None
+
 
 class Network(Model):
     """Trained by the one loop in `pipeline.training`."""
@@ -62,6 +66,10 @@ class DenseNetwork(Network):
 
     subsequence: Duration = 60
     test_subsequence: Duration = 100
+
+    def shares(self) -> Hashable:
+        """The length at test time has no effect on training."""
+        return type(self).__name__, self.model_dump_json(exclude={"test_subsequence"})
 
 
 class Estimator(Model):
@@ -89,3 +97,8 @@ def convolved(length: int, kernel: int, key: str) -> int:
 def pooled(length: int, size: int, stride: int) -> int:
     """The length that pooling leaves, when a last partial pool counts."""
     return max(0, -((size - length) // stride)) + 1
+
+
+def softmax(scores: np.ndarray) -> np.ndarray:
+    odds = np.exp(scores - scores.max(-1, keepdims=True))
+    return odds / odds.sum(-1, keepdims=True)

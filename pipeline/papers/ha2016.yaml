@@ -19,3 +19,17 @@ published:
       cnn_2d: [84.68, 80.81, 83.99, 84.07, 87.98, 87.97, 89.87, 96.34, 100, 95.66, 89.14]
       cnn_pf: [87.19, 87.66, 84.24, 84.08, 96.68, 90.44, 89.69, 97.81, 100, 95.48, 91.33]
       cnn_pff: [85.45, 87.06, 83.48, 82.95, 97.04, 89.77, 98.76, 99.27, 100, 95.66, 91.94]
+
+claims:
+  - {text: pff beats pf, metric: accuracy, better: cnn_pff/none, worse: [cnn_pf/none]}
+  - {text: pf beats 2D, metric: accuracy, better: cnn_pf/none, worse: [cnn_2d/none]}
+  - text: pff beats its baselines
+    metric: accuracy
+    better: cnn_pff/none
+    worse: [hmm/none, svm/none, hcrf/none]
+  - text: 2D needs 4.7× fewer weights than 1D
+    metric: weights
+    times: 4.7
+    stated: 4.7× on mhealth
+    better: cnn_2d/none
+    worse: [cnn_1d/none]

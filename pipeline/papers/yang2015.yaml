@@ -54,3 +54,20 @@ published:
       mean_variance: [91.5, 93.3, 93.3, 84.4, 90.5, 89.6]
       dbn: [78.5, 84.9, 85.8, 73.2, 83.4, 82.0]
       cnn: [92.2, 93.9, 94.1, 87.0, 95.5, 96.0]
+
+claims:
+  - text: The CNN beats its baselines
+    metric: accuracy
+    better: cnn/vote
+    worse: [svm/vote, nearest_neighbour/vote, mean_variance/vote, dbn/vote]
+  - {text: Smoothing helps, metric: accuracy, better: cnn/smooth, worse: [cnn/vote]}
+  - {text: ReLU helps, metric: accuracy, better: cnn/vote, worse: [cnn_no_relu/vote]}
+  - text: Normalisation helps
+    metric: accuracy
+    better: cnn/vote
+    worse: [cnn_no_normalisation/vote]
+  - text: Unification beats concatenation
+    metric: accuracy
+    better: cnn/vote
+    worse: [cnn_concatenated/vote]
+  - {text: Raw input beats Fourier input, metric: accuracy, better: cnn/vote, worse: [cnn_fourier/vote]}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Annotated, Literal, TypeVar
 
 import numpy as np
-from pydantic import Field, PositiveInt
+from pydantic import ConfigDict, Field, PositiveInt
 
 from pipeline.config import Config
 from pipeline.errors import HarError
@@ -13,10 +13,18 @@ from pipeline.windows.data import Spans, WindowedData
 
 
 class Splitting(Config):
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
     folds: Annotated[int, Field(ge=2)] | Literal["all"] = 5  # `all` holds out one group at a time
     max_folds: PositiveInt | None = None  # run only the first few
     validation_share: float = Field(0.15, gt=0, lt=1)  # of the training side
     seed: int = Field(0, ge=0)
+    max_subjects: PositiveInt | None = None  # under unseen_repetition, run only the first few
+    # For fixed_split: names of subjects or, within each subject, of repetitions.
+    train: list[str] | None = None  # left out, all the rest
+    validation: list[str] | None = None
+    test: list[str] | None = None
+    per_subject: bool = False
 
 
 @dataclass(frozen=True)

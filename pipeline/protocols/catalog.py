@@ -7,5 +7,7 @@ PROTOCOLS = Registry(
     {
         "unseen_subject": "pipeline.protocols.unseen:unseen_subject",
         "unseen_repetition": "pipeline.protocols.unseen:unseen_repetition",
+        "fixed_split": "pipeline.protocols.fixed:fixed_split",
+        "random_windows": "pipeline.protocols.random_windows:random_windows",
     },
 )

@@ -33,7 +33,7 @@ def unseen_subject(data: WindowedData, splitting: Splitting) -> list[Fold]:
 def unseen_repetition(data: WindowedData, splitting: Splitting) -> list[Fold]:
     """A model for each subject, tested on repetitions that it never saw."""
     folds = []
-    for subject in subject_groups(data)[0]:
+    for subject in list(subject_groups(data)[0])[: splitting.max_subjects]:
         repetitions, unlabelled = repetition_groups(data, subject)
         if len(repetitions) < MIN_REPETITIONS:
             raise Unsuitable(f"subject {subject} has labels in too short a stretch of time")

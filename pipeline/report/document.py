@@ -25,6 +25,14 @@ class Table:
     rows: list[list[Cell]]
     note: str = ""
     text_columns: int = 1  # the others hold numbers
+    repeated_columns: int = 0  # in these first columns, a page shows a repeated value only once
+
+    def rows_as_read(self) -> list[list[Cell]]:
+        shown = []
+        for above, row in zip([[], *self.rows], self.rows, strict=False):
+            same = max(n for n in range(self.repeated_columns + 1) if above[:n] == row[:n])
+            shown.append(["" if n < same else cell for n, cell in enumerate(row)])
+        return shown
 
 
 @dataclass(frozen=True)

@@ -48,7 +48,7 @@ def as_markdown(table: Table) -> str:
     numbers = len(table.columns) - table.text_columns
     rule = "|" + " --- |" * table.text_columns + " ---: |" * numbers
     lines = [f"**{markdown_text(table.title)}**", "", line(table.columns), rule]
-    lines += [line(row) for row in table.rows]
+    lines += [line(row) for row in table.rows_as_read()]
     return "\n".join(lines + (["", markdown_text(table.note)] if table.note else [])) + "\n"
 
 
@@ -73,7 +73,7 @@ def as_latex(table: Table) -> str:
         f"\\caption{{{escaped(f'{table.title}. {table.note}'.strip())}}}",
         f"\\begin{{tabular}}{{{alignment}}}",
         *(r"\hline", line(table.columns), r"\hline"),
-        *map(line, table.rows),
+        *map(line, table.rows_as_read()),
         *(r"\hline", r"\end{tabular}", r"\end{table}"),
     ]
     return "\n".join(lines) + "\n"

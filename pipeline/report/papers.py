@@ -2,6 +2,9 @@
 
 from functools import cache
 from pathlib import Path
+from typing import Any
+
+from pydantic import model_validator
 
 from pipeline.config import Config
 from pipeline.yaml_text import read_yaml
@@ -21,11 +24,34 @@ class Published(Config):
     rows: dict[str, list[float | None]]  # by method: each metric of each subject in turn
 
 
+class Contender(Config):
+    """Written as method/decoder."""
+
+    method: str
+    decoder: str
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _from_text(cls, value: Any, handler: Any) -> Any:
+        return handler(dict(zip(("method", "decoder"), value.split("/"), strict=True)))
+
+
+class Claim(Config):
+    text: str
+    metric: str  # or `alignment`, or one of the ratios `weights` and `speed`
+    better: Contender
+    worse: list[Contender]
+    times: float = 1  # the least ratio that is claimed
+    stated: str = ""  # the published effect, where no table gives it
+
+
 class Paper(Config):
     title: str = ""
     metrics: list[str] = ["macro_f", "weighted_f", "accuracy"]
     main: list[str] = []  # the methods to draw, the paper's own first; left out, all
+    misalignment: bool = False
     published: list[Published] = []
+    claims: list[Claim] = []
 
     def figure(
         self, dataset: str, protocol: str, subject: str, method: str, decoder: str, metric: str
@@ -42,6 +68,15 @@ class Paper(Config):
                 value = block.rows[method][column + block.metrics.index(metric)]
                 return None if value is None else value / 100
         return None
+
+    def mean_figure(
+        self, dataset: str, protocol: str, method: str, decoder: str, metric: str
+    ) -> float | None:
+        """The figure for all subjects or, failing that, the mean of theirs."""
+        subjects = dict.fromkeys(s for block in self.published for s in block.subjects)
+        found = {s: self.figure(dataset, protocol, s, method, decoder, metric) for s in subjects}
+        known = [value for value in found.values() if value is not None]
+        return found.get("") or (sum(known) / len(known) if known else None)
 
     def sources(self, dataset: str, protocol: str) -> list[str]:
         blocks = (b for b in self.published if (b.dataset, b.protocol) == (dataset, protocol))

@@ -1,7 +1,7 @@
 """A study's section of the report."""
 
 from pipeline.experiments.results import StudyResult
-from pipeline.report import figures, tables
+from pipeline.report import comparisons, figures, paper_figures, tables
 from pipeline.report.document import Block, Paragraph, Section
 from pipeline.report.papers import Paper, paper_of
 
@@ -22,9 +22,13 @@ def study_section(result: StudyResult) -> Section:
         for protocol in dict.fromkeys(cell.protocol for cell in result.cells):
             blocks.append(tables.scores_table(result, paper, protocol))
         blocks += [
+            comparisons.leak_table(result, methods),
+            comparisons.spread_table(result, paper, methods[0]),
+            comparisons.misalignment_table(result, methods) if paper.misalignment else None,
             tables.by_subject_table(result, paper, methods),
             tables.per_class_table(result, methods),
             tables.costs_table(result),
+            *(figure for drawn in paper_figures.ALL for figure in drawn(result)),
             figures.timeline(result, methods),
             figures.confusion(result, methods[0]),
             figures.learning_curves(result, methods),

@@ -7,6 +7,7 @@ from pipeline.experiments.results import StudyResult, grouped
 from pipeline.experiments.scores import headline, scores, write_scores
 from pipeline.experiments.sweeps.results import SweepResult
 from pipeline.files import atomic_folder, write_json, write_text
+from pipeline.report.claims import METHOD, claims_table
 from pipeline.report.datasets import dataset_section
 from pipeline.report.document import Block, Paragraph, Section, Table
 from pipeline.report.formats import TABLE_FORMATS, as_html
@@ -28,11 +29,19 @@ def _opening(studies: list[StudyResult]) -> Section:
     return Section("", blocks)
 
 
+def claims_section(studies: list[StudyResult]) -> Section:
+    names = dict.fromkeys(result.study for result in studies)
+    tables = (claims_table(name, [r for r in studies if r.study == name]) for name in names)
+    found: list[Block] = [table for table in tables if table is not None]
+    return Section("Which claims hold", [*found, Paragraph(METHOD)]) if found else Section("")
+
+
 def write_report(
     folder: Path, studies: list[StudyResult], sweeps: list[SweepResult], recordings: list[Path]
 ) -> None:
     sections = [
         _opening(studies),
+        claims_section([study for study in studies if study.cells]),
         *(study_section(study) for study in studies if study.cells or study.notes),
         *(sweep_section(sweep) for sweep in sweeps if sweep.trials or sweep.test.notes),
         *map(dataset_section, recordings),

@@ -55,6 +55,6 @@ def training_examples(method: Method, train: Windows, rate_hz: float, seed: int)
 
 def validation_examples(method: Method, validation: Windows, rate_hz: float) -> Examples:
     if isinstance(method.model, DenseNetwork):
-        length = in_samples(method.model.test_subsequence, rate_hz)
+        length = in_samples(method.model.subsequence, rate_hz)
         validation = _subsequences(validation, length, step=length)
     return Examples(validation.labelled().thinned(method.training.validation_windows), method.dense)

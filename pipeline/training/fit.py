@@ -1,5 +1,6 @@
 """Fitting a method on training windows, with its choices made on validation windows."""
 
+import time
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -24,6 +25,7 @@ class Fit:
     curve: list[Point]
     train_accuracy: float
     hardware: Hardware
+    seconds: float
 
     @property
     def validation_macro_f(self) -> float:
@@ -40,7 +42,7 @@ def fit(
     shared: dict[Any, Any] | None = None,
 ) -> Fit:
     """`shared` may be passed to every fit that has the same windows, features and seed."""
-    observer = observer or Observer()
+    observer, started = observer or Observer(), time.perf_counter()
     examples = training_examples(method, train, description.rate_hz, seed)
     held_out = validation_examples(method, validation, description.rate_hz)
     for side, found in (("training", examples), ("validation", held_out)):
@@ -76,7 +78,8 @@ def fit(
         observer.on_check(curve[0], dict)
     sample = replace(examples, windows=examples.windows.thinned(method.training.validation_windows))
     with hardware.autocast():
-        return Fit(predictor, curve, score(predictor, sample)["accuracy"], hardware)
+        accuracy = score(predictor, sample)["accuracy"]
+    return Fit(predictor, curve, accuracy, hardware, time.perf_counter() - started)
 
 
 def _fit_estimator(

@@ -1,6 +1,8 @@
 """Reading a publisher's file of numbers in fixed columns, fast."""
 
+import os
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from pathlib import Path
 
@@ -8,34 +10,51 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from pipeline.datasets.tables.encoding import text_blocks
+from pipeline.datasets.tables.encoding import MAX_LINE_CHARACTERS, text_blocks
 from pipeline.errors import HarError
+
+BLOCK_BYTES = 2**20
+
+
+def _blocks(path: Path) -> list[tuple[int, int]]:
+    """Byte ranges of whole lines."""
+    size, edges = path.stat().st_size, [0]
+    with path.open("rb") as stream:
+        while edges[-1] < size:
+            stream.seek(edges[-1] + BLOCK_BYTES)
+            edges.append(min(size, stream.tell() + len(stream.readline(MAX_LINE_CHARACTERS))))
+    return list(pairwise(edges))
 
 
 def read_numbers(path: Path, width: int, columns: Sequence[int]) -> np.ndarray:
     """The chosen `columns`, counted from 0, of a file with `width` numbers on each line."""
-    with path.open("rb") as stream:
-        delimiter = "\t" if b"\t" in stream.read(4096) else " "
     names = [str(column) for column in range(width)]
     wanted = [names[column] for column in columns]
-    try:
-        table = pyarrow.csv.read_csv(
-            path,
-            pyarrow.csv.ReadOptions(column_names=names, block_size=2**20),
-            pyarrow.csv.ParseOptions(delimiter=delimiter, quote_char=False),
+    with pa.OSFile(str(path)) as file, ThreadPoolExecutor(min(8, os.cpu_count() or 1)) as pool:
+        options = (
+            pyarrow.csv.ReadOptions(False, 4 * BLOCK_BYTES, column_names=names),
+            pyarrow.csv.ParseOptions("\t" if b"\t" in file.read(4096) else " ", quote_char=False),
             pyarrow.csv.ConvertOptions(
                 column_types=dict.fromkeys(wanted, pa.float32()),
                 include_columns=wanted,
                 null_values=[],
             ),
         )
-    except pa.ArrowInvalid:  # uneven spacing, or a fault, which only the slow way can place
-        return _read_slowly(path, width)[:, columns]
-    numbers, row = np.empty((len(table), len(wanted)), np.float32), 0
-    for batch in table.to_batches():
-        numbers[row : row + len(batch)] = batch.to_tensor().to_numpy()
-        row += len(batch)
-    return numbers
+
+        def parse(block: tuple[int, int]) -> np.ndarray:
+            """Small blocks stay in cache, and reuse their memory."""
+            table = pyarrow.csv.read_csv(file.get_stream(block[0], block[1] - block[0]), *options)
+            return table.combine_chunks().to_batches()[0].to_tensor().to_numpy()
+
+        # Room for the most rows that the file could hold; pages that stay untouched cost nothing.
+        numbers, row = np.empty((file.size() // (2 * width - 1) + 1, len(wanted)), np.float32), 0
+        try:
+            for rows in pool.map(parse, _blocks(path)):
+                numbers[row : row + len(rows)] = rows
+                row += len(rows)
+        except (pa.ArrowInvalid, IndexError):  # uneven spacing, or a fault that needs placing
+            return _read_slowly(path, width)[:, columns]
+    return numbers[:row]
 
 
 def _read_slowly(path: Path, width: int) -> np.ndarray:

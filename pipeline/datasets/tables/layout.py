@@ -88,6 +88,8 @@ def find_layout(path: Path, text: str, delimiter: str | None) -> TextLayout:
     head = "\n".join(lines[: kept[:LINES_SNIFFED][-1] + 1]) if kept else ""
     if declared := re.match(r'"?sep=(.)"?\s*\n', head, re.IGNORECASE):
         delimiter, head = delimiter or declared[1], head[declared.end() - 1 :]
+    if delimiter is None and kept and tidy(lines[kept[0]]).strip('"').casefold() == "label":
+        delimiter = ONE_COLUMN  # its labels may hold anything
     if delimiter is None:
         fitness = {mark: _fitness(_sniffed_rows(head, mark), mark) for mark in DELIMITERS}
         delimiter = max(fitness, key=fitness.__getitem__)

@@ -1,0 +1,100 @@
+"""The likeliest sequence of classes under a hidden Markov model."""
+
+import math
+
+import numpy as np
+from pydantic import PositiveFloat
+
+from pipeline.decoders.base import Context, Decoder, Evidence, nearest_window
+
+MIN_PROBABILITY = 1e-12
+SETTLED = 1e-9
+
+
+def _forward(emissions: np.ndarray, transitions: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """The best score of ending in each state, for emissions of (step, state, chunk).
+
+    Chunks advance side by side, each from a guess. A chunk whose true beginning differs is done
+    again until it meets its earlier scores, which is soon: a chain forgets where it began.
+    """
+    scores = np.full_like(emissions, np.inf)
+    entering = np.zeros(emissions.shape[1:])
+    entering[:, 0] = start
+
+    def advanced(current: np.ndarray) -> np.ndarray:
+        best = current[0] + transitions[0, :, None]
+        for state in range(1, len(current)):
+            np.maximum(best, current[state] + transitions[state, :, None], out=best)
+        return best
+
+    chunks = np.arange(emissions.shape[2])
+    while len(chunks):
+        prior = entering[:, chunks]
+        for step in range(len(emissions)):
+            current = prior + emissions[step][:, chunks]
+            current -= current.max(0)
+            changed = (np.abs(current - scores[step][:, chunks]) > SETTLED).any(0)
+            if not changed.all():
+                chunks, current = chunks[changed], current[:, changed]
+            if not len(chunks):
+                break
+            scores[step][:, chunks] = current
+            prior = advanced(current)
+        chunks = chunks[chunks < emissions.shape[2] - 1] + 1
+        entering[:, chunks] = advanced(scores[-1][:, chunks - 1])
+    return scores
+
+
+def _backward(scores: np.ndarray, transitions: np.ndarray, last_step: int) -> np.ndarray:
+    """The path as (step, chunk), traced in the same way. The last chunk ends at `last_step`."""
+    final = scores.shape[2] - 1
+    path = np.full((len(scores), final + 1), -1)
+    chunks = np.arange(final + 1)
+    onward = np.zeros(scores.shape[1:])  # from each state, to the one that the path takes next
+    while len(chunks):
+        bonus = onward[:, chunks]
+        for step in range(len(scores) - 1, -1, -1):
+            if step == last_step:
+                bonus[:, chunks == final] = 0
+            states = (scores[step][:, chunks] + bonus).argmax(0)
+            changed = states != path[step, chunks]
+            chunks, states = chunks[changed], states[changed]
+            if not len(chunks):
+                break
+            path[step, chunks] = states
+            bonus = transitions[:, states]
+        chunks = chunks[chunks > 0] - 1
+        onward[:, chunks] = transitions[:, path[0, chunks + 1]]
+    return path
+
+
+def viterbi(emissions: np.ndarray, transitions: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """The exact best path. All are logarithms, and emissions are (steps, states)."""
+    count, states = emissions.shape
+    length = math.isqrt(count - 1) + 1
+    padded = np.pad(emissions.astype(np.float64, copy=False), ((0, -count % length), (0, 0)))
+    chunked = np.ascontiguousarray(padded.reshape(-1, length, states).transpose(1, 2, 0))
+    path = _backward(_forward(chunked, transitions, start), transitions, (count - 1) % length)
+    return path.T.ravel()[:count]
+
+
+class Viterbi(Decoder):
+    """DL-HMM (Abu Alsheikh et al. 2016), with transitions counted on training labels."""
+
+    # Off, only each class's duration is used, and not which class tends to follow which.
+    order: bool = True
+    # Of each window's evidence. Below 1, it allows for neighbours that saw the same samples.
+    weight: PositiveFloat = 1.0
+
+    def decode(self, evidence: Evidence, samples: int, context: Context) -> np.ndarray:
+        transitions = context.transitions
+        if not self.order:
+            stay = transitions.diagonal()
+            leave = (1 - stay[:, None]) / max(1, len(stay) - 1)
+            transitions = np.where(np.eye(len(stay), dtype=bool), stay, leave)
+        # A posterior over its prior is a likelihood, up to a factor that all classes share.
+        emissions = np.log(np.maximum(evidence.probabilities, MIN_PROBABILITY)) - np.log(
+            context.priors
+        )
+        path = viterbi(self.weight * emissions, np.log(transitions), np.log(context.priors))
+        return path[nearest_window(evidence, np.arange(samples))]

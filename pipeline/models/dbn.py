@@ -1,0 +1,141 @@
+"""Deep belief networks: a Gaussian-binary RBM, then binary ones, then fine-tuning."""
+
+import math
+import re
+from collections.abc import Hashable
+from itertools import pairwise
+from typing import Annotated, Any
+
+import numpy as np
+import torch
+from pydantic import BeforeValidator, PositiveFloat, PositiveInt
+from torch import Tensor, nn
+
+from pipeline.config import Config
+from pipeline.models.base import Estimator, Network, Shape, Unlabelled
+from pipeline.models.rbm import Rbm
+
+
+def _check_width(value: Any) -> Any:
+    if re.fullmatch(r"[1-9]\d*|\d*\.?\d+x", str(value)):
+        return value if str(value).endswith("x") else int(value)
+    raise ValueError(f"expected units (1000) or a multiple of the input (3.3x), not {value!r}.")
+
+
+def _first_weights(inputs: int, outputs: int, generator: torch.Generator | None) -> Tensor:
+    """Glorot and Bengio's range for sigmoid units. Pretraining starts from the same."""
+    reach = 4 * math.sqrt(6 / (inputs + outputs))
+    return torch.empty(outputs, inputs).uniform_(-reach, reach, generator=generator)
+
+
+class Stack(Config):
+    """The layers, and how they are pretrained. The defaults are those of Alsheikh et al."""
+
+    layers: PositiveInt = 3
+    width: Annotated[int | str, BeforeValidator(_check_width)] = 1000
+    max_width: PositiveInt | None = None
+    gaussian_rate: PositiveFloat = 0.001
+    gaussian_epochs: PositiveInt = 150
+    binary_rate: PositiveFloat = 0.01
+    binary_epochs: PositiveInt = 75
+    pretraining_batch: PositiveInt = 75
+    pretraining_steps: PositiveInt | None = None  # at most, for each layer
+
+    def units(self, inputs: int) -> int:
+        units = (
+            self.width if isinstance(self.width, int) else round(float(self.width[:-1]) * inputs)
+        )
+        return max(1, min(units, self.max_width or units))
+
+    def recipe(self) -> Hashable:
+        """All that a layer's weights depend on, which the layers above it do not change."""
+        return tuple(getattr(self, name) for name in Stack.model_fields if name != "layers")
+
+    @torch.no_grad()
+    def pretrained(self, inputs: Unlabelled) -> list[Rbm]:
+        """Greedy layers. Those of a shallower network that saw the same inputs are reused."""
+        stack = inputs.shared.setdefault(self.recipe(), [])
+        while len(stack) < self.layers:
+            stack.append(self._next_layer(stack, inputs))
+        return stack[: self.layers]
+
+    def _next_layer(self, below: list[Rbm], inputs: Unlabelled) -> Rbm:
+        rng = np.random.default_rng([inputs.seed, len(below)])
+        generator = torch.Generator().manual_seed(int(rng.integers(2**62)))
+        example = inputs.gather(np.arange(1))
+        hidden = self.units(example.numel())
+        visible = hidden if below else example.numel()
+        rbm = Rbm(
+            _first_weights(visible, hidden, generator).to(example.device),
+            example.new_zeros(hidden),
+            example.new_zeros(visible),
+            gaussian=not below,
+            dtype=torch.bfloat16 if inputs.reduced_precision else torch.float32,
+        )
+        rate, epochs = (
+            (self.binary_rate, self.binary_epochs)
+            if below
+            else (self.gaussian_rate, self.gaussian_epochs)
+        )
+        size = min(self.pretraining_batch, inputs.count)
+        per_epoch = inputs.count // size
+        for step in range(min(epochs * per_epoch, self.pretraining_steps or epochs * per_epoch)):
+            if step % per_epoch == 0:
+                order = rng.permutation(inputs.count)[: per_epoch * size].reshape(-1, size)
+            batch = inputs.gather(order[step % per_epoch]).flatten(1)
+            for lower in below:
+                batch = lower.hidden_given(batch)
+            rbm.contrastive_step(batch, rate, generator)
+        return rbm
+
+
+class Dbn(Stack, Network):
+    citation = "Abu Alsheikh et al., AAAI workshop 2016"
+
+    pretraining: bool = True
+
+    def build(self, shape: Shape) -> nn.Module:
+        units = self.units(shape.size)
+        hidden: list[nn.Module] = []
+        for inputs, outputs in pairwise([shape.size] + [units] * self.layers):
+            layer = nn.Linear(inputs, outputs)
+            layer.load_state_dict(
+                {"weight": _first_weights(inputs, outputs, None), "bias": torch.zeros(outputs)}
+            )
+            hidden += [layer, nn.Sigmoid()]
+        return nn.Sequential(nn.Flatten(), *hidden, nn.Linear(units, shape.classes))
+
+    def shares(self) -> Hashable:
+        return self.recipe() if self.pretraining else None
+
+    def pretrain(self, module: Any, inputs: Unlabelled) -> None:
+        if self.pretraining:
+            for layer, rbm in zip(module[1:-1:2], self.pretrained(inputs), strict=True):
+                layer.load_state_dict({"weight": rbm.weight, "bias": rbm.hidden_bias})
+
+
+class DbnNeighbour(Stack, Estimator):
+    """The nearest neighbour among a DBN's top features, which are learnt without labels."""
+
+    citation = "Plötz, Hammerla and Olivier 2011"
+
+    def fit(self, inputs: np.ndarray, labels: np.ndarray, shape: Shape, seed: int) -> Any:
+        windows = Unlabelled(len(inputs), lambda index: torch.from_numpy(inputs[index]), seed)
+        state = {"labels": labels}
+        for depth, rbm in enumerate(self.pretrained(windows)):
+            state |= {f"weight{depth}": rbm.weight.numpy(), f"bias{depth}": rbm.hidden_bias.numpy()}
+        return state | {"features": self._features(state, inputs).numpy()}
+
+    def _features(self, state: Any, inputs: np.ndarray) -> Tensor:
+        features = torch.from_numpy(inputs).flatten(1)
+        for depth in range(self.layers):
+            weight, bias = (torch.from_numpy(state[f"{k}{depth}"]) for k in ("weight", "bias"))
+            features = torch.addmm(bias, features, weight.T).sigmoid()
+        return features
+
+    def probabilities(self, state: Any, inputs: np.ndarray) -> np.ndarray:
+        known = torch.from_numpy(state["features"])
+        lengths = known.square().sum(1)
+        pieces = self._features(state, inputs).split(256)
+        nearest = [torch.addmm(lengths, p, known.T, alpha=-2).numpy().argmin(1) for p in pieces]
+        return np.eye(state["labels"].max() + 1)[state["labels"][np.concatenate(nearest)]]

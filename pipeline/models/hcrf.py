@@ -1,0 +1,35 @@
+"""A hidden conditional random field: each class sums over its own chains of hidden states."""
+
+import torch
+from pydantic import PositiveInt
+from torch import Tensor, nn
+
+from pipeline.models.base import Network, Shape
+
+
+class Hcrf(Network):
+    citation = "Quattoni et al. 2007"
+
+    states: PositiveInt = 3
+
+    def build(self, shape: Shape) -> nn.Module:
+        return HcrfModule(len(shape.channels), shape.classes, self.states)
+
+
+class HcrfModule(nn.Module):
+    def __init__(self, channels: int, classes: int, states: int) -> None:
+        super().__init__()
+        self.emission = nn.Parameter(0.1 * torch.randn(classes, states, channels))
+        self.bias = nn.Parameter(torch.zeros(classes, states))
+        self.transition = nn.Parameter(torch.zeros(classes, states, states))
+
+    def forward(self, windows: Tensor) -> Tensor:
+        """The log of each class's sum over all paths, by the forward algorithm."""
+        kind = "cuda" if windows.is_cuda else "cpu"
+        with torch.autocast(kind, enabled=False):  # sums along a window need float32
+            # The batch comes last, as a sum over three states is slow along the last axis.
+            scores = torch.einsum("ksc,btc->tksb", self.emission, windows) + self.bias[..., None]
+            paths, *later = scores.unbind(0)  # each (classes, states, batch)
+            for step in later:
+                paths = (paths[:, :, None] + self.transition[..., None]).logsumexp(1) + step
+            return paths.logsumexp(1).T

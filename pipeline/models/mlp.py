@@ -1,0 +1,22 @@
+"""A multilayer perceptron."""
+
+from itertools import pairwise
+
+from pydantic import Field, PositiveInt
+from torch import nn
+
+from pipeline.models.base import Network, Shape
+
+
+class Mlp(Network):
+    citation = "Rumelhart, Hinton and Williams 1986"
+
+    layers: PositiveInt = 2
+    width: PositiveInt = 256
+    dropout: float = Field(0.2, ge=0, lt=1)
+
+    def build(self, shape: Shape) -> nn.Module:
+        hidden: list[nn.Module] = []
+        for inputs, outputs in pairwise([shape.size] + [self.width] * self.layers):
+            hidden += [nn.Linear(inputs, outputs), nn.ReLU(), nn.Dropout(self.dropout)]
+        return nn.Sequential(nn.Flatten(), *hidden, nn.Linear(self.width, shape.classes))

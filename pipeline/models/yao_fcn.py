@@ -1,0 +1,80 @@
+"""The fully convolutional network of Yao et al., and their windowed baseline."""
+
+import torch
+from pydantic import Field, PositiveInt
+from torch import Tensor, nn
+from torch.nn import functional
+
+from pipeline.models.base import DenseNetwork, Network, Shape, pooled
+
+
+class Fcn(DenseNetwork):
+    citation = "Yao et al., arXiv 1702.06212"
+
+    blocks: PositiveInt = 6
+    maps: PositiveInt = 32
+    pool: PositiveInt = 4
+    dropout: float = Field(0.5, ge=0, lt=1)
+
+    def build(self, shape: Shape) -> nn.Module:
+        return FcnModule(self, shape)
+
+
+class BlockCnn(Network):
+    """The same blocks on a window, with pools that shorten it and one label at the end."""
+
+    citation = "Yao et al., arXiv 1702.06212"
+
+    blocks: PositiveInt = 4
+    maps: PositiveInt = 32
+    hidden: PositiveInt = 128
+    dropout: float = Field(0.5, ge=0, lt=1)
+
+    def build(self, shape: Shape) -> nn.Module:
+        return BlockCnnModule(self, shape)
+
+
+def _convolutions(blocks: int, maps: int) -> nn.ModuleList:
+    layers = [nn.Conv2d(maps if block else 1, maps, 3, padding=1) for block in range(blocks)]
+    for layer in layers:  # with torch's default, the signal fades through this many ReLUs
+        nn.init.kaiming_normal_(layer.weight)
+    return nn.ModuleList(layers).to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+
+
+class FcnModule(nn.Module):
+    def __init__(self, config: Fcn, shape: Shape) -> None:
+        super().__init__()
+        self.pool = config.pool
+        self.convolutions = _convolutions(config.blocks, config.maps)
+        self.dropout = nn.Dropout(config.dropout)
+        # A convolution that spans all D channels and one sample.
+        self.output = nn.Linear(len(shape.channels) * config.maps, shape.classes)
+
+    def forward(self, signal: Tensor) -> Tensor:
+        maps = signal[:, None]  # (batch, 1, time, D)
+        for convolution in self.convolutions:
+            maps = functional.max_pool2d(convolution(maps), (self.pool, 1), 1, (self.pool // 2, 0))
+            maps = maps[:, :, 1 - self.pool % 2 :].relu()  # (batch, 32, time, D)
+        return self.output(self.dropout(maps.permute(0, 2, 3, 1).flatten(2)))
+
+
+class BlockCnnModule(nn.Module):
+    def __init__(self, config: BlockCnn, shape: Shape) -> None:
+        super().__init__()
+        self.convolutions = _convolutions(config.blocks, config.maps)
+        length = shape.length
+        for _ in range(config.blocks):
+            length = pooled(length, 2, 2)
+        self.head = nn.Sequential(
+            nn.Linear(length * len(shape.channels) * config.maps, config.hidden),
+            nn.ReLU(),
+            nn.Dropout(config.dropout),
+            nn.Linear(config.hidden, shape.classes),
+        )
+
+    def forward(self, windows: Tensor) -> Tensor:
+        maps = windows[:, None]  # (batch, 1, 24, D)
+        for convolution in self.convolutions:
+            size = (min(2, maps.shape[2]), 1)
+            maps = functional.max_pool2d(convolution(maps), size, ceil_mode=True).relu()
+        return self.head(maps.permute(0, 2, 3, 1).flatten(1))  # from (batch, 32, 2, D)

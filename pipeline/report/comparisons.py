@@ -1,0 +1,85 @@
+"""Tables that set results side by side: by protocol, by repetition, and by kind of error."""
+
+import numpy as np
+
+from pipeline.experiments.results import StudyResult, grouped
+from pipeline.metrics.misalignment import MEASURES
+from pipeline.report.document import Cell, Marked, Table, percent
+from pipeline.report.papers import Paper
+from pipeline.report.tables import metric_name, provenance, unit_tallies
+
+HONEST = "unseen_subject"
+LEAKS = {
+    "random_windows": "random_windows puts one person, and windows that overlap, on both sides",
+    "unseen_repetition": "unseen_repetition trains and tests on one person",
+    "fixed_split": "fixed_split may train and test on one person",
+}
+
+
+def leak_table(result: StudyResult, methods: list[str]) -> Table | None:
+    """What each method loses when the people whom it is tested on are new to it."""
+    rows: list[list[Cell]] = []
+    protocols = [protocol for protocol in result.protocols if protocol != HONEST]
+    for protocol in protocols:
+        for method in methods:
+            sides = [result.select(protocol=p, method=method) for p in (protocol, HONEST)]
+            shared = (
+                [d for d in sides[0][0].counts if d in sides[1][0].counts] if all(sides) else []
+            )
+            if shared:
+                row: list[Cell] = [protocol, method]
+                leaky, honest = (result.metrics(cells, shared[0]) for cells in sides)
+                for metric in ("macro_f", "accuracy"):
+                    change = f"{100 * (honest[metric] - leaky[metric]):+.1f}"
+                    row += [percent(leaky[metric]), percent(honest[metric]), change]
+                rows.append(row)
+    columns = ["other split", "method"]
+    for metric in ("macro F", "accuracy"):
+        columns += [f"{metric}, other split", f"{metric}, {HONEST}", "change"]
+    leaks = "; ".join(LEAKS[protocol] for protocol in protocols)
+    note = f"Percent. {leaks}. {provenance(result, list(result.cells))}"
+    name = f"{result.study}_{result.dataset}_leak"
+    return Table(name, "What survives an honest split", columns, rows, note, 2, 1) if rows else None
+
+
+def spread_table(result: StudyResult, paper: Paper, method: str) -> Table | None:
+    """Where a figure that was published from a single repetition falls among ours."""
+    protocol, rows = "unseen_repetition", list[list[Cell]]()
+    cells = result.select(protocol=protocol, method=method)
+    for (subject,), own in grouped(cells, "subject").items():
+        for decoder in own[0].counts:
+            tallies = unit_tallies(own, decoder).values()
+            scores = [tally.metrics(result.description.null_index) for tally in tallies]
+            for metric in paper.metrics:
+                figure = paper.figure(result.dataset, protocol, subject, method, decoder, metric)
+                if figure is not None:
+                    values = np.array([score[metric] for score in scores])
+                    spread = map(percent, (values.mean(), values.min(), values.max()))
+                    place = (
+                        Marked(percent(figure), "published"),
+                        f"{(values >= figure).sum()} of {len(values)}",
+                    )
+                    rows.append([subject, decoder, metric_name(metric), *spread, *place])
+    if not rows:
+        return None
+    columns = ["subject", "decoder", "metric", "mean", "least", "most", "published", "ours as high"]
+    name, note = f"{result.study}_{result.dataset}_spread", f"Percent. {provenance(result, cells)}"
+    return Table(name, f"{method} on single repetitions", columns, rows, note, 3, 2)
+
+
+def misalignment_table(result: StudyResult, methods: list[str]) -> Table | None:
+    cells = [cell for cell in result.cells if cell.protocol == result.cells[0].protocol]
+    rows: list[list[Cell]] = []
+    for method in methods:
+        own = [cell for cell in cells if cell.method == method]
+        shares = result.metrics(own, next(iter(own[0].counts))) if own else {}
+        if MEASURES[0] in shares:
+            rows.append([method, *(percent(shares[measure]) for measure in MEASURES)])
+    note = f"Percent of all samples. {provenance(result, cells)}"
+    if result.description.null_class is None:
+        note += " With no Null class, every error is a substitution."
+    name, columns = (
+        f"{result.study}_{result.dataset}_misalignment",
+        ["method", *map(metric_name, MEASURES)],
+    )
+    return Table(name, "Misalignment", columns, rows, note) if rows else None

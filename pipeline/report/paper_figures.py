@@ -1,0 +1,130 @@
+"""The papers' own figures, drawn from our results. Each is left out if its numbers are."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from pipeline.experiments.results import CellResult, StudyResult, grouped
+from pipeline.report.canvas import draw
+from pipeline.report.document import Figure
+from pipeline.report.figures import matrix
+from pipeline.report.tables import provenance
+
+
+def feature_maps(result: StudyResult) -> Iterator[Figure]:
+    if (exhibit := result.exhibits.get("feature_maps")) is None:
+        return
+    activations = np.array(exhibit["activations"])
+
+    def paint(panels: Any) -> None:
+        for row, maps in enumerate(activations):
+            for column, axes in enumerate(panels[row]):
+                axes.imshow(maps[column], aspect="auto", vmin=0, vmax=maps.max() or 1)
+                axes.set(xticks=[], yticks=[])
+                panels[0, column].set_title(result.description.classes[exhibit["classes"][column]])
+            panels[row, 0].set_ylabel(
+                f"map {exhibit['maps'][row]}\n{exhibit['explained'][row]:.0%}"
+            )
+
+    rows, columns = activations.shape[:2]
+    yield Figure(
+        f"The most discriminative first-layer maps of {exhibit['method']}",
+        draw(paint, height=0.4 + 0.8 * rows, nrows=rows, ncols=columns, squeeze=False),
+        "Sensor rows against time, for one validation window of each class. Maps are ranked by "
+        "the share of the variance in their mean that the class explains.",
+    )
+
+
+def spectrogram(result: StudyResult) -> Iterator[Figure]:
+    if not (excerpts := result.exhibits.get("excerpts")):
+        return
+    signal, rate = np.concatenate(list(excerpts.values())), result.description.rate_hz
+    size, seconds = min(64, len(signal)), len(signal) / rate
+    frames = np.lib.stride_tricks.sliding_window_view(signal, size, axis=0)[::4]
+    magnitudes = np.abs(np.fft.rfft(frames * np.hanning(size))).sum(1).T
+    edges = np.cumsum([0, *map(len, excerpts.values())]) / rate
+
+    def paint(panels: Any) -> None:
+        panels[0].plot(np.arange(len(signal)) / rate, signal, linewidth=0.5)
+        panels[0].secondary_xaxis("top").set_xticks((edges[:-1] + edges[1:]) / 2, list(excerpts))
+        extent = (size / 2 / rate, seconds - size / 2 / rate + 1e-9, 0, rate / 2)
+        panels[1].imshow(np.log(magnitudes + 1e-3), aspect="auto", origin="lower", extent=extent)
+        panels[1].set(xlabel="seconds", ylabel="Hz", xlim=(0, seconds))
+
+    note = "An excerpt of each class, on the first three channels; log magnitude, summed."
+    yield Figure("Signal and spectrogram", draw(paint, height=3.6, nrows=2, sharex=True), note)
+
+
+def transitions(result: StudyResult) -> Iterator[Figure]:
+    if "transitions" not in result.exhibits:
+        return
+    classes = result.description.classes
+    priors = ", ".join(
+        f"{c} {p:.0%}" for c, p in zip(classes, result.exhibits["priors"], strict=True)
+    )
+    note = f"Percent, between successive training windows of the first fold. Priors: {priors}."
+    if result.description.joined:
+        note += " Each recording is one activity: transitions exist only where we joined them."
+    png = matrix(np.array(result.exhibits["transitions"]), classes, "from", "to")
+    yield Figure("The HMM's transitions", png, note)
+
+
+def _family(result: StudyResult, prefix: str, protocol: str) -> list[list[CellResult]]:
+    methods = grouped(result.select(protocol=protocol), "method")
+    return [cells for (method,), cells in methods.items() if method.startswith(prefix)]
+
+
+def _accuracy(result: StudyResult, cells: list[CellResult]) -> float:
+    return 100 * result.metrics(cells, next(iter(cells[0].counts))).get("accuracy", np.nan)
+
+
+def depth_and_width(result: StudyResult) -> Iterator[Figure]:
+    for protocol in result.protocols:
+        lines = defaultdict(list)
+        for cells in _family(result, "grid_layers_", protocol):
+            settings = cells[0].facts.settings
+            training = 100 * float(np.mean([cell.facts.train_accuracy for cell in cells]))
+            lines[settings["width"]].append(
+                (settings["layers"], training, _accuracy(result, cells))
+            )
+
+        def paint(panels: Any, lines: Any = lines) -> None:
+            for axes, (width, points) in zip(panels[0], lines.items(), strict=True):
+                layers, training, test = zip(*points, strict=True)
+                axes.plot(layers, training, "o--", label="training")
+                axes.plot(layers, test, "o-", label="test")
+                axes.set(title=f"width {width}", xlabel="layers", xticks=layers)
+            panels[0, 0].set_ylabel("accuracy")
+            panels[0, 0].legend()
+
+        if lines:
+            png = draw(paint, height=2.5, ncols=len(lines), sharey=True, squeeze=False)
+            note = "A width such as 3.3x is a multiple of the input's size, up to max_width. "
+            note += provenance(result, result.select(protocol=protocol))
+            yield Figure(f"Depth and width under {protocol}", png, note)
+
+
+def subsequence_length(result: StudyResult) -> Iterator[Figure]:
+    family = _family(result, "length_test_subsequence_", result.cells[0].protocol)
+    if not family:
+        return
+    lengths = [str(cells[0].facts.settings["test_subsequence"]) for cells in family]
+    facts = [[cell.facts for cell in cells] for cells in family]
+    times = [
+        1e6 * sum(f.predict_seconds for f in own) / sum(f.test_samples for f in own)
+        for own in facts
+    ]
+
+    def paint(panels: Any) -> None:
+        panels[0].plot(lengths, [_accuracy(result, cells) for cells in family], "o-")
+        panels[0].set(xlabel="subsequence length", ylabel="accuracy")
+        panels[1].plot(lengths, times, "o-")
+        panels[1].set(xlabel="subsequence length", ylabel="µs for a sample", ylim=(0, None))
+
+    png = draw(paint, height=2.4, ncols=2)
+    yield Figure("Accuracy and time against subsequence length", png, provenance(result, family[0]))
+
+
+ALL = (spectrogram, depth_and_width, transitions, feature_maps, subsequence_length)

@@ -1,0 +1,72 @@
+"""Each shipped study on generated files of each dataset that suits it, shrunk to a step or two."""
+
+import pytest
+
+from pipeline.code_graph import SOURCE_ROOT
+from pipeline.config import merged
+from pipeline.datasets.ingest import ingest
+from pipeline.datasets.store import read_manifest, read_recordings
+from pipeline.experiments.definition import candidates, written_out
+from pipeline.experiments.study import parse_study
+from pipeline.models.catalog import MODELS
+from pipeline.project.layout import Layout
+from pipeline.project.params import BUDGETS, Params
+from pipeline.report.papers import paper_of
+from pipeline.report.write import write_report
+from pipeline.windows.shards import read_shards, write_shards
+from pipeline.yaml_text import as_yaml, read_yaml
+from tests.support import published
+from tests.support.running import run
+
+PARAMS = Params(Layout(SOURCE_ROOT))
+CASES = [
+    (study, dataset)
+    for study in PARAMS.names("study")
+    for dataset in published.WRITERS
+    if dataset in (PARAMS.study(study, dataset).datasets or ())
+]
+SMALL = {"pretraining_steps": 1, "max_width": 8, "iterations": 1, "states": 2, "hidden": 4}
+BRIEF = {"max_steps": 2, "checks": 1, "batch_size": 4, "validation_windows": 8, "max_windows": 60}
+
+
+def shrunk(settings):
+    first = candidates(settings)[0]
+    fields = MODELS.load(first["model"]).model_fields
+    small = {key: value for key, value in SMALL.items() if key in fields}
+    kept = {key: settings[key] for key in ("protocols", "decoders") if key in settings}
+    return merged(first, small | kept | {"training": BRIEF})
+
+
+@pytest.mark.parametrize(("name", "dataset"), CASES)
+def test_a_study_runs_from_the_publishers_layout_to_a_report(name, dataset, tmp_path):
+    published.WRITERS[dataset](tmp_path)
+    recordings, settings = tmp_path / dataset, PARAMS.study(name, dataset)
+    ingest(dataset, PARAMS.dataset(dataset), tmp_path, recordings)
+    manifest = read_manifest(recordings)
+    windowing = PARAMS.window(settings.window, dataset).at(manifest.description.rate_hz)
+    write_shards(tmp_path / "shards", manifest, read_recordings(recordings), windowing)
+    methods = {method: shrunk(written) for _, method, written in written_out(settings)}
+    settings = settings.model_copy(update={"methods": methods, "defaults": {}})
+    study = parse_study(
+        name, settings, PARAMS.method_base(settings.window, dataset), manifest.description
+    )
+    result = run(study, read_shards(tmp_path / "shards"), tmp_path / "cells")
+    assert not result.notes
+    assert {cell.method for cell in result.cells} == set(methods)
+    write_report(tmp_path / "results", [result], [], [recordings])
+    has_figures = any(block.dataset == dataset for block in paper_of(name).published)
+    tables = (tmp_path / "results/tables").glob(f"{name}_{dataset}_*.md")
+    assert any("| published |" in path.read_text() for path in tables) == has_figures
+
+
+@pytest.mark.parametrize("budget", BUDGETS)
+@pytest.mark.parametrize("name", PARAMS.names("study"))
+def test_no_budget_drops_a_method_that_a_claim_or_a_published_row_needs(name, budget, tmp_path):
+    (tmp_path / "params.yaml").write_text(
+        as_yaml(read_yaml(SOURCE_ROOT / "params.yaml") | {"budget": budget})
+    )
+    paper, params = paper_of(name), Params(Layout(tmp_path))
+    needed = {side.method for claim in paper.claims for side in (claim.better, *claim.worse)}
+    needed |= {method for block in paper.published for method in block.rows} | set(paper.main)
+    present = {method for _, method, _ in written_out(params.study(name, "watch"))}
+    assert needed - {"freeze_index"} <= present

@@ -1,0 +1,43 @@
+import json
+
+import pytest
+from sklearn.metrics import f1_score
+
+from pipeline.datasets.base import Findings
+from pipeline.errors import HarError
+from pipeline.inference.scoring import score_files
+from tests.support.project import Project
+
+TRUTH = ["None", "None", "sit down", "sit down", "sit down", "NA", "NA", "None"]
+PREDICTED = ["None", "sit down", "sit down", "None", "sit down", "sit down", "NA", "None"]
+
+
+def files(folder, truth, predicted):
+    (folder / "truth.csv").write_text("\n".join(["label", *truth]))
+    (folder / "predicted.csv").write_text(
+        "time;Label\n" + "".join(f"{n};{p}\n" for n, p in enumerate(predicted))
+    )
+    return folder / "truth.csv", folder / "predicted.csv"
+
+
+def test_the_command_prints_every_metric_by_name(tmp_path):
+    output = Project(tmp_path).run(
+        "har", "score", *files(tmp_path, TRUTH, PREDICTED), "--null", "None", "--json"
+    )
+    metrics = json.loads(output)
+    assert metrics["macro_f"] == pytest.approx(f1_score(TRUTH, PREDICTED, average="macro"))
+    assert [metrics[name] for name in ("overfill", "fragmentation", "substitution")] == [1 / 8] * 3
+
+
+def test_of_zero_and_one_the_positive_is_one(tmp_path):
+    metrics = score_files(*files(tmp_path, list("1100"), ["1.0", "0", "0", "0"]), None, Findings())
+    assert (metrics["sensitivity"], metrics["specificity"]) == (0.5, 1)
+
+
+@pytest.mark.parametrize(
+    ("predicted", "message"),
+    [(PREDICTED[:-1], "8 labels.*has 7"), ([*PREDICTED[:-1], ""], "line 9")],
+)
+def test_files_that_do_not_match_are_refused(tmp_path, predicted, message):
+    with pytest.raises(HarError, match=message):
+        score_files(*files(tmp_path, TRUTH, predicted), None, Findings())

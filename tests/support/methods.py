@@ -1,0 +1,27 @@
+"""A tiny setting of every registered model."""
+
+from tests.support.generated import NEIGHBOUR, TINY_CNN
+
+TRAINING = {"training": {"max_steps": 80, "checks": 2, "batch_size": 16, "learning_rate": 0.01}}
+STACK = {"features": "spectrum", "layers": 2, "width": 24, "pretraining_steps": 20}
+STATISTICS = {"features": "statistics"}
+OPTIONS = {
+    "ha_cnn": TINY_CNN,
+    "yang_cnn": {"maps": [6, 6, 6], "unified": 16},
+    "neighbours": NEIGHBOUR,
+    "dbn": STACK,
+    "dbn_neighbour": STACK,
+    "fcn": {"blocks": 2, "maps": 6, "subsequence": 30, "test_subsequence": 40},
+    "block_cnn": {"blocks": 2, "maps": 6, "hidden": 16, "dropout": 0.1},
+    "mlp": {"width": 16},
+    "hcrf": {},
+    "gmm_hmm": {"states": 2, "mixtures": 2, "iterations": 2},
+    "qda": {"features": "mean"},
+    "freeze_index": {"channel": "wrist_acc_x", "scaling": "none"},
+    "svm": {},
+    "tree": STATISTICS,
+    "logistic": STATISTICS,
+    "ensemble": STATISTICS | {"hidden": 8, "epochs": 10},
+    "forest": STATISTICS | {"trees": 5},
+}
+TINY = {name: {"model": name, **TRAINING, **options} for name, options in OPTIONS.items()}
