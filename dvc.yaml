@@ -572,6 +572,185 @@ stages:
       - sweep.cnn_kernels
       outs:
       - results/sweeps/cnn_kernels/${item}
+  sweep_dbn_shape:
+    foreach: ${datasets}
+    do:
+      cmd: har sweep dbn_shape ${item}
+      deps:
+      - data/windows/${item}/${sweep.dbn_shape.window}
+      - pipeline/code_graph.py
+      - pipeline/config.py
+      - pipeline/datasets/base.py
+      - pipeline/datasets/catalog.py
+      - pipeline/datasets/store.py
+      - pipeline/decoders/base.py
+      - pipeline/decoders/catalog.py
+      - pipeline/decoders/viterbi.py
+      - pipeline/decoders/voting.py
+      - pipeline/errors.py
+      - pipeline/experiments/cell.py
+      - pipeline/experiments/definition.py
+      - pipeline/experiments/distributed/cluster.py
+      - pipeline/experiments/distributed/embedded.py
+      - pipeline/experiments/distributed/settings.py
+      - pipeline/experiments/distributed/steering.py
+      - pipeline/experiments/distributed/tasks.py
+      - pipeline/experiments/distributed/trials.py
+      - pipeline/experiments/exhibits.py
+      - pipeline/experiments/results.py
+      - pipeline/experiments/run.py
+      - pipeline/experiments/schedule.py
+      - pipeline/experiments/scores.py
+      - pipeline/experiments/scoring.py
+      - pipeline/experiments/store.py
+      - pipeline/experiments/study.py
+      - pipeline/experiments/sweeps/definition.py
+      - pipeline/experiments/sweeps/results.py
+      - pipeline/experiments/sweeps/run.py
+      - pipeline/experiments/sweeps/space.py
+      - pipeline/experiments/sweeps/sweep.py
+      - pipeline/files.py
+      - pipeline/inference/labeller.py
+      - pipeline/metrics/classification.py
+      - pipeline/metrics/misalignment.py
+      - pipeline/metrics/tally.py
+      - pipeline/models/base.py
+      - pipeline/models/catalog.py
+      - pipeline/models/dbn.py
+      - pipeline/models/features.py
+      - pipeline/models/rbm.py
+      - pipeline/progress.py
+      - pipeline/project/experiments.py
+      - pipeline/project/layout.py
+      - pipeline/project/params.py
+      - pipeline/project/skipping.py
+      - pipeline/protocols/base.py
+      - pipeline/protocols/catalog.py
+      - pipeline/protocols/fixed.py
+      - pipeline/protocols/groups.py
+      - pipeline/protocols/random_windows.py
+      - pipeline/protocols/unseen.py
+      - pipeline/registry.py
+      - pipeline/spreadsheet.py
+      - pipeline/tracking/connection.py
+      - pipeline/tracking/pyfunc.py
+      - pipeline/tracking/record.py
+      - pipeline/tracking/recorder.py
+      - pipeline/tracking/runs.py
+      - pipeline/tracking/studies.py
+      - pipeline/tracking/sweeps.py
+      - pipeline/training/examples.py
+      - pipeline/training/fit.py
+      - pipeline/training/frontend.py
+      - pipeline/training/hardware.py
+      - pipeline/training/loading.py
+      - pipeline/training/loop.py
+      - pipeline/training/method.py
+      - pipeline/training/parsing.py
+      - pipeline/training/predictor.py
+      - pipeline/training/saving.py
+      - pipeline/training/settings.py
+      - pipeline/windows/data.py
+      - pipeline/windows/shards.py
+      - pipeline/windows/windowing.py
+      - pipeline/yaml_text.py
+      - stages/common.py
+      - stages/sweep.py
+      params:
+      - budget
+      - precision
+      - sweep.dbn_shape
+      outs:
+      - results/sweeps/dbn_shape/${item}
+  sweep_fcn_subsequence:
+    foreach: ${datasets}
+    do:
+      cmd: har sweep fcn_subsequence ${item}
+      deps:
+      - data/windows/${item}/${sweep.fcn_subsequence.window}
+      - pipeline/code_graph.py
+      - pipeline/config.py
+      - pipeline/datasets/base.py
+      - pipeline/datasets/catalog.py
+      - pipeline/datasets/store.py
+      - pipeline/decoders/base.py
+      - pipeline/decoders/catalog.py
+      - pipeline/decoders/viterbi.py
+      - pipeline/decoders/voting.py
+      - pipeline/errors.py
+      - pipeline/experiments/cell.py
+      - pipeline/experiments/definition.py
+      - pipeline/experiments/distributed/cluster.py
+      - pipeline/experiments/distributed/embedded.py
+      - pipeline/experiments/distributed/settings.py
+      - pipeline/experiments/distributed/steering.py
+      - pipeline/experiments/distributed/tasks.py
+      - pipeline/experiments/distributed/trials.py
+      - pipeline/experiments/exhibits.py
+      - pipeline/experiments/results.py
+      - pipeline/experiments/run.py
+      - pipeline/experiments/schedule.py
+      - pipeline/experiments/scores.py
+      - pipeline/experiments/scoring.py
+      - pipeline/experiments/store.py
+      - pipeline/experiments/study.py
+      - pipeline/experiments/sweeps/definition.py
+      - pipeline/experiments/sweeps/results.py
+      - pipeline/experiments/sweeps/run.py
+      - pipeline/experiments/sweeps/space.py
+      - pipeline/experiments/sweeps/sweep.py
+      - pipeline/files.py
+      - pipeline/inference/labeller.py
+      - pipeline/metrics/classification.py
+      - pipeline/metrics/misalignment.py
+      - pipeline/metrics/tally.py
+      - pipeline/models/base.py
+      - pipeline/models/catalog.py
+      - pipeline/models/features.py
+      - pipeline/models/yao_fcn.py
+      - pipeline/progress.py
+      - pipeline/project/experiments.py
+      - pipeline/project/layout.py
+      - pipeline/project/params.py
+      - pipeline/project/skipping.py
+      - pipeline/protocols/base.py
+      - pipeline/protocols/catalog.py
+      - pipeline/protocols/fixed.py
+      - pipeline/protocols/groups.py
+      - pipeline/protocols/random_windows.py
+      - pipeline/protocols/unseen.py
+      - pipeline/registry.py
+      - pipeline/spreadsheet.py
+      - pipeline/tracking/connection.py
+      - pipeline/tracking/pyfunc.py
+      - pipeline/tracking/record.py
+      - pipeline/tracking/recorder.py
+      - pipeline/tracking/runs.py
+      - pipeline/tracking/studies.py
+      - pipeline/tracking/sweeps.py
+      - pipeline/training/examples.py
+      - pipeline/training/fit.py
+      - pipeline/training/frontend.py
+      - pipeline/training/hardware.py
+      - pipeline/training/loading.py
+      - pipeline/training/loop.py
+      - pipeline/training/method.py
+      - pipeline/training/parsing.py
+      - pipeline/training/predictor.py
+      - pipeline/training/saving.py
+      - pipeline/training/settings.py
+      - pipeline/windows/data.py
+      - pipeline/windows/shards.py
+      - pipeline/windows/windowing.py
+      - pipeline/yaml_text.py
+      - stages/common.py
+      - stages/sweep.py
+      params:
+      - budget
+      - precision
+      - sweep.fcn_subsequence
+      outs:
+      - results/sweeps/fcn_subsequence/${item}
   report:
     cmd: har report
     deps:
@@ -581,6 +760,8 @@ stages:
     - results/studies/alsheikh2016
     - results/studies/yao2017
     - results/sweeps/cnn_kernels
+    - results/sweeps/dbn_shape
+    - results/sweeps/fcn_subsequence
     - pipeline/papers
     - pipeline/report/page.html.jinja
     - pipeline/config.py

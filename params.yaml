@@ -36,7 +36,7 @@ study:
         unseen_subject: {}
       default:
         unseen_subject: {}
-        unseen_repetition: {max_subjects: {quick: 1, workstation: 3, paper: null}}
+        unseen_repetition: {max_subjects: {quick: 2, workstation: 3, paper: null}}
     splitting: {folds: {quick: 4, workstation: 5, paper: all}, max_folds: {quick: 1, default: null}}
     decoders: [vote, smooth]
     defaults:
@@ -157,7 +157,7 @@ study:
         daphnet: null
         skoda: null
         hand_gesture: null
-      labels:
+      few:
         default:
           like: dbn
           decoders: [none]
@@ -195,7 +195,10 @@ study:
       fcn:
         model: fcn
         maps: {quick: 16, default: 32}
-        training: {batch_size: 10, max_steps: {quick: 800, workstation: 1500, paper: null}}
+        dropout: {quick: 0.1, default: 0.5}
+        training:
+          batch_size: {paper: 10, default: 32}
+          max_steps: {quick: 700, workstation: 1000, paper: null}
       length: {like: fcn, grid: {test_subsequence: [25, 100, 400, 1600]}}
       cnn: {model: block_cnn, maps: {quick: 16, default: 32}}
       cnn_step_1: {like: cnn, window: {step: 1}}
@@ -222,3 +225,47 @@ sweep:
     space:
       first_kernel: {low: 3, high: 11, step: 2}
       second_kernel: {low: 3, high: 11, step: 2}
+
+  dbn_shape:
+    datasets: [watch, wisdm]
+    window: alsheikh
+    splitting: {folds: 4, validation_share: 0.25}
+    trials: {quick: 8, workstation: 30, paper: 100}
+    method:
+      model: dbn
+      features: spectrum
+      layers: 3
+      width: {quick: 256, default: 1000}
+      pretraining_steps: {quick: 50, workstation: 500, paper: null}
+      training:
+        max_steps: {quick: 200, workstation: 1500, paper: null}
+        epochs: 1000
+        batch_size: 75
+        checks: {quick: 3, default: 9}
+    space:
+      layers: {low: 1, high: 5}
+      width: {low: 64, high: {quick: 512, default: 2000}, log: true}
+      pretraining: [true, false]
+      binary_rate: {low: 0.001, high: 0.1, log: true, when: {pretraining: true}}
+      training:
+        learning_rate: {low: 1.0e-4, high: 1.0e-2, log: true}
+
+  fcn_subsequence:
+    datasets: [watch, hand_gesture, opportunity, opportunity_locomotion]
+    window: yao
+    protocol: {hand_gesture: unseen_repetition, default: unseen_subject}
+    splitting: {folds: 4, validation_share: 0.25}
+    decoder: average
+    trials: {quick: 4, workstation: 12, paper: 40}
+    method:
+      model: fcn
+      maps: {quick: 12, default: 32}
+      dropout: {quick: 0.1, default: 0.5}
+      training:
+        max_steps: {quick: 200, workstation: 1000, paper: null}
+        epochs: 150
+        batch_size: 10
+        checks: {quick: 3, default: 9}
+        learning_rate: 0.003
+    space:
+      subsequence: {low: 16, high: {quick: 128, default: 400}, log: true}

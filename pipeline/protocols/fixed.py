@@ -4,7 +4,7 @@ from collections import defaultdict
 from itertools import pairwise
 
 from pipeline.protocols.base import Fold, Splitting, Unsuitable
-from pipeline.protocols.groups import Groups, make_fold, subject_groups
+from pipeline.protocols.groups import Groups, make_fold, subject_groups, tidy
 from pipeline.windows.data import WindowedData
 
 SIDES = ("test", "validation", "train")
@@ -41,6 +41,7 @@ def fixed_split(data: WindowedData, splitting: Splitting) -> list[Fold]:
             for side in ("train", "validation")
         )
         if not validation:  # the end of each training span
+            train = [(start, stop) for start, stop in tidy(data, train).tolist()]
             cuts = [
                 stop - int(splitting.validation_share * (stop - start)) for start, stop in train
             ]

@@ -9,6 +9,9 @@ from pipeline.models.base import DenseNetwork
 from pipeline.training.method import Method
 from pipeline.windows.data import Windows, compact
 
+# Fixed, so that trials of different subsequence lengths are scored on the same samples.
+DENSE_VALIDATION_LENGTH = 512
+
 
 @dataclass(frozen=True)
 class Examples:
@@ -22,6 +25,11 @@ class Examples:
             return self.windows.labels[index].astype(np.int64)
         samples = self.windows.starts[index, None] + np.arange(self.windows.length)
         return self.windows.sample_labels[samples].astype(np.int64)
+
+    def thinned(self, method: Method) -> "Examples":
+        """As many samples as `validation_windows` of the method's windows would hold."""
+        samples = method.training.validation_windows * method.window.length
+        return replace(self, windows=self.windows.thinned(max(1, samples // self.windows.length)))
 
     @property
     def per_epoch(self) -> int:
@@ -53,8 +61,9 @@ def training_examples(method: Method, train: Windows, rate_hz: float, seed: int)
     return Examples(windows, method.dense)
 
 
-def validation_examples(method: Method, validation: Windows, rate_hz: float) -> Examples:
-    if isinstance(method.model, DenseNetwork):
-        length = in_samples(method.model.subsequence, rate_hz)
+def validation_examples(method: Method, validation: Windows) -> Examples:
+    if method.dense and len(validation.spans):
+        # Short recordings must not drop out, so a piece is no longer than a typical one.
+        length = min(DENSE_VALIDATION_LENGTH, int(np.median(np.diff(validation.spans))))
         validation = _subsequences(validation, length, step=length)
-    return Examples(validation.labelled().thinned(method.training.validation_windows), method.dense)
+    return Examples(validation.labelled(), method.dense).thinned(method)

@@ -44,7 +44,7 @@ def fit(
     """`shared` may be passed to every fit that has the same windows, features and seed."""
     observer, started = observer or Observer(), time.perf_counter()
     examples = training_examples(method, train, description.rate_hz, seed)
-    held_out = validation_examples(method, validation, description.rate_hz)
+    held_out = validation_examples(method, validation)
     for side, found in (("training", examples), ("validation", held_out)):
         if not len(found.windows):
             raise HarError(
@@ -76,9 +76,8 @@ def fit(
         predictor = Predictor(method, description, frontend, core)
         curve = [validation_point(predictor, held_out) | {"step": 1}]
         observer.on_check(curve[0], dict)
-    sample = replace(examples, windows=examples.windows.thinned(method.training.validation_windows))
     with hardware.autocast():
-        accuracy = score(predictor, sample)["accuracy"]
+        accuracy = score(predictor, examples.thinned(method))["accuracy"]
     return Fit(predictor, curve, accuracy, hardware, time.perf_counter() - started)
 
 

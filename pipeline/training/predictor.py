@@ -54,8 +54,9 @@ class Predictor:
         return Windowing(length, max(1, length // 2))
 
     def inputs(self, windows: np.ndarray) -> Tensor:
-        with torch.autocast(self.frontend.scale.device.type, enabled=False):
-            return self.frontend(torch.from_numpy(windows).to(self.frontend.scale.device))
+        batch = torch.from_numpy(windows).to(self.frontend.scale.device)
+        with torch.autocast("cuda" if batch.is_cuda else "cpu", enabled=False):
+            return self.frontend(batch)
 
     @torch.no_grad()
     def batch_probabilities(self, windows: np.ndarray) -> np.ndarray:

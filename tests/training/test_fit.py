@@ -33,7 +33,7 @@ def test_the_weights_that_were_best_on_validation_are_kept():
     unsteady = {"checks": 30, "learning_rate": 0.1, "schedule": "constant", "precision": "float32"}
     result = fitted(training=unsteady)
     assert result.curve[-1]["validation_macro_f"] < result.validation_macro_f
-    examples = validation_examples(result.predictor.method, VALIDATION, generated.RATE)
+    examples = validation_examples(result.predictor.method, VALIDATION)
     kept = validation_point(result.predictor, examples)
     assert kept["validation_macro_f"] == result.validation_macro_f
 

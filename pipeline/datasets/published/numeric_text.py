@@ -32,8 +32,12 @@ def read_numbers(path: Path, width: int, columns: Sequence[int]) -> np.ndarray:
     wanted = [names[column] for column in columns]
     with pa.OSFile(str(path)) as file, ThreadPoolExecutor(min(8, os.cpu_count() or 1)) as pool:
         options = (
-            pyarrow.csv.ReadOptions(False, 4 * BLOCK_BYTES, column_names=names),
-            pyarrow.csv.ParseOptions("\t" if b"\t" in file.read(4096) else " ", quote_char=False),
+            pyarrow.csv.ReadOptions(
+                use_threads=False, block_size=4 * BLOCK_BYTES, column_names=names
+            ),
+            pyarrow.csv.ParseOptions(
+                delimiter="\t" if b"\t" in file.read(4096) else " ", quote_char=False
+            ),
             pyarrow.csv.ConvertOptions(
                 column_types=dict.fromkeys(wanted, pa.float32()),
                 include_columns=wanted,
