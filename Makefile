@@ -2,7 +2,7 @@ PYTHON ?= python3
 INSTALLED := .venv/.installed
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 
-.PHONY: repro test lint install
+.PHONY: repro test lint bench install
 
 repro: $(INSTALLED)
 	@test -e .git || dvc config --local core.no_scm true
@@ -16,6 +16,9 @@ lint: $(INSTALLED)
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
+
+bench: $(INSTALLED)
+	.venv/bin/python -m benchmarks
 
 install: $(INSTALLED)
 

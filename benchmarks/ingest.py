@@ -6,12 +6,13 @@ import os
 import resource
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.timing import Result, alternate
-from pipeline.datasets.base import Source, SourceFile
+from pipeline.datasets.base import Findings, Source, SourceFile
 from pipeline.datasets.ingest import ingest
 from pipeline.datasets.published.opportunity import Opportunity
 
@@ -47,16 +48,24 @@ def _ingest_all(folder: Path) -> tuple[float, float]:
     return time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
-def ingest_text() -> Result:
-    """Ours also cleans, profiles and writes Parquet; pandas only parses."""
+def _against_pandas(ours: Callable[[Path], object]) -> Result:
     import pandas as pd
 
     with tempfile.TemporaryDirectory() as scratch:
-        path = Path(scratch, "S1-ADL1.dat")
-        _write(path, 1e9)
+        _write(path := Path(scratch, "S1-ADL1.dat"), 1e9)
         return alternate(
-            lambda: pd.read_csv(path, sep=" ", header=None), lambda: _ingest_all(path.parent), 3
+            lambda: pd.read_csv(path, sep=" ", header=None), lambda: ours(path.parent), 3
         )
+
+
+def read_text() -> Result:
+    """From 1 GB of text to a labelled recording with its dropouts filled."""
+    return _against_pandas(lambda folder: list(Opportunity().read(folder, Findings())))
+
+
+def ingest_text() -> Result:
+    """The whole stage, which also profiles, hashes and writes Parquet. pandas only parses."""
+    return _against_pandas(_ingest_all)
 
 
 def ingest_growth() -> Result:

@@ -36,6 +36,10 @@ class Decoder(Config):
         """A class for each of `samples` successive samples. There is at least one window."""
         raise NotImplementedError
 
+    def reach(self, rate_hz: float, step: int) -> int:
+        """How many samples beyond its own windows a label depends on. A stream waits for them."""
+        return 0
+
 
 def nearest_window(evidence: Evidence, positions: np.ndarray) -> np.ndarray:
     """For each position, the window whose centre is closest."""

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from pydantic import PositiveFloat
 
+from pipeline.config import Duration, in_samples
 from pipeline.decoders.base import Context, Decoder, Evidence, nearest_window
 
 MIN_PROBABILITY = 1e-12
@@ -85,6 +86,11 @@ class Viterbi(Decoder):
     order: bool = True
     # Of each window's evidence. Below 1, it allows for neighbours that saw the same samples.
     weight: PositiveFloat = 1.0
+    # A stream cannot see the whole path, so it settles each label after this long.
+    stream_lag: Duration = "30s"
+
+    def reach(self, rate_hz: float, step: int) -> int:
+        return max(step, in_samples(self.stream_lag, rate_hz))
 
     def decode(self, evidence: Evidence, samples: int, context: Context) -> np.ndarray:
         transitions = context.transitions

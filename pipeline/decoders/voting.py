@@ -1,5 +1,6 @@
 """Decoders that combine the windows covering each sample."""
 
+from collections.abc import Iterator
 from typing import ClassVar
 
 import numpy as np
@@ -7,21 +8,32 @@ import numpy as np
 from pipeline.config import Duration, in_samples
 from pipeline.decoders.base import Context, Decoder, Evidence, nearest_window
 
+SAMPLES_AT_ONCE = 2**13
 
-def mean_over_windows(evidence: Evidence, values: np.ndarray, samples: int) -> np.ndarray:
-    """For each sample, the mean of `values` over the windows that cover it.
 
-    A sample that none covers takes the nearest window's.
+def means_over_windows(
+    evidence: Evidence, samples: int, votes: bool = False
+) -> Iterator[np.ndarray]:
+    """For each sample, the mean probabilities, or votes, of the windows that cover it.
+
+    They come a few thousand samples at a time. A sample that none covers takes the nearest's.
     """
-    positions = np.arange(samples)
-    first = np.searchsorted(evidence.starts, positions - evidence.length, side="right")
-    last = np.searchsorted(evidence.starts, positions, side="right")
-    uncovered = np.flatnonzero(first == last)
-    first[uncovered] = nearest_window(evidence, uncovered)
-    last[uncovered] = first[uncovered] + 1
-    running = np.zeros((len(values) + 1, values.shape[1]))
-    np.cumsum(values, axis=0, dtype=np.float64, out=running[1:])
-    return (running[last] - running[first]) / (last - first)[:, None]
+    classes = evidence.probabilities.shape[1]
+    for start in range(0, samples, SAMPLES_AT_ONCE):
+        positions = np.arange(start, min(samples, start + SAMPLES_AT_ONCE))
+        low, high = np.searchsorted(evidence.starts, [start - evidence.length, positions[-1] + 1])
+        near = slice(max(0, low - 1), high + 1)
+        starts, values = evidence.starts[near], evidence.probabilities[near]
+        first = np.searchsorted(starts, positions - evidence.length, side="right")
+        last = np.searchsorted(starts, positions, side="right")
+        uncovered = np.flatnonzero(first == last)
+        first[uncovered] = nearest_window(
+            Evidence(starts, evidence.length, values), positions[uncovered]
+        )
+        last[uncovered] = first[uncovered] + 1
+        running = np.zeros((len(values) + 1, classes))
+        np.cumsum(np.eye(classes)[values.argmax(1)] if votes else values, 0, float, running[1:])
+        yield (running.take(last, 0) - running.take(first, 0)) / (last - first)[:, None]
 
 
 def majority_filter(labels: np.ndarray, reach: int) -> np.ndarray:
@@ -53,15 +65,15 @@ class Average(Decoder):
     """The class with the highest mean probability over the windows that cover a sample."""
 
     def decode(self, evidence: Evidence, samples: int, context: Context) -> np.ndarray:
-        return mean_over_windows(evidence, evidence.probabilities, samples).argmax(1)
+        return np.concatenate([means.argmax(1) for means in means_over_windows(evidence, samples)])
 
 
 class Vote(Decoder):
     """Each window votes for its likeliest class (Yang et al. 2015). Ties go to the first class."""
 
     def decode(self, evidence: Evidence, samples: int, context: Context) -> np.ndarray:
-        ballots = np.eye(evidence.probabilities.shape[1])[evidence.probabilities.argmax(1)]
-        return mean_over_windows(evidence, ballots, samples).argmax(1)
+        shares = means_over_windows(evidence, samples, votes=True)
+        return np.concatenate([share.argmax(1) for share in shares])
 
 
 class Smooth(Vote):
@@ -69,6 +81,9 @@ class Smooth(Vote):
 
     length: Duration = 80
 
+    def reach(self, rate_hz: float, step: int) -> int:
+        return in_samples(self.length, rate_hz) // 2
+
     def decode(self, evidence: Evidence, samples: int, context: Context) -> np.ndarray:
         votes = super().decode(evidence, samples, context)
-        return majority_filter(votes, in_samples(self.length, context.rate_hz) // 2)
+        return majority_filter(votes, self.reach(context.rate_hz, step=1))

@@ -93,7 +93,9 @@ def _test(
     return [evidence[span] for span in range(len(units))], seconds
 
 
-def run_cell(cell: Cell, data: WindowedData, shared: dict[Any, Any] | None = None) -> Files:
+def run_cell(
+    cell: Cell, data: WindowedData, shared: dict[Any, Any] | None = None, node: str = ""
+) -> Files:
     started = time.time()
     chosen, best = fit_cell(cell, data, shared=shared)
     predictor = best.predictor
@@ -111,6 +113,7 @@ def run_cell(cell: Cell, data: WindowedData, shared: dict[Any, Any] | None = Non
         test_samples=int(np.diff(cell.fold.test).sum()),
         device=best.hardware.device.type,
         precision=best.hardware.precision,
+        node=node,
     )
     document = {"format_version": store.FORMAT_VERSION, **facts.model_dump()}
     return {

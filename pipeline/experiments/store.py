@@ -29,6 +29,7 @@ class CellFacts(Record):
     test_samples: int
     device: str
     precision: str
+    node: str  # where it ran, with any GPUs that it held
 
     @property
     def predict_seconds(self) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 from pipeline.datasets.base import Description
 from pipeline.decoders.base import Context, Decoder, Evidence
 from pipeline.decoders.catalog import parse_decoder
-from pipeline.decoders.voting import mean_over_windows
+from pipeline.decoders.voting import means_over_windows
 from pipeline.errors import HarError
 from pipeline.training.loading import load_predictor
 from pipeline.training.predictor import Predictor
@@ -70,6 +70,8 @@ class Labeller:
 
     def decode(self, evidence: Evidence, samples: int) -> Labels:
         codes = self.decoder.decode(evidence, samples, self.context)
-        means = mean_over_windows(evidence, evidence.probabilities, samples)
-        confidence = means[np.arange(samples), codes].astype(np.float32)
+        confidence, done = np.empty(samples, np.float32), 0
+        for means in means_over_windows(evidence, samples):
+            rows = slice(done, done := done + len(means))
+            confidence[rows] = means[np.arange(len(means)), codes[rows]]
         return Labels(codes, confidence, self.description.classes)

@@ -75,15 +75,32 @@ class YangModule(nn.Module):
     def activate(self, maps: Tensor) -> Tensor:
         return (maps.relu() if self.config.relu else maps).tanh()
 
-    def section(self, index: int, maps: Tensor) -> Tensor:
-        """Convolve, activate, pool and normalise maps of (batch, channels, time, maps)."""
-        maps = (self.first, self.second)[index](maps.permute(0, 3, 1, 2))
-        size = (1, min(POOLS[index], maps.shape[3]))
+    def reduce(self, index: int, maps: Tensor, stride: int) -> Tensor:
+        """Activate, pool and normalise maps of (batch, channels, time, maps)."""
+        maps, size = maps.permute(0, 3, 1, 2), (1, min(POOLS[index], maps.shape[2]))
         if self.config.pooling == "max":  # commutes with the activation, and leaves it less to do
-            maps = self.activate(functional.max_pool2d(maps, size, ceil_mode=True))
+            maps = self.activate(functional.max_pool2d(maps, size, (1, stride), ceil_mode=True))
         else:
-            maps = functional.avg_pool2d(self.activate(maps), size, ceil_mode=True)
+            maps = functional.avg_pool2d(self.activate(maps), size, (1, stride), ceil_mode=True)
         return self.norms[index](maps.permute(0, 2, 3, 1))
+
+    def section(self, index: int, maps: Tensor) -> Tensor:
+        maps = (self.first, self.second)[index](maps.permute(0, 3, 1, 2))
+        return self.reduce(index, maps.permute(0, 2, 3, 1), stride=POOLS[index])
+
+    def slide(self, signal: Tensor, starts: Tensor, length: int) -> Tensor:
+        """As `forward` on the windows at `starts`, convolving their shared samples only once."""
+        convolved_length = length - self.config.first_kernel + 1
+        if convolved_length % POOLS[0]:  # each window then ends in a partial pool of its own
+            return self(signal[starts[:, None] + torch.arange(length, device=starts.device)])
+        maps = self.first(signal.T[None, None]).permute(0, 2, 3, 1)  # (1, D, samples, 50)
+        maps = self.reduce(0, maps, stride=1).permute(0, 3, 1, 2)
+        maps = functional.conv2d(maps, self.second.weight, self.second.bias, dilation=(1, POOLS[0]))
+        kept = convolved_length // POOLS[0] - self.config.second_kernel + 1
+        times = starts[:, None] + POOLS[0] * torch.arange(kept, device=starts.device)
+        maps = maps[0].permute(1, 2, 0).index_select(1, times.flatten())
+        maps = maps.unflatten(1, times.shape)  # (D, windows, 9, 40)
+        return self.classify(self.reduce(1, maps, stride=POOLS[1]).transpose(0, 1))
 
     def classify(self, maps: Tensor) -> Tensor:
         maps = self.norms[2](self.activate(self.third(maps.flatten(2))))  # (batch, D, 20)

@@ -32,10 +32,11 @@ class Recorder:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        self._thread.shutdown(cancel_futures=kind is KeyboardInterrupt)
+        stopped = kind in (KeyboardInterrupt, SystemExit)
+        self._thread.shutdown(cancel_futures=stopped)
         if kind is not None and self._runs is not None:
             with suppress(Exception):  # the first error is the one to show
-                self._runs.abandon("KILLED" if kind is KeyboardInterrupt else "FAILED")
+                self._runs.abandon("KILLED" if stopped else "FAILED")
 
     def _attempt(self, job: Job) -> Exception | None:
         try:

@@ -105,7 +105,7 @@ def record_cell(runs: Runs, result: StudyResult, cell: CellResult, store: CellSt
     key, facts = f"cell {cell.key} {name}", cell.facts
     if runs.complete(key):
         return
-    tags = {"kind": "cell", "method": cell.method, "cell": cell.key}
+    tags = {"kind": "cell", "method": cell.method, "cell": cell.key, "node": facts.node}
     run = runs.open(key, name, tags, _method_run(runs, result, cell.method), facts.started)
     ended = facts.started + facts.fit_seconds + facts.predict_seconds
     place = cell.model_dump(include={"protocol", "subject", "fold", "seed"})

@@ -17,7 +17,9 @@ def record_trial(runs: Runs, result: SweepResult, trial: Trial) -> None:
     key = f"trial {trial.number}"
     if runs.complete(key):
         return
-    tags = {"kind": "trial", "state": trial.state} | ({"error": trial.error} if trial.error else {})
+    tags = {"kind": "trial", "state": trial.state, "node": trial.node} | (
+        {"error": trial.error} if trial.error else {}
+    )
     run = runs.open(key, key, tags, _root_run(runs, result), trial.started)
     totals = {"best_validation_macro_f": trial.score, "fit_seconds": trial.seconds}
     totals |= {"weights": trial.weights, "latency": trial.latency}

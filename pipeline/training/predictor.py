@@ -1,5 +1,6 @@
 """A fitted method: raw samples in, class probabilities out."""
 
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,8 @@ from pipeline.training.frontend import Frontend
 from pipeline.training.method import Method
 from pipeline.windows.data import Spans, Windows
 from pipeline.windows.windowing import Windowing
+
+SLID_VALUES = 2**16
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,22 @@ class Predictor:
             return self.core.probabilities(inputs.numpy())
         return self.core(inputs).float().softmax(-1).cpu().numpy()
 
+    @torch.no_grad()
+    def _slid(self, windows: Windows, slide: Callable[..., Tensor]) -> Iterator[np.ndarray]:
+        count = max(16, SLID_VALUES // (windows.length * windows.signal.shape[1]))
+        for first in range(0, len(windows), count):
+            starts = windows.starts[first : first + count]
+            signal = self.inputs(
+                windows.signal[None, starts[0] : starts[-1] + windows.length].copy()
+            )
+            offsets = torch.from_numpy(starts - starts[0]).to(signal.device)
+            yield slide(signal[0], offsets, windows.length).float().softmax(-1).cpu().numpy()
+
     def probabilities(self, windows: Windows) -> np.ndarray:
+        slide = getattr(self.core, "slide", None)
+        close = np.diff(windows.starts).max(initial=0) <= windows.length // 4
+        if slide is not None and close and self.method.features == "raw":
+            return np.concatenate(list(self._slid(windows, slide)))
         return np.concatenate([self.batch_probabilities(batch) for batch in windows.batches()])
 
     def evidence(self, signal: np.ndarray) -> Evidence:
@@ -73,26 +91,29 @@ class Predictor:
         samples, windowing = len(signal), self.windowing
         if samples < windowing.length:
             signal = np.pad(signal, ((0, windowing.length - samples), (0, 0)), mode="symmetric")
-        whole = np.array([[0, len(signal)]])
-        windows = Windows(
-            signal, np.empty(0), whole, windowing.starts(len(signal)), windowing.length
-        )
+        windows = Windows.of(signal, windowing.starts(len(signal)), windowing.length)
         if self.method.dense:
-            return Evidence(np.arange(samples), 1, self._mean_over_subsequences(windows)[:samples])
+            pieces = (
+                piece for batch in windows.batches() for piece in self.batch_probabilities(batch)
+            )
+            return self.assemble(windows.starts, pieces, samples)
         return Evidence(windows.starts, windows.length, self.probabilities(windows))
+
+    def assemble(self, starts: np.ndarray, outputs: Iterable[np.ndarray], samples: int) -> Evidence:
+        """Evidence from the model's output for each window. Dense outputs are averaged."""
+        length = self.windowing.length
+        if not self.method.dense:
+            return Evidence(starts, length, np.array(outputs))
+        total = np.zeros((starts[-1] + length, len(self.description.classes)), np.float32)
+        for start, piece in zip(starts, outputs, strict=True):
+            total[start : start + length] += piece
+        total /= total.sum(1, keepdims=True)
+        return Evidence(np.arange(min(samples, len(total))), 1, total[:samples])
 
     def evidence_in(self, signal: np.ndarray, spans: Spans) -> list[Evidence]:
         """Each span's evidence, from its own samples alone."""
         length = self.windowing.length
         if not self.method.dense and (np.diff(spans) == length).all():  # single windows: batch them
-            rows = self.probabilities(Windows(signal, np.empty(0), spans, spans[:, 0], length))
+            rows = self.probabilities(Windows.of(signal, spans[:, 0], length))
             return [Evidence(np.zeros(1, np.int64), length, row[None]) for row in rows]
         return [self.evidence(signal[start:stop]) for start, stop in spans]
-
-    def _mean_over_subsequences(self, windows: Windows) -> np.ndarray:
-        total = np.zeros((len(windows.signal), len(self.description.classes)), np.float32)
-        pieces = (piece for batch in windows.batches() for piece in self.batch_probabilities(batch))
-        for start, piece in zip(windows.starts, pieces, strict=True):
-            total[start : start + windows.length] += piece
-        total /= total.sum(1, keepdims=True)
-        return total

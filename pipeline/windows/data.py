@@ -31,6 +31,11 @@ class Windows:
     starts: np.ndarray
     length: int
 
+    @classmethod
+    def of(cls, signal: np.ndarray, starts: np.ndarray, length: int) -> "Windows":
+        """Windows of a recording that has no labels."""
+        return cls(signal, np.empty(0), np.array([[0, len(signal)]]), starts, length)
+
     def __len__(self) -> int:
         return len(self.starts)
 

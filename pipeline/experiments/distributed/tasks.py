@@ -1,5 +1,6 @@
 """Cells as Ray tasks. Workers yield bytes, and only the driver writes."""
 
+import socket
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -26,6 +27,13 @@ def cause_of(error: BaseException) -> str:
     return lines[0] if isinstance(cause, HarError) else f"{type(cause).__name__}: {lines[0]}"
 
 
+def this_node() -> str:
+    import ray
+
+    node = f"{socket.gethostname()}/{ray.get_runtime_context().get_node_id()[:8]}"
+    return " gpu ".join([node, *map(str, ray.get_gpu_ids())])
+
+
 def _work(
     cells: list[Cell], data: WindowedData, threads: int
 ) -> Iterator[tuple[Files | str, float]]:
@@ -36,7 +44,7 @@ def _work(
         started = time.perf_counter()
         outcome: Files | str
         try:
-            outcome = run_cell(cell, data, shared)
+            outcome = run_cell(cell, data, shared, this_node())
         except Exception as error:
             outcome = cause_of(error)
         yield outcome, time.perf_counter() - started

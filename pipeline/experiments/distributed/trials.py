@@ -14,7 +14,7 @@ import torch
 from pipeline.errors import HarError
 from pipeline.experiments.distributed.cluster import Cluster
 from pipeline.experiments.distributed.embedded import environment
-from pipeline.experiments.distributed.tasks import cause_of
+from pipeline.experiments.distributed.tasks import cause_of, this_node
 from pipeline.experiments.sweeps.results import Trial, TrialStore
 from pipeline.experiments.sweeps.sweep import Sweep, run_trial
 from pipeline.models.base import Network
@@ -42,7 +42,6 @@ def _trial(
     threads: int,
     checkpoint_seconds: float | None,
 ) -> None:
-    import ray
     from ray import tune
 
     from pipeline.experiments.distributed.steering import progress_report
@@ -54,7 +53,7 @@ def _trial(
         with previous.as_directory() as folder:
             resume_from = torch.load(Path(folder, CHECKPOINT), map_location="cpu")
     curve = list(resume_from.get("curve", []))
-    node = ray.get_runtime_context().get_node_id()[:8]
+    node = this_node()
 
     def report(state: str, checkpoint: Any = None, **facts: Any) -> None:
         facts |= {"state": state, "curve": curve, "node": node}

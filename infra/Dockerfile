@@ -1,0 +1,27 @@
+# One image for the MLflow server, Ray's nodes and the driver. From the repository's root:
+#   docker build -f infra/Dockerfile -t har-pipeline .
+FROM python:3.11-slim-bookworm
+
+# DVC needs git, and KubeRay's probes need wget. Debian drops old versions, so they are not pinned.
+# hadolint ignore=DL3008
+RUN apt-get update \
+    && apt-get install --yes --no-install-recommends git make wget \
+    && rm -rf /var/lib/apt/lists/*
+
+WORKDIR /opt/har
+COPY pyproject.toml constraints.txt README.md LICENSE params.yaml ./
+COPY pipeline pipeline
+COPY stages stages
+# hadolint ignore=DL3013
+RUN pip install --no-cache-dir --constraint constraints.txt '.[s3,server]' 'ray[default]' \
+    && useradd --create-home --uid 1000 har \
+    && echo '{}' > /home/har/ray_bootstrap_config.yaml
+
+# The file above keeps a Ray head from asking cloud metadata addresses where it runs.
+ENV RAY_USAGE_STATS_ENABLED=0 \
+    RAY_AUTH_MODE=token \
+    MLFLOW_DISABLE_TELEMETRY=true \
+    DVC_NO_ANALYTICS=1
+USER 1000
+WORKDIR /home/har
+CMD ["har", "--help"]

@@ -1,0 +1,5 @@
+"""`python -m stages` is `har`."""
+
+from stages.cli import main
+
+main()

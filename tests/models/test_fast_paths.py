@@ -1,0 +1,113 @@
+"""Each network equals its plain form, in outputs and in gradients."""
+
+import io
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+
+from benchmarks import plain
+from pipeline.experiments.cell import Cell, run_cell
+from pipeline.models.base import Shape
+from pipeline.models.ha_cnn import HaCnn
+from pipeline.models.yang_cnn import YangCnn
+from pipeline.models.yao_fcn import Fcn
+from pipeline.protocols.base import Splitting
+from pipeline.protocols.unseen import unseen_subject
+from tests.support import generated
+from tests.support.methods import TINY
+
+SHAPE = Shape(60, generated.CHANNELS, 4, 50)
+
+
+def assert_equal(ours, theirs, arranged, length, output=lambda logits: logits):
+    """`arranged` turns a tensor for each of our parameters into one for each of theirs."""
+    ours, theirs = ours.double().eval(), theirs.double().eval()
+    with torch.no_grad():
+        for parameter, value in zip(
+            theirs.parameters(), arranged(list(ours.parameters())), strict=True
+        ):
+            parameter.copy_(value)
+    windows = (3 * torch.randn(5, length, 6).double()).requires_grad_()
+    logits = ours(windows), output(theirs(windows))
+    torch.testing.assert_close(*logits)
+    with torch.no_grad():
+        torch.testing.assert_close(ours(windows), logits[1])
+    mine, expected = (
+        torch.autograd.grad(y.square().sum(), [windows, *m.parameters()])
+        for y, m in zip(logits, (ours, theirs), strict=True)
+    )
+    torch.testing.assert_close([mine[0], *arranged(list(mine[1:]))], list(expected))
+
+
+@pytest.mark.parametrize("length", [30, 33])
+def test_yang(length):
+    def arranged(p):
+        third, unify = p[4].view(20, 1, -1, 40), p[6].view(400, 6, 1, 20)
+        return [*p[:4], third.permute(0, 3, 1, 2), p[5], unify.permute(0, 3, 1, 2), *p[7:]]
+
+    assert_equal(
+        YangCnn().build(replace(SHAPE, length=length)), plain.yang(6, length, 4), arranged, length
+    )
+
+
+@pytest.mark.parametrize(("variant", "groups"), [("1d", 1), ("2d", 1), ("pf", 2), ("pff", 3)])
+def test_ha(variant, groups):
+    def arranged(p):
+        first = [
+            part
+            for pair in zip(p[0].chunk(groups), p[1].chunk(groups), strict=True)
+            for part in pair
+        ]
+        return [*first, p[2], p[3], p[4].view(512, -1, 64).transpose(1, 2).flatten(1), *p[5:]]
+
+    assert_equal(HaCnn(variant=variant).build(SHAPE), plain.Ha(variant, 3, 3, 4), arranged, 60)
+
+
+def test_fcn():
+    def arranged(p):
+        kernels = [t.transpose(2, 3) if t.ndim == 4 else t for t in p[:-2]]
+        return [*kernels, p[-2].view(4, 6, 1, 32).permute(0, 3, 1, 2), p[-1]]
+
+    assert_equal(Fcn().build(SHAPE), plain.fcn(6, 4), arranged, 37, lambda y: y.transpose(1, 2))
+
+
+@pytest.mark.parametrize("length", [16, 30, 31, 32, 50])
+@pytest.mark.parametrize(
+    "change", [{}, {"pooling": "mean"}, {"unification": False, "first_kernel": 4}]
+)
+def test_sliding_equals_separate_windows(length, change):
+    module = YangCnn(**change).build(replace(SHAPE, length=length)).double()
+    signal = torch.randn(length + 20, 6).double().requires_grad_()
+    starts = torch.tensor([0, 3, 6, 9, 19, 20])
+    logits = (
+        module.slide(signal, starts, length),
+        module(signal[starts[:, None] + torch.arange(length)]),
+    )
+    torch.testing.assert_close(*logits)
+    torch.testing.assert_close(
+        *(torch.autograd.grad(y.square().sum(), [signal, *module.parameters()]) for y in logits)
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "key", "values"), [("dbn", "layers", (1, 2)), ("fcn", "test_subsequence", (20, 50))]
+)
+def test_cells_that_share_work_equal_cells_that_do_not(name, key, values):
+    data, shared = generated.windowed(), {}
+    fold = unseen_subject(data, Splitting())[0]
+    cells = [Cell((generated.method(TINY[name] | {key: value}),), fold, 0) for value in values]
+    assert cells[0].family() == cells[1].family() is not None
+    together = [run_cell(cell, data, shared)["evidence.npz"] for cell in cells]
+    assert together[0] != together[1] == run_cell(cells[1], data)["evidence.npz"]
+
+
+@pytest.mark.parametrize("precision", ["float32", "bfloat16"])
+def test_the_precision_is_obeyed_and_recorded(precision):
+    data = generated.windowed()
+    method = generated.method(TINY["mlp"], training={"precision": precision})
+    files = run_cell(Cell((method,), unseen_subject(data, Splitting())[0], 0), data)
+    assert json.loads(files["cell.json"])["precision"] == precision
+    assert np.load(io.BytesIO(files["evidence.npz"]))["probabilities"].dtype == np.float32

@@ -1,0 +1,40 @@
+"""What a project's study or sweep called `job` left behind."""
+
+from collections import Counter
+
+from pipeline.experiments.sweeps.results import read_sweep
+from pipeline.tracking.connection import import_mlflow
+
+FOLDERS = {"study": "results/studies/job/lab", "sweep": "results/sweeps/job/lab"}
+STORED = {"study": ".har/cells/[!.]*/cell.json", "sweep": ".har/trials/*/trial-*.json"}
+RUNS = {
+    "study": {"study": 1, "method": 1, "cell": 8},
+    "sweep": {"sweep": 1, "trial": 8, "method": 2, "cell": 2},
+}
+
+
+def stored(project, kind):
+    return {path: path.stat().st_mtime_ns for path in project.root.glob(STORED[kind])}
+
+
+def outcome(project, kind):
+    trials = read_sweep(project.root / FOLDERS[kind]).trials if kind == "sweep" else ()
+    return project.scores(f"{FOLDERS[kind]}/scores.csv"), [
+        (t.params, t.state, t.curve) for t in trials
+    ]
+
+
+def mlflow_runs(project):
+    uri = project.variables.get("MLFLOW_TRACKING_URI", f"sqlite:///{project.root}/mlflow.db")
+    client = import_mlflow().MlflowClient(uri)
+    return client.search_runs([client.get_experiment_by_name("lab").experiment_id])
+
+
+def assert_recorded_once(project, *kinds):
+    runs = mlflow_runs(project)
+    expected = sum((Counter(RUNS[kind]) for kind in kinds), Counter())
+    assert Counter(run.data.tags["kind"] for run in runs) == expected
+    for run in runs:
+        assert run.info.status == (
+            "KILLED" if run.data.tags.get("state") == "pruned" else "FINISHED"
+        )
