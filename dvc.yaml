@@ -6,6 +6,7 @@ stages:
     do:
       cmd: har fetch ${item}
       deps:
+      - pipeline/code_graph.py
       - pipeline/config.py
       - pipeline/datasets/archives.py
       - pipeline/datasets/base.py
@@ -29,6 +30,7 @@ stages:
       - pipeline/experiments/distributed/settings.py
       - pipeline/experiments/sweeps/definition.py
       - pipeline/files.py
+      - pipeline/models/catalog.py
       - pipeline/progress.py
       - pipeline/project/layout.py
       - pipeline/project/params.py
@@ -46,6 +48,7 @@ stages:
       cmd: har ingest ${item}
       deps:
       - data/raw/${item}
+      - pipeline/code_graph.py
       - pipeline/config.py
       - pipeline/datasets/archives.py
       - pipeline/datasets/base.py
@@ -84,6 +87,7 @@ stages:
       - pipeline/experiments/distributed/settings.py
       - pipeline/experiments/sweeps/definition.py
       - pipeline/files.py
+      - pipeline/models/catalog.py
       - pipeline/progress.py
       - pipeline/project/layout.py
       - pipeline/project/params.py
@@ -103,6 +107,7 @@ stages:
       cmd: har window ${item}
       deps:
       - data/recordings/${item}
+      - pipeline/code_graph.py
       - pipeline/config.py
       - pipeline/datasets/base.py
       - pipeline/datasets/catalog.py
@@ -112,6 +117,7 @@ stages:
       - pipeline/experiments/distributed/settings.py
       - pipeline/experiments/sweeps/definition.py
       - pipeline/files.py
+      - pipeline/models/catalog.py
       - pipeline/project/layout.py
       - pipeline/project/params.py
       - pipeline/registry.py
@@ -764,6 +770,7 @@ stages:
     - results/sweeps/fcn_subsequence
     - pipeline/papers
     - pipeline/report/page.html.jinja
+    - pipeline/code_graph.py
     - pipeline/config.py
     - pipeline/datasets/base.py
     - pipeline/datasets/catalog.py

@@ -5,44 +5,92 @@ module can never leave a stale result behind.
 """
 
 import ast
+import sys
 from functools import cache
+from importlib.util import find_spec, resolve_name
 from pathlib import Path
 
 from pipeline.files import digest, file_sha256
 
 SOURCE_ROOT = Path(__file__).resolve().parent.parent
+OURS = ("pipeline", "stages")
+_project_roots: list[Path] = []
 
 
-def _source_file(module: str) -> Path | None:
-    if module.partition(".")[0] not in ("pipeline", "stages"):
-        return None
-    path = SOURCE_ROOT.joinpath(*module.split("."))
+def allow_imports_from(folder: Path) -> None:
+    """Let params.yaml name modules in `folder`, and follow their imports within it."""
+    if (root := folder.resolve()) not in _project_roots:
+        _project_roots.append(root)
+        sys.path.append(str(root))
+
+
+def _file_under(root: Path, module: str) -> Path | None:
+    path = root.joinpath(*module.split("."))
     return next((p for p in (path.with_suffix(".py"), path / "__init__.py") if p.is_file()), None)
 
 
+def _installed_root(package: str) -> list[Path]:
+    spec = find_spec(package) if package.isidentifier() else None
+    if spec is None:
+        return []
+    places = spec.submodule_search_locations or filter(None, [spec.origin])
+    return [Path(place).parent for place in places]
+
+
 @cache
-def _imports(path: Path) -> set[str]:
-    names: set[str] = set()
-    for node in ast.walk(ast.parse(path.read_bytes())):
+def _imports(path: Path, module: str, modified: int) -> set[str]:
+    package = module if path.name == "__init__.py" else module.rpartition(".")[0]
+    names = {module.rpartition(".")[0]} - {""}
+    try:
+        tree = ast.parse(path.read_bytes())
+    except SyntaxError:  # importing it will say where
+        return names
+    for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             names.update(alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and node.module:
-            names.add(node.module)
-            names.update(f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.level <= package.count(".") + bool(package):
+            origin = resolve_name("." * node.level + (node.module or ""), package)
+            names.update([origin, *(f"{origin}.{alias.name}" for alias in node.names)])
     return names
 
 
-def source_files(*modules: str) -> list[Path]:
-    """The files of `modules` and of all that they import from this library, at any depth."""
-    found: set[Path] = set()
-    waiting = list(modules)
+def _sources(modules: tuple[str, ...]) -> dict[str, Path]:
+    """Of installed packages, only those that `modules` lie in are followed."""
+    named = {module.partition(".")[0] for module in modules} - set(OURS)
+    roots = {name: [*_project_roots, *_installed_root(name)] for name in named}
+    roots |= {name: [SOURCE_ROOT] for name in OURS}
+    found: dict[str, Path] = {}
+    waiting, seen = list(modules), set(modules)
     while waiting:
-        path = _source_file(waiting.pop())
-        if path is not None and path not in found:
-            found.add(path)
-            waiting.extend(_imports(path))
-    # Packages hold only a docstring and the version, and a new version must not retrain anything.
-    return sorted(path for path in found if path.name != "__init__.py")
+        module = waiting.pop()
+        paths = (
+            _file_under(r, module) for r in roots.get(module.partition(".")[0], _project_roots)
+        )
+        if (path := next(filter(None, paths), None)) is not None:
+            found[module] = path
+            new = _imports(path, module, path.stat().st_mtime_ns) - seen
+            seen |= new
+            waiting += new
+    return dict(sorted(found.items()))
+
+
+def _is_ours(module: str) -> bool:
+    return module.partition(".")[0] in OURS
+
+
+def source_files(*modules: str) -> list[Path]:
+    """The files of `modules`, and of all that they import from here or from the project."""
+    # Our packages hold only a docstring and the version, and a new version must retrain nothing.
+    return [p for m, p in _sources(modules).items() if p.name != "__init__.py" or not _is_ours(m)]
+
+
+def plug_in_files(*modules: str) -> dict[str, Path]:
+    """Those that are the user's own, each by the relative path at which it can be imported."""
+    return {
+        module.replace(".", "/") + ("/__init__.py" if path.name == "__init__.py" else ".py"): path
+        for module, path in _sources(modules).items()
+        if not _is_ours(module)
+    }
 
 
 @cache

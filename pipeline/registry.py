@@ -1,5 +1,7 @@
 """Names for datasets, protocols, models and decoders, imported only when used."""
 
+import re
+import traceback
 from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
@@ -17,18 +19,51 @@ def import_path(value: Any) -> str:
     return f"{value.__module__}:{value.__qualname__}"
 
 
+def _as_import_path(name: object) -> str | None:
+    """`folder/file.py:Class` and `folder.file:Class` are one."""
+    found = (
+        re.fullmatch(r"(?:\./)?(\w[\w./]*?)(?:\.py)?:(\w+)", name)
+        if isinstance(name, str)
+        else None
+    )
+    return f"{found[1].replace('/', '.')}:{found[2]}" if found else None
+
+
 @dataclass(frozen=True)
 class Registry:
     kind: str
     paths: dict[str, str]
+    base: str | None = None  # if given, an import path to a subclass of it serves as a name
+
+    def knows(self, name: object) -> bool:
+        return isinstance(name, str) and bool(
+            name in self.paths or (self.base and _as_import_path(name))
+        )
 
     def path(self, name: object, key: str = "") -> str:
-        if not isinstance(name, str) or name not in self.paths:
-            raise SettingError(key, unknown(self.kind, name, self.paths))
-        return self.paths[name]
+        if not self.knows(name):
+            own = " Your own is named as my_file.py:MyClass." if self.base else ""
+            raise SettingError(key, unknown(self.kind, name, self.paths) + own)
+        return _as_import_path(name) or self.paths[str(name)]
 
     def module(self, name: object, key: str = "") -> str:
         return self.path(name, key).partition(":")[0]
 
     def load(self, name: object, key: str = "") -> Any:
-        return import_object(self.path(name, key))
+        path = self.path(name, key)
+        if name in self.paths or self.base is None:
+            return import_object(path)
+        try:
+            found = import_object(path)
+        except Exception as error:  # the user's file may raise anything
+            frame = traceback.extract_tb(error.__traceback__)[-1]
+            theirs = frame.filename != __file__ and "importlib" not in frame.filename
+            place = f" at {frame.filename}, line {frame.lineno}" if theirs else ""
+            raise SettingError(
+                key,
+                f"could not load {name}: {type(error).__name__}{place}: {error}. Paths start "
+                "from the project's folder.",
+            ) from None
+        if not (isinstance(found, type) and issubclass(found, import_object(self.base))):
+            raise SettingError(key, f"{name} must be a subclass of {self.base}.")
+        return found

@@ -13,8 +13,8 @@ from pipeline.errors import HarError
 
 COMMANDS = {
     "Stages of `dvc repro`": ("fetch", "ingest", "window", "study", "sweep", "report"),
-    "Project": ("inspect", "check", "sync", "ui", "track"),
-    "Models and predictions": ("score",),
+    "Project": ("init", "inspect", "check", "plan", "sync", "ui", "track"),
+    "Models and predictions": ("train", "predict", "export", "score"),
 }
 
 

@@ -12,6 +12,10 @@ if TYPE_CHECKING:
     from pipeline.project.params import Params
 
 DatasetName = Annotated[str, typer.Argument(metavar="DATASET", help="A dataset's name.")]
+ModelName = Annotated[
+    str,
+    typer.Argument(metavar="MODEL", help="A name from `har train`, a folder, or models:/NAME/1."),
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead.")]
 ReadingSettings = Annotated[
     list[str] | None,
@@ -19,13 +23,17 @@ ReadingSettings = Annotated[
 ]
 
 
+def split_pairs(pairs: list[str] | None, option: str) -> dict[str, str]:
+    for pair in pairs or ():
+        if "=" not in pair:
+            raise typer.BadParameter(f"expected an = in '{pair}'.", param_hint=option)
+    return {key: value for key, _, value in (pair.partition("=") for pair in pairs or ())}
+
+
 def parse_settings(pairs: list[str] | None) -> dict[str, Any]:
     from pipeline.yaml_text import parse_value
 
-    for pair in pairs or ():
-        if "=" not in pair:
-            raise typer.BadParameter(f"expected KEY=VALUE, not '{pair}'.", param_hint="--set")
-    return {key: parse_value(value) for key, _, value in (p.partition("=") for p in pairs or ())}
+    return {key: parse_value(value) for key, value in split_pairs(pairs, "--set").items()}
 
 
 def notice(text: str) -> None:

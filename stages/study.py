@@ -42,7 +42,7 @@ def command(
     stored = sum(planned.key in store for planned in plan.cells)
     notice(f"{name} on {dataset}, {params.budget} budget: {len(plan.cells)} cells, {stored} stored")
     with study_recorder(layout.root, started) as recorder:
-        with Cluster(params.compute) as cluster:
+        with Cluster(params.compute, params.plug_ins()) as cluster:
             result = run_study(
                 *(study, plan, started, data, store, cluster),
                 lambda cell: recorder.soon(

@@ -42,7 +42,7 @@ def command(
         return notice(f"{name} on {dataset}: {' '.join(started.test.notes)}")
     store = CellStore(layout.cells)
     with sweep_recorder(layout.root, started) as recorder:
-        with Cluster(params.compute) as cluster:
+        with Cluster(params.compute, params.plug_ins()) as cluster:
             result = run_sweep(
                 *(sweep, started, fold, data, layout.trials, store, cluster),
                 lambda trial: recorder.soon(partial(record_trial, result=started, trial=trial)),

@@ -15,5 +15,6 @@ DATASETS = Registry(
         "skoda": "pipeline.datasets.published.skoda:Skoda",
         "hospital": "pipeline.datasets.published.hospital:Hospital",
     },
+    base="pipeline.datasets.base:Dataset",
 )
 OWN_DATA = "pipeline.datasets.own.dataset:OwnData"

@@ -13,8 +13,8 @@ Note = Callable[[str, np.ndarray], None]  # what happened, and to which rows
 class Stretch(NamedTuple):
     signal: np.ndarray
     rows: np.ndarray  # for each sample, the nearest row of the input
-    start: float  # the time of its first sample
     source_rows: np.ndarray  # all the rows that it was made from
+    source_times: np.ndarray
 
 
 def usual_step(times: np.ndarray) -> float | None:
@@ -139,14 +139,14 @@ def _on_grid(
     positions = (stamps - stamps[0]) * rate_hz
     # Stamps that are merely rounded are no reason to blur the signal.
     if np.abs(positions - np.arange(len(positions))).max() <= 0.25:
-        return Stretch(values, rows, stamps[0], rows)
+        return Stretch(values, rows, rows, stamps)
     note("unevenly timed stretches, interpolated onto an even grid", rows[:1])
     grid = np.arange(int(positions[-1] + 0.5) + 1)
     even = np.empty((len(grid), values.shape[1]), np.float32)
     for channel in range(values.shape[1]):
         even[:, channel] = np.interp(grid, positions, values[:, channel])
     nearest = np.searchsorted((positions[:-1] + positions[1:]) / 2, grid)
-    return Stretch(even, rows[nearest], stamps[0], rows)
+    return Stretch(even, rows[nearest], rows, stamps)
 
 
 def resampled(stretch: Stretch, from_hz: float, to_hz: float) -> Stretch:

@@ -23,4 +23,5 @@ MODELS = Registry(
         "ensemble": "pipeline.models.classical:Ensemble",
         "forest": "pipeline.models.classical:Forest",
     },
+    base="pipeline.models.base:Model",
 )

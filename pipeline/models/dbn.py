@@ -51,6 +51,11 @@ class Stack(Config):
         """All that a layer's weights depend on, which the layers above it do not change."""
         return tuple(getattr(self, name) for name in Stack.model_fields if name != "layers")
 
+    def steps(self, layer: int, windows: int) -> int:
+        epochs = self.binary_epochs if layer else self.gaussian_epochs
+        steps = epochs * max(1, windows // self.pretraining_batch)
+        return min(steps, self.pretraining_steps or steps)
+
     @torch.no_grad()
     def pretrained(self, inputs: Unlabelled) -> list[Rbm]:
         """Greedy layers. Those of a shallower network that saw the same inputs are reused."""
@@ -72,14 +77,10 @@ class Stack(Config):
             gaussian=not below,
             dtype=torch.bfloat16 if inputs.reduced_precision else torch.float32,
         )
-        rate, epochs = (
-            (self.binary_rate, self.binary_epochs)
-            if below
-            else (self.gaussian_rate, self.gaussian_epochs)
-        )
+        rate = self.binary_rate if below else self.gaussian_rate
         size = min(self.pretraining_batch, inputs.count)
         per_epoch = inputs.count // size
-        for step in range(min(epochs * per_epoch, self.pretraining_steps or epochs * per_epoch)):
+        for step in range(self.steps(len(below), inputs.count)):
             if step % per_epoch == 0:
                 order = rng.permutation(inputs.count)[: per_epoch * size].reshape(-1, size)
             batch = inputs.gather(order[step % per_epoch]).flatten(1)
@@ -104,6 +105,12 @@ class Dbn(Stack, Network):
             )
             hidden += [layer, nn.Sigmoid()]
         return nn.Sequential(nn.Flatten(), *hidden, nn.Linear(units, shape.classes))
+
+    def pretraining_work(self, windows: int) -> float:
+        """In steps of fine-tuning, each of which costs about one CD step on every layer."""
+        return (
+            self.pretraining * sum(self.steps(n, windows) for n in range(self.layers)) / self.layers
+        )
 
     def shares(self) -> Hashable:
         return self.recipe() if self.pretraining else None

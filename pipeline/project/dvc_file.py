@@ -1,14 +1,13 @@
 """dvc.yaml, generated so that each stage depends on exactly the code that it runs."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from pipeline.code_graph import SOURCE_ROOT, source_files
 from pipeline.datasets.catalog import DATASETS, OWN_DATA
 from pipeline.decoders.catalog import DECODERS
-from pipeline.files import write_text
-from pipeline.models.catalog import MODELS
+from pipeline.files import atomic_file, write_text
 from pipeline.project.params import Params
 from pipeline.protocols.catalog import PROTOCOLS
 from pipeline.registry import Registry
@@ -18,6 +17,7 @@ HEADER = (
     "# Written by `har sync` from params.yaml and the code's imports.\n"
     "# Stages that you add are kept, unless their command starts with `har`.\n"
 )
+CODE_LINK = ".har/code"
 Stage = dict[str, Any]
 
 
@@ -26,19 +26,25 @@ def _modules(registry: Registry) -> list[str]:
     return [registry.module(name) for name in registry.paths]
 
 
-def _strings_under_model_keys(value: Any, inside: bool = False) -> Iterator[str]:
-    if isinstance(value, Mapping):
-        for key, item in value.items():
-            yield from _strings_under_model_keys(item, inside or key == "model")
-    elif isinstance(value, list):
-        for item in value:
-            yield from _strings_under_model_keys(item, inside)
-    elif inside and isinstance(value, str):
-        yield value
+def _written(params: Params, path: Path) -> str:
+    """A path for dvc.yaml. The installed package's files are reached through a link."""
+    root = params.layout.root.resolve()
+    if path.is_relative_to(SOURCE_ROOT / "pipeline") or path.is_relative_to(SOURCE_ROOT / "stages"):
+        path = path if root == SOURCE_ROOT else root / CODE_LINK / path.relative_to(SOURCE_ROOT)
+    inside = next((base for base in (root, params.layout.root) if path.is_relative_to(base)), None)
+    return (path.relative_to(inside) if inside else path).as_posix().replace("${", "\\${")
 
 
-def _code(*modules: str) -> list[str]:
-    return [path.relative_to(SOURCE_ROOT).as_posix() for path in source_files(*modules)]
+def _code(params: Params, *modules: str) -> list[str]:
+    return [_written(params, path) for path in source_files(*modules)]
+
+
+def _link_code(root: Path) -> None:
+    """The link names no machine in dvc.yaml, and an upgrade changes the files behind it."""
+    link = root / CODE_LINK
+    if root.resolve() != SOURCE_ROOT and link.resolve() != SOURCE_ROOT:
+        with atomic_file(link) as scratch:
+            scratch.symlink_to(SOURCE_ROOT, target_is_directory=True)
 
 
 def _for_each_dataset(stage: Stage) -> Stage:
@@ -53,14 +59,14 @@ def _kept(path: str) -> dict[str, Any]:
 def _data_stages(params: Params) -> dict[str, Stage]:
     readers = _modules(DATASETS)
     own = [params.dataset(name) for name in params.datasets if name not in DATASETS.paths]
-    paths = (Path(path) for dataset in own for path in dataset.inputs())
-    root = params.layout.root
-    inputs = [(p.relative_to(root) if p.is_relative_to(root) else p).as_posix() for p in paths]
-    inputs = [path.replace("${", "\\${") for path in dict.fromkeys(inputs)]
+    inputs = dict.fromkeys(
+        _written(params, Path(path)) for dataset in own for path in dataset.inputs()
+    )
+    own_readers = [OWN_DATA.partition(":")[0], *(type(dataset).__module__ for dataset in own)]
     return {
         "fetch": {
             "cmd": "har fetch ${item}",
-            "deps": _code("stages.fetch", *readers),
+            "deps": _code(params, "stages.fetch", *readers),
             "outs": [_kept("data/raw/${item}")],
         },
         "ingest": {
@@ -68,14 +74,14 @@ def _data_stages(params: Params) -> dict[str, Stage]:
             "deps": [
                 "data/raw/${item}",
                 *inputs,
-                *_code("stages.ingest", OWN_DATA.partition(":")[0], *readers),
+                *_code(params, "stages.ingest", *own_readers, *readers),
             ],
             "params": ["ingest"],
             "outs": [_kept("data/recordings/${item}")],
         },
         "window": {
             "cmd": "har window ${item}",
-            "deps": ["data/recordings/${item}", *_code("stages.window")],
+            "deps": ["data/recordings/${item}", *_code(params, "stages.window")],
             "params": ["budget", "window"],
             "outs": [_kept("data/windows/${item}")],
         },
@@ -83,9 +89,8 @@ def _data_stages(params: Params) -> dict[str, Stage]:
 
 
 def _experiment_stage(params: Params, section: str, name: str) -> Stage:
-    named = _strings_under_model_keys(params.written(section, name))
-    models = [MODELS.module(model) for model in named if model in MODELS.paths]
-    code = _code(f"stages.{section}", *models, *_modules(PROTOCOLS), *_modules(DECODERS))
+    models = params.model_modules(section, name)
+    code = _code(params, f"stages.{section}", *models, *_modules(PROTOCOLS), *_modules(DECODERS))
     folder = "studies" if section == "study" else "sweeps"
     return {
         "cmd": f"har {section} {name} ${{item}}",
@@ -98,10 +103,13 @@ def _experiment_stage(params: Params, section: str, name: str) -> Stage:
 def _report_stage(params: Params) -> Stage:
     inputs = [f"results/studies/{name}" for name in params.names("study")]
     inputs += [f"results/sweeps/{name}" for name in params.names("sweep")]
-    assets = ["pipeline/papers", "pipeline/report/page.html.jinja"]
+    assets = [
+        _written(params, SOURCE_ROOT / "pipeline" / name)
+        for name in ("papers", "report/page.html.jinja")
+    ]
     return {
         "cmd": "har report",
-        "deps": ["data/recordings", *inputs, *assets, *_code("stages.report")],
+        "deps": ["data/recordings", *inputs, *assets, *_code(params, "stages.report")],
         "params": ["datasets", "budget"],
         "outs": ["results/report.html", "results/scores.csv", "results/tables"],
         "metrics": ["results/metrics.json"],
@@ -132,6 +140,7 @@ def generate(params: Params, existing: Mapping[str, Any]) -> dict[str, Any]:
 
 def sync(params: Params) -> bool:
     """Bring dvc.yaml up to date, and say whether it had to change."""
+    _link_code(params.layout.root)
     path = params.layout.root / "dvc.yaml"
     existing = (read_yaml(path) if path.is_file() else None) or {}
     document = generate(params, existing)

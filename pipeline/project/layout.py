@@ -70,6 +70,9 @@ class Layout:
     def sweep(self, name: str, dataset: str) -> Path:
         return self.results / "sweeps" / name / dataset
 
+    def model(self, name: str) -> Path:
+        return self.root / "models" / name
+
     def users_path(self, written: str, key: str) -> Path:
         """A path from params.yaml, which must lie apart from all that the pipeline replaces."""
         path = self.root / Path(written).expanduser()

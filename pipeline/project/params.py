@@ -1,11 +1,13 @@
 """params.yaml: its sections, and values that differ by budget or by dataset."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
 from typing import Any, Literal, get_args
 
 from pydantic import Field
 
+from pipeline.code_graph import allow_imports_from, plug_in_files
 from pipeline.config import Config, SettingError, parse, under
 from pipeline.datasets.base import Dataset
 from pipeline.datasets.catalog import DATASETS, OWN_DATA
@@ -13,8 +15,8 @@ from pipeline.errors import unknown
 from pipeline.experiments.definition import Settings, StudySettings
 from pipeline.experiments.distributed.settings import Compute
 from pipeline.experiments.sweeps.definition import SweepSettings
+from pipeline.models.catalog import MODELS
 from pipeline.project.layout import Layout
-from pipeline.registry import import_object
 from pipeline.windows.windowing import WindowSettings
 from pipeline.yaml_text import read_yaml
 
@@ -37,9 +39,21 @@ class Sections(Config):
     sweep: Section = None
 
 
+def _strings_under_model_keys(value: Any, inside: bool = False) -> Iterator[str]:
+    if isinstance(value, Mapping):
+        for key, item in value.items():
+            yield from _strings_under_model_keys(item, inside or key == "model")
+    elif isinstance(value, list):
+        for item in value:
+            yield from _strings_under_model_keys(item, inside)
+    elif inside and isinstance(value, str):
+        yield value
+
+
 class Params:
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
+        allow_imports_from(layout.root)
         written = read_yaml(layout.params)
         if not isinstance(written, Mapping):
             raise SettingError("datasets", "expected sections such as `datasets: [watch]`.")
@@ -105,7 +119,7 @@ class Params:
             for key in ("path", "labels"):
                 if isinstance(options.get(key), str):
                     options[key] = str(self.layout.users_path(options[key], key))
-            return parse(import_object(OWN_DATA), options)
+            return parse(DATASETS.load(options.pop("reader", OWN_DATA), "reader"), options)
 
     def window(self, name: str, dataset: str) -> WindowSettings:
         entry = self.entry("window", name, dataset)
@@ -141,3 +155,15 @@ class Params:
             "window": self.window(window, dataset).model_dump(),
             "training": {"precision": self.precision},
         }
+
+    def model_modules(self, section: str, name: str) -> list[str]:
+        """The modules of the models that a study or sweep names, under any budget or dataset."""
+        named = _strings_under_model_keys(self.written(section, name))
+        return [MODELS.module(model) for model in named if MODELS.knows(model)]
+
+    def plug_ins(self) -> dict[str, Path]:
+        """The files of the user's own models, which workers need."""
+        experiments = [
+            (section, name) for section in ("study", "sweep") for name in self.names(section)
+        ]
+        return plug_in_files(*(m for place in experiments for m in self.model_modules(*place)))

@@ -8,15 +8,20 @@ from pathlib import Path
 from typing import Any
 
 import pipeline
+from pipeline.code_graph import plug_in_files
 from pipeline.datasets.base import Description
+from pipeline.files import copy_files
+from pipeline.models.catalog import MODELS
+from pipeline.tracking.connection import import_mlflow
 
-DATA = "data"
+DATA, CODE = "data", "code"
 
 
 def write_model(
     target: Path, saved: Path, description: Description, decoder: Mapping[str, Any], **ids: Any
 ) -> None:
     """Write what `log_model` would, without the seconds that it spends inferring requirements."""
+    import_mlflow()
     from mlflow import pyfunc
     from mlflow.models import Model, ModelSignature
     from mlflow.types import ColSpec, Schema
@@ -29,7 +34,9 @@ def write_model(
     )
     facts = {"rate_hz": description.rate_hz, "classes": list(description.classes)}
     model = Model(signature=signature, metadata=facts, **ids)
-    pyfunc.add_to_model(model, __name__, data=DATA, python_env="python_env.yaml")
+    name = json.loads((saved / "model.json").read_bytes())["method"]["model"]
+    copy_files(own := plug_in_files(MODELS.module(name)), target / CODE)
+    pyfunc.add_to_model(model, __name__, DATA, CODE if own else None, python_env="python_env.yaml")
     model.save(target / "MLmodel")
     python = ".".join(map(str, sys.version_info[:3]))
     (target / "requirements.txt").write_text(f"har-pipeline>={pipeline.__version__}\n")

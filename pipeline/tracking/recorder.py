@@ -22,7 +22,10 @@ class TrackingError(HarError):
 class Recorder:
     """One writer thread. Jobs are idempotent, so whatever fails now is made good by `finish`."""
 
-    def __init__(self, connection: Connection, open_runs: Callable[[], Runs]) -> None:
+    def __init__(
+        self, connection: Connection, open_runs: Callable[[], Runs], cure: str = "`har track`"
+    ) -> None:
+        self._cure = cure
         self._connection, self._open = connection, open_runs
         self._runs: Runs | None = None
         self._thread = ThreadPoolExecutor(1, "mlflow")
@@ -66,7 +69,7 @@ class Recorder:
                 reason = reason.replace(self._connection.uri, self._connection.shown)
                 raise TrackingError(
                     f"Could not record in MLflow at {self._connection.shown}: {reason}\n"
-                    "The results are stored. Run `har track` once MLflow works again."
+                    f"The results are stored. Once MLflow works, run {self._cure}."
                 )
             if not waiting:
                 print(f"Waiting for MLflow at {self._connection.shown}.", file=sys.stderr)

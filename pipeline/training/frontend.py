@@ -14,6 +14,7 @@ WINDOWS_TO_FIT = 20_000
 class Frontend(nn.Module):
     offset: Tensor
     scale: Tensor
+    power: Tensor  # each raw channel's mean square, by which a wrong unit shows
 
     def __init__(self, method: Method, shape: Shape) -> None:
         super().__init__()
@@ -23,11 +24,14 @@ class Frontend(nn.Module):
         size = (1 if method.features == "raw" else shape.length, len(shape.channels))
         self.register_buffer("offset", torch.zeros(size))
         self.register_buffer("scale", torch.ones(size))
+        self.register_buffer("power", torch.zeros(len(shape.channels)))
 
     def forward(self, windows: Tensor) -> Tensor:
         return (self.features(windows) - self.offset) / self.scale
 
     def fit(self, train: Windows) -> None:
+        middles = train.signal[train.thinned(WINDOWS_TO_FIT).starts + train.length // 2]
+        self.power.copy_(torch.from_numpy(middles).square().mean(0))
         if self.scaling == "none":
             return
         count, total, squares = 0, torch.zeros(()), torch.zeros(())

@@ -43,6 +43,11 @@ def score(predictor: Predictor, examples: Examples) -> dict[str, float]:
     )
 
 
+def total_steps(training: Training, train: Examples) -> int:
+    steps = training.epochs * max(1, train.per_epoch // training.batch_size)
+    return min(steps, training.max_steps or steps)
+
+
 def rate_at(training: Training, step: int, steps: int) -> float:
     done = step / steps
     if training.schedule == "drop":
@@ -118,8 +123,7 @@ def train_network(
     """Train the predictor's module, leave it with its best weights, and return the curve."""
     module, training = predictor.core, predictor.method.training
     assert isinstance(module, nn.Module)
-    steps = training.epochs * max(1, train.per_epoch // training.batch_size)
-    steps = min(steps, training.max_steps or steps)
+    steps = total_steps(training, train)
     weights = _class_weights(train, len(predictor.description.classes), training.balance)
     stepper = Stepper(module, training, hardware, weights.to(hardware.device))
     order = _Order(len(train.windows), training.batch_size, seed)

@@ -75,15 +75,13 @@ def find_columns(table: Table, options: ReadingOptions, findings: Findings) -> C
     for name, modality in modalities.items():
         column = table.find(name, "channels")
         channels[column] = _channel(table, column, modality)
-    roles: dict[str, int | None] = {}
+    roles = {}
     for role in ROLES:
         setting = getattr(options, role)
+        found = _infer_role(table, role, findings) if setting is None else None
         if setting:
             roles[role] = table.find(setting, role)
-        elif setting is None and (found := _infer_role(table, role, findings)) not in (
-            None,
-            *channels,
-        ):
+        elif found is not None and found not in channels:
             roles[role] = found
     if not table.has_header:
         findings.add(
@@ -99,4 +97,4 @@ def find_columns(table: Table, options: ReadingOptions, findings: Findings) -> C
     for column, channel in channels.items():
         if keys.count(keys[column]) > 1:
             raise HarError(f"{table.path}: two columns are named '{channel.name}'. Rename one.")
-    return Columns({role: column for role, column in roles.items() if column is not None}, channels)
+    return Columns(roles, channels)

@@ -5,6 +5,7 @@ import os
 import shutil
 import tempfile
 import time
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
 
@@ -13,12 +14,17 @@ from pipeline.config import SettingError
 from pipeline.errors import HarError
 from pipeline.experiments.distributed.embedded import environment, prepare_import, private_home
 from pipeline.experiments.distributed.settings import Compute
+from pipeline.files import copy_files
 
 
 class Cluster:
     """Connects on first use, so that a run with nothing to compute never starts Ray."""
 
-    def __init__(self, compute: Compute | None = None) -> None:
+    def __init__(
+        self, compute: Compute | None = None, plug_ins: Mapping[str, Path] | None = None
+    ) -> None:
+        """`plug_ins` are source files for the workers, by the paths at which to import them."""
+        self._plug_ins = plug_ins or {}
         self.compute = compute or Compute()
         self.address = os.environ.get("RAY_ADDRESS", "").strip()
         self.embedded = self.address in ("", "local")
@@ -56,8 +62,13 @@ class Cluster:
                 self._start() if self.embedded else self._connect()
         return self._ray
 
+    def _plug_in_folder(self) -> str:
+        copy_files(self._plug_ins, self.scratch / "plug_ins")
+        return str(self.scratch / "plug_ins")
+
     def _start(self) -> None:
-        search_path = os.pathsep.join(filter(None, [str(SOURCE_ROOT), os.getenv("PYTHONPATH")]))
+        folders = [str(SOURCE_ROOT), self._plug_in_folder(), os.getenv("PYTHONPATH")]
+        search_path = os.pathsep.join(filter(None, folders))
         with environment(private_home(self.scratch / "home") | {"PYTHONPATH": search_path}):
             self._ray.init(
                 address="local",
@@ -69,7 +80,11 @@ class Cluster:
 
     def _connect(self) -> None:
         # Workers share no disk with the driver, so they are sent the very code that it runs.
-        code = {"py_modules": [str(SOURCE_ROOT / "pipeline")], "excludes": ["__pycache__"]}
+        code: dict[str, Any] = {
+            "py_modules": [str(SOURCE_ROOT / "pipeline")],
+            "excludes": ["__pycache__"],
+        }
+        code |= {"working_dir": self._plug_in_folder()} if self._plug_ins else {}
         try:
             self._ray.init(self.address, runtime_env=code, logging_level=logging.ERROR)
         except (ConnectionError, ValueError, RuntimeError, self._ray.exceptions.RayError) as error:

@@ -1,0 +1,56 @@
+"""A network as ONNX, from raw windows to probabilities."""
+
+import json
+import logging
+import warnings
+from pathlib import Path
+
+import torch
+from torch import nn
+
+from pipeline.decoders.catalog import decoder_settings
+from pipeline.errors import HarError
+from pipeline.files import atomic_file
+from pipeline.inference.labeller import Labeller
+
+
+def export_onnx(labeller: Labeller, path: Path) -> None:
+    """Features and scaling are in the graph. How to cut and decode windows is in its metadata."""
+    predictor, description = labeller.predictor, labeller.description
+    if not isinstance(predictor.core, nn.Module):
+        raise HarError(
+            f"{predictor.method.model_name} is not a network, and only networks export to ONNX. "
+            "Use it through `har predict` or MLflow."
+        )
+    module = nn.Sequential(predictor.frontend, predictor.core, nn.Softmax(-1)).eval()
+    windowing = predictor.windowing
+    example = torch.zeros(2, windowing.length, len(description.channels))
+    for name in ("torch.onnx", "onnxscript", "onnx_ir"):
+        logging.getLogger(name).setLevel(logging.ERROR)
+    with warnings.catch_warnings(action="ignore"):
+        program = torch.onnx.export(
+            module,
+            (example,),
+            input_names=["windows"],
+            output_names=["probabilities"],
+            dynamic_shapes=({0: "batch"},),
+            verbose=False,
+        )
+    assert program is not None
+    for node in program.model.graph.all_nodes():
+        node.metadata_props.clear()  # stack traces, which name this machine's folders
+    facts = {
+        "channels": [channel.name for channel in description.channels],
+        "units": [channel.unit for channel in description.channels],
+        "classes": description.classes,
+        "rate_hz": description.rate_hz,
+        "length": windowing.length,
+        "step": windowing.step,
+        "dense": predictor.method.dense,
+        "decoder": decoder_settings(labeller.decoder),
+        "priors": labeller.context.priors.tolist(),
+        "transitions": labeller.context.transitions.tolist(),
+    }
+    program.model.metadata_props.update({key: json.dumps(value) for key, value in facts.items()})
+    with atomic_file(path) as scratch:
+        scratch.write_bytes(program.model_proto.SerializeToString())

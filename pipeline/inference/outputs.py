@@ -1,0 +1,53 @@
+"""A prediction as files."""
+
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from pipeline.datasets.base import UNLABELLED, Description
+from pipeline.files import atomic_file, write_text
+from pipeline.inference.files import Prediction, Segment
+from pipeline.spreadsheet import as_csv, inert
+
+ROWS_AT_ONCE = 2**16
+COLUMNS = pa.schema(
+    {"line": pa.int64(), "time": pa.float64(), "label": pa.string(), "confidence": pa.float64()}
+)
+
+
+def write_labels(path: Path, prediction: Prediction) -> None:
+    names = pa.array(map(inert, prediction.classes), pa.string())
+    with atomic_file(path) as scratch, scratch.open("wb") as file:
+        file.write(as_csv([COLUMNS.names]).encode())
+        for first in range(0, len(prediction.codes), ROWS_AT_ONCE):
+            rows = slice(first, first + ROWS_AT_ONCE)
+            unlabelled = prediction.codes[rows] == UNLABELLED
+            columns = [
+                prediction.lines[rows],
+                prediction.seconds[rows].round(6),
+                names.take(pa.array(prediction.codes[rows], mask=unlabelled)),
+                pa.array(prediction.confidence[rows].astype(np.float64).round(4), mask=unlabelled),
+            ]
+            options = pyarrow.csv.WriteOptions(include_header=False)
+            pyarrow.csv.write_csv(pa.table(columns, schema=COLUMNS), file, options)
+
+
+def write_segments(path: Path, prediction: Prediction) -> None:
+    write_text(path, as_csv([Segment._fields, *prediction.segments]))
+
+
+def write_timeline(path: Path, prediction: Prediction, description: Description) -> None:
+    from pipeline.report.figures import label_bands
+
+    order = np.argsort(prediction.seconds, kind="stable")
+    seconds, points = prediction.seconds[order], 4000
+    span = max(seconds[-1] - seconds[0], 1 / description.rate_hz)
+    grid = np.linspace(seconds[0], seconds[-1], points)
+    nearest = np.searchsorted(seconds, grid).clip(max=len(seconds) - 1)
+    in_gap = seconds[nearest] - grid > max(1, 2 * span / points)
+    band = np.where(in_gap, UNLABELLED, prediction.codes[order[nearest]])
+    with atomic_file(path) as scratch:
+        scaled = description.model_copy(update={"rate_hz": points / span})
+        scratch.write_bytes(label_bands(scaled, {"predicted": band}))

@@ -1,0 +1,47 @@
+"""A new project, from the installed package."""
+
+import shutil
+import subprocess
+from pathlib import Path
+
+from pipeline.errors import HarError
+from pipeline.files import write_text
+from pipeline.project.dvc_file import sync
+from pipeline.project.layout import Layout
+from pipeline.project.params import Params
+
+TEMPLATE = Path(__file__).with_name("template") / "params.yaml"  # a link to the repository's own
+IGNORED = (
+    *("/.har/", "/.venv/", "/data/raw/", "/data/recordings/", "/data/windows/", "/dvc_plots/"),
+    *("/mlartifacts/", "/mlflow.db*", "/models/", "/results/", "__pycache__/"),
+)
+DVC_CONFIG = "[core]\n    analytics = false\n    check_update = false\n"
+
+
+def _add_lines(path: Path, lines: tuple[str, ...]) -> None:
+    before = path.read_text(encoding="utf-8").splitlines() if path.is_file() else []
+    write_text(path, "\n".join([*before, *(line for line in lines if line not in before)]) + "\n")
+
+
+def init_project(folder: Path) -> None:
+    """The folder may exist, and may hold recordings. Nothing in it is replaced."""
+    layout = Layout(folder)
+    if layout.params.exists():
+        raise HarError(
+            f"{layout.params} exists already. Choose another folder, or run `dvc repro` there."
+        )
+    folder.mkdir(parents=True, exist_ok=True)
+    has_git = shutil.which("git") is not None
+    if has_git:
+        inside = subprocess.run(["git", "rev-parse"], cwd=folder, capture_output=True)
+        if inside.returncode:
+            has_git = not subprocess.run(
+                ["git", "init", "--quiet"], cwd=folder, capture_output=True
+            ).returncode
+    if not (folder / ".dvc" / "config").exists():
+        write_text(folder / ".dvc" / "config", DVC_CONFIG + "    no_scm = true\n" * (not has_git))
+    _add_lines(folder / ".dvc" / ".gitignore", ("/config.local", "/tmp", "/cache"))
+    _add_lines(folder / ".dvcignore", ("__pycache__/",))
+    _add_lines(folder / ".gitignore", IGNORED)
+    write_text(layout.params, TEMPLATE.read_text(encoding="utf-8"))
+    sync(Params(layout))

@@ -1,0 +1,133 @@
+"""From a method in params.yaml to a registered model."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+from pipeline.datasets.base import Description
+from pipeline.errors import HarError, unknown
+from pipeline.experiments.definition import written_out
+from pipeline.experiments.distributed.cluster import Cluster
+from pipeline.experiments.distributed.tasks import compute_cells
+from pipeline.experiments.final import final_cell, held_out_study
+from pipeline.experiments.results import StudyResult
+from pipeline.experiments.run import outline, run_study
+from pipeline.experiments.store import CellStore
+from pipeline.experiments.study import Study, plan_study
+from pipeline.experiments.sweeps.results import read_sweep
+from pipeline.files import atomic_folder, digest, write_json
+from pipeline.project.data import windowed
+from pipeline.project.experiments import load_study, load_sweep
+from pipeline.project.params import SAFE_NAME, Params
+from pipeline.tracking.connection import Connection
+from pipeline.tracking.pyfunc import write_model
+from pipeline.tracking.recorder import Recorder
+from pipeline.tracking.registry import register
+from pipeline.tracking.runs import Runs
+from pipeline.tracking.studies import open_runs
+
+DEFAULT_METHOD = "recommended"
+
+
+@dataclass(frozen=True)
+class Trained:
+    name: str
+    folder: Path
+    version: str  # in MLflow's registry
+    held_out: StudyResult
+    scores: dict[str, float]  # of the same method, on data that it was not fitted on
+
+
+def _find_method(params: Params, dataset: str, wanted: str) -> tuple[str, str]:
+    names = [
+        f"{study}/{method}"
+        for study in params.names("study")
+        for _, method, _ in written_out(params.study(study, dataset))
+    ]
+    found = [name for name in names if wanted in (name, name.partition("/")[2])]
+    if len(found) > 1:
+        raise HarError(
+            f"--method: several studies have '{wanted}'. Choose from {', '.join(found)}."
+        )
+    if not found:
+        raise HarError(f"--method: {unknown('method', wanted, names)}")
+    study, _, method = found[0].partition("/")
+    return study, method
+
+
+def _winner(params: Params, name: str, dataset: str, description: Description) -> Study:
+    """Held out as the sweep was, so that its scores are of people whom the search never saw."""
+    result = read_sweep(params.layout.sweep(name, dataset))
+    if result.best is None:
+        raise HarError(
+            f"The sweep {name} has no winner on {dataset}. List it under its `datasets`."
+        )
+    sweep = load_sweep(params, name, dataset, description)
+    study = replace(sweep, default=result.best_settings).comparison({"winner": {}})
+    alone = {p: s.model_copy(update={"max_subjects": 1}) for p, s in study.protocols.items()}
+    return replace(study, protocols=alone)
+
+
+def train(
+    params: Params,
+    dataset: str,
+    method: str | None = None,
+    sweep: str | None = None,
+    name: str | None = None,
+) -> Trained:
+    if method and sweep:
+        raise HarError("Give --method or --sweep, and not both.")
+    if name is not None and not SAFE_NAME.fullmatch(name):
+        raise HarError(f"--name: use only letters, digits, _ and -, not '{name}'.")
+    if sweep:
+        data = windowed(params, dataset, params.sweep(sweep, dataset).window)
+        study = _winner(params, sweep, dataset, data.manifest.description)
+    else:
+        owner, method = _find_method(params, dataset, method or DEFAULT_METHOD)
+        data = windowed(params, dataset, params.study(owner, dataset).window)
+        study = held_out_study(
+            load_study(params, owner, dataset, data.manifest.description), method
+        )
+    layout, plan = params.layout, plan_study(study, data)
+    if not plan.cells:
+        raise HarError(f"{dataset} leaves nothing to hold out. {' '.join(plan.notes)}")
+    store = CellStore(layout.cells)
+    with Cluster(params.compute, params.plug_ins()) as cluster:
+        started = outline(study, plan, data, params.budget, layout.commit())
+        held_out = run_study(study, plan, started, data, store, cluster)
+        final = final_cell(study, held_out, data)
+        for key, files in compute_cells(
+            [final] * (final.key not in store), data, cluster, "all data"
+        ):
+            store.put(key, files)
+    name = name or f"{dataset}-{sweep or method}"
+    return _keep(params, name, store.model(final.key), held_out)
+
+
+def _keep(params: Params, name: str, saved: Path, held_out: StudyResult) -> Trained:
+    first = held_out.cells[0]
+    decoder = next(iter(first.counts))
+    scores, settings = (
+        held_out.metrics(held_out.cells, decoder),
+        held_out.decoders[decoder].settings,
+    )
+    folder = params.layout.model(name)
+    with atomic_folder(folder) as scratch:
+        write_model(scratch, saved, held_out.description, settings)
+        facts = {"dataset": held_out.dataset, "protocol": first.protocol, "budget": held_out.budget}
+        write_json(scratch / "held_out.json", facts | {"scores": scores})
+    versions = []
+
+    def job(runs: Runs) -> None:
+        versions.append(register(runs, name, saved, held_out, settings, scores))
+
+    connection, family = (
+        Connection(params.layout.root),
+        digest([saved.parent.name, held_out.key, name]),
+    )
+    named = held_out.model_copy(update={"study": name})
+    with Recorder(
+        connection, partial(open_runs, connection, named, family), "`har train` again"
+    ) as recorder:
+        recorder.finish(job, params.compute.mlflow_wait_seconds)
+    return Trained(name, folder, versions[0], held_out, scores)

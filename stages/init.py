@@ -1,0 +1,13 @@
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Make a DVC project that runs every study, with no checkout of this package."""
+    from pipeline.project.scaffold import init_project
+
+    init_project(folder)
+    print(f"Made a project. Next:\n  cd {shlex.quote(str(folder))}\n  dvc repro")

@@ -1,0 +1,30 @@
+from typing import Annotated
+
+import typer
+
+from stages.common import load_params
+
+
+def command(
+    dataset: Annotated[
+        str | None, typer.Argument(help="Left out, the first in params.yaml.")
+    ] = None,
+    method: Annotated[
+        str | None, typer.Option(help="NAME or STUDY/NAME.", show_default="recommended")
+    ] = None,
+    sweep: Annotated[str | None, typer.Option(help="Use this sweep's winner instead.")] = None,
+    name: Annotated[
+        str | None, typer.Option(help="For the model's folder and the registry.")
+    ] = None,
+) -> None:
+    """Fit a method on all of a dataset, and register it with its held-out scores."""
+    from pipeline.project.training import train
+    from pipeline.report.tables import provenance
+
+    params = load_params()
+    model = train(params, dataset or params.datasets[0], method, sweep, name)
+    macro_f, accuracy = (100 * model.scores[metric] for metric in ("macro_f", "accuracy"))
+    print(f"Held out: macro F {macro_f:.1f}, accuracy {accuracy:.1f}.")
+    print(f"  {provenance(model.held_out, list(model.held_out.cells))}")
+    print(f"Saved in {model.folder}, and registered as models:/{model.name}/{model.version}.")
+    print(f"Next: har predict {model.name} FILE")

@@ -1,0 +1,124 @@
+"""A lab's project, made by `har init`, as docs/own-data.md and docs/extending.md describe it."""
+
+import json
+import re
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from pipeline import api
+from pipeline.code_graph import SOURCE_ROOT
+from pipeline.tracking.connection import Connection, import_mlflow
+from pipeline.yaml_text import parse_value
+from tests.support import generated, lab
+from tests.support.project import Project
+
+pytestmark = pytest.mark.slow
+
+
+def example(page, number=0):
+    text = (SOURCE_ROOT / "docs" / page).read_text()
+    return parse_value(re.findall(r"```yaml\n(.*?)```", text, re.DOTALL)[number])
+
+
+@pytest.fixture(scope="module")
+def project(tmp_path_factory):
+    parent = Project(tmp_path_factory.mktemp("labs"))
+    project = Project(parent.root / "données du labo")
+    lab.write_folder(project.root / "recordings")
+    for recording in generated.recordings(subjects=3):
+        (project.root / "arrays").mkdir(exist_ok=True)
+        names = np.array(recording.classes)[recording.labels]
+        np.savez(project.root / "arrays" / recording.name, signal=recording.signal, labels=names)
+    parent.run("har", "init", project.root)
+    shutil.copytree(SOURCE_ROOT / "examples", project.root / "examples")
+
+    # To be quick, one shipped study and one sweep stand for all, with few of their methods.
+    params = project.params | example("own-data.md")
+    study, sweep = params["study"]["ha2016"], params["sweep"]["cnn_kernels"]
+    gru = example("extending.md", 0)["study"]["ha2016"]["methods"]["gru"]
+    study["methods"] = {"cnn_2d": study["methods"]["cnn_2d"], "gru": gru}
+    sweep |= {"trials": 2, "method": gru | {"training": {"epochs": 2}}, "space": {"hidden": [4, 8]}}
+    params["ingest"] |= example("extending.md", 1)["ingest"]
+    project.write_params(params | {"study": {"ha2016": study}, "sweep": {"size": sweep}})
+    project.run("har", "sync")
+    project.plan_before = project.run("har", "plan")
+    project.run("dvc", "repro")
+    return project
+
+
+def stale(project):
+    return set(json.loads(project.run("dvc", "status", "--json")))
+
+
+def test_a_folder_of_csv_files_reaches_a_report(project):
+    pooled = [r for r in project.scores() if (r["fold"], r["metric"]) == ("all", "accuracy")]
+    assert {(row["dataset"], row["method"]) for row in pooled} == {
+        ("lab", "cnn_2d"),
+        ("lab", "gru"),
+    }
+    assert all(float(row["value"]) > 0.7 for row in pooled)
+    assert "Data: lab" in (project.root / "results/report.html").read_text()
+    assert str(SOURCE_ROOT) not in (project.root / "dvc.yaml").read_text()
+
+
+def test_plan_counts_what_is_stored(project):
+    assert re.search(r"ha2016 +lab +2 +0 +0m [1-9]", project.plan_before)
+    assert [(work.total, work.stored, work.seconds) for work in api.plan(project.root)] == [
+        *[(1, 1, 0)] * 2,
+        (2, 2, 0),
+    ]
+
+
+def test_editing_a_recording_or_an_own_model_makes_results_stale(project):
+    assert not stale(project)
+    for path, expected in [
+        ("recordings/subject1.csv", {"ingest@lab"}),
+        ("examples/gru.py", {"study_ha2016@lab", "sweep_size@lab"}),
+    ]:
+        before = (project.root / path).read_text()
+        (project.root / path).write_text(f"{before}# edited\n")
+        assert stale(project) == expected
+        if "gru" in path:
+            assert re.search(r"ha2016 +lab +2 +1 ", project.run("har", "plan"))
+        (project.root / path).write_text(before)
+
+
+def test_an_own_reader_joins_as_any_dataset(project):
+    profile = json.loads(project.run("har", "inspect", "arrays", "--json"))
+    assert (profile["samples"], len(profile["subjects"])) == (3 * 1440, 3)
+    assert "3 recordings" in project.run("har", "ingest", "arrays")
+
+
+def test_a_trained_model_is_registered_and_labels_a_file_anywhere(project, tmp_path):
+    assert "models:/mine/1" in project.run("har", "train", "--method", "gru", "--name", "mine")
+    assert "models:/mine/2" in project.run("har", "train", "--sweep", "size", "--name", "mine")
+    version = Connection(project.root).client().get_model_version("mine", "1")
+    (held_out,) = [
+        r
+        for r in project.scores()
+        if (r["method"], r["fold"], r["metric"]) == ("gru", "all", "macro_f")
+    ]
+    assert float(version.tags["held_out_macro_f"]) == pytest.approx(
+        float(held_out["value"]), abs=1e-4
+    )
+
+    recording = project.root / "recordings/subject2.csv"
+    project.run("har", "predict", "models:/mine/1", recording, "--timeline")
+    labels = project.root / "predictions/subject2.labels.csv"
+    assert json.loads(project.run("har", "score", recording, labels, "--json"))["accuracy"] > 0.7
+    frame = pd.read_csv(recording).drop(columns=["time", "activity"])
+    served = import_mlflow().pyfunc.load_model("models:/mine/1").predict(frame)
+    assert served["label"].tolist() == pd.read_csv(labels)["label"].tolist()
+
+    elsewhere = Project(tmp_path)
+    shutil.copytree(project.root / "models/mine", tmp_path / "copy")
+    elsewhere.run("har", "predict", "copy", recording)
+    assert (tmp_path / "predictions/subject2.segments.csv").is_file()
+
+
+def test_init_replaces_nothing(project):
+    with pytest.raises(api.HarError, match="exists already"):
+        api.init(project.root)
