@@ -107,10 +107,9 @@ def predict_file(
     channels = _match(table, description.channels, renamed or {})
     listed = {"label": False, "channels": [table.headings[column] for column in channels]}
     roles = find_columns(table, options.model_copy(update=listed), findings).roles
-    if "time" not in roles and not (options.rate_hz or options.file_rate_hz):
-        findings.add(
-            f"There is no time column, so the model's {description.rate_hz:g} Hz was assumed."
-        )
+    timed = "time" in roles and len(set(table.samples[roles["time"]])) > 1
+    if not (timed or options.rate_hz or options.file_rate_hz):
+        findings.add(f"no times give a rate, so the model's {description.rate_hz:g} Hz was assumed")
         options = options.model_copy(update={"rate_hz": description.rate_hz})
     rows = read_rows(table, Columns(roles, channels), options, vocabularies(findings), findings)
     _check_range(labeller, rows.signal, findings)

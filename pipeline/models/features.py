@@ -49,8 +49,8 @@ class Statistics(nn.Module):
         self.spectrum = Spectrum(length)
         self.ranks = [round(share * (length - 1)) for share in (0, 0.1, 0.25, 0.5, 0.75, 0.9, 1)]
         bins = np.arange(length // 2 + 1)
-        # Bands widen with frequency, as most of a body's motion is slow.
-        edges = np.linspace(0, 1, self.BANDS + 1) ** 2 * len(bins)
+        # Bands widen with frequency, as most motion is slow. Bin 0 holds only rounding noise.
+        edges = 1 + np.linspace(0, 1, self.BANDS + 1) ** 2 * (len(bins) - 1)
         bands = (edges[:-1, None] <= bins) & (bins < edges[1:, None])
         self.register_buffer("bands", torch.from_numpy(bands).float(), persistent=False)
 

@@ -56,9 +56,12 @@ def test_a_killed_driver(project, undisturbed, kind):
     with midway(project, kind) as process:
         children = psutil.Process(process.pid).children(recursive=True)
         process.kill()
-        wait_until(lambda: not alive(children))
     before = stored(project, kind)
-    project.run("har", kind, "job", "lab")
+    try:
+        project.run("har", kind, "job", "lab")
+    finally:
+        for orphan in alive(children):  # Ray's agents take a minute to notice
+            orphan.kill()
     assert_nothing_was_lost(project, undisturbed, kind, before)
 
 

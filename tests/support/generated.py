@@ -51,7 +51,7 @@ def windowed(parts=None, window=WINDOW, **changes):
         )
         for r in parts
     )
-    signal = np.concatenate([r.signal for r in parts])
+    signal = np.concatenate([r.signal for r in parts], dtype=np.float32)
     labels = np.concatenate([r.labels for r in parts])
     manifest = Manifest(
         name="generated",

@@ -52,6 +52,8 @@ class Halving(FIFOScheduler):
         self._asha.on_trial_remove(None, stand_in)  # type: ignore[arg-type]
 
     def on_trial_add(self, tune_controller: Any, trial: Any) -> None:
+        if trial.trial_id in self._judges:  # it is starting again, and must meet the same rivals
+            return
         judge = deepcopy(self._asha) if self._repeatable else self._asha
         stand_in: Any = SimpleNamespace(trial_id=trial.config["number"])
         judge.on_trial_add(tune_controller, stand_in)
