@@ -90,8 +90,8 @@ def ray_nodes(hidden):
         ]
         hide = 'while [ "$1" != -- ]; do mount -t tmpfs tmpfs "$1" || exit; shift; done'
         hide += '; shift; exec "$@"'
-        worker = ["unshare", "-m", "sh", "-c", hide, "sh", *map(str, hidden), "--", *start]
-        worker += [f"--address={address}", "--num-cpus=1", "--num-gpus=1"]
+        worker = ["unshare", "-m", "sh", "-c", hide, "sh", *map(str, hidden), "--"]
+        worker += [sys.executable, "-P", str(Path(__file__).with_name("worker_node.py")), address]
         for name, command in {"head": [*start, "--head", *head], "a": worker, "b": worker}.items():
             log = folder / f"{name}.log"
             process = stack.enter_context(

@@ -5,6 +5,7 @@ Import this only once Ray's environment is prepared.
 
 import json
 import time
+from collections import Counter
 from collections.abc import Callable
 from copy import deepcopy
 from pathlib import Path
@@ -25,6 +26,11 @@ def progress_report(curve: list[dict[str, float]]) -> dict[str, Any]:
     return {"check": len(curve), OBJECTIVE: max((point[OBJECTIVE] for point in curve), default=0)}
 
 
+def _stand_in(number: int) -> Any:
+    """ASHA reads only a trial's id, and ours must be the same in every run."""
+    return SimpleNamespace(trial_id=number)
+
+
 class Halving(FIFOScheduler):
     """ASHA. In a repeatable sweep, each trial meets only the rivals that its settings drew on."""
 
@@ -42,31 +48,29 @@ class Halving(FIFOScheduler):
             grace_period=settings.grace_checks,
             reduction_factor=settings.reduction,
         )
-        self._judges: dict[str, Any] = {}
+        self._judges: dict[int, Any] = {}
 
     def learn(self, trial: Trial) -> None:
-        stand_in: Any = SimpleNamespace(trial_id=trial.number)
-        self._asha.on_trial_add(None, stand_in)  # type: ignore[arg-type]
+        asha: Any = self._asha
+        asha.on_trial_add(None, _stand_in(trial.number))
         for checks in range(1, len(trial.curve) + 1):
-            self._asha.on_trial_result(None, stand_in, progress_report(trial.curve[:checks]))  # type: ignore[arg-type]
-        self._asha.on_trial_remove(None, stand_in)  # type: ignore[arg-type]
+            asha.on_trial_result(
+                None, _stand_in(trial.number), progress_report(trial.curve[:checks])
+            )
+        asha.on_trial_remove(None, _stand_in(trial.number))
+        self._judges.pop(trial.number, None)
 
     def on_trial_add(self, tune_controller: Any, trial: Any) -> None:
-        if trial.trial_id in self._judges:  # it is starting again, and must meet the same rivals
-            return
-        judge = deepcopy(self._asha) if self._repeatable else self._asha
-        stand_in: Any = SimpleNamespace(trial_id=trial.config["number"])
-        judge.on_trial_add(tune_controller, stand_in)
-        self._judges[trial.trial_id] = judge, stand_in
+        number = trial.config["number"]
+        if number not in self._judges:  # a trial that starts again meets the same rivals
+            self._judges[number] = deepcopy(self._asha) if self._repeatable else self._asha
+            self._judges[number].on_trial_add(tune_controller, _stand_in(number))
 
     def on_trial_result(self, tune_controller: Any, trial: Any, result: dict[str, Any]) -> str:
         if not self._active or result["state"] != "pruned" or result["check"] >= self._checks:
             return self.CONTINUE
-        judge, stand_in = self._judges[trial.trial_id]
-        return judge.on_trial_result(tune_controller, stand_in, result)
-
-    def on_trial_complete(self, tune_controller: Any, trial: Any, result: Any) -> None:
-        self._judges.pop(trial.trial_id, None)
+        number = trial.config["number"]
+        return self._judges[number].on_trial_result(tune_controller, _stand_in(number), result)
 
 
 class Search(OptunaSearch):
@@ -78,6 +82,7 @@ class Search(OptunaSearch):
         stored: dict[int, Trial],
         halving: Halving,
         on_end: Callable[[Trial], None],
+        retries: int,
     ) -> None:
         optuna.logging.set_verbosity(optuna.logging.ERROR)
         second = sweep.settings.second_objective
@@ -89,14 +94,20 @@ class Search(OptunaSearch):
         self._sweep, self._halving, self._on_end = sweep, halving, on_end
         self.ended = dict(stored)
         self._asked = 0
+        self._failure: OSError | None = None
         self._untold: list[int] = []
         self._running: dict[str, dict[str, Any]] = {}
+        self._retries, self._losses = retries, Counter[int]()
+        self._lost: list[dict[str, Any]] = []
         self._started = time.monotonic()
 
     def _define(self, trial: Any) -> None:
         self._params = self._sweep.space.suggest(trial)
 
     def suggest(self, trial_id: str) -> Any:
+        self.raise_any_failure()
+        if self._lost:
+            return self._launch(trial_id, self._lost.pop())
         settings = self._sweep.settings
         study: Any = self._ot_study
         while self._asked < settings.trials:
@@ -118,9 +129,12 @@ class Search(OptunaSearch):
             self._asked += 1
             self._untold.append(number)
             if number not in self.ended:
-                self._running[trial_id] = {"number": number, "params": self._params}
-                return {"number": number, "params": json.dumps(self._params)}
-        return self.FINISHED
+                return self._launch(trial_id, {"number": number, "params": self._params})
+        return None if self._running else self.FINISHED
+
+    def _launch(self, trial_id: str, trial: dict[str, Any]) -> dict[str, Any]:
+        self._running[trial_id] = trial
+        return {"number": trial["number"], "params": json.dumps(trial["params"])}
 
     def _tell(self, last: int) -> None:
         """Pass on, in order, the ended trials up to `last`."""
@@ -142,11 +156,24 @@ class Search(OptunaSearch):
         """Optuna hears of a trial only through `_tell`."""
 
     def on_trial_complete(self, trial_id: str, result: Any = None, error: bool = False) -> None:
+        launched = self._running.pop(trial_id)
+        # Tune retries a trial whose worker dies while it runs, but not while it is being set up.
+        if error and self._losses[launched["number"]] < self._retries:
+            self._losses[launched["number"]] += 1
+            self._lost.append(launched)
+            return
         lost = {"state": "failed", "error": "its worker died on every try"}
         facts = lost if error or not result else json.loads(result["trial"])
-        trial = Trial.model_validate(self._running.pop(trial_id) | facts)
+        trial = Trial.model_validate(launched | facts)
         self.ended[trial.number] = trial
-        self._on_end(trial)
+        try:
+            self._on_end(trial)
+        except OSError as error:  # raised here, Tune would blame the trial and go on
+            self._failure = error
+
+    def raise_any_failure(self) -> None:
+        if self._failure is not None:
+            raise self._failure
 
     def __getstate__(self) -> dict[str, Any]:
         """Tune's own snapshots are never read: the stored trials are the whole state."""

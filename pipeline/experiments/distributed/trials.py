@@ -11,7 +11,6 @@ from typing import Any
 
 import torch
 
-from pipeline.errors import HarError
 from pipeline.experiments.distributed.cluster import Cluster
 from pipeline.experiments.distributed.embedded import environment
 from pipeline.experiments.distributed.tasks import cause_of, this_node
@@ -134,10 +133,11 @@ def _tune(
         checkpoint_seconds=compute.checkpoint_seconds if can_checkpoint else None,
     )
     halving = Halving(sweep)
+    searcher = Search(sweep, stored, halving, on_end, compute.retries)
     tune_config = tune.TuneConfig(
-        search_alg=Search(sweep, stored, halving, on_end),
+        search_alg=searcher,
         scheduler=halving,
-        num_samples=sweep.settings.trials - len(stored),
+        num_samples=-1,  # the searcher says when it has finished
         reuse_actors=True,
         trial_dirname_creator=lambda trial: trial.trial_id,
     )
@@ -151,12 +151,5 @@ def _tune(
     pending = {"TUNE_MAX_PENDING_TRIALS_PG": str(sweep.settings.concurrency)}
     sized = tune.with_resources(trainable, {"cpu": cpus, "gpu": gpus})
     with environment(TUNE_ENVIRONMENT | pending):
-        try:
-            tune.Tuner(sized, tune_config=tune_config, run_config=run_config).fit()
-        except tune.TuneError as error:
-            cause: BaseException = error
-            while (earlier := cause.__cause__ or cause.__context__) is not None:
-                cause = earlier
-            if isinstance(cause, OSError | HarError):
-                raise cause from None
-            raise
+        tune.Tuner(sized, tune_config=tune_config, run_config=run_config).fit()
+    searcher.raise_any_failure()
