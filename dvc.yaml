@@ -445,6 +445,7 @@ stages:
       - pipeline/models/mlp.py
       - pipeline/models/neighbours.py
       - pipeline/models/qda.py
+      - pipeline/models/quick_layers.py
       - pipeline/models/yang_cnn.py
       - pipeline/models/yao_fcn.py
       - pipeline/progress.py
@@ -713,6 +714,7 @@ stages:
       - pipeline/models/base.py
       - pipeline/models/catalog.py
       - pipeline/models/features.py
+      - pipeline/models/quick_layers.py
       - pipeline/models/yao_fcn.py
       - pipeline/progress.py
       - pipeline/project/experiments.py

@@ -18,7 +18,7 @@ def _forward(emissions: np.ndarray, transitions: np.ndarray, start: np.ndarray) 
     Chunks advance side by side, each from a guess. A chunk whose true beginning differs is done
     again until it meets its earlier scores, which is soon: a chain forgets where it began.
     """
-    scores = np.full_like(emissions, np.inf)
+    scores = np.full(emissions.shape, np.inf)
     entering = np.zeros(emissions.shape[1:])
     entering[:, 0] = start
 
@@ -73,8 +73,10 @@ def viterbi(emissions: np.ndarray, transitions: np.ndarray, start: np.ndarray) -
     """The exact best path. All are logarithms, and emissions are (steps, states)."""
     count, states = emissions.shape
     length = math.isqrt(count - 1) + 1
-    padded = np.pad(emissions.astype(np.float64, copy=False), ((0, -count % length), (0, 0)))
-    chunked = np.ascontiguousarray(padded.reshape(-1, length, states).transpose(1, 2, 0))
+    chunked = np.zeros((length, states, -(-count // length)), emissions.dtype)
+    for step in range(length):
+        rows = emissions[step::length]
+        chunked[step, :, : len(rows)] = rows.T
     path = _backward(_forward(chunked, transitions, start), transitions, (count - 1) % length)
     return path.T.ravel()[:count]
 
@@ -99,8 +101,9 @@ class Viterbi(Decoder):
             leave = (1 - stay[:, None]) / max(1, len(stay) - 1)
             transitions = np.where(np.eye(len(stay), dtype=bool), stay, leave)
         # A posterior over its prior is a likelihood, up to a factor that all classes share.
-        emissions = np.log(np.maximum(evidence.probabilities, MIN_PROBABILITY)) - np.log(
-            context.priors
-        )
-        path = viterbi(self.weight * emissions, np.log(transitions), np.log(context.priors))
+        emissions = np.maximum(evidence.probabilities, MIN_PROBABILITY)
+        np.log(emissions, out=emissions)
+        emissions -= np.log(context.priors)
+        emissions *= self.weight
+        path = viterbi(emissions, np.log(transitions), np.log(context.priors))
         return path[nearest_window(evidence, np.arange(samples))]

@@ -6,6 +6,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from pipeline.models.base import DenseNetwork, Network, Shape, pooled
+from pipeline.models.quick_layers import QuickDropout, running_max
 
 
 class Fcn(DenseNetwork):
@@ -46,16 +47,17 @@ class FcnModule(nn.Module):
         super().__init__()
         self.pool = config.pool
         self.convolutions = _convolutions(config.blocks, config.maps)
-        self.dropout = nn.Dropout(config.dropout)
+        self.dropout = QuickDropout(config.dropout)
         # A convolution that spans all D channels and one sample.
         self.output = nn.Linear(len(shape.channels) * config.maps, shape.classes)
 
     def forward(self, signal: Tensor) -> Tensor:
-        maps = signal[:, None]  # (batch, 1, time, D)
+        maps = signal[..., None]  # (batch, time, D, 1)
         for convolution in self.convolutions:
-            maps = functional.max_pool2d(convolution(maps), (self.pool, 1), 1, (self.pool // 2, 0))
-            maps = maps[:, :, 1 - self.pool % 2 :].relu()  # (batch, 32, time, D)
-        return self.output(self.dropout(maps.permute(0, 2, 3, 1).flatten(2)))
+            maps = convolution(maps.permute(0, 3, 1, 2)).permute(0, 2, 3, 1).relu()
+            maps = functional.pad(maps, (0, 0, 0, 0, (self.pool - 1) // 2, self.pool // 2))
+            maps = running_max(maps, self.pool)  # (batch, time, D, 32)
+        return self.output(self.dropout(maps.flatten(2)))
 
 
 class BlockCnnModule(nn.Module):

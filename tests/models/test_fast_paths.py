@@ -12,6 +12,7 @@ from benchmarks import plain
 from pipeline.experiments.cell import Cell, run_cell
 from pipeline.models.base import Shape
 from pipeline.models.ha_cnn import HaCnn
+from pipeline.models.quick_layers import QuickDropout, running_max
 from pipeline.models.yang_cnn import YangCnn
 from pipeline.models.yao_fcn import Fcn
 from pipeline.protocols.base import Splitting
@@ -111,3 +112,22 @@ def test_the_precision_is_obeyed_and_recorded(precision):
     files = run_cell(Cell((method,), unseen_subject(data, Splitting())[0], 0), data)
     assert json.loads(files["cell.json"])["precision"] == precision
     assert np.load(io.BytesIO(files["evidence.npz"]))["probabilities"].dtype == np.float32
+
+
+@pytest.mark.parametrize("share", [0, 0.1, 0.5])
+def test_quick_dropout_drops_its_share_and_scales_the_rest(share):
+    torch.manual_seed(0)
+    values = torch.ones(50_001, 4, requires_grad=True)
+    dropped = QuickDropout(share)(values)
+    assert (dropped == 0).float().mean(0).tolist() == pytest.approx([share] * 4, abs=0.01)
+    assert dropped.max().item() == pytest.approx(1 / (1 - share))
+    torch.testing.assert_close(torch.autograd.grad(dropped.sum(), values)[0], dropped)
+
+
+@pytest.mark.parametrize("size", [1, 2, 3, 4, 7])
+def test_the_running_max_equals_max_pooling_even_on_ties(size):
+    maps = torch.randint(3, (2, 20, 5)).float().requires_grad_()
+    stock = torch.nn.functional.max_pool1d(maps.transpose(1, 2), size, 1).transpose(1, 2)
+    ours, weights = running_max(maps, size), torch.randn(stock.shape)
+    torch.testing.assert_close(ours, stock)
+    torch.testing.assert_close(*(torch.autograd.grad(y, maps, weights) for y in (ours, stock)))
