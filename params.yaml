@@ -44,7 +44,7 @@ study:
       protocols: {hand_gesture: [unseen_repetition], opportunity: [fixed_split], default: [unseen_subject]}
       training:
         quick: {max_steps: 200, checks: 2, learning_rate: 0.003, validation_windows: 600}
-        workstation: {max_steps: 1200, checks: 4, learning_rate: 0.003}
+        workstation: {max_steps: 1500, checks: 5, learning_rate: 0.003}
         paper:
           {optimiser: sgd, epochs: 8, checks: 8, batch_size: 12, learning_rate: 0.01,
            weight_decay: 5.0e-4, schedule: drop, drop_after: 0.375}

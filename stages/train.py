@@ -9,9 +9,7 @@ def command(
     dataset: Annotated[
         str | None, typer.Argument(help="Left out, the first in params.yaml.")
     ] = None,
-    method: Annotated[
-        str | None, typer.Option(help="NAME or STUDY/NAME.", show_default="recommended")
-    ] = None,
+    method: Annotated[str | None, typer.Option(help="NAME or STUDY/NAME.")] = None,
     sweep: Annotated[str | None, typer.Option(help="Use this sweep's winner instead.")] = None,
     name: Annotated[
         str | None, typer.Option(help="For the model's folder and the registry.")

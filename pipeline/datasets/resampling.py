@@ -43,13 +43,13 @@ def rounded_rate(rate_hz: float) -> float:
 
 def fill_missing(signal: np.ndarray, times: np.ndarray | None = None) -> int:
     """Interpolate NaNs in place, within each channel that has any value. Returns their count."""
-    missing = np.isnan(signal)
-    times = np.arange(len(signal)) if times is None else times
-    for channel in np.flatnonzero(missing.any(0)):
-        gone = missing[:, channel]
+    times, count = np.arange(len(signal)) if times is None else times, 0
+    for channel in np.flatnonzero(np.isnan(np.einsum("sc->c", signal))):
+        values = signal[:, channel].copy()
+        count += int((gone := np.isnan(values)).sum())
         if not gone.all():
-            signal[gone, channel] = np.interp(times[gone], times[~gone], signal[~gone, channel])
-    return int(np.count_nonzero(missing))
+            signal[gone, channel] = np.interp(times[gone], times[~gone], values[~gone])
+    return count
 
 
 def without_copies(times: np.ndarray, signal: np.ndarray, rows: np.ndarray) -> np.ndarray:

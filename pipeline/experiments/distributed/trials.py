@@ -46,6 +46,7 @@ def _trial(
     from pipeline.experiments.distributed.steering import progress_report
 
     torch.set_num_threads(threads)
+    logging.getLogger("ray.train").setLevel(logging.WARNING)  # it announces every checkpoint
     started = saved = time.time()
     resume_from = {}
     if (previous := tune.get_checkpoint()) is not None:
