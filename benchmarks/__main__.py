@@ -8,7 +8,7 @@ from pathlib import Path
 import torch
 from threadpoolctl import threadpool_limits
 
-from benchmarks import driver, ingest, kernels, runs
+from benchmarks import driver, ingest, kernels, precision, predict, runs
 from pipeline.errors import unknown
 from pipeline.files import write_json
 
@@ -22,7 +22,12 @@ TRAINING = (
 OTHERS = (
     *(kernels.label_windows, kernels.label_dense, kernels.decode_growth, runs.sweep, runs.study),
     *(ingest.read_text, ingest.ingest_text, ingest.ingest_growth),
-    *(driver.driver_cells, driver.driver_trials),
+    *(
+        driver.driver_cells,
+        driver.driver_trials,
+        precision.precision_effect,
+        predict.predict_growth,
+    ),
 )
 BENCHMARKS = {
     **{work.__name__: partial(work, "auto") for work in TRAINING},

@@ -76,13 +76,13 @@ def _data_stages(params: Params) -> dict[str, Stage]:
                 *inputs,
                 *_code(params, "stages.ingest", *own_readers, *readers),
             ],
-            "params": ["ingest"],
+            "params": params.present("budget", "ingest"),
             "outs": [_kept("data/recordings/${item}")],
         },
         "window": {
             "cmd": "har window ${item}",
             "deps": ["data/recordings/${item}", *_code(params, "stages.window")],
-            "params": ["budget", "window"],
+            "params": params.present("budget", "window"),
             "outs": [_kept("data/windows/${item}")],
         },
     }
@@ -95,7 +95,7 @@ def _experiment_stage(params: Params, section: str, name: str) -> Stage:
     return {
         "cmd": f"har {section} {name} ${{item}}",
         "deps": [f"data/windows/${{item}}/${{{section}.{name}.window}}", *code],
-        "params": ["budget", "precision", f"{section}.{name}"],
+        "params": [*params.present("budget", "precision"), f"{section}.{name}"],
         "outs": [f"results/{folder}/{name}/${{item}}"],
     }
 
@@ -110,7 +110,7 @@ def _report_stage(params: Params) -> Stage:
     return {
         "cmd": "har report",
         "deps": ["data/recordings", *inputs, *assets, *_code(params, "stages.report")],
-        "params": ["datasets", "budget"],
+        "params": params.present("datasets", "budget"),
         "outs": ["results/report.html", "results/scores.csv", "results/tables"],
         "metrics": ["results/metrics.json"],
         "plots": [

@@ -74,6 +74,10 @@ class Params:
             if name not in self.known_datasets:
                 raise SettingError(key, unknown("dataset", name, self.known_datasets))
 
+    def present(self, *keys: str) -> list[str]:
+        """Those that the file holds, as DVC refuses to depend on a key that is absent."""
+        return [key for key in keys if key in self._sections.model_fields_set]
+
     def names(self, section: str) -> list[str]:
         return [name for name, entry in (getattr(self._sections, section) or {}).items() if entry]
 
