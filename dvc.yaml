@@ -13,16 +13,7 @@ stages:
       - pipeline/datasets/catalog.py
       - pipeline/datasets/download.py
       - pipeline/datasets/fetch.py
-      - pipeline/datasets/published/daphnet.py
-      - pipeline/datasets/published/hand_gesture.py
-      - pipeline/datasets/published/hospital.py
-      - pipeline/datasets/published/matlab.py
-      - pipeline/datasets/published/mhealth.py
-      - pipeline/datasets/published/numeric_text.py
-      - pipeline/datasets/published/opportunity.py
-      - pipeline/datasets/published/skoda.py
-      - pipeline/datasets/published/watch.py
-      - pipeline/datasets/published/wisdm.py
+      - pipeline/datasets/published
       - pipeline/datasets/resampling.py
       - pipeline/datasets/tables/encoding.py
       - pipeline/errors.py
@@ -50,38 +41,7 @@ stages:
       - data/raw/${item}
       - pipeline/code_graph.py
       - pipeline/config.py
-      - pipeline/datasets/archives.py
-      - pipeline/datasets/base.py
-      - pipeline/datasets/catalog.py
-      - pipeline/datasets/download.py
-      - pipeline/datasets/fetch.py
-      - pipeline/datasets/ingest.py
-      - pipeline/datasets/own/clock.py
-      - pipeline/datasets/own/columns.py
-      - pipeline/datasets/own/dataset.py
-      - pipeline/datasets/own/intervals.py
-      - pipeline/datasets/own/options.py
-      - pipeline/datasets/own/rows.py
-      - pipeline/datasets/profile.py
-      - pipeline/datasets/published/daphnet.py
-      - pipeline/datasets/published/hand_gesture.py
-      - pipeline/datasets/published/hospital.py
-      - pipeline/datasets/published/matlab.py
-      - pipeline/datasets/published/mhealth.py
-      - pipeline/datasets/published/numeric_text.py
-      - pipeline/datasets/published/opportunity.py
-      - pipeline/datasets/published/skoda.py
-      - pipeline/datasets/published/watch.py
-      - pipeline/datasets/published/wisdm.py
-      - pipeline/datasets/resampling.py
-      - pipeline/datasets/store.py
-      - pipeline/datasets/tables/dates.py
-      - pipeline/datasets/tables/encoding.py
-      - pipeline/datasets/tables/layout.py
-      - pipeline/datasets/tables/names.py
-      - pipeline/datasets/tables/numbers.py
-      - pipeline/datasets/tables/table.py
-      - pipeline/datasets/tables/vocabulary.py
+      - pipeline/datasets
       - pipeline/errors.py
       - pipeline/experiments/definition.py
       - pipeline/experiments/distributed/settings.py
@@ -97,6 +57,7 @@ stages:
       - stages/common.py
       - stages/ingest.py
       params:
+      - budget
       - ingest
       outs:
       - data/recordings/${item}:
@@ -121,9 +82,7 @@ stages:
       - pipeline/project/layout.py
       - pipeline/project/params.py
       - pipeline/registry.py
-      - pipeline/windows/data.py
-      - pipeline/windows/shards.py
-      - pipeline/windows/windowing.py
+      - pipeline/windows
       - pipeline/yaml_text.py
       - stages/common.py
       - stages/window.py
@@ -144,10 +103,7 @@ stages:
       - pipeline/datasets/base.py
       - pipeline/datasets/catalog.py
       - pipeline/datasets/store.py
-      - pipeline/decoders/base.py
-      - pipeline/decoders/catalog.py
-      - pipeline/decoders/viterbi.py
-      - pipeline/decoders/voting.py
+      - pipeline/decoders
       - pipeline/errors.py
       - pipeline/experiments/cell.py
       - pipeline/experiments/definition.py
@@ -185,12 +141,7 @@ stages:
       - pipeline/project/layout.py
       - pipeline/project/params.py
       - pipeline/project/skipping.py
-      - pipeline/protocols/base.py
-      - pipeline/protocols/catalog.py
-      - pipeline/protocols/fixed.py
-      - pipeline/protocols/groups.py
-      - pipeline/protocols/random_windows.py
-      - pipeline/protocols/unseen.py
+      - pipeline/protocols
       - pipeline/registry.py
       - pipeline/spreadsheet.py
       - pipeline/tracking/connection.py
@@ -199,20 +150,8 @@ stages:
       - pipeline/tracking/recorder.py
       - pipeline/tracking/runs.py
       - pipeline/tracking/studies.py
-      - pipeline/training/examples.py
-      - pipeline/training/fit.py
-      - pipeline/training/frontend.py
-      - pipeline/training/hardware.py
-      - pipeline/training/loading.py
-      - pipeline/training/loop.py
-      - pipeline/training/method.py
-      - pipeline/training/parsing.py
-      - pipeline/training/predictor.py
-      - pipeline/training/saving.py
-      - pipeline/training/settings.py
-      - pipeline/windows/data.py
-      - pipeline/windows/shards.py
-      - pipeline/windows/windowing.py
+      - pipeline/training
+      - pipeline/windows
       - pipeline/yaml_text.py
       - stages/common.py
       - stages/study.py
@@ -233,10 +172,7 @@ stages:
       - pipeline/datasets/base.py
       - pipeline/datasets/catalog.py
       - pipeline/datasets/store.py
-      - pipeline/decoders/base.py
-      - pipeline/decoders/catalog.py
-      - pipeline/decoders/viterbi.py
-      - pipeline/decoders/voting.py
+      - pipeline/decoders
       - pipeline/errors.py
       - pipeline/experiments/cell.py
       - pipeline/experiments/definition.py
@@ -273,12 +209,7 @@ stages:
       - pipeline/project/layout.py
       - pipeline/project/params.py
       - pipeline/project/skipping.py
-      - pipeline/protocols/base.py
-      - pipeline/protocols/catalog.py
-      - pipeline/protocols/fixed.py
-      - pipeline/protocols/groups.py
-      - pipeline/protocols/random_windows.py
-      - pipeline/protocols/unseen.py
+      - pipeline/protocols
       - pipeline/registry.py
       - pipeline/spreadsheet.py
       - pipeline/tracking/connection.py
@@ -287,20 +218,8 @@ stages:
       - pipeline/tracking/recorder.py
       - pipeline/tracking/runs.py
       - pipeline/tracking/studies.py
-      - pipeline/training/examples.py
-      - pipeline/training/fit.py
-      - pipeline/training/frontend.py
-      - pipeline/training/hardware.py
-      - pipeline/training/loading.py
-      - pipeline/training/loop.py
-      - pipeline/training/method.py
-      - pipeline/training/parsing.py
-      - pipeline/training/predictor.py
-      - pipeline/training/saving.py
-      - pipeline/training/settings.py
-      - pipeline/windows/data.py
-      - pipeline/windows/shards.py
-      - pipeline/windows/windowing.py
+      - pipeline/training
+      - pipeline/windows
       - pipeline/yaml_text.py
       - stages/common.py
       - stages/study.py
@@ -321,10 +240,7 @@ stages:
       - pipeline/datasets/base.py
       - pipeline/datasets/catalog.py
       - pipeline/datasets/store.py
-      - pipeline/decoders/base.py
-      - pipeline/decoders/catalog.py
-      - pipeline/decoders/viterbi.py
-      - pipeline/decoders/voting.py
+      - pipeline/decoders
       - pipeline/errors.py
       - pipeline/experiments/cell.py
       - pipeline/experiments/definition.py
@@ -362,12 +278,7 @@ stages:
       - pipeline/project/layout.py
       - pipeline/project/params.py
       - pipeline/project/skipping.py
-      - pipeline/protocols/base.py
-      - pipeline/protocols/catalog.py
-      - pipeline/protocols/fixed.py
-      - pipeline/protocols/groups.py
-      - pipeline/protocols/random_windows.py
-      - pipeline/protocols/unseen.py
+      - pipeline/protocols
       - pipeline/registry.py
       - pipeline/spreadsheet.py
       - pipeline/tracking/connection.py
@@ -376,20 +287,8 @@ stages:
       - pipeline/tracking/recorder.py
       - pipeline/tracking/runs.py
       - pipeline/tracking/studies.py
-      - pipeline/training/examples.py
-      - pipeline/training/fit.py
-      - pipeline/training/frontend.py
-      - pipeline/training/hardware.py
-      - pipeline/training/loading.py
-      - pipeline/training/loop.py
-      - pipeline/training/method.py
-      - pipeline/training/parsing.py
-      - pipeline/training/predictor.py
-      - pipeline/training/saving.py
-      - pipeline/training/settings.py
-      - pipeline/windows/data.py
-      - pipeline/windows/shards.py
-      - pipeline/windows/windowing.py
+      - pipeline/training
+      - pipeline/windows
       - pipeline/yaml_text.py
       - stages/common.py
       - stages/study.py
@@ -410,10 +309,7 @@ stages:
       - pipeline/datasets/base.py
       - pipeline/datasets/catalog.py
       - pipeline/datasets/store.py
-      - pipeline/decoders/base.py
-      - pipeline/decoders/catalog.py
-      - pipeline/decoders/viterbi.py
-      - pipeline/decoders/voting.py
+      - pipeline/decoders
       - pipeline/errors.py
       - pipeline/experiments/cell.py
       - pipeline/experiments/definition.py
@@ -453,12 +349,7 @@ stages:
       - pipeline/project/layout.py
       - pipeline/project/params.py
       - pipeline/project/skipping.py
-      - pipeline/protocols/base.py
-      - pipeline/protocols/catalog.py
-      - pipeline/protocols/fixed.py
-      - pipeline/protocols/groups.py
-      - pipeline/protocols/random_windows.py
-      - pipeline/protocols/unseen.py
+      - pipeline/protocols
       - pipeline/registry.py
       - pipeline/spreadsheet.py
       - pipeline/tracking/connection.py
@@ -467,20 +358,8 @@ stages:
       - pipeline/tracking/recorder.py
       - pipeline/tracking/runs.py
       - pipeline/tracking/studies.py
-      - pipeline/training/examples.py
-      - pipeline/training/fit.py
-      - pipeline/training/frontend.py
-      - pipeline/training/hardware.py
-      - pipeline/training/loading.py
-      - pipeline/training/loop.py
-      - pipeline/training/method.py
-      - pipeline/training/parsing.py
-      - pipeline/training/predictor.py
-      - pipeline/training/saving.py
-      - pipeline/training/settings.py
-      - pipeline/windows/data.py
-      - pipeline/windows/shards.py
-      - pipeline/windows/windowing.py
+      - pipeline/training
+      - pipeline/windows
       - pipeline/yaml_text.py
       - stages/common.py
       - stages/study.py
@@ -501,19 +380,11 @@ stages:
       - pipeline/datasets/base.py
       - pipeline/datasets/catalog.py
       - pipeline/datasets/store.py
-      - pipeline/decoders/base.py
-      - pipeline/decoders/catalog.py
-      - pipeline/decoders/viterbi.py
-      - pipeline/decoders/voting.py
+      - pipeline/decoders
       - pipeline/errors.py
       - pipeline/experiments/cell.py
       - pipeline/experiments/definition.py
-      - pipeline/experiments/distributed/cluster.py
-      - pipeline/experiments/distributed/embedded.py
-      - pipeline/experiments/distributed/settings.py
-      - pipeline/experiments/distributed/steering.py
-      - pipeline/experiments/distributed/tasks.py
-      - pipeline/experiments/distributed/trials.py
+      - pipeline/experiments/distributed
       - pipeline/experiments/exhibits.py
       - pipeline/experiments/results.py
       - pipeline/experiments/run.py
@@ -522,11 +393,7 @@ stages:
       - pipeline/experiments/scoring.py
       - pipeline/experiments/store.py
       - pipeline/experiments/study.py
-      - pipeline/experiments/sweeps/definition.py
-      - pipeline/experiments/sweeps/results.py
-      - pipeline/experiments/sweeps/run.py
-      - pipeline/experiments/sweeps/space.py
-      - pipeline/experiments/sweeps/sweep.py
+      - pipeline/experiments/sweeps
       - pipeline/files.py
       - pipeline/inference/labeller.py
       - pipeline/metrics/classification.py
@@ -541,12 +408,7 @@ stages:
       - pipeline/project/layout.py
       - pipeline/project/params.py
       - pipeline/project/skipping.py
-      - pipeline/protocols/base.py
-      - pipeline/protocols/catalog.py
-      - pipeline/protocols/fixed.py
-      - pipeline/protocols/groups.py
-      - pipeline/protocols/random_windows.py
-      - pipeline/protocols/unseen.py
+      - pipeline/protocols
       - pipeline/registry.py
       - pipeline/spreadsheet.py
       - pipeline/tracking/connection.py
@@ -556,20 +418,8 @@ stages:
       - pipeline/tracking/runs.py
       - pipeline/tracking/studies.py
       - pipeline/tracking/sweeps.py
-      - pipeline/training/examples.py
-      - pipeline/training/fit.py
-      - pipeline/training/frontend.py
-      - pipeline/training/hardware.py
-      - pipeline/training/loading.py
-      - pipeline/training/loop.py
-      - pipeline/training/method.py
-      - pipeline/training/parsing.py
-      - pipeline/training/predictor.py
-      - pipeline/training/saving.py
-      - pipeline/training/settings.py
-      - pipeline/windows/data.py
-      - pipeline/windows/shards.py
-      - pipeline/windows/windowing.py
+      - pipeline/training
+      - pipeline/windows
       - pipeline/yaml_text.py
       - stages/common.py
       - stages/sweep.py
@@ -590,19 +440,11 @@ stages:
       - pipeline/datasets/base.py
       - pipeline/datasets/catalog.py
       - pipeline/datasets/store.py
-      - pipeline/decoders/base.py
-      - pipeline/decoders/catalog.py
-      - pipeline/decoders/viterbi.py
-      - pipeline/decoders/voting.py
+      - pipeline/decoders
       - pipeline/errors.py
       - pipeline/experiments/cell.py
       - pipeline/experiments/definition.py
-      - pipeline/experiments/distributed/cluster.py
-      - pipeline/experiments/distributed/embedded.py
-      - pipeline/experiments/distributed/settings.py
-      - pipeline/experiments/distributed/steering.py
-      - pipeline/experiments/distributed/tasks.py
-      - pipeline/experiments/distributed/trials.py
+      - pipeline/experiments/distributed
       - pipeline/experiments/exhibits.py
       - pipeline/experiments/results.py
       - pipeline/experiments/run.py
@@ -611,11 +453,7 @@ stages:
       - pipeline/experiments/scoring.py
       - pipeline/experiments/store.py
       - pipeline/experiments/study.py
-      - pipeline/experiments/sweeps/definition.py
-      - pipeline/experiments/sweeps/results.py
-      - pipeline/experiments/sweeps/run.py
-      - pipeline/experiments/sweeps/space.py
-      - pipeline/experiments/sweeps/sweep.py
+      - pipeline/experiments/sweeps
       - pipeline/files.py
       - pipeline/inference/labeller.py
       - pipeline/metrics/classification.py
@@ -631,12 +469,7 @@ stages:
       - pipeline/project/layout.py
       - pipeline/project/params.py
       - pipeline/project/skipping.py
-      - pipeline/protocols/base.py
-      - pipeline/protocols/catalog.py
-      - pipeline/protocols/fixed.py
-      - pipeline/protocols/groups.py
-      - pipeline/protocols/random_windows.py
-      - pipeline/protocols/unseen.py
+      - pipeline/protocols
       - pipeline/registry.py
       - pipeline/spreadsheet.py
       - pipeline/tracking/connection.py
@@ -646,20 +479,8 @@ stages:
       - pipeline/tracking/runs.py
       - pipeline/tracking/studies.py
       - pipeline/tracking/sweeps.py
-      - pipeline/training/examples.py
-      - pipeline/training/fit.py
-      - pipeline/training/frontend.py
-      - pipeline/training/hardware.py
-      - pipeline/training/loading.py
-      - pipeline/training/loop.py
-      - pipeline/training/method.py
-      - pipeline/training/parsing.py
-      - pipeline/training/predictor.py
-      - pipeline/training/saving.py
-      - pipeline/training/settings.py
-      - pipeline/windows/data.py
-      - pipeline/windows/shards.py
-      - pipeline/windows/windowing.py
+      - pipeline/training
+      - pipeline/windows
       - pipeline/yaml_text.py
       - stages/common.py
       - stages/sweep.py
@@ -680,19 +501,11 @@ stages:
       - pipeline/datasets/base.py
       - pipeline/datasets/catalog.py
       - pipeline/datasets/store.py
-      - pipeline/decoders/base.py
-      - pipeline/decoders/catalog.py
-      - pipeline/decoders/viterbi.py
-      - pipeline/decoders/voting.py
+      - pipeline/decoders
       - pipeline/errors.py
       - pipeline/experiments/cell.py
       - pipeline/experiments/definition.py
-      - pipeline/experiments/distributed/cluster.py
-      - pipeline/experiments/distributed/embedded.py
-      - pipeline/experiments/distributed/settings.py
-      - pipeline/experiments/distributed/steering.py
-      - pipeline/experiments/distributed/tasks.py
-      - pipeline/experiments/distributed/trials.py
+      - pipeline/experiments/distributed
       - pipeline/experiments/exhibits.py
       - pipeline/experiments/results.py
       - pipeline/experiments/run.py
@@ -701,11 +514,7 @@ stages:
       - pipeline/experiments/scoring.py
       - pipeline/experiments/store.py
       - pipeline/experiments/study.py
-      - pipeline/experiments/sweeps/definition.py
-      - pipeline/experiments/sweeps/results.py
-      - pipeline/experiments/sweeps/run.py
-      - pipeline/experiments/sweeps/space.py
-      - pipeline/experiments/sweeps/sweep.py
+      - pipeline/experiments/sweeps
       - pipeline/files.py
       - pipeline/inference/labeller.py
       - pipeline/metrics/classification.py
@@ -721,12 +530,7 @@ stages:
       - pipeline/project/layout.py
       - pipeline/project/params.py
       - pipeline/project/skipping.py
-      - pipeline/protocols/base.py
-      - pipeline/protocols/catalog.py
-      - pipeline/protocols/fixed.py
-      - pipeline/protocols/groups.py
-      - pipeline/protocols/random_windows.py
-      - pipeline/protocols/unseen.py
+      - pipeline/protocols
       - pipeline/registry.py
       - pipeline/spreadsheet.py
       - pipeline/tracking/connection.py
@@ -736,20 +540,8 @@ stages:
       - pipeline/tracking/runs.py
       - pipeline/tracking/studies.py
       - pipeline/tracking/sweeps.py
-      - pipeline/training/examples.py
-      - pipeline/training/fit.py
-      - pipeline/training/frontend.py
-      - pipeline/training/hardware.py
-      - pipeline/training/loading.py
-      - pipeline/training/loop.py
-      - pipeline/training/method.py
-      - pipeline/training/parsing.py
-      - pipeline/training/predictor.py
-      - pipeline/training/saving.py
-      - pipeline/training/settings.py
-      - pipeline/windows/data.py
-      - pipeline/windows/shards.py
-      - pipeline/windows/windowing.py
+      - pipeline/training
+      - pipeline/windows
       - pipeline/yaml_text.py
       - stages/common.py
       - stages/sweep.py
@@ -791,10 +583,7 @@ stages:
     - pipeline/experiments/sweeps/results.py
     - pipeline/files.py
     - pipeline/inference/labeller.py
-    - pipeline/metrics/classification.py
-    - pipeline/metrics/intervals.py
-    - pipeline/metrics/misalignment.py
-    - pipeline/metrics/tally.py
+    - pipeline/metrics
     - pipeline/models/base.py
     - pipeline/models/catalog.py
     - pipeline/models/features.py
@@ -802,22 +591,7 @@ stages:
     - pipeline/project/params.py
     - pipeline/project/results.py
     - pipeline/registry.py
-    - pipeline/report/canvas.py
-    - pipeline/report/claims.py
-    - pipeline/report/comparisons.py
-    - pipeline/report/datasets.py
-    - pipeline/report/document.py
-    - pipeline/report/figures.py
-    - pipeline/report/formats.py
-    - pipeline/report/paper_figures.py
-    - pipeline/report/papers.py
-    - pipeline/report/profiles.py
-    - pipeline/report/studies.py
-    - pipeline/report/summary.py
-    - pipeline/report/sweeps.py
-    - pipeline/report/tables.py
-    - pipeline/report/terminal.py
-    - pipeline/report/write.py
+    - pipeline/report
     - pipeline/spreadsheet.py
     - pipeline/tracking/connection.py
     - pipeline/tracking/pyfunc.py

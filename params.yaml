@@ -194,13 +194,12 @@ study:
     methods:
       fcn:
         model: fcn
-        maps: {quick: 16, default: 32}
         dropout: {quick: 0.1, default: 0.5}
         training:
-          batch_size: {paper: 10, default: 32}
-          max_steps: {quick: 700, workstation: 1000, paper: null}
+          batch_size: {paper: 10, default: 16}
+          max_steps: {quick: 1500, workstation: 3000, paper: null}
       length: {like: fcn, grid: {test_subsequence: [25, 100, 400, 1600]}}
-      cnn: {model: block_cnn, maps: {quick: 16, default: 32}}
+      cnn: {model: block_cnn}
       cnn_step_1: {like: cnn, window: {step: 1}}
       yang_cnn: {model: yang_cnn}
       mlp: {model: mlp}

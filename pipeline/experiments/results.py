@@ -95,6 +95,11 @@ def grouped(cells: Iterable[CellResult], *fields: str) -> dict[tuple[Any, ...], 
     return dict(groups)
 
 
+def leak_last(cells: Iterable[CellResult]) -> list[CellResult]:
+    """The same cells, in an order that keeps random windows out of any headline."""
+    return sorted(cells, key=lambda cell: cell.protocol == "random_windows")
+
+
 def pooled(cells: Iterable[CellResult], decoder: str) -> Tally:
     return Tally.total(counts.tally() for cell in cells for counts in cell.counts[decoder].values())
 

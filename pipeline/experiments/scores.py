@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from pipeline.experiments.results import StudyResult, grouped
+from pipeline.experiments.results import StudyResult, grouped, leak_last
 from pipeline.files import write_text
 from pipeline.spreadsheet import as_csv
 
@@ -42,7 +42,7 @@ def write_scores(path: Path, rows: Iterable[Score]) -> None:
 def headline(result: StudyResult) -> dict[str, dict[str, dict[str, float]]]:
     """Pooled macro F and accuracy by protocol and method, under each one's first decoder."""
     table: dict[str, dict[str, dict[str, float]]] = {}
-    for (protocol, method), cells in grouped(result.cells, "protocol", "method").items():
+    for (protocol, method), cells in grouped(leak_last(result.cells), "protocol", "method").items():
         metrics = result.metrics(cells, next(iter(cells[0].counts)))
         chosen = {k: v for k, v in metrics.items() if k in ("macro_f", "accuracy")}
         table.setdefault(protocol, {})[method] = chosen

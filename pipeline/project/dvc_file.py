@@ -36,7 +36,18 @@ def _written(params: Params, path: Path) -> str:
 
 
 def _code(params: Params, *modules: str) -> list[str]:
-    return [_written(params, path) for path in source_files(*modules)]
+    """DVC slows with each dependency, so a folder that is used whole stands for its files."""
+    files = source_files(*modules)
+
+    def whole(folder: Path) -> bool:
+        inside = (path for path in folder.rglob("*.py") if path.name != "__init__.py")
+        return folder.is_relative_to(SOURCE_ROOT / "pipeline") and set(inside) <= set(files)
+
+    folders = {folder for folder in {path.parent for path in files} if whole(folder)}
+    covering = (
+        next((up for up in reversed(path.parents) if up in folders), path) for path in files
+    )
+    return [_written(params, path) for path in dict.fromkeys(covering)]
 
 
 def _link_code(root: Path) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.datasets.base import Description
-from pipeline.experiments.results import CellResult, StudyResult, grouped, pooled
+from pipeline.experiments.results import CellResult, StudyResult, grouped, leak_last, pooled
 from pipeline.experiments.scores import Score, headline, scores
 from pipeline.experiments.store import CellStore
 from pipeline.metrics.classification import per_class
@@ -124,7 +124,7 @@ def record_cell(runs: Runs, result: StudyResult, cell: CellResult, store: CellSt
 
 
 def record_methods(runs: Runs, result: StudyResult, store: CellStore) -> None:
-    for (method,), cells in grouped(result.cells, "method").items():
+    for (method,), cells in grouped(leak_last(result.cells), "method").items():
         for cell in cells:
             record_cell(runs, result, cell, store)
         key = f"method {result.key} {method}"
