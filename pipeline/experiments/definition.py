@@ -10,6 +10,7 @@ from pipeline.config import Config, SettingError, mapping, merged, under
 from pipeline.errors import unknown
 
 Settings = dict[str, Any]
+STUDY_KEYS = ("choose", "protocols", "decoders", "seeds")  # of a method, but not for its model
 
 
 def _names_as_keys(value: Any) -> Any:
@@ -32,6 +33,10 @@ class StudySettings(Config):
     seeds: list[NonNegativeInt] = Field([0], min_length=1)
     defaults: Settings = {}
     methods: dict[str, Settings | None] = Field(min_length=1)  # an empty one is switched off
+
+
+class Seeds(Config):
+    seeds: Annotated[list[NonNegativeInt], Field(min_length=1)] | None
 
 
 def nested(path: tuple[str, ...], value: Any) -> Settings:
@@ -80,7 +85,7 @@ def written_out(study: StudySettings) -> Iterator[tuple[str, str, Settings]]:
 
 def candidates(settings: Settings) -> list[Settings]:
     """A method's settings under each entry of its `choose` list."""
-    own = {k: v for k, v in settings.items() if k not in ("choose", "protocols", "decoders")}
+    own = {k: v for k, v in settings.items() if k not in STUDY_KEYS}
     choices = settings.get("choose") or [{}]
     if not isinstance(choices, list) or not all(isinstance(c, Mapping) for c in choices):
         raise SettingError("choose", f"expected a list of settings, not {choices!r}.")

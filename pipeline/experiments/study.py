@@ -9,7 +9,7 @@ from pipeline.decoders.base import Decoder
 from pipeline.decoders.catalog import parse_decoder
 from pipeline.errors import unknown
 from pipeline.experiments.cell import Cell
-from pipeline.experiments.definition import Settings, StudySettings, candidates, written_out
+from pipeline.experiments.definition import Seeds, Settings, StudySettings, candidates, written_out
 from pipeline.protocols.base import Fold, Splitting, Unsuitable
 from pipeline.protocols.catalog import PROTOCOLS
 from pipeline.training.method import Method
@@ -25,6 +25,7 @@ class StudyMethod:
     candidates: tuple[Method, ...]
     protocols: tuple[str, ...]
     decoders: tuple[str, ...]
+    seeds: tuple[int, ...] = ()  # left out, the study's
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,7 @@ def parse_study(name: str, study: StudySettings, base: Settings, description: De
                 tuple(parse_method(merged(base, c), description) for c in candidates(settings)),
                 _subset(settings, "protocols", protocols),
                 _subset(settings, "decoders", decoders),
+                tuple(dict.fromkeys(parse(Seeds, {"seeds": settings.get("seeds")}).seeds or ())),
             )
     return Study(name, methods, protocols, decoders, tuple(dict.fromkeys(study.seeds)))
 
@@ -117,6 +119,7 @@ def plan_study(study: Study, data: WindowedData) -> Plan:
             window = method.candidates[0].window
             if window not in folds:
                 folds[window] = split(data.rewindowed(window), protocol, splitting)
-            for cell in (Cell(method.candidates, f, s) for f in folds[window] for s in study.seeds):
+            seeds = method.seeds or study.seeds
+            for cell in (Cell(method.candidates, f, s) for f in folds[window] for s in seeds):
                 plan.cells.append(PlannedCell(name, protocol, cell, cell.key(data)))
     return plan

@@ -8,7 +8,7 @@ import numpy as np
 from torch import Tensor, nn
 
 from pipeline.config import Config, Duration, SettingError
-from pipeline.datasets.base import Channel
+from pipeline.datasets.base import Channel, Description
 
 
 @dataclass(frozen=True)
@@ -59,6 +59,12 @@ class Network(Model):
 
     def pretrain(self, module: Any, inputs: Unlabelled) -> None:
         """Set the module's first weights without labels."""
+
+    def augment(
+        self, windows: np.ndarray, targets: np.ndarray, data: Description, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Vary a training batch of raw samples, before features and scaling."""
+        return windows, targets
 
 
 class DenseNetwork(Network):

@@ -14,6 +14,7 @@ from torch.nn import functional
 from pipeline.datasets.base import UNLABELLED
 from pipeline.errors import HarError
 from pipeline.metrics.classification import classification_metrics, confusion_matrix
+from pipeline.models.base import Network
 from pipeline.training.examples import Examples
 from pipeline.training.hardware import Hardware
 from pipeline.training.predictor import Predictor
@@ -121,8 +122,9 @@ def train_network(
     observer: Observer,
 ) -> list[Point]:
     """Train the predictor's module, leave it with its best weights, and return the curve."""
-    module, training = predictor.core, predictor.method.training
+    module, model, training = predictor.core, predictor.method.model, predictor.method.training
     assert isinstance(module, nn.Module)
+    assert isinstance(model, Network)
     steps = total_steps(training, train)
     weights = _class_weights(train, len(predictor.description.classes), training.balance)
     stepper = Stepper(module, training, hardware, weights.to(hardware.device))
@@ -139,13 +141,16 @@ def train_network(
 
     edges = np.linspace(0, steps, min(training.checks, steps) + 1).round().astype(int).tolist()
     for check in range(len(curve), len(edges) - 1):
-        torch.manual_seed(int(np.random.default_rng([seed, check]).integers(2**62)))
+        rng = np.random.default_rng([seed, check])
+        torch.manual_seed(int(rng.integers(2**62)))
         module.train()
         losses = []
         for step in range(edges[check], edges[check + 1]):
             index = order.at(step)
-            inputs = predictor.inputs(train.windows.gather(index))
-            targets = torch.from_numpy(train.targets(index)).to(hardware.device)
+            raw, labels = model.augment(
+                train.windows.gather(index), train.targets(index), predictor.description, rng
+            )
+            inputs, targets = predictor.inputs(raw), torch.from_numpy(labels).to(hardware.device)
             losses.append(stepper.step(inputs, targets, rate_at(training, step, steps)))
         module.eval()
         loss = torch.stack(losses).mean().item()

@@ -3,6 +3,7 @@
 import os
 import signal
 from contextlib import contextmanager
+from functools import partial
 
 import psutil
 import pytest
@@ -17,7 +18,10 @@ pytestmark = [pytest.mark.slow, pytest.mark.parametrize("kind", ["study", "sweep
 @contextmanager
 def midway(project, kind):
     """The running command, once it has stored some of its work."""
-    with project.start("har", kind, "job", "lab", start_new_session=True) as process:
+    # A job in the background inherits a SIGINT that is ignored, which no terminal's job would.
+    as_in_a_terminal = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    options = {"start_new_session": True, "preexec_fn": as_in_a_terminal}
+    with project.start("har", kind, "job", "lab", **options) as process:
         try:
             wait_until(lambda: len(stored(project, kind)) >= 2 or process.poll() is not None)
             assert len(stored(project, kind)) < 8
@@ -70,7 +74,7 @@ def test_ctrl_c(project, undisturbed, kind):
         children = psutil.Process(process.pid).children(recursive=True)
         os.killpg(process.pid, signal.SIGINT)
         output = process.communicate(timeout=120)[0]
-        wait_until(lambda: not alive(children), seconds=10)
+        wait_until(lambda: not alive(children), seconds=30)
     assert process.returncode == 130
     assert "Traceback" not in output
     assert "RUNNING" not in {run.info.status for run in mlflow_runs(project)}

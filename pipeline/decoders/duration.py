@@ -1,0 +1,32 @@
+"""A decoder that knows how long each activity lasts, and nothing of their order."""
+
+import numpy as np
+from pydantic import Field, PositiveFloat
+
+from pipeline.config import Duration, in_samples
+from pipeline.decoders.base import Context, Decoder, Evidence, nearest_window
+from pipeline.decoders.viterbi import MIN_PROBABILITY, viterbi
+
+
+class DurationAware(Decoder):
+    """Viterbi, on evidence weighed so that one setting suits brief gestures and long walks."""
+
+    # Neighbours see much the same samples, so a typical activity counts as this many opinions.
+    looks: PositiveFloat = 20
+    # 1 favours no class for being common, and 0 keeps the model's own leaning.
+    balance: float = Field(0, ge=0, le=1)
+    stream_lag: Duration = "30s"  # a stream settles each label after this long
+
+    def reach(self, rate_hz: float, step: int) -> int:
+        return max(step, in_samples(self.stream_lag, rate_hz))
+
+    def decode(self, evidence: Evidence, samples: int, context: Context) -> np.ndarray:
+        stay = context.transitions.diagonal()
+        typical = np.quantile(1 / (1 - stay), 0.5, method="lower")
+        weight = min(1, self.looks / typical)
+        leave = np.minimum(0.5, (1 - stay) / weight)[:, None] / max(1, len(stay) - 1)
+        transitions = np.log(np.where(np.eye(len(stay), dtype=bool), stay, leave))
+        emissions = np.log(np.maximum(evidence.probabilities, MIN_PROBABILITY))
+        emissions -= self.balance * np.log(context.priors)
+        path = viterbi(emissions * weight, transitions, np.zeros(len(stay)))
+        return path[nearest_window(evidence, np.arange(samples))]

@@ -1,0 +1,84 @@
+"""What three-axis sensors say about motion, whichever way they are worn."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from pipeline.datasets.base import Channel
+
+VECTORS = ("acc", "gyro", "mag")
+SPECTRUM_SECONDS = 2.0
+BAND_EDGES_HZ = (0.4, 1.25, 2.25, 3.25, 5.25, 8.25, 16)
+
+
+def sensors(channels: Sequence[Channel]) -> dict[tuple[str, str], list[int]]:
+    """The columns of each position and modality."""
+    columns = defaultdict(list)
+    for column, channel in enumerate(channels):
+        columns[channel.position, channel.modality].append(column)
+    return dict(columns)
+
+
+def vector_sensors(channels: Sequence[Channel]) -> dict[tuple[str, str], list[int]]:
+    return {k: v for k, v in sensors(channels).items() if len(v) == 3 and k[1] in VECTORS}
+
+
+def _padded(signal: Tensor, reach: int) -> Tensor:
+    return functional.pad(signal, (reach, reach), mode="replicate")
+
+
+class Gravity(nn.Module):
+    """Each accelerometer's motion along gravity and across it, and every vector's length."""
+
+    def __init__(self, channels: Sequence[Channel], rate_hz: float) -> None:
+        super().__init__()
+        self.vectors = [(kind, columns) for (_, kind), columns in vector_sensors(channels).items()]
+        self.size = sum(3 if kind == "acc" else 1 for kind, _ in self.vectors)
+        self.reach = max(1, round(rate_hz / 2))
+
+    def forward(self, signal: Tensor) -> list[Tensor]:
+        parts = []
+        for kind, columns in self.vectors:
+            vector = signal[:, columns]  # (batch, 3, time)
+            parts.append(vector.square().sum(1, keepdim=True).sqrt())
+            if kind == "acc":
+                gravity = functional.avg_pool1d(_padded(vector, self.reach), 2 * self.reach + 1, 1)
+                down = gravity / (gravity.square().sum(1, keepdim=True).sqrt() + 1e-6)
+                along = ((vector - gravity) * down).sum(1, keepdim=True)
+                across = (vector - gravity - along * down).square().sum(1, keepdim=True).sqrt()
+                parts += [along, across]
+        return parts
+
+
+class BandPowers(nn.Module):
+    """Each sensor's power in a few bands, summed over its axes, at every `stride` samples."""
+
+    basis: Tensor
+    sums: Tensor
+
+    def __init__(self, channels: Sequence[Channel], rate_hz: float, stride: int) -> None:
+        super().__init__()
+        self.reach, self.stride = max(2, round(SPECTRUM_SECONDS * rate_hz / 2)), stride
+        length = 2 * self.reach + 1
+        hertz = np.arange(1, self.reach + 1) * rate_hz / length
+        hertz = hertz[hertz < BAND_EDGES_HZ[-1]]
+        angles = 2 * np.pi * np.outer(hertz, np.arange(length)) / rate_hz
+        taper = np.hanning(length + 2)[1:-1]
+        basis = np.concatenate([np.cos(angles), np.sin(angles)]) * taper
+        basis -= np.outer(basis.sum(1), taper / taper.sum())  # blind to a constant, such as gravity
+        bands = np.digitize(np.tile(hertz, 2), BAND_EDGES_HZ)
+        in_band = np.unique(bands)[:, None] == bands
+        in_sensor = [np.isin(range(len(channels)), own) for own in sensors(channels).values()]
+        sums = np.kron(in_sensor, in_band)  # (sensors × bands, channels × basis)
+        self.size = len(sums)
+        self.register_buffer("basis", torch.from_numpy(basis.T / length).float(), persistent=False)
+        self.register_buffer("sums", torch.from_numpy(sums.T).float(), persistent=False)
+
+    def forward(self, signal: Tensor) -> Tensor:
+        frames = _padded(signal, self.reach).unfold(2, 2 * self.reach + 1, self.stride)
+        powers = (frames @ self.basis).square()  # (batch, channels, frames, basis)
+        return (powers.transpose(1, 2).flatten(2) @ self.sums).transpose(1, 2)

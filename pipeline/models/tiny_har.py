@@ -1,0 +1,66 @@
+"""TinyHAR: convolutions on each channel, attention across channels, then an LSTM along time."""
+
+import torch
+from pydantic import Field, PositiveInt
+from torch import Tensor, nn
+
+from pipeline.models.base import Network, Shape
+
+
+class TinyHar(Network):
+    citation = "Zhou et al., ISWC 2022"
+
+    convolutions: PositiveInt = 4  # every second one halves the length
+    maps: PositiveInt = 20
+    kernel: PositiveInt = 5
+    dropout: float = Field(0.1, ge=0, lt=1)
+
+    def build(self, shape: Shape) -> nn.Module:
+        return TinyHarModule(self, shape)
+
+
+class ChannelEncoder(nn.Module):
+    """A transformer block whose tokens are the channels at one instant."""
+
+    def __init__(self, maps: int) -> None:
+        super().__init__()
+        self.project = nn.Linear(maps, 3 * maps, bias=False)
+        self.feed_forward = nn.Sequential(nn.Linear(maps, maps), nn.ReLU(), nn.Linear(maps, maps))
+        self.norms = nn.ModuleList([nn.LayerNorm(maps), nn.LayerNorm(maps)])
+
+    def forward(self, tokens: Tensor) -> Tensor:
+        query, key, value = self.project(tokens).chunk(3, dim=-1)
+        attention = (query @ key.transpose(-1, -2) / tokens.shape[-1] ** 0.5).softmax(-1)
+        tokens = self.norms[0](tokens + attention @ value)
+        return self.norms[1](tokens + self.feed_forward(tokens))
+
+
+class TinyHarModule(nn.Module):
+    def __init__(self, config: TinyHar, shape: Shape) -> None:
+        super().__init__()
+        maps, self.convolutions = config.maps, nn.Sequential()
+        for layer in range(config.convolutions):
+            convolution = nn.Conv2d(
+                maps if layer else 1,
+                maps,
+                (config.kernel, 1),
+                stride=(1 if layer % 2 else 2, 1),
+                padding=(config.kernel // 2, 0),
+            )
+            self.convolutions.extend([convolution, nn.ReLU(), nn.BatchNorm2d(maps)])
+        self.encoder = ChannelEncoder(maps)
+        self.fuse = nn.Sequential(
+            nn.Dropout(config.dropout), nn.Linear(len(shape.channels) * maps, 2 * maps), nn.ReLU()
+        )
+        self.lstm = nn.LSTM(2 * maps, 2 * maps, batch_first=True)
+        self.relevance = nn.Sequential(
+            nn.Linear(2 * maps, 2 * maps), nn.Tanh(), nn.Linear(2 * maps, 1)
+        )
+        self.context_share = nn.Parameter(torch.zeros(()))
+        self.output = nn.Linear(2 * maps, shape.classes)
+
+    def forward(self, windows: Tensor) -> Tensor:
+        maps = self.convolutions(windows[:, None]).permute(0, 2, 3, 1)  # (batch, time / 4, D, F)
+        states, _ = self.lstm(self.fuse(self.encoder(maps).flatten(2)))  # (batch, time / 4, 2F)
+        context = (self.relevance(states).softmax(1) * states).sum(1)
+        return self.output(states[:, -1] + self.context_share * context)
