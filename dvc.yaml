@@ -369,6 +369,77 @@ stages:
       - study.yao2017
       outs:
       - results/studies/yao2017/${item}
+  study_leaderboard:
+    foreach: ${datasets}
+    do:
+      cmd: har study leaderboard ${item}
+      deps:
+      - data/windows/${item}/${study.leaderboard.window}
+      - pipeline/code_graph.py
+      - pipeline/config.py
+      - pipeline/datasets/base.py
+      - pipeline/datasets/catalog.py
+      - pipeline/datasets/store.py
+      - pipeline/decoders
+      - pipeline/errors.py
+      - pipeline/experiments/cell.py
+      - pipeline/experiments/definition.py
+      - pipeline/experiments/distributed/cluster.py
+      - pipeline/experiments/distributed/embedded.py
+      - pipeline/experiments/distributed/settings.py
+      - pipeline/experiments/distributed/tasks.py
+      - pipeline/experiments/exhibits.py
+      - pipeline/experiments/results.py
+      - pipeline/experiments/run.py
+      - pipeline/experiments/schedule.py
+      - pipeline/experiments/scores.py
+      - pipeline/experiments/scoring.py
+      - pipeline/experiments/store.py
+      - pipeline/experiments/study.py
+      - pipeline/experiments/sweeps/definition.py
+      - pipeline/experiments/sweeps/results.py
+      - pipeline/experiments/sweeps/space.py
+      - pipeline/experiments/sweeps/sweep.py
+      - pipeline/files.py
+      - pipeline/inference/labeller.py
+      - pipeline/metrics/classification.py
+      - pipeline/metrics/misalignment.py
+      - pipeline/metrics/tally.py
+      - pipeline/models/augmentation.py
+      - pipeline/models/base.py
+      - pipeline/models/catalog.py
+      - pipeline/models/classical.py
+      - pipeline/models/deep_conv_lstm.py
+      - pipeline/models/dilated.py
+      - pipeline/models/features.py
+      - pipeline/models/motion.py
+      - pipeline/models/quick_layers.py
+      - pipeline/models/tiny_har.py
+      - pipeline/progress.py
+      - pipeline/project/experiments.py
+      - pipeline/project/layout.py
+      - pipeline/project/params.py
+      - pipeline/project/skipping.py
+      - pipeline/protocols
+      - pipeline/registry.py
+      - pipeline/spreadsheet.py
+      - pipeline/tracking/connection.py
+      - pipeline/tracking/pyfunc.py
+      - pipeline/tracking/record.py
+      - pipeline/tracking/recorder.py
+      - pipeline/tracking/runs.py
+      - pipeline/tracking/studies.py
+      - pipeline/training
+      - pipeline/windows
+      - pipeline/yaml_text.py
+      - stages/common.py
+      - stages/study.py
+      params:
+      - budget
+      - precision
+      - study.leaderboard
+      outs:
+      - results/studies/leaderboard/${item}
   sweep_cnn_kernels:
     foreach: ${datasets}
     do:
@@ -559,6 +630,7 @@ stages:
     - results/studies/ha2016
     - results/studies/alsheikh2016
     - results/studies/yao2017
+    - results/studies/leaderboard
     - results/sweeps/cnn_kernels
     - results/sweeps/dbn_shape
     - results/sweeps/fcn_subsequence
@@ -591,7 +663,23 @@ stages:
     - pipeline/project/params.py
     - pipeline/project/results.py
     - pipeline/registry.py
-    - pipeline/report
+    - pipeline/report/canvas.py
+    - pipeline/report/claims.py
+    - pipeline/report/comparisons.py
+    - pipeline/report/datasets.py
+    - pipeline/report/document.py
+    - pipeline/report/figures.py
+    - pipeline/report/formats.py
+    - pipeline/report/leaderboard.py
+    - pipeline/report/paper_figures.py
+    - pipeline/report/papers.py
+    - pipeline/report/profiles.py
+    - pipeline/report/studies.py
+    - pipeline/report/summary.py
+    - pipeline/report/sweeps.py
+    - pipeline/report/tables.py
+    - pipeline/report/terminal.py
+    - pipeline/report/write.py
     - pipeline/spreadsheet.py
     - pipeline/tracking/connection.py
     - pipeline/tracking/pyfunc.py

@@ -24,6 +24,7 @@ window:
     quick: {length: 40, step: 20}
     default: {length: 100, step: 25}
   yao: {length: 24, step: 12}
+  leaderboard: {length: {wisdm: 2s, default: 1s}, step: {wisdm: 0.5s, default: 0.25s}}
 
 study:
   yang2015:
@@ -82,7 +83,7 @@ study:
     datasets: [watch, mhealth]
     window: ha
     protocols: [unseen_subject]
-    splitting: {folds: {quick: 4, default: all}, max_folds: {quick: 1, default: null}}
+    splitting: {folds: {quick: 4, workstation: {watch: 5, default: all}, paper: all}, max_folds: {quick: 1, default: null}}
     defaults:
       training:
         epochs: {quick: 6, workstation: 12, paper: 50}
@@ -108,7 +109,7 @@ study:
     window: alsheikh
     protocols:
       skoda: [random_windows, unseen_repetition]
-      hand_gesture: [unseen_repetition]
+      hand_gesture: {unseen_repetition: {max_folds: {quick: 1, workstation: 2, paper: null}}}
       default:
         random_windows: {max_folds: {paper: null, default: 1}}
         unseen_subject: {}
@@ -181,7 +182,7 @@ study:
       opportunity_locomotion: [fixed_split, unseen_subject]
       hospital: [fixed_split]
       default: [unseen_subject]
-    splitting: {folds: {quick: 4, workstation: 5, paper: all}, max_folds: {quick: 1, default: null}}
+    splitting: {folds: {quick: 4, workstation: 5, paper: all}, max_folds: {quick: 1, workstation: 2, paper: null}}
     decoders: [average]
     defaults:
       scaling: {paper: min_max, default: standard}
@@ -206,6 +207,49 @@ study:
       qda: {model: qda, features: mean}
       knn: {model: neighbours, neighbours: 3, features: mean}
       svm: {model: svm, c: 10, features: mean, training: {max_windows: {quick: 2000, default: 20000}}}
+
+  leaderboard:
+    window: leaderboard
+    protocols: {hand_gesture: [unseen_repetition], default: [unseen_subject]}
+    splitting:
+      folds: {quick: 4, workstation: 5, paper: all}
+      max_folds: {quick: 1, default: null}
+      validation_share: 0.1
+    decoders: {duration: {}, average: {}, balanced: {decoder: duration, balance: 1}}
+    defaults:
+      training:
+        epochs: 1000
+        max_steps: {quick: 100, workstation: 500, paper: 20000}
+        batch_size: 32
+        checks: {quick: 2, workstation: 3, paper: 20}
+        learning_rate: 0.002
+        balance: 0.5
+        validation_windows: {quick: 300, default: 1000}
+    methods:
+      recommended:
+        model: dilated
+        scaling: none
+        seeds: {quick: [0], default: [0, 1, 2]}
+        training:
+          max_steps: {quick: 400, workstation: 1500, paper: 6000}
+          batch_size: 16
+          checks: 1
+          learning_rate: 0.005
+          weight_decay: 0.05
+      deep_conv_lstm:
+        model: deep_conv_lstm
+        maps: {quick: 16, default: 64}
+        hidden: {quick: 32, default: 128}
+      tiny_har:
+        model: tiny_har
+        training: {max_steps: {quick: 200, workstation: 800, paper: 20000}, learning_rate: 0.003}
+      forest:
+        model: forest
+        features: statistics
+        window:
+          length: {wisdm: 10s, daphnet: 4s, hand_gesture: 1s, default: 2s}
+          step: {wisdm: 2.5s, hand_gesture: 0.25s, default: 0.5s}
+        training: {max_windows: {quick: 2000, default: 20000}}
 
 sweep:
   cnn_kernels:

@@ -9,7 +9,9 @@ def command(
     dataset: Annotated[
         str | None, typer.Argument(help="Left out, the first in params.yaml.")
     ] = None,
-    method: Annotated[str | None, typer.Option(help="NAME or STUDY/NAME.")] = None,
+    method: Annotated[
+        str | None, typer.Option(help="NAME or STUDY/NAME. Left out, `recommended`.")
+    ] = None,
     sweep: Annotated[str | None, typer.Option(help="Use this sweep's winner instead.")] = None,
     name: Annotated[
         str | None, typer.Option(help="For the model's folder and the registry.")

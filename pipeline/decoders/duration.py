@@ -12,9 +12,10 @@ class DurationAware(Decoder):
     """Viterbi, on evidence weighed so that one setting suits brief gestures and long walks."""
 
     # Neighbours see much the same samples, so a typical activity counts as this many opinions.
-    looks: PositiveFloat = 20
-    # 1 favours no class for being common, and 0 keeps the model's own leaning.
-    balance: float = Field(0, ge=0, le=1)
+    looks: PositiveFloat = 100
+    # Evidence is divided by the priors to this power. Left out, it is 0, but 0.5 for two classes:
+    # a detector is judged on sensitivity and specificity alike.
+    balance: float | None = Field(None, ge=0, le=1)
     stream_lag: Duration = "30s"  # a stream settles each label after this long
 
     def reach(self, rate_hz: float, step: int) -> int:
@@ -27,6 +28,7 @@ class DurationAware(Decoder):
         leave = np.minimum(0.5, (1 - stay) / weight)[:, None] / max(1, len(stay) - 1)
         transitions = np.log(np.where(np.eye(len(stay), dtype=bool), stay, leave))
         emissions = np.log(np.maximum(evidence.probabilities, MIN_PROBABILITY))
-        emissions -= self.balance * np.log(context.priors)
+        balance = 0.5 * (len(stay) == 2) if self.balance is None else self.balance
+        emissions -= balance * np.log(context.priors)
         path = viterbi(emissions * weight, transitions, np.zeros(len(stay)))
         return path[nearest_window(evidence, np.arange(samples))]

@@ -11,19 +11,22 @@ from pipeline.datasets.base import Description
 from pipeline.models import augmentation
 from pipeline.models.base import DenseNetwork, Shape
 from pipeline.models.motion import BandPowers, Gravity
+from pipeline.models.quick_layers import QuickDropout
 
 
 class Dilated(DenseNetwork):
     citation = "har-pipeline, after Bai, Kolter and Koltun 2018"
 
-    subsequence: Duration = "10s"
+    subsequence: Duration = "6s"
     test_subsequence: Duration = "20s"
     frame_hz: PositiveFloat = 10  # the blocks work at about this rate, whatever the data's
     blocks: PositiveInt = 5
-    maps: PositiveInt = 48
+    maps: PositiveInt = 64
     dropout: float = Field(0.1, ge=0, lt=1)
     gravity: bool = True
     bands: bool = True
+    # How often an example loses its raw axes, and how often its bands, so that none is relied on.
+    input_dropout: float = Field(0.3, ge=0, lt=1)
     reorder: bool = True
     rotation_degrees: NonNegativeFloat = 10
     gain: float = Field(1.3, ge=1)
@@ -42,19 +45,33 @@ class Dilated(DenseNetwork):
         return augmentation.rotated(windows, data.channels, self.rotation_degrees, rng), targets
 
 
+class FrameNorm(nn.BatchNorm1d):
+    """Batch normalisation of (batch, frames, maps)."""
+
+    def forward(self, maps: Tensor) -> Tensor:
+        return super().forward(maps.flatten(0, 1)).view_as(maps)
+
+
 class Block(nn.Module):
+    """Its convolutions are matrix products along the last axis, which a CPU does faster."""
+
     def __init__(self, maps: int, dilation: int, dropout: float) -> None:
         super().__init__()
+        self.dilation = dilation
         self.layers = nn.Sequential(
-            nn.Conv1d(maps, maps, 3, padding=dilation, dilation=dilation, bias=False),
-            nn.BatchNorm1d(maps),
+            nn.Linear(3 * maps, maps, bias=False),
+            FrameNorm(maps),
             nn.ReLU(),
-            nn.Dropout1d(dropout),
-            nn.Conv1d(maps, maps, 1),
+            QuickDropout(dropout),
+            nn.Linear(maps, maps),
         )
 
     def forward(self, maps: Tensor) -> Tensor:
-        return maps + self.layers(maps)
+        padded, reach = (
+            functional.pad(maps, (0, 0, self.dilation, self.dilation)),
+            2 * self.dilation,
+        )
+        return maps + self.layers(torch.cat([padded[:, :-reach], maps, padded[:, reach:]], dim=2))
 
 
 class DilatedModule(nn.Module):
@@ -64,28 +81,35 @@ class DilatedModule(nn.Module):
         self.gravity = Gravity(shape.channels if config.gravity else (), shape.rate_hz)
         self.bands = BandPowers(shape.channels, shape.rate_hz, stride) if config.bands else None
         inputs, maps = len(shape.channels) + self.gravity.size, config.maps
+        self.input_dropout = config.input_dropout
         self.scale = nn.BatchNorm1d(inputs, affine=False, momentum=0.02)
         self.stem = nn.Sequential(
-            nn.Conv1d(inputs, maps, 4 * stride + 1, stride, 2 * stride, bias=False),
-            nn.BatchNorm1d(maps),
-            nn.ReLU(),
+            nn.Linear(inputs * (4 * stride + 1), maps, bias=False), FrameNorm(maps), nn.ReLU()
         )
         if self.bands is not None:
             self.band_stem = nn.Sequential(
-                nn.BatchNorm1d(self.bands.size, affine=False, momentum=0.02),
-                nn.Conv1d(self.bands.size, maps, 1),
+                FrameNorm(self.bands.size, affine=False, momentum=0.02),
+                nn.Linear(self.bands.size, maps),
             )
         blocks = (Block(maps, 2**block, config.dropout) for block in range(config.blocks))
-        self.blocks = nn.Sequential(*blocks, nn.BatchNorm1d(maps), nn.ReLU())
-        self.output = nn.Conv1d(maps, shape.classes, 1)
+        self.blocks = nn.Sequential(*blocks, FrameNorm(maps), nn.ReLU())
+        self.output = nn.Linear(maps, shape.classes)
+
+    def _sometimes_hidden(self, values: Tensor) -> Tensor:
+        if not self.training:
+            return values
+        return values * (torch.rand(len(values), 1, 1, device=values.device) >= self.input_dropout)
 
     def forward(self, signal: Tensor) -> Tensor:
         signal = signal.transpose(1, 2).contiguous()  # (batch, channels, time)
-        inputs = self.scale(torch.cat([signal, *self.gravity(signal)], dim=1))
-        maps = self.stem(inputs.clamp(-6, 6))  # (batch, maps, frames)
+        inputs = self.scale(torch.cat([signal, *self.gravity(signal)], dim=1)).clamp(-6, 6)
+        axes, reach = signal.shape[1], 2 * self.stride
+        inputs = torch.cat([self._sometimes_hidden(inputs[:, :axes]), inputs[:, axes:]], dim=1)
+        frames = functional.pad(inputs, (reach, reach)).unfold(2, 2 * reach + 1, self.stride)
+        maps = self.stem(frames.transpose(1, 2).flatten(2))  # (batch, frames, maps)
         if self.bands is not None:
-            maps = maps + self.band_stem((self.bands(signal) + 1e-6).log())
-        logits = self.output(self.blocks(maps))
+            maps = maps + self._sometimes_hidden(self.band_stem((self.bands(signal) + 1e-6).log()))
+        logits = self.output(self.blocks(maps)).float().transpose(1, 2)
         logits = functional.pad(logits, (0, 1), mode="replicate")
         samples = (logits.shape[2] - 1) * self.stride + 1
         logits = functional.interpolate(logits, samples, mode="linear", align_corners=True)

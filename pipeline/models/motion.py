@@ -31,26 +31,34 @@ def _padded(signal: Tensor, reach: int) -> Tensor:
     return functional.pad(signal, (reach, reach), mode="replicate")
 
 
+def _length(vector: Tensor) -> Tensor:
+    return vector.square().sum(1, keepdim=True).sqrt()
+
+
 class Gravity(nn.Module):
-    """Each accelerometer's motion along gravity and across it, and every vector's length."""
+    """Each vector's length and, on a device that feels gravity, its parts along and across it."""
 
     def __init__(self, channels: Sequence[Channel], rate_hz: float) -> None:
         super().__init__()
-        self.vectors = [(kind, columns) for (_, kind), columns in vector_sensors(channels).items()]
-        self.size = sum(3 if kind == "acc" else 1 for kind, _ in self.vectors)
+        self.vectors = vector_sensors(channels)
+        self.size = sum(3 if (place, "acc") in self.vectors else 1 for place, _ in self.vectors)
         self.reach = max(1, round(rate_hz / 2))
 
     def forward(self, signal: Tensor) -> list[Tensor]:
+        gravity = {
+            place: functional.avg_pool1d(_padded(signal[:, own], self.reach), 2 * self.reach + 1, 1)
+            for (place, kind), own in self.vectors.items()
+            if kind == "acc"
+        }
         parts = []
-        for kind, columns in self.vectors:
+        for (place, kind), columns in self.vectors.items():
             vector = signal[:, columns]  # (batch, 3, time)
-            parts.append(vector.square().sum(1, keepdim=True).sqrt())
-            if kind == "acc":
-                gravity = functional.avg_pool1d(_padded(vector, self.reach), 2 * self.reach + 1, 1)
-                down = gravity / (gravity.square().sum(1, keepdim=True).sqrt() + 1e-6)
-                along = ((vector - gravity) * down).sum(1, keepdim=True)
-                across = (vector - gravity - along * down).square().sum(1, keepdim=True).sqrt()
-                parts += [along, across]
+            parts.append(_length(vector))
+            if place in gravity:
+                down = gravity[place] / (_length(gravity[place]) + 1e-6)
+                motion = vector - gravity[place] if kind == "acc" else vector
+                along = (motion * down).sum(1, keepdim=True)
+                parts += [along, _length(motion - along * down)]
         return parts
 
 
@@ -81,4 +89,4 @@ class BandPowers(nn.Module):
     def forward(self, signal: Tensor) -> Tensor:
         frames = _padded(signal, self.reach).unfold(2, 2 * self.reach + 1, self.stride)
         powers = (frames @ self.basis).square()  # (batch, channels, frames, basis)
-        return (powers.transpose(1, 2).flatten(2) @ self.sums).transpose(1, 2)
+        return powers.transpose(1, 2).flatten(2) @ self.sums

@@ -26,6 +26,8 @@ from pipeline.tracking.registry import register
 from pipeline.tracking.runs import Runs
 from pipeline.tracking.studies import open_runs
 
+DEFAULT_METHOD = "recommended"
+
 
 @dataclass(frozen=True)
 class Trained:
@@ -73,15 +75,15 @@ def train(
     sweep: str | None = None,
     name: str | None = None,
 ) -> Trained:
-    if bool(method) == bool(sweep):
-        raise HarError("Give either --method (such as cnn_pff) or --sweep (such as cnn_kernels).")
+    if method and sweep:
+        raise HarError("Give --method or --sweep, not both.")
     if name is not None and not SAFE_NAME.fullmatch(name):
         raise HarError(f"--name: use only letters, digits, _ and -, not '{name}'.")
     if sweep:
         data = windowed(params, dataset, params.sweep(sweep, dataset).window)
         study = _winner(params, sweep, dataset, data.manifest.description)
     else:
-        owner, method = _find_method(params, dataset, method or "")
+        owner, method = _find_method(params, dataset, method or DEFAULT_METHOD)
         data = windowed(params, dataset, params.study(owner, dataset).window)
         study = held_out_study(
             load_study(params, owner, dataset, data.manifest.description), method

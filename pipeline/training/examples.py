@@ -7,10 +7,11 @@ import numpy as np
 from pipeline.config import in_samples
 from pipeline.models.base import DenseNetwork
 from pipeline.training.method import Method
-from pipeline.windows.data import Windows, compact
+from pipeline.windows.data import Spans, Windows, compact
 
 # Fixed, so that trials of different subsequence lengths are scored on the same samples.
 DENSE_VALIDATION_LENGTH = 512
+MOST_LEFT_OUT = 0.02  # of the training samples
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,12 @@ def _subsequences(windows: Windows, length: int, step: int) -> Windows:
     return replace(windows, starts=np.concatenate([windows.starts[:0], *starts]), length=length)
 
 
+def _length_that_fits(spans: Spans) -> int:
+    """A recording shorter than a subsequence is left out, so few samples may lie in such."""
+    lengths = np.sort(np.diff(spans).ravel())
+    return int(lengths[np.searchsorted(lengths.cumsum(), MOST_LEFT_OUT * lengths.sum())])
+
+
 def _share_of_each_class(windows: Windows, share: float, seed: int) -> Windows:
     rng = np.random.default_rng(seed)
     kept = np.zeros(len(windows), bool)
@@ -53,8 +60,9 @@ def _share_of_each_class(windows: Windows, share: float, seed: int) -> Windows:
 
 
 def training_examples(method: Method, train: Windows, rate_hz: float, seed: int) -> Examples:
-    if isinstance(method.model, DenseNetwork):
-        train = _subsequences(train, in_samples(method.model.subsequence, rate_hz), step=1)
+    if isinstance(method.model, DenseNetwork) and len(train.spans):
+        length = min(in_samples(method.model.subsequence, rate_hz), _length_that_fits(train.spans))
+        train = _subsequences(train, length, step=1)
     windows = train.labelled().thinned(method.training.max_windows)
     if method.training.label_share < 1:
         windows = _share_of_each_class(windows, method.training.label_share, seed)

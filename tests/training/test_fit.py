@@ -7,7 +7,7 @@ import torch
 
 from pipeline.protocols.base import Splitting
 from pipeline.protocols.unseen import unseen_subject
-from pipeline.training.examples import validation_examples
+from pipeline.training.examples import training_examples, validation_examples
 from pipeline.training.fit import fit
 from pipeline.training.loop import Diverged, Observer, validation_point
 from tests.support import generated
@@ -72,3 +72,16 @@ def test_training_holds_far_less_than_its_overlapping_windows():
     finally:
         tracemalloc.stop()
     assert peak < data.signal.nbytes  # so, with the signal itself, under twice its size
+
+
+def test_short_clips_all_train_a_dense_method():
+    clips = [
+        generated.Recording(
+            f"r{n}", "1", np.zeros((n, 6)), np.zeros(n, np.int16), generated.CLASSES
+        )
+        for n in range(40, 60)
+    ]
+    data = generated.windowed(clips)
+    method = generated.method({"model": "dilated", "subsequence": 120})
+    windows = training_examples(method, data.windows(data.recording_spans), 20, 0).windows
+    assert len(set(np.searchsorted(data.recording_spans[:, 0], windows.starts, "right"))) == 20
