@@ -13,7 +13,7 @@ from pipeline.errors import HarError
 
 COMMANDS = {
     "Stages of `dvc repro`": ("fetch", "ingest", "window", "study", "sweep", "report"),
-    "Project": ("init", "inspect", "check", "plan", "sync", "ui", "track"),
+    "Project": ("init", "inspect", "check", "plan", "sync", "ui", "track", "publish"),
     "Models and predictions": ("train", "predict", "export", "score"),
 }
 

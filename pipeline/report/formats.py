@@ -6,7 +6,7 @@ from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from pipeline.report.document import Cell, Marked, Section, Table
+from pipeline.report.document import Cell, Marked, Paragraph, Section, Table
 from pipeline.spreadsheet import as_csv
 
 LATEX = {
@@ -50,6 +50,19 @@ def as_markdown(table: Table) -> str:
     lines = [f"**{markdown_text(table.title)}**", "", line(table.columns), rule]
     lines += [line(row) for row in table.rows_as_read()]
     return "\n".join(lines + (["", markdown_text(table.note)] if table.note else [])) + "\n"
+
+
+def as_markdown_page(sections: list[Section]) -> str:
+    """The tables and paragraphs of each section that has any."""
+    parts = []
+    for section in (section for section in sections if section.blocks):
+        parts.append(f"## {markdown_text(section.title)}\n")
+        for block in section.blocks:
+            if isinstance(block, Table):
+                parts.append(as_markdown(block))
+            elif isinstance(block, Paragraph):
+                parts.append(f"{markdown_text(block.text)}\n")
+    return "\n".join(parts)
 
 
 def as_table_csv(table: Table) -> str:

@@ -45,6 +45,11 @@ class Claim(Config):
     stated: str = ""  # the published effect, where no table gives it
 
 
+class Target(Config):
+    protocol: str
+    least: float  # in percent
+
+
 class Paper(Config):
     title: str = ""
     metrics: list[str] = ["macro_f", "weighted_f", "accuracy"]
@@ -52,6 +57,7 @@ class Paper(Config):
     misalignment: bool = False
     published: list[Published] = []
     claims: list[Claim] = []
+    targets: dict[str, Target] = {}  # by dataset
 
     def figure(
         self, dataset: str, protocol: str, subject: str, method: str, decoder: str, metric: str

@@ -75,19 +75,23 @@ def _trials_table(result: SweepResult, trials: list[Trial], title: str, suffix: 
     return Table(f"{result.sweep}_{test.dataset}_{suffix}", title, columns, rows, note, 2)
 
 
+def winner_table(result: SweepResult) -> Table:
+    table = scores_table(result.test, Paper(), result.test.cells[0].protocol)
+    return replace(table, title="The winner and the default, on data that the search never saw")
+
+
 def sweep_section(result: SweepResult) -> Section:
     test = result.test
     blocks: list[Block] = [Paragraph(note, warning=True) for note in test.notes]
     if result.trials:
         states = Counter(trial.state for trial in result.trials)
         ranked = sorted(result.trials, key=lambda t: (t.state != "finished", -(t.score or 0)))
-        winner = scores_table(test, Paper(), test.cells[0].protocol)
         blocks += [
             Paragraph(
                 f"Trials: {', '.join(f'{count} {state}' for state, count in states.items())}. "
                 f"Trial {result.best} won on validation data, and was then tested once."
             ),
-            replace(winner, title="The winner and the default, on data that the search never saw"),
+            winner_table(result),
             _history(result),
             _trials_table(result, ranked[:TRIALS_LISTED], "Best trials", "trials"),
         ]

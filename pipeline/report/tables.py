@@ -15,6 +15,7 @@ from pipeline.report.papers import Paper
 METRIC_NAMES = {
     "macro_f": "macro F",
     "weighted_f": "weighted F",
+    "balanced_accuracy": "mean of sensitivity and specificity",
     "weighted_f_no_null": "weighted F without Null",
 }
 MOST_SUBJECTS_LISTED = 3
@@ -33,6 +34,8 @@ def metric_of(result: StudyResult, name: str) -> Metric:
 
     def metric(tally: Tally) -> float | None:
         scores = tally.metrics(result.description.null_index)
+        if name == "balanced_accuracy" and {"sensitivity", "specificity"} <= set(scores):
+            return (scores["sensitivity"] + scores["specificity"]) / 2
         if name == "alignment" and "overfill" in scores and result.description.null_class:
             return 1 - scores["overfill"] - scores["underfill"]
         return scores.get("accuracy" if name == "alignment" else name)

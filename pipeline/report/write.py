@@ -11,6 +11,7 @@ from pipeline.report.claims import METHOD, claims_table
 from pipeline.report.datasets import dataset_section
 from pipeline.report.document import Block, Paragraph, Section, Table
 from pipeline.report.formats import TABLE_FORMATS, as_html
+from pipeline.report.leaderboard import RULES, leaderboard_tables
 from pipeline.report.studies import study_section
 from pipeline.report.sweeps import sweep_section
 from pipeline.spreadsheet import as_csv
@@ -36,12 +37,18 @@ def claims_section(studies: list[StudyResult]) -> Section:
     return Section("Which claims hold", [*found, Paragraph(METHOD)]) if found else Section("")
 
 
+def leaderboard_section(studies: list[StudyResult]) -> Section:
+    found: list[Block] = [*leaderboard_tables(studies)]
+    return Section("Leaderboard", [*found, Paragraph(RULES)]) if found else Section("")
+
+
 def write_report(
     folder: Path, studies: list[StudyResult], sweeps: list[SweepResult], recordings: list[Path]
 ) -> None:
     sections = [
         _opening(studies),
         claims_section([study for study in studies if study.cells]),
+        leaderboard_section(studies),
         *(study_section(study) for study in studies if study.cells or study.notes),
         *(sweep_section(sweep) for sweep in sweeps if sweep.trials or sweep.test.notes),
         *map(dataset_section, recordings),

@@ -1,0 +1,88 @@
+import csv
+
+import numpy as np
+import pytest
+from sklearn.metrics import f1_score
+
+from pipeline.errors import HarError
+from pipeline.experiments.results import Counts, pooled
+from pipeline.experiments.scores import Score
+from pipeline.report.leaderboard import leaderboard_tables
+from pipeline.report.publish import MARKER, publish
+from pipeline.report.reproduction import headline_table, unmeasured_table
+from tests.support import generated
+from tests.support.generated import NEIGHBOUR
+from tests.support.running import run
+
+BLIND = {"model": "qda", "features": "mean", "window": {"length": 1, "step": 24}}
+
+
+@pytest.fixture(scope="module")
+def studies(tmp_path_factory):
+    data, cells = generated.windowed(generated.recordings(noise=1.5)), tmp_path_factory.mktemp("c")
+    board = {"recommended": NEIGHBOUR | {"seeds": [0, 1]}, "forest": BLIND}
+    found = (
+        run(generated.study(board, "leaderboard", decoders=["duration", "vote"]), data, cells),
+        run(generated.study({"cnn_pff": BLIND}, "ha2016"), data, cells),
+    )
+    return [result.model_copy(update={"dataset": "watch"}) for result in found]
+
+
+def test_the_ranking_has_every_study_and_agrees_with_scikit_learn(studies):
+    targets, ranking = leaderboard_tables(studies)
+    rows = {row[0]: row for row in ranking.rows}
+    confusion = pooled(studies[0].select(method="recommended"), "duration").confusion
+    truth, predicted = np.indices(confusion.shape).reshape(2, -1)
+    expected = 100 * f1_score(truth, predicted, average="macro", sample_weight=confusion.ravel())
+    assert float(rows["recommended"][2]) == pytest.approx(expected, abs=0.06)
+    assert [rows[name][4] for name in ("recommended", "forest")] == ["4 × 2", "4 × 1"]
+    assert str(rows["ha2016 cnn_pff"][-1]) == "ahead"
+    assert str(targets.rows[0][-1]) == ("met" if expected >= 93 else "missed")
+
+
+def test_the_ranking_says_when_we_are_behind(studies):
+    swap = {"recommended": "forest", "forest": "recommended"}
+    cells = [cell.model_copy(update={"method": swap[cell.method]}) for cell in studies[0].cells]
+    targets, ranking = leaderboard_tables([studies[0].model_copy(update={"cells": cells})])
+    assert (ranking.rows[0][0], str(ranking.rows[0][-1])) == ("forest", "behind")
+    assert "higher than 0 of 1" in ranking.note
+    assert str(targets.rows[0][-1]) == "missed"
+
+
+@pytest.mark.parametrize(
+    ("correct", "verdict"),
+    [([91, 91], "within 2 points"), ([75, 95], "among our folds"), ([80, 85], "outside")],
+)
+def test_a_published_figure_is_placed_among_our_folds(studies, correct, verdict):
+    def cell(original, hits):
+        counts = Counts(confusion=[[hits, 100 - hits], [0, 0]], misalignment=[0] * 9)
+        return original.model_copy(update={"counts": {"none": {original.fold: counts}}})
+
+    cells = list(map(cell, studies[1].cells, correct))
+    result = studies[1].model_copy(update={"dataset": "mhealth", "cells": cells})
+    (row,) = headline_table([result]).rows
+    assert (str(row[3]), str(row[-1])) == ("91.9", verdict)
+    assert unmeasured_table([result]) is None
+    assert unmeasured_table(studies).rows == [["ha2016", "mhealth", "Table I"]]
+
+
+def test_publishing_again_keeps_the_preface(studies, tmp_path):
+    publish(tmp_path / "docs", studies, [], "a laptop")
+    page = tmp_path / "docs/results.md"
+    page.write_text(page.read_text().replace(MARKER, f"Our words.\n{MARKER}\nStale words."))
+    publish(tmp_path / "docs", studies, [], "a laptop")
+    assert "Our words." in page.read_text()
+    assert "Stale" not in page.read_text()
+    assert "Hardware: a laptop; cpu in float32. From: har study ha2016 watch." in page.read_text()
+    rows = list(csv.DictReader((tmp_path / "docs/results.csv").read_text().splitlines()))
+    assert tuple(rows[0]) == Score._fields
+    assert {row["fold"] for row in rows} == {"all"}
+
+
+def test_it_replaces_no_page_that_it_did_not_write(studies, tmp_path):
+    (tmp_path / "results.md").write_text("Mine.")
+    with pytest.raises(HarError, match=r"results\.md was not written by"):
+        publish(tmp_path, studies, [])
+    with pytest.raises(HarError, match="dvc repro"):
+        publish(tmp_path, [], [])
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["Mine."]
