@@ -56,10 +56,12 @@ class Connection:
         return re.sub(r"//[^/]*@", "//", self.server) or "mlflow.db"
 
     def client(self) -> Any:
-        mlflow = import_mlflow()
+        mlflow, server = import_mlflow(), self.server
         mlflow.set_tracking_uri(self.uri)
-        if self.server:
-            return mlflow.MlflowClient(self.uri)
+        if server:
+            return mlflow.MlflowClient(server)
+        # MLflow has just exported the address, which the next project would take for a server's.
+        os.environ.pop("MLFLOW_TRACKING_URI", None)
         (self.root / ".har").mkdir(exist_ok=True)
         with FileLock(self.root / ".har" / "mlflow.lock"):  # first opens race to make the schema
             return mlflow.MlflowClient(self.uri)
