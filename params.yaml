@@ -24,7 +24,9 @@ window:
     quick: {length: 40, step: 20}
     default: {length: 100, step: 25}
   yao: {length: 24, step: 12}
-  leaderboard: {length: {wisdm: 2s, default: 1s}, step: {wisdm: 0.5s, default: 0.25s}}
+  leaderboard:
+    length: {wisdm: 2s, daphnet: 1s, hand_gesture: 1s, default: 50}
+    step: {wisdm: 0.5s, daphnet: 0.25s, hand_gesture: 0.25s, default: 12}
 
 study:
   yang2015:
@@ -210,7 +212,7 @@ study:
 
   leaderboard:
     window: leaderboard
-    protocols: {hand_gesture: [unseen_repetition], default: [unseen_subject]}
+    protocols: {hand_gesture: [unseen_repetition], skoda: [unseen_repetition], default: [unseen_subject]}
     splitting:
       folds: {quick: 4, workstation: 5, paper: all}
       max_folds: {quick: 1, default: null}
@@ -247,8 +249,8 @@ study:
         model: forest
         features: statistics
         window:
-          length: {wisdm: 10s, daphnet: 4s, hand_gesture: 1s, default: 2s}
-          step: {wisdm: 2.5s, hand_gesture: 0.25s, default: 0.5s}
+          length: {wisdm: 10s, daphnet: 4s, hand_gesture: 1s, default: 100}
+          step: {wisdm: 2.5s, daphnet: 0.5s, hand_gesture: 0.25s, default: 25}
         training: {max_windows: {quick: 2000, default: 20000}}
 
 sweep:

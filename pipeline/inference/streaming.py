@@ -12,8 +12,8 @@ from pipeline.windows.data import Windows
 class Stream:
     """Feed chunks of any size. Each sample's label comes out exactly `delay` samples later.
 
-    The labels are those that the whole recording would get, except that Viterbi sees only as far
-    as its `stream_lag`.
+    The labels are those that the whole recording would get, except that a decoder with a
+    `stream_lag` sees only that far.
     """
 
     def __init__(self, labeller: Labeller) -> None:

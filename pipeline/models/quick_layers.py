@@ -27,7 +27,7 @@ class _PairMax(torch.autograd.Function):
         return maps[:, :-shift].maximum(maps[:, shift:])
 
     @staticmethod
-    def backward(context: Any, gradient: Tensor) -> tuple[Tensor, None]:  # type: ignore[override]
+    def backward(context: Any, gradient: Tensor) -> tuple[Tensor, None]:
         (maps,), shift = context.saved_tensors, context.shift
         result = torch.empty_like(maps)
         result[:, -shift:] = 0

@@ -23,7 +23,7 @@ CASES = [
     (study, dataset)
     for study in PARAMS.names("study")
     for dataset in published.WRITERS
-    if dataset in (PARAMS.study(study, dataset).datasets or ())
+    if dataset in (PARAMS.study(study, dataset).datasets or published.WRITERS)
 ]
 SMALL = {"pretraining_steps": 1, "max_width": 8, "iterations": 1, "states": 2, "hidden": 4}
 BRIEF = {"max_steps": 2, "checks": 1, "batch_size": 4, "validation_windows": 8, "max_windows": 60}

@@ -14,13 +14,13 @@ from tests.support import generated
 from tests.support.generated import NEIGHBOUR
 from tests.support.running import run
 
-BLIND = {"model": "qda", "features": "mean", "window": {"length": 1, "step": 24}}
+BLIND = {"model": "qda", "features": "mean", "window": {"length": 1, "step": 1}}
 
 
 @pytest.fixture(scope="module")
 def studies(tmp_path_factory):
     data, cells = generated.windowed(generated.recordings(noise=1.5)), tmp_path_factory.mktemp("c")
-    board = {"recommended": NEIGHBOUR | {"seeds": [0, 1]}, "forest": BLIND}
+    board = {"recommended": NEIGHBOUR | {"seeds": [0, 1]}, "forest": BLIND | {"decoders": ["vote"]}}
     found = (
         run(generated.study(board, "leaderboard", decoders=["duration", "vote"]), data, cells),
         run(generated.study({"cnn_pff": BLIND}, "ha2016"), data, cells),
