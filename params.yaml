@@ -169,6 +169,11 @@ study:
         daphnet: null
         skoda: null
         hand_gesture: null
+      # How much of a random split's score comes from windows that overlap.
+      no_overlap:
+        wisdm: {like: dbn, decoders: [none], protocols: [random_windows], window: {step: 10s}, grid: {pretraining: [true, false]}}
+        daphnet: {like: dbn, decoders: [none], protocols: [random_windows], window: {step: 4s}}
+        default: null
       tree: {model: tree, features: statistics, training: {max_windows: {quick: 2000, default: null}}}
       logistic: {like: tree, model: logistic}
       ensemble: {like: tree, model: ensemble}

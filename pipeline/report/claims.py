@@ -17,7 +17,7 @@ from pipeline.metrics.intervals import (
 )
 from pipeline.report.document import Cell, Marked, Table
 from pipeline.report.papers import Claim, Contender, Paper, paper_of
-from pipeline.report.tables import data_name, metric_name, metric_of, unit_tallies
+from pipeline.report.tables import coverage, metric_name, metric_of, unit_tallies
 
 HOLDS = Marked("holds", "holds")
 FAILS = Marked("does not hold", "fails")
@@ -119,7 +119,7 @@ def _rows(claim: Claim, results: list[StudyResult]) -> Iterator[list[Cell]]:
         protocols = list(result.protocols)
         for protocol in protocols[:1] if claim.metric in ("weights", "speed") else protocols:
             if (comparison := judge(result, protocol, claim)) is not None:
-                place = f"{data_name(result)}, {protocol}"
+                place = f"{result.dataset}, {protocol}"
                 yield [place, comparison.rival, *_figures(comparison, claim), comparison.verdict]
 
 
@@ -142,7 +142,7 @@ def claims_table(study: str, results: list[StudyResult]) -> Table | None:
         "units",
         "verdict",
     ]
-    note = f"{results[0].budget.capitalize()} budget."
+    note = coverage(results)
     if any(result.description.joined for result in results):
         note += (
             " Where each recording is one activity, transitions exist only where we joined them."

@@ -10,7 +10,7 @@ from pipeline.metrics.intervals import CONFIDENCE, Estimate, pooled_estimate
 from pipeline.report.claims import CLOSE, FAILS, HOLDS, NO_VERDICT, Comparison
 from pipeline.report.document import Cell, Marked, Table, percent
 from pipeline.report.papers import paper_of
-from pipeline.report.tables import data_name, metric_name, metric_of, provenance, unit_tallies
+from pipeline.report.tables import coverage, metric_name, metric_of, provenance, unit_tallies
 
 STUDY, OURS = "leaderboard", "recommended"
 LISTED_FROM_A_PAPER = 2
@@ -86,7 +86,7 @@ def _row(entry: Entry) -> list[Cell]:
 
 def _ranking(board: StudyResult, studies: list[StudyResult]) -> Table:
     listed, leads = [], []
-    for result in (r for r in studies if r.fingerprint and r.dataset == board.dataset):
+    for result in (r for r in studies if r.cells and r.dataset == board.dataset):
         entries = sorted(_entries(board, result), key=lambda e: e.lead.value if e.lead else -1)
         listed += entries if result is board else entries[:LISTED_FROM_A_PAPER]
         leads += [entry for entry in entries if entry.lead]
@@ -114,8 +114,8 @@ def _target_rows(board: StudyResult) -> Iterator[list[Cell]]:
             each = (pooled_estimate(metric, unit_tallies(own, decoder)) for own in by_seed)
             met = 100 * score.value >= target.least
             yield [
-                data_name(board) + (f", subject {subject}" if subject else ""),
-                f"{target.protocol}, {board.budget} budget",
+                board.dataset + (f", subject {subject}" if subject else ""),
+                target.protocol,
                 metric_name(name),
                 *(f"{target.least:g}", percent(score.value), _interval(score)),
                 ", ".join(percent(estimate.value) for estimate in each if estimate),
@@ -127,6 +127,7 @@ def leaderboard_tables(studies: list[StudyResult]) -> list[Table]:
     boards = [r for r in studies if r.study == STUDY and r.select(method=OURS)]
     tables = [_ranking(board, studies) for board in boards]
     if rows := [row for board in boards for row in _target_rows(board)]:
-        columns = ["data", "protocol", "metric", "target", "ours", "interval", "each seed", ""]
-        tables.insert(0, Table(f"{STUDY}_targets", f"Targets for {OURS}", columns, rows, "", 3))
+        columns = ["data", "protocol", "metric", "target", "ours", "interval", "each seed", "it is"]
+        note = f"Percent. {coverage(boards)}"
+        tables.insert(0, Table(f"{STUDY}_targets", f"Targets for {OURS}", columns, rows, note, 3))
     return tables

@@ -27,8 +27,10 @@ def _sourced(
 ) -> Table:
     """The table, with the hardware and the commands behind it."""
     results = list(results)
-    used = {f"{c.facts.device} in {c.facts.precision}" for r in results for c in r.cells}
-    hardware = "; ".join(filter(None, [machine, ", ".join(sorted(used))]))
+    facts = [cell.facts for result in results for cell in result.cells]
+    devices, precisions = {f.device for f in facts}, {f.precision for f in facts}
+    used = f"{' and '.join(sorted(devices))} in {' and '.join(sorted(precisions))}"
+    hardware = f"{machine}; {used}" if machine else used
     commands = "; ".join(f"har {verb} {r.study} {r.dataset}" for r in results)
     return replace(table, note=f"{table.note} Hardware: {hardware}. From: {commands}.".strip())
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pipeline.experiments.results import CellResult, StudyResult, grouped
 from pipeline.report.document import Cell, Marked, Table, percent
 from pipeline.report.papers import Published, paper_of
-from pipeline.report.tables import data_name, metric_name, unit_tallies
+from pipeline.report.tables import coverage, metric_name, unit_tallies
 
 CLOSE_ENOUGH = 0.02
 
@@ -42,7 +42,7 @@ def _rows(result: StudyResult, block: Published) -> Iterator[list[Cell]]:
             for metric in (m for m in block.metrics if m in result.metrics(cells, block.decoder)):
                 if (figure := paper.figure(*case, metric)) is not None:
                     yield [
-                        f"{result.study} on {data_name(result)}, {block.protocol}",
+                        f"{result.study} on {result.dataset}, {block.protocol}",
                         f"{method}, {block.decoder}" + (f", subject {subject}" if subject else ""),
                         metric_name(metric),
                         *_compared(result, cells, block.decoder, metric, figure),
@@ -59,20 +59,18 @@ def headline_table(studies: list[StudyResult]) -> Table | None:
     ]
     columns = ["paper and data", "method, decoder", "metric", "published", "ours", "gap"]
     columns += ["our folds", "published figure is"]
-    note = f"Percent; {', '.join(dict.fromkeys(result.budget for result in studies))} budget."
+    note = f"Percent. {coverage(studies)}"
     table = Table("headline_figures", "The papers' own methods", columns, rows, note, 3, 2)
     return table if rows else None
 
 
 def unmeasured_table(studies: list[StudyResult]) -> Table | None:
     measured = {(result.study, result.dataset) for result in studies if result.cells}
-    missing = dict.fromkeys(
-        (study, block.dataset, block.source)
-        for study in dict.fromkeys(result.study for result in studies)
-        for block in paper_of(study).published
-        if (study, block.dataset) not in measured
-    )
-    rows: list[list[Cell]] = [list(row) for row in missing]
+    missing: dict[tuple[str, str], dict[str, None]] = {}
+    for study in dict.fromkeys(result.study for result in studies):
+        for block in (b for b in paper_of(study).published if (study, b.dataset) not in measured):
+            missing.setdefault((study, block.dataset), {})[block.source] = None
+    rows: list[list[Cell]] = [[*case, "; ".join(sources)] for case, sources in missing.items()]
     columns = ["paper", "data", "published figures"]
     note = "To measure one, add its data to the datasets in params.yaml."
     table = Table("unmeasured", "Published, and not measured here", columns, rows, note, 3, 1)

@@ -47,6 +47,12 @@ def data_name(result: StudyResult) -> str:
     return result.dataset + (f" ({'; '.join(result.caveats)})" if result.caveats else "")
 
 
+def coverage(results: list[StudyResult]) -> str:
+    """The budget and the data of a table whose rows come from several results."""
+    budgets = " and ".join(dict.fromkeys(result.budget for result in results))
+    return f"{budgets.capitalize()} budget, on {', '.join(dict.fromkeys(map(data_name, results)))}."
+
+
 def provenance(result: StudyResult, cells: list[CellResult]) -> str:
     """The data, protocol and budget that a table rests on."""
     folds, seeds = len({cell.fold for cell in cells}), len({cell.seed for cell in cells})
