@@ -208,7 +208,7 @@ study:
           max_steps: {quick: 1500, workstation: 3000, paper: null}
       length: {like: fcn, grid: {test_subsequence: [25, 100, 400, 1600]}}
       cnn: {model: block_cnn}
-      cnn_step_1: {like: cnn, window: {step: 1}}
+      cnn_step_1: {like: cnn, window: {step: 1}, protocols: {hand_gesture: [unseen_repetition], default: null}}
       yang_cnn: {model: yang_cnn}
       mlp: {model: mlp}
       qda: {model: qda, features: mean}

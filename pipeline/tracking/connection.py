@@ -3,6 +3,7 @@
 import logging
 import os
 import re
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -64,7 +65,16 @@ class Connection:
         os.environ.pop("MLFLOW_TRACKING_URI", None)
         (self.root / ".har").mkdir(exist_ok=True)
         with FileLock(self.root / ".har" / "mlflow.lock"):  # first opens race to make the schema
-            return mlflow.MlflowClient(self.uri)
+            if not self.database.exists():
+                self._create(mlflow)
+        return mlflow.MlflowClient(self.uri)
+
+    def _create(self, mlflow: Any) -> None:
+        """MLflow takes seconds to make its schema, and can never open one that is half made."""
+        with tempfile.TemporaryDirectory(dir=self.database.with_name(".har")) as scratch:
+            made = Path(scratch, self.database.name)
+            mlflow.MlflowClient(f"sqlite:///{made.as_posix()}")
+            made.replace(self.database)
 
     def experiment(self, client: Any, name: str) -> str:
         """The experiment's id. It is made, or restored, if need be."""

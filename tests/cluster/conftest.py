@@ -3,6 +3,7 @@ import shutil
 import pytest
 
 from pipeline.config import merged
+from pipeline.tracking.connection import Connection
 from tests.support import generated, lab
 from tests.support.project import Project
 from tests.support.services import MlflowServer
@@ -39,6 +40,7 @@ def prepared(tmp_path_factory):
     lab.write_folder(project.root / "recordings", noise=2)
     for stage in ("ingest", "window"):
         project.run("har", stage, "lab")
+    Connection(project.root).client()  # each copy is spared the seconds that a schema takes
     return project
 
 
