@@ -37,3 +37,10 @@ def real_data():
 def cluster():
     with Cluster(Compute(cpus=2)) as embedded:
         yield embedded
+
+
+@pytest.fixture(autouse=True)
+def forget_the_tracking_server():
+    """`mlflow.set_tracking_uri` exports its address, which outlives the test's server."""
+    yield
+    os.environ.pop("MLFLOW_TRACKING_URI", None)
