@@ -10,7 +10,7 @@ repro: $(INSTALLED)
 	dvc repro
 
 test: lint
-	.venv/bin/pytest
+	.venv/bin/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder
 
 lint: $(INSTALLED)
 	.venv/bin/ruff check .

@@ -14,11 +14,19 @@ settings.load_profile("quick")
 torch.set_num_threads(1)
 
 # Tests must never reach a developer's own cluster, server or data by accident.
-REAL_DATA = os.environ.pop("HAR_DATA_DIR", None)
+# The data's folder goes on, under another name, to the processes that share out the tests.
+REAL_DATA = os.environ.setdefault("HAR_TEST_DATA_DIR", os.environ.pop("HAR_DATA_DIR", ""))
 for name in ("RAY_ADDRESS", "MLFLOW_TRACKING_URI"):
     os.environ.pop(name, None)
 os.environ["DVC_NO_ANALYTICS"] = "1"
 prepare_import(embedded=True)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A folder's tests share costly fixtures, so one process runs them all."""
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group(item.path.parent.name))
 
 
 @pytest.fixture(scope="session")

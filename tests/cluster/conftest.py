@@ -60,7 +60,8 @@ def undisturbed(prepared, tmp_path_factory):
 
 
 @pytest.fixture
-def server(tmp_path):
+def server(prepared, tmp_path):
+    shutil.copy(prepared.root / "mlflow.db", tmp_path / "server.db")
     server = MlflowServer(tmp_path)
     try:
         server.start()
