@@ -37,12 +37,12 @@ class YangCnn(Network):
 
 
 class Normalisation(nn.Module):
-    """Divides each map by (κ + α Σ neighbour²)^β, over the last axis.
+    """Divides each map by (κ + α Σ neighbour²)^¾, over the last axis.
 
     The sum is a product with a banded matrix, which is far quicker than `nn.LocalResponseNorm`.
     """
 
-    KAPPA, ALPHA, BETA, SIZE = 1.0, 2e-4, 0.75, 5
+    KAPPA, ALPHA, SIZE = 1.0, 2e-4, 5
     band: Tensor
 
     def __init__(self, maps: int) -> None:

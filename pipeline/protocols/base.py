@@ -1,6 +1,6 @@
 """Folds, and the settings that all protocols share."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Literal, TypeVar
 
@@ -9,7 +9,7 @@ from pydantic import ConfigDict, Field, PositiveInt
 
 from pipeline.config import Config
 from pipeline.errors import HarError
-from pipeline.windows.data import Spans, WindowedData
+from pipeline.windows.data import Spans
 
 
 class Splitting(Config):
@@ -43,7 +43,6 @@ class Unsuitable(HarError):
     """The dataset lacks what the protocol needs."""
 
 
-Protocol = Callable[[WindowedData, Splitting], list[Fold]]
 G = TypeVar("G")
 
 
