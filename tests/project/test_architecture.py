@@ -16,7 +16,7 @@ MAY_USE = {
 }
 
 
-@pytest.mark.parametrize("package", MAY_USE)
+@pytest.mark.parametrize("package", sorted(MAY_USE))
 def test_imports_point_one_way(package):
     paths = (path.relative_to(SOURCE_ROOT) for path in (LIBRARY / package).rglob("*.py"))
     reached = source_files(*(".".join(path.with_suffix("").parts) for path in paths))
