@@ -25,6 +25,8 @@ stages:
       - pipeline/progress.py
       - pipeline/project/layout.py
       - pipeline/project/params.py
+      - pipeline/project/presets.py
+      - pipeline/project/switches.py
       - pipeline/registry.py
       - pipeline/windows/windowing.py
       - pipeline/yaml_text.py
@@ -51,6 +53,8 @@ stages:
       - pipeline/progress.py
       - pipeline/project/layout.py
       - pipeline/project/params.py
+      - pipeline/project/presets.py
+      - pipeline/project/switches.py
       - pipeline/registry.py
       - pipeline/windows/windowing.py
       - pipeline/yaml_text.py
@@ -81,6 +85,8 @@ stages:
       - pipeline/models/catalog.py
       - pipeline/project/layout.py
       - pipeline/project/params.py
+      - pipeline/project/presets.py
+      - pipeline/project/switches.py
       - pipeline/registry.py
       - pipeline/windows
       - pipeline/yaml_text.py
@@ -140,7 +146,9 @@ stages:
       - pipeline/project/experiments.py
       - pipeline/project/layout.py
       - pipeline/project/params.py
+      - pipeline/project/presets.py
       - pipeline/project/skipping.py
+      - pipeline/project/switches.py
       - pipeline/protocols
       - pipeline/registry.py
       - pipeline/spreadsheet.py
@@ -208,7 +216,9 @@ stages:
       - pipeline/project/experiments.py
       - pipeline/project/layout.py
       - pipeline/project/params.py
+      - pipeline/project/presets.py
       - pipeline/project/skipping.py
+      - pipeline/project/switches.py
       - pipeline/protocols
       - pipeline/registry.py
       - pipeline/spreadsheet.py
@@ -277,7 +287,9 @@ stages:
       - pipeline/project/experiments.py
       - pipeline/project/layout.py
       - pipeline/project/params.py
+      - pipeline/project/presets.py
       - pipeline/project/skipping.py
+      - pipeline/project/switches.py
       - pipeline/protocols
       - pipeline/registry.py
       - pipeline/spreadsheet.py
@@ -348,7 +360,9 @@ stages:
       - pipeline/project/experiments.py
       - pipeline/project/layout.py
       - pipeline/project/params.py
+      - pipeline/project/presets.py
       - pipeline/project/skipping.py
+      - pipeline/project/switches.py
       - pipeline/protocols
       - pipeline/registry.py
       - pipeline/spreadsheet.py
@@ -419,7 +433,9 @@ stages:
       - pipeline/project/experiments.py
       - pipeline/project/layout.py
       - pipeline/project/params.py
+      - pipeline/project/presets.py
       - pipeline/project/skipping.py
+      - pipeline/project/switches.py
       - pipeline/protocols
       - pipeline/registry.py
       - pipeline/spreadsheet.py
@@ -478,7 +494,9 @@ stages:
       - pipeline/project/experiments.py
       - pipeline/project/layout.py
       - pipeline/project/params.py
+      - pipeline/project/presets.py
       - pipeline/project/skipping.py
+      - pipeline/project/switches.py
       - pipeline/protocols
       - pipeline/registry.py
       - pipeline/spreadsheet.py
@@ -539,7 +557,9 @@ stages:
       - pipeline/project/experiments.py
       - pipeline/project/layout.py
       - pipeline/project/params.py
+      - pipeline/project/presets.py
       - pipeline/project/skipping.py
+      - pipeline/project/switches.py
       - pipeline/protocols
       - pipeline/registry.py
       - pipeline/spreadsheet.py
@@ -600,7 +620,9 @@ stages:
       - pipeline/project/experiments.py
       - pipeline/project/layout.py
       - pipeline/project/params.py
+      - pipeline/project/presets.py
       - pipeline/project/skipping.py
+      - pipeline/project/switches.py
       - pipeline/protocols
       - pipeline/registry.py
       - pipeline/spreadsheet.py
@@ -661,7 +683,9 @@ stages:
     - pipeline/models/features.py
     - pipeline/project/layout.py
     - pipeline/project/params.py
+    - pipeline/project/presets.py
     - pipeline/project/results.py
+    - pipeline/project/switches.py
     - pipeline/registry.py
     - pipeline/report/canvas.py
     - pipeline/report/claims.py

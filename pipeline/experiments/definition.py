@@ -33,6 +33,7 @@ class StudySettings(Config):
     seeds: list[NonNegativeInt] = Field([0], min_length=1)
     defaults: Settings = {}
     methods: dict[str, Settings | None] = Field(min_length=1)  # an empty one is switched off
+    only: Annotated[list[str], Field(min_length=1)] | None = None  # of the methods
 
 
 class Seeds(Config):
@@ -71,7 +72,11 @@ def written_out(study: StudySettings) -> Iterator[tuple[str, str, Settings]]:
 
     `like` and `defaults` are filled in, and a `grid` becomes one method for each combination.
     """
-    for key in (key for key, settings in study.methods.items() if settings):
+    for key in study.only or ():
+        if key not in study.methods:
+            raise SettingError("only", unknown("method", key, study.methods))
+    wanted = study.only or study.methods
+    for key in (key for key, settings in study.methods.items() if settings and key in wanted):
         with under("methods", key):
             settings = merged(study.defaults, _inherit(study.methods, key, ()))
             axes = list(_grid_axes(mapping(settings.pop("grid", None), "grid"), ()))

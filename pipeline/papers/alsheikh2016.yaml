@@ -5,6 +5,105 @@ title: >-
 metrics: [mean_binary_accuracy, accuracy, macro_f]
 main: [dbn, dbn_raw, tree, logistic, mlp, ensemble, freeze_index]
 
+study:
+  datasets: [watch, wisdm, daphnet, skoda, hand_gesture]
+  window: alsheikh
+  protocols:
+    skoda: [random_windows, unseen_repetition]
+    hand_gesture: {unseen_repetition: {max_folds: {quick: 1, workstation: 2, paper: null}}}
+    default:
+      random_windows: {max_folds: {paper: null, default: 1}}
+      unseen_subject: {}
+  splitting:
+    folds: {quick: 4, default: 5}
+    max_folds: {quick: 1, wisdm: {paper: null, default: 1}, default: null}
+  decoders: [none, nearest, viterbi]
+  defaults:
+    decoders: [none]
+    training:
+      quick: {max_steps: 150, epochs: 1000, batch_size: 75, checks: 2, learning_rate: 0.003, validation_windows: 600}
+      workstation: {max_steps: 1500, epochs: 1000, batch_size: 75, checks: 5, learning_rate: 0.001}
+      paper:
+        {optimiser: sgd, momentum: 0, epochs: 1000, batch_size: 75, checks: 50, learning_rate: 0.1,
+         schedule: constant}
+  methods:
+    dbn:
+      model: dbn
+      features: spectrum
+      layers: 3
+      width: {daphnet: 1000, skoda: 1000, default: 3.3x}  # on wisdm, 3.3x is the paper's 1000
+      max_width: {quick: 512, workstation: 2000, paper: 8000}
+      pretraining_steps: {quick: 50, workstation: 500, paper: null}
+      decoders: [none, nearest, viterbi]
+      training: {balance: {daphnet: 1, default: 0}}
+    dbn_raw: {like: dbn, features: raw, width: {wisdm: 1000, quick: 416, default: 1000}, decoders: [none]}
+    # The paper runs these ablations on wisdm alone.
+    pretrained:
+      default: {like: dbn, decoders: [none], grid: {layers: [1, 3, 5]}}
+      daphnet: null
+      skoda: null
+      hand_gesture: null
+    scratch:
+      default: {like: dbn, decoders: [none], pretraining: false, grid: {layers: [1, 3, 5]}}
+      daphnet: null
+      skoda: null
+      hand_gesture: null
+    grid:
+      default:
+        like: dbn
+        decoders: [none]
+        protocols: {quick: [random_windows], default: null}
+        grid:
+          layers: {paper: [1, 2, 3, 4, 5], default: [1, 2, 4]}
+          width: [0.66x, 1.65x, 3.3x, 6.6x]
+      daphnet: null
+      skoda: null
+      hand_gesture: null
+    few:
+      default:
+        like: dbn
+        decoders: [none]
+        protocols: [unseen_subject]
+        grid: {training: {label_share: [0.01, 0.1, 1.0]}, pretraining: [true, false]}
+      daphnet: null
+      skoda: null
+      hand_gesture: null
+    # How much of a random split's score comes from windows that overlap.
+    no_overlap:
+      wisdm: {like: dbn, decoders: [none], protocols: [random_windows], window: {step: 10s}, grid: {pretraining: [true, false]}}
+      daphnet: {like: dbn, decoders: [none], protocols: [random_windows], window: {step: 4s}}
+      default: null
+    tree: {model: tree, features: statistics, training: {max_windows: {quick: 2000, default: null}}}
+    logistic: {like: tree, model: logistic}
+    ensemble: {like: tree, model: ensemble}
+    mlp: {model: mlp, features: statistics}
+    freeze_index: {daphnet: {model: freeze_index, scaling: none}, default: null}
+
+sweeps:
+  dbn_shape:
+    datasets: [watch, wisdm]
+    window: alsheikh
+    splitting: {folds: 4, validation_share: 0.25}
+    trials: {quick: 8, workstation: 30, paper: 100}
+    method:
+      model: dbn
+      features: spectrum
+      layers: 3
+      width: {quick: 256, default: 1000}
+      pretraining_steps: {quick: 50, workstation: 500, paper: null}
+      training:
+        max_steps: {quick: 200, workstation: 1500, paper: null}
+        epochs: 1000
+        batch_size: 75
+        checks: {quick: 3, default: 9}
+    space:
+      layers: {low: 1, high: 5}
+      width: {low: 64, high: {quick: 512, default: 2000}, log: true}
+      pretraining: [true, false]
+      binary_rate: {low: 0.001, high: 0.1, log: true, when: {pretraining: true}}
+      training:
+        learning_rate: {low: 1.0e-4, high: 1.0e-2, log: true}
+
 published:
   - source: Tables 1 and 2
     dataset: wisdm

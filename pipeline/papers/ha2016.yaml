@@ -4,6 +4,49 @@ title: >-
 metrics: [accuracy, macro_f]
 main: [cnn_pff, cnn_pf, cnn_2d, cnn_1d, hmm, svm, hcrf]
 
+study:
+  datasets: [watch, mhealth]
+  window: ha
+  protocols: [unseen_subject]
+  splitting: {folds: {quick: 4, workstation: {watch: 5, default: all}, paper: all}, max_folds: {quick: 1, default: null}}
+  defaults:
+    training:
+      epochs: {quick: 6, workstation: 12, paper: 50}
+      max_steps: {quick: 500, default: null}
+      checks: {quick: 3, default: 6}
+      learning_rate: 0.003
+  methods:
+    cnn_1d: {model: ha_cnn, variant: 1d}
+    cnn_2d: {model: ha_cnn, variant: 2d}
+    cnn_pf: {model: ha_cnn, variant: pf}
+    cnn_pff: {model: ha_cnn, variant: pff}
+    hmm:
+      model: gmm_hmm
+      iterations: {quick: 4, workstation: 10, paper: 30}
+      training:
+        max_windows: {quick: 700, workstation: 3000, paper: null}
+        validation_windows: {quick: 200, default: 500}
+    svm: {model: svm, kernel: linear, c: 0.01, training: {max_windows: {quick: 2000, default: null}}}
+    hcrf: {model: hcrf, training: {learning_rate: 0.02, max_steps: {quick: 200, default: null}}}
+
+sweeps:
+  cnn_kernels:
+    datasets: [watch, mhealth]
+    window: ha
+    splitting: {folds: 4, validation_share: 0.25}
+    trials: {quick: 6, workstation: 24, paper: 100}
+    method:
+      model: ha_cnn
+      variant: pff
+      training:
+        epochs: {quick: 6, workstation: 12, paper: 50}
+        max_steps: {quick: 300, default: null}
+        checks: {quick: 3, default: 9}
+        learning_rate: 0.003
+    space:
+      first_kernel: {low: 3, high: 11, step: 2}
+      second_kernel: {low: 3, high: 11, step: 2}
+
 published:
   - source: Table I
     dataset: mhealth

@@ -5,6 +5,58 @@ title: >-
 metrics: [macro_f, weighted_f, accuracy]
 main: [cnn, mean_variance, svm, nearest_neighbour, dbn]
 
+study:
+  datasets: [watch, hand_gesture, opportunity]
+  window: yang
+  protocols:
+    hand_gesture: [unseen_repetition, unseen_subject]
+    opportunity:
+      fixed_split: {per_subject: true, train: [Drill, ADL1, ADL2], validation: [ADL4], test: [ADL3]}
+      unseen_subject: {}
+    default:
+      unseen_subject: {}
+      unseen_repetition: {max_subjects: {quick: 2, workstation: 3, paper: null}}
+  splitting: {folds: {quick: 4, workstation: 5, paper: all}, max_folds: {quick: 1, default: null}}
+  decoders: [vote, smooth]
+  defaults:
+    # The ablations run under the first protocol alone.
+    protocols: {hand_gesture: [unseen_repetition], opportunity: [fixed_split], default: [unseen_subject]}
+    training:
+      quick: {max_steps: 200, checks: 2, learning_rate: 0.003, validation_windows: 600}
+      workstation: {max_steps: 1500, checks: 5, learning_rate: 0.003}
+      paper:
+        {optimiser: sgd, epochs: 8, checks: 8, batch_size: 12, learning_rate: 0.01,
+         weight_decay: 5.0e-4, schedule: drop, drop_after: 0.375}
+  methods:
+    cnn: {model: yang_cnn, protocols: null}
+    cnn_no_relu: {model: yang_cnn, relu: false}
+    cnn_no_normalisation: {model: yang_cnn, normalisation: false}
+    cnn_mean_pooling: {model: yang_cnn, pooling: mean}
+    cnn_concatenated: {model: yang_cnn, unification: false}
+    cnn_fourier: {model: yang_cnn, features: two_sided_spectrum}
+    mean_variance:
+      model: neighbours
+      features: mean_variance
+      protocols: null
+      training: {max_windows: {quick: 8000, default: null}}
+    nearest_neighbour:
+      model: neighbours
+      window: {length: 1, step: 1}
+      training: {max_windows: {quick: 4000, workstation: 50000, paper: null}}
+    svm:
+      model: svm
+      window: {length: 1, step: 1}
+      choose: {quick: [{c: 1}, {c: 10}], default: [{c: 1}, {c: 10}, {c: 100}]}
+      training: {max_windows: {quick: 600, workstation: 8000, paper: null}}
+    dbn:
+      features: mean
+      layers: 2
+      width: {quick: 48, default: 128}
+      pretraining_steps: {quick: 200, workstation: 2000, paper: null}
+      choose:
+        - {model: dbn}
+        - {model: dbn_neighbour, training: {max_windows: {quick: 4000, default: null}}}
+
 published:
   - source: Table 1
     dataset: opportunity

@@ -6,6 +6,62 @@ metrics: [weighted_f_no_null, weighted_f, accuracy, macro_f]
 main: [fcn, cnn, cnn_step_1, yang_cnn, mlp, svm, knn, qda]
 misalignment: true
 
+study:
+  datasets: [watch, hand_gesture, opportunity, opportunity_locomotion, hospital]
+  window: yao
+  protocols:
+    hand_gesture: [unseen_repetition, unseen_subject]
+    opportunity: [fixed_split, unseen_subject]
+    opportunity_locomotion: [fixed_split, unseen_subject]
+    hospital: [fixed_split]
+    default: [unseen_subject]
+  splitting: {folds: {quick: 4, workstation: 5, paper: all}, max_folds: {quick: 1, workstation: 2, paper: null}}
+  decoders: [average]
+  defaults:
+    scaling: {paper: min_max, default: standard}
+    training:
+      quick: {max_steps: 300, checks: 2, learning_rate: 0.003, validation_windows: 600}
+      workstation: {max_steps: 1000, checks: 4, learning_rate: 0.003}
+      paper:
+        {optimiser: sgd, epochs: 150, checks: 30, batch_size: 10, learning_rate: 0.01,
+         schedule: drop, drop_after: 0.667}
+  methods:
+    fcn:
+      model: fcn
+      dropout: {quick: 0.1, default: 0.5}
+      training:
+        batch_size: {paper: 10, default: 16}
+        max_steps: {quick: 1500, workstation: 3000, paper: null}
+    length: {like: fcn, grid: {test_subsequence: [25, 100, 400, 1600]}}
+    cnn: {model: block_cnn}
+    cnn_step_1: {like: cnn, window: {step: 1}, protocols: {hand_gesture: [unseen_repetition], default: null}}
+    yang_cnn: {model: yang_cnn}
+    mlp: {model: mlp}
+    qda: {model: qda, features: mean}
+    knn: {model: neighbours, neighbours: 3, features: mean}
+    svm: {model: svm, c: 10, features: mean, training: {max_windows: {quick: 2000, default: 20000}}}
+
+sweeps:
+  fcn_subsequence:
+    datasets: [watch, hand_gesture, opportunity, opportunity_locomotion]
+    window: yao
+    protocol: {hand_gesture: unseen_repetition, default: unseen_subject}
+    splitting: {folds: 4, validation_share: 0.25}
+    decoder: average
+    trials: {quick: 4, workstation: 12, paper: 40}
+    method:
+      model: fcn
+      maps: {quick: 12, default: 32}
+      dropout: {quick: 0.1, default: 0.5}
+      training:
+        max_steps: {quick: 200, workstation: 1000, paper: null}
+        epochs: 150
+        batch_size: 10
+        checks: {quick: 3, default: 9}
+        learning_rate: 0.003
+    space:
+      subsequence: {low: 16, high: {quick: 128, default: 400}, log: true}
+
 published:
   - source: second-hand, from a third party's re-implementation
     dataset: opportunity

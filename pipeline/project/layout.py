@@ -8,6 +8,7 @@ from pipeline.config import SettingError
 from pipeline.errors import HarError
 
 PARAMS = "params.yaml"
+EXPERIMENT_COPIES = (".dvc", "tmp", "exps")
 
 
 @dataclass(frozen=True)
@@ -35,13 +36,20 @@ class Layout:
         return self.root / PARAMS
 
     @property
+    def home(self) -> Path:
+        """The project's lasting folder. `dvc exp run` may work in a copy, which it then deletes."""
+        parts = self.root.resolve().parts
+        inside = (i for i in range(len(parts)) if parts[i : i + 3] == EXPERIMENT_COPIES)
+        return next((Path(*parts[:i]) for i in inside), self.root)
+
+    @property
     def results(self) -> Path:
         return self.root / "results"
 
     @property
     def kept(self) -> Path:
         """What DVC must not clear when a stage runs again: cells, trials and downloads."""
-        return self.root / ".har"
+        return self.home / ".har"
 
     @property
     def cells(self) -> Path:

@@ -1,4 +1,4 @@
-"""params.yaml: its sections, and values that differ by budget or by dataset."""
+"""params.yaml: its sections, checked and set for a budget and a dataset."""
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
@@ -17,12 +17,12 @@ from pipeline.experiments.distributed.settings import Compute
 from pipeline.experiments.sweeps.definition import SweepSettings
 from pipeline.models.catalog import MODELS
 from pipeline.project.layout import Layout
+from pipeline.project.presets import with_preset
+from pipeline.project.switches import Budget, switched
 from pipeline.windows.windowing import WindowSettings
 from pipeline.yaml_text import read_yaml
 
-Budget = Literal["quick", "workstation", "paper"]
 BUDGETS = get_args(Budget)
-DEFAULT = "default"
 # These names become folders, DVC stages and words of a command.
 SAFE_NAME = re.compile(r"\w[\w-]*")
 Section = dict[str, Settings | None] | None  # an entry left empty is switched off
@@ -32,6 +32,9 @@ class Sections(Config):
     datasets: list[str] = Field(["watch"], min_length=1)
     budget: Budget = "quick"
     precision: Literal["auto", "float32", "bfloat16"] = "auto"
+    deterministic: bool = False
+    keep_models: Literal["first", "all", "none"] = "first"
+    mlflow_experiment: str | None = Field(None, min_length=1)
     compute: Compute = Compute()
     ingest: Section = None
     window: Section = None
@@ -60,6 +63,8 @@ class Params:
         self._sections = sections = parse(Sections, written)
         self.datasets, self.budget = sections.datasets, sections.budget
         self.precision, self.compute = sections.precision, sections.compute
+        self.deterministic, self.keep_models = sections.deterministic, sections.keep_models
+        self.mlflow_experiment = sections.mlflow_experiment
         self.known_datasets = list(dict.fromkeys([*DATASETS.paths, *self.names("ingest")]))
         for section in ("ingest", "window", "study", "sweep"):
             for name in self.names(section):
@@ -84,34 +89,14 @@ class Params:
     def written(self, section: str, name: str) -> Settings:
         if name not in self.names(section):
             raise SettingError(section, unknown("name", name, self.names(section)))
-        return getattr(self._sections, section)[name]
+        with under(section, name):
+            return with_preset(section, getattr(self._sections, section)[name], self.known_datasets)
 
     def entry(self, section: str, name: str, dataset: str) -> Settings:
         """An entry of a section, with every switch set for this budget and dataset."""
         written = self.written(section, name)
         with under(section, name):
-            return self._switched(written, dataset)
-
-    def _switched(self, value: Any, dataset: str) -> Any:
-        """A mapping with a budget or `default` among its keys is a switch: one value applies."""
-        if isinstance(value, list):
-            return [self._switched(item, dataset) for item in value]
-        if not isinstance(value, Mapping):
-            return value
-        if not {DEFAULT, *BUDGETS} & set(value):
-            switched = {}
-            for key, item in value.items():
-                with under(key):
-                    switched[str(key)] = self._switched(item, dataset)
-            return switched
-        valid = [DEFAULT, *BUDGETS, *self.known_datasets]
-        for key in value:
-            if key not in valid:
-                raise SettingError(str(key), unknown("budget or dataset", key, valid))
-        for key in (dataset, self.budget, DEFAULT):
-            if key in value:
-                return self._switched(value[key], dataset)
-        raise SettingError("", f"no value for the {self.budget} budget. Add it, or a `default`.")
+            return switched(written, dataset, self.budget, self.known_datasets)
 
     def dataset(self, name: str, overrides: Settings | None = None) -> Dataset:
         self._known("datasets", [name])

@@ -10,7 +10,7 @@ from pipeline.project.dvc_file import sync
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params
 
-TEMPLATE = Path(__file__).with_name("template") / "params.yaml"  # a link to the repository's own
+TEMPLATE = Path(__file__).with_name("template") / "params.yaml"
 IGNORED = (
     *("/.har/", "/.venv/", "/data/raw/", "/data/recordings/", "/data/windows/", "/dvc_plots/"),
     *("/mlartifacts/", "/mlflow.db*", "/models/", "/results/", "__pycache__/"),

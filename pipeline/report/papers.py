@@ -55,6 +55,8 @@ class Paper(Config):
     metrics: list[str] = ["macro_f", "weighted_f", "accuracy"]
     main: list[str] = []  # the methods to draw, the paper's own first; left out, all
     misalignment: bool = False
+    study: dict[str, Any] = {}  # these two are checked once params.yaml is laid over them
+    sweeps: dict[str, Any] = {}
     published: list[Published] = []
     claims: list[Claim] = []
     targets: dict[str, Target] = {}  # by dataset

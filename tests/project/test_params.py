@@ -44,6 +44,8 @@ def test_the_shipped_settings_are_valid_for_every_dataset(tmp_path, budget):
         (ha(training={"epoch": 3}), r"cnn_pf.training.epoch: .*'epochs'"),
         (ha(hidden={"quick": 3, "papper": 4}), r"hidden.papper: unknown budget or dataset"),
         (ha(hidden={"paper": 4}), r"hidden: no value for the quick budget"),
+        ({"study": {"ha2016": {"from": "ha2061"}}}, "ha2016.from: .*Did you mean .ha2016."),
+        ({"study": {"ha2016": {"only": ["pff"]}}}, "ha2016.only: unknown method.*cnn_pff"),
         (ha(like="cnn_pf"), r"cnn_pf.like: unknown method"),
         ({"study": {"ha2016": {"protocols": ["loso"]}}}, "unknown protocol.*unseen_subject"),
         ({"study": {"ha2016": {"decoders": ["votes"]}}}, "unknown decoder.*vote"),
@@ -93,3 +95,9 @@ def test_sync_keeps_a_users_own_stages(tmp_path):
     assert stages["mine"] == {"cmd": "make"}
     assert "old" not in stages
     assert not sync(Params(Layout(tmp_path)))
+
+
+def test_a_new_project_gets_the_repositorys_own_short_settings():
+    shipped = (SOURCE_ROOT / "params.yaml").read_text()
+    assert (SOURCE_ROOT / "pipeline/project/template/params.yaml").read_text() == shipped
+    assert len(shipped.splitlines()) <= 80

@@ -1,0 +1,33 @@
+"""The studies and sweeps that ship in the papers' files, which `from` names."""
+
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+
+from pipeline.config import SettingError
+from pipeline.errors import unknown
+from pipeline.experiments.definition import Settings
+from pipeline.project.switches import overlaid
+from pipeline.yaml_text import read_yaml
+
+PAPERS = Path(__file__).parent.parent / "papers"
+
+
+@cache
+def _presets(paper: Path) -> dict[str, dict[str, Settings]]:
+    written = read_yaml(paper)
+    sweeps = {f"{paper.stem}/{name}": sweep for name, sweep in written.get("sweeps", {}).items()}
+    return {"study": {paper.stem: written["study"]}, "sweep": sweeps}
+
+
+def with_preset(section: str, entry: Settings, datasets: Sequence[str]) -> Settings:
+    """An entry without `from` is whole as it stands."""
+    if section not in ("study", "sweep") or "from" not in entry:
+        return entry
+    name, papers = str(entry["from"]), {path.stem: path for path in PAPERS.glob("*.yaml")}
+    paper = papers.get(name.partition("/")[0])
+    if paper is None or name not in _presets(paper)[section]:
+        valid = [name for path in papers.values() for name in _presets(path)[section]]
+        raise SettingError("from", unknown(section, name, valid))
+    overrides = {key: value for key, value in entry.items() if key != "from"}
+    return overlaid(_presets(paper)[section][name], overrides, datasets)

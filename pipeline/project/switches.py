@@ -1,0 +1,56 @@
+"""Values that differ by budget or by dataset, and laying one setting over another."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, get_args
+
+from pipeline.config import SettingError, under
+from pipeline.errors import unknown
+
+Budget = Literal["quick", "workstation", "paper"]
+DEFAULT = "default"
+MARKS = (DEFAULT, *get_args(Budget))
+
+
+def _is_switch(value: Any) -> bool:
+    return isinstance(value, Mapping) and any(mark in value for mark in MARKS)
+
+
+def switched(value: Any, dataset: str, budget: str, datasets: Sequence[str]) -> Any:
+    """A mapping with a budget or `default` among its keys is a switch: one value applies."""
+    if isinstance(value, list):
+        return [switched(item, dataset, budget, datasets) for item in value]
+    if not isinstance(value, Mapping):
+        return value
+    if not _is_switch(value):
+        result = {}
+        for key, item in value.items():
+            with under(key):
+                result[str(key)] = switched(item, dataset, budget, datasets)
+        return result
+    valid = [*MARKS, *datasets]
+    for key in value:
+        if key not in valid:
+            raise SettingError(str(key), unknown("budget or dataset", key, valid))
+    for key in (dataset, budget, DEFAULT):
+        if key in value:
+            return switched(value[key], dataset, budget, datasets)
+    raise SettingError("", f"no value for the {budget} budget. Add it, or a `default`.")
+
+
+def overlaid(base: Any, override: Any, datasets: Sequence[str]) -> Any:
+    """`override` laid over `base` at every depth. Either may be a switch where the other is not."""
+    if not isinstance(override, Mapping):
+        return override
+    if _is_switch(base):
+        if _is_switch(override) or any(key in datasets for key in override):
+            cases = override.items()
+        else:  # a case that is switched off stays so
+            cases = {case: override for case, value in base.items() if value is not None}.items()
+        laid = {k: overlaid(base.get(k, base.get(DEFAULT)), v, datasets) for k, v in cases}
+        return {**base, **laid}
+    if _is_switch(override):
+        rest = {} if base is None else {DEFAULT: base}
+        return rest | {case: overlaid(base, value, datasets) for case, value in override.items()}
+    if not isinstance(base, Mapping):
+        return override
+    return {**base, **{k: overlaid(base.get(k), v, datasets) for k, v in override.items()}}
