@@ -59,16 +59,17 @@ def fit(
         hardware = Hardware.choose(method.training.precision)
         module = method.model.build(shape).to(hardware.device)
         predictor = Predictor(method, description, frontend.to(hardware.device), module)
-        if not observer.resume_from:
-            inputs = Unlabelled(
-                len(train),
-                lambda index: predictor.inputs(train.gather(index)),
-                seed,
-                hardware.reduced,
-                {} if shared is None else shared,
-            )
-            method.model.pretrain(module, inputs)
-        curve = train_network(predictor, examples, held_out, seed, hardware, observer)
+        inputs = Unlabelled(
+            len(train),
+            lambda index: predictor.inputs(train.gather(index)),
+            seed,
+            hardware.reduced,
+            {} if shared is None else shared,
+        )
+        with hardware.deterministic(method.training.deterministic):
+            if not observer.resume_from:
+                method.model.pretrain(module, inputs)
+            curve = train_network(predictor, examples, held_out, seed, hardware, observer)
     else:
         assert isinstance(method.model, Estimator)
         hardware = Hardware(torch.device("cpu"), "float32")

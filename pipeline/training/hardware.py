@@ -1,11 +1,23 @@
 """Choosing the device and the precision."""
 
-from contextlib import AbstractContextManager
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
 import torch
+from torch.nn import functional
+
+OUT_OF_MEMORY = (
+    "CUDA out of memory",
+    "CUDA error: out of memory",
+    "CUBLAS_STATUS_ALLOC_FAILED",
+    "CUDNN_STATUS_ALLOC_FAILED",
+    "CUDNN_STATUS_INTERNAL_ERROR_DEVICE_ALLOCATION_FAILED",
+)
 
 
 @cache
@@ -18,6 +30,59 @@ def _cpu_has_bfloat16() -> bool:
     return not {"avx512_bf16", "amx_bf16"}.isdisjoint(flags)
 
 
+def _run_kernels() -> None:
+    """One each of torch's own, cuBLAS's and cuDNN's. Reading the sum waits for their errors."""
+    ones = torch.ones(1, 1, 4, 4, device="cuda")
+    functional.conv2d(ones @ ones, ones).sum().item()
+
+
+@cache
+def gpu_problem() -> str:
+    """Why torch cannot use a GPU in this process, or nothing if it can. This starts CUDA."""
+    if not torch.backends.cuda.is_built():
+        if torch.backends.mps.is_available():
+            return "Apple silicon's GPU is not supported, as networks train only with CUDA"
+        return f"torch {torch.__version__} is a CPU build"
+    # cuBLAS reads this when it starts, and any later fit of this process may be deterministic.
+    os.environ.setdefault("CUBLAS_WORKSPACE_CONFIG", ":4096:8")
+    with warnings.catch_warnings(record=True, action="always") as heard:
+        if not torch.cuda.is_available():  # which gives its reason only as a warning
+            reason = " ".join(str(warning.message) for warning in heard or ())
+            if "too old" in reason:
+                return f"the NVIDIA driver is too old for torch's CUDA {torch.version.cuda}"
+            return f"CUDA cannot start: {reason}" if reason else "torch sees no GPU"
+        try:
+            _run_kernels()
+        except RuntimeError as error:
+            if is_out_of_gpu_memory(error):
+                return ""  # it works, and is only full for now
+            if "no kernel image" in str(error):
+                name, (major, minor) = (
+                    torch.cuda.get_device_name(),
+                    torch.cuda.get_device_capability(),
+                )
+                return (
+                    f"torch {torch.__version__} has no kernels for the {name} "
+                    f"(compute capability {major}.{minor})"
+                )
+            return f"a trial kernel failed: {str(error).splitlines()[0]}"
+    return ""
+
+
+def limit_gpu_memory(share: float) -> None:
+    """Cap torch's tensors in this process at a share of the GPU, if there is one."""
+    if not gpu_problem():
+        torch.cuda.empty_cache()
+        torch.cuda.set_per_process_memory_fraction(min(1.0, float(share)))
+
+
+def is_out_of_gpu_memory(error: BaseException) -> bool:
+    """Also if it is wrapped in another error, or survives only as text."""
+    if isinstance(error, torch.OutOfMemoryError) or any(s in str(error) for s in OUT_OF_MEMORY):
+        return True
+    return error.__cause__ is not None and is_out_of_gpu_memory(error.__cause__)
+
+
 @dataclass(frozen=True)
 class Hardware:
     device: torch.device
@@ -25,8 +90,8 @@ class Hardware:
 
     @classmethod
     def choose(cls, precision: str = "auto") -> "Hardware":
-        """The GPU that Ray lets this process see, if any."""
-        gpu = torch.cuda.is_available()
+        """The GPU that Ray lets this process see, if torch can use it."""
+        gpu = not gpu_problem()
         if precision == "auto":
             native = torch.cuda.is_bf16_supported(False) if gpu else _cpu_has_bfloat16()
             precision = "bfloat16" if native else "float32"
@@ -39,3 +104,21 @@ class Hardware:
     def autocast(self) -> AbstractContextManager[object]:
         kind = "cuda" if self.device.type == "cuda" else "cpu"
         return torch.autocast(kind, torch.bfloat16, enabled=self.reduced)
+
+    @contextmanager
+    def deterministic(self, enabled: bool) -> Iterator[None]:
+        """Only CUDA kernels that give the same bits every time, as the CPU's do anyway."""
+        if (
+            not enabled
+            or self.device.type != "cuda"
+            or torch.are_deterministic_algorithms_enabled()
+        ):
+            yield
+            return
+        tuning, torch.backends.cudnn.benchmark = torch.backends.cudnn.benchmark, False
+        torch.set_deterministic_debug_mode("error")
+        try:
+            yield
+        finally:
+            torch.set_deterministic_debug_mode("default")
+            torch.backends.cudnn.benchmark = tuning

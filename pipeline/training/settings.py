@@ -23,3 +23,4 @@ class Training(Config):
     max_windows: PositiveInt | None = None  # of training windows, evenly spread
     label_share: float = Field(1.0, gt=0, le=1)  # the rest serve only for pretraining
     precision: Literal["auto", "float32", "bfloat16"] = "auto"
+    deterministic: bool = False  # on a GPU, only kernels whose results repeat exactly
