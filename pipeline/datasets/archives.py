@@ -1,6 +1,7 @@
 """Taking named files out of archives, safely."""
 
 import gzip
+import lzma
 import tarfile
 import zipfile
 import zlib
@@ -14,7 +15,8 @@ from pipeline.errors import HarError
 from pipeline.files import atomic_file
 
 MAX_UNPACKED_BYTES = 8 * 2**30
-SUFFIXES = (".zip", ".tar", ".tar.gz", ".tgz")
+SUFFIXES = (".zip", ".tar", ".tar.gz", ".tgz", ".tar.bz2", ".tar.xz")
+DAMAGE = (zipfile.BadZipFile, tarfile.TarError, EOFError, zlib.error, lzma.LZMAError)
 
 
 class Member(NamedTuple):
@@ -26,7 +28,9 @@ class Member(NamedTuple):
 
 def matching_name(path: str, names: Collection[str]) -> str | None:
     """The one of `names` that `path` ends with, whatever folders come before it."""
-    return next((name for name in names if f"/{path}".endswith(f"/{name}")), None)
+    parts = path.split("/")
+    endings = ("/".join(parts[first:]) for first in range(len(parts)))
+    return next((ending for ending in endings if ending in names), None)
 
 
 def unpack(archive: Path, names: Collection[str], target: Path) -> None:
@@ -35,7 +39,7 @@ def unpack(archive: Path, names: Collection[str], target: Path) -> None:
     Only names from our own list become paths, so no member can choose where it lands.
     """
     with _damage_explained(archive):
-        total = 0
+        total, names = 0, set(names)
         for member in _members(archive):
             if _escapes(member.name) or _escapes(member.link):
                 raise HarError(
@@ -92,6 +96,8 @@ def _copy(stream: IO[bytes] | gzip.GzipFile, target: Path, origin: Path) -> None
 def _damage_explained(path: Path) -> Iterator[None]:
     try:
         yield
-    except (zipfile.BadZipFile, tarfile.TarError, gzip.BadGzipFile, EOFError, zlib.error) as error:
+    except (*DAMAGE, OSError) as error:
+        if getattr(error, "errno", None):  # a fault of the disk; gzip's and bz2's have no number
+            raise
         reason = str(error).splitlines()[0]
         raise HarError(f"{path} is damaged or cut short ({reason}). Get a fresh copy.") from None

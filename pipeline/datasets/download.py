@@ -1,5 +1,6 @@
 """Downloads with retries, time-outs and a checksum."""
 
+import re
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,14 +13,16 @@ ATTEMPTS = 3
 TIMEOUT_SECONDS = 30.0
 PAUSE_SECONDS = 1.0
 MAX_BYTES = 8 * 2**30
+WEB_PAGE = re.compile(rb"(?is)(\xef\xbb\xbf)?\s*(?=<).*<(!doctype html|html|head|body)\b")
 
 
 def download(urls: Sequence[str], sha256: str | None, target: Path) -> None:
     """Save the first of `urls` that arrives whole, or say why each one did not."""
     import requests
 
-    if target.is_file() and sha256 in (None, file_sha256(target)):
+    if target.is_file() and not _fault(target, target.name, sha256):
         return
+    target.unlink(missing_ok=True)
     problems = []
     for url in urls:
         for attempt in range(ATTEMPTS):
@@ -27,8 +30,8 @@ def download(urls: Sequence[str], sha256: str | None, target: Path) -> None:
             try:
                 with atomic_file(target) as scratch:
                     _stream(url, scratch, target.name)
-                    if sha256 is not None and (found := file_sha256(scratch)) != sha256:
-                        raise HarError(f"its checksum is {found}, not {sha256}")
+                    if fault := _fault(scratch, target.name, sha256):
+                        raise HarError(fault)
                 return
             except HarError as error:
                 problem = str(error)
@@ -46,6 +49,20 @@ def download(urls: Sequence[str], sha256: str | None, target: Path) -> None:
                 problem = "the server cannot be reached, or stopped answering"
         problems.append(f"{url}: {problem}")
     raise HarError(f"Could not download {target.name}. " + "; ".join(problems) + ".")
+
+
+def _fault(path: Path, name: str, sha256: str | None) -> str | None:
+    """Why `path` cannot be the file that was asked for."""
+    found = file_sha256(path) if sha256 else None
+    if sha256 and found == sha256:
+        return None
+    with path.open("rb") as stream:
+        opening = stream.read(1024)
+    if not opening:
+        return "the answer was empty"
+    if WEB_PAGE.match(opening) and not name.endswith((".html", ".htm")):
+        return "the answer was a web page, perhaps a login or a proxy's notice, and not the file"
+    return f"its checksum is {found}, not {sha256}" if sha256 else None
 
 
 def _stream(url: str, target: Path, name: str) -> None:

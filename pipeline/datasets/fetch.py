@@ -6,7 +6,7 @@ from importlib import metadata
 from pathlib import Path
 
 from pipeline.datasets import archives
-from pipeline.datasets.base import Source, SourceFile
+from pipeline.datasets.base import Archive, Source, SourceFile
 from pipeline.datasets.download import download
 from pipeline.errors import HarError
 from pipeline.files import atomic_folder, file_sha256, read_versioned_json, write_json
@@ -82,10 +82,7 @@ def _obtain(source: Source, target: Path, downloads: Path) -> None:
         raise HarError(f"{source.folder} must be downloaded by hand from {archive.url}. {cure}")
     try:
         if archive is not None:
-            download([archive.url], archive.sha256, downloads / archive.name)
-            archives.unpack(downloads / archive.name, [file.name for file in source.files], target)
-            if not any(target.iterdir()):
-                raise HarError(f"{archive.url} does not hold {source.files[0].name}.")
+            _from_archive(source, archive, downloads / archive.name, target)
             return
         for file in source.files:
             if file.package is not None:
@@ -97,6 +94,24 @@ def _obtain(source: Source, target: Path, downloads: Path) -> None:
             shutil.copyfile(found, target / file.name)
     except HarError as error:
         raise HarError(f"{error}\nTo work without a download: {cure}") from None
+
+
+def _from_archive(source: Source, archive: Archive, kept: Path, target: Path) -> None:
+    """A download is kept only if it holds the files. A kept one that does not is fetched anew."""
+    was_kept = kept.is_file()
+    download([archive.url], archive.sha256, kept)
+    try:
+        with atomic_folder(target) as scratch:
+            archives.unpack(kept, [file.name for file in source.files], scratch)
+            if not any(scratch.iterdir()):
+                raise HarError(f"It does not hold {source.files[0].name}.")
+    except HarError as error:
+        kept.unlink()
+        if not was_kept:
+            raise HarError(
+                f"{archive.url} did not give the expected archive, so nothing was kept. {error}"
+            ) from None
+        _from_archive(source, archive, kept, target)
 
 
 def _shipped_file(file: SourceFile, package: str) -> Path:

@@ -5,7 +5,7 @@ metrics: [accuracy, macro_f]
 main: [cnn_pff, cnn_pf, cnn_2d, cnn_1d, hmm, svm, hcrf]
 
 study:
-  datasets: [watch, mhealth]
+  datasets: [watch, mhealth, hapt, motionsense, dsads]
   window: ha
   protocols: [unseen_subject]
   splitting: {folds: {quick: 4, workstation: {watch: 5, default: all}, paper: all}, max_folds: {quick: 1, default: null}}

@@ -6,7 +6,7 @@ metrics: [macro_f, weighted_f, accuracy]
 main: [cnn, mean_variance, svm, nearest_neighbour, dbn]
 
 study:
-  datasets: [watch, hand_gesture, opportunity]
+  datasets: [watch, hand_gesture, opportunity, hapt, motionsense]
   window: yang
   protocols:
     hand_gesture: [unseen_repetition, unseen_subject]

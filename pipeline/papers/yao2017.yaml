@@ -7,7 +7,7 @@ main: [fcn, cnn, cnn_step_1, yang_cnn, mlp, svm, knn, qda]
 misalignment: true
 
 study:
-  datasets: [watch, hand_gesture, opportunity, opportunity_locomotion, hospital]
+  datasets: [watch, hand_gesture, opportunity, opportunity_locomotion, hospital, hapt, motionsense]
   window: yao
   protocols:
     hand_gesture: [unseen_repetition, unseen_subject]

@@ -1,6 +1,7 @@
 import gzip
 import hashlib
 import io
+import random
 import tarfile
 import threading
 import time
@@ -29,6 +30,7 @@ def sha256(content):
 
 
 GOOD = zipped({"set/a.txt": b"1", "set/b.txt": b"2", "set/other": b""})
+LOGIN = b"\n<!-- proxy -->\n<!DOCTYPE html><title>Sign in</title>"
 
 
 def source(url="", checksum=None, manual=False):
@@ -82,7 +84,11 @@ def test_a_download_is_retried_and_then_not_repeated(server, tmp_path):
         ("silence", None, "no answer"),
         (404, None, "answered 404"),
         (GOOD, "0" * 64, "checksum"),
-        (b"<html>", None, "damaged"),
+        (LOGIN, None, "a web page"),
+        (LOGIN, "0" * 64, "a web page"),
+        (b"", None, "empty"),
+        (b'{"error": "sign in"}', None, "not give the expected archive.*damaged"),
+        (zipped({"other.txt": b"9"}), None, "does not hold a.txt"),
         (zipped({"set/a.txt": b"9", "../b.txt": b"9"}), None, "points outside"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -94,6 +100,20 @@ def test_a_bad_download_leaves_earlier_files_whole(server, tmp_path, answer, che
         fetch(source(server.url, checksum), tmp_path / "raw", tmp_path / "second")
     assert (tmp_path / "raw" / "a.txt").read_bytes() == b"1"
     assert not list(tmp_path.glob("**/*.partial")) + list(tmp_path.glob("b.txt"))
+    assert not list(tmp_path.glob("second/set/*"))
+
+
+@pytest.mark.parametrize("kept", [LOGIN, GOOD[:-30], zipped({"b.txt": b"9", "../a": b""})], ids=len)
+def test_a_bad_download_that_was_kept_is_dropped_and_fetched_anew(server, tmp_path, kept):
+    path = tmp_path / "kept/set/set.zip"
+    path.parent.mkdir(parents=True)
+    path.write_bytes(kept)
+    server.answers = [404, zipped({"a.txt": b"1"})]
+    with pytest.raises(HarError, match="404"):
+        fetch(source(server.url), tmp_path / "raw", tmp_path / "kept")
+    assert not path.exists()
+    path.write_bytes(kept)
+    assert fetch(source(server.url), tmp_path / "raw", tmp_path / "kept") == ("1 of 2 recordings",)
 
 
 @pytest.mark.parametrize("manual", [False, True])
@@ -121,6 +141,19 @@ def test_a_local_copy_is_used_and_its_differences_are_kept(local, tmp_path, file
     for name, content in files.items():
         (local / name).write_bytes(content)
     assert fetch(source(), tmp_path / "raw", tmp_path / "kept") == caveats
+
+
+def test_a_bzip2_archive_is_read_and_a_damaged_one_is_named(local, tmp_path):
+    content = random.Random(0).randbytes(250_000)
+    member = tarfile.TarInfo("set/b.txt")
+    member.size = len(content)
+    with tarfile.open(path := local / "set.tar.bz2", "w:bz2", compresslevel=1) as archive:
+        archive.addfile(member, io.BytesIO(content))
+    fetch(source(), tmp_path / "raw", tmp_path)
+    assert (tmp_path / "raw/b.txt").read_bytes() == content
+    path.write_bytes(path.read_bytes()[:150_000] + bytes(100) + path.read_bytes()[150_100:])
+    with pytest.raises(HarError, match=r"set\.tar\.bz2 is damaged"):
+        fetch(source(), tmp_path / "raw", tmp_path)
 
 
 def test_a_link_out_of_a_tar_archive_is_refused(local, tmp_path):

@@ -1,5 +1,6 @@
 import re
 import shutil
+import zipfile
 
 import numpy as np
 import pytest
@@ -131,6 +132,61 @@ def test_wisdms_faults_are_counted_and_a_repeated_block_is_kept_once(tmp_path):
     assert {"blank lines", "lines with two records", "rows with timestamp 0, dropped"} < set(
         findings
     )
+
+
+def from_zip(name, members, tmp_path, monkeypatch, **options):
+    """What is read from a zip that is laid out like the publisher's."""
+    (tmp_path / name).mkdir(exist_ok=True)
+    with zipfile.ZipFile(tmp_path / name / "published.zip", "w") as archive:
+        for member, text in members.items():
+            archive.writestr(member, text)
+    monkeypatch.setenv("HAR_DATA_DIR", str(tmp_path))
+    fetch(DATASETS.load(name).source, tmp_path / "raw", tmp_path / "downloads")
+    return read(name, tmp_path / "raw", **options)
+
+
+def test_hapt_counts_from_one_and_leaves_the_rest_unlabelled(tmp_path, monkeypatch):
+    members = {
+        "activity_labels.txt": "1 WALKING\n",
+        "RawData/labels.txt": "21 10 5 2 3\n21 10 12 4 4\n",
+        "RawData/acc_exp21_user10.txt": "1 2 3\n" * 5,
+        "RawData/gyro_exp21_user10.txt": "4 5 6\n" * 5,
+        "RawData/acc_exp22_user11.txt": "1 2 3\n",
+    }
+    (recording,), findings = from_zip("hapt", members, tmp_path, monkeypatch)
+    assert (recording.subject, recording.labels.tolist()) == ("10", [-1, 4, 4, 11, -1])
+    assert recording.signal[0].tolist() == [1, 2, 3, 4, 5, 6]
+    assert [finding.places for finding in findings.values()] == [("exp22_user11",)]
+    with pytest.raises(HarError, match=r"labels.txt, row 1: .* within 5 samples"):
+        from_zip("hapt", members | {"RawData/labels.txt": "21 10 5 2 6\n"}, tmp_path, monkeypatch)
+
+
+def test_motionsense_adds_gravity_back_and_drops_a_repeated_file(tmp_path, monkeypatch):
+    text = ",".join("abcdefghijklm") + "\n" + ",".join(map(str, range(13))) + "\n"
+    members = {f"A_DeviceMotion_data/{trial}/sub_1.csv": text for trial in ("sit_5", "sit_13")}
+    (recording,), findings = from_zip("motionsense", members, tmp_path, monkeypatch)
+    assert recording.signal.tolist() == [[4 + 10, 5 + 11, 6 + 12, 7, 8, 9]]
+    assert recording.classes[recording.labels[0]] == "sit"
+    assert [finding.places for finding in findings.values()] == [("sit_13/sub_1.csv",)]
+    with pytest.raises(HarError, match=r"sub_2.csv, line 3: expected 13"):
+        from_zip("motionsense", {"jog_9/sub_2.csv": text + "1,2\n"}, tmp_path, monkeypatch)
+
+
+def test_dsads_joins_segments_except_over_a_gap_or_on_the_stairs(tmp_path, monkeypatch):
+    row = ",".join(map(str, range(45))) + "\n"
+    members = {f"data/a0{a}/p2/s0{s}.txt": row for a in (1, 5) for s in (1, 2, 4)}
+    recordings, _ = from_zip("dsads", members, tmp_path, monkeypatch, modalities=["gyro"])
+    assert [r.labels.tolist() for r in recordings] == [[0, 0], [0], [4], [4], [4]]
+    assert recordings[0].signal[0, :6].tolist() == [3, 4, 5, 12, 13, 14]
+
+
+def test_real_hapt(real):
+    profile = real("hapt")
+    assert (profile.samples, len(profile.subjects), profile.recordings) == (1_122_772, 30, 61)
+    assert list(profile.classes.values()) == [
+        *(122_091, 116_707, 107_961, 126_677, 138_105, 136_865),
+        *(10_316, 8_029, 12_428, 11_150, 14_418, 10_867),
+    ]
 
 
 def test_real_wisdm(real):

@@ -16,17 +16,20 @@ from pipeline.errors import HarError
 BLOCK_BYTES = 2**20
 
 
-def _blocks(path: Path) -> list[tuple[int, int]]:
+def _blocks(path: Path, header: bool) -> list[tuple[int, int]]:
     """Byte ranges of whole lines."""
-    size, edges = path.stat().st_size, [0]
+    size = path.stat().st_size
     with path.open("rb") as stream:
+        edges = [len(stream.readline(MAX_LINE_CHARACTERS)) if header else 0]
         while edges[-1] < size:
             stream.seek(edges[-1] + BLOCK_BYTES)
             edges.append(min(size, stream.tell() + len(stream.readline(MAX_LINE_CHARACTERS))))
     return list(pairwise(edges))
 
 
-def read_numbers(path: Path, width: int, columns: Sequence[int]) -> np.ndarray:
+def read_numbers(
+    path: Path, width: int, columns: Sequence[int], comma: bool = False, header: bool = False
+) -> np.ndarray:
     """The chosen `columns`, counted from 0, of a file with `width` numbers on each line."""
     names = [str(column) for column in range(width)]
     wanted = [names[column] for column in columns]
@@ -36,7 +39,8 @@ def read_numbers(path: Path, width: int, columns: Sequence[int]) -> np.ndarray:
                 use_threads=False, block_size=4 * BLOCK_BYTES, column_names=names
             ),
             pyarrow.csv.ParseOptions(
-                delimiter="\t" if b"\t" in file.read(4096) else " ", quote_char=False
+                delimiter="," if comma else "\t" if b"\t" in file.read(4096) else " ",
+                quote_char=False,
             ),
             pyarrow.csv.ConvertOptions(
                 column_types=dict.fromkeys(wanted, pa.float32()),
@@ -53,19 +57,20 @@ def read_numbers(path: Path, width: int, columns: Sequence[int]) -> np.ndarray:
         # Room for the most rows that the file could hold; pages that stay untouched cost nothing.
         numbers, row = np.empty((file.size() // (2 * width - 1) + 1, len(wanted)), np.float32), 0
         try:
-            for rows in pool.map(parse, _blocks(path)):
+            for rows in pool.map(parse, _blocks(path, header)):
                 numbers[row : row + len(rows)] = rows
                 row += len(rows)
         except (pa.ArrowInvalid, IndexError):  # uneven spacing, or a fault that needs placing
-            return _read_slowly(path, width)[:, columns]
+            return _read_slowly(path, width, comma, header)[:, columns]
     return numbers[:row]
 
 
-def _read_slowly(path: Path, width: int) -> np.ndarray:
+def _read_slowly(path: Path, width: int, comma: bool, header: bool) -> np.ndarray:
     rows = []
     for first, text in text_blocks(path, "latin-1"):
         for number, line in enumerate(text.split("\n"), first):
-            if cells := line.split():
+            cells = (line.replace(",", " ") if comma else line).split()
+            if cells and number > header:
                 try:
                     rows.append(np.array(cells, np.float32).reshape(width))
                 except ValueError:
