@@ -21,13 +21,18 @@ Runs = list[tuple[int, int]]  # (label, samples)
 class Counts(Record):
     confusion: list[list[int]]
     misalignment: list[int]
+    bouts: list[int] = [0, 0]
 
     @classmethod
     def of(cls, tally: Tally) -> "Counts":
-        return cls(confusion=tally.confusion.tolist(), misalignment=tally.misalignment.tolist())
+        return cls(
+            confusion=tally.confusion.tolist(),
+            misalignment=tally.misalignment.tolist(),
+            bouts=tally.bouts.tolist(),
+        )
 
     def tally(self) -> Tally:
-        return Tally(np.array(self.confusion), np.array(self.misalignment))
+        return Tally(np.array(self.confusion), np.array(self.misalignment), np.array(self.bouts))
 
 
 class CellResult(Record):

@@ -17,14 +17,14 @@ MEASURES = (
 )
 
 
-def _run_starts(*sequences: np.ndarray) -> np.ndarray:
+def run_starts(*sequences: np.ndarray) -> np.ndarray:
     changes = np.logical_or.reduce([labels[1:] != labels[:-1] for labels in sequences])
     return np.flatnonzero(np.concatenate([[True], changes]))
 
 
 def _sides_with_a_hit(labels: np.ndarray, hit: np.ndarray) -> np.ndarray:
     """For each segment, on how many sides (0, 1 or 2) its run of `labels` holds a hit."""
-    starts = _run_starts(labels)
+    starts = run_starts(labels)
     lengths = np.diff(starts, append=len(labels))
     running = np.concatenate([[0], np.cumsum(hit)])
     before = running[:-1] > np.repeat(running[starts], lengths)
@@ -37,7 +37,7 @@ def misalignment_counts(truth: np.ndarray, predicted: np.ndarray, null: int | No
     if not len(truth):
         return np.zeros(len(MEASURES), np.int64)
     predicted = np.where(truth < 0, -1, predicted)
-    starts = _run_starts(truth, predicted)
+    starts = run_starts(truth, predicted)
     lengths = np.diff(starts, append=len(truth))
     true, claimed = truth[starts], predicted[starts]
     hit = (true == claimed) & (true >= 0)
