@@ -1,5 +1,3 @@
-from functools import partial
-
 from stages.common import load_params
 
 
@@ -7,20 +5,22 @@ def command() -> None:
     """Record the stored results in MLflow, without training. What is there already is kept."""
     from pipeline.experiments.store import CellStore
     from pipeline.project.results import stored_studies, stored_sweeps
-    from pipeline.tracking.record import record_report, study_recorder, sweep_recorder
-    from pipeline.tracking.studies import record_study
-    from pipeline.tracking.sweeps import record_sweep
+    from pipeline.tracking.connection import Connection
+    from pipeline.tracking.record import record_report
+    from pipeline.tracking.tracker import Tracker
 
     params = load_params()
     layout = params.layout
-    store = CellStore(layout.cells)
-    for study in (result for result in stored_studies(params) if result.cells):
-        with study_recorder(layout.root, study) as recorder:
-            recorder.finish(partial(record_study, result=study, store=store), patience=0)
-        print(f"Recorded {study.study} on {study.dataset}.")
-    for sweep in (result for result in stored_sweeps(params) if result.trials):
-        with sweep_recorder(layout.root, sweep) as recorder:
-            recorder.finish(partial(record_sweep, result=sweep, store=store), patience=0)
-        print(f"Recorded {sweep.sweep} on {sweep.test.dataset}.")
+    connection = Connection(layout.home, params.mlflow_experiment)
+    studies = [result for result in stored_studies(params) if result.cells]
+    sweeps = [result for result in stored_sweeps(params) if result.trials]
+    with Tracker(connection, CellStore(layout.cells), patience=0) as tracker:
+        for study in studies:
+            tracker.study(study)
+        for sweep in sweeps:
+            tracker.sweep(sweep)
+        tracker.finish()
+    for result in (*studies, *(sweep.test for sweep in sweeps)):
+        print(f"Recorded {result.study} on {result.dataset}.")
     if (layout.results / "report.html").is_file():
-        record_report(layout.root, layout.results, patience=0)
+        record_report(connection, layout.results, 0, layout.commit())

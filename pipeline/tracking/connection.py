@@ -4,11 +4,13 @@ import logging
 import os
 import re
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock
+
+from pipeline.errors import HarError
 
 PRIVATE = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
@@ -18,16 +20,23 @@ DEFAULTS = {
     "MLFLOW_DISABLE_AGENT_HINT": "true",
     "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
-    # A retried request could make a run twice. `Recorder` retries, and looks before it writes.
+    # A retried request could make a run twice. `Tracker` retries, and looks before it writes.
     "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0",
     "MLFLOW_HTTP_REQUEST_TIMEOUT": "60",
 }
 
 
-def import_mlflow() -> Any:
+ARTIFACT_ROOT = "MLFLOW_DEFAULT_ARTIFACT_ROOT"
+
+
+def configure_mlflow() -> None:
     os.environ.update(PRIVATE)
     for name, value in DEFAULTS.items():
         os.environ.setdefault(name, value)
+
+
+def import_mlflow() -> Any:
+    configure_mlflow()
     import mlflow
 
     for name in ("mlflow", "alembic"):
@@ -35,13 +44,15 @@ def import_mlflow() -> Any:
     return mlflow
 
 
+def _server() -> str:
+    return os.environ.get("MLFLOW_TRACKING_URI", "").strip()
+
+
 @dataclass(frozen=True)
 class Connection:
-    root: Path  # of the project
-
-    @property
-    def server(self) -> str:
-        return os.environ.get("MLFLOW_TRACKING_URI", "").strip()
+    root: Path  # the project's lasting folder
+    experiment: str | None = None  # the setting `mlflow_experiment`
+    server: str = field(default_factory=_server, repr=False)
 
     @property
     def database(self) -> Path:
@@ -56,35 +67,82 @@ class Connection:
         """The address, without any password."""
         return re.sub(r"//[^/]*@", "//", self.server) or "mlflow.db"
 
-    def client(self) -> Any:
-        mlflow, server = import_mlflow(), self.server
-        mlflow.set_tracking_uri(self.uri)
-        if server:
-            return mlflow.MlflowClient(server)
-        # MLflow has just exported the address, which the next project would take for a server's.
-        os.environ.pop("MLFLOW_TRACKING_URI", None)
-        (self.root / ".har").mkdir(exist_ok=True)
-        with FileLock(self.root / ".har" / "mlflow.lock"):  # first opens race to make the schema
-            if not self.database.exists():
-                self._create(mlflow)
+    @property
+    def hosted(self) -> bool:
+        """Whether a service answers, which has its own pages and place for artifacts."""
+        scheme = re.split(r"[:+]", self.uri)[0]
+        return scheme not in ("sqlite", "postgresql", "mysql", "mssql")
+
+    def open(self) -> Any:
+        """A client. Nothing global changes, so any thread may call this."""
+        mlflow = import_mlflow()
+        if not self.server:
+            (self.root / ".har").mkdir(exist_ok=True)
+            with FileLock(self.root / ".har" / "mlflow.lock"):  # first opens race on the schema
+                if not self.database.exists():
+                    self._create()
         return mlflow.MlflowClient(self.uri)
 
-    def _create(self, mlflow: Any) -> None:
+    def client(self) -> Any:
+        """A client, with MLflow's own functions pointed at the same place."""
+        import_mlflow().set_tracking_uri(self.uri)
+        if not self.server:
+            # MLflow has just exported the address, which the next project would take for a server.
+            os.environ.pop("MLFLOW_TRACKING_URI", None)
+        return self.open()
+
+    def _create(self) -> None:
         """MLflow takes seconds to make its schema, and can never open one that is half made."""
+        from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+
+        artifacts = self.database.with_name("mlartifacts").as_uri()
         with tempfile.TemporaryDirectory(dir=self.database.with_name(".har")) as scratch:
             made = Path(scratch, self.database.name)
-            mlflow.MlflowClient(f"sqlite:///{made.as_posix()}")
+            store = SqlAlchemyStore(f"sqlite:///{made.as_posix()}", artifacts)
+            store.engine.dispose()  # Windows cannot rename an open file
             made.replace(self.database)
 
-    def experiment(self, client: Any, name: str) -> str:
-        """The experiment's id. It is made, or restored, if need be."""
-        found = client.get_experiment_by_name(name)
-        if found is None:
-            local = (self.root.resolve() / "mlartifacts" / name).as_uri()
-            location = None if self.server.startswith("http") else local
+    def experiment_name(self, dataset: str) -> str:
+        if self.experiment is None:
+            return dataset
+        if "{dataset}" in self.experiment:
+            return self.experiment.replace("{dataset}", dataset)
+        return f"{self.experiment}-{dataset}"
+
+    def artifact_root(self) -> str | None:
+        """Where a database's new experiments keep files: a place that all its users can reach."""
+        if self.server and (named := os.environ.get(ARTIFACT_ROOT, "").strip()):
+            return named.rstrip("/") if "://" in named else Path(named).resolve().as_uri()
+        if self.uri.startswith("sqlite"):
+            return Path(self.uri.partition(":///")[2]).resolve().with_name("mlartifacts").as_uri()
+        return None
+
+    def _artifact_location(self, name: str) -> str | None:
+        if self.hosted:
+            return None
+        if (root := self.artifact_root()) is None:
+            raise HarError(
+                f"a database holds no files, and the new experiment '{name}' needs a place for "
+                f"them. Set {ARTIFACT_ROOT} to a folder or s3:// address that the team shares."
+            )
+        return f"{root}/{re.sub(r'[^A-Za-z0-9_-]+', '_', name)}"
+
+    def experiment_id(self, client: Any, dataset: str) -> str:
+        """Of the dataset's experiment, which is made if there is none."""
+        name = self.experiment_name(dataset)
+        if (found := client.get_experiment_by_name(name)) is None:
             # Without this tag, the UI opens on its pages for language models.
             tags = {"mlflow.experimentKind": "custom_model_development"}
-            return client.create_experiment(name, location, tags)
+            try:
+                return client.create_experiment(name, self._artifact_location(name), tags)
+            except import_mlflow().MlflowException:
+                if (found := client.get_experiment_by_name(name)) is None:  # else we lost a race
+                    raise
         if found.lifecycle_stage != "active":
-            client.restore_experiment(found.experiment_id)
+            where = "" if self.server else f"MLFLOW_TRACKING_URI={self.uri} "
+            raise HarError(
+                f"the experiment '{name}' was deleted. Set another `mlflow_experiment` in "
+                f"params.yaml, or bring it back with `{where}mlflow experiments restore "
+                f"--experiment-id {found.experiment_id}`."
+            )
         return found.experiment_id

@@ -3,7 +3,7 @@
 import json
 import shutil
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,12 @@ DATA, CODE = "data", "code"
 
 
 def write_model(
-    target: Path, saved: Path, description: Description, decoder: Mapping[str, Any], **ids: Any
+    target: Path,
+    saved: Path,
+    description: Description,
+    decoder: Mapping[str, Any],
+    copy: Callable[[str, str], object] = shutil.copyfile,
+    **ids: Any,
 ) -> None:
     """Write what `log_model` would, without the seconds that it spends inferring requirements."""
     import_mlflow()
@@ -26,7 +31,8 @@ def write_model(
     from mlflow.models import Model, ModelSignature
     from mlflow.types import ColSpec, Schema
 
-    shutil.copytree(saved, target / DATA)
+    skipped = shutil.ignore_patterns("decoder.json")
+    shutil.copytree(saved, target / DATA, ignore=skipped, copy_function=copy, dirs_exist_ok=True)
     (target / DATA / "decoder.json").write_text(json.dumps(decoder))
     signature = ModelSignature(
         Schema([ColSpec("double", channel.name) for channel in description.channels]),

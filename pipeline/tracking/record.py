@@ -1,35 +1,78 @@
-"""Recorders for studies, sweeps and reports."""
+"""Recording what is not a study or a sweep: a report, and a trained model."""
 
-from functools import partial
+import shutil
+import time
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from pipeline.experiments.results import StudyResult
+from pipeline.experiments.store import CellStore
 from pipeline.experiments.sweeps.results import SweepResult
-from pipeline.files import file_sha256
+from pipeline.files import digest, file_sha256
 from pipeline.tracking.connection import Connection
+from pipeline.tracking.family import ROOT, Family
+from pipeline.tracking.provenance import result_tags
 from pipeline.tracking.recorder import Recorder
+from pipeline.tracking.registry import register
 from pipeline.tracking.runs import Runs
-from pipeline.tracking.studies import open_runs
+from pipeline.tracking.studies import study_family
+from pipeline.tracking.sweeps import sweep_family
+from pipeline.tracking.tracker import Tracker
+from pipeline.tracking.writer import Writer
 
 
 def study_recorder(root: Path, result: StudyResult) -> Recorder:
-    return Recorder(Connection(root), partial(open_runs, Connection(root), result))
+    writer = Writer(Connection(root))
+    return Recorder(writer.connection, lambda: Runs(writer, study_family(result)))
 
 
 def sweep_recorder(root: Path, result: SweepResult) -> Recorder:
-    family = f"{result.key}-{result.test.budget}"
-    return Recorder(Connection(root), partial(open_runs, Connection(root), result.test, family))
+    writer = Writer(Connection(root))
+    return Recorder(writer.connection, lambda: Runs(writer, sweep_family(result)))
 
 
-def record_report(root: Path, results: Path, patience: float) -> None:
+def record_report(
+    connection: Connection | Path, results: Path, patience: float, commit: str = ""
+) -> None:
+    """`connection` may be just the project's folder."""
+
     def job(runs: Runs) -> None:
-        if not runs.complete("root"):
-            run = runs.open("root", "report", {"kind": "report"})
-            for name in ("report.html", "scores.csv"):
-                runs.client.log_artifact(run, str(results / name))
-            runs.client.log_artifacts(run, str(results / "tables"), "tables")
-            runs.end("root")
+        if runs.needs(ROOT):
+            with runs.artifacts(ROOT) as folder:
+                for name in ("report.html", "scores.csv"):
+                    shutil.copyfile(results / name, folder / name)
+                if (results / "tables").is_dir():
+                    shutil.copytree(results / "tables", folder / "tables", dirs_exist_ok=True)
+            runs.end(ROOT, {}, [], time.time())
 
-    connection, family = Connection(root), file_sha256(results / "report.html")[:32]
-    with Recorder(connection, partial(Runs, connection, "reports", family, {})) as recorder:
-        recorder.finish(job, patience)
+    if isinstance(connection, Path):
+        connection = Connection(connection)
+    key = file_sha256(results / "report.html")[:32]
+    tags = {"mlflow.source.git.commit": commit} if commit else {}
+    with Tracker(connection, None, patience) as tracker:
+        tracker.submit(Family("reports", key, "report", "report", tags), job, last=True)
+        tracker.finish()
+
+
+def record_model(
+    connection: Connection,
+    store: CellStore,
+    cell: str,
+    name: str,
+    held_out: StudyResult,
+    decoder: Mapping[str, Any],
+    scores: Mapping[str, float],
+    patience: float,
+) -> str:
+    """Register the model of the stored `cell` as `name`, and return its version."""
+    versions = []
+
+    def job(runs: Runs) -> None:
+        versions.append(register(runs, name, store.model(cell), held_out, decoder, scores))
+
+    key, tags = digest([cell, held_out.key, name]), result_tags(held_out) | {"study": name}
+    with Tracker(connection, store, patience, "`har train` again") as tracker:
+        tracker.submit(Family(held_out.dataset, key, name, "model", tags), job, last=True)
+        tracker.finish()
+    return versions[0]

@@ -7,16 +7,12 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Self
 
-from pipeline.errors import HarError
 from pipeline.tracking.connection import Connection
+from pipeline.tracking.failures import TrackingError
 from pipeline.tracking.runs import Runs
 
 Job = Callable[[Runs], None]
 PAUSE_SECONDS = 3
-
-
-class TrackingError(HarError):
-    pass
 
 
 class Recorder:

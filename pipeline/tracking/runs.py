@@ -1,16 +1,17 @@
-"""A family of MLflow runs, each found again by its key, so that recording twice adds nothing."""
+"""The runs of a family, each found again by its key, so that recording twice adds nothing."""
 
-import getpass
 import json
 import re
-import socket
-import tempfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import AbstractContextManager
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-from pipeline.files import digest
-from pipeline.tracking.connection import Connection
+from pipeline.tracking.artifacts import artifact_folder
+from pipeline.tracking.family import COMPLETE, ROOT, Family, Lease, is_complete
+from pipeline.tracking.provenance import dataset_input
+from pipeline.tracking.writer import Writer
 
 Metrics = Iterable[tuple[str, float, int]]  # name, value, step
 
@@ -29,87 +30,132 @@ def _key(name: str) -> str:
     return re.sub(r"[^\w./ -]", "_", name)
 
 
-def _user() -> str:
-    try:
-        return getpass.getuser()
-    except (KeyError, OSError):
-        return "unknown"
-
-
 class Runs:
+    """`checkpoint` is called before each run is opened, and may raise to stop there."""
+
     def __init__(
-        self, connection: Connection, experiment: str, family: str, tags: Mapping[str, str]
+        self,
+        writer: Writer,
+        family: Family,
+        insist: bool = True,
+        checkpoint: Callable[[], None] = lambda: None,
     ) -> None:
-        self.client = connection.client()
-        self.experiment = connection.experiment(self.client, experiment)
-        # Names this checkout, so that it never closes a colleague's runs on a shared server.
-        self._workspace = digest([socket.gethostname(), str(connection.root.resolve())])[:12]
-        self._tags = {"har.family": family, "har.workspace": self._workspace, **tags}
-        self._tags["mlflow.user"] = _user()
-        found = self._search(f"tags.`har.family` = '{family}'")
-        self._known = {run.data.tags["har.key"]: run for run in found}
-        self._ids = {key: run.info.run_id for key, run in self._known.items()}
-        self._ended = {key for key, run in self._known.items() if "har.complete" in run.data.tags}
+        self._lease, self._insist, self._checkpoint = Lease(writer, family), insist, checkpoint
+        self.client, self.experiment = writer.client, self._lease.experiment
+        self.connection = writer.connection
+        self._opened: dict[str, Any] = {}
+        self._ended: set[str] = set()
 
-    def _search(self, condition: str) -> Iterator[Any]:
-        token = None
-        while True:
-            page = self.client.search_runs([self.experiment], condition, page_token=token)
-            yield from page
-            if not (token := page.token):
-                return
-
-    def close_abandoned(self, name: str) -> None:
-        """End the runs of `name` that a killed process of this checkout left running."""
-        mine = f"tags.`har.workspace` = '{self._workspace}' and attributes.status = 'RUNNING'"
-        for run in list(self._search(mine)):
-            if run.data.tags.get("study") == name:
-                self.client.set_terminated(run.info.run_id, "KILLED")
+    @cached_property
+    def _earlier(self) -> dict[str, Any]:
+        """The runs that were there before, read only when the root alone does not tell."""
+        found = self._lease.writer.search(self.experiment, self._lease.members)
+        return {run.data.tags["har.key"]: run for run in sorted(found, key=is_complete)}
 
     def complete(self, key: str) -> bool:
-        return key in self._ended
+        if key in self._ended or key in self._opened:
+            return key in self._ended
+        if key == ROOT:
+            root = self._lease.root
+            return not self._lease.held and root is not None and is_complete(root)
+        return key in self._earlier and is_complete(self._earlier[key])
+
+    def needs(self, key: str) -> bool:
+        """Whether the run is still to be written. If so, this writer now has the right to."""
+        if not self.complete(key):
+            self.root()  # the last writer may have got further meanwhile
+        return not self.complete(key)
 
     def resumed(self, key: str) -> bool:
-        return key in self._known
+        return key in self._earlier
+
+    @property
+    def writing(self) -> bool:
+        return self._lease.held
+
+    @property
+    def root_id(self) -> str:
+        assert self._lease.root is not None
+        return self._lease.root.info.run_id
+
+    def root(self) -> str:
+        """Take the right to write, and return the root's id."""
+        self._checkpoint()
+        if self._lease.held:
+            self._lease.confirm()
+        else:
+            self._lease.take(self._insist)
+            self._opened.clear()
+            self._ended.clear()
+            vars(self).pop("_earlier", None)
+        if ROOT not in self._opened:
+            self._begin(ROOT, self._lease.root)
+        return self.root_id
 
     def open(
-        self, key: str, name: str, tags: Mapping[str, str], parent: str = "", started: float = 0
+        self, key: str, name: str, tags: Mapping[str, str], parent: str, started: float = 0
     ) -> str:
         """The id of the run with this key, which is started if there is none."""
-        if key not in self._ids:
-            tags = {**self._tags, **tags, "har.key": key}
-            tags |= {"mlflow.parentRunId": parent} if parent else {}
-            start = int(started * 1000) or None
-            self._ids[key] = self.client.create_run(self.experiment, start, tags, name).info.run_id
-        return self._ids[key]
+        if key not in self._opened:
+            run, start = self._earlier.get(key), int(started * 1000) or None
+            if run is not None and start not in (None, run.info.start_time):
+                # Half of another attempt, perhaps on other hardware. The two must not mix.
+                self._lease.discard(self._earlier.pop(key).info.run_id)
+                run = None
+            if run is None:
+                tags = {**self._lease.tags, **tags, "har.key": key, "mlflow.parentRunId": parent}
+                run = self.client.create_run(self.experiment, start, tags, name)
+            elif run.info.status != "RUNNING" and not is_complete(run):
+                self.client.update_run(run.info.run_id, "RUNNING")
+            self._begin(key, run)
+        return self._opened[key].info.run_id
 
-    def reopen(self, key: str) -> None:
-        if self.resumed(key) and not self.complete(key):
-            self.client.update_run(self._ids[key], "RUNNING")
+    def _begin(self, key: str, run: Any) -> None:
+        family = self._lease.family
+        if (fingerprint := family.tags.get("data_fingerprint")) and not run.inputs.dataset_inputs:
+            self.client.log_inputs(run.info.run_id, [dataset_input(family.dataset, fingerprint)])
+        self._opened[key] = run
 
-    def log(self, run: str, settings: Mapping[str, Any], metrics: Metrics, at: float) -> None:
-        """`at` is a stored time, so that a repeated point is the same point."""
-        from mlflow.entities import Metric, Param
+    def artifacts(self, key: str) -> AbstractContextManager[Path]:
+        info = self._opened[key].info
+        return artifact_folder(info.artifact_uri, partial(self.client.log_artifacts, info.run_id))
 
-        self.client.log_batch(
-            run,
-            [Metric(_key(name), value, int(at * 1000), step) for name, value, step in metrics],
-            [Param(_key(name), value) for name, value in flattened(settings).items()],
-        )
-
-    def attach(self, run: str, files: Mapping[str, str]) -> None:
-        with tempfile.TemporaryDirectory() as scratch:
+    def attach(self, key: str, files: Mapping[str, str]) -> None:
+        with self.artifacts(key) as folder:
             for name, text in files.items():
-                Path(scratch, name).parent.mkdir(parents=True, exist_ok=True)
-                Path(scratch, name).write_text(text, encoding="utf-8")
-            self.client.log_artifacts(run, scratch)
+                (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                (folder / name).write_text(text, encoding="utf-8", newline="")
 
-    def end(self, key: str, status: str = "FINISHED", ended: float = 0) -> None:
-        """Mark the run as holding all that it ever will."""
-        self.client.set_terminated(self._ids[key], status, int(ended * 1000) or None)
-        self.client.set_tag(self._ids[key], "har.complete", "true")
+    def end(
+        self,
+        key: str,
+        settings: Mapping[str, Any],
+        metrics: Metrics,
+        at: float,
+        status: str = "FINISHED",
+    ) -> None:
+        """Log the run's numbers, and mark it as holding all that it ever will.
+
+        `at` is a stored time, so that a repeated point is the same point.
+        """
+        from mlflow.entities import Metric, Param, RunTag
+
+        run, params = self._opened[key], {_key(k): v for k, v in flattened(settings).items()}
+        # MLflow refuses to change a parameter, so a later value stands beside it as a tag.
+        changed = {k: v for k, v in params.items() if run.data.params.get(k, v) != v}
+        tags = {COMPLETE: status} | {f"resumed.{k}": v for k, v in changed.items()}
+        self.client.log_batch(
+            run.info.run_id,
+            [Metric(_key(name), value, int(at * 1000), step) for name, value, step in metrics],
+            [Param(name, value) for name, value in params.items() if name not in changed],
+            [RunTag(name, value) for name, value in tags.items()],
+        )
+        # A cell or trial ends when its training did, and a parent now.
+        trained = run.data.tags["kind"] in ("cell", "trial")
+        self.client.set_terminated(run.info.run_id, status, int(at * 1000) if trained else None)
         self._ended.add(key)
+        if key == ROOT:
+            self._lease.held = False
 
     def abandon(self, status: str) -> None:
-        for key in set(self._ids) - self._ended:
-            self.client.set_terminated(self._ids[key], status)
+        self._lease.abandon(status)

@@ -1,8 +1,8 @@
 """A study in MLflow: a run for it, a child for each method, and under that each fold and seed."""
 
 import json
-import tempfile
 from collections.abc import Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,29 +12,31 @@ from pipeline.experiments.scores import Score, headline, scores
 from pipeline.experiments.store import CellStore
 from pipeline.metrics.classification import per_class
 from pipeline.spreadsheet import as_csv
+from pipeline.tracking.artifacts import artifact_folder, link_or_copy
 from pipeline.tracking.connection import Connection
+from pipeline.tracking.family import ROOT, Family
+from pipeline.tracking.provenance import result_tags
 from pipeline.tracking.pyfunc import write_model
 from pipeline.tracking.runs import Runs, flattened
+from pipeline.tracking.writer import Writer
 
 
-def open_runs(connection: Connection, result: StudyResult, family: str = "") -> Runs:
-    tags = {"study": result.study, "dataset": result.dataset, "budget": result.budget}
-    tags |= {"data_fingerprint": result.fingerprint}
-    tags |= {"mlflow.source.git.commit": result.commit} if result.commit else {}
-    tags |= {"data_caveats": "; ".join(result.caveats)} if result.caveats else {}
-    runs = Runs(connection, result.dataset, family or result.key, tags)
-    runs.close_abandoned(result.study)
-    runs.reopen("root")
-    return runs
+def study_family(result: StudyResult) -> Family:
+    return Family(result.dataset, result.key, result.study, "study", result_tags(result))
 
 
-def root_run(runs: Runs, result: StudyResult) -> str:
-    return runs.open("root", result.study, {"kind": "study"})
+def open_runs(connection: Connection, result: StudyResult, family: str) -> Runs:
+    model = Family(result.dataset, family, result.study, "model", result_tags(result))
+    return Runs(Writer(connection), model)
+
+
+def method_key(result: StudyResult, method: str) -> str:
+    return f"method {result.key} {method}"
 
 
 def _method_run(runs: Runs, result: StudyResult, method: str) -> str:
     tags = {"kind": "method", "method": method}
-    return runs.open(f"method {result.key} {method}", method, tags, root_run(runs, result))
+    return runs.open(method_key(result, method), method, tags, runs.root())
 
 
 def class_tables(result: StudyResult, cells: list[CellResult], folder: str = "") -> dict[str, str]:
@@ -90,67 +92,73 @@ def log_model(
     if model is None:
         settings = flattened(json.loads((saved / "model.json").read_bytes())["method"])
         model = client.create_logged_model(runs.experiment, name, run, params=settings)
-    with tempfile.TemporaryDirectory() as scratch:
-        write_model(Path(scratch), saved, description, decoder, run_id=run, model_id=model.model_id)
-        client.log_model_artifacts(model.model_id, scratch)
+    upload = partial(client.log_model_artifacts, model.model_id)
+    with artifact_folder(model.artifact_location, upload) as folder:
+        ids = {"run_id": run, "model_id": model.model_id}
+        write_model(folder, saved, description, decoder, link_or_copy, **ids)
     client.finalize_logged_model(model.model_id, "READY")
     if not linked:
         client.log_outputs(run, [LoggedModelOutput(model.model_id, 0)])
     return model.model_id
 
 
-def record_cell(runs: Runs, result: StudyResult, cell: CellResult, store: CellStore) -> None:
+def record_cell(runs: Runs, result: StudyResult, cell: CellResult, store: CellStore | None) -> None:
     where = f"{cell.protocol}{f' subject {cell.subject}' if cell.subject else ''}"
     name = f"{cell.method} {where} fold {cell.fold} seed {cell.seed}"
     key, facts = f"cell {cell.key} {name}", cell.facts
-    if runs.complete(key):
+    if not runs.needs(key):
         return
     tags = {"kind": "cell", "method": cell.method, "cell": cell.key, "node": facts.node}
     run = runs.open(key, name, tags, _method_run(runs, result, cell.method), facts.started)
-    ended = facts.started + facts.fit_seconds + facts.predict_seconds
+    runs.attach(key, class_tables(result, [cell]))
+    # Not every cell keeps its model, and after `dvc pull` only the results are here.
+    saved = store.model(cell.key) if store is not None and cell.key in store else None
+    if saved is not None and (saved / "model.json").is_file():
+        decoder = result.decoders[next(iter(cell.counts))].settings
+        log_model(runs, key, run, "model", saved, result.description, decoder)
     place = cell.model_dump(include={"protocol", "subject", "fold", "seed"})
     costs = [(k, getattr(facts, k), 0) for k in ("train_accuracy", "predict_seconds")]
-    runs.log(
-        run,
+    runs.end(
+        key,
         facts.settings | place | {"device": facts.device, "precision": facts.precision},
         [*_scores(result, [cell]), *costs, *curve_points(facts.curve)],
-        ended,
+        facts.started + facts.fit_seconds + facts.predict_seconds,
     )
-    runs.attach(run, class_tables(result, [cell]))
-    if cell.key in store:  # after `dvc pull`, results are here and their models are not
-        decoder = result.decoders[next(iter(cell.counts))].settings
-        log_model(runs, key, run, "model", store.model(cell.key), result.description, decoder)
-    runs.end(key, ended=ended)
 
 
-def record_methods(runs: Runs, result: StudyResult, store: CellStore) -> None:
+def record_methods(runs: Runs, result: StudyResult, store: CellStore | None) -> None:
     for (method,), cells in grouped(leak_last(result.cells), "method").items():
+        if not runs.needs(key := method_key(result, method)):
+            continue
         for cell in cells:
             record_cell(runs, result, cell, store)
-        key = f"method {result.key} {method}"
-        if runs.complete(key):
-            continue
-        run, candidates = _method_run(runs, result, method), result.methods[method].candidates
-        settings = candidates[0] | {"protocol": cells[0].protocol, "candidates": len(candidates)}
-        runs.log(run, settings, _scores(result, cells), cells[0].facts.started)
+        _method_run(runs, result, method)
+        candidates = result.methods[method].candidates
         files = {"settings.json": json.dumps(candidates, indent=1)}
         for (protocol,), members in grouped(cells, "protocol").items():
             files |= class_tables(result, members, f"{protocol}/")
-        runs.attach(run, files)
-        runs.end(key)
+        runs.attach(key, files)
+        settings = candidates[0] | {"protocol": cells[0].protocol, "candidates": len(candidates)}
+        runs.end(key, settings, _scores(result, cells), cells[0].facts.started)
 
 
-def record_study(runs: Runs, result: StudyResult, store: CellStore) -> None:
-    record_methods(runs, result, store)
-    if runs.complete("root"):
+def record_study_cell(
+    runs: Runs, result: StudyResult, cell: CellResult, store: CellStore | None
+) -> None:
+    if not runs.complete(ROOT):
+        record_cell(runs, result, cell, store)
+
+
+def record_study(runs: Runs, result: StudyResult, store: CellStore | None) -> None:
+    if runs.complete(ROOT):
         return
-    run = root_run(runs, result)
+    record_methods(runs, result, store)
+    runs.root()
     metrics = [
         (f"{protocol}/{method}/{metric}", value, 0)
         for protocol, methods in headline(result).items()
         for method, values in methods.items()
         for metric, value in values.items()
     ]
-    runs.log(run, {"protocols": result.protocols}, metrics, result.cells[0].facts.started)
-    runs.attach(run, {"scores.csv": as_csv([Score._fields, *scores(result)])})
-    runs.end("root")
+    runs.attach(ROOT, {"scores.csv": as_csv([Score._fields, *scores(result)])})
+    runs.end(ROOT, {"protocols": result.protocols}, metrics, result.cells[0].facts.started)

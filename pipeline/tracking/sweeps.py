@@ -2,6 +2,8 @@
 
 from pipeline.experiments.store import CellStore
 from pipeline.experiments.sweeps.results import SweepResult, Trial
+from pipeline.tracking.family import ROOT, Family
+from pipeline.tracking.provenance import result_tags
 from pipeline.tracking.runs import Runs
 from pipeline.tracking.studies import curve_points, record_methods
 from pipeline.yaml_text import as_yaml
@@ -9,34 +11,35 @@ from pipeline.yaml_text import as_yaml
 STATUS = {"finished": "FINISHED", "pruned": "KILLED", "failed": "FAILED"}
 
 
-def _root_run(runs: Runs, result: SweepResult) -> str:
-    return runs.open("root", result.sweep, {"kind": "sweep"})
+def sweep_family(result: SweepResult) -> Family:
+    test = result.test
+    tags = result_tags(test)
+    return Family(test.dataset, f"{result.key}-{test.budget}", result.sweep, "sweep", tags)
 
 
 def record_trial(runs: Runs, result: SweepResult, trial: Trial) -> None:
     key = f"trial {trial.number}"
-    if runs.complete(key):
+    if not runs.needs(key):
         return
     tags = {"kind": "trial", "state": trial.state, "node": trial.node} | (
         {"error": trial.error} if trial.error else {}
     )
-    run = runs.open(key, key, tags, _root_run(runs, result), trial.started)
+    runs.open(key, key, tags, runs.root(), trial.started)
     totals = {"best_validation_macro_f": trial.score, "fit_seconds": trial.seconds}
     totals |= {"weights": trial.weights, "latency": trial.latency}
     metrics = [(name, value, 0) for name, value in totals.items() if value is not None]
-    ended = trial.started + trial.seconds
-    runs.log(run, trial.params, [*metrics, *curve_points(trial.curve)], ended)
-    runs.end(key, STATUS[trial.state], ended)
+    metrics += curve_points(trial.curve)
+    runs.end(key, trial.params, metrics, trial.started + trial.seconds, STATUS[trial.state])
 
 
-def record_sweep(runs: Runs, result: SweepResult, store: CellStore) -> None:
-    run = _root_run(runs, result)
+def record_sweep(runs: Runs, result: SweepResult, store: CellStore | None) -> None:
     for trial in result.trials:
         record_trial(runs, result, trial)
     record_methods(runs, result.test, store)
+    if not runs.needs(ROOT):  # anything new above has opened it again
+        return
     # An extended sweep keeps its run, so what can change is a metric or a file, not a parameter.
     best = next(trial for trial in result.trials if trial.number == result.best)
     metrics = [("best_validation_macro_f", best.score or 0), ("best_trial", best.number)]
-    runs.log(run, {}, [(*metric, len(result.trials)) for metric in metrics], best.started)
-    runs.attach(run, {"best.yaml": as_yaml(result.best_settings)})
-    runs.end("root")
+    runs.attach(ROOT, {"best.yaml": as_yaml(result.best_settings)})
+    runs.end(ROOT, {}, [(*metric, len(result.trials)) for metric in metrics], best.started)

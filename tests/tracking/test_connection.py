@@ -20,6 +20,6 @@ def test_two_projects_in_one_process_keep_their_own_databases(tmp_path, monkeypa
     for name in ("first", "second"):
         (tmp_path / name).mkdir()
         connection = Connection(tmp_path / name)
-        connection.experiment(client := connection.client(), name)
+        connection.experiment_id(client := connection.client(), name)
         assert {found.name for found in client.search_experiments()} == {"Default", name}
         assert (tmp_path / name / "mlflow.db").is_file()

@@ -1,4 +1,3 @@
-from functools import partial
 from pathlib import Path
 from urllib.parse import unquote, urlparse
 
@@ -7,9 +6,8 @@ import pytest
 
 from pipeline.experiments.store import CellStore
 from pipeline.tracking.connection import Connection, import_mlflow
-from pipeline.tracking.record import study_recorder
 from pipeline.tracking.runs import Runs
-from pipeline.tracking.studies import record_study
+from pipeline.tracking.tracker import Tracker
 from tests.support import generated
 from tests.support.running import run
 
@@ -18,8 +16,9 @@ DATA = generated.windowed()
 
 
 def record(root, result, store):
-    with study_recorder(root, result) as recorder:
-        recorder.finish(partial(record_study, result=result, store=store), patience=0)
+    with Tracker(Connection(root), store, patience=0) as tracker:
+        tracker.study(result)
+        tracker.finish()
 
 
 def all_runs(root):

@@ -1,0 +1,54 @@
+"""Telling an outage, which is waited out, from a refusal, which is not."""
+
+import traceback
+
+from pipeline.errors import HarError
+from pipeline.tracking.connection import Connection
+
+
+class TrackingError(HarError):
+    pass
+
+
+def _http_status(error: BaseException) -> int | None:
+    """MLflow drops the status when a proxy answers in JSON, but its frames hold the response."""
+    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
+    responses = [getattr(error, "response", None), *(f.f_locals.get("response") for f in frames)]
+    return next(filter(None, (getattr(r, "status_code", None) for r in responses)), None)
+
+
+def _refusal(error: Exception) -> int | None:
+    codes = {"UNAUTHENTICATED": 401, "CUSTOMER_UNAUTHORIZED": 401, "PERMISSION_DENIED": 403}
+    status = codes.get(getattr(error, "error_code", "")) or _http_status(error)
+    return status if status in (401, 403) else None
+
+
+def is_lasting(error: Exception) -> bool:
+    """Whether trying again is pointless until somebody acts."""
+    return isinstance(error, HarError | PermissionError) or _refusal(error) is not None
+
+
+def is_unanswered(error: BaseException | None) -> bool:
+    """Whether the server could not be reached at all."""
+    from requests import ConnectionError, Timeout
+
+    while error is not None and not isinstance(error, ConnectionError | Timeout):
+        error = error.__cause__ or error.__context__
+    return error is not None
+
+
+def reason(error: Exception, connection: Connection) -> str:
+    if isinstance(error, HarError):
+        return str(error)
+    if (status := _refusal(error)) == 401:
+        return (
+            "it refused the login (HTTP 401). Set MLFLOW_TRACKING_USERNAME and "
+            "MLFLOW_TRACKING_PASSWORD, or MLFLOW_TRACKING_TOKEN."
+        )
+    if status == 403:
+        return (
+            "it refused access (HTTP 403). Ask its owner for the right to use the experiment, "
+            "and whether --allowed-hosts lists this address."
+        )
+    first_line = (str(error).strip().splitlines() or [type(error).__name__])[0]
+    return first_line.replace(connection.uri.rstrip("/"), connection.shown)[:300]

@@ -1,0 +1,47 @@
+"""What every run says of where it came from: the UI's User, Dataset, Source and Version."""
+
+import getpass
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from pipeline.experiments.results import StudyResult
+
+
+def _user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):
+        return "unknown"
+
+
+def source_tags(project: Path) -> dict[str, str]:
+    experiment = os.environ.get("DVC_EXP_NAME", "")
+    tags = {
+        "mlflow.user": _user(),
+        "mlflow.source.type": "LOCAL",
+        "mlflow.source.name": project.resolve().name + (f" ({experiment})" if experiment else ""),
+        "dvc.experiment": experiment,
+        "dvc.baseline": os.environ.get("DVC_EXP_BASELINE_REV", ""),
+    }
+    return {name: value for name, value in tags.items() if value}
+
+
+def result_tags(result: StudyResult) -> dict[str, str]:
+    tags = {
+        "study": result.study,
+        "dataset": result.dataset,
+        "budget": result.budget,
+        "data_fingerprint": result.fingerprint,
+        "data_caveats": "; ".join(result.caveats),
+        "mlflow.source.git.commit": result.commit,
+    }
+    return {name: value for name, value in tags.items() if value}
+
+
+def dataset_input(name: str, fingerprint: str) -> Any:
+    from mlflow.entities import Dataset, DatasetInput
+
+    source = json.dumps({"uri": f"data/recordings/{name}"})
+    return DatasetInput(Dataset(name, fingerprint[:32], "local", source), [])
