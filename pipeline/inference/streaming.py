@@ -1,6 +1,8 @@
 """Labelling a live signal, in constant memory."""
 
+import math
 from collections import deque
+from numbers import Real
 
 import numpy as np
 
@@ -8,22 +10,34 @@ from pipeline.errors import HarError
 from pipeline.inference.labeller import Labeller, Labels
 from pipeline.windows.data import Windows
 
+LOOKS_PER_DELAY = 4  # so a hurried label has seen at least three quarters of its delay
+
 
 class Stream:
     """Feed chunks of any size. Each sample's label comes out exactly `delay` samples later.
 
     The labels are those that the whole recording would get, except that a decoder with a
-    `stream_lag` sees only that far.
+    `stream_lag` sees only that far. Where that would take longer than `max_delay` seconds, the
+    stream hurries: every `hop` samples, it settles the labels that fall due before the next look
+    as if the recording ended there.
     """
 
-    def __init__(self, labeller: Labeller) -> None:
+    def __init__(self, labeller: Labeller, max_delay: float | None = None) -> None:
         self._labeller, self._windowing = labeller, labeller.predictor.windowing
-        self._reach = labeller.decoder.reach(labeller.description.rate_hz, self._windowing.step)
+        rate_hz = labeller.description.rate_hz
+        self._reach = labeller.decoder.reach(rate_hz, self._windowing.step)
         # The recording's last window ends flush with it, wherever that turns out to be.
         self.delay = self._windowing.length + self._reach
+        self.hop = 0  # unless it hurries
+        if max_delay is not None and not (isinstance(max_delay, Real) and max_delay > 0):
+            raise HarError(f"max_delay: expected seconds above 0, such as 2, not {max_delay!r}.")
+        if max_delay is not None and max_delay < self.delay_seconds:
+            self.delay = math.floor(max_delay * rate_hz)
+            self.hop = max(1, self.delay // LOOKS_PER_DELAY)
         self._signal = np.empty((0, len(labeller.description.channels)), np.float32)
         self._outputs: deque[tuple[int, np.ndarray]] = deque()  # by the start of each window
-        self._received = self._emitted = self._next_start = 0
+        self._held = labeller.label(self._signal)  # settled, and not yet due
+        self._received = self._settled = self._next_start = 0
         self._finished = False
 
     @property
@@ -34,41 +48,65 @@ class Stream:
         """Take (samples, channels) at the model's rate, and return the labels now final."""
         if self._finished:
             raise HarError("This stream has finished. Make a new one for the next recording.")
-        length, step = self._windowing.length, self._windowing.step
-        self._signal = np.concatenate([self._signal, self._labeller.checked(chunk)])
-        self._received += len(chunk)
-        starts = np.arange(self._next_start, self._received - length + 1, step)
-        self._next_start += step * len(starts)
-        self._infer(starts)
-        self._signal = self._signal[-length:].copy()
-        return self._emit(self._received - self.delay)
+        chunk = self._labeller.checked(chunk)
+        while self.hop and len(chunk) >= (wanted := self.hop - self._received % self.hop):
+            self._take(chunk[:wanted])
+            self._settle(self._received + self.hop - 1 - self.delay, as_if_ended=True)
+            chunk = chunk[wanted:]
+        self._take(chunk)
+        self._settle(self._received - self.delay, as_if_ended=False)
+        return self._release(self._received - self.delay)
 
     def finish(self) -> Labels:
         """The labels that were still held back."""
-        length, finished = self._windowing.length, self._finished
         self._finished = True
-        if finished or self._received < length:
-            return self._labeller.label(self._signal[: 0 if finished else None])
-        if self._next_start - self._windowing.step != self._received - length:
-            self._infer(np.array([self._received - length]))
-        return self._emit(self._received)
+        self._settle(self._received, as_if_ended=True)
+        return self._release(self._received)
 
-    def _infer(self, starts: np.ndarray) -> None:
-        if len(starts):
-            offsets = starts - (self._received - len(self._signal))
-            outputs = self._labeller.predictor.probabilities(
-                Windows.of(self._signal, offsets, self._windowing.length)
-            )
-            self._outputs.extend(zip(starts.tolist(), outputs, strict=True))
+    def _take(self, chunk: np.ndarray) -> None:
+        length, step = self._windowing.length, self._windowing.step
+        self._signal = np.concatenate([self._signal, chunk])
+        self._received += len(chunk)
+        starts = np.arange(self._next_start, self._received - length + 1, step)
+        self._next_start += step * len(starts)
+        self._outputs.extend(self._infer(starts))
+        self._signal = self._signal[-length:].copy()
 
-    def _emit(self, until: int) -> Labels:
-        if until <= self._emitted:
-            return self._labeller.label(self._signal[:0])
-        starts, outputs = zip(*self._outputs, strict=True)
-        origin, samples = starts[0], starts[-1] + self._windowing.length - starts[0]
+    def _infer(self, starts: np.ndarray) -> list[tuple[int, np.ndarray]]:
+        if not len(starts):
+            return []
+        offsets = starts - (self._received - len(self._signal))
+        windows = Windows.of(self._signal, offsets, self._windowing.length)
+        outputs = self._labeller.predictor.probabilities(windows)
+        return list(zip(starts.tolist(), outputs, strict=True))
+
+    def _decode(self, as_if_ended: bool) -> tuple[int, Labels]:
+        """The labels of all that is still in memory, and the sample at which they begin."""
+        length, known = self._windowing.length, list(self._outputs)
+        if (flush := self._received - length) < 0:
+            return 0, self._labeller.label(self._signal)
+        if as_if_ended and not (known and known[-1][0] == flush):
+            known += self._infer(np.array([flush]))
+        starts, outputs = zip(*known, strict=True)
+        origin, samples = starts[0], starts[-1] + length - starts[0]
         evidence = self._labeller.predictor.assemble(np.array(starts) - origin, outputs, samples)
-        codes, confidence, classes = self._labeller.decode(evidence, samples)
-        rows, self._emitted = slice(self._emitted - origin, until - origin), until
+        return origin, self._labeller.decode(evidence, samples)
+
+    def _settle(self, until: int, as_if_ended: bool) -> None:
+        if until <= self._settled:
+            return
+        origin, labels = self._decode(as_if_ended)
+        rows, self._settled = slice(self._settled - origin, until - origin), until
+        self._held = Labels(
+            np.concatenate([self._held.codes, labels.codes[rows]]),
+            np.concatenate([self._held.confidence, labels.confidence[rows]]),
+            labels.classes,
+        )
         while self._outputs and self._outputs[0][0] + self._windowing.length <= until - self._reach:
             self._outputs.popleft()
-        return Labels(codes[rows], confidence[rows], classes)
+
+    def _release(self, until: int) -> Labels:
+        codes, confidence, classes = self._held
+        due = max(0, len(codes) - (self._settled - until))
+        self._held = Labels(codes[due:], confidence[due:], classes)
+        return Labels(codes[:due], confidence[:due], classes)
