@@ -9,5 +9,6 @@ PROTOCOLS = Registry(
         "unseen_repetition": "pipeline.protocols.unseen:unseen_repetition",
         "fixed_split": "pipeline.protocols.fixed:fixed_split",
         "random_windows": "pipeline.protocols.random_windows:random_windows",
+        "lone_windows": "pipeline.protocols.lone_windows:lone_windows",
     },
 )
