@@ -1,5 +1,5 @@
 title: >-
-  Our recommended method against DeepConvLSTM (Ordóñez and Roggen 2016), TinyHAR (Zhou et al. 2022)
+  The recommended method against DeepConvLSTM (Ordóñez and Roggen 2016), TinyHAR (Zhou et al. 2022)
   and extra trees on window statistics.
 metrics: [macro_f, weighted_f, accuracy]
 main: [recommended, deep_conv_lstm, tiny_har, forest]
@@ -46,10 +46,3 @@ study:
         length: {wisdm: 10s, daphnet: 4s, hand_gesture: 1s, default: 100}
         step: {wisdm: 2.5s, daphnet: 0.5s, hand_gesture: 0.25s, default: 25}
       training: {max_windows: {quick: 2000, default: 20000}}
-
-# Our own goals, and nobody's published figures: macro F or, for two classes, balanced accuracy.
-targets:
-  hand_gesture: {protocol: unseen_repetition, least: 94}
-  wisdm: {protocol: unseen_subject, least: 90}
-  watch: {protocol: unseen_subject, least: 93}
-  daphnet: {protocol: unseen_subject, least: 82}

@@ -1,133 +1,178 @@
-"""The recommended method against its targets, and against every method under the same protocol."""
+"""Methods by datasets, under one protocol and budget, and what each one's score costs."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from pipeline.experiments.results import CellResult, StudyResult, grouped
-from pipeline.metrics.intervals import CONFIDENCE, Estimate, pooled_estimate
-from pipeline.report.claims import CLOSE, FAILS, HOLDS, NO_VERDICT, Comparison
-from pipeline.report.document import Cell, Marked, Table, percent
+from pipeline.experiments.results import StudyResult, grouped
+from pipeline.metrics import effects
+from pipeline.report.canvas import colours, draw
+from pipeline.report.document import Cell, Figure, Marked, Table, best_marked, counted
+from pipeline.report.leads import Side, lead
 from pipeline.report.papers import paper_of
-from pipeline.report.tables import coverage, metric_name, metric_of, provenance, unit_tallies
+from pipeline.report.tables import coverage, published_cells
 
-STUDY, OURS = "leaderboard", "recommended"
-LISTED_FROM_A_PAPER = 2
-STANDINGS = {
-    HOLDS: Marked("ahead", "holds"),
-    FAILS: Marked("behind", "fails"),
-    CLOSE: CLOSE,
-    NO_VERDICT: NO_VERDICT,
+STUDY, ARENA, RECOMMENDED = "leaderboard", "arena", "recommended"
+PUBLISHED_BEST = "best published"
+STANDINGS: dict[str, Cell] = {
+    effects.HOLDS: Marked("ahead", "holds"),
+    effects.REVERSED: Marked("behind", "fails"),
+    effects.NO_EFFECT: "level",
 }
 RULES = (
-    f"Scores are percent, pooled over folds and seeds, with {CONFIDENCE:.0%} intervals from "
-    f"leaving out one subject or repetition at a time. {OURS} keeps its first decoder, and each "
-    "rival gets whichever of its own scores best. A lead is paired, on the units that both were "
-    f"tested on. Of each paper's methods, the {LISTED_FROM_A_PAPER} closest are listed."
+    "Scores are macro F in percent or, with two classes, the mean of sensitivity and specificity. "
+    "They are pooled over folds and averaged over seeds, under each method's first decoder. "
+    f"Rank is the mean over datasets. The lead of {RECOMMENDED} is the mean of each person's own "
+    "difference, with each dataset weighing the same, so it need not equal the difference of the "
+    f"means. Its {effects.CONFIDENCE:.0%} interval covers the luck of people and of training."
 )
 
 
 @dataclass(frozen=True)
 class Entry:
+    """A method on a dataset."""
+
     result: StudyResult
-    cells: list[CellResult]
-    decoder: str
-    score: Estimate
-    lead: Estimate | None  # of the recommended method over this one
+    side: Side
 
     @property
-    def standing(self) -> Marked:
-        return STANDINGS[Comparison(self.lead, 0, "").verdict] if self.lead else NO_VERDICT
+    def metric(self) -> str:
+        binary = len(self.result.description.classes) == 2 and self.result.study != ARENA
+        return "balanced_accuracy" if binary else "macro_f"
+
+    @property
+    def score(self) -> float | None:
+        cells, decoder = self.side
+        if self.result.study == ARENA:  # as that benchmark does, each fold is scored on its own
+            each = [self.result.metrics([cell], decoder).get("macro_f") for cell in cells]
+        else:
+            names = ["macro_f"] if self.metric == "macro_f" else ["sensitivity", "specificity"]
+            each = list(map(self.result.metrics(cells, decoder).get, names))
+        return _mean(each)
+
+    @property
+    def seconds(self) -> float:
+        return float(np.mean([cell.facts.fit_seconds for cell in self.side.cells]))
 
 
-def _interval(estimate: Estimate, sign: str = "") -> str:
-    if estimate.margin is None:
+Board = dict[str, dict[str, Entry]]  # by method, then by dataset
+
+
+def _mean(values: list[float | None]) -> float | None:
+    """Of all or of none, since a mean that skips a hard dataset would flatter."""
+    return None if None in values else float(np.mean(np.array(values, float)))
+
+
+def _board(results: list[StudyResult]) -> Board:
+    board: Board = {}
+    for result in results:
+        protocol = (result.select(method=RECOMMENDED) or result.cells)[0].protocol
+        for (method,), cells in grouped(result.select(protocol=protocol), "method").items():
+            side = Side(cells, next(iter(cells[0].counts)))
+            board.setdefault(method, {})[result.dataset] = Entry(result, side)
+    return board
+
+
+def _scores(board: Board, results: list[StudyResult]) -> dict[str, list[float | None]]:
+    """Each method's on each dataset, from the best mean down."""
+    scores = {
+        method: [own[r.dataset].score if r.dataset in own else None for r in results]
+        for method, own in board.items()
+    }
+    return dict(sorted(scores.items(), key=lambda item: -(_mean(item[1]) or 0)))
+
+
+def _rank(own: list[float | None], scores: dict[str, list[float | None]]) -> str:
+    """Those that tie share their places."""
+    if None in own:
         return ""
-    edges = (estimate.value - estimate.margin, estimate.value + estimate.margin)
-    return " to ".join(f"{100 * min(edge, 1):{sign}.1f}" for edge in edges)
+    table, row = np.array(list(scores.values()), float), np.array(own, float)
+    return f"{np.mean((table > row).sum(0) + ((table == row).sum(0) + 1) / 2):.1f}"
 
 
-def _ranking_metric(result: StudyResult) -> str:
-    return "balanced_accuracy" if len(result.description.classes) == 2 else "macro_f"
-
-
-def _our_cells(board: StudyResult) -> tuple[list[CellResult], str]:
-    first = board.select(method=OURS)[0]
-    return board.select(method=OURS, protocol=first.protocol), next(iter(first.counts))
-
-
-def _entries(board: StudyResult, result: StudyResult) -> Iterator[Entry]:
-    ours, our_decoder = _our_cells(board)
-    metric, our_tallies = metric_of(board, _ranking_metric(board)), unit_tallies(ours, our_decoder)
-    for (method,), cells in grouped(result.select(protocol=ours[0].protocol), "method").items():
-        own, options = result is board and method == OURS, []
-        for decoder in [our_decoder] if own else cells[0].counts:
-            tallies = unit_tallies(cells, decoder)
-            if score := pooled_estimate(metric, tallies):
-                lead = None if own else pooled_estimate(metric, our_tallies, tallies)
-                options.append(Entry(result, cells, decoder, score, lead))
-        yield from sorted(options, key=lambda entry: entry.score.value)[-1:]
-
-
-def _row(entry: Entry) -> list[Cell]:
-    first, lead = entry.cells[0], entry.lead
-    return [
-        first.method if entry.result.study == STUDY else f"{entry.result.study} {first.method}",
-        f"{entry.decoder}, by {entry.result.decoders[entry.decoder].level}",
-        percent(entry.score.value),
-        _interval(entry.score),
-        f"{entry.score.units} × {len({cell.seed for cell in entry.cells})}",
-        "" if first.facts.weights is None else f"{first.facts.weights:,}",
-        f"{np.mean([cell.facts.fit_seconds for cell in entry.cells]):.0f}",
-        *([f"{100 * lead.value:+.1f}", _interval(lead, "+"), entry.standing] if lead else [""] * 3),
+def _standing(board: Board, method: str) -> list[Cell]:
+    rivals = board[method] if method != RECOMMENDED else {}
+    leads = [
+        effect
+        for dataset, entry in board.get(RECOMMENDED, {}).items()
+        if dataset in rivals
+        and (effect := lead(entry.result, entry.side, rivals[dataset].side, entry.metric))
     ]
+    if not leads:
+        return ["", "", ""]
+    pooled = effects.pooled_effect(leads)
+    verdict = effects.verdict(pooled, leads)
+    interval = f"{100 * pooled.low:+.1f} to {100 * pooled.high:+.1f}" if pooled.parts else ""
+    return [f"{100 * pooled.value:+.1f}", interval, STANDINGS.get(verdict, verdict)]
 
 
-def _ranking(board: StudyResult, studies: list[StudyResult]) -> Table:
-    listed, leads = [], []
-    for result in (r for r in studies if r.cells and r.dataset == board.dataset):
-        entries = sorted(_entries(board, result), key=lambda e: e.lead.value if e.lead else -1)
-        listed += entries if result is board else entries[:LISTED_FROM_A_PAPER]
-        leads += [entry for entry in entries if entry.lead]
-    listed.sort(key=lambda entry: entry.lead.value if entry.lead else 0)
-    higher = sum(entry.lead.value > 0 for entry in leads if entry.lead)
-    clear = sum(entry.standing == STANDINGS[HOLDS] for entry in leads)
-    columns = ["method", "decoder", metric_name(_ranking_metric(board)), "interval"]
-    columns += ["units × seeds", "weights", "seconds to fit", "our lead", "interval", "we are"]
-    ours, _ = _our_cells(board)
-    note = f"{OURS} scores higher than {higher} of {len(leads)} other methods, and beyond the "
-    note += f"interval against {clear}. {provenance(board, ours)}"
-    title = f"{board.dataset}, {ours[0].protocol}"
-    return Table(f"{STUDY}_{board.dataset}_ranking", title, columns, [*map(_row, listed)], note, 2)
+def _seconds(entries: dict[str, Entry]) -> float:
+    return float(np.mean([entry.seconds for entry in entries.values()]))
 
 
-def _target_rows(board: StudyResult) -> Iterator[list[Cell]]:
-    ours, decoder = _our_cells(board)
-    target, name = paper_of(STUDY).targets.get(board.dataset), _ranking_metric(board)
-    if target is None or target.protocol != ours[0].protocol:
-        return
-    metric = metric_of(board, name)
-    for (subject,), cells in grouped(ours, "subject").items():
-        if score := pooled_estimate(metric, unit_tallies(cells, decoder)):
-            by_seed = grouped(cells, "seed").values()
-            each = (pooled_estimate(metric, unit_tallies(own, decoder)) for own in by_seed)
-            met = 100 * score.value >= target.least
-            yield [
-                board.dataset + (f", subject {subject}" if subject else ""),
-                target.protocol,
-                metric_name(name),
-                *(f"{target.least:g}", percent(score.value), _interval(score)),
-                ", ".join(percent(estimate.value) for estimate in each if estimate),
-                Marked("met", "holds") if met else Marked("missed", "fails"),
-            ]
+def _setting(result: StudyResult, board: Board) -> str:
+    sides = [own[result.dataset].side for own in board.values() if result.dataset in own]
+    folds = len({cell.fold for side in sides for cell in side.cells})
+    seeds = sorted({len({cell.seed for cell in side.cells}) for side in sides})
+    decoders = " or ".join(dict.fromkeys(side.decoder for side in sides))
+    return (
+        f"{result.dataset}: {sides[0].cells[0].protocol}, {counted(folds, 'fold')}, "
+        f"{''.join(f'{count} or ' for count in seeds[:-1])}{counted(seeds[-1], 'seed')}, "
+        f"decoder {decoders}."
+    )
+
+
+def _published(results: list[StudyResult]) -> Iterator[list[Cell]]:
+    figures = [
+        paper_of(r.study).figure(
+            r.dataset, r.cells[0].protocol, "", PUBLISHED_BEST, "none", "macro_f"
+        )
+        for r in results
+    ]
+    if any(figures):
+        yield [PUBLISHED_BEST, *published_cells([*figures, _mean(figures)])]
+
+
+def _table(results: list[StudyResult], title: str) -> Table:
+    scores = _scores(board := _board(results), results)
+    marked = map(
+        best_marked, map(list, zip(*([*s, _mean(s)] for s in scores.values()), strict=True))
+    )
+    columns = ["method", *(result.dataset for result in results), "mean", "rank", "seconds to fit"]
+    columns += [f"lead of {RECOMMENDED}", "interval", f"{RECOMMENDED} is"]
+    rows: list[list[Cell]] = [
+        [m, *cells, _rank(scores[m], scores), f"{_seconds(board[m]):.0f}", *_standing(board, m)]
+        for m, *cells in zip(scores, *marked, strict=True)
+    ]
+    rows += [[*row, *[""] * (len(columns) - len(row))] for row in _published(results)]
+    note = " ".join([coverage(results), *(_setting(result, board) for result in results)])
+    return Table(results[0].study, title, columns, rows, note)
+
+
+def _of(study: str, studies: list[StudyResult]) -> list[StudyResult]:
+    return [result for result in studies if result.study == study and result.cells]
 
 
 def leaderboard_tables(studies: list[StudyResult]) -> list[Table]:
-    boards = [r for r in studies if r.study == STUDY and r.select(method=OURS)]
-    tables = [_ranking(board, studies) for board in boards]
-    if rows := [row for board in boards for row in _target_rows(board)]:
-        columns = ["data", "protocol", "metric", "target", "ours", "interval", "each seed", "it is"]
-        note = f"Percent. {coverage(boards)}"
-        tables.insert(0, Table(f"{STUDY}_targets", f"Targets for {OURS}", columns, rows, note, 3))
-    return tables
+    titles = {STUDY: "Methods by datasets", ARENA: "Lone windows: the mean macro F of the folds"}
+    return [_table(own, title) for name, title in titles.items() if (own := _of(name, studies))]
+
+
+def leaderboard_figures(studies: list[StudyResult]) -> list[Figure]:
+    board = _board(results := _of(STUDY, studies))
+    means = {m: _mean(own) for m, own in _scores(board, results).items()}
+    points = {m: (_seconds(board[m]), 100 * mean) for m, mean in means.items() if mean is not None}
+    if len(points) < 2:
+        return []
+
+    def paint(axes: Any) -> None:
+        for (method, point), colour in zip(points.items(), colours(len(points)), strict=True):
+            axes.scatter(*point, color=colour, s=45)
+            axes.annotate(method, point, xytext=(6, 4), textcoords="offset points")
+        axes.set(xlabel="seconds to fit one fold", ylabel="mean score (%)")
+        axes.margins(0.15)
+        axes.set_xlim(left=0)
+
+    return [Figure("Score against cost", draw(paint, 6, 3.5), coverage(results))]

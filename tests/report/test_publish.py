@@ -1,13 +1,10 @@
 import csv
 
-import numpy as np
 import pytest
-from sklearn.metrics import f1_score
 
 from pipeline.errors import HarError
-from pipeline.experiments.results import Counts, pooled
+from pipeline.experiments.results import Counts
 from pipeline.experiments.scores import Score
-from pipeline.report.leaderboard import leaderboard_tables
 from pipeline.report.publish import MARKER, publish
 from pipeline.report.reproduction import headline_table, unmeasured_table
 from tests.support import generated
@@ -26,27 +23,6 @@ def studies(tmp_path_factory):
         run(generated.study({"cnn_pff": BLIND}, "ha2016"), data, cells),
     )
     return [result.model_copy(update={"dataset": "watch"}) for result in found]
-
-
-def test_the_ranking_has_every_study_and_agrees_with_scikit_learn(studies):
-    targets, ranking = leaderboard_tables(studies)
-    rows = {row[0]: row for row in ranking.rows}
-    confusion = pooled(studies[0].select(method="recommended"), "duration").confusion
-    truth, predicted = np.indices(confusion.shape).reshape(2, -1)
-    expected = 100 * f1_score(truth, predicted, average="macro", sample_weight=confusion.ravel())
-    assert float(rows["recommended"][2]) == pytest.approx(expected, abs=0.06)
-    assert [rows[name][4] for name in ("recommended", "forest")] == ["4 × 2", "4 × 1"]
-    assert str(rows["ha2016 cnn_pff"][-1]) == "ahead"
-    assert str(targets.rows[0][-1]) == ("met" if expected >= 93 else "missed")
-
-
-def test_the_ranking_says_when_we_are_behind(studies):
-    swap = {"recommended": "forest", "forest": "recommended"}
-    cells = [cell.model_copy(update={"method": swap[cell.method]}) for cell in studies[0].cells]
-    targets, ranking = leaderboard_tables([studies[0].model_copy(update={"cells": cells})])
-    assert (ranking.rows[0][0], str(ranking.rows[0][-1])) == ("forest", "behind")
-    assert "higher than 0 of 1" in ranking.note
-    assert str(targets.rows[0][-1]) == "missed"
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+from sklearn.metrics import f1_score
+
+from pipeline.experiments.results import pooled
+from pipeline.report.leaderboard import leaderboard_figures, leaderboard_tables
+from tests.support import generated
+from tests.support.generated import NEIGHBOUR
+from tests.support.running import run
+
+BLIND = {"model": "qda", "features": "mean", "window": {"length": 1, "step": 1}}
+
+
+@pytest.fixture(scope="module")
+def boards(tmp_path_factory):
+    data, cells = generated.windowed(generated.recordings(noise=1.5)), tmp_path_factory.mktemp("c")
+    methods = {"forest": BLIND, "recommended": NEIGHBOUR}
+    study = generated.study(methods, "leaderboard", decoders=["vote"], splitting={"folds": 4})
+    result = run(study, data, cells)
+    return [result.model_copy(update={"dataset": name}) for name in ("wisdm", "hapt")]
+
+
+def macro_f(cells):
+    confusion = pooled(cells, "vote").confusion
+    truth, predicted = np.indices(confusion.shape).reshape(2, -1)
+    return 100 * f1_score(truth, predicted, average="macro", sample_weight=confusion.ravel())
+
+
+def rows_of(studies):
+    (table,) = leaderboard_tables(studies)
+    return {row[0]: dict(zip(table.columns, map(str, row), strict=True)) for row in table.rows}
+
+
+def renamed(result, names):
+    cells = [c.model_copy(update={"method": names.get(c.method, c.method)}) for c in result.cells]
+    return result.model_copy(update={"cells": cells})
+
+
+def test_scores_agree_with_scikit_learn_and_the_best_comes_first(boards):
+    rows = rows_of(boards)
+    assert [(name, row["rank"]) for name, row in rows.items()] == [
+        ("recommended", "1.0"),
+        ("forest", "2.0"),
+    ]
+    for name, row in rows.items():
+        assert row["hapt"] == row["mean"] == f"{macro_f(boards[0].select(method=name)):.1f}"
+    assert rows["forest"]["recommended is"] == "ahead"
+    assert leaderboard_figures(boards)[0].png.startswith(b"\x89PNG")
+
+
+def test_it_says_when_the_recommended_method_is_behind(boards):
+    swapped = renamed(boards[1], {"recommended": "forest", "forest": "recommended"})
+    assert rows_of([swapped])["forest"]["recommended is"] == "behind"
+    mixed = rows_of([boards[0], swapped])["forest"]
+    assert (mixed["rank"], mixed["recommended is"]) == ("1.5", "depends on the data")
+
+
+def test_a_method_that_lacks_a_dataset_has_no_mean(boards):
+    studies = [boards[0], renamed(boards[1], {"forest": "other"})]
+    assert [rows_of(studies)["forest"][key] for key in ("hapt", "mean", "rank")] == ["", "", ""]
+    assert not leaderboard_figures(studies)
+    assert not leaderboard_tables([]) + leaderboard_figures([])
