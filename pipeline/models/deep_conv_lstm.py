@@ -1,9 +1,11 @@
 """DeepConvLSTM: convolutions along each channel, then recurrent layers."""
 
+import torch
 from pydantic import Field, PositiveInt
 from torch import Tensor, nn
 
 from pipeline.models.base import Network, Shape, convolved
+from pipeline.models.quick_layers import QuickDropout
 
 
 class DeepConvLstm(Network):
@@ -31,9 +33,8 @@ class DeepConvLstmModule(nn.Module):
         self.convolutions = nn.Sequential()
         for layer in range(config.convolutions):
             convolution = nn.Conv2d(config.maps if layer else 1, config.maps, (config.kernel, 1))
-            nn.init.orthogonal_(convolution.weight, gain=nn.init.calculate_gain("relu"))
             self.convolutions.extend([convolution, nn.ReLU()])
-        self.dropout = nn.Dropout(config.dropout)
+        self.dropout = QuickDropout(config.dropout)
         self.lstm = nn.LSTM(
             len(shape.channels) * config.maps,
             config.hidden,
@@ -42,6 +43,26 @@ class DeepConvLstmModule(nn.Module):
             dropout=config.dropout if config.recurrent_layers > 1 else 0,
         )
         self.output = nn.Linear(config.hidden, shape.classes)
+        self._initialise()
+        self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+
+    @torch.no_grad()
+    def _initialise(self) -> None:
+        """Orthogonal weights throughout, as in the paper, and biases that do not drown the signal.
+
+        From torch's defaults, so little of the input reaches the logits that learning stalls.
+        """
+        for name, parameter in self.named_parameters():
+            if "bias" in name:
+                parameter.zero_()
+                if "bias_ih" in name:
+                    parameter.chunk(4)[1].fill_(1)  # the forget gate starts mostly open
+            elif name.startswith("lstm"):
+                for gate in parameter.chunk(4):
+                    nn.init.orthogonal_(gate)
+            else:
+                rectified = name.startswith("convolutions")
+                nn.init.orthogonal_(parameter, gain=2**0.5 if rectified else 1)
 
     def forward(self, windows: Tensor) -> Tensor:
         maps = self.convolutions(windows[:, None])  # (batch, 64, time - 16, D)

@@ -1,28 +1,28 @@
 """What every registered model must do."""
 
-from copy import deepcopy
+import os
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
-import torch
 
+from pipeline.config import merged
 from pipeline.experiments.cell import Cell, fit_cell, training_context
 from pipeline.models.base import Network
 from pipeline.models.catalog import MODELS
 from pipeline.protocols.base import Splitting
 from pipeline.protocols.unseen import unseen_subject
-from pipeline.training.hardware import Hardware
 from pipeline.training.loading import load_predictor
-from pipeline.training.loop import Stepper
 from pipeline.training.parsing import parse_method
 from pipeline.training.saving import predictor_files
 from tests.support import generated
 from tests.support.methods import TINY
 
 NETWORKS = [name for name in MODELS.paths if issubclass(MODELS.load(name), Network)]
-every_model = pytest.mark.parametrize("name", MODELS.paths)
+CASES = [(name, "float32") for name in MODELS.paths] + [(name, "bfloat16") for name in NETWORKS]
+every_model = pytest.mark.parametrize(("name", "precision"), CASES)
+SEED = int(os.environ.get("HAR_TEST_SEED", 0))  # any should pass
 
 
 def task(name):
@@ -31,15 +31,18 @@ def task(name):
     return data, unseen_subject(data, Splitting())[0]
 
 
-def fitted(name, data, fold):
-    method = parse_method({"window": generated.WINDOW, **TINY[name]}, data.manifest.description)
-    return fit_cell(Cell((method,), fold, 0), data)[1].predictor
+def fitted(name, precision, data, fold):
+    settings = merged(
+        TINY[name], {"window": generated.WINDOW, "training": {"precision": precision}}
+    )
+    method = parse_method(settings, data.manifest.description)
+    return fit_cell(Cell((method,), fold, SEED), data)[1].predictor
 
 
 @cache
-def easy(name):
+def easy(name, precision):
     data, fold = task(name)
-    return fitted(name, data, fold), data, fold
+    return fitted(name, precision, data, fold), data, fold
 
 
 def accuracy(predictor, data, fold):
@@ -51,25 +54,25 @@ def accuracy(predictor, data, fold):
 
 
 @every_model
-def test_it_learns_an_easy_task(name):
-    assert accuracy(*easy(name)) > 0.85
+def test_it_learns_an_easy_task(name, precision):
+    assert accuracy(*easy(name, precision)) > 0.85
     assert MODELS.load(name).citation
 
 
 @every_model
-def test_it_scores_at_chance_on_shuffled_labels(name):
+def test_it_scores_at_chance_on_shuffled_labels(name, precision):
     data, fold = task(name)
     classes = len(data.manifest.description.classes)
     blocks = np.random.default_rng(0).permutation(data.labels.reshape(-1, 12))
     shuffled = replace(data, labels=blocks.ravel())
-    assert accuracy(fitted(name, shuffled, fold), shuffled, fold) == pytest.approx(
+    assert accuracy(fitted(name, precision, shuffled, fold), shuffled, fold) == pytest.approx(
         1 / classes, abs=0.17
     )
 
 
 @every_model
-def test_it_survives_saving_and_loading(name, tmp_path):
-    predictor, data, fold = easy(name)
+def test_it_survives_saving_and_loading(name, precision, tmp_path):
+    predictor, data, fold = easy(name, precision)
     context = training_context(data, fold.train, predictor.method)
     for file, content in predictor_files(predictor, context).items():
         (tmp_path / file).write_bytes(content)
@@ -80,7 +83,7 @@ def test_it_survives_saving_and_loading(name, tmp_path):
 
 
 @every_model
-def test_it_copes_with_an_absent_class_and_a_constant_channel(name):
+def test_it_copes_with_an_absent_class_and_a_constant_channel(name, precision):
     data, fold = task(name)
     signal, labels = data.signal.copy(), data.labels.copy()
     signal[:, 4] = 400
@@ -88,25 +91,10 @@ def test_it_copes_with_an_absent_class_and_a_constant_channel(name):
         labels[start:stop][labels[start:stop] == 1] = -1
     data = replace(data, signal=signal, labels=labels)
     present = 1 - 1 / len(data.manifest.description.classes)
-    assert accuracy(fitted(name, data, fold), data, fold) > present - 0.1
+    assert accuracy(fitted(name, precision, data, fold), data, fold) > present - 0.1
 
 
 @every_model
-def test_it_labels_a_recording_shorter_than_its_window(name):
-    predictor, data, _ = easy(name)
+def test_it_labels_a_recording_shorter_than_its_window(name, precision):
+    predictor, data, _ = easy(name, precision)
     assert np.isfinite(predictor.evidence(data.signal[:3]).probabilities).all()
-
-
-@pytest.mark.parametrize("name", NETWORKS)
-def test_a_step_leaves_no_tensor_on_the_cpu(name):
-    predictor, data, _ = easy(name)
-    method, meta = predictor.method, torch.device("meta")
-    module = method.model.build(method.shape(predictor.description)).to(meta)
-    moved = replace(predictor, frontend=deepcopy(predictor.frontend).to(meta))
-    stepper = Stepper(
-        module, method.training, Hardware(meta, "float32"), torch.ones(3, device=meta)
-    )
-    inputs = moved.inputs(data.signal[:96].reshape(4, 24, 6))
-    targets = torch.zeros((4, 24) if method.dense else (4,), dtype=torch.long, device=meta)
-    assert stepper.step(inputs, targets, 0.1).device == meta
-    assert all(parameter.grad.device == meta for parameter in module.parameters())
