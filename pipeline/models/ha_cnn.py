@@ -111,8 +111,12 @@ class HaModule(nn.Module):
         # ReLU commutes with max, and there is less of it to do afterwards.
         return functional.max_pool2d(maps, size, (self.pool_rows, stride), ceil_mode=True).relu()
 
-    def forward(self, windows: Tensor) -> Tensor:
+    def second_maps(self, windows: Tensor) -> Tensor:
+        """(batch, time, channels) to (batch, maps, rows, time), after the second pool and ReLU."""
         maps = self._pool(self.first_maps(windows), stride=2)  # MHEALTH: (batch, 48, 8, 29)
-        maps = self._pool(self.second(maps), stride=3)  # (batch, 64, 3, 9)
+        return self._pool(self.second(maps), stride=3)  # (batch, 64, 3, 9)
+
+    def forward(self, windows: Tensor) -> Tensor:
+        maps = self.second_maps(windows)
         hidden = self.hidden(maps.permute(0, 2, 3, 1).flatten(1)).relu()  # (batch, 512)
         return self.output(self.dropout(hidden))

@@ -20,6 +20,8 @@ class YangCnn(Network):
     second_kernel: PositiveInt = 5
     unified: PositiveInt = 400
     unification: bool = True  # off, the channels' maps are only concatenated
+    # Without unification: widen the third layer until there are as many weights as with it.
+    equal_weights: bool = False
     relu: bool = True
     normalisation: bool = True
     pooling: Literal["max", "mean"] = "max"
@@ -31,6 +33,14 @@ class YangCnn(Network):
         """The third kernel spans whatever time is left."""
         length = pooled(convolved(length, self.first_kernel, "first_kernel"), POOLS[0], POOLS[0])
         return pooled(convolved(length, self.second_kernel, "second_kernel"), POOLS[1], POOLS[1])
+
+    def third_maps(self, shape: Shape) -> int:
+        if self.unification or not self.equal_weights:
+            return self.maps[2]
+        channels, third = len(shape.channels), self.maps[2]
+        each_map = self.maps[1] * self.third_kernel(shape.length) + 1
+        unified = third * each_map + self.unified * (third * channels + 1 + shape.classes)
+        return max(1, round(unified / (each_map + channels * shape.classes)))
 
     def build(self, shape: Shape) -> nn.Module:
         return YangModule(self, shape)
@@ -51,7 +61,8 @@ class Normalisation(nn.Module):
         self.register_buffer("band", self.ALPHA * (distance <= self.SIZE // 2), persistent=False)
 
     def forward(self, maps: Tensor) -> Tensor:
-        root = (self.KAPPA + (maps * maps) @ self.band).rsqrt()
+        sums = ((maps * maps) @ self.band).to(maps.dtype)
+        root = (self.KAPPA + sums).rsqrt()
         return maps * root * root.sqrt()  # the power -3/4, without a slow `pow`
 
 
@@ -59,7 +70,7 @@ class YangModule(nn.Module):
     def __init__(self, config: YangCnn, shape: Shape) -> None:
         super().__init__()
         self.config = config
-        first, second, third = config.maps
+        first, second, third = *config.maps[:2], config.third_maps(shape)
         concatenated = third * len(shape.channels)
         self.first = nn.Conv2d(1, first, (1, config.first_kernel))
         self.second = nn.Conv2d(first, second, (1, config.second_kernel))
@@ -68,11 +79,13 @@ class YangModule(nn.Module):
         self.output = nn.Linear(config.unified if self.unify else concatenated, shape.classes)
         self.norms = nn.ModuleList(
             Normalisation(maps) if config.normalisation else nn.Identity()
-            for maps in (*config.maps, config.unified)
+            for maps in (first, second, third, config.unified)
         )
         self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
 
     def activate(self, maps: Tensor) -> Tensor:
+        # Normalisation moves a value by under a thousandth, which bfloat16 would round away.
+        maps = maps.to(self.output.weight.dtype)
         return (maps.relu() if self.config.relu else maps).tanh()
 
     def reduce(self, index: int, maps: Tensor, stride: int) -> Tensor:

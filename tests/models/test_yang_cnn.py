@@ -3,6 +3,7 @@ import torch
 
 from pipeline.models.base import Shape
 from pipeline.models.yang_cnn import Normalisation, YangCnn
+from pipeline.training.hardware import Hardware
 from tests.support.generated import CHANNELS
 
 SHAPE = Shape(30, CHANNELS, 18, 30)
@@ -24,9 +25,45 @@ def test_normalisation_sums_squares_where_torch_averages_them():
     torch.testing.assert_close(Normalisation(50)(maps), expected)
 
 
-@pytest.mark.parametrize("change", [{"relu": False}, {"normalisation": False}, {"pooling": "mean"}])
-def test_each_ablation_changes_the_network(change):
-    full, ablated = YangCnn().build(SHAPE), YangCnn(**change).build(SHAPE)
-    ablated.load_state_dict(full.state_dict())
-    windows = torch.randn(4, 30, 6)
-    assert not torch.equal(full(windows), ablated(windows))
+def outputs(change, precision):
+    """Layers that an ablation leaves as they were start from the same weights."""
+    torch.manual_seed(0)
+    windows, module = 3 * torch.randn(64, 30, 6), YangCnn(**change).build(SHAPE)
+    with Hardware.choose(precision).autocast(), torch.no_grad():
+        first = module.section(0, windows.transpose(1, 2)[..., None])
+        return module(windows).float(), first
+
+
+@pytest.mark.parametrize("precision", ["float32", "bfloat16"])
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"relu": False},
+        {"normalisation": False},
+        {"pooling": "mean"},
+        {"unification": False},
+        {"unification": False, "equal_weights": True},
+    ],
+)
+def test_each_ablation_changes_the_output(change, precision):
+    assert (outputs({}, precision)[0] != outputs(change, precision)[0]).float().mean() > 0.1
+
+
+def test_normalisation_shrinks_maps_as_much_in_bfloat16_even_once_they_are_rounded():
+    def shrinkage(precision):
+        on, off = (outputs(change, precision)[1] for change in ({}, {"normalisation": False}))
+        kind = getattr(torch, precision)
+        return (off.to(kind).float() - on.to(kind).float()).mean().item()
+
+    assert shrinkage("float32") > 1e-4
+    assert shrinkage("bfloat16") == pytest.approx(shrinkage("float32"), rel=0.2)
+
+
+@pytest.mark.parametrize(("channels", "classes"), [(3, 6), (6, 7), (15, 12), (113, 18)])
+def test_the_control_has_as_many_weights_as_the_unified_network(channels, classes):
+    shape = Shape(30, CHANNELS[:1] * channels, classes, 30)
+    unified, control = (
+        sum(parameter.numel() for parameter in model.build(shape).parameters())
+        for model in (YangCnn(), YangCnn(unification=False, equal_weights=True))
+    )
+    assert control == pytest.approx(unified, rel=0.005)
