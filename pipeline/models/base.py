@@ -57,13 +57,21 @@ class Network(Model):
         """A module from (batch, length, channels) to logits of (batch, classes)."""
         raise NotImplementedError
 
-    def pretrain(self, module: Any, inputs: Unlabelled) -> None:
-        """Set the module's first weights without labels."""
+    def pretrain(self, module: Any, inputs: Unlabelled) -> list[dict[str, float]] | None:
+        """Set the module's first weights without labels. A curve of progress may be returned."""
+        return None
+
+    def augmenter(self, data: Description) -> nn.Module | None:
+        """A module that varies a training batch on its device, before features and scaling.
+
+        It takes raw windows and their targets, returns both, and draws from torch's generator.
+        """
+        return None
 
     def augment(
         self, windows: np.ndarray, targets: np.ndarray, data: Description, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Vary a training batch of raw samples, before features and scaling."""
+        """In place of `augmenter`: vary a batch in numpy, on the host, which a GPU waits for."""
         return windows, targets
 
 

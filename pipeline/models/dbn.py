@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections.abc import Hashable
-from itertools import pairwise
+from collections.abc import Hashable, Iterator
+from itertools import islice, pairwise
 from typing import Annotated, Any
 
 import numpy as np
@@ -13,7 +13,12 @@ from torch import Tensor, nn
 
 from pipeline.config import Config
 from pipeline.models.base import Estimator, Network, Shape, Unlabelled
+from pipeline.models.devices import upload
 from pipeline.models.rbm import Rbm
+
+CHECKS, CHECKED_WINDOWS = 10, 500  # for each layer's curve of reconstruction error
+WINDOWS_AT_ONCE = 2048
+MOST_VALUES_KEPT = 2**26
 
 
 def _check_width(value: Any) -> Any:
@@ -26,6 +31,31 @@ def _first_weights(inputs: int, outputs: int, generator: torch.Generator | None)
     """Glorot and Bengio's range for sigmoid units. Pretraining starts from the same."""
     reach = 4 * math.sqrt(6 / (inputs + outputs))
     return torch.empty(outputs, inputs).uniform_(-reach, reach, generator=generator)
+
+
+def _encoded(inputs: Unlabelled, below: list[Rbm], index: np.ndarray) -> Tensor:
+    values = inputs.gather(index).flatten(1)
+    for lower in below:
+        values = lower.hidden_given(values)
+    return values
+
+
+def _batches(
+    inputs: Unlabelled, below: list[Rbm], size: int, keep: bool, rng: np.random.Generator
+) -> Iterator[Tensor]:
+    """What the next layer sees, epoch after epoch. If `keep`, each window is encoded only once."""
+    kept = None
+    if keep:
+        pieces = np.array_split(np.arange(inputs.count), -(-inputs.count // WINDOWS_AT_ONCE))
+        kept = torch.cat([_encoded(inputs, below, piece) for piece in pieces])
+    at_once = size * max(1, WINDOWS_AT_ONCE // size)
+    while True:
+        order = rng.permutation(inputs.count)[: inputs.count // size * size]
+        if kept is not None:
+            yield from (kept.index_select(0, i) for i in upload(order, kept.device).split(size))
+            continue
+        for first in range(0, len(order), at_once):
+            yield from _encoded(inputs, below, order[first : first + at_once]).split(size)
 
 
 class Stack(Config):
@@ -67,26 +97,31 @@ class Stack(Config):
     def _next_layer(self, below: list[Rbm], inputs: Unlabelled) -> Rbm:
         rng = np.random.default_rng([inputs.seed, len(below)])
         generator = torch.Generator().manual_seed(int(rng.integers(2**62)))
-        example = inputs.gather(np.arange(1))
-        hidden = self.units(example.numel())
-        visible = hidden if below else example.numel()
+        spread = np.linspace(0, inputs.count - 1, min(inputs.count, CHECKED_WINDOWS)).astype(int)
+        checked = _encoded(inputs, below, spread)
+        visible, device = checked.shape[1], checked.device
+        hidden = visible if below else self.units(visible)
         rbm = Rbm(
-            _first_weights(visible, hidden, generator).to(example.device),
-            example.new_zeros(hidden),
-            example.new_zeros(visible),
+            _first_weights(visible, hidden, generator).to(device),
+            torch.zeros(hidden, device=device),
+            torch.zeros(visible, device=device),
             gaussian=not below,
             dtype=torch.bfloat16 if inputs.reduced_precision else torch.float32,
         )
+        if device.type == "cuda":
+            generator = torch.Generator(device).manual_seed(int(rng.integers(2**62)))
         rate = self.binary_rate if below else self.gaussian_rate
-        size = min(self.pretraining_batch, inputs.count)
-        per_epoch = inputs.count // size
-        for step in range(self.steps(len(below), inputs.count)):
-            if step % per_epoch == 0:
-                order = rng.permutation(inputs.count)[: per_epoch * size].reshape(-1, size)
-            batch = inputs.gather(order[step % per_epoch]).flatten(1)
-            for lower in below:
-                batch = lower.hidden_given(batch)
-            rbm.contrastive_step(batch, rate, generator)
+        size, steps = (
+            min(self.pretraining_batch, inputs.count),
+            self.steps(len(below), inputs.count),
+        )
+        keep = steps * size > inputs.count and inputs.count * visible <= MOST_VALUES_KEPT
+        batches = _batches(inputs, below, size, keep, rng)
+        rbm.errors[0] = rbm.reconstruction_error(checked)
+        for first, last in pairwise(np.unique(np.linspace(0, steps, CHECKS + 1).round())):
+            for batch in islice(batches, int(last - first)):
+                rbm.contrastive_step(batch, rate, generator)
+            rbm.errors[int(last)] = rbm.reconstruction_error(checked)
         return rbm
 
 
@@ -115,10 +150,17 @@ class Dbn(Stack, Network):
     def shares(self) -> Hashable:
         return self.recipe() if self.pretraining else None
 
-    def pretrain(self, module: Any, inputs: Unlabelled) -> None:
-        if self.pretraining:
-            for layer, rbm in zip(module[1:-1:2], self.pretrained(inputs), strict=True):
-                layer.load_state_dict({"weight": rbm.weight, "bias": rbm.hidden_bias})
+    def pretrain(self, module: Any, inputs: Unlabelled) -> list[dict[str, float]]:
+        if not self.pretraining:
+            return []
+        stack = self.pretrained(inputs)
+        for layer, rbm in zip(module[1:-1:2], stack, strict=True):
+            layer.load_state_dict({"weight": rbm.weight, "bias": rbm.hidden_bias})
+        return [
+            {"layer": layer, "step": step, "reconstruction_error": error.item()}
+            for layer, rbm in enumerate(stack, 1)
+            for step, error in rbm.errors.items()
+        ]
 
 
 class DbnNeighbour(Stack, Estimator):

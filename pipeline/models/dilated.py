@@ -35,14 +35,21 @@ class Dilated(DenseNetwork):
     def build(self, shape: Shape) -> nn.Module:
         return DilatedModule(self, shape)
 
+    def augmenter(self, data: Description) -> nn.Module:
+        return augmentation.Chain(
+            [
+                augmentation.Warp(self.warp),
+                augmentation.Amplify(self.gain),
+                *([augmentation.Reorder(data.null_index)] if self.reorder else []),
+                augmentation.Rotate(data.channels, self.rotation_degrees),
+            ]
+        )
+
     def augment(
         self, windows: np.ndarray, targets: np.ndarray, data: Description, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
-        windows, targets = augmentation.warped(windows, targets, self.warp, rng)
-        windows = augmentation.amplified(windows, self.gain, rng)
-        if self.reorder:
-            windows, targets = augmentation.reordered(windows, targets, data.null_index, rng)
-        return augmentation.rotated(windows, data.channels, self.rotation_degrees, rng), targets
+        """The same for arrays, on which a subclass's own `augment` can build."""
+        return augmentation.in_numpy(self.augmenter(data), windows, targets, rng)
 
 
 class FrameNorm(nn.BatchNorm1d):
@@ -109,8 +116,12 @@ class DilatedModule(nn.Module):
         maps = self.stem(frames.transpose(1, 2).flatten(2))  # (batch, frames, maps)
         if self.bands is not None:
             maps = maps + self._sometimes_hidden(self.band_stem((self.bands(signal) + 1e-6).log()))
-        logits = self.output(self.blocks(maps)).float().transpose(1, 2)
-        logits = functional.pad(logits, (0, 1), mode="replicate")
-        samples = (logits.shape[2] - 1) * self.stride + 1
-        logits = functional.interpolate(logits, samples, mode="linear", align_corners=True)
-        return logits[..., : signal.shape[2]].transpose(1, 2)
+        return _interpolated(self.output(self.blocks(maps)).float(), self.stride, signal.shape[2])
+
+
+def _interpolated(frames: Tensor, stride: int, samples: int) -> Tensor:
+    """Linearly along axis 1. The stock function has no deterministic gradient on a GPU."""
+    shares = torch.arange(stride, device=frames.device, dtype=frames.dtype)[:, None] / stride
+    following = torch.cat([frames[:, 1:], frames[:, -1:]], dim=1)
+    between = frames[:, :, None] + shares * (following - frames)[:, :, None]
+    return between.flatten(1, 2)[:, :samples]

@@ -43,11 +43,13 @@ class Statistics(nn.Module):
 
     BANDS = 8
     bands: Tensor
+    ranks: Tensor
 
     def __init__(self, length: int) -> None:
         super().__init__()
         self.spectrum = Spectrum(length)
-        self.ranks = [round(share * (length - 1)) for share in (0, 0.1, 0.25, 0.5, 0.75, 0.9, 1)]
+        ranks = [round(share * (length - 1)) for share in (0, 0.1, 0.25, 0.5, 0.75, 0.9, 1)]
+        self.register_buffer("ranks", torch.tensor(ranks), persistent=False)
         bins = np.arange(length // 2 + 1)
         # Bands widen with frequency, as most motion is slow. Bin 0 holds only rounding noise.
         edges = 1 + np.linspace(0, 1, self.BANDS + 1) ** 2 * (len(bins) - 1)

@@ -35,6 +35,11 @@ def _length(vector: Tensor) -> Tensor:
     return vector.square().sum(1, keepdim=True).sqrt()
 
 
+def _axes(signal: Tensor, columns: list[int]) -> Tensor:
+    """Indexing with the list would copy it to the device at every step."""
+    return torch.stack([signal[:, column] for column in columns], dim=1)
+
+
 class Gravity(nn.Module):
     """Each vector's length and, on a device that feels gravity, its parts along and across it."""
 
@@ -46,13 +51,15 @@ class Gravity(nn.Module):
 
     def forward(self, signal: Tensor) -> list[Tensor]:
         gravity = {
-            place: functional.avg_pool1d(_padded(signal[:, own], self.reach), 2 * self.reach + 1, 1)
+            place: functional.avg_pool1d(
+                _padded(_axes(signal, own), self.reach), 2 * self.reach + 1, 1
+            )
             for (place, kind), own in self.vectors.items()
             if kind == "acc"
         }
         parts = []
         for (place, kind), columns in self.vectors.items():
-            vector = signal[:, columns]  # (batch, 3, time)
+            vector = _axes(signal, columns)  # (batch, 3, time)
             parts.append(_length(vector))
             if place in gravity:
                 down = gravity[place] / (_length(gravity[place]) + 1e-6)

@@ -16,6 +16,7 @@ class Rbm:
     visible_bias: Tensor
     gaussian: bool
     dtype: torch.dtype = torch.float32  # of the products; the weights always add up in float32
+    errors: dict[int, Tensor] = field(default_factory=dict)  # of reconstruction, by step
     _working: Tensor = field(init=False)
 
     def __post_init__(self) -> None:
@@ -37,10 +38,14 @@ class Rbm:
             return (visible - self.visible_bias).square().sum(1) / 2 - hidden.sum(1)
         return -visible @ self.visible_bias - hidden.sum(1)
 
+    def reconstruction_error(self, visible: Tensor) -> Tensor:
+        """The mean squared error of a pass up and down, with no sampling."""
+        return (self.visible_given(self.hidden_given(visible)).float() - visible).square().mean()
+
     def contrastive_step(self, visible: Tensor, rate: float, generator: torch.Generator) -> None:
         visible = visible.to(self.dtype)
         hidden = self.hidden_given(visible)
-        draws = torch.rand(hidden.shape, generator=generator).to(hidden.device)
+        draws = torch.rand(hidden.shape, generator=generator, device=hidden.device)
         dreamt = self.visible_given(draws < hidden)
         # Stacked, the data's statistics less the model's are a single product.
         signed = torch.cat([hidden, self.hidden_given(dreamt).neg_()])

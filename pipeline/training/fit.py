@@ -1,7 +1,8 @@
 """Fitting a method on training windows, with its choices made on validation windows."""
 
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ import torch
 from pipeline.datasets.base import Description
 from pipeline.errors import HarError
 from pipeline.models.base import Estimator, Network, Shape, Unlabelled
+from pipeline.models.devices import upload
+from pipeline.training.batches import DeviceWindows
 from pipeline.training.examples import Examples, training_examples, validation_examples
 from pipeline.training.frontend import Frontend
 from pipeline.training.hardware import Hardware
@@ -26,6 +29,7 @@ class Fit:
     train_accuracy: float
     hardware: Hardware
     seconds: float
+    pretraining: list[Point] = field(default_factory=list)  # its curve, if the model gives one
 
     @property
     def validation_macro_f(self) -> float:
@@ -55,21 +59,22 @@ def fit(
     frontend = Frontend(method, shape)
     frontend.fit(train if len(train) else examples.windows)
     torch.manual_seed(seed)
+    pretraining = None
     if isinstance(method.model, Network):
         hardware = Hardware.choose(method.training.precision)
         module = method.model.build(shape).to(hardware.device)
         predictor = Predictor(method, description, frontend.to(hardware.device), module)
-        inputs = Unlabelled(
-            len(train),
-            lambda index: predictor.inputs(train.gather(index)),
-            seed,
-            hardware.reduced,
-            {} if shared is None else shared,
-        )
-        with hardware.deterministic(method.training.deterministic):
+        with (
+            hardware.deterministic(method.training.deterministic),
+            hardware.float32_recurrence(module),
+        ):
             if not observer.resume_from:
-                method.model.pretrain(module, inputs)
+                inputs = _unlabelled(train, frontend, seed, hardware, shared)
+                pretraining = method.model.pretrain(module, inputs)
+                del inputs  # and with it a copy of the signal on the GPU
             curve = train_network(predictor, examples, held_out, seed, hardware, observer)
+            with hardware.autocast():
+                accuracy = score(predictor, examples.thinned(method))["accuracy"]
     else:
         assert isinstance(method.model, Estimator)
         hardware = Hardware(torch.device("cpu"), "float32")
@@ -77,9 +82,20 @@ def fit(
         predictor = Predictor(method, description, frontend, core)
         curve = [validation_point(predictor, held_out) | {"step": 1}]
         observer.on_check(curve[0], dict)
-    with hardware.autocast():
         accuracy = score(predictor, examples.thinned(method))["accuracy"]
-    return Fit(predictor, curve, accuracy, hardware, time.perf_counter() - started)
+    seconds = time.perf_counter() - started
+    return Fit(predictor, curve, accuracy, hardware, seconds, pretraining or [])
+
+
+def _unlabelled(
+    train: Windows, frontend: Frontend, seed: int, hardware: Hardware, shared: dict[Any, Any] | None
+) -> Unlabelled:
+    windows = cache(lambda: DeviceWindows(train, hardware.device))  # most models never ask
+
+    def gather(index: np.ndarray) -> torch.Tensor:
+        return frontend(windows().gather(upload(np.array(index), hardware.device)))
+
+    return Unlabelled(len(train), gather, seed, hardware.reduced, {} if shared is None else shared)
 
 
 def _fit_estimator(

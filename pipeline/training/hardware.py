@@ -2,13 +2,15 @@
 
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
+from typing import Any
 
 import torch
+from torch import Tensor, nn
 from torch.nn import functional
 
 OUT_OF_MEMORY = (
@@ -83,6 +85,16 @@ def is_out_of_gpu_memory(error: BaseException) -> bool:
     return error.__cause__ is not None and is_out_of_gpu_memory(error.__cause__)
 
 
+def _in_float32(forward: Callable[..., Any], inputs: Any, *state: Any, **named: Any) -> Any:
+    def cast(value: Any) -> Any:
+        if isinstance(value, Tensor | nn.utils.rnn.PackedSequence):
+            return value.float()
+        return tuple(map(cast, value)) if isinstance(value, tuple) else value
+
+    with torch.autocast("cuda" if inputs.is_cuda else "cpu", enabled=False):
+        return forward(cast(inputs), *cast(state), **{k: cast(v) for k, v in named.items()})
+
+
 @dataclass(frozen=True)
 class Hardware:
     device: torch.device
@@ -104,6 +116,21 @@ class Hardware:
     def autocast(self) -> AbstractContextManager[object]:
         kind = "cuda" if self.device.type == "cuda" else "cpu"
         return torch.autocast(kind, torch.bfloat16, enabled=self.reduced)
+
+    @contextmanager
+    def float32_recurrence(self, module: nn.Module) -> Iterator[None]:
+        """Keep recurrent layers out of autocast.
+
+        It gives cuDNN's float16 even when asked for bfloat16, and small gradients then vanish.
+        """
+        layers = [m for m in module.modules() if self.reduced and isinstance(m, nn.RNNBase)]
+        for layer in layers:
+            vars(layer)["forward"] = partial(_in_float32, layer.forward)
+        try:
+            yield
+        finally:
+            for layer in layers:
+                del vars(layer)["forward"]
 
     @contextmanager
     def deterministic(self, enabled: bool) -> Iterator[None]:

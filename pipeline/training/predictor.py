@@ -17,7 +17,9 @@ from pipeline.training.method import Method
 from pipeline.windows.data import Spans, Windows
 from pipeline.windows.windowing import Windowing
 
-SLID_VALUES = 2**16
+# Of raw signal in a batch: few enough for a network's maps to stay in a CPU's cache, and enough to
+# occupy a GPU.
+CPU_VALUES, GPU_VALUES = 2**16, 2**20
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,16 @@ class Predictor:
         length = in_samples(self.method.model.test_subsequence, self.description.rate_hz)
         return Windowing(length, max(1, length // 2))
 
+    def _batch_size(self, windows: Windows) -> int:
+        values = CPU_VALUES if self.frontend.scale.is_cpu else GPU_VALUES
+        return min(values // 16, max(16, values // (windows.length * windows.signal.shape[1])))
+
+    def _batches(self, windows: Windows) -> Iterator[np.ndarray]:
+        size = self._batch_size(windows)
+        return (
+            windows.gather(slice(first, first + size)) for first in range(0, len(windows), size)
+        )
+
     def inputs(self, windows: np.ndarray) -> Tensor:
         batch = torch.from_numpy(windows).to(self.frontend.scale.device)
         with torch.autocast("cuda" if batch.is_cuda else "cpu", enabled=False):
@@ -70,7 +82,7 @@ class Predictor:
 
     @torch.no_grad()
     def _slid(self, windows: Windows, slide: Callable[..., Tensor]) -> Iterator[np.ndarray]:
-        count = max(16, SLID_VALUES // (windows.length * windows.signal.shape[1]))
+        count = self._batch_size(windows)
         for first in range(0, len(windows), count):
             starts = windows.starts[first : first + count]
             signal = self.inputs(
@@ -84,7 +96,7 @@ class Predictor:
         close = np.diff(windows.starts).max(initial=0) <= windows.length // 4
         if slide is not None and close and self.method.features == "raw":
             return np.concatenate(list(self._slid(windows, slide)))
-        return np.concatenate([self.batch_probabilities(batch) for batch in windows.batches()])
+        return np.concatenate([self.batch_probabilities(batch) for batch in self._batches(windows)])
 
     def evidence(self, signal: np.ndarray) -> Evidence:
         """Probabilities along one recording of (samples, channels), however short."""
@@ -94,7 +106,9 @@ class Predictor:
         windows = Windows.of(signal, windowing.starts(len(signal)), windowing.length)
         if self.method.dense:
             pieces = (
-                piece for batch in windows.batches() for piece in self.batch_probabilities(batch)
+                piece
+                for batch in self._batches(windows)
+                for piece in self.batch_probabilities(batch)
             )
             return self.assemble(windows.starts, pieces, samples)
         return Evidence(windows.starts, windows.length, self.probabilities(windows))

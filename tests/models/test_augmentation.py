@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+import torch
+from scipy.spatial.transform import Rotation
 
 from pipeline.models import augmentation
 from tests.support.generated import CHANNELS
@@ -58,3 +60,17 @@ def test_gain_leaves_the_mean_as_it_is(seed):
     gains = louder.std(1) / signal.std(1)
     assert 1 / 1.301 < gains.min() < 0.95 < 1.05 < gains.max() < 1.301
     np.testing.assert_allclose(louder.mean(1), signal.mean(1), atol=1e-4)
+
+
+def test_turns_equal_scipy_s():
+    angles = np.random.default_rng(0).normal(0, 1, (20, 3)) * np.linspace(0, 1, 20)[:, None]
+    expected = Rotation.from_rotvec(angles).as_matrix()
+    np.testing.assert_allclose(augmentation.turns(torch.from_numpy(angles)), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("null", "cuts"), [(0, [0, 3, 6, 10, 12]), (None, [0, 2, 3, 5, 8, 9, 10, 12])]
+)
+def test_pauses_between_activities_are_cut_in_the_middle(null, cuts):
+    labels = torch.tensor([[0, 0, 1, 2, 2, 0, 0, 0, 3, 0], [1, 1, 2, 2, 2, 2, 2, 2, 2, 2]])
+    assert augmentation.Reorder(null).cuts(labels).flatten().nonzero().ravel().tolist() == cuts

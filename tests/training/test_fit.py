@@ -1,5 +1,5 @@
+import io
 import tracemalloc
-from copy import deepcopy
 
 import numpy as np
 import pytest
@@ -11,6 +11,7 @@ from pipeline.training.examples import training_examples, validation_examples
 from pipeline.training.fit import fit
 from pipeline.training.loop import Diverged, Observer, validation_point
 from tests.support import generated
+from tests.support.methods import TINY
 
 DATA = generated.windowed(generated.recordings(noise=2))
 FOLD = unseen_subject(DATA, Splitting())[0]
@@ -38,14 +39,30 @@ def test_the_weights_that_were_best_on_validation_are_kept():
     assert kept["validation_macro_f"] == result.validation_macro_f
 
 
-def test_resuming_from_a_check_ends_exactly_as_an_unbroken_run():
-    states = []
-    whole = fitted(Observer(lambda point, state: states.append(deepcopy(state()))))
-    resumed = fitted(Observer(resume_from=states[0]))
+@pytest.mark.parametrize("name", ["ha_cnn", "dilated"])
+def test_resuming_from_a_saved_check_ends_exactly_as_an_unbroken_run(name):
+    method, saved = generated.method(TINY[name], training={"max_steps": 12, "checks": 3}), []
+
+    def save(point, state):
+        saved.append(io.BytesIO())
+        torch.save(state(), saved[-1])
+
+    sides = (method, DATA.manifest.description, TRAIN, VALIDATION, 0)
+    whole = fit(*sides, Observer(save))
+    resumed = fit(*sides, Observer(resume_from=torch.load(io.BytesIO(saved[0].getvalue()))))
     assert resumed.curve == whole.curve
     torch.testing.assert_close(
         resumed.predictor.core.state_dict(), whole.predictor.core.state_dict(), rtol=0, atol=0
     )
+
+
+def test_the_fit_records_each_layer_s_falling_reconstruction_error():
+    method = generated.method(TINY["dbn"], pretraining_steps=200, training={"max_steps": 1})
+    points = fit(method, DATA.manifest.description, TRAIN, VALIDATION, 0).pretraining
+    for layer in (1, 2):
+        errors = {p["step"]: p["reconstruction_error"] for p in points if p["layer"] == layer}
+        assert list(errors) == list(range(0, 201, 20))
+        assert errors[200] < errors[100] < errors[0]
 
 
 def test_divergence_names_the_learning_rate():
