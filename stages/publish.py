@@ -3,17 +3,23 @@ from typing import Annotated
 
 import typer
 
-from stages.common import load_params
+from stages.common import load_params, notice
 
 
 def command(
-    folder: Annotated[Path, typer.Argument(help="Where the two files go.")] = Path("docs"),
+    folder: Annotated[Path, typer.Argument(help="Where the pages and the evidence go.")] = Path(
+        "docs"
+    ),
     machine: Annotated[str, typer.Option(help="What the runs ran on, to name by each table.")] = "",
 ) -> None:
-    """Write the results as results.md and their pooled scores as results.csv, to commit."""
+    """Add the results to FOLDER/evidence, and rebuild the published pages from all of it."""
+    from pipeline.project.registration import registration
     from pipeline.project.results import stored_studies, stored_sweeps
-    from pipeline.report.publish import PAGE, SCORES, publish
+    from pipeline.report.evidence import FOLDER
+    from pipeline.report.publish import PAGE, publish
 
     params = load_params()
-    publish(folder, stored_studies(params), stored_sweeps(params), machine)
-    print(f"Wrote {folder / PAGE} and {folder / SCORES}.")
+    plan = registration(folder / FOLDER, params)
+    for text in publish(folder, stored_studies(params), stored_sweeps(params), machine, plan):
+        notice(text)
+    print(f"Wrote {folder / PAGE}, and the files beside it.")

@@ -1,6 +1,6 @@
 """A study's section of params.yaml, with its shorthands written out. Nothing here needs torch."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from itertools import product
 from typing import Annotated, Any
 
@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, NonNegativeInt
 
 from pipeline.config import Config, SettingError, mapping, merged, under
 from pipeline.errors import unknown
+from pipeline.experiments.claims import Claim
 
 Settings = dict[str, Any]
 STUDY_KEYS = ("choose", "protocols", "decoders", "seeds")  # of a method, but not for its model
@@ -34,6 +35,7 @@ class StudySettings(Config):
     defaults: Settings = {}
     methods: dict[str, Settings | None] = Field(min_length=1)  # an empty one is switched off
     only: Annotated[list[str], Field(min_length=1)] | None = None  # of the methods
+    claims: list[Claim] = []  # the user's own, beside any of the paper's
 
 
 class Seeds(Config):
@@ -75,7 +77,28 @@ def written_out(study: StudySettings) -> Iterator[tuple[str, str, Settings]]:
     for key in study.only or ():
         if key not in study.methods:
             raise SettingError("only", unknown("method", key, study.methods))
-    wanted = study.only or study.methods
+    check_claims(study)
+    yield from _expanded(study, study.only or study.methods)
+
+
+def check_claims(study: StudySettings) -> None:
+    """A method that is switched off here may run on another dataset, so a claim may name it."""
+    if not study.claims:
+        return
+    names = [name for _, name, _ in _expanded(study, study.methods)]
+    off = tuple(f"{key}_" for key, settings in study.methods.items() if not settings)
+    for number, claim in enumerate(study.claims):
+        with under("claims", number):
+            if claim.text in (earlier.text for earlier in study.claims[:number]):
+                raise SettingError("text", "an earlier claim has the same text. Reword one.")
+            for key, side in (("better", claim.better), *(("worse", w) for w in claim.worse)):
+                if side.method not in names and not f"{side.method}_".startswith(off):
+                    raise SettingError(key, unknown("method", side.method, names))
+                if side.decoder and side.decoder not in study.decoders:
+                    raise SettingError(key, unknown("decoder", side.decoder, study.decoders))
+
+
+def _expanded(study: StudySettings, wanted: Container[str]) -> Iterator[tuple[str, str, Settings]]:
     for key in (key for key, settings in study.methods.items() if settings and key in wanted):
         with under("methods", key):
             settings = merged(study.defaults, _inherit(study.methods, key, ()))

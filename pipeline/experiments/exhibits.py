@@ -1,47 +1,66 @@
 """The numbers behind those of the papers' figures that need a model or the signal."""
 
+import json
 from typing import Any
 
 import numpy as np
-import torch
 
+from pipeline.errors import HarError
+from pipeline.experiments.modalities import both_modalities
 from pipeline.experiments.store import CellStore
 from pipeline.experiments.study import Plan, PlannedCell, Study
+from pipeline.files import digest
 from pipeline.training.loading import load_predictor
+from pipeline.training.operations import operations_per_second
+from pipeline.training.predictor import Predictor
+from pipeline.training.saving import FACTS
 from pipeline.windows.data import WindowedData
 
-MAPS_SHOWN, CLASSES_SHOWN, WINDOWS_RANKED = 4, 8, 600
-SAMPLES_SHOWN, CHANNELS_SHOWN = 400, 3
+CLASSES_SHOWN, SAMPLES_SHOWN, CHANNELS_SHOWN = 8, 400, 3
+VARIANTS = ("2d", "pf", "pff")
 
 
 def _listed(values: np.ndarray) -> list[Any]:
     return values.astype(np.float64).round(3).tolist()
 
 
-def _feature_maps(planned: PlannedCell, data: WindowedData, store: CellStore) -> dict[str, Any]:
-    """The first-layer maps whose mean activation best parts the classes, on validation windows."""
-    predictor, _ = load_predictor(store.model(planned.key))
-    windows = data.rewindowed(predictor.method.window).windows(planned.cell.fold.validation)
-    windows = windows.labelled().thinned(WINDOWS_RANKED)
-    module: Any = predictor.core
-    with torch.no_grad():
-        batches = (module.first_maps(predictor.inputs(batch)).relu() for batch in windows.batches())
-        strength = torch.cat([maps.mean((2, 3)) for maps in batches]).numpy()
-        classes = np.unique(windows.labels)
-        means = np.array([strength[windows.labels == label].mean(0) for label in classes])
-        explained = means[np.searchsorted(classes, windows.labels)].var(0) / (
-            strength.var(0) + 1e-12
-        )
-        best, shown = np.argsort(-explained)[:MAPS_SHOWN], classes[:CLASSES_SHOWN]
-        members = [np.flatnonzero(windows.labels == label) for label in shown]
-        examples = windows.gather(np.array([own[len(own) // 2] for own in members]))
-        maps = module.first_maps(predictor.inputs(examples)).relu().numpy()[:, best]
+def _predictor(planned: PlannedCell, store: CellStore) -> Predictor | None:
+    """The stored model, if it was kept. Its file may name code, so it must be the planned one."""
+    folder = store.model(planned.key)
+    try:
+        named = json.loads((folder / FACTS).read_bytes())["method"]
+        if digest(named) in (digest(method.settings()) for method in planned.cell.candidates):
+            return load_predictor(folder)[0]
+    except (OSError, ValueError, KeyError, TypeError, HarError):
+        pass  # a figure is not worth a result
+    return None
+
+
+def _modalities(plan: Plan, data: WindowedData, store: CellStore) -> dict[str, Any]:
+    """From the first cell of the first method of each of Ha's two-dimensional variants."""
+    first: dict[str, PlannedCell] = {}
+    for planned in plan.cells:
+        method, *others = planned.cell.candidates
+        if method.model_name == "ha_cnn" and not others:
+            first.setdefault(method.settings()["variant"], planned)
+    cells = {variant: first[variant] for variant in VARIANTS if variant in first}
+    places = {
+        (p.protocol, p.cell.fold.subject, p.cell.candidates[0].window) for p in cells.values()
+    }
+    if len(cells) < len(VARIANTS) or len(places) > 1:
+        return {}
+    predictors = {v: found for v, p in cells.items() if (found := _predictor(p, store))}
+    if len(predictors) < len(VARIANTS):
+        return {}
+    (protocol, subject, window), fold = places.pop(), cells["pff"].cell.fold
+    shown = both_modalities(predictors, data.rewindowed(window).windows(fold.validation))
+    if shown is None:
+        return {}
+    methods = {variant: planned.method for variant, planned in cells.items()}
+    place = {"protocol": protocol, "subject": subject, "fold": fold.name}
     return {
-        "method": planned.method,
-        "classes": shown.tolist(),
-        "maps": best.tolist(),
-        "explained": _listed(explained[best]),
-        "activations": _listed(maps.transpose(1, 0, 2, 3)),
+        "both_modalities": shown[0] | {"methods": methods, "place": place},
+        "top_maps": shown[1],
     }
 
 
@@ -58,11 +77,13 @@ def _excerpts(data: WindowedData) -> dict[str, Any]:
 
 
 def exhibits(study: Study, plan: Plan, data: WindowedData, store: CellStore) -> dict[str, Any]:
-    found: dict[str, Any] = {}
+    found = _modalities(plan, data, store)
+    methods = {name: m.candidates[0] for name, m in study.methods.items() if not m.candidates[1:]}
+    if any(method.dense for method in methods.values()):  # where speeds are worth comparing
+        description = data.manifest.description
+        found["operations"] = {n: operations_per_second(m, description) for n, m in methods.items()}
     for planned in plan.cells:
         method = planned.cell.candidates[0]
-        if "feature_maps" not in found and getattr(method.model, "variant", None) == "pff":
-            found["feature_maps"] = _feature_maps(planned, data, store)
         if "excerpts" not in found and method.features == "spectrum":
             found["excerpts"] = _excerpts(data)
         decoded = (

@@ -77,6 +77,9 @@ study:
     logistic: {like: tree, model: logistic}
     ensemble: {like: tree, model: ensemble}
     mlp: {model: mlp, features: statistics}
+    hammerla_knn:
+      daphnet: {model: neighbours, neighbours: 3, features: statistics}
+      default: null
     freeze_index: {daphnet: {model: freeze_index, scaling: none}, default: null}
 
 sweeps:
@@ -147,6 +150,18 @@ published:
     metrics: [mean_binary_accuracy]
     rows: {dbn: [99.13]}
 
+quoted:
+  - dataset: daphnet
+    source: Bächlin et al. 2010
+    method: a threshold on band energy, which freeze_index follows
+    figure: sensitivity 73.1, specificity 81.6
+  - dataset: daphnet
+    source: Hammerla et al. 2013
+    method: C4.5 and k-NN on features, for which tree and hammerla_knn stand in
+    figure: sensitivity and specificity about 82
+  - {dataset: skoda, source: Zappi et al. 2008, method: HMMs on node 16, figure: accuracy 86}
+  - {dataset: skoda, source: Zappi et al. 2008, method: "HMMs on nodes 20, 22 and 25", figure: accuracy 84}
+
 claims:
   - text: Pretraining helps deep nets
     metric: mean_binary_accuracy
@@ -155,7 +170,7 @@ claims:
   - text: Depth beats width
     metric: mean_binary_accuracy
     better: grid_layers_4_width_1.65x/none
-    worse: [grid_layers_1_width_6.6x/none]
+    worse: [grid_layers_2_width_3.3x/none, grid_layers_1_width_6.6x/none]
   - text: Overcomplete beats undercomplete
     metric: mean_binary_accuracy
     better: grid_layers_4_width_3.3x/none
@@ -164,8 +179,13 @@ claims:
     metric: mean_binary_accuracy
     better: dbn/none
     worse: [dbn_raw/none]
-  - {text: The HMM helps, metric: mean_binary_accuracy, better: dbn/viterbi, worse: [dbn/nearest]}
+  - text: The HMM helps
+    metric: mean_binary_accuracy
+    transitions: true
+    better: dbn/viterbi
+    worse: [dbn/nearest]
   - text: The DBN beats its baselines
-    metric: macro_f
+    metric: mean_binary_accuracy
+    stated: +3.9 on wisdm, between two different metrics
     better: dbn/none
-    worse: [tree/none, logistic/none, mlp/none, ensemble/none, freeze_index/none]
+    worse: [tree/none, logistic/none, mlp/none, ensemble/none, freeze_index/none, hammerla_knn/none]

@@ -69,7 +69,7 @@ claims:
   - text: pff beats its baselines
     metric: accuracy
     better: cnn_pff/none
-    worse: [hmm/none, svm/none, hcrf/none]
+    worse: [cnn_1d/none, cnn_2d/none, hmm/none, svm/none, hcrf/none]
   - text: 2D needs 4.7× fewer weights than 1D
     metric: weights
     times: 4.7

@@ -33,6 +33,7 @@ study:
     cnn_no_normalisation: {model: yang_cnn, normalisation: false}
     cnn_mean_pooling: {model: yang_cnn, pooling: mean}
     cnn_concatenated: {model: yang_cnn, unification: false}
+    cnn_concatenated_wide: {like: cnn_concatenated, equal_weights: true}
     cnn_fourier: {model: yang_cnn, features: two_sided_spectrum}
     mean_variance:
       model: neighbours
@@ -112,7 +113,7 @@ claims:
     metric: accuracy
     better: cnn/vote
     worse: [svm/vote, nearest_neighbour/vote, mean_variance/vote, dbn/vote]
-  - {text: Smoothing helps, metric: accuracy, better: cnn/smooth, worse: [cnn/vote]}
+  - {text: Smoothing helps, metric: accuracy, transitions: true, better: cnn/smooth, worse: [cnn/vote]}
   - {text: ReLU helps, metric: accuracy, better: cnn/vote, worse: [cnn_no_relu/vote]}
   - text: Normalisation helps
     metric: accuracy
@@ -121,5 +122,9 @@ claims:
   - text: Unification beats concatenation
     metric: accuracy
     better: cnn/vote
-    worse: [cnn_concatenated/vote]
-  - {text: Raw input beats Fourier input, metric: accuracy, better: cnn/vote, worse: [cnn_fourier/vote]}
+    worse: [cnn_concatenated/vote, cnn_concatenated_wide/vote]
+  - text: Raw input beats Fourier input
+    metric: accuracy
+    stated: only that Fourier input is no better
+    better: cnn/vote
+    worse: [cnn_fourier/vote]

@@ -5,6 +5,7 @@ title: >-
 metrics: [weighted_f_no_null, weighted_f, accuracy, macro_f]
 main: [fcn, cnn, cnn_step_1, yang_cnn, mlp, svm, knn, qda]
 misalignment: true
+by_subject: true
 
 study:
   datasets: [watch, hand_gesture, opportunity, opportunity_locomotion, hospital, hapt, motionsense]
@@ -80,11 +81,15 @@ claims:
   - text: The FCN beats its baselines
     metric: weighted_f
     better: fcn/average
-    worse: [cnn/average, yang_cnn/average, mlp/average, svm/average, knn/average, qda/average]
+    worse:
+      [cnn/average, cnn_step_1/average, yang_cnn/average, mlp/average, svm/average, knn/average,
+       qda/average]
   - text: Dense labelling is better aligned
     metric: alignment
     better: fcn/average
-    worse: [cnn/average, yang_cnn/average]
+    worse:
+      [cnn/average, cnn_step_1/average, yang_cnn/average, mlp/average, svm/average, knn/average,
+       qda/average]
   - text: Dense labelling is 5–10× faster
     metric: speed
     times: 5

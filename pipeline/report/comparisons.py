@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pipeline.experiments.results import StudyResult, grouped
+from pipeline.experiments.results import StudyResult, grouped, pooled
+from pipeline.metrics.alignment import alignment
 from pipeline.metrics.misalignment import MEASURES
 from pipeline.report.document import Cell, Marked, Table, percent
 from pipeline.report.papers import Paper
@@ -74,12 +75,32 @@ def misalignment_table(result: StudyResult, methods: list[str]) -> Table | None:
         own = [cell for cell in cells if cell.method == method]
         shares = result.metrics(own, next(iter(own[0].counts))) if own else {}
         if MEASURES[0] in shares:
-            rows.append([method, *(percent(shares[measure]) for measure in MEASURES)])
-    note = f"Percent of all samples. {provenance(result, cells)}"
+            overlap = alignment(pooled(own, next(iter(own[0].counts))).bouts)
+            rows.append(
+                [method, *(percent(shares[measure]) for measure in MEASURES), percent(overlap)]
+            )
+    note = f"Percent of all samples, but for alignment. {provenance(result, cells)}"
     if result.description.null_class is None:
         note += " With no Null class, every error is a substitution."
     name, columns = (
         f"{result.study}_{result.dataset}_misalignment",
-        ["method", *map(metric_name, MEASURES)],
+        ["method", *map(metric_name, MEASURES), "alignment"],
     )
     return Table(name, "Misalignment", columns, rows, note) if rows else None
+
+
+def convergence_table(result: StudyResult) -> Table | None:
+    """A side that still gains late in its training may lose only for want of steps."""
+    cells = result.select(protocol=result.cells[0].protocol)
+    rows: list[list[Cell]] = []
+    for (method,), own in grouped(cells, "method").items():
+        curves = [[point["validation_macro_f"] for point in cell.facts.curve] for cell in own]
+        if min(map(len, curves)) > 2:
+            early = float(np.mean([max(curve[: 2 * len(curve) // 3]) for curve in curves]))
+            best = float(np.mean([max(curve) for curve in curves]))
+            steps = f"{np.mean([cell.facts.curve[-1]['step'] for cell in own]):,.0f}"
+            rows.append([method, steps, percent(early), percent(best), percent(best - early)])
+    columns = ["method", "steps", "best by two thirds", "best of all", "late gain"]
+    note = f"Validation macro F in percent, as a mean over fits. {provenance(result, cells)}"
+    name = f"{result.study}_{result.dataset}_convergence"
+    return Table(name, "Did training level off", columns, rows, note) if rows else None

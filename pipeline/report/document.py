@@ -60,6 +60,7 @@ Block = Table | Figure | Paragraph | Code
 class Section:
     title: str
     blocks: list[Block] = field(default_factory=list)
+    folded: bool = False  # a page shows it on demand
 
 
 def counted(count: int, thing: str) -> str:

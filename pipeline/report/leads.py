@@ -34,8 +34,17 @@ def person_score(tally: Tally, metric: str, null: int | None) -> float | None:
 
 def _person(cell: CellResult, unit: str) -> str:
     """A unit is a person, or one of a person's repetitions as `person/repetition`."""
-    whole = cell.protocol == "unseen_subject"
-    return cell.subject or (unit if whole else unit.partition("/")[0])
+    mixed = cell.protocol in ("fixed_split", "random_windows")
+    return cell.subject or (unit.partition("/")[0] if mixed else unit)
+
+
+def person_tallies(side: Side) -> dict[str, Tally]:
+    """Each person's counts, over all folds and seeds."""
+    parts = defaultdict(list)
+    for cell in side.cells:
+        for unit, counts in cell.counts[side.decoder].items():
+            parts[_person(cell, unit)].append(counts.tally())
+    return {person: Tally.total(tallies) for person, tallies in parts.items()}
 
 
 Score = Callable[[list[tuple[CellResult, str]]], float | None]

@@ -37,6 +37,36 @@ def feature_maps(result: StudyResult) -> Iterator[Figure]:
     )
 
 
+def top_maps(result: StudyResult) -> Iterator[Figure]:
+    if (exhibit := result.exhibits.get("top_maps")) is None:
+        return
+    names, methods = result.description.classes, result.exhibits["both_modalities"]["methods"]
+    truths, networks = exhibit["truth"], exhibit["networks"]
+
+    def paint(panels: Any) -> None:
+        for row, (variant, network) in zip(panels, networks.items(), strict=True):
+            maps = np.array(network["maps"])  # (examples, maps, rows, time)
+            maps /= maps.max((0, 2, 3), keepdims=True) + 1e-9
+            for axes, own, said, truth in zip(row, maps, network["said"], truths, strict=True):
+                axes.imshow(np.vstack(own), aspect="auto", vmin=0, vmax=1)
+                for edge in range(1, len(own)):
+                    axes.axhline(edge * own.shape[1] - 0.5, color="white", linewidth=2)
+                axes.set(xticks=[], yticks=[])
+                colour = "#136c37" if said == truth else "#b3261e"
+                axes.set_xlabel(f"says {names[said][:20]}", color=colour, fontsize=8)
+            row[0].set_ylabel(methods[variant])
+        for axes, kind, truth in zip(panels[0], exhibit["kinds"], truths, strict=True):
+            axes.set_title(names[truth][:20] + f", {kind}" * (kind != "other"), fontsize=9)
+
+    yield Figure(
+        "The three most discriminative maps after the second pooling",
+        draw(paint, height=3.8, nrows=len(networks), ncols=len(truths), squeeze=False),
+        "Three maps, stacked, against time, for validation windows of the two classes that most "
+        "need both modalities. Hard and easy are by what the 2D and pf networks make of a window, "
+        "as in the paper, which favours pff on the hard ones.",
+    )
+
+
 def spectrogram(result: StudyResult) -> Iterator[Figure]:
     if not (excerpts := result.exhibits.get("excerpts")):
         return
@@ -127,4 +157,4 @@ def subsequence_length(result: StudyResult) -> Iterator[Figure]:
     yield Figure("Accuracy and time against subsequence length", png, provenance(result, family[0]))
 
 
-ALL = (spectrogram, depth_and_width, transitions, feature_maps, subsequence_length)
+ALL = (spectrogram, depth_and_width, transitions, feature_maps, top_maps, subsequence_length)

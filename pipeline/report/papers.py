@@ -4,9 +4,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from pydantic import model_validator
-
 from pipeline.config import Config
+from pipeline.experiments.claims import Claim
 from pipeline.yaml_text import read_yaml
 
 PAPERS = Path(__file__).parent.parent / "papers"
@@ -24,30 +23,13 @@ class Published(Config):
     rows: dict[str, list[float | None]]  # by method: each metric of each subject in turn
 
 
-class Contender(Config):
-    """Written as method/decoder."""
+class Quoted(Config):
+    """A row that a paper takes from other work, and that no method of ours repeats exactly."""
 
+    dataset: str
+    source: str
     method: str
-    decoder: str
-
-    @model_validator(mode="wrap")
-    @classmethod
-    def _from_text(cls, value: Any, handler: Any) -> Any:
-        return handler(dict(zip(("method", "decoder"), value.split("/"), strict=True)))
-
-
-class Claim(Config):
-    text: str
-    metric: str  # or `alignment`, or one of the ratios `weights` and `speed`
-    better: Contender
-    worse: list[Contender]
-    times: float = 1  # the least ratio that is claimed
-    stated: str = ""  # the published effect, where no table gives it
-
-
-class Target(Config):
-    protocol: str
-    least: float  # in percent
+    figure: str
 
 
 class Paper(Config):
@@ -55,11 +37,12 @@ class Paper(Config):
     metrics: list[str] = ["macro_f", "weighted_f", "accuracy"]
     main: list[str] = []  # the methods to draw, the paper's own first; left out, all
     misalignment: bool = False
+    by_subject: bool = False  # its tables give every metric for each subject
     study: dict[str, Any] = {}  # these two are checked once params.yaml is laid over them
     sweeps: dict[str, Any] = {}
     published: list[Published] = []
+    quoted: list[Quoted] = []
     claims: list[Claim] = []
-    targets: dict[str, Target] = {}  # by dataset
 
     def figure(
         self, dataset: str, protocol: str, subject: str, method: str, decoder: str, metric: str
@@ -85,6 +68,20 @@ class Paper(Config):
         found = {s: self.figure(dataset, protocol, s, method, decoder, metric) for s in subjects}
         known = [value for value in found.values() if value is not None]
         return found.get("") or (sum(known) / len(known) if known else None)
+
+    def effects(self, claim: Claim) -> dict[str, float]:
+        """The claim's published effect by dataset: in points over the best rival, or a ratio."""
+        if claim.is_ratio:
+            return {"": claim.times} if claim.stated else {}
+        found = {}
+        for dataset, protocol in dict.fromkeys((b.dataset, b.protocol) for b in self.published):
+            ours, *rivals = (
+                self.mean_figure(dataset, protocol, side.method, side.decoder, claim.metric)
+                for side in (claim.better, *claim.worse)
+            )
+            if ours is not None and (known := [rival for rival in rivals if rival is not None]):
+                found[dataset] = 100 * (ours - max(known))
+        return found
 
     def sources(self, dataset: str, protocol: str) -> list[str]:
         blocks = (b for b in self.published if (b.dataset, b.protocol) == (dataset, protocol))

@@ -1,8 +1,8 @@
 """A study's section of the report."""
 
 from pipeline.experiments.results import StudyResult
-from pipeline.report import comparisons, figures, paper_figures, tables
-from pipeline.report.document import Block, Paragraph, Section
+from pipeline.report import comparisons, figures, paper_figures, paper_tables, tables
+from pipeline.report.document import Block, Paragraph, Section, Table
 from pipeline.report.papers import Paper, paper_of
 
 MOST_DRAWN = 10
@@ -13,21 +13,34 @@ def main_methods(result: StudyResult, paper: Paper) -> list[str]:
     return ([method for method in paper.main if method in present] or present)[:MOST_DRAWN]
 
 
+def study_tables(result: StudyResult, paper: Paper) -> list[Table]:
+    methods = main_methods(result, paper)
+    protocols = dict.fromkeys(cell.protocol for cell in result.cells)
+    found = [
+        *(tables.scores_table(result, paper, protocol) for protocol in protocols),
+        paper_tables.quoted_table(result, paper),
+        comparisons.leak_table(result, methods),
+        comparisons.spread_table(result, paper, methods[0]),
+        comparisons.misalignment_table(result, methods) if paper.misalignment else None,
+        paper_tables.subjects_table(result, paper, methods)
+        if paper.by_subject
+        else tables.by_subject_table(result, paper, methods),
+        paper_tables.both_modalities_table(result),
+        tables.per_class_table(result, methods),
+        tables.costs_table(result),
+        comparisons.convergence_table(result),
+    ]
+    return [table for table in found if table is not None]
+
+
 def study_section(result: StudyResult) -> Section:
     paper = paper_of(result.study)
     blocks: list[Block | None] = [Paragraph(paper.title) if paper.title else None]
     blocks += [Paragraph(note, warning=True) for note in result.notes]
     if result.cells:
         methods = main_methods(result, paper)
-        for protocol in dict.fromkeys(cell.protocol for cell in result.cells):
-            blocks.append(tables.scores_table(result, paper, protocol))
         blocks += [
-            comparisons.leak_table(result, methods),
-            comparisons.spread_table(result, paper, methods[0]),
-            comparisons.misalignment_table(result, methods) if paper.misalignment else None,
-            tables.by_subject_table(result, paper, methods),
-            tables.per_class_table(result, methods),
-            tables.costs_table(result),
+            *study_tables(result, paper),
             *(figure for drawn in paper_figures.ALL for figure in drawn(result)),
             figures.timeline(result, methods),
             figures.confusion(result, methods[0]),

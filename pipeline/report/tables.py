@@ -7,7 +7,6 @@ import numpy as np
 from pipeline.datasets.store import natural_order
 from pipeline.experiments.results import CellResult, StudyResult, grouped, pooled
 from pipeline.metrics.classification import per_class
-from pipeline.metrics.intervals import Metric
 from pipeline.metrics.tally import Tally
 from pipeline.report.document import Cell, Marked, Table, best_marked, counted, percent
 from pipeline.report.papers import Paper
@@ -24,23 +23,6 @@ MOST_UNIT_COLUMNS = 12
 
 def metric_name(metric: str) -> str:
     return METRIC_NAMES.get(metric, metric.replace("_", " "))
-
-
-def metric_of(result: StudyResult, name: str) -> Metric:
-    """`alignment` is the share of samples that are neither overfill nor underfill.
-
-    With no Null class a misplaced boundary is a substitution, so accuracy stands in.
-    """
-
-    def metric(tally: Tally) -> float | None:
-        scores = tally.metrics(result.description.null_index)
-        if name == "balanced_accuracy" and {"sensitivity", "specificity"} <= set(scores):
-            return (scores["sensitivity"] + scores["specificity"]) / 2
-        if name == "alignment" and "overfill" in scores and result.description.null_class:
-            return 1 - scores["overfill"] - scores["underfill"]
-        return scores.get("accuracy" if name == "alignment" else name)
-
-    return metric
 
 
 def data_name(result: StudyResult) -> str:

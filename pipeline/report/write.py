@@ -1,19 +1,23 @@
 """Putting the report together, and writing every file under `results/`."""
 
 import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
+from pipeline.experiments.claims import Claim
 from pipeline.experiments.results import StudyResult, grouped
 from pipeline.experiments.scores import headline, scores, write_scores
 from pipeline.experiments.sweeps.results import SweepResult
 from pipeline.files import atomic_folder, write_json, write_text
-from pipeline.report.claims import METHOD, claims_table
+from pipeline.report.claim_tables import claims_sections
 from pipeline.report.datasets import dataset_section
 from pipeline.report.document import Block, Paragraph, Section, Table
 from pipeline.report.formats import TABLE_FORMATS, as_html
-from pipeline.report.leaderboard import RULES, leaderboard_tables
+from pipeline.report.leaderboard import RULES, leaderboard_figures, leaderboard_tables
 from pipeline.report.studies import study_section
 from pipeline.report.sweeps import sweep_section
+from pipeline.report.verdict_rows import VERDICTS, verdict_rows, write_verdicts
 from pipeline.spreadsheet import as_csv
 
 TITLE = "Activity recognition: claimed and measured"
@@ -30,29 +34,37 @@ def _opening(studies: list[StudyResult]) -> Section:
     return Section("", blocks)
 
 
-def claims_section(studies: list[StudyResult]) -> Section:
-    names = dict.fromkeys(result.study for result in studies)
-    tables = (claims_table(name, [r for r in studies if r.study == name]) for name in names)
-    found: list[Block] = [table for table in tables if table is not None]
-    return Section("Which claims hold", [*found, Paragraph(METHOD)]) if found else Section("")
+def _on_demand(section: Section) -> Section:
+    warns = any(isinstance(block, Paragraph) and block.warning for block in section.blocks)
+    return replace(section, folded=not warns)
 
 
 def leaderboard_section(studies: list[StudyResult]) -> Section:
-    found: list[Block] = [*leaderboard_tables(studies)]
+    found: list[Block] = [*leaderboard_tables(studies), *leaderboard_figures(studies)]
     return Section("Leaderboard", [*found, Paragraph(RULES)]) if found else Section("")
 
 
 def write_report(
-    folder: Path, studies: list[StudyResult], sweeps: list[SweepResult], recordings: list[Path]
+    folder: Path,
+    studies: list[StudyResult],
+    sweeps: list[SweepResult],
+    recordings: list[Path],
+    claims: Mapping[str, Sequence[Claim]] | None = None,
 ) -> None:
-    sections = [
-        _opening(studies),
-        claims_section([study for study in studies if study.cells]),
-        leaderboard_section(studies),
+    """`claims` are the user's own, by study."""
+    verdicts, judgements = claims_sections([s for s in studies if s.cells], claims or {})
+    details = [
         *(study_section(study) for study in studies if study.cells or study.notes),
         *(sweep_section(sweep) for sweep in sweeps if sweep.trials or sweep.test.notes),
         *map(dataset_section, recordings),
     ]
+    sections = [
+        _opening(studies),
+        *verdicts,
+        leaderboard_section(studies),
+        *map(_on_demand, details),
+    ]
+    write_verdicts(folder / VERDICTS, verdict_rows(judgements))
     write_text(folder / "report.html", as_html(TITLE, sections))
     write_scores(folder / "scores.csv", (row for study in studies for row in scores(study)))
     with atomic_folder(folder / "tables") as scratch:

@@ -43,14 +43,15 @@ def test_a_published_figure_is_placed_among_our_folds(studies, correct, verdict)
 
 
 def test_publishing_again_keeps_the_preface(studies, tmp_path):
-    publish(tmp_path / "docs", studies, [], "a laptop")
-    page = tmp_path / "docs/results.md"
+    publish(tmp_path, studies, [], "a laptop")
+    page = tmp_path / "results.md"
     page.write_text(page.read_text().replace(MARKER, f"Our words.\n{MARKER}\nStale words."))
-    publish(tmp_path / "docs", studies, [], "a laptop")
+    publish(tmp_path, studies, [], "another machine")
     assert "Our words." in page.read_text()
     assert "Stale" not in page.read_text()
-    assert "Hardware: a laptop; cpu in float32. From: har study ha2016 watch." in page.read_text()
-    rows = list(csv.DictReader((tmp_path / "docs/results.csv").read_text().splitlines()))
+    source = "Hardware: a laptop; cpu in float32. From: har study ha2016 watch."
+    assert source in (tmp_path / "tables.md").read_text()
+    rows = list(csv.DictReader((tmp_path / "results.csv").read_text().splitlines()))
     assert tuple(rows[0]) == Score._fields
     assert {row["fold"] for row in rows} == {"all"}
 
@@ -60,5 +61,5 @@ def test_it_replaces_no_page_that_it_did_not_write(studies, tmp_path):
     with pytest.raises(HarError, match=r"results\.md was not written by"):
         publish(tmp_path, studies, [])
     with pytest.raises(HarError, match="dvc repro"):
-        publish(tmp_path, [], [])
+        publish(tmp_path / "empty", [], [])
     assert [path.read_text() for path in tmp_path.iterdir()] == ["Mine."]

@@ -7,8 +7,6 @@ import pytest
 
 from pipeline.datasets.base import Dataset
 from pipeline.datasets.ingest import ingest
-from pipeline.experiments.results import Counts
-from pipeline.report.claims import claims_table
 from pipeline.report.studies import study_section
 from pipeline.report.write import write_report
 from tests.support import generated
@@ -83,27 +81,3 @@ def test_published_figures_stand_only_beside_their_own_dataset(result, dataset, 
         getattr(cell, "mark", "") for b in blocks for row in getattr(b, "rows", ()) for cell in row
     ]
     assert ("published" in marks) == shown
-
-
-@pytest.mark.parametrize(
-    ("gains", "verdict"),
-    [
-        ([5, 6, 7, 6], "holds"),
-        ([-5, -6, -7, -6], "does not hold"),
-        ([9, -8, 3, 1], "too close to call"),
-        ([0, 0, 0, 0], "too close to call"),
-        ([9, 9], "no verdict: too few"),
-    ],
-)
-def test_verdicts_follow_the_numbers(result, gains, verdict):
-    def cell(method, correct):
-        confusions = ([[c, 100 - c], [0, 0]] for c in correct)
-        units = {
-            str(n): Counts(confusion=c, misalignment=[0] * 9) for n, c in enumerate(confusions)
-        }
-        return result.cells[0].model_copy(update={"method": method, "counts": {"none": units}})
-
-    cells = [cell("cnn_pff", [80 + gain for gain in gains]), cell("cnn_pf", [80] * len(gains))]
-    (row,) = claims_table("ha2016", [result.model_copy(update={"cells": cells})]).rows
-    assert (str(row[1]), str(row[-1])) == ("+0.6 on mhealth", verdict)
-    assert float(row[4]) == pytest.approx(sum(gains) / len(gains), abs=0.06)

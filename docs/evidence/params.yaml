@@ -1,0 +1,81 @@
+# The plan behind docs/results.md, fixed before its run. docs/verdicts.md explains it. It is laid
+# over the workstation budget in pipeline/papers/. Changing a study voids its evidence.
+datasets: [watch, hand_gesture, daphnet, wisdm, hapt, motionsense, dsads]
+budget: workstation
+keep_models: first
+
+ingest:
+  dsads: {modalities: [acc, gyro]}  # as Ha and Choi take from MHEALTH
+
+window:
+  yang: {length: {hand_gesture: 32, daphnet: 64, default: 50}, step: 3}
+  ha: {length: 60, step: 30}
+  alsheikh:
+    wisdm: {length: 10s, step: 2.5s}
+    daphnet: {length: 4s, step: 0.5s}
+    hand_gesture: {length: 1s, step: 8}
+    default: {length: 100, step: 25}
+  yao: {length: 24, step: 12}
+
+study:
+  ha2016:
+    from: ha2016
+    datasets: [watch, hapt, motionsense, dsads]
+    splitting: {folds: 5}
+    seeds: [0, 1]
+    protocols:
+      watch: {unseen_subject: {}, random_windows: {max_folds: 1}}
+      default: [unseen_subject]
+    methods:
+      hmm: {seeds: [0]}
+      svm: {seeds: [0]}
+      hcrf: {seeds: [0]}
+      cnn_pff_again: {like: cnn_pff, seeds: [2, 3]}
+    claims:
+      - {text: pff beats itself with other seeds, better: cnn_pff, worse: cnn_pff_again, control: true}
+
+  yang2015:
+    from: yang2015
+    datasets: [watch, hand_gesture, daphnet, hapt, motionsense]
+    protocols:
+      hand_gesture: [unseen_repetition]
+      default: [unseen_subject]
+    only:
+      daphnet: [cnn]  # for smoothing alone
+      hand_gesture: [cnn, mean_variance, nearest_neighbour, svm, dbn]
+      default:
+        [cnn, cnn_no_relu, cnn_no_normalisation, cnn_concatenated, cnn_concatenated_wide,
+         cnn_fourier, mean_variance, nearest_neighbour, svm, dbn]
+
+  yao2017:
+    from: yao2017
+    datasets: [hand_gesture, daphnet, hapt]
+    protocols:
+      hand_gesture: [unseen_repetition]
+      default: [unseen_subject]
+    splitting: {max_folds: null}
+    only: [fcn, cnn, cnn_step_1, yang_cnn, mlp, qda, knn, svm]
+
+  alsheikh2016:
+    from: alsheikh2016
+    datasets: [hand_gesture, daphnet, wisdm, hapt, motionsense]
+    protocols:
+      hand_gesture: {unseen_repetition: {max_folds: null}}
+      hapt: [unseen_subject]
+      motionsense: [unseen_subject]
+    splitting: {max_folds: null}
+    methods:  # of the grids, the points that claims name
+      pretrained: {grid: {layers: [5]}}
+      scratch: {grid: {layers: [5]}}
+      grid_layers_1_width_6.6x: {like: dbn, decoders: [none], layers: 1, width: 6.6x}
+      grid_layers_2_width_3.3x: {like: dbn, decoders: [none], layers: 2, width: 3.3x}
+      grid_layers_4_width_0.66x: {like: dbn, decoders: [none], layers: 4, width: 0.66x}
+      grid_layers_4_width_1.65x: {like: dbn, decoders: [none], layers: 4, width: 1.65x}
+      grid_layers_4_width_3.3x: {like: dbn, decoders: [none], layers: 4, width: 3.3x}
+    only:
+      hand_gesture: [dbn]  # for the HMM alone
+      daphnet: [dbn, dbn_raw, tree, logistic, ensemble, mlp, freeze_index, hammerla_knn]
+      default:
+        [dbn, dbn_raw, tree, logistic, ensemble, mlp, no_overlap, pretrained, scratch,
+         grid_layers_1_width_6.6x, grid_layers_2_width_3.3x, grid_layers_4_width_0.66x,
+         grid_layers_4_width_1.65x, grid_layers_4_width_3.3x]

@@ -1,0 +1,62 @@
+"""A claim: that one method beats others. A paper's file holds its own, and params.yaml a user's."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
+
+from pipeline.config import Config
+
+RATIOS = ("weights", "speed")
+Metric = Literal[
+    "macro_f",
+    "accuracy",
+    "weighted_f",
+    "weighted_f_no_null",
+    "mean_binary_accuracy",
+    "sensitivity",
+    "specificity",
+    "alignment",
+    "weights",
+    "speed",
+]
+
+
+class Contender(Config):
+    """Written as method/decoder, or as a method alone for its first decoder."""
+
+    method: str = Field(min_length=1)
+    decoder: str = ""
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _from_text(cls, value: Any, handler: Any) -> Any:
+        if isinstance(value, str):
+            value = dict(zip(("method", "decoder"), value.split("/", 1), strict=False))
+        return handler(value)
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+class Claim(Config):
+    text: str = Field(min_length=1)
+    metric: Metric = "macro_f"  # in which it was made; a claim about a score is judged in macro F
+    better: Contender
+    worse: Annotated[list[Contender], BeforeValidator(_listed), Field(min_length=1)]
+    transitions: bool = False  # it counts only data whose changes of activity are real
+    times: PositiveFloat = 1  # the least ratio that is claimed
+    stated: str = ""  # the published effect, where no table gives it
+    control: bool = False  # it checks the rule, and is reported apart from the claims
+
+    @property
+    def measure(self) -> str:
+        return self.metric if self.metric in ("alignment", *RATIOS) else "macro_f"
+
+    @property
+    def is_ratio(self) -> bool:
+        return self.metric in RATIOS
+
+    @property
+    def needs_transitions(self) -> bool:
+        return self.transitions or self.metric == "alignment"

@@ -1,0 +1,73 @@
+"""Ha and Choi's section IV-E: the classes that need both modalities, and Figure 8's maps."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import torch
+
+from pipeline.training.predictor import Predictor
+from pipeline.windows.data import Windows
+
+CLASSES, MAPS, EXAMPLES, WINDOWS_OF_A_CLASS = 3, 3, 2, 40
+
+
+def _balanced(windows: Windows) -> Windows:
+    members = (np.flatnonzero(windows.labels == label) for label in np.unique(windows.labels))
+    spread = (own[:: -(-len(own) // WINDOWS_OF_A_CLASS)] for own in members)
+    return windows.take(np.sort(np.concatenate(list(spread))))
+
+
+def _need(predictor: Predictor, inputs: torch.Tensor, labels: np.ndarray) -> np.ndarray:
+    """The recall that each class loses when only the modality that serves it best is left."""
+    module: Any = predictor.core
+    kinds = np.array([channel.modality for channel in predictor.description.channels])
+
+    def recall(kept: np.ndarray) -> np.ndarray:
+        blanked = torch.where(torch.from_numpy(kept), inputs, inputs.mean((0, 1)))
+        right = module(blanked).argmax(1).numpy() == labels
+        return np.array([right[labels == label].mean() for label in np.unique(labels)])
+
+    alone = np.max([recall(kinds == kind) for kind in np.unique(kinds)], axis=0)
+    return recall(np.ones(len(kinds), bool)) - alone
+
+
+def _top_maps(maps: np.ndarray, positive: np.ndarray) -> np.ndarray:
+    """Those whose mean activation best parts the two classes."""
+    strength = maps.mean((2, 3))
+    gap = np.abs(strength[positive].mean(0) - strength[~positive].mean(0))
+    return np.argsort(-gap / (strength.std(0) + 1e-9))[:MAPS]
+
+
+@torch.no_grad()
+def both_modalities(
+    predictors: Mapping[str, Predictor], validation: Windows
+) -> tuple[dict[str, Any], dict[str, Any]] | None:
+    """The chosen classes, and the figure's numbers. `predictors` are by variant."""
+    windows = _balanced(validation.labelled())
+    labels, present = windows.labels, np.unique(windows.labels)
+    modalities = {channel.modality for channel in predictors["pff"].description.channels}
+    if len(present) < CLASSES or len(modalities) < 2:
+        return None
+    inputs = {v: p.inputs(windows.gather(slice(None))) for v, p in predictors.items()}
+    need = np.mean([_need(predictors[v], inputs[v], labels) for v in predictors], axis=0)
+    ranked = np.argsort(-need, kind="stable")[:CLASSES]
+    positive, negative = present[ranked[:2]]
+    pair = np.isin(labels, (positive, negative))
+    inputs = {variant: own[torch.from_numpy(pair)] for variant, own in inputs.items()}
+    modules: dict[str, Any] = {variant: p.core for variant, p in predictors.items()}
+    beliefs = {v: modules[v](inputs[v]).softmax(1).numpy() for v in modules}
+    # As in the paper, the examples are picked by what the two simpler networks make of them.
+    order = np.argsort((beliefs["2d"] + beliefs["pf"])[:, positive])
+    positives, negatives = (order[labels[pair][order] == label] for label in (positive, negative))
+    kinds = {"hard": positives, "easy": positives[::-1], "other": negatives}
+    shown = {kind: members[:EXAMPLES] for kind, members in kinds.items()}
+    examples, panels = np.concatenate(list(shown.values())), {}
+    for variant, module in modules.items():
+        maps = module.second_maps(inputs[variant]).numpy()
+        best = maps[examples][:, _top_maps(maps, labels[pair] == positive)]
+        said = beliefs[variant][examples].argmax(1)
+        panels[variant] = {"maps": best.astype(float).round(3).tolist(), "said": said.tolist()}
+    chosen = {"classes": present[ranked].tolist(), "needs": need[ranked].round(3).tolist()}
+    names = [kind for kind, members in shown.items() for _ in members]
+    return chosen, {"kinds": names, "truth": labels[pair][examples].tolist(), "networks": panels}

@@ -1,0 +1,67 @@
+"""A plan that was committed before its run: a params.yaml beside the evidence."""
+
+from functools import partial
+from pathlib import Path
+
+from pipeline.decoders.catalog import decoder_settings
+from pipeline.experiments.definition import written_out
+from pipeline.experiments.results import StudyResult, grouped
+from pipeline.files import digest
+from pipeline.project.experiments import describe, load_study
+from pipeline.project.layout import Layout
+from pipeline.project.params import Params
+from pipeline.project.results import own_claims
+from pipeline.report.registration import Registration
+from pipeline.report.verdicts import LEAKY, claims_of
+
+
+def _deviation(plan: Params, result: StudyResult) -> str | None:
+    """A study that the plan does not name needs only the plan's budget."""
+    if result.budget != plan.budget:
+        return f"its budget is {result.budget}, and the plan's is {plan.budget}"
+    name, dataset = result.study, result.dataset
+    if name not in plan.names("study"):
+        return None
+    if dataset not in plan.datasets or not plan.suits(plan.study(name, dataset), dataset):
+        return f"the plan does not run {name} on {dataset}"
+    study = load_study(plan, name, dataset, result.description)
+    if result.protocols != {protocol: s.model_dump() for protocol, s in study.protocols.items()}:
+        return "its protocols or folds are not the plan's"
+    by_method = {method: cells for (method,), cells in grouped(result.cells, "method").items()}
+    if differing := sorted(set(by_method) ^ set(study.methods)):
+        return f"only one of it and the plan has {differing[0]}"
+    for method, planned in study.methods.items():
+        settings = [candidate.settings() for candidate in planned.candidates]
+        if digest(settings) != digest(result.methods[method].candidates):
+            return f"the settings of {method} are not the plan's"
+        if {cell.seed for cell in by_method[method]} != set(planned.seeds or study.seeds):
+            return f"the seeds of {method} are not the plan's"
+        decoded = (cell for cell in by_method[method] if cell.protocol != LEAKY)
+        wanted = {d: decoder_settings(study.decoders[d]) for d in planned.decoders}
+        if any({d: result.decoders[d].settings for d in c.counts} != wanted for c in decoded):
+            return f"the decoders of {method} are not the plan's"
+    return None
+
+
+def registration(folder: Path, project: Params) -> Registration:
+    """The plan in `folder` or, without one, only the project's own claims."""
+    if not Layout(folder).params.is_file():
+        return Registration(claims=own_claims(project))
+    plan = Params(Layout(folder))
+    found = Registration(claims=own_claims(plan), deviation=partial(_deviation, plan))
+    for name in plan.names("study"):
+        claims = claims_of(name, found.claims)
+        found.datasets.update({(name, claim.text): [] for claim in claims})
+        for dataset in (d for d in plan.datasets if plan.suits(plan.study(name, d), d)):
+            study, description = plan.study(name, dataset), describe(plan, dataset)
+            methods = {method: settings for _, method, settings in written_out(study)}
+            shared = [study.protocols, study.splitting, study.decoders, study.seeds]
+            found.runs[name, dataset] = digest(
+                [methods, shared, plan.entry("window", study.window, dataset)]
+            )
+            for claim in claims:
+                paired = any(rival.method in methods for rival in claim.worse)
+                joined = claim.needs_transitions and description and description.joined
+                if claim.better.method in methods and paired and not joined:
+                    found.datasets[name, claim.text].append(dataset)
+    return found

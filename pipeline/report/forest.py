@@ -1,0 +1,130 @@
+"""The forest plot: a line for each claim, with its datasets, its pooled effect and the paper's."""
+
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from pipeline.experiments.claims import Claim
+from pipeline.metrics import effects
+from pipeline.report.canvas import draw
+from pipeline.report.papers import paper_of
+from pipeline.report.verdict_rows import POOLED, Row
+from pipeline.report.verdicts import PENDING
+
+COLOURS = {
+    effects.HOLDS: "#136c37",
+    effects.REVERSED: "#b3261e",
+    effects.NO_EFFECT: "#1f5fa8",
+    effects.DEPENDS: "#8a6100",
+    effects.UNDECIDED: "#3d4654",
+    PENDING: "#8993a3",
+}
+PAPER: dict[str, Any] = {"marker": "*", "color": "#6a4fa3", "markersize": 9, "linestyle": ""}
+YOURS: dict[str, Any] = {"marker": "x", "color": "#e07b00", "markeredgewidth": 1.8, "linestyle": ""}
+MARKERS = "os^v<>pPh8"
+POINTS, RATIOS = (-30, -10, -5, -2, -1, 0, 1, 2, 5, 10, 30), (0.5, 1, 2, 5, 10, 20, 50)
+WIDTH, LINE, LEFT, RIGHT = 10.5, 0.27, 3.0, 3.2  # inches
+Key = tuple[str, str]
+
+
+def effect_text(row: Row, ratio: bool) -> str:
+    form = "{:.1f}×" if ratio else "{:+.1f}"
+    value, low, high = ("" if n is None else form.format(n) for n in row[4:7])
+    return f"{value} ({low} to {high})" if low and row.low != row.high else value
+
+
+def _scale(axes: Any, ratio: bool) -> None:
+    """Points are spaced evenly near zero, and then ever closer, so that one axis fits them all."""
+    if ratio:
+        axes.set(xscale="log", xlim=(0.4, 70), xlabel="times fewer weights, or times faster")
+    else:
+        axes.set_xscale(
+            "function", functions=(lambda x: np.arcsinh(x / 2), lambda y: 2 * np.sinh(y))
+        )
+        axes.set(xlim=(-45, 45), xlabel="points of macro F, or of alignment, in the claim's favour")
+        axes.axvspan(-1, 1, color="#eef1f5", zorder=0)
+    axes.axvline(int(ratio), color="#8993a3", linewidth=0.8, zorder=1)
+    ticks = RATIOS if ratio else POINTS
+    axes.set_xticks(ticks, [f"{tick:g}{'×' * ratio}" for tick in ticks])
+    axes.minorticks_off()
+    axes.set_yticks([])
+    axes.spines["left"].set_visible(False)
+
+
+def _line(axes: Any, y: int, rows: list[Row], claim: Claim, markers: dict[str, str]) -> None:
+    *datasets, pooled = rows
+    colour, limits, beside = COLOURS[pooled.verdict], axes.get_xlim(), axes.get_yaxis_transform()
+
+    def mark(value: float | None, offset: float, **style: Any) -> None:
+        if value is not None:
+            axes.plot(np.clip(value, *limits), y + offset, clip_on=False, **style)
+
+    axes.axhline(y, color="#e8ebf0", linewidth=0.6, zorder=0.5)
+    for row in datasets:
+        mark(row.effect, 0.27, marker=markers[row.dataset], markersize=3.2, color="#566173")
+    if pooled.low is not None and pooled.high is not None:
+        axes.plot([pooled.low, pooled.high], [y, y], color=colour, linewidth=2)
+    fill = "white" if pooled.verdict == PENDING else colour
+    mark(pooled.effect, 0, marker="D", markersize=5.5, color=colour, markerfacecolor=fill)
+    for figure in paper_of(pooled.study).effects(claim).values():
+        mark(figure, -0.25, **PAPER)
+    label = textwrap.shorten(pooled.claim, 44, placeholder="…")
+    axes.text(-0.02, y, label, transform=beside, ha="right", va="center")
+    axes.text(1.02, y, effect_text(pooled, claim.is_ratio), transform=beside, va="center")
+    style = {"color": colour, "weight": "normal" if pooled.verdict == PENDING else "bold"}
+    axes.text(1.385, y, pooled.verdict, transform=beside, va="center", **style)
+
+
+def _legend(figure: Any, markers: dict[str, str], papers: bool, yours: bool) -> None:
+    from matplotlib.lines import Line2D
+
+    entries = {"pooled, with its 95% interval": Line2D([], [], marker="D", color="#3d4654")}
+    for name, marker in markers.items():
+        entries[name] = Line2D([], [], marker=marker, markersize=4, color="#566173", linestyle="")
+    if papers:
+        entries["the paper's figure, in its own metric"] = Line2D([], [], **PAPER)
+    if yours:
+        entries["your run"] = Line2D([], [], **YOURS)
+    figure.legend(entries.values(), entries, loc="lower center", ncols=5, handletextpad=0.3)
+
+
+def forest_plot(
+    rows: Sequence[Row], claims: Mapping[Key, Claim], yours: Sequence[Row] = ()
+) -> bytes:
+    """The pooled effects among `yours` are drawn as crosses on the lines of `rows`."""
+    lines = {key: [row for row in rows if row[:2] == key] for key in claims}
+    crosses = {row[:2]: row.effect for row in yours if row.dataset == POOLED}
+    datasets = dict.fromkeys(row.dataset for row in rows if row.dataset != POOLED)
+    markers = {name: MARKERS[n % len(MARKERS)] for n, name in enumerate(datasets)}
+    panels: dict[bool, list[str | Key]] = {}  # a study's name, and then its claims
+    for key in sorted((key for key in claims if lines[key]), key=lambda key: claims[key].is_ratio):
+        entries = panels.setdefault(claims[key].is_ratio, [])
+        entries += [key] if key[0] in entries else [key[0], key]
+    height = sum(LINE * len(entries) + 0.55 for entries in panels.values()) + 0.65
+
+    def paint(grid: Any) -> None:
+        figure, top = grid[0, 0].figure, height - 0.1
+        figure.set_layout_engine("none")
+        for axes, (ratio, entries) in zip(grid[:, 0], panels.items(), strict=True):
+            tall = LINE * len(entries)
+            place = (LEFT / WIDTH, (top - tall) / height, 1 - (LEFT + RIGHT) / WIDTH, tall / height)
+            axes.set_position(place)
+            top -= tall + 0.55
+            _scale(axes, ratio)
+            for y, entry in enumerate(entries):
+                if isinstance(entry, str):
+                    beside = axes.get_yaxis_transform()
+                    axes.text(
+                        -0.02, y, entry, transform=beside, ha="right", va="center", weight="bold"
+                    )
+                    continue
+                _line(axes, y, lines[entry], claims[entry], markers)
+                if (cross := crosses.get(entry)) is not None:
+                    axes.plot(np.clip(cross, *axes.get_xlim()), y, clip_on=False, **YOURS)
+            axes.set_ylim(len(entries) - 0.4, -0.4)
+        papers = any(paper_of(key[0]).effects(claims[key]) for key in claims if lines[key])
+        _legend(figure, markers, papers, bool(crosses))
+
+    return draw(paint, WIDTH, height, nrows=len(panels), squeeze=False)

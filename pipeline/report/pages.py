@@ -1,0 +1,107 @@
+"""What the two published pages hold: the verdicts on one, and every table on the other."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+from pipeline.experiments.results import StudyResult
+from pipeline.report import claim_tables, leaderboard, reproduction
+from pipeline.report.document import Block, Cell, Paragraph, Section, Table, counted
+from pipeline.report.evidence import Evidence
+from pipeline.report.papers import paper_of
+from pipeline.report.registration import Registration
+from pipeline.report.studies import study_tables
+from pipeline.report.sweeps import winner_table
+from pipeline.report.verdicts import PENDING, Judgement
+
+
+def _hardware(evidence: Iterable[Evidence]) -> str:
+    evidence = list(evidence)
+    facts = [cell.facts for each in evidence for cell in each.result.cells]
+    devices, precisions = {f.device for f in facts}, {f.precision for f in facts}
+    used = f"{' and '.join(sorted(devices))} in {' and '.join(sorted(precisions))}"
+    return "; ".join([*dict.fromkeys(each.machine for each in evidence if each.machine), used])
+
+
+def _sourced(table: Table, evidence: Evidence) -> Table:
+    """The table, with the hardware and the command behind it."""
+    verb = f"sweep {evidence.sweep.sweep}" if evidence.sweep else f"study {evidence.result.study}"
+    note = f"{table.note} Hardware: {_hardware([evidence])}. "
+    note += f"From: har {verb} {evidence.result.dataset}."
+    return replace(table, note=note.strip())
+
+
+def _studies(evidence: list[Evidence]) -> list[StudyResult]:
+    return [each.study for each in evidence if each.study]
+
+
+def _of_papers(studies: list[StudyResult]) -> list[StudyResult]:
+    return [s for s in studies if s.study not in (leaderboard.STUDY, leaderboard.ARENA)]
+
+
+def _runs_table(evidence: list[Evidence], plan: Registration) -> Table:
+    done: dict[str, list[Evidence]] = {name: [] for name, _ in plan.runs}
+    for each in evidence:
+        done.setdefault(each.name.rpartition(".")[0], []).append(each)
+    rows: list[list[Cell]] = []
+    for name, own in done.items():
+        ran = [each.result.dataset for each in own]
+        missing = [dataset for study, dataset in plan.runs if study == name and dataset not in ran]
+        code = dict.fromkeys(each.result.commit[:7] or "unknown" for each in own)
+        hours = sum(cell.facts.fit_seconds for each in own for cell in each.result.cells) / 3600
+        facts = [", ".join(code), _hardware(own), f"{hours:.1f}"] if own else [""] * 3
+        rows.append([name, ", ".join(ran), ", ".join(missing), *facts])
+    columns = ["study", "run on", "planned, and not run", "commit", "hardware", "hours of fitting"]
+    return Table("runs", "Runs", columns, rows, text_columns=5)
+
+
+def _verdicts(studies: list[StudyResult], judgements: list[Judgement]) -> Iterator[Block]:
+    claims = [judgement for judgement in judgements if not judgement.claim.control]
+    if pending := sum(judgement.verdict == PENDING for judgement in claims):
+        yield Paragraph(
+            f"{pending} of {counted(len(claims), 'claim')} are pending: a claim gets no verdict "
+            "until all of its planned runs are done. An effect beside one covers only those so far."
+        )
+    if claims:
+        yield claim_tables.verdicts_table(claims, studies)
+        yield Paragraph(claim_tables.rule(claims))
+    if controls := [judgement for judgement in judgements if judgement.claim.control]:
+        yield claim_tables.verdicts_table(controls, studies, "Controls, which should not hold")
+
+
+def main_page(
+    evidence: list[Evidence], judgements: list[Judgement], plan: Registration
+) -> list[Section]:
+    studies = _studies(evidence)
+    headlines = reproduction.headline_table(_of_papers(studies))
+    return [
+        Section(claim_tables.TITLE, [*_verdicts(studies, judgements)]),
+        Section("What has been run", [_runs_table(evidence, plan)]),
+        Section("Published and measured", [headlines] if headlines else []),
+    ]
+
+
+def _leaderboard(evidence: list[Evidence]) -> Iterator[Block]:
+    for number, table in enumerate(leaderboard.leaderboard_tables(_studies(evidence))):
+        if not number:
+            yield Paragraph(leaderboard.RULES)
+        yield table
+
+
+def _study(evidence: Evidence) -> Section:
+    result = evidence.result
+    if evidence.sweep:
+        title, tables = f"Sweep {evidence.sweep.sweep}", [winner_table(evidence.sweep)]
+    else:
+        title, tables = result.study, study_tables(result, paper_of(result.study))
+    return Section(f"{title} on {result.dataset}", [_sourced(t, evidence) for t in tables])
+
+
+def tables_page(evidence: list[Evidence], judgements: list[Judgement]) -> list[Section]:
+    studies = _studies(evidence)
+    unmeasured = reproduction.unmeasured_table(_of_papers(studies))
+    return [
+        Section("Claims by dataset", claim_tables.datasets_tables(judgements, studies)),
+        Section("Leaderboard", [*_leaderboard(evidence)]),
+        *map(_study, evidence),
+        Section("What still lacks data", [unmeasured] if unmeasured else []),
+    ]

@@ -1,0 +1,164 @@
+import csv
+import shutil
+
+import numpy as np
+import pytest
+from sklearn.metrics import f1_score
+
+from pipeline.code_graph import SOURCE_ROOT
+from pipeline.config import SettingError
+from pipeline.experiments.claims import Claim
+from pipeline.experiments.results import Counts
+from pipeline.metrics.tally import Tally
+from pipeline.project.layout import Layout
+from pipeline.project.params import Params
+from pipeline.project.results import own_claims
+from pipeline.report import verdict_rows
+from pipeline.report.claim_tables import claims_sections, verdicts_table
+from pipeline.report.leads import person_score
+from pipeline.report.verdicts import judge
+from pipeline.report.write import write_report
+from pipeline.yaml_text import as_yaml, read_yaml
+from tests.support import generated
+from tests.support.running import run
+
+CLAIM = Claim(text="a beats b", better="a", worse="b")
+
+
+@pytest.fixture(scope="module")
+def scored(tmp_path_factory):
+    """A function from each method's score on each person to a result with a fold for each."""
+    study = generated.study({"a": generated.NEIGHBOUR}, decoders=["none"])
+    real = run(study, generated.windowed(), tmp_path_factory.mktemp("cells"))
+
+    def cell(method, person, score, protocol):
+        confusion = [[score, 100 - score, 0], [100 - score, score, 0], [0, 0, 0]]
+        counts = Counts(confusion=confusion, misalignment=[0] * 9, bouts=[1, 100 * score])
+        facts = {"weights": 1000 // score, "unit_seconds": {person: 1 / score}}
+        changes = {"method": method, "protocol": protocol, "fold": person}
+        changes |= {"facts": real.cells[0].facts.model_copy(update=facts)}
+        return real.cells[0].model_copy(update=changes | {"counts": {"none": {person: counts}}})
+
+    def result(dataset="lab", joined=False, leaky=None, **methods):
+        sides = {"random_windows": leaky or {}, "unseen_subject": methods}
+        cells = [
+            cell(method, str(person), score, protocol)
+            for protocol, own in sides.items()
+            for method, scores in own.items()
+            for person, score in enumerate(scores)
+        ]
+        description = generated.description(joined=joined)
+        changes = {"cells": cells, "protocols": dict.fromkeys(sides, {}), "budget": "workstation"}  # noqa: RUF024
+        changes |= {"methods": dict.fromkeys(methods, real.methods["a"])}
+        return real.model_copy(update=changes | {"dataset": dataset, "description": description})
+
+    return result
+
+
+def test_a_persons_macro_f_is_over_the_classes_that_they_performed():
+    truth, predicted = np.random.default_rng(0).integers(0, [[3], [4]], (2, 200))
+    expected = f1_score(truth, predicted, labels=[0, 1, 2], average="macro")
+    assert person_score(Tally.of_windows(truth, predicted, 5), "macro_f", None) == pytest.approx(
+        expected
+    )
+
+
+def test_datasets_weigh_the_same_and_random_windows_only_stand_beside(scored):
+    large = scored("large", a=[82] * 20, b=[80] * 20, leaky={"a": [60] * 20, "b": [99] * 20})
+    judgement = judge("s", CLAIM, [large, scored("small", a=[90] * 4, b=[80] * 4)])
+    assert (judgement.pooled.value, judgement.pooled.people) == (pytest.approx(0.06), 24)
+    assert (judgement.verdict, judgement.findings[0].leaky) == ("holds", pytest.approx(-0.39))
+    assert judge("s", CLAIM, [scored(leaky={"a": [90] * 4, "b": [80] * 4})]).findings == []
+
+
+def test_a_claim_about_transitions_counts_only_real_ones(scored):
+    results = [
+        scored(name, name == "joined", a=[90] * 4, b=[80] * 4) for name in ("joined", "real")
+    ]
+    for change in ({"transitions": True}, {"metric": "alignment"}):
+        (finding,) = judge("s", CLAIM.model_copy(update=change), results).findings
+        assert (finding.dataset, finding.effect.value) == ("real", pytest.approx(0.1))
+
+
+def test_a_persons_repetitions_are_not_more_people(scored):
+    result = scored(a=[90] * 8, b=[80] * 8)
+    cells = [c.model_copy(update={"subject": str(int(c.fold) % 2)}) for c in result.cells]
+    assert judge("s", CLAIM, [result.model_copy(update={"cells": cells})]).pooled.people == 2
+
+
+@pytest.mark.parametrize(
+    ("changes", "ours", "verdict", "remark"),
+    [
+        ({}, [20, 21] * 15, "no effect", "a real gain, but under a point"),
+        ({}, [29, 12, 23, 21], "undecided", "people would decide it"),
+        ({"metric": "weights", "times": 5}, [100] * 4, "holds", ""),
+        ({"metric": "speed", "times": 5}, [60, 61, 62, 60], "reversed", "less than claimed"),
+    ],
+)
+def test_a_verdict_says_what_it_leaves_open(scored, changes, ours, verdict, remark):
+    result = scored(a=ours, b=[20] * len(ours))
+    judgement = judge("s", CLAIM.model_copy(update=changes), [result])
+    assert judgement.verdict == verdict
+    assert remark in judgement.remark
+    assert judge("s", judgement.claim, [result], ["lab", "other"]).verdict == "pending"
+
+
+def test_speed_comes_with_the_ratio_of_operations_and_with_what_it_covers(scored):
+    result = scored(a=[60] * 4, b=[20] * 4)
+    result = result.model_copy(update={"exhibits": {"operations": {"a": 10, "b": 120}}})
+    judgement = judge(result.study, CLAIM.model_copy(update={"metric": "speed"}), [result])
+    table = verdicts_table([judgement], [result])
+    assert table.rows[0][4:7] == ["3.0×", "4", "12.0× fewer operations"]
+    assert "hardware that ran it" in table.note
+
+
+def with_claims(folder, claims):
+    written = read_yaml(SOURCE_ROOT / "params.yaml")
+    methods = dict.fromkeys("ab", generated.NEIGHBOUR)
+    study = {"window": "ha", "protocols": ["unseen_subject"], "methods": methods, "claims": claims}
+    (folder / "params.yaml").write_text(as_yaml(written | {"study": {"trial_run": study}}))
+    return own_claims(Params(Layout(folder)))
+
+
+def test_a_users_claim_gets_its_verdict_and_stays_text(scored, tmp_path):
+    claims = with_claims(tmp_path, [{"text": "=<b>$x^$", "better": "a", "worse": "b/none"}])
+    write_report(tmp_path, [scored(a=[85, 86, 87, 86], b=[80] * 4)], [], [], claims)
+    header, lab, pooled = csv.reader((tmp_path / "verdicts.csv").read_text().splitlines())
+    assert ",".join(header) == "study,claim,dataset,people,effect,low,high,verdict"
+    assert (lab[2], pooled[:5], pooled[-1]) == (
+        "lab",
+        ["trial_run", "'=<b>$x^$", "all", "4", "6.0"],
+        "holds",
+    )
+    page = (tmp_path / "report.html").read_text()
+    assert "<b>" not in page
+    assert page.index("<img") < page.index("<table")
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"worse": ["c"]}, r"claims.1.worse: unknown method 'c'"),
+        ({"better": "a/vote"}, r"claims.1.better: unknown decoder"),
+        ({"metric": "f1"}, r"claims.1.metric: .*macro_f"),
+        ({"better": 3}, r"claims.1.better"),
+        ({"text": "first"}, r"claims.1.text: an earlier claim"),
+    ],
+)
+def test_a_bad_claim_is_placed(tmp_path, change, message):
+    first = {"text": "first", "better": "a", "worse": "b"}
+    with pytest.raises(SettingError, match=message):
+        with_claims(tmp_path, [first, first | {"text": "second"} | change])
+
+
+def test_a_quick_run_stands_beside_the_published_verdicts(scored, tmp_path, monkeypatch):
+    monkeypatch.setattr(verdict_rows, "SHIPPED", shutil.copy(verdict_rows.SHIPPED, tmp_path / "v"))
+    row = verdict_rows.Row("ha2016", "pff beats pf", "all", 72, 2.0, 1.5, 2.5, "holds")
+    verdict_rows.write_verdicts(tmp_path / "v", [row])
+    result = scored(cnn_pff=[70], cnn_pf=[80]).model_copy(update={"study": "ha2016"})
+    figure, table, _ = claims_sections([result.model_copy(update={"budget": "quick"})], {})[0][
+        0
+    ].blocks
+    assert "published" in figure.title
+    assert [str(cell) for cell in table.rows[0][2:5]] == ["holds", "+2.0 (+1.5 to +2.5)", "-10.0"]
+    assert "published" not in claims_sections([result], {})[0][0].blocks[0].title
