@@ -1,5 +1,7 @@
 """TinyHAR: convolutions on each channel, attention across channels, then an LSTM along time."""
 
+from typing import Literal
+
 import torch
 from pydantic import Field, PositiveInt
 from torch import Tensor, nn
@@ -14,9 +16,25 @@ class TinyHar(Network):
     maps: PositiveInt = 20
     kernel: PositiveInt = 5
     dropout: float = Field(0.1, ge=0, lt=1)
+    # `authors` follows their published code. `transformer` pads, halves the length a layer sooner,
+    # and has a full transformer block across channels.
+    layout: Literal["authors", "transformer"] = "authors"
 
     def build(self, shape: Shape) -> nn.Module:
         return TinyHarModule(self, shape)
+
+
+class ChannelAttention(nn.Module):
+    """Adds to each channel a learnt share, at first none, of what it gathers from the others."""
+
+    def __init__(self, maps: int) -> None:
+        super().__init__()
+        self.project = nn.Linear(maps, 3 * maps, bias=False)
+        self.share = nn.Parameter(torch.zeros(()))
+
+    def forward(self, tokens: Tensor) -> Tensor:
+        query, key, value = self.project(tokens).chunk(3, dim=-1)
+        return tokens + self.share * ((query @ key.transpose(-1, -2)).softmax(-1) @ value)
 
 
 class ChannelEncoder(nn.Module):
@@ -35,26 +53,35 @@ class ChannelEncoder(nn.Module):
         return self.norms[1](tokens + self.feed_forward(tokens))
 
 
+def _fits_unpadded(length: int, kernel: int, strides: list[int]) -> bool:
+    for stride in strides:
+        length = (length - kernel) // stride + 1
+    return length > 0
+
+
 class TinyHarModule(nn.Module):
     def __init__(self, config: TinyHar, shape: Shape) -> None:
         super().__init__()
         maps, self.convolutions = config.maps, nn.Sequential()
-        for layer in range(config.convolutions):
+        authors = config.layout == "authors"
+        strides = [2 if layer % 2 == authors else 1 for layer in range(config.convolutions)]
+        padded = not (authors and _fits_unpadded(shape.length, config.kernel, strides))
+        for layer, stride in enumerate(strides):
             convolution = nn.Conv2d(
                 maps if layer else 1,
                 maps,
                 (config.kernel, 1),
-                stride=(1 if layer % 2 else 2, 1),
-                padding=(config.kernel // 2, 0),
+                stride=(stride, 1),
+                padding=(config.kernel // 2 if padded else 0, 0),
             )
             self.convolutions.extend([convolution, nn.ReLU(), nn.BatchNorm2d(maps)])
-        self.encoder = ChannelEncoder(maps)
+        self.encoder = ChannelAttention(maps) if authors else ChannelEncoder(maps)
         self.fuse = nn.Sequential(
             nn.Dropout(config.dropout), nn.Linear(len(shape.channels) * maps, 2 * maps), nn.ReLU()
         )
         self.lstm = nn.LSTM(2 * maps, 2 * maps, batch_first=True)
         self.relevance = nn.Sequential(
-            nn.Linear(2 * maps, 2 * maps), nn.Tanh(), nn.Linear(2 * maps, 1)
+            nn.Linear(2 * maps, 2 * maps), nn.Tanh(), nn.Linear(2 * maps, 1, bias=not authors)
         )
         self.context_share = nn.Parameter(torch.zeros(()))
         self.output = nn.Linear(2 * maps, shape.classes)

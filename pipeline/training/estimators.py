@@ -1,0 +1,44 @@
+"""Opening a scikit-learn estimator, from a file that may be someone else's."""
+
+import zipfile
+from pathlib import Path
+from typing import Any
+
+from pipeline.errors import HarError
+
+# skops itself trusts estimators, arrays and numpy's ufuncs. These are the classes inside ordinary
+# classifiers that it does not. No function may be listed: a file could have it called.
+PARTS = {
+    "sklearn.calibration": "_CalibratedClassifier _SigmoidCalibration _TemperatureScaling",
+    "sklearn.ensemble._hist_gradient_boosting.predictor": "TreePredictor",
+    "sklearn.gaussian_process._gpc": "_BinaryGaussianProcessClassifierLaplace",
+    "sklearn.gaussian_process.kernels": "CompoundKernel ConstantKernel DotProduct ExpSineSquared "
+    "Exponentiation Matern Product RBF RationalQuadratic Sum WhiteKernel",
+    "sklearn.metrics._dist_metrics": "ChebyshevDistance64 EuclideanDistance64 "
+    "MahalanobisDistance64 ManhattanDistance64 MinkowskiDistance64 SEuclideanDistance64",
+    "sklearn.metrics._scorer": "_PassthroughScorer",
+    "sklearn.model_selection._split": "KFold ShuffleSplit StratifiedKFold StratifiedShuffleSplit",
+    "sklearn.multiclass": "_ConstantPredictor",
+    "sklearn.neighbors._ball_tree": "BallTree",
+    "sklearn.neighbors._kd_tree": "KDTree",
+    "sklearn.neural_network._stochastic_optimizers": "AdamOptimizer SGDOptimizer",
+    "sklearn.tree._tree": "Tree",
+    "sklearn.utils._bunch": "Bunch",
+    "numpy": "dtype",
+}
+TRUSTED = [f"{module}.{name}" for module, names in PARTS.items() for name in names.split()]
+
+
+def load_estimator(path: Path, cure: str) -> Any:
+    import skops.io
+
+    try:
+        kinds = skops.io.get_untrusted_types(file=path)
+    except (OSError, ValueError, KeyError, zipfile.BadZipFile) as error:
+        raise HarError(f"{path} is missing or damaged ({error}). {cure}") from None
+    if foreign := [kind for kind in kinds if kind not in TRUSTED]:
+        raise HarError(
+            f"{path} holds a {foreign[0]}, which is not safe to open. If the model is your own, "
+            "have it keep only scikit-learn estimators that hold no function, and train it anew."
+        )
+    return skops.io.load(path, trusted=kinds)
