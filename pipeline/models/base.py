@@ -41,6 +41,7 @@ class Model(Config):
     """Subclasses add their settings as fields; these are the method's keys in params.yaml."""
 
     citation: ClassVar[str] = ""
+    has_network: ClassVar[bool] = False  # so it takes every training setting, and gains from a GPU
 
     def check(self, shape: Shape) -> None:
         """Raise a SettingError if these settings cannot work on such inputs."""
@@ -52,6 +53,8 @@ class Model(Config):
 
 class Network(Model):
     """Trained by the one loop in `pipeline.training`."""
+
+    has_network = True
 
     def build(self, shape: Shape) -> nn.Module:
         """A module from (batch, length, channels) to logits of (batch, classes)."""
@@ -75,11 +78,23 @@ class Network(Model):
         return windows, targets
 
 
-class DenseNetwork(Network):
+class Dense(Model):
     """Labels every sample: its module gives logits of (batch, length, classes), at any length."""
 
-    subsequence: Duration = 60
     test_subsequence: Duration = 100
+
+    def build(self, shape: Shape) -> nn.Module:
+        raise NotImplementedError
+
+    def test_step(self, length: int) -> int:
+        """From one subsequence to the next. Where they overlap, their outputs are averaged."""
+        return max(1, length // 2)
+
+
+class DenseNetwork(Network, Dense):
+    """A dense model that the loop trains, on subsequences."""
+
+    subsequence: Duration = 60
 
     def shares(self) -> Hashable:
         """The length at test time has no effect on training."""

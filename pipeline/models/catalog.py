@@ -15,6 +15,8 @@ MODELS = Registry(
         "deep_conv_lstm": "pipeline.models.deep_conv_lstm:DeepConvLstm",
         "tiny_har": "pipeline.models.tiny_har:TinyHar",
         "dilated": "pipeline.models.dilated:Dilated",
+        "scale_trees": "pipeline.models.scale_trees:ScaleTrees",
+        "blend": "pipeline.models.blend:Blend",
         "mlp": "pipeline.models.mlp:Mlp",
         "hcrf": "pipeline.models.hcrf:Hcrf",
         "gmm_hmm": "pipeline.models.gmm_hmm:GmmHmm",

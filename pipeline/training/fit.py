@@ -11,6 +11,7 @@ import torch
 from pipeline.datasets.base import Description
 from pipeline.errors import HarError
 from pipeline.models.base import Estimator, Network, Shape, Unlabelled
+from pipeline.models.dense import Committee, DenseEstimator
 from pipeline.models.devices import upload
 from pipeline.training.batches import DeviceWindows
 from pipeline.training.examples import Examples, training_examples, validation_examples
@@ -76,12 +77,26 @@ def fit(
             with hardware.autocast():
                 accuracy = score(predictor, examples.thinned(method))["accuracy"]
     else:
-        assert isinstance(method.model, Estimator)
-        hardware = Hardware(torch.device("cpu"), "float32")
-        core = _fit_estimator(method.model, frontend, examples, shape, seed)
+        hardware, findings = Hardware(torch.device("cpu"), "float32"), Point()
+        core: torch.nn.Module | FittedEstimator
+        if isinstance(method.model, Committee):
+            fits = {
+                name: fit(replace(method, model=member), description, train, validation, seed)
+                for name, member in method.model.members().items()
+            }
+            hardware = next((f.hardware for f in fits.values() if f.predictor.weights), hardware)
+            frontend.to(hardware.device)
+            core, findings = _join(method.model, fits, frontend, held_out)
+        elif isinstance(method.model, DenseEstimator):
+            core = method.model.grow(shape, examples.windows, frontend, description, seed).eval()
+        else:
+            assert isinstance(method.model, Estimator)
+            core = _fit_estimator(method.model, frontend, examples, shape, seed)
         predictor = Predictor(method, description, frontend, core)
-        curve = [validation_point(predictor, held_out) | {"step": 1}]
+        curve = [validation_point(predictor, held_out) | findings | {"step": 1}]
         observer.on_check(curve[0], dict)
+        if method.dense:  # whose windows are too short to show it any context
+            examples = validation_examples(method, train)
         accuracy = score(predictor, examples.thinned(method))["accuracy"]
     seconds = time.perf_counter() - started
     return Fit(predictor, curve, accuracy, hardware, seconds, pretraining or [])
@@ -96,6 +111,18 @@ def _unlabelled(
         return frontend(windows().gather(upload(np.array(index), hardware.device)))
 
     return Unlabelled(len(train), gather, seed, hardware.reduced, {} if shared is None else shared)
+
+
+def _join(
+    model: Committee, fits: dict[str, Fit], frontend: Frontend, held_out: Examples
+) -> tuple[torch.nn.Module, Point]:
+    device, members = frontend.scale.device, {}
+    for name, fitted in fits.items():
+        assert isinstance(fitted.predictor.core, torch.nn.Module)
+        members[name] = fitted.predictor.core.to(device)
+    inputs = (frontend(torch.from_numpy(batch).to(device)) for batch in held_out.windows.batches())
+    module, findings = model.join(members, inputs, held_out.targets(slice(None)))
+    return module.to(device).eval(), findings
 
 
 def _fit_estimator(

@@ -11,7 +11,7 @@ from pipeline.datasets.base import Description
 from pipeline.decoders.base import Context
 from pipeline.errors import HarError
 from pipeline.files import read_versioned_json
-from pipeline.models.base import Estimator, Network
+from pipeline.models.base import Dense, Estimator, Network
 from pipeline.training.estimators import load_estimator
 from pipeline.training.frontend import Frontend
 from pipeline.training.parsing import parse_method
@@ -45,7 +45,7 @@ def load_predictor(folder: Path) -> tuple[Predictor, Context]:
         return module.eval()
 
     shape = method.shape(description)
-    if isinstance(method.model, Network):
+    if isinstance(method.model, Network | Dense):
         core = restored(method.model.build(shape), "network.")
     else:
         assert isinstance(method.model, Estimator)

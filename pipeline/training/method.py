@@ -7,7 +7,7 @@ import torch
 
 from pipeline.config import SettingError
 from pipeline.datasets.base import Description
-from pipeline.models.base import DenseNetwork, Model, Network, Shape
+from pipeline.models.base import Dense, Model, Shape
 from pipeline.models.features import FEATURES
 from pipeline.training.settings import Training
 from pipeline.windows.windowing import Windowing
@@ -26,7 +26,7 @@ class Method:
 
     @property
     def dense(self) -> bool:
-        return isinstance(self.model, DenseNetwork)
+        return isinstance(self.model, Dense)
 
     def shape(self, description: Description) -> Shape:
         features = FEATURES[self.features](self.window.length)
@@ -40,7 +40,7 @@ class Method:
 
     def settings(self) -> dict[str, Any]:
         """Every setting that has an effect, in the form that params.yaml takes."""
-        used = None if isinstance(self.model, Network) else ESTIMATOR_TRAINING
+        used = None if self.model.has_network else ESTIMATOR_TRAINING
         return {
             "model": self.model_name,
             **self.model.model_dump(mode="json"),

@@ -11,7 +11,7 @@ from torch import Tensor, nn
 from pipeline.config import in_samples
 from pipeline.datasets.base import Description
 from pipeline.decoders.base import Evidence
-from pipeline.models.base import DenseNetwork, Estimator
+from pipeline.models.base import Dense, Estimator
 from pipeline.training.frontend import Frontend
 from pipeline.training.method import Method
 from pipeline.windows.data import Spans, Windows
@@ -48,15 +48,15 @@ class Predictor:
     def weights(self) -> int | None:
         if isinstance(self.core, FittedEstimator):
             return None
-        return sum(parameter.numel() for parameter in self.core.parameters())
+        return sum(parameter.numel() for parameter in self.core.parameters()) or None
 
     @property
     def windowing(self) -> Windowing:
-        """How a recording is cut for the model. Dense subsequences overlap by half."""
-        if not isinstance(self.method.model, DenseNetwork):
+        """How a recording is cut for the model."""
+        if not isinstance(self.method.model, Dense):
             return self.method.window
         length = in_samples(self.method.model.test_subsequence, self.description.rate_hz)
-        return Windowing(length, max(1, length // 2))
+        return Windowing(length, self.method.model.test_step(length))
 
     def _batch_size(self, windows: Windows) -> int:
         values = CPU_VALUES if self.frontend.scale.is_cpu else GPU_VALUES

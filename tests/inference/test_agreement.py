@@ -82,7 +82,7 @@ def test_predict_pyfunc_and_the_stream(case, tmp_path):
     assert_agree(np.isclose(confidence, prediction.confidence, atol=1e-3), np.ones(len(codes)))
 
 
-@pytest.mark.parametrize("name", NETWORKS)
+@pytest.mark.parametrize("name", sorted({*NETWORKS, "blend"} - {"dilated"}))  # which blend holds
 def test_onnx_runtime(case, tmp_path):
     folder, frame, expected = case
     api.export(api.load_model(folder), tmp_path / "model.onnx")
@@ -99,7 +99,7 @@ def test_onnx_runtime(case, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["yang_cnn", "fcn", "forest"])
+@pytest.mark.parametrize("name", ["yang_cnn", "blend", "forest"])
 def test_mlflow_models_serve(case, tmp_path):
     folder, frame, expected = case
     port = free_port()

@@ -5,6 +5,8 @@ from tests.support.generated import NEIGHBOUR, TINY_CNN
 TRAINING = {"training": {"max_steps": 80, "checks": 2, "batch_size": 16, "learning_rate": 0.01}}
 STACK = {"features": "spectrum", "layers": 2, "width": 24, "pretraining_steps": 20}
 STATISTICS = {"features": "statistics"}
+DILATED = {"blocks": 2, "maps": 12, "subsequence": 30}
+TREES = {"trees": 8, "frames": 600, "max_leaves": 32}
 OPTIONS = {
     "ha_cnn": TINY_CNN,
     "yang_cnn": {"maps": [6, 6, 6], "unified": 16},
@@ -15,7 +17,9 @@ OPTIONS = {
     "block_cnn": {"blocks": 2, "maps": 6, "hidden": 16, "dropout": 0.1},
     "deep_conv_lstm": {"convolutions": 2, "maps": 6, "hidden": 12, "dropout": 0.1},
     "tiny_har": {"maps": 6},
-    "dilated": {"blocks": 2, "maps": 12, "subsequence": 30, "test_subsequence": 40},
+    "dilated": DILATED | {"test_subsequence": 40},
+    "scale_trees": TREES | {"test_subsequence": 43, "scaling": "none"},
+    "blend": {"trees": TREES, "network": DILATED, "test_subsequence": 40},
     "mlp": {"width": 16},
     "hcrf": {},
     "gmm_hmm": {"states": 2, "mixtures": 2, "iterations": 2},
