@@ -14,8 +14,11 @@ def command(
     from pipeline.tracking.ui import comparison_links, open_when_ready, require_free, serve
 
     params = load_params()
-    connection = Connection(params.layout.root)
-    remote = connection.server.startswith("http")
+    connection = Connection(params.layout.home, params.mlflow_experiment)
+    remote = connection.hosted
+    if remote and not connection.server.startswith("http"):  # such as Databricks
+        names = ", ".join(map(connection.experiment_name, params.datasets))
+        return print(f"Open your {connection.shown} workspace, and look under Experiments: {names}")
     if not remote:
         require_free(port)
     address = connection.shown.rstrip("/") if remote else f"http://127.0.0.1:{port}"
@@ -27,3 +30,4 @@ def command(
         open_when_ready(next(iter(links.values())), None if remote else port)
     if not remote:
         serve(connection, port)
+    return None

@@ -63,6 +63,11 @@ class Connection:
         return self.server or f"sqlite:///{self.database.as_posix()}"
 
     @property
+    def sqlite_file(self) -> Path | None:
+        scheme, _, path = self.uri.partition(":///")
+        return Path(path).resolve() if scheme.startswith("sqlite") else None
+
+    @property
     def shown(self) -> str:
         """The address, without any password."""
         return re.sub(r"//[^/]*@", "//", self.server) or "mlflow.db"
@@ -113,9 +118,7 @@ class Connection:
         """Where a database's new experiments keep files: a place that all its users can reach."""
         if self.server and (named := os.environ.get(ARTIFACT_ROOT, "").strip()):
             return named.rstrip("/") if "://" in named else Path(named).resolve().as_uri()
-        if self.uri.startswith("sqlite"):
-            return Path(self.uri.partition(":///")[2]).resolve().with_name("mlartifacts").as_uri()
-        return None
+        return self.sqlite_file.with_name("mlartifacts").as_uri() if self.sqlite_file else None
 
     def _artifact_location(self, name: str) -> str | None:
         if self.hosted:

@@ -2,36 +2,45 @@
 
 import json
 import os
-import signal
 import socket
 import subprocess
 import sys
 import threading
 import time
 import webbrowser
+from contextlib import suppress
 
 from pipeline.errors import HarError
-from pipeline.tracking.connection import PRIVATE, Connection
+from pipeline.tracking.connection import PRIVATE, Connection, import_mlflow
+from pipeline.tracking.failures import reason
 
 COLUMNS = [
     *("tags.`study`", "tags.`budget`", "params.`protocol`", "metrics.`macro_f`"),
     *("metrics.`accuracy`", "metrics.`weights`", "metrics.`fit_seconds`"),
 ]
+VIEW_TAG = "mlflow.sharedViewState.methods"
+VIEW = {
+    "searchFilter": "tags.kind = 'method'",
+    "orderByKey": "metrics.`macro_f`",
+    "orderByAsc": False,
+    "selectedColumns": COLUMNS,
+}
 
 
 def comparison_links(connection: Connection, address: str, datasets: list[str]) -> dict[str, str]:
     """For each dataset with runs, a saved view of its methods, best first."""
-    client, links = connection.client(), {}
-    view = {
-        "searchFilter": "tags.kind = 'method'",
-        "orderByKey": "metrics.`macro_f`",
-        "orderByAsc": False,
-        "selectedColumns": COLUMNS,
-    }
-    for experiment in filter(None, map(client.get_experiment_by_name, datasets)):
-        number = experiment.experiment_id
-        client.set_experiment_tag(number, "mlflow.sharedViewState.methods", json.dumps(view))
-        query = "viewStateShareKey=methods&workflowType=machine_learning"
+    try:
+        client, links = connection.open(), {}
+        found = [client.get_experiment_by_name(connection.experiment_name(d)) for d in datasets]
+    except Exception as error:  # stores, drivers and proxies each raise their own kinds
+        why = reason(error, connection)
+        raise HarError(f"Could not open MLflow at {connection.shown}: {why}") from None
+    for experiment in (e for e in found if e is not None and e.lifecycle_stage == "active"):
+        number, query = experiment.experiment_id, "workflowType=machine_learning"
+        with suppress(import_mlflow().MlflowException):  # a reader may not save a view
+            if experiment.tags.get(VIEW_TAG) != json.dumps(VIEW):
+                client.set_experiment_tag(number, VIEW_TAG, json.dumps(VIEW))
+            query = f"viewStateShareKey=methods&{query}"
         links[experiment.name] = f"{address}/#/experiments/{number}/runs?{query}"
     return links
 
@@ -60,23 +69,30 @@ def open_when_ready(link: str, port: int | None) -> None:
 
 
 def serve(connection: Connection, port: int) -> None:
+    """The server stays in this terminal's group, so Ctrl-C or a closed window reaches it too."""
     hosts = f"127.0.0.1:{port},localhost:{port}"
-    command = [sys.executable, "-m", "mlflow", "server", "--backend-store-uri", connection.uri]
+    command = [sys.executable, "-m", "mlflow", "server"]
     command += ["--host", "127.0.0.1", "--port", str(port), "--allowed-hosts", hosts]
     command += ["--workers", "1", "--no-serve-artifacts"]
-    command += ["--default-artifact-root", (connection.root.resolve() / "mlartifacts").as_uri()]
+    artifacts = connection.artifact_root() or connection.database.with_name("mlartifacts").as_uri()
+    command += ["--default-artifact-root", artifacts]
+    database = connection.sqlite_file
     variables = os.environ | PRIVATE | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
-    log = connection.root / ".har" / "ui.log"
+    # Not an argument, where every user of this machine could read its password.
+    uri = f"sqlite:///{database.as_posix()}" if database else connection.uri
+    variables |= dict.fromkeys(("MLFLOW_BACKEND_STORE_URI", "MLFLOW_TRACKING_URI"), uri)
+    log = connection.root.resolve() / ".har" / "ui.log"
     log.parent.mkdir(exist_ok=True)
+    # Python imports from the folder that it starts in, where a user's mlflow.py must not be.
     with (
         log.open("w") as file,
         subprocess.Popen(
-            command, env=variables, stdout=file, stderr=file, start_new_session=True
+            command, cwd=log.parent, env=variables, stdout=file, stderr=file
         ) as server,
     ):
-        signal.signal(signal.SIGHUP, signal.default_int_handler)
         try:
             if server.wait():
                 raise HarError(f"The MLflow server stopped. {log} says why.")
         except KeyboardInterrupt:
-            os.killpg(server.pid, signal.SIGTERM)  # the group holds only the server and its workers
+            server.terminate()  # it passes this on to its worker
+            server.wait()

@@ -7,11 +7,14 @@ import socket
 import subprocess
 import sys
 import tempfile
+import threading
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import psutil
+import requests
 
 from pipeline.experiments.distributed.embedded import private_home
 from pipeline.tracking.connection import PRIVATE
@@ -69,6 +72,37 @@ class MlflowServer:
 
     def stop(self):
         self._stack.close()
+
+
+@contextmanager
+def proxy(target, intercept):
+    """Passes requests on, unless `intercept(method, path)` gives a status and a body to answer."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def answer(self):
+            body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            if (reply := intercept(self.command, self.path)) is None:
+                headers = {"Content-Type": self.headers.get("Content-Type", "")}
+                passed = requests.request(
+                    self.command, target + self.path, data=body, headers=headers
+                )
+                reply = passed.status_code, passed.content
+            self.send_response(reply[0])
+            self.send_header("Content-Length", str(len(reply[1])))
+            self.end_headers()
+            self.wfile.write(reply[1])
+
+        do_GET = do_POST = do_PUT = do_PATCH = do_DELETE = answer
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}"
+        finally:
+            server.shutdown()
 
 
 @contextmanager

@@ -1,3 +1,6 @@
+import errno
+import os
+import shutil
 from pathlib import Path
 from urllib.parse import unquote, urlparse
 
@@ -7,31 +10,23 @@ import pytest
 from pipeline.experiments.store import CellStore
 from pipeline.tracking.connection import Connection, import_mlflow
 from pipeline.tracking.runs import Runs
-from pipeline.tracking.tracker import Tracker
 from tests.support import generated
-from tests.support.running import run
+from tests.support.tracking import DATA, record, runs_of
 
 pytestmark = pytest.mark.slow
-DATA = generated.windowed()
-
-
-def record(root, result, store):
-    with Tracker(Connection(root), store, patience=0) as tracker:
-        tracker.study(result)
-        tracker.finish()
 
 
 def all_runs(root):
-    client = Connection(root).client()
-    return client.search_runs([client.get_experiment_by_name("generated").experiment_id])
+    return runs_of(Connection(root))
 
 
 @pytest.fixture(scope="module")
-def recorded(tmp_path_factory):
+def recorded(tmp_path_factory, empty_database, result, store):
     root = tmp_path_factory.mktemp("données du labo")
-    study = generated.study({"cnn": generated.TINY_CNN, "knn": generated.NEIGHBOUR})
-    result, store = run(study, DATA, root / "cells"), CellStore(root / "cells")
-    record(root, result, store)
+    shutil.copy(empty_database, root)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("DVC_EXP_NAME", "wider-net")
+        record(Connection(root), result, store)
     return root, result, store
 
 
@@ -67,6 +62,30 @@ def test_a_cell_holds_settings_curves_tables_and_a_model_that_labels(recorded):
     assert (model.predict(frame.iloc[:, ::-1])["label"] == truth).mean() > 0.85
 
 
+def test_every_run_names_its_dataset_commit_and_dvc_experiment(recorded):
+    for run in all_runs(recorded[0]):
+        (used,) = run.inputs.dataset_inputs
+        assert (used.dataset.name, used.dataset.digest) == ("generated", DATA.manifest.fingerprint)
+        assert run.data.tags["mlflow.source.git.commit"] == "abc123"
+        assert run.data.tags["dvc.experiment"] == "wider-net"
+        assert run.data.tags["mlflow.source.name"] == f"{recorded[0].name} (wider-net)"
+
+
+@pytest.mark.parametrize("links", [True, False])
+def test_only_kept_models_are_logged_and_as_links(new_project, result, store, monkeypatch, links):
+    def another_disk(*_):
+        raise OSError(errno.EXDEV, "Invalid cross-device link")
+
+    if not links:
+        monkeypatch.setattr(os, "link", another_disk)
+    root, kept = new_project(), store.model(result.cells[0].key)
+    monkeypatch.setattr(CellStore, "model", lambda _, key: kept if key in str(kept) else root)
+    record(Connection(root), result, store)
+    (logged,) = (root / "mlartifacts").rglob("weights.npz")
+    assert logged.read_bytes() == (kept / "weights.npz").read_bytes()
+    assert logged.samefile(kept / "weights.npz") == links
+
+
 @pytest.mark.parametrize("interrupted_at", [None, "attach", "end"])
 def test_recording_again_adds_nothing(recorded, monkeypatch, interrupted_at):
     root, result, store = recorded
@@ -75,8 +94,8 @@ def test_recording_again_adds_nothing(recorded, monkeypatch, interrupted_at):
         with monkeypatch.context() as patch:
             patch.setattr(Runs, interrupted_at, lambda *_, **__: 1 / 0)
             with pytest.raises(Exception, match="har track"):
-                record(root, result, store)
-    record(root, result, store)
+                record(Connection(root), result, store)
+    record(Connection(root), result, store)
     family = [run for run in all_runs(root) if run.data.tags["har.family"] == result.key]
     assert [run.info.status for run in family] == ["FINISHED"] * 7
     models = Connection(root).client().search_logged_models([family[0].info.experiment_id])

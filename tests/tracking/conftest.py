@@ -1,0 +1,54 @@
+import shutil
+
+import pytest
+
+from pipeline.experiments.store import CellStore
+from pipeline.tracking import family, tracker
+from pipeline.tracking.connection import Connection
+from tests.support import generated
+from tests.support.running import run
+from tests.support.tracking import DATA
+
+
+@pytest.fixture(scope="session")
+def empty_database(tmp_path_factory):
+    connection = Connection(tmp_path_factory.mktemp("empty"))
+    connection.open()
+    return connection.database
+
+
+@pytest.fixture
+def new_project(tmp_path, empty_database):
+    """A function that makes a folder, and spares it the seconds that a schema takes."""
+
+    def make(name="project"):
+        (tmp_path / name).mkdir()
+        shutil.copy(empty_database, tmp_path / name)
+        return tmp_path / name
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def cells(tmp_path_factory):
+    return tmp_path_factory.mktemp("stored") / "cells"
+
+
+@pytest.fixture(scope="session")
+def result(cells):
+    """A study of two methods and two folds."""
+    return run(
+        generated.study({"cnn": generated.TINY_CNN, "knn": generated.NEIGHBOUR}), DATA, cells
+    )
+
+
+@pytest.fixture(scope="session")
+def store(cells, result):
+    return CellStore(cells)
+
+
+@pytest.fixture(autouse=True)
+def short_pauses(monkeypatch):
+    monkeypatch.setattr(tracker, "PAUSE_SECONDS", 0.5)
+    monkeypatch.setattr(family, "TRUST_SECONDS", 0)
+    monkeypatch.setattr(family, "HANDOVER_SECONDS", 0.3)

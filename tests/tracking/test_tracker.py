@@ -1,0 +1,93 @@
+"""One run's studies and sweeps, in a project's own database."""
+
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from pipeline.experiments.sweeps.results import SweepResult, Trial
+from pipeline.tracking.connection import Connection, import_mlflow
+from pipeline.tracking.tracker import Tracker
+from pipeline.tracking.writer import Writer
+from tests.support.tracking import WHOLE, census, record, runs_of
+
+pytestmark = pytest.mark.slow
+
+
+def sweep_of(result, trials):
+    states = ("finished", "pruned", "failed")
+    curve = [{"step": 1, "validation_macro_f": 0.5}]
+    ended = [
+        Trial(number=n, params={"width": n}, state=states[n % 3], curve=curve, started=1e9 + n)
+        for n in range(trials)
+    ]
+    return SweepResult(sweep="search", key="search", trials=ended, best=0, test=result)
+
+
+def test_a_failed_study_ends_alone(new_project, result):
+    connection, other = Connection(new_project()), result.model_copy(update={"key": "other"})
+    with Tracker(connection, None, patience=0) as tracker, ThreadPoolExecutor(4) as threads:
+        list(threads.map(lambda cell: tracker.cell(result, cell), result.cells))
+        tracker.cell(other, other.cells[0])
+        tracker.failed(other)
+        tracker.study(result)
+        tracker.finish()
+        failed = {("study", "FAILED"): 1, ("method", "FAILED"): 1, ("cell", "FINISHED"): 5}
+        assert census(connection) == WHOLE | failed
+    assert not list(connection.root.glob(".har/writers/*"))
+
+
+def test_a_finished_study_costs_one_query(new_project, result, monkeypatch):
+    connection = Connection(new_project())
+    studies = [result.model_copy(update={"key": key, "cells": result.cells[:1]}) for key in "abc"]
+    for study in studies:
+        record(connection, study, None)
+    calls, client = [], import_mlflow().MlflowClient(connection.uri)
+
+    class Counting:
+        def __getattr__(self, name):
+            calls.append(name)
+            return getattr(client, name)
+
+    monkeypatch.setattr(Connection, "open", lambda _: Counting())
+    with Tracker(connection, None, patience=0) as tracker:
+        for study in studies:
+            tracker.cell(study, study.cells[0])
+            tracker.study(study)
+        tracker.finish()
+    assert calls == ["get_experiment_by_name", *["search_runs"] * (1 + len(studies))]
+
+
+def test_an_extended_sweep_keeps_its_run(new_project, result):
+    connection = Connection(new_project())
+    for trials in (2, 3, 3):
+        sweep = sweep_of(result, trials)
+        with Tracker(connection, None, patience=0) as tracker:
+            tracker.trial(sweep, sweep.trials[-1])
+            tracker.sweep(sweep)
+            tracker.finish()
+    assert census(connection) == {
+        **{("trial", status): 1 for status in ("FINISHED", "KILLED", "FAILED")},
+        **{("sweep", "FINISHED"): 1, ("method", "FINISHED"): 2, ("cell", "FINISHED"): 4},
+    }
+    (root,) = (run for run in runs_of(connection) if run.data.tags["kind"] == "sweep")
+    history = connection.open().get_metric_history(root.info.run_id, "best_trial")
+    assert [point.step for point in history] == [2, 3]
+
+
+def test_only_a_dead_writers_runs_are_ended_by_the_next(new_project, result, tmp_path, monkeypatch):
+    connection = Connection(tmp_path, server=f"sqlite:///{new_project()}/mlflow.db")
+
+    def study_status_after_a_newcomer(root):
+        Writer(Connection(root, server=connection.server)).experiment("generated")
+        (status,) = (status for kind, status in census(connection) if kind == "study")
+        return status
+
+    with Tracker(connection, None, patience=0) as tracker:
+        tracker.cell(result, result.cells[0])
+        tracker.finish()
+        assert study_status_after_a_newcomer(tmp_path) == "RUNNING"
+        assert study_status_after_a_newcomer(tmp_path / "colleague") == "RUNNING"
+        # A killed process leaves its files, and none of its locks.
+        shutil.copytree(tmp_path / ".har", tmp_path / "killed/.har")
+        assert study_status_after_a_newcomer(tmp_path / "killed") == "KILLED"
