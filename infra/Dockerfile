@@ -6,14 +6,23 @@ FROM python:3.11-slim-bookworm
 # hadolint ignore=DL3008
 RUN apt-get update \
     && apt-get install --yes --no-install-recommends git make wget \
-    && rm -rf /var/lib/apt/lists/*
+    && rm -rf /var/lib/apt/lists/* \
+    && git config --system safe.directory /project
+
+# torch's build, chosen with --build-arg TORCH_BACKEND=...
+#   cu126  NVIDIA driver 525 or later; GPUs from Maxwell to Hopper (V100, A100, H100)
+#   cu130  driver 580 or later; Turing to Blackwell. This is what a plain `pip install` takes
+#   cpu    no GPU, and several GB smaller
+ARG TORCH_BACKEND=cu126
 
 WORKDIR /opt/har
-COPY pyproject.toml constraints.txt README.md LICENSE params.yaml ./
+COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY pipeline pipeline
 COPY stages stages
 # hadolint ignore=DL3013
-RUN pip install --no-cache-dir --constraint constraints.txt '.[s3,server]' 'ray[default]' \
+RUN pip install --no-cache-dir 'uv>=0.9' \
+    && uv pip install --system --no-cache --compile-bytecode --torch-backend "$TORCH_BACKEND" \
+        --constraint constraints.txt '.[s3,server]' 'ray[default]' \
     && useradd --create-home --uid 1000 har \
     && echo '{}' > /home/har/ray_bootstrap_config.yaml
 

@@ -74,6 +74,7 @@ services:
       <<: *ray
       RAY_ADDRESS: head:6379
       MLFLOW_TRACKING_URI: http://mlflow:5000
+      HAR_STORE: s3://har/store
     volumes: ["${HAR_PROJECT:-..}:/project"]
     working_dir: /project
     shm_size: 2g

@@ -1,12 +1,14 @@
 # `dvc repro` on KubeRay 1.6 or later, with GPU workers that scale up from none.
 # Before `kubectl apply -f infra/rayjob.yaml`, see docs/clusters.md for the image, the volume
-# claim `har-project`, the secret `har-secrets`, and the `compute` settings.
+# claim `har-project`, the `compute` settings, and the secret `har-secrets`, which holds
+# MLFLOW_TRACKING_URI, HAR_STORE and any S3 keys.
 apiVersion: ray.io/v1
 kind: RayJob
 metadata:
   name: har
 spec:
-  entrypoint: cd /project && har sync && dvc repro
+  # One plain command: KubeRay pastes it into a shell, which would split it at && or ;.
+  entrypoint: dvc --cd /project repro
   shutdownAfterJobFinishes: true
   rayClusterSpec:
     rayVersion: 2.61.0

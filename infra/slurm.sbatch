@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # From a project's folder, with its environment active:  sbatch infra/slurm.sbatch
+# The job inherits HAR_STORE and MLFLOW_TRACKING_URI from the shell that submits it.
 #SBATCH --job-name=har
 #SBATCH --nodes=3
 #SBATCH --ntasks-per-node=1
@@ -14,8 +15,13 @@ RAY_AUTH_TOKEN=$(od -An -N32 -tx1 /dev/urandom | tr -d ' \n')
 export RAY_AUTH_TOKEN RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0
 
 # With this file in its home, a Ray head does not ask cloud metadata addresses where it runs.
-ray_home="$PWD/.har/ray-home"
+# Links lead on to the real home, where workers find S3 keys and the user's own packages.
+ray_home="$PWD/.har/ray-home/$SLURM_JOB_ID"
 mkdir -p "$ray_home"
+trap 'rm -rf "$ray_home"' EXIT
+for name in .aws .config .local; do
+    if [ -e "$HOME/$name" ]; then ln -sfn "$HOME/$name" "$ray_home/$name"; fi
+done
 echo '{}' > "$ray_home/ray_bootstrap_config.yaml"
 
 start_ray() {
@@ -36,5 +42,4 @@ for node in "${nodes[@]:1}"; do
 done
 
 # Slurm ends Ray with the job. If time runs out, submit again: finished cells and trials are kept.
-har sync
 RAY_ADDRESS=$address dvc repro
