@@ -8,7 +8,7 @@ from stages.common import ModelName, ReadingSettings, notice, parse_settings, sp
 
 def command(
     model: ModelName,
-    file: Annotated[Path, typer.Argument(help="A recording: CSV, TSV or Parquet.")],
+    file: Annotated[Path, typer.Argument(help="A file, or a folder or zip of recordings.")],
     out: Annotated[Path, typer.Option(help="The folder to write in.")] = Path("predictions"),
     timeline: Annotated[bool, typer.Option("--timeline", help="Draw a picture too.")] = False,
     channel: Annotated[
@@ -19,19 +19,20 @@ def command(
     """Write a label and a confidence for each sample, and a table of activity segments."""
     from pipeline.config import parse
     from pipeline.datasets.own.options import ReadingOptions
-    from pipeline.inference.files import predict_file
+    from pipeline.inference.files import predict_each
     from pipeline.inference.outputs import write_labels, write_segments, write_timeline
     from pipeline.project.models import load_model
 
     options, labeller = parse(ReadingOptions, parse_settings(settings)), load_model(model)
-    prediction = predict_file(labeller, file, options, split_pairs(channel, "--channel"))
-    for text in prediction.notices:
-        notice(f"{file.name}: {text}")
-    stem = Path(file.name.removesuffix(".gz")).stem
-    paths = [out / f"{stem}.{ending}" for ending in ("labels.csv", "segments.csv", "timeline.png")]
-    write_labels(paths[0], prediction)
-    write_segments(paths[1], prediction)
-    if timeline:
-        write_timeline(paths[2], prediction, labeller.description)
-    print(f"{len(prediction.codes):,} samples in {len(prediction.segments):,} segments:")
-    print("\n".join(f"  {path}" for path in paths[: 2 + timeline]))
+    for stem, prediction in predict_each(
+        labeller, file, options, split_pairs(channel, "--channel")
+    ):
+        for text in prediction.notices:
+            notice(f"{file.name}: {text}")
+        paths = [out / f"{stem}.{end}" for end in ("labels.csv", "segments.csv", "timeline.png")]
+        write_labels(paths[0], prediction)
+        write_segments(paths[1], prediction)
+        if timeline:
+            write_timeline(paths[2], prediction, labeller.description)
+        print(f"{len(prediction.codes):,} samples in {len(prediction.segments):,} segments:")
+        print("\n".join(f"  {path}" for path in paths[: 2 + timeline]))

@@ -12,13 +12,21 @@ def command(
     predicted: Annotated[Path, typer.Argument(help="The same, row for row.")],
     null: Annotated[str | None, typer.Option(metavar="NAME", help="The Null class.")] = None,
     as_json: AsJson = False,
+    column: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The labels' column, if not `label`.")
+    ] = None,
+    truth_column: Annotated[str | None, typer.Option(metavar="NAME", help="In TRUTH only.")] = None,
+    predicted_column: Annotated[
+        str | None, typer.Option(metavar="NAME", help="In PREDICTED only.")
+    ] = None,
 ) -> None:
     """Print every metric, misalignment included, for anyone's predictions."""
     from pipeline.datasets.base import Findings
     from pipeline.inference.scoring import score_files
 
     findings = Findings()
-    metrics = score_files(truth, predicted, null, findings)
+    columns = truth_column or column, predicted_column or column
+    metrics = score_files(truth, predicted, null, findings, *columns)
     for finding in findings:
         notice(f"Note: {finding}")
     lines = (f"{name:<22}{value:.4f}" for name, value in metrics.items())

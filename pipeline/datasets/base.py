@@ -3,8 +3,8 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import ClassVar, Literal
 
@@ -77,6 +77,7 @@ class Recording:
     classes: tuple[str, ...]
     repetitions: dict[str, int] = field(default_factory=dict)  # name to first sample, in order
     split: Split | None = None  # the publisher's own split, if there is one
+    continues: bool = False  # this is more of the one before; see `Dataset.pieces`
 
 
 @dataclass(frozen=True)
@@ -109,6 +110,13 @@ class Finding(Record):
     what: str
     count: int = 0
     places: tuple[str, ...] = ()
+    warning: bool = False  # the reading may well be wrong
+
+    @property
+    def rank(self) -> int:
+        """Warnings, then what shaped the data, then guesses that a `key` overrules, then others."""
+        changed = re.search("left out|label|gaps|missing|joined|spread|channels? ", self.what + " ")
+        return 0 if self.warning else 1 if changed else 2 if "`" in self.what else 3
 
     @property
     def where(self) -> str:
@@ -116,7 +124,8 @@ class Finding(Record):
 
     def __str__(self) -> str:
         where = f" ({self.where})" if self.places else ""
-        return f"{self.what}: {self.count:,}{where}" if self.count else f"{self.what}{where}"
+        count = f": {self.count:,}" if self.count else ""
+        return f"{'Warning: ' * self.warning}{self.what}{count}{where}"
 
 
 class Census:
@@ -151,16 +160,30 @@ class Findings:
         self._by_kind: dict[str, Finding] = {}
         self.census = Census()  # a reader that cleans its data adds it here beforehand
 
-    def add(self, what: str, count: int = 0, places: tuple[str, ...] = ()) -> None:
+    def add(
+        self, what: str, count: int = 0, places: tuple[str, ...] = (), warning: bool = False
+    ) -> None:
         before = self._by_kind.get(what, Finding(what=what))
         self._by_kind[what] = Finding(
             what=what,
             count=before.count + count,
-            places=(before.places + places)[: self.PLACES_KEPT],
+            places=tuple(dict.fromkeys(before.places + places))[: self.PLACES_KEPT],
+            warning=warning,
         )
 
+    def warn(self, what: str, count: int = 0, places: tuple[str, ...] = ()) -> None:
+        self.add(what, count, places, warning=True)
+
+    def at(self, what: str, file: str, lines: Sequence[int] | np.ndarray) -> None:
+        if len(lines):
+            self.add(what, len(lines), tuple(f"{file}:{n}" for n in lines[: self.PLACES_KEPT]))
+
+    def extend(self, others: Iterable[Finding]) -> None:
+        for other in others:
+            self.add(other.what, other.count, other.places, other.warning)
+
     def __iter__(self) -> Iterator[Finding]:
-        return iter(self._by_kind.values())
+        return iter(sorted(self._by_kind.values(), key=lambda finding: finding.rank))
 
 
 class Dataset(Config):
@@ -178,10 +201,31 @@ class Dataset(Config):
     def read(self, folder: Path, findings: Findings) -> Iterator[Recording]:
         raise NotImplementedError
 
+    def pieces(self, folder: Path, findings: Findings) -> Iterator[Recording]:
+        """As `read`, but a long recording may come in pieces, so that none need fit in memory."""
+        return self.read(folder, findings)
+
     def present(self, folder: Path) -> list[Path]:
         """The source's files that `folder` holds; a local copy may be partial."""
         paths = (folder / file.name for file in (self.source.files if self.source else ()))
         return [path for path in paths if path.is_file()]
+
+
+def whole_recordings(pieces: Iterable[Recording]) -> Iterator[Recording]:
+    def joined(parts: list[Recording]) -> Recording:
+        if len(parts) == 1:
+            return parts[0]
+        signal, labels = [part.signal for part in parts], [part.labels for part in parts]
+        return replace(parts[0], signal=np.concatenate(signal), labels=np.concatenate(labels))
+
+    parts: list[Recording] = []
+    for piece in pieces:
+        if parts and not piece.continues:
+            yield joined(parts)
+            parts = []
+        parts.append(piece)
+    if parts:
+        yield joined(parts)
 
 
 def axes(

@@ -1,7 +1,6 @@
 """From a dataset's raw files to stored recordings."""
 
-from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -10,6 +9,8 @@ from pipeline.datasets.profile import Profile, Profiler, write_profile
 from pipeline.datasets.store import write_manifest, write_recordings
 from pipeline.errors import HarError
 from pipeline.files import atomic_folder
+
+Observer = Callable[[Recording, float], None]  # of each piece, with its rate
 
 
 def _one_ahead(recordings: Iterator[Recording]) -> Iterator[Recording]:
@@ -21,11 +22,18 @@ def _one_ahead(recordings: Iterator[Recording]) -> Iterator[Recording]:
             yield recording
 
 
-def survey(dataset: Dataset, raw: Path, caveats: tuple[str, ...] = ()) -> Profile:
+def survey(
+    dataset: Dataset,
+    raw: Path,
+    caveats: tuple[str, ...] = (),
+    observe: Observer | None = None,
+) -> Profile:
     """Read everything as `ingest` would, and store nothing."""
-    findings = Findings()
-    profiler = Profiler(dataset.describe(raw), findings)
-    deque(profiler.watch(dataset.read(raw, findings)), maxlen=0)
+    findings, description = Findings(), dataset.describe(raw)
+    profiler = Profiler(description, findings)
+    for piece in profiler.watch(dataset.pieces(raw, findings)):
+        if observe:
+            observe(piece, description.rate_hz)
     return profiler.profile(caveats)
 
 
@@ -35,14 +43,15 @@ def ingest(
     findings, description = Findings(), dataset.describe(raw)
     profiler = Profiler(description, findings)
     with atomic_folder(target) as scratch:
-        recordings = _one_ahead(profiler.watch(dataset.read(raw, findings)))
+        recordings = _one_ahead(profiler.watch(dataset.pieces(raw, findings)))
         manifest = write_recordings(scratch, name, description, recordings)
         if not manifest.recordings:
             raise HarError(f"{name} holds no usable samples. See why with `har inspect {name}`.")
         if len(classes := manifest.description.classes) < 2:
             raise HarError(
                 f"{name} needs two classes, and has {', '.join(classes) or 'no labels'}. Under "
-                f"ingest.{name} in params.yaml, set `label` to a column or `labels` to a file."
+                f"ingest.{name} in params.yaml, set `label` to a column, `labels` to a file, or "
+                f"`pattern` to where file names give it. `har inspect {name}` may propose one."
             )
         write_manifest(scratch, manifest.model_copy(update={"caveats": caveats}))
         write_profile(scratch, profile := profiler.profile(caveats))

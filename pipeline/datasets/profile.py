@@ -22,6 +22,7 @@ FORMAT_VERSION = 1
 PROFILE = "profile.json"
 CLIPPED_SHARE = 0.005
 SPIKE_DEVIATIONS = 20
+SPIKE_OVER_MOVEMENT = 10
 SAMPLES_EXAMINED = 20_000
 
 
@@ -43,19 +44,26 @@ class Profile(Record):
     caveats: list[str] = []
 
 
+def _stands_alone(sizes: np.ndarray) -> bool:
+    """Movement, however sudden, lasts for some samples. A fault of the sensor or link does not."""
+    lasting = np.minimum(np.minimum(sizes[2:], sizes[1:-1]), sizes[:-2]).max()
+    return bool(sizes.max() > SPIKE_OVER_MOVEMENT * lasting)
+
+
 class Profiler:
     def __init__(self, description: Description, findings: Findings) -> None:
         self._description, self._findings = description, findings
         self._kept = Census()
         self._subjects: Counter[str] = Counter()
         self._recordings = 0
+        self._told: set[tuple[str, str]] = set()  # of the recording whose pieces are passing
 
     def watch(self, recordings: Iterable[Recording]) -> Iterator[Recording]:
         for recording in (r for r in recordings if len(r.signal)):
             if not self._findings.census.samples:  # the reader cleans nothing, so it took none
                 self._kept.add(recording.signal, recording.labels, recording.classes)
             self._subjects[recording.subject] += len(recording.signal)
-            self._recordings += 1
+            self._recordings += not recording.continues
             self._check_channels(recording)
             yield recording
 
@@ -65,22 +73,26 @@ class Profiler:
         low, high = recording.signal.min(0), recording.signal.max(0)
         sample = recording.signal[:: 1 + len(recording.signal) // SAMPLES_EXAMINED]
         mean, deviation = sample.mean(0), sample.std(0)
+        spiked = (low < high) & (np.maximum(high - mean, mean - low) > SPIKE_DEVIATIONS * deviation)
+        for index in np.flatnonzero(spiked):
+            spiked[index] = _stands_alone(np.abs(recording.signal[:, index] - mean[index]))
         extreme = (sample == low) | (sample == high)
         # A sensor at rest also sits on its extremes, but those are a few steps of its scale apart.
-        held = (extreme[1:] & (sample[1:] == sample[:-1])).mean(0) > CLIPPED_SHARE
+        repeats = (extreme[1:] & (sample[1:] == sample[:-1])).sum(0)
+        held = repeats > max(CLIPPED_SHARE * len(sample), 0.04 * min(len(sample), 500))
         for index in np.flatnonzero(held):
             held[index] = len(np.unique(sample[:, index])) > 20
         faults = {
             "dead channels": low == high,
             "clipped channels": held,
-            f"channels with spikes beyond {SPIKE_DEVIATIONS} standard deviations": (low < high)
-            & (np.maximum(high - mean, mean - low) > SPIKE_DEVIATIONS * deviation),
+            "channels with a lone spike, far beyond any movement": spiked,
         }
+        told = self._told = self._told if recording.continues else set()
         for what, found in faults.items():
             names = [self._description.channels[index].name for index in np.flatnonzero(found)]
-            if names:
-                places = tuple(f"{name} in {recording.name}" for name in names)
-                self._findings.add(what, len(names), places)
+            if places := tuple(f"{n} in {recording.name}" for n in names if (what, n) not in told):
+                self._findings.add(what, len(places), places)
+            told.update((what, name) for name in names)
 
     def profile(self, caveats: Iterable[str] = ()) -> Profile:
         census = self._findings.census if self._findings.census.samples else self._kept

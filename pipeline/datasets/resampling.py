@@ -8,6 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 Note = Callable[[str, np.ndarray], None]  # what happened, and to which rows
+GAPS = "gaps, where the recording was broken"
+RESTARTS = "restarts of the clock, where the recording was broken"
+UNEVEN = "unevenly timed stretches, interpolated onto an even grid"
 
 
 class Stretch(NamedTuple):
@@ -69,7 +72,7 @@ def _in_order(times: np.ndarray, max_gap: float, note: Note) -> list[np.ndarray]
     restarts = np.flatnonzero(steps < -max_gap) + 1
     if (steps < 0).mean() > 0.25:
         restarts = restarts[:0]
-    note("restarts of the clock, where the recording was broken", restarts)
+    note(RESTARTS, restarts)
     note("rows that were put in time order", np.setdiff1d(np.flatnonzero(steps < 0) + 1, restarts))
     edges = pairwise([0, *restarts, len(times)])
     return [start + np.argsort(times[start:stop], kind="stable") for start, stop in edges]
@@ -110,18 +113,22 @@ def _long_dropouts(signal: np.ndarray, times: np.ndarray, max_gap: float) -> np.
     return lost
 
 
-def stretches(
+def longest_step(rate_hz: float, max_gap: float) -> float:
+    return max(max_gap, 2.5 / rate_hz)
+
+
+def unbroken(
     times: np.ndarray, signal: np.ndarray, rate_hz: float, max_gap: float, note: Note
-) -> Iterator[Stretch]:
-    """Gap-free stretches at the file's own `rate_hz`. Times are in seconds."""
-    max_gap = max(max_gap, 2.5 / rate_hz)
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """The rising times, the values and the rows of each run that has no gap."""
+    max_gap = longest_step(rate_hz, max_gap)
     for ordered in _in_order(times, max_gap, note) if len(times) > 1 else [np.arange(len(times))]:
         rows, stamps = _distinct(times, signal, ordered, 1 / rate_hz, note)
         lost = _long_dropouts(signal[rows], stamps, max_gap)
         note("rows dropped in a long dropout of a channel", rows[lost])
         rows, stamps = rows[~lost], stamps[~lost]
         gaps = np.flatnonzero(np.diff(stamps) > max_gap) + 1
-        note("gaps, where the recording was broken", rows[gaps])
+        note(GAPS, rows[gaps])
         for start, stop in pairwise([0, *gaps, len(rows)] if len(rows) else []):
             own, values = rows[start:stop], signal[rows[start:stop]]
             incomplete = own[np.isnan(values).any(1)]
@@ -130,35 +137,56 @@ def stretches(
                 note("rows dropped in a long dropout of a channel", own)
             else:
                 note("rows with a missing value, which was interpolated", incomplete)
-                yield _on_grid(stamps[start:stop], values, own, rate_hz, note)
+                yield stamps[start:stop], values, own
 
 
-def _on_grid(
-    stamps: np.ndarray, values: np.ndarray, rows: np.ndarray, rate_hz: float, note: Note
-) -> Stretch:
-    positions = (stamps - stamps[0]) * rate_hz
-    # Stamps that are merely rounded are no reason to blur the signal.
-    if np.abs(positions - np.arange(len(positions))).max() <= 0.25:
-        return Stretch(values, rows, rows, stamps)
-    note("unevenly timed stretches, interpolated onto an even grid", rows[:1])
-    grid = np.arange(int(positions[-1] + 0.5) + 1)
-    even = np.empty((len(grid), values.shape[1]), np.float32)
+def stretches(
+    times: np.ndarray, signal: np.ndarray, rate_hz: float, max_gap: float, note: Note
+) -> Iterator[Stretch]:
+    """Gap-free stretches at the file's own `rate_hz`. Times are in seconds."""
+    for stamps, values, rows in unbroken(times, signal, rate_hz, max_gap, note):
+        positions = (stamps - stamps[0]) * rate_hz
+        if is_even(positions):
+            yield Stretch(values, rows, rows, stamps)
+        else:
+            note(UNEVEN, rows[:1])
+            even, nearest = sampled(positions, values, np.arange(int(positions[-1] + 0.5) + 1))
+            yield Stretch(even, rows[nearest], rows, stamps)
+
+
+def is_even(positions: np.ndarray) -> bool:
+    """Stamps that are merely rounded are no reason to blur the signal."""
+    return bool(np.abs(positions - np.arange(len(positions))).max() <= 0.25)
+
+
+def sampled(
+    positions: np.ndarray, values: np.ndarray, wanted: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The values interpolated at `wanted`, and the nearest row to each."""
+    found = np.empty((len(wanted), values.shape[1]), np.float32)
     for channel in range(values.shape[1]):
-        even[:, channel] = np.interp(grid, positions, values[:, channel])
-    nearest = np.searchsorted((positions[:-1] + positions[1:]) / 2, grid)
-    return Stretch(even, rows[nearest], rows, stamps)
+        found[:, channel] = np.interp(wanted, positions, values[:, channel])
+    return found, np.searchsorted((positions[:-1] + positions[1:]) / 2, wanted)
 
 
-def resampled(stretch: Stretch, from_hz: float, to_hz: float) -> Stretch:
-    """At another rate, low-pass filtered first so that nothing aliases."""
-    ratio = Fraction(to_hz / from_hz).limit_denominator(1000)
-    if ratio == 1 or len(stretch.signal) < 2:
-        return stretch
+def rate_ratio(from_hz: float, to_hz: float) -> Fraction:
+    return Fraction(to_hz / from_hz).limit_denominator(1000)
+
+
+def filtered(signal: np.ndarray, ratio: Fraction) -> tuple[np.ndarray, np.ndarray]:
+    """At `ratio` times the rate, low-pass filtered so that nothing aliases; and nearest rows."""
     from scipy.signal import resample_poly
 
     # The filter's gain ripples slightly, which would turn a large offset into a wave.
-    mean = stretch.signal.mean(0, dtype=np.float64).astype(np.float32)
-    signal = resample_poly(stretch.signal - mean, *ratio.as_integer_ratio(), axis=0, padtype="edge")
-    nearest = np.round(np.arange(len(signal)) / float(ratio)).astype(np.int64)
-    rows = stretch.rows[nearest.clip(max=len(stretch.rows) - 1)]
-    return stretch._replace(signal=(signal + mean).astype(np.float32, copy=False), rows=rows)
+    mean = signal.mean(0, dtype=np.float64).astype(np.float32)
+    result = resample_poly(signal - mean, *ratio.as_integer_ratio(), axis=0, padtype="edge")
+    nearest = np.round(np.arange(len(result)) / float(ratio)).astype(np.int64)
+    return (result + mean).astype(np.float32, copy=False), nearest.clip(max=len(signal) - 1)
+
+
+def resampled(stretch: Stretch, from_hz: float, to_hz: float) -> Stretch:
+    ratio = rate_ratio(from_hz, to_hz)
+    if ratio == 1 or len(stretch.signal) < 2:
+        return stretch
+    signal, nearest = filtered(stretch.signal, ratio)
+    return stretch._replace(signal=signal, rows=stretch.rows[nearest])

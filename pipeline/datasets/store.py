@@ -3,6 +3,7 @@
 import hashlib
 import json
 import re
+import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import groupby
@@ -106,6 +107,17 @@ def read_row_groups(folder: Path, columns: list[str], cure: str) -> Iterator[pa.
                 yield file.read_row_group(group, columns, use_threads=False)
 
 
+def _by_recording(pieces: Iterable[Recording]) -> Iterator[Iterator[Recording]]:
+    begun = 0
+
+    def number(piece: Recording) -> int:
+        nonlocal begun
+        begun += not piece.continues
+        return begun
+
+    return (group for _, group in groupby(pieces, number))
+
+
 def write_recordings(
     folder: Path, name: str, description: Description, recordings: Iterable[Recording]
 ) -> Manifest:
@@ -122,34 +134,43 @@ def write_recordings(
     entries: list[Entry] = []
     classes: set[str] = set()
     rows_per_group = max(1, 2**19 // len(channels))
-    for recording in recordings:
-        signal = np.ascontiguousarray(recording.signal, np.float32)
-        labels = recording.labels.astype(np.int16)
-        if not np.isfinite(signal).all():
-            row, column = np.argwhere(~np.isfinite(signal))[0]
-            raise HarError(
-                f"{name}: sample {row} of {recording.name} has no finite value for "
-                f"'{channels[column]}'. Repair or remove that file."
-            )
-        for start in range(0, len(signal), rows_per_group):
-            rows = slice(start, start + rows_per_group)
-            columns = {
-                "recording": np.full(len(labels[rows]), len(entries), np.int32),
-                "label": label_column(labels[rows], recording.classes),
-                "signal": pa.StructArray.from_arrays(list(signal[rows].T.copy()), fields=fields),
-            }
-            writer.write(pa.table(columns), signal[rows].size)
+    for pieces in _by_recording(recordings):
+        samples = 0
+        with tempfile.SpooledTemporaryFile(2**22) as all_labels:  # the digest takes them last
+            for piece in pieces:
+                signal = np.ascontiguousarray(piece.signal, np.float32)
+                labels = piece.labels.astype(np.int16)
+                if not np.isfinite(signal).all():
+                    row, column = np.argwhere(~np.isfinite(signal))[0]
+                    raise HarError(
+                        f"{name}: sample {samples + row} of {piece.name} has no finite value for "
+                        f"'{channels[column]}'. Repair or remove that file."
+                    )
+                for start in range(0, len(signal), rows_per_group):
+                    rows = slice(start, start + rows_per_group)
+                    values = list(signal[rows].T.copy())
+                    columns = {
+                        "recording": np.full(len(labels[rows]), len(entries), np.int32),
+                        "label": label_column(labels[rows], piece.classes),
+                        "signal": pa.StructArray.from_arrays(values, fields=fields),
+                    }
+                    writer.write(pa.table(columns), signal[rows].size)
+                samples += len(signal)
+                classes.update(piece.classes[code] for code in np.unique(labels) if code >= 0)
+                content.update(signal.data)
+                all_labels.write(labels.data)
+            all_labels.seek(0)
+            while part := all_labels.read(2**20):
+                content.update(part)
         entry = Entry(
-            name=recording.name,
-            subject=recording.subject,
-            samples=len(signal),
-            repetitions=recording.repetitions,
-            split=recording.split,
+            name=piece.name,
+            subject=piece.subject,
+            samples=samples,
+            repetitions=piece.repetitions,
+            split=piece.split,
         )
         entries.append(entry)
-        classes.update(recording.classes[code] for code in np.unique(labels) if code >= 0)
-        for part in (signal.data, labels.data, repr((entry.model_dump(), recording.classes))):
-            content.update(part.encode() if isinstance(part, str) else part)
+        content.update(repr((entry.model_dump(), piece.classes)).encode())
     writer.close()
     description = with_classes(description, sorted(classes, key=natural_order))
     facts = description.model_dump_json(include={"rate_hz", "channels", "classes", "null_class"})

@@ -1,4 +1,4 @@
-"""Labelling a file, read as ingest would read it."""
+"""Labelling recordings, read as ingest would read it."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -8,13 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.datasets.base import UNLABELLED, Channel, Findings
-from pipeline.datasets.own.columns import Columns, find_columns
-from pipeline.datasets.own.options import ReadingOptions
-from pipeline.datasets.own.rows import read_rows, vocabularies
-from pipeline.datasets.resampling import Stretch
+from pipeline.datasets.base import UNLABELLED, Description, Findings
+from pipeline.datasets.own.cells import vocabularies
+from pipeline.datasets.own.clock import NoTimes, working_rate
+from pipeline.datasets.own.joining import Joiner
+from pipeline.datasets.own.options import FolderOptions, ReadingOptions
+from pipeline.datasets.own.paths import stem
+from pipeline.datasets.own.plan import sessions_with
+from pipeline.datasets.own.rows import Rows, loaded
+from pipeline.datasets.own.sessions import Lacking, Session
+from pipeline.datasets.own.sorting import Plan, find_groups
+from pipeline.datasets.resampling import Stretch, resampled, stretches
 from pipeline.datasets.tables.names import name_key
-from pipeline.datasets.tables.table import Table
 from pipeline.errors import HarError, unknown
 from pipeline.inference.labeller import Labeller, Labels
 
@@ -32,7 +37,10 @@ class Segment(NamedTuple):
 
 @dataclass(frozen=True)
 class Prediction:
-    """An item for each row that was read. One in a long dropout has the code UNLABELLED."""
+    """An item for each row that was read. One in a long dropout has the code UNLABELLED.
+
+    Where sensors were joined, the rows are those of the fastest motion sensor.
+    """
 
     lines: np.ndarray
     seconds: np.ndarray  # on the file's clock, or from its start
@@ -43,22 +51,36 @@ class Prediction:
     notices: list[str]
 
 
-def _match(
-    table: Table, channels: tuple[Channel, ...], renamed: Mapping[str, str]
-) -> dict[int, Channel]:
-    names, keys = [channel.name for channel in channels], list(map(name_key, table.headings))
+def _sessions(
+    path: Path, description: Description, options: ReadingOptions, renamed: Mapping[str, str]
+) -> Plan:
+    names = [channel.name for channel in description.channels]
     for name in set(renamed) - set(names):
         raise HarError(f"--channel: {unknown('channel of the model', name, names)}")
     wanted = [renamed.get(name, name) for name in names]
-    if missing := [name for name in wanted if name_key(name) not in keys]:
-        raise HarError(
-            f"{table.path} lacks {', '.join(missing)}, which the model needs. Its columns are "
-            f"{', '.join(table.headings)}. Rename them, or pass --channel {missing[0]}=COLUMN."
-        )
-    columns = [table.find(name, "--channel") for name in wanted]
-    if len(set(columns)) < len(columns):
+    if len(set(map(name_key, wanted))) < len(wanted):
         raise HarError("--channel names one column for two channels. Give each its own.")
-    return dict(zip(columns, channels, strict=True))
+    if not path.exists():
+        raise HarError(f"{path} is not a file or a folder. Check its path.")
+    own = {"path": str(path), "label": False, "labels": False, "channels": wanted}
+    plan = find_groups(FolderOptions(**options.model_dump() | own))
+    try:
+        plan.sessions = sessions_with(plan, wanted)
+    except NoTimes:
+        plan = _sessions(
+            path, description, options.model_copy(update={"rate_hz": description.rate_hz}), renamed
+        )
+        plan.notes.add(
+            f"no times give a rate, so the model's {description.rate_hz:g} Hz was assumed"
+        )
+    except Lacking as lack:
+        name = names[wanted.index(lack.missing[0])]
+        raise HarError(
+            f"{lack.where} lacks {', '.join(lack.missing)}, which the model needs. Its columns are "
+            f"{', '.join(lack.has)}. Rename them, or pass --channel {name}=COLUMN. If a recording "
+            "is several files, pass their folder, with any `pattern` that places them."
+        ) from None
+    return plan
 
 
 def _check_range(labeller: Labeller, signal: np.ndarray, findings: Findings) -> None:
@@ -71,8 +93,8 @@ def _check_range(labeller: Labeller, signal: np.ndarray, findings: Findings) -> 
         # Other sensors read next to nothing at rest, but an accelerometer still feels gravity.
         if ratio > FAR or (ratio < 1 / FAR and modality == "acc"):
             unit = channels[own.index(True)].unit
-            findings.add(
-                f"Warning: the {modality} values are {ratio:.2g} times the size of those in "
+            findings.warn(
+                f"the {modality} values are {ratio:.2g} times the size of those in "
                 f"training{f', which were in {unit}' if unit else ''}. Check their unit: the "
                 "labels are likely to be wrong."
             )
@@ -94,6 +116,71 @@ def _segments(
         )
 
 
+def _predict(
+    labeller: Labeller, session: Session, options: ReadingOptions, findings: Findings
+) -> Prediction:
+    description, table = labeller.description, session.lead.table
+    with loaded(session, options, vocabularies(findings), findings) as parts:
+        takes = [Rows.joined(list(t.chunks)) for t in Joiner(parts, options, findings).takes()]
+        rate = working_rate(parts[0].clock, description.rate_hz)
+    if not takes:
+        raise HarError(f"{table.path} has no rows for which every sensor has values.")
+    if rate != description.rate_hz:
+        what = f"files resampled from {rate:g} to {description.rate_hz:g} Hz"
+        findings.add(what, 1, (table.path.name,))
+    rows, bounds = Rows.joined(takes), np.cumsum([0, *(len(take.lines) for take in takes)])
+    _check_range(labeller, rows.signal, findings)
+    codes = np.full(len(rows.lines), UNLABELLED, np.int16)
+    confidence, segments = np.zeros(len(codes), np.float32), list[Segment]()
+    for first, last in pairwise(bounds):
+        take = rows.take(slice(first, last))
+
+        def note(what: str, own: np.ndarray, lines: np.ndarray = take.lines) -> None:
+            table.note(findings, what, lines[own])
+
+        for raw in stretches(take.seconds, take.signal, rate, options.max_gap_seconds, note):
+            stretch = resampled(raw, rate, description.rate_hz)
+            if len(stretch.signal) < labeller.predictor.windowing.length:
+                place = (f"line {take.lines[stretch.rows[0]]}",)
+                findings.add("stretches shorter than a window, mirrored to fill it", 1, place)
+            labels = labeller.label(stretch.signal)
+            elapsed = stretch.source_times - stretch.source_times[0]
+            nearest = np.rint(elapsed * description.rate_hz).astype(np.int32)
+            nearest = nearest.clip(max=len(stretch.signal) - 1)
+            codes[first + stretch.source_rows] = labels.codes[nearest]
+            confidence[first + stretch.source_rows] = labels.confidence[nearest]
+            segments += _segments(labels, stretch, take.lines, description.rate_hz)
+    # A row that repeats the time of the one before it takes that one's label.
+    for row in np.flatnonzero((codes[1:] == UNLABELLED) & (np.diff(rows.seconds) == 0)) + 1:
+        codes[row], confidence[row] = codes[row - 1], confidence[row - 1]
+    order = np.argsort(rows.lines, kind="stable")
+    arrays = rows.lines[order], rows.seconds[order], codes[order], confidence[order]
+    return Prediction(*arrays, description.classes, segments, list(map(str, findings)))
+
+
+def _output_names(path: Path, sessions: list[Session]) -> list[str]:
+    if len(sessions) == 1:
+        return [path.resolve().name if path.is_dir() else Path(path.name.removesuffix(".gz")).stem]
+    names = ["_".join(map(stem, session.shared_path)) for session in sessions]
+    if len({name.casefold() for name in names if name}) < len(names):
+        names = [f"{number}_{name}" for number, name in enumerate(names, 1)]
+    return names
+
+
+def predict_each(
+    labeller: Labeller,
+    path: Path,
+    options: ReadingOptions | None = None,
+    renamed: Mapping[str, str] | None = None,
+) -> Iterator[tuple[str, Prediction]]:
+    """For each recording in a file, folder or zip: a name for its outputs, and its labels."""
+    options = options or ReadingOptions()
+    plan = _sessions(path, labeller.description, options, renamed or {})
+    for name, session in zip(_output_names(path, plan.sessions), plan.sessions, strict=True):
+        findings = plan.notes if session is plan.sessions[0] else Findings()
+        yield name, _predict(labeller, session, options, findings)
+
+
 def predict_file(
     labeller: Labeller,
     path: Path,
@@ -101,34 +188,11 @@ def predict_file(
     renamed: Mapping[str, str] | None = None,
 ) -> Prediction:
     """`renamed` maps a channel of the model to the column that holds it, where they differ."""
-    description, findings = labeller.description, Findings()
     options = options or ReadingOptions()
-    table = Table(path, options)
-    channels = _match(table, description.channels, renamed or {})
-    listed = {"label": False, "channels": [table.headings[column] for column in channels]}
-    roles = find_columns(table, options.model_copy(update=listed), findings).roles
-    timed = "time" in roles and len(set(table.samples[roles["time"]])) > 1
-    if not (timed or options.rate_hz or options.file_rate_hz):
-        findings.add(f"no times give a rate, so the model's {description.rate_hz:g} Hz was assumed")
-        options = options.model_copy(update={"rate_hz": description.rate_hz})
-    rows = read_rows(table, Columns(roles, channels), options, vocabularies(findings), findings)
-    _check_range(labeller, rows.signal, findings)
-    codes = np.full(len(rows.lines), UNLABELLED, np.int16)
-    confidence, segments = np.zeros(len(codes), np.float32), list[Segment]()
-    for stretch in rows.stretches(description.rate_hz, options.max_gap_seconds, findings):
-        if len(stretch.signal) < labeller.predictor.windowing.length:
-            place = (f"line {rows.lines[stretch.rows[0]]}",)
-            findings.add("stretches shorter than a window, mirrored to fill it", 1, place)
-        labels = labeller.label(stretch.signal)
-        nearest = np.rint((stretch.source_times - stretch.source_times[0]) * description.rate_hz)
-        nearest = nearest.astype(np.int32).clip(max=len(stretch.signal) - 1)
-        codes[stretch.source_rows] = labels.codes[nearest]
-        confidence[stretch.source_rows] = labels.confidence[nearest]
-        segments += _segments(labels, stretch, rows.lines, description.rate_hz)
-    # A row that repeats the time of the one before it takes that one's label.
-    for row in np.flatnonzero((codes[1:] == UNLABELLED) & (np.diff(rows.seconds) == 0)) + 1:
-        codes[row], confidence[row] = codes[row - 1], confidence[row - 1]
-    notices = list(map(str, findings))
-    return Prediction(
-        rows.lines, rows.seconds, codes, confidence, description.classes, segments, notices
-    )
+    plan = _sessions(path, labeller.description, options, renamed or {})
+    if len(plan.sessions) > 1:
+        raise HarError(
+            f"{path} holds {len(plan.sessions):,} recordings, such as {plan.sessions[0].name} and "
+            f"{plan.sessions[1].name}. Pass one, or use `predict_each`."
+        )
+    return _predict(labeller, plan.sessions[0], options, plan.notes)

@@ -5,33 +5,49 @@ from pathlib import Path
 import numpy as np
 
 from pipeline.datasets.base import UNLABELLED, Findings, class_key
+from pipeline.datasets.own.cells import vocabularies
 from pipeline.datasets.own.columns import with_role
-from pipeline.datasets.own.rows import vocabularies
+from pipeline.datasets.own.finding import find_files
 from pipeline.datasets.store import natural_order
-from pipeline.datasets.tables.table import Table
+from pipeline.datasets.tables.table import Table, TableOptions
 from pipeline.datasets.tables.vocabulary import Vocabulary
 from pipeline.errors import HarError
 from pipeline.metrics.tally import Tally
 
 
+def _table(path: Path) -> Table:
+    if not path.is_file():
+        raise HarError(f"{path} is not a file. Check its path.")
+    first, *others = find_files(path, Findings())
+    if others and path.suffix.lower() == ".zip":
+        raise HarError(f"{path} holds several tables. Unpack it, and name one.")
+    return first.tables(TableOptions())[0]
+
+
 def _read_labels(
-    table: Table, names: Vocabulary, findings: Findings
+    table: Table, name: str | None, option: str, names: Vocabulary, findings: Findings
 ) -> tuple[np.ndarray, np.ndarray]:
-    others = [] if "label" in table.names else with_role(table, "label")
-    column = others[0] if others else table.find("label", "label")
+    others = [] if name or "label" in table.names else with_role(table, "label")
+    column = others[0] if others else table.find(name or "label", option)
+    if len(others) > 1:
+        findings.add(f"{table.path}: '{table.headings[column]}' was scored; {option} names another")
     blocks = [(names.codes(b.columns[column], table.path), b.lines) for b in table.blocks(findings)]
-    return np.concatenate([codes for codes, _ in blocks]), np.concatenate(
-        [lines for _, lines in blocks]
-    )
+    codes, lines = zip(*blocks, strict=True)
+    return np.concatenate(codes), np.concatenate(lines)
 
 
 def score_files(
-    truth: Path, predicted: Path, null: str | None, findings: Findings
+    truth: Path,
+    predicted: Path,
+    null: str | None,
+    findings: Findings,
+    truth_column: str | None = None,
+    predicted_column: str | None = None,
 ) -> dict[str, float]:
-    """Each file has a `label` for each sample, in time order. An empty true label is not scored."""
-    names, table = vocabularies(findings)["label"], Table(predicted)
-    true, _ = _read_labels(Table(truth), names, findings)
-    claimed, lines = _read_labels(table, names, findings)
+    """Each file has a label for each sample, in time order. An empty true label is not scored."""
+    names, table = vocabularies(findings)["label"], _table(predicted)
+    true, _ = _read_labels(_table(truth), truth_column, "--truth-column", names, findings)
+    claimed, lines = _read_labels(table, predicted_column, "--predicted-column", names, findings)
     if len(true) != len(claimed):
         raise HarError(
             f"{truth} has {len(true):,} labels and {predicted} has {len(claimed):,}. Give each "
@@ -40,7 +56,7 @@ def score_files(
     if (missing := (claimed == UNLABELLED) & (true != UNLABELLED)).any():
         raise HarError(f"{table.place(lines[missing][0])}: the label is empty. Predict a class.")
     if (true == UNLABELLED).all():
-        raise HarError(f"{truth}: every label is empty. Fill in its `label` column.")
+        raise HarError(f"{truth}: every label is empty. Fill them in, or set --truth-column.")
     if null is not None and class_key(null) not in map(class_key, names.names):
         findings.add(
             f"neither file has the Null class '{null}'; they have {', '.join(names.names)}"

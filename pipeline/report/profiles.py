@@ -1,12 +1,13 @@
 """A dataset's profile as paragraphs and tables."""
 
+from pipeline.datasets.base import Finding
 from pipeline.datasets.profile import Profile
 from pipeline.report.document import Block, Cell, Paragraph, Table, counted, percent
 
 SUBJECTS_NAMED = 40
 
 
-def profile_blocks(name: str, profile: Profile) -> list[Block]:
+def profile_blocks(name: str, profile: Profile, most_notices: int | None = None) -> list[Block]:
     rate = "an unknown rate" if profile.rate_hz is None else f"{profile.rate_hz:g} Hz"
     subjects = ", ".join(list(profile.subjects)[:SUBJECTS_NAMED])
     subjects += ", …" * (len(profile.subjects) > SUBJECTS_NAMED)
@@ -36,17 +37,25 @@ def profile_blocks(name: str, profile: Profile) -> list[Block]:
     blocks.append(
         Table(f"data_{name}_channels", "Channels", columns, list(map(list, facts)), note, 3)
     )
-    if not profile.findings:
-        return [
-            *blocks,
-            Paragraph("No gaps, duplicates, dropped rows, or dead or clipped channels."),
-        ]
+    return [*blocks, *_finding_blocks(name, profile.findings, note, most_notices)]
+
+
+def _finding_blocks(name: str, findings: list[Finding], note: str, most: int | None) -> list[Block]:
+    if not findings:
+        return [Paragraph("No gaps, duplicates, dropped rows, or dead or clipped channels.")]
+    shown = [f for place, f in enumerate(findings) if most is None or place < most or f.warning]
     rows: list[list[Cell]] = [
-        [found.what, found.where, f"{found.count:,}" if found.count else ""]
-        for found in profile.findings
+        [
+            "Warning: " * found.warning + found.what,
+            found.where
+            if most is None or not found.places[2:]
+            else ", ".join([*found.places[:2], "…"]),
+            f"{found.count:,}" if found.count else "",
+        ]
+        for found in shown
     ]
     title = "Assumed, repaired or dropped"
-    return [
-        *blocks,
-        Table(f"data_{name}_findings", title, ["what", "where", "count"], rows, note, 2),
-    ]
+    table = Table(f"data_{name}_findings", title, ["what", "where", "count"], rows, note, 2)
+    if hidden := len(findings) - len(shown):
+        return [table, Paragraph(f"--all shows {counted(hidden, 'lesser notice')} more.")]
+    return [table]

@@ -153,3 +153,12 @@ def test_dead_and_clipped_channels_are_reported(tmp_path):
     found = {f.what: f.places for f in survey(OwnData(path=str(path)), path).findings}
     assert found["clipped channels"] == ("ay in a.csv:2",)
     assert found["dead channels"] == ("az in a.csv:2",)
+
+
+@pytest.mark.parametrize(("samples", "is_spike"), [(1, True), (12, False)])
+def test_a_sudden_movement_after_a_long_rest_is_no_spike(tmp_path, samples, is_spike):
+    signal = np.random.default_rng(0).normal(0, 0.01, 9000).round(4)
+    signal[5000 : 5000 + samples] += 8 * np.hanning(samples + 2)[1:-1]
+    path = write(tmp_path / "a.csv", time=np.arange(9000) / 50, ax=signal)
+    notices = str(survey(OwnData(path=str(path)), path).findings)
+    assert ("spike" in notices) == is_spike

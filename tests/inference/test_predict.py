@@ -7,6 +7,7 @@ import pytest
 from scipy.signal import resample_poly
 
 from pipeline import api
+from pipeline.inference.files import predict_each
 from pipeline.inference.outputs import write_labels, write_segments, write_timeline
 
 
@@ -75,3 +76,18 @@ def test_outputs_cover_each_row_and_no_segment_crosses_a_gap(model, frame, tmp_p
 def test_only_networks_export(trained, tmp_path):
     with pytest.raises(api.HarError, match="not a network"):
         api.export(api.load_model(trained("qda").model("qda")), tmp_path / "m.onnx")
+
+
+def test_a_folder_of_sensors_is_labelled_as_the_one_table_would_be(model, frame, tmp_path):
+    for subject in ("s1", "s2"):
+        (tmp_path / subject).mkdir()
+        for name, first in (("Accelerometer", 0), ("Gyroscope", 3)):
+            own = frame.iloc[:, first : first + 3].set_axis(list("xyz"), axis=1)
+            own = own.assign(time=np.arange(len(own)) / 50)
+            own.to_csv(tmp_path / subject / f"wrist_{name}.csv", index=False)
+    expected = model.label(frame.to_numpy()).codes.tolist()
+    assert api.predict(model, tmp_path / "s1").codes.tolist() == expected
+    found = {name: prediction.codes.tolist() for name, prediction in predict_each(model, tmp_path)}
+    assert found == {"s1": expected, "s2": expected}
+    with pytest.raises(api.HarError, match="holds 2 recordings"):
+        api.predict(model, tmp_path)

@@ -41,3 +41,10 @@ def test_of_zero_and_one_the_positive_is_one(tmp_path):
 def test_files_that_do_not_match_are_refused(tmp_path, predicted, message):
     with pytest.raises(HarError, match=message):
         score_files(*files(tmp_path, TRUTH, predicted), None, Findings())
+
+
+def test_the_columns_can_be_named(tmp_path):
+    (path := tmp_path / "both.csv").write_text("seen,guess,label\na,a,x\na,b,x\nb,b,x\nb,b,x\n")
+    assert score_files(path, path, None, Findings(), "seen", "guess")["accuracy"] == 0.75
+    with pytest.raises(HarError, match=r"--predicted-column.*Did you mean 'guess'"):
+        score_files(path, path, None, Findings(), "seen", "gues")

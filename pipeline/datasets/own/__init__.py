@@ -1,1 +1,10 @@
-"""The user's own recordings and label files."""
+"""The user's own recordings, read in four steps.
+
+1. Find: `finding` lists the files and opens them as tables; `sorting` tells signals from labels.
+2. Read: `streams` says which channels a table holds, on what clock; `rows` loads them.
+3. Join: `grouping` says which streams are one session, `channels` what they give, and `joining`
+   puts them on one clock.
+4. Label: `annotations` and `intervals` read label files; `labelling` lays them over the rows.
+
+`plan` takes every decision from the top of each file, and `dataset` then reads by it.
+"""

@@ -2,99 +2,210 @@
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
 
 from pipeline.datasets.base import Channel, Findings
 from pipeline.datasets.own.options import ReadingOptions
-from pipeline.datasets.tables.names import modality_of, name_key, role_of
-from pipeline.datasets.tables.table import Table
-from pipeline.errors import HarError
+from pipeline.datasets.tables.names import HOUSEKEEPING, TIME_WORDS, modality_of, phrase, role_of
+from pipeline.datasets.tables.sensors import find_position, is_motion, sensor_in
+from pipeline.datasets.tables.table import Table, texts
 
 ROLES = ("time", "label", "subject", "recording")
 NOT_CHANNELS = re.compile(r"label|class|activit|time|subject|predict")
+OF_A_SENSOR = re.compile(r"\b(\w*stamp|time|accuracy|status|flags?|counter|id|index|batt\w*)\b")
+KEY_HEADING = re.compile(
+    r"((sensor|data|device|imu|node|unit|tag|body|event|measurement|signal|stream) ?)?"
+    r"(sensor|type|kind|name|id|axis|channel|position|location|placement|source|variable|device"
+    r"|imu|node|tag|stream|signal|measurement|mac|address)"
+)
+COUNTER = re.compile(r"counter|\b(cnt|seq\w*|packet)\b")
+NOT_LABELS = re.compile(r"\b(id|mac|address|uuid|serial|units?|status|battery|timezone|device)\b")
+FEW_ROWS = 8
 
 
 @dataclass(frozen=True)
 class Columns:
     roles: dict[str, int]
     channels: dict[int, Channel]
+    keys: tuple[int, ...] = ()  # in a long table, these say which sensor a row is from
+    counter: int | None = None  # with no times, it shows where rows were lost
 
 
 def with_role(table: Table, role: str) -> list[int]:
     return [column for column, heading in enumerate(table.headings) if role_of(heading) == role]
 
 
-def _infer_role(table: Table, role: str, findings: Findings) -> int | None:
-    found = with_role(table, role)
-    kinds = [table.kind(column) for column in range(len(table.names))]
-    if role == "time":
-        moments = [column for column, kind in enumerate(kinds) if kind == "moment"]
-        found = [column for column in found if kinds[column] != "empty"] or moments
-    elif role == "label":
-        unnamed = [c for c, k in enumerate(kinds) if k == "text" and not role_of(table.headings[c])]
-        if not found and len(unnamed) == 1 and not modality_of(table.names[unnamed[0]]):
-            findings.add(
-                f"labels were taken from the only text column, '{table.names[unnamed[0]]}'"
-            )
-            return unnamed[0]
-        found.sort(key=lambda column: (table.names[column] != "label", kinds[column] == "number"))
-    if len(found) > 1:
-        names = ", ".join(f"'{table.headings[column]}'" for column in found)
-        findings.add(f"of the columns {names}, the first was taken as `{role}`")
-    return next(iter(found), None)
+def _of_kind(table: Table, *kinds: str) -> list[int]:
+    return [column for column in range(len(table.names)) if table.kind(column) in kinds]
 
 
-def _channel(table: Table, column: int, modality: str | None = None) -> Channel:
-    name = table.names[column] or f"column_{column + 1}"
-    stem = re.sub(r"_?([xyz]|\d+)$", "", name) or name
-    return Channel(
-        name=name, modality=modality or modality_of(name) or stem, unit=table.units[column]
+def _top_values(table: Table, column: int) -> np.ndarray:
+    values = table.values(table.top, column)
+    return values[~np.isnan(values)]
+
+
+def _counts(table: Table, column: int) -> bool:
+    steps = np.diff(_top_values(table, column))
+    return len(steps) >= FEW_ROWS and np.mean(steps == 1) > 0.6 and np.mean(steps % 1 == 0) == 1
+
+
+def _rises(table: Table, column: int, long: bool = False) -> bool:
+    """As a clock does, and no signal would: by like steps, and all but never falling."""
+    values = _top_values(table, column)
+    steps = np.diff(values)
+    if len(steps) < FEW_ROWS or np.mean(steps > 0) < 0.03:
+        return False
+    if long:  # the sensors' rows may be a little out of turn
+        return bool(len(values) > 50 and np.mean(values[25:] > values[:-25]) > 0.97) or _rises(
+            table, column
+        )
+    rises = steps[steps > 0]
+    return bool(np.mean(steps < 0) < 0.02 and np.median(rises) < 20 * np.percentile(rises, 25))
+
+
+def _holds_still(table: Table, column: int) -> bool:
+    """Whole numbers that seldom change, as a code does."""
+    values = _top_values(table, column)
+    whole = len(values) >= FEW_ROWS and (values % 1 == 0).all()
+    return bool(whole and np.count_nonzero(np.diff(values)) <= len(values) / 25)
+
+
+def _infer_time(table: Table, long: bool, findings: Findings) -> list[int]:
+    usual = [column for column in with_role(table, "time") if table.kind(column) != "empty"]
+    if usual := usual or _of_kind(table, "moment"):
+        return usual
+    numbers = _of_kind(table, "number")
+    if worded := [c for c in numbers if TIME_WORDS.search(phrase(table.headings[c]))]:
+        found = [column for column in worded if _rises(table, column, long)] or [
+            column for column in worded if "stamp" in table.names[column]
+        ]
+    else:
+        unnamed = [
+            column
+            for column in numbers[: 2 if table.has_header else None]
+            if not modality_of(table.names[column]) and not _is_housekeeping(table, column)
+        ]
+        found = [
+            c for c in unnamed if numbers[1:] and _rises(table, c, long) and not _counts(table, c)
+        ]
+    if found:
+        findings.add(f"times were taken from '{table.names[found[0]]}'; if wrongly, set `time`")
+    return found[:1]
+
+
+def _infer_label(table: Table, taken: set[int], findings: Findings) -> list[int]:
+    if found := with_role(table, "label"):
+        return sorted(found, key=lambda c: (table.names[c] != "label", table.kind(c) == "number"))
+    unnamed = [
+        column
+        for column in _of_kind(table, "text")
+        if column not in taken and not role_of(table.headings[column])
+        if not NOT_LABELS.search(phrase(table.headings[column]))
+    ]
+    if len(unnamed) != 1 or modality_of(name := table.names[unnamed[0]]):
+        return []
+    findings.add(f"labels were taken from the only text column, '{name}'; if wrongly, set `label`")
+    return unnamed
+
+
+def _names_sensors(table: Table, column: int) -> bool:
+    """Its cells are names of sensors, or are few and take turns from row to row."""
+    heading, cells = table.headings[column], texts(table.top.columns[column])
+    headed, names = KEY_HEADING.fullmatch(phrase(heading)), set(cells)
+    turns = sum(a != b for a, b in pairwise(cells)) > len(cells) / 20
+    turns &= len(names) <= min(32, len(cells) / 4) and "" not in names
+    if role_of(heading) and not headed:
+        return False
+    if table.kind(column) == "number":
+        # With no header, only a code among fractions can be told from a value.
+        early = not table.has_header and column < 3 and len(names) < 8
+        coded = early and all(map(str.isdecimal, names)) and "." in "".join(table.cells(-1))
+        return turns and bool(headed or coded) and not _counts(table, column)
+    if np.mean([is_motion(sensor_in(cell)) for cell in cells]) > 0.3:
+        return bool(headed or turns or not table.has_header)
+    lettered = all(re.fullmatch("[agm]?_?[xyz]|[agm]", name, re.I) for name in names)
+    return turns and bool(headed or lettered or all(find_position(name)[0] for name in names))
+
+
+def _is_housekeeping(table: Table, column: int) -> bool:
+    heading, name = table.headings[column], table.names[column]
+    if modality_of(name):
+        return bool(role_of(heading) or OF_A_SENSOR.search(phrase(heading)))
+    return bool(
+        role_of(heading) or NOT_CHANNELS.search(name) or HOUSEKEEPING.search(phrase(heading))
     )
 
 
-def _infer_channels(table: Table, taken: set[int], findings: Findings) -> dict[int, Channel]:
+def channel_of(table: Table, column: int) -> Channel:
+    name = table.names[column] or f"column_{column + 1}"
+    stem = re.sub(r"_?([xyz]|\d+)$", "", name) or name
+    return Channel(name=name, modality=modality_of(name) or stem, unit=table.units[column])
+
+
+def _infer_channels(
+    table: Table, taken: set[int], long: bool, findings: Findings
+) -> dict[int, Channel]:
     channels, ignored = {}, []
     for column, name in enumerate(table.names):
         if column in taken:
             continue
-        kind, sensor = table.kind(column), modality_of(name)
-        if role_of(table.headings[column]) or (NOT_CHANNELS.search(name) and not sensor):
+        numeric = table.kind(column) == "number" or (long and not table.has_header)
+        if _is_housekeeping(table, column) or not (
+            modality_of(name) or (numeric and (long or not _counts(table, column)))
+        ):
             ignored.append(name)
-        elif kind == "number" or sensor:
-            channels[column] = _channel(table, column)
         else:
-            ignored.append(name)
+            channels[column] = channel_of(table, column)
     if any(ignored):
         findings.add(f"columns not used as channels: {', '.join(filter(None, ignored))}")
     return channels
 
 
+def _without_header(
+    table: Table, roles: dict[str, int], options: ReadingOptions, findings: Findings
+) -> set[int]:
+    """Codes stand before the time, the subject's first. Gives those that are not channels."""
+    findings.add("no header: columns are named column_1 and on, for `time`, `label` and `subject`")
+    still = [c for c in _of_kind(table, "number") if c not in roles.values()]
+    still = [column for column in still if _holds_still(table, column)]
+    codes = {column for column in still if column < roles.get("time", 0)}
+    if 0 in codes and options.subject is None:
+        findings.add("subjects were taken from column_1; if wrongly, set `subject: false`")
+        roles["subject"] = 0
+    if (last := len(table.names) - 1) in still[-1:] and last > 2 and "label" not in roles:
+        name = table.names[last]
+        findings.warn(f"{name} seldom changes; if it is no channel but labels, set `label: {name}`")
+    return codes
+
+
 def find_columns(table: Table, options: ReadingOptions, findings: Findings) -> Columns:
-    wanted = options.channels
-    modalities = dict.fromkeys(wanted) if isinstance(wanted, list) else wanted or {}
-    channels = {}
-    for name, modality in modalities.items():
-        column = table.find(name, "channels")
-        channels[column] = _channel(table, column, modality)
-    roles = {}
-    for role in ROLES:
-        setting = getattr(options, role)
-        found = _infer_role(table, role, findings) if setting is None else None
-        if setting:
-            roles[role] = table.find(setting, role)
-        elif found is not None and found not in channels:
-            roles[role] = found
-    if not table.has_header:
-        findings.add(
-            "no header: columns are named column_1 and on; set `time` and `label` to match"
-        )
-    channels = channels or _infer_channels(table, set(roles.values()), findings)
-    if not channels:
-        raise HarError(
-            f"{table.path} has no column of sensor values; its columns are "
-            f"{', '.join(table.headings)}. Check `delimiter`, or list them under `channels`."
-        )
-    keys = [name_key(heading) for heading in table.headings]
-    for column, channel in channels.items():
-        if keys.count(keys[column]) > 1:
-            raise HarError(f"{table.path}: two columns are named '{channel.name}'. Rename one.")
-    return Columns(roles, channels)
+    """A column that `channels` lists has no other role, unless a key gives it one."""
+    listed = {c for name in options.channels or () if (c := table.column(name)) is not None}
+    roles = {r: table.find(name, r) for r in ROLES if (name := getattr(options, r))}
+    keys = tuple(table.find(name, "sensor") for name in [options.sensor] if name)
+    if options.sensor is None:
+        free = sorted(set(_of_kind(table, "text", "number")) - {*roles.values(), *listed})
+        keys = tuple(column for column in free if _names_sensors(table, column))
+    for role in (role for role in ROLES if getattr(options, role) is None):
+        if role == "time":
+            found = _infer_time(table, bool(keys), findings)
+        elif role == "label":
+            found = _infer_label(table, {*keys, *roles.values()}, findings)
+        else:
+            found = with_role(table, role)
+        if len(found) > 1:
+            names = ", ".join(f"'{table.headings[column]}'" for column in found)
+            findings.add(f"of the columns {names}, the first was taken as `{role}`")
+        if found and found[0] not in listed:
+            roles[role] = found[0]
+    codes = set() if table.has_header or keys else _without_header(table, roles, options, findings)
+    taken = {*roles.values(), *keys, *codes}
+    counters = (
+        column
+        for column in _of_kind(table, "number")
+        if COUNTER.search(phrase(table.headings[column])) and _counts(table, column)
+    )
+    counter = None if "time" in roles or keys or options.time is False else next(counters, None)
+    return Columns(roles, _infer_channels(table, taken, bool(keys), findings), keys, counter)

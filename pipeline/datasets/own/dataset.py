@@ -1,150 +1,180 @@
 """A file or folder of the user's own recordings, as a dataset."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
 
-from pipeline.datasets.base import UNLABELLED, Dataset, Description, Findings, Recording
-from pipeline.datasets.own.columns import Columns, find_columns
-from pipeline.datasets.own.intervals import LabelFile, is_label_file, labels_for
-from pipeline.datasets.own.options import FolderOptions
-from pipeline.datasets.own.rows import Rows, Vocabularies, read_rows, vocabularies
-from pipeline.datasets.store import natural_order
-from pipeline.datasets.tables.names import name_key
-from pipeline.datasets.tables.table import SUFFIXES, Table
-from pipeline.errors import HarError
-
-NUMBERED_SUBJECT = re.compile(
-    r"(?<![a-z])(?:subject|subj|sub|participant|patient|person|user|s|p|u)[-_ ]?(\d+)", re.I
+from pipeline.datasets.base import (
+    UNLABELLED,
+    Dataset,
+    Description,
+    Findings,
+    Recording,
+    whole_recordings,
 )
-NOT_DATA = re.compile(r"\.|~\$|__MACOSX|(readme|licen[cs]e|notes?)\b", re.I)
-
-
-def table_files(path: Path) -> list[Path]:
-    if not path.is_dir():
-        if not path.exists():
-            raise HarError(f"{path} does not exist. Check `path` or `labels` under `ingest`.")
-        return [path]
-    found = [
-        file
-        for file in path.rglob("*")
-        if file.name.lower().endswith(SUFFIXES)
-        and not any(map(NOT_DATA.match, file.relative_to(path).parts))
-        and file.is_file()
-    ]
-    if not found:
-        raise HarError(f"{path} holds no file that ends in {', '.join(SUFFIXES)}.")
-    return sorted(found, key=lambda file: natural_order(file.as_posix()))
+from pipeline.datasets.own import pieces
+from pipeline.datasets.own.cells import vocabularies
+from pipeline.datasets.own.clock import working_rate
+from pipeline.datasets.own.columns import Columns
+from pipeline.datasets.own.joining import Joiner, Take
+from pipeline.datasets.own.labelling import LabelFile, Placed
+from pipeline.datasets.own.options import FolderOptions
+from pipeline.datasets.own.plan import make_plan
+from pipeline.datasets.own.proposal import propose_pattern
+from pipeline.datasets.own.rows import Rows, loaded
+from pipeline.datasets.own.sessions import Session
+from pipeline.datasets.own.sorting import Plan
+from pipeline.datasets.tables.dates import YEAR_2001
+from pipeline.datasets.tables.table import Table
+from pipeline.errors import HarError
 
 
 class OwnData(FolderOptions, Dataset):
     def inputs(self) -> list[str]:
-        return [self.path, *filter(None, [self.labels])]
+        return [self.path, *([self.labels] if self.labels else [])]
 
     @cached_property
-    def _files(self) -> tuple[list[Path], list[Path]]:
-        """The recordings, and the label files."""
-        named = table_files(Path(self.labels)) if self.labels else []
-        resolved = {path.resolve() for path in named}
-        rest = [path for path in table_files(Path(self.path)) if path.resolve() not in resolved]
-        found = [path for path in rest if is_label_file(Table(path, self))]
-        recordings = [path for path in rest if path not in found]
-        if not recordings:
-            raise HarError(f"{self.path} holds labels and no recording. Set `path` to the signals.")
-        return recordings, named or found
+    def plan(self) -> Plan:
+        return make_plan(self)
+
+    @cached_property
+    def proposed_pattern(self) -> str | None:
+        return None if self.pattern else propose_pattern(self.plan, self)
 
     def first_columns(self) -> tuple[Table, Columns]:
-        table = Table(self._files[0][0], self)
-        return table, find_columns(table, self, Findings())
+        part = self.plan.sessions[0].parts[0]
+        return part.stream.table, part.columns
 
     def describe(self, folder: Path) -> Description:
-        table, columns = self.first_columns()
-        quiet = Findings()
-        rate = (
-            self.rate_hz
-            or read_rows(table, columns, self, vocabularies(quiet), quiet, blocks=1).rate_hz
-        )
         return Description(
             title=Path(self.path).name,
-            rate_hz=rate,
-            channels=tuple(columns.channels.values()),
+            rate_hz=self.rate_hz or self.plan.sessions[0].parts[0].clock.rate_hz,
+            channels=tuple(self.plan.channels),
             null_class=self.null_class,
         )
 
-    def _subject_from_name(self, path: Path, findings: Findings) -> str:
-        relative = path.relative_to(self.path) if Path(self.path).is_dir() else Path(path.name)
-        if self.subject_pattern is not None:
-            if not (found := re.search(self.subject_pattern, relative.as_posix())) or not found[1]:
-                raise HarError(f"{path}: `subject_pattern` finds no subject in '{relative}'.")
-            return found[1]
-        if numbered := NUMBERED_SUBJECT.search(relative.as_posix()):
-            subject = numbered[1]
-        else:
-            first = relative.parts[0]
-            subject = first if relative.parts[1:] else re.split(r"[-_ .]", first)[0] or first
-        what = "subjects were taken from file names; if wrongly, set `subject_pattern`"
-        findings.add(what, 1, (f"{relative} is {subject}",))
-        return subject
-
-    def _aligned(self, table: Table, description: Description, findings: Findings) -> Columns:
-        """The file's columns, with its channels in the order of the first file's."""
-        columns = find_columns(table, self, findings)
-        places = {name_key(channel.name): column for column, channel in columns.channels.items()}
-        channels = {}
-        for channel in description.channels:
-            if (column := places.pop(name_key(channel.name), None)) is None:
-                raise HarError(
-                    f"{table.path} lacks the channel '{channel.name}', which the first file has. "
-                    "Add it, or list the channels that all files share under `channels`."
-                )
-            if (unit := table.units[column]) and channel.unit and unit != channel.unit:
-                findings.add(
-                    f"'{channel.name}' is in {unit}, not {channel.unit}", 1, (table.path.name,)
-                )
-            channels[column] = channel
-        if places:
-            findings.add(f"channels that the first file lacks were ignored: {', '.join(places)}")
-        return Columns(columns.roles, channels)
-
-    def _subjects(self, rows: Rows, names: Vocabularies, findings: Findings) -> np.ndarray:
-        subjects = rows.codes.get("subject")
-        if subjects is None or (subjects == UNLABELLED).all():
-            name = self._subject_from_name(rows.table.path, findings)
-            return np.full(len(rows.lines), names["subject"].code(name, rows.table.path))
-        if subjects[0] == UNLABELLED:
-            raise HarError(f"{rows.table.place(rows.lines[0])}: the subject is empty. Fill it in.")
-        return subjects
-
     def read(self, folder: Path, findings: Findings) -> Iterator[Recording]:
-        description, names = self.describe(folder), vocabularies(findings)
-        paths = self._files[0]
-        label_files = [LabelFile(Table(path, self), names, findings) for path in self._files[1]]
-        for path in paths:
-            table = Table(path, self)
-            rows = read_rows(
-                table, self._aligned(table, description, findings), self, names, findings
+        return whole_recordings(_Reading(self, folder, findings).pieces())
+
+    def pieces(self, folder: Path, findings: Findings) -> Iterator[Recording]:
+        if type(self).read is not OwnData.read:  # a subclass changes what is read
+            return self.read(folder, findings)
+        return _Reading(self, folder, findings).pieces()
+
+
+class _Reading:
+    """One pass over the files: each session is loaded, joined, labelled and made even."""
+
+    def __init__(self, data: OwnData, folder: Path, findings: Findings) -> None:
+        self._data, self._findings = data, findings
+        self._rate_hz, self._names = data.describe(folder).rate_hz, vocabularies(findings)
+        self._spans: dict[str, list[tuple[float, float, str]]] = defaultdict(list)
+        self._labelled = 0
+
+    def pieces(self) -> Iterator[Recording]:
+        data, plan, findings = self._data, self._data.plan, self._findings
+        findings.extend(plan.notes)
+        if pattern := data.proposed_pattern:
+            findings.warn(f'the files\' names suggest `pattern: "{pattern}"`, which is not set')
+        files = [LabelFile(m, plan.sessions, data, self._names, findings) for m in plan.marks]
+        for session in plan.sessions:
+            with loaded(session, data, self._names, findings) as parts:
+                yield from self._session(session, Joiner(parts, data, findings), files)
+        for file in files:
+            file.report()
+        if files:
+            share = self._labelled / max(1, findings.census.samples)
+            what = f"{share:.1%} of the samples are labelled"
+            names = tuple(file.table.path.name for file in files)
+            findings.add(what, places=names, warning=share < 0.05)
+
+    def _session(
+        self, session: Session, joiner: Joiner, files: list[LabelFile]
+    ) -> Iterator[Recording]:
+        data, findings, clock = self._data, self._findings, joiner.lead.clock
+        note = partial(joiner.lead.table.note, findings)
+        if (rate := working_rate(clock, self._rate_hz)) != self._rate_hz:
+            what = f"files resampled from {rate:g} to {self._rate_hz:g} Hz"
+            findings.add(what, 1, (session.lead.table.path.name,))
+        given = self._code(session.lead.fields.get("label"), session.name)
+        fill = self._code(data.fill_label, "`fill_label`")
+        classes, takes = tuple(self._names["label"].names), list(joiner.takes())
+        named = any(take.owners.get("subject", UNLABELLED) != UNLABELLED for take in takes)
+        from_path = None if named else self._subject_from_path(session)
+
+        def labelled(take: Take, placed: list[Placed]) -> Iterator[Rows]:
+            for rows in take.chunks:
+                for intervals in placed:
+                    intervals.apply(rows, session.lead.table.path.name)
+                rows.labels[rows.labels == UNLABELLED] = given
+                self._labelled += int(np.count_nonzero(rows.labels != UNLABELLED))
+                rows.labels[rows.labels == UNLABELLED] = fill
+                findings.census.add(rows.signal, rows.labels, classes)
+                yield rows
+
+        for take in takes:
+            subject, recording = (
+                from_path or self._owner(take, "subject"),
+                self._owner(take, "recording"),
             )
-            subjects = self._subjects(rows, names, findings)
-            labels = rows.codes.get("label", np.full(len(rows.lines), UNLABELLED))
-            for file in labels_for(path, label_files, paths):
-                for group in rows.groups():
-                    file.apply(rows, group, subjects[group[0]], labels)
-            if self.fill_label is not None:
-                labels[labels == UNLABELLED] = names["label"].code(self.fill_label, "`fill_label`")
-            classes = tuple(names["label"].names)
-            findings.census.add(rows.signal, labels, classes)
-            name = path.relative_to(self.path).as_posix() if Path(self.path).is_dir() else path.name
-            for stretch in rows.stretches(description.rate_hz, self.max_gap_seconds, findings):
-                first = stretch.rows[0]
-                yield Recording(
-                    f"{name}:{rows.lines[first]}",
-                    names["subject"].names[subjects[first]],
-                    stretch.signal,
-                    labels[stretch.rows],
-                    classes,
+            if not subject:
+                line = next(take.chunks).lines[0]
+                raise HarError(
+                    f"{session.lead.table.place(line)}: the subject is empty. Fill it in."
                 )
-        for file in label_files:
-            file.report_unused()
+            self._check_overlap(session, take, subject)
+            placed = [file.place(session, take, clock, subject, recording) for file in files]
+            chunks = labelled(take, [intervals for intervals in placed if intervals])
+            even = pieces.evened(
+                pieces.cleaned(chunks, rate, data.max_gap_seconds, note), rate, note
+            )
+            for rows, continues in pieces.resampled(even, rate, self._rate_hz):
+                if not continues:
+                    name = f"{session.name}:{rows.lines[0]}"
+                yield Recording(
+                    name, subject, rows.signal, rows.labels, classes, continues=continues
+                )
+
+    def _code(self, label: str | None, place: str) -> int:
+        return UNLABELLED if label is None else self._names["label"].code(label, place)
+
+    def _owner(self, take: Take, role: str) -> str:
+        code = take.owners.get(role, UNLABELLED)
+        return "" if code == UNLABELLED else self._names[role].names[code]
+
+    def _subject_from_path(self, session: Session) -> str:
+        data, fields = self._data, session.lead.fields
+        if "subject" in fields:
+            subject = fields["subject"]
+        elif data.subject_pattern is not None:
+            if not (found := re.search(data.subject_pattern, session.name)) or not found[1]:
+                problem = f"`subject_pattern` finds no subject in '{session.name}'."
+                raise HarError(f"{session.lead.table.path}: {problem}")
+            subject = found[1]
+        else:
+            subject = session.subject(Path(data.path).resolve().name, data.plan.wrapping)
+            what = "subjects were taken from file names; if wrongly, put {subject} in `pattern`"
+            self._findings.add(what, 1, (f"{session.name} is {subject}",))
+        names = self._names["subject"]
+        code = names.code(subject, session.lead.table.path)
+        return names.names[code] if code != UNLABELLED else subject
+
+    def _check_overlap(self, session: Session, take: Take, subject: str) -> None:
+        """One person cannot make two recordings at once, but can wear two devices."""
+        if take.start < YEAR_2001 or session.lead.fields or self._data.join is False:
+            return
+        for start, end, name in self._spans[subject][-20:]:
+            if (
+                name != session.name
+                and min(end, take.end) - max(start, take.start) > (end - start) / 2
+            ):
+                self._findings.warn(
+                    "files of one subject cover the same time, and were read as separate "
+                    "recordings; if they are devices worn together, put {position} in `pattern`",
+                    places=(f"{name} and {session.name}",),
+                )
+        self._spans[subject].append((take.start, take.end, session.name))

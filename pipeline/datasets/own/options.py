@@ -5,10 +5,12 @@ from typing import Any, Literal
 
 from pydantic import ConfigDict, Field, PositiveFloat, field_validator
 
+from pipeline.datasets.own.paths import compile_pattern
 from pipeline.datasets.tables.table import TableOptions
 
 # A column's name, or `false` for none.
 Column = str | Literal[False] | None
+LabelColumn = Literal["start", "end", "duration", "label", "event", "subject", "recording"]
 
 
 class ReadingOptions(TableOptions):
@@ -19,16 +21,32 @@ class ReadingOptions(TableOptions):
     label: Column = None
     subject: Column = None
     recording: Column = None  # a new value in this column starts a new recording
+    sensor: Column = None  # in a long table, it says which sensor each row is from
     # Names, or names with their modalities.
     channels: list[str] | dict[str, str] | None = Field(None, min_length=1)
     rate_hz: PositiveFloat | None = None  # to store; left out, the first file's
     file_rate_hz: PositiveFloat | None = None  # of files with no time; left out, `rate_hz`
     max_gap_seconds: PositiveFloat = 0.25  # a longer gap breaks the recording
+    pattern: str | None = None  # such as {subject}/{label}_*.csv
+    join: Literal["by_time", "by_start", False] = "by_time"  # how files of one recording line up
+
+    @field_validator("pattern", mode="before")
+    @classmethod
+    def _is_a_template(cls, pattern: Any) -> Any:
+        if isinstance(pattern, dict) and list(pattern.values()) == [None]:
+            pattern = f"{{{next(iter(pattern))}}}"  # as YAML reads a lone {label}
+        if isinstance(pattern, str):
+            compile_pattern(pattern)
+        return pattern
 
 
 class FolderOptions(ReadingOptions):
     path: str  # a file, or a folder that is searched at every depth
-    labels: str | None = None  # a start/end/label file, or a folder of them
+    labels: str | Literal[False] | None = None  # a label file, or a folder of them
+    label_columns: dict[LabelColumn, str] = {}
+    label_time_unit: Literal["s", "ms", "us", "µs", "ns", "samples"] | None = None
+    # Added to the labels' times: one number, or one for each subject or label file.
+    label_offset_seconds: float | dict[str, float] = 0.0
     subject_pattern: str | None = None  # its first group, in a file's path, is the subject
     null_class: str | None = None
     fill_label: str | None = None  # for samples with no label; left out, they stay unlabelled

@@ -1,153 +1,170 @@
-"""One of the user's files as arrays with an item for each row, and then as even stretches."""
+"""A session's rows, kept in a scratch file so that its length does not decide the memory needed."""
 
+import tempfile
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import islice
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import IO, NamedTuple
 
 import numpy as np
 
 from pipeline.datasets.base import UNLABELLED, Findings
-from pipeline.datasets.own.clock import RateUnknown, time_unit
-from pipeline.datasets.own.columns import Columns
+from pipeline.datasets.own.cells import Arrays, Vocabularies, convert, filled_down, groups
+from pipeline.datasets.own.clock import Clock, as_packets, timed_clock
 from pipeline.datasets.own.options import ReadingOptions
-from pipeline.datasets.resampling import (
-    Stretch,
-    resampled,
-    rounded_rate,
-    stretches,
-    usual_step,
-    without_copies,
-)
-from pipeline.datasets.tables.dates import to_seconds
-from pipeline.datasets.tables.numbers import to_numbers
-from pipeline.datasets.tables.table import Block, Table
-from pipeline.datasets.tables.vocabulary import Vocabulary
+from pipeline.datasets.own.sessions import Part, Session
+from pipeline.datasets.own.streams import ROWS_TIMED, times_for_rate
 from pipeline.errors import HarError
 
-MOST = {"label": 500, "subject": 100_000, "recording": 1_000_000}
-Vocabularies = dict[str, Vocabulary]
+VALUES_AT_ONCE = 2**21
+BYTES_IN_MEMORY = 2**24
+KINDS = (np.int64, np.float64, np.float32, np.int32)  # of the fields of `Rows`
+OWNERS = ("subject", "recording")
 
 
-def vocabularies(findings: Findings) -> Vocabularies:
-    return {role: Vocabulary(role, findings, most) for role, most in MOST.items()}
+class Rows(NamedTuple):
+    lines: np.ndarray
+    seconds: np.ndarray
+    signal: np.ndarray  # NaN where a value is missing
+    labels: np.ndarray
+
+    def take(self, which: np.ndarray | slice) -> "Rows":
+        return Rows(*(array[which] for array in self))
+
+    @staticmethod
+    def joined(parts: "list[Rows]") -> "Rows":
+        return Rows(*map(np.concatenate, zip(*parts, strict=True))) if parts[1:] else parts[0]
 
 
 @dataclass
-class Rows:
-    table: Table
-    lines: np.ndarray
-    signal: np.ndarray  # NaN where a value is missing
-    seconds: np.ndarray
-    unit: float | None  # seconds in a unit of the time column, if there is one
-    rate_hz: float
-    codes: dict[str, np.ndarray]  # by role
+class Track:
+    """The rows of one stream that have the same subject and recording."""
 
-    def groups(self) -> list[np.ndarray]:
-        """The rows of each subject and recording. With no clock, only neighbours join."""
-        keys = [self.codes[role] for role in ("recording", "subject") if role in self.codes]
-        order = np.lexsort(keys) if keys and self.unit else np.arange(len(self.lines))
-        changes = [np.flatnonzero(np.diff(key[order])) + 1 for key in keys]
-        return np.split(order, np.unique(np.concatenate(changes)) if keys else [])
+    owners: dict[str, int]  # codes, by role
+    width: int
+    scratch: IO[bytes]
+    extents: list[tuple[int, int]] = field(default_factory=list)  # where rows lie, and how many
+    start: float = np.inf
+    end: float = -np.inf
+    falls: int = 0  # of the time, from one row to the next
 
-    def stretches(self, rate_hz: float, max_gap: float, findings: Findings) -> Iterator[Stretch]:
-        if rate_hz != self.rate_hz:
-            what = f"files resampled from {self.rate_hz:g} to {rate_hz:g} Hz"
-            findings.add(what, 1, (self.table.path.name,))
-        for group in self.groups():
+    def __len__(self) -> int:
+        return sum(count for _, count in self.extents)
 
-            def note(what: str, rows: np.ndarray, group: np.ndarray = group) -> None:
-                self.table.note(findings, what, self.lines[group[rows]])
+    def append(self, rows: Rows) -> None:
+        self.extents.append((self.scratch.seek(0, 2), len(rows.lines)))
+        for array, kind in zip(rows, KINDS, strict=True):
+            self.scratch.write(np.ascontiguousarray(array, kind).data)
+        self.start = min(self.start, rows.seconds.min())
+        self.end = max(self.end, rows.seconds.max())
+        self.falls += int((np.diff(rows.seconds) < 0).sum())
 
-            signal = self.signal if len(group) == len(self.signal) else self.signal[group]
-            for stretch in stretches(self.seconds[group], signal, self.rate_hz, max_gap, note):
-                even = resampled(stretch, self.rate_hz, rate_hz)
-                yield even._replace(rows=group[even.rows], source_rows=group[even.source_rows])
+    def _load(self, offset: int, count: int) -> Rows:
+        self.scratch.seek(offset)
+        shapes = (count,), (count,), (count, self.width), (count,)
+        rows = Rows(*(np.empty(shape, kind) for shape, kind in zip(shapes, KINDS, strict=True)))
+        for array in rows:
+            self.scratch.readinto(array.data)  # type: ignore[attr-defined]
+        return rows
 
-
-def read_times(table: Table, block: Block, column: int) -> np.ndarray:
-    if table.kind(column) == "moment":
-        return to_seconds(block.columns[column], table.options.date_order, str(table.path))
-    return to_numbers(block.columns[column], table.decimals)[0]
-
-
-def _refuse_if_mostly(bad: np.ndarray, table: Table, block: Block, column: int, kind: str) -> None:
-    if bad.sum() > max(3, len(bad) / 4) or (bad.all() and len(bad) > 1):
-        row = int(bad.argmax())
-        raise HarError(
-            f"{table.place(block.lines[row])}: '{block.columns[column][row]}' in the column "
-            f"'{table.headings[column]}' is not {kind}, nor are {bad.sum() - 1:,} more. Correct "
-            "them, or name other columns under `time` or `channels`."
-        )
-
-
-def _convert(
-    table: Table, block: Block, columns: Columns, names: Vocabularies, findings: Findings
-) -> dict[str, np.ndarray]:
-    signal = np.empty((len(block.lines), len(columns.channels)), np.float32)
-    unreadable = np.zeros(len(signal), bool)
-    for place, column in enumerate(columns.channels):
-        values, bad = to_numbers(block.columns[column], table.decimals)
-        bad = bad | (np.abs(values) > 1e30)
-        _refuse_if_mostly(bad, table, block, column, "a number")
-        signal[:, place] = np.where(bad, np.nan, values)
-        unreadable |= bad
-    arrays = {"lines": block.lines, "signal": signal}
-    keep = ~np.isnan(signal).all(1)
-    table.note(findings, "rows dropped for having no sensor value", block.lines[~keep])
-    if "time" in columns.roles:
-        arrays["time"] = read_times(table, block, columns.roles["time"])
-        timeless = keep & np.isnan(arrays["time"])
-        _refuse_if_mostly(timeless, table, block, columns.roles["time"], "a time")
-        table.note(findings, "rows dropped for having no readable time", block.lines[timeless])
-        keep &= ~timeless
-    table.note(findings, "rows with a value that is not a number", block.lines[keep & unreadable])
-    kept = {name: array[keep] for name, array in arrays.items()}
-    for role in set(names) & set(columns.roles):
-        kept[role] = names[role].codes(block.columns[columns.roles[role]].filter(keep), table.path)
-    return kept
+    def chunks(self) -> Iterator[Rows]:
+        """Some rows at a time. Rows that are not in time order come all at once, to be sorted."""
+        most = np.inf if self.falls > len(self) / 4 else VALUES_AT_ONCE // (self.width + 3)
+        held, count = list[Rows](), 0
+        for extent in self.extents:
+            if count >= most:
+                rows = Rows.joined(held)
+                # Rows that share a stamp stay together, to be spread evenly.
+                cut = int(np.flatnonzero(np.diff(rows.seconds, prepend=np.inf))[-1]) or count
+                held, count = [rows.take(slice(cut, None))], count - cut
+                yield rows.take(slice(cut))
+            held.append(self._load(*extent))
+            count += extent[1]
+        yield Rows.joined(held)
 
 
-def _filled_down(codes: np.ndarray) -> np.ndarray:
-    """An empty cell takes the value above it, as in a sheet with merged cells."""
-    return codes[np.maximum.accumulate(np.where(codes != UNLABELLED, np.arange(len(codes)), 0))]
+class Loaded:
+    """A part of a session, once all its rows have been added."""
+
+    def __init__(self, part: Part, scratch: IO[bytes], findings: Findings) -> None:
+        self.part, self.table, self.clock = part, part.stream.table, part.clock
+        self._scratch, self._findings = scratch, findings
+        self._tracks: dict[tuple[int, ...], Track] = {}
+        self._above = dict.fromkeys(OWNERS, UNLABELLED)
+        self._count, self._counter, self._turn = -1, np.nan, 0
+        self._filled = np.zeros(len(part.places), bool)
+
+    def _counted(self, arrays: Arrays) -> np.ndarray:
+        """Each row's number among the samples that the sensor took, lost ones included."""
+        steps = np.ones(len(arrays["lines"]))
+        if (counter := arrays.get("counter")) is not None:
+            rises = np.diff(counter, prepend=self._counter)
+            steps, self._counter = np.where(rises > 0, rises, 1), counter[-1]  # it may wrap
+            what = "rows before which the counter shows missing samples"
+            self.table.note(self._findings, what, arrays["lines"][steps > 1])
+        numbers = self._count + np.cumsum(steps)
+        self._count = numbers[-1]
+        return numbers
+
+    def add(self, arrays: Arrays) -> None:
+        lines, clock = arrays["lines"], self.clock
+        if not len(lines):
+            return
+        roles, before = [role for role in OWNERS if role in arrays], dict(self._above)
+        for role in roles:
+            empty = lines[arrays[role] == UNLABELLED]
+            self.table.note(self._findings, f"rows given the {role} above", empty)
+            arrays[role] = filled_down(arrays[role], self._above[role])
+            self._above[role] = arrays[role][-1]
+        if clock.unit is None:
+            seconds = clock.origin + self._counted(arrays) / clock.rate_hz
+        else:
+            seconds = as_packets(arrays["time"] * clock.unit, clock.burst)
+        labels = arrays.get("label", np.full(len(lines), UNLABELLED))
+        rows = Rows(lines, seconds, arrays["signal"], labels)
+        self._filled |= ~np.isnan(rows.signal).all(0)
+        for group in groups(arrays, timed=clock.unit is not None):
+            owners = {role: int(arrays[role][group[0]]) for role in roles}
+            self._turn += clock.unit is None and any(before[r] != owners[r] for r in roles)
+            before |= owners
+            new = Track(owners, len(self.part.places), self._scratch)
+            track = self._tracks.setdefault((self._turn, *owners.values()), new)
+            track.append(rows.take(group) if roles else rows)
+
+    def finish(self, options: ReadingOptions) -> None:
+        for channel, filled in zip(self.part.columns.channels.values(), self._filled, strict=True):
+            if not filled:
+                raise HarError(
+                    f"{self.table.path}: the column '{channel.name}' holds no number. Leave it "
+                    "out by listing the others under `channels`."
+                )
+        self.tracks = [self._tracks[key] for key in sorted(self._tracks)]
+        if self.clock.unit is not None:  # now that the longest track is known
+            rows = next(max(self.tracks, key=len).chunks()).take(slice(ROWS_TIMED))
+            times = times_for_rate(rows.seconds, rows.signal)
+            clock: Clock | None = timed_clock(self.table, times, 1.0, options, self._findings)
+            self.clock = replace(self.clock, rate_hz=(clock or self.clock).rate_hz)
+        if self.clock.burst:
+            what = "rows that arrived in bursts were spread evenly"
+            self._findings.add(what, places=(self.table.path.name,))
 
 
-def read_rows(
-    table: Table,
-    columns: Columns,
-    options: ReadingOptions,
-    names: Vocabularies,
-    findings: Findings,
-    blocks: int | None = None,
-) -> Rows:
-    parts = defaultdict(list)
-    for block in islice(table.blocks(findings), blocks):
-        for name, array in _convert(table, block, columns, names, findings).items():
-            parts[name].append(array)
-    arrays = {name: np.concatenate(parts.pop(name)) for name in list(parts)}
-    lines, signal = arrays.pop("lines"), arrays.pop("signal")
-    for place, channel in enumerate(columns.channels.values()):
-        if np.isnan(signal[:, place]).all():
-            raise HarError(
-                f"{table.path}: the column '{channel.name}' holds no number. Leave it out by "
-                "listing the others under `channels`."
-            )
-    for role in set(arrays) & {"subject", "recording"}:
-        table.note(findings, f"rows given the {role} above", lines[arrays[role] == UNLABELLED])
-        arrays[role] = _filled_down(arrays[role])
-    times, declared = arrays.pop("time", None), options.file_rate_hz or options.rate_hz
-    if times is not None and np.ptp(times) > 0:
-        rows = Rows(table, lines, signal, times, 1.0, 0, arrays)
-        longest = max(rows.groups(), key=len)[:200_000]
-        sample = times[longest[without_copies(times, signal, longest)]]
-        rows.unit = time_unit(table, columns.roles["time"], sample, options, findings)
-        if step := usual_step(sample):
-            rows.seconds, rows.rate_hz = times * rows.unit, rounded_rate(1 / (step * rows.unit))
-            return rows
-    if declared is None:
-        raise RateUnknown(
-            f"{table.path} has no column of changing times, so its rate is unknown. Set "
-            "`rate_hz`, or name the column under `time`."
-        )
-    return Rows(table, lines, signal, np.arange(len(lines)) / declared, None, declared, arrays)
+@contextmanager
+def loaded(
+    session: Session, options: ReadingOptions, names: Vocabularies, findings: Findings
+) -> Iterator[list[Loaded]]:
+    """Each of the session's parts. A table that holds several is still read once."""
+    with tempfile.SpooledTemporaryFile(BYTES_IN_MEMORY) as scratch:
+        parts, by_table = [Loaded(p, scratch, findings) for p in session.parts], defaultdict(list)
+        for part in parts:
+            by_table[part.table].append(part)
+        for table, own in by_table.items():
+            for block in table.blocks(findings):
+                for part in own:
+                    share = part.part.stream.share.of(table, block)
+                    if len(share.lines):
+                        part.add(convert(table, share, part.part.columns, names, findings))
+        for part in parts:
+            part.finish(options)
+        yield parts

@@ -5,17 +5,25 @@ from typing import Literal
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from pipeline.errors import HarError
 
 DateOrder = Literal["day_first", "month_first"]
 _CLOCK = r"\d{1,3}:\d\d(:\d\d)?([.,]\d+)?"
+_COLON_MILLISECONDS = r"(\d:\d\d:\d\d):(\d{3})\b"
+YEAR_2001, YEAR_2096 = 1e9, 4e9
 _MOMENT = re.compile(rf"(.*\d[ T,]+)?{_CLOCK}\s*([AP]M)?\s*(Z|UTC|GMT|[-+]\d\d(:?\d\d)?)?", re.I)
 _LOCAL_DATE = re.compile(r"^(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d\d)(?=[ T,]|$)")
 
 
 def is_moment(text: str) -> bool:
-    return bool(_MOMENT.fullmatch(text.strip()))
+    return bool(_MOMENT.fullmatch(re.sub(_COLON_MILLISECONDS, r"\1.\2", text.strip())))
+
+
+def epoch_unit(stamp: float) -> float | None:
+    """The unit in which a number is a likely count from 1970, if there is one."""
+    return next((u for u in (1.0, 1e-3, 1e-6, 1e-9) if YEAR_2001 < stamp * u < YEAR_2096), None)
 
 
 def _day_first(texts: list[str], order: DateOrder | None, place: str) -> bool:
@@ -44,6 +52,8 @@ def to_seconds(column: pa.Array, order: DateOrder | None, place: str) -> np.ndar
     if pa.types.is_time(column.type) or pa.types.is_duration(column.type):
         kind = pa.time64("ns") if pa.types.is_time(column.type) else pa.duration("ns")
         return column.cast(kind).cast(pa.int64()).to_numpy(zero_copy_only=False) / 1e9
+    if pa.types.is_string(column.type) and re.search(_COLON_MILLISECONDS, str(column[:1])):
+        column = pc.replace_substring_regex(column, _COLON_MILLISECONDS, r"\1.\2")
     for kind in (pa.timestamp("ns", "UTC"), pa.timestamp("ns")):
         try:
             return column.cast(kind).cast(pa.int64()).to_numpy(zero_copy_only=False) / 1e9

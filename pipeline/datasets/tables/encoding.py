@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from pipeline.datasets import archives
+from pipeline.datasets.tables.members import File
 from pipeline.errors import HarError
 
 MAX_LINE_CHARACTERS = 2**20
@@ -30,28 +31,30 @@ NOT_TEXT = {
 
 
 @contextmanager
-def _bytes_of(path: Path) -> Iterator[Any]:
+def _bytes_of(path: File) -> Iterator[Any]:
     try:
-        with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as stream:
-            yield stream
+        with path.open("rb") as stream:
+            yield gzip.GzipFile(fileobj=stream) if path.suffix.lower() == ".gz" else stream
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise HarError(f"{path} is damaged or cut short ({error}). Get a fresh copy.") from None
 
 
-def _too_long(path: Path, line: int) -> HarError:
+def _too_long(path: File, line: int) -> HarError:
     return HarError(
         f"{path}, line {line}: longer than the limit of {MAX_LINE_CHARACTERS:,} characters. "
         "Save the file with one sample on each line."
     )
 
 
-def detect_encoding(path: Path) -> str:
+def detect_encoding(path: File) -> str:
     """The marked encoding, else UTF-8 if the whole file is that, else LEGACY."""
     with _bytes_of(path) as stream:
         block = stream.read(4 * MAX_LINE_CHARACTERS + 4)
         for mark, kind in NOT_TEXT.items():
             if block.startswith(mark):
-                raise HarError(f"{path} is {kind}, not text. Save it as CSV or name it .parquet.")
+                raise HarError(
+                    f"{path} is {kind}, not text. Give it its own ending, or save as CSV."
+                )
         for mark, encoding in MARKS.items():
             if block.startswith(mark):
                 return encoding
@@ -65,7 +68,7 @@ def detect_encoding(path: Path) -> str:
             while block:
                 decoder.decode(block)
                 if path.suffix.lower() == ".gz":
-                    archives.check_size(path, stream.tell())
+                    archives.check_size(Path(str(path)), stream.tell())
                 block = stream.read(BLOCK_CHARACTERS)
         except UnicodeDecodeError as error:
             if re.search(rb"[\xc2\xc3][\x80-\xbf]", block):  # an accent in UTF-8 as well
@@ -79,7 +82,7 @@ def detect_encoding(path: Path) -> str:
     return "utf-8-sig"
 
 
-def text_blocks(path: Path, encoding: str) -> Iterator[tuple[int, str]]:
+def text_blocks(path: File, encoding: str) -> Iterator[tuple[int, str]]:
     """Blocks of whole lines, each with the number of its first line."""
     line = 1
     with _bytes_of(path) as stream:

@@ -4,20 +4,26 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, field, replace
 
 from pipeline.datasets.tables.dates import is_moment
+from pipeline.datasets.tables.members import File
 from pipeline.datasets.tables.names import modality_of, role_of, split_heading, tidy
 from pipeline.datasets.tables.numbers import is_number
+from pipeline.datasets.tables.sensors import sensor_in
+from pipeline.datasets.tables.titles import Stated, from_leading_rows
 from pipeline.errors import HarError
 
 MAX_COLUMNS = 2000
-LINES_SNIFFED = 120
+LINES_SNIFFED = 260
 DELIMITERS = ("\t", ";", ",", "|", " ")
 ONE_COLUMN = "\x1f"  # a delimiter that no file holds
 COMMENT_MARKS = ("#", "//", "%")
 Row = tuple[int, list[str]]  # its line, and its cells
+
+
+class NoTable(HarError):
+    pass
 
 
 @dataclass(frozen=True)
@@ -27,6 +33,10 @@ class TextLayout:
     units: list[str]  # from a row beneath the header
     first_line: int  # of the data
     has_header: bool
+    ending: str = ""  # a mark that closes each line
+    ragged: bool = False  # each sensor's rows have a length of their own
+    titles: list[str] = field(default_factory=list)
+    stated: Stated | None = None  # by rows that look like data
 
 
 def split_rows(text: str, delimiter: str, first_line: int = 1) -> Iterator[Row]:
@@ -80,12 +90,24 @@ def _fitness(rows: list[Row], delimiter: str) -> tuple[float, float]:
     return (values + headed) * (1 + even), even
 
 
-def find_layout(path: Path, text: str, delimiter: str | None) -> TextLayout:
+def _closing_mark(lines: list[str]) -> str:
+    """A mark that ends the later lines and is nowhere else in them, so is no delimiter."""
+    later = [line.rstrip() for line in lines[len(lines) // 2 :]]
+    for mark in ";,|":
+        closed = sum(line.endswith(mark) and line.count(mark) == 1 for line in later)
+        if closed > 0.9 * len(later) and not all(is_number(line[:-1]) for line in later):
+            return mark
+    return ""
+
+
+def find_layout(path: File, text: str, delimiter: str | None) -> TextLayout:
     lines = text.split("\n", 5000)[:5000]
     kept = [
         n for n, line in enumerate(lines) if line.strip() and not line.startswith(COMMENT_MARKS)
     ]
     head = "\n".join(lines[: kept[:LINES_SNIFFED][-1] + 1]) if kept else ""
+    if ending := _closing_mark([lines[n] for n in kept[:LINES_SNIFFED]]):
+        head = re.sub(rf"(?<!sep=)\{ending} ?$", "", head, flags=re.MULTILINE)
     if declared := re.match(r'"?sep=(.)"?\s*\n', head, re.IGNORECASE):
         delimiter, head = delimiter or declared[1], head[declared.end() - 1 :]
     if delimiter is None and kept and tidy(lines[kept[0]]).strip('"').casefold() == "label":
@@ -96,13 +118,43 @@ def find_layout(path: Path, text: str, delimiter: str | None) -> TextLayout:
         delimiter = delimiter if fitness[delimiter][0] else ONE_COLUMN
     rows = _sniffed_rows(head, delimiter)
     if not rows:
-        raise HarError(f"{path} holds no table. It needs a header, and a row for each sample.")
+        raise NoTable(f"{path} holds no table. It needs a header, and a row for each sample.")
     if (width := max(len(cells) for _, cells in rows)) > MAX_COLUMNS:
         raise HarError(
             f"{path} has {width:,} columns, and the limit is {MAX_COLUMNS:,}. Save it with a row "
             "for each sample and a column for each channel."
         )
-    return _find_header(rows, delimiter)
+    layout = _typed_rows(rows, delimiter) or _find_header(rows, delimiter)
+    body = [row for row in rows if row[0] >= layout.first_line]
+    if not layout.has_header and (stated := from_leading_rows([cells for _, cells in rows[:3]])):
+        layout = replace(layout, first_line=rows[2][0], stated=stated)
+    spare = len(layout.headings) + 1
+    if body and all(len(cells) == spare and not cells[-1] for _, cells in body):
+        ending = ending or delimiter.strip(" ")  # which keeps such files on the quick path
+    above = lines[: layout.first_line - 1]
+    titles = [line for line in above if not layout.has_header or not _is_header(line, layout)]
+    return replace(layout, ending=ending, titles=titles)
+
+
+def _is_header(line: str, layout: TextLayout) -> bool:
+    return all(heading in tidy(line) for heading in layout.headings)
+
+
+def _numbered(width: int) -> list[str]:
+    return [f"column_{number}" for number in range(1, width + 1)]
+
+
+def _typed_rows(rows: list[Row], delimiter: str) -> TextLayout | None:
+    """A log with no header, in which a row's length depends on the sensor that it names."""
+    body = [row for row in rows if not row[1][0].startswith(COMMENT_MARKS)]
+    widths = {len(cells) for _, cells in body}
+    if len(widths) < 2 or any(_known_names(c) > 1 and not _values(c) for _, c in body[:40]):
+        return None
+    typed = [row for row in body if _values(row[1]) > 1 and any(map(sensor_in, row[1][:3]))]
+    if len(typed) < len(body) / 2:
+        return None
+    width = max(len(cells) for _, cells in typed)
+    return TextLayout(delimiter, _numbered(width), [""] * width, typed[0][0], False, ragged=True)
 
 
 def _find_header(rows: list[Row], delimiter: str) -> TextLayout:
@@ -122,10 +174,12 @@ def _find_header(rows: list[Row], delimiter: str) -> TextLayout:
     before = range(max(first, named[0] + 1 if named and rank(named[0])[1] >= width - 1 else 0))
     candidates = [n for n in (before if usual else range(len(rows))) if rank(n)[1] > width / 2]
     if not candidates:
-        headings = [f"column_{number}" for number in range(1, width + 1)]
-        return TextLayout(delimiter, headings, [""] * width, rows[first if usual else 0][0], False)
+        line = rows[first if usual else 0][0]
+        return TextLayout(delimiter, _numbered(width), [""] * width, line, False)
     header = max(candidates, key=rank)
     line, headings = rows[header]
+    if len(headings) == width + 1 and headings[-1] and re.search(r"^;|:$", headings[0]):
+        headings = headings[1:]  # a word such as `Columns:` introduces them
     headings = [tidy(headings[0].lstrip("#/% ")), *map(tidy, headings[1:])]
     if delimiter == " " and len(headings) > width and not headings[0]:
         headings = headings[1:]
@@ -134,13 +188,18 @@ def _find_header(rows: list[Row], delimiter: str) -> TextLayout:
     units = [""] * len(headings)
     if usual and header + 1 < min(first, len(rows)) and _is_units(rows[header + 1][1]):
         line, cells = rows[header + 1]
-        units = [cell.strip("()[] ") for cell in [*cells, *units][: len(headings)]]
+        units = [_unbracketed(cell) for cell in [*cells, *units][: len(headings)]]
     return TextLayout(delimiter, headings, units, line + 1, True)
 
 
 def _is_index(rows: list[list[str]]) -> bool:
     numbers = [int(cells[0]) for cells in rows if cells[0].isdecimal()]
     return len(numbers) == len(rows) and numbers == list(range(numbers[0], numbers[0] + len(rows)))
+
+
+def _unbracketed(unit: str) -> str:
+    bare = unit.strip("()[] ")
+    return bare + ")" * (bare.count("(") - bare.count(")"))
 
 
 def _is_units(cells: list[str]) -> bool:

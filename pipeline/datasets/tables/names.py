@@ -26,11 +26,24 @@ ROLES = {
     r"|(row|sample|frame|packet|device|sensor)(id|index|no|number|counter)|age|sex|gender|notes?",
 }
 MODALITIES = {
-    "acc": r"acc|^a_?[xyz]\d*$|_a[xyz]$|^[xyz](_?axis)?$",
+    "acc": r"acc(?!ura|ount|ess|um)|^a_?[xyz]\d*$|_a[xyz]$|^[xyz](_?axis)?$",
     "gyro": r"gyr|^[gw]_?[xyz]\d*$|_[gw][xyz]$|angular|rotation_?rate",
-    "mag": r"mag(?!nitude)|^m_?[xyz]\d*$|_m[xyz]$",
+    "mag": r"mag(?!nitude|e)|^m_?[xyz]\d*$|_m[xyz]$",
     **{name: name for name in ("ecg", "emg", "eda", "ppg", "quat", "pressure", "temp")},
 }
+# Words that make a column the logger's own, wherever in its heading they stand.
+HOUSEKEEPING = re.compile(
+    r"\b(\w*counter|cnt|ctr|seq|seqno|seqnum|sequence|packets?|pkt|index|idx|ticks?|\w*stamp"
+    r"|batt?|v?batt?ery\w*|vbatt?|soc|charg(e|ing)|status|state|flags?|rssi|crc|checksum|errors?"
+    r"|\w*accuracy|id|uuid|mac|address|serial|firmware|version|markers?|button|duration|elapsed"
+    r"|lat|lon|lng|latitude|longitude|gps|location|satellites|timezone|uptime|millis|micros|nanos"
+    r"|(sample|frame|record|row|msg|message) (count|num|number|no|nr)|^count$|time)\b"
+)
+TIME_WORDS = re.compile(
+    r"\b(\w*time|\w*stamp\w*|epoch|unix|clock|ticks?|elapsed|millis|micros|nanos|utc|ts|zeit\w*)\b"
+)
+_WORD = re.compile(r"[A-Z]+(?![^\W\d_A-Z])|[A-Z]?[^\W\d_A-Z]+|\d+")
+_ID = re.compile(r"(?<![^_])(([0-9a-f]{2}_){5}[0-9a-f]{2}|(?=[a-z]*\d)[a-z\d]{3,}|[a-f]{4})(_|$)")
 _BRACKETED = re.compile(r"\s*[(\[{]([^()\[\]{}]*)[)\]}]\s*$")
 
 
@@ -51,6 +64,29 @@ def split_heading(heading: str) -> tuple[str, str]:
     return re.sub(r"[\W_]+", "_", heading.casefold()).strip("_"), unit
 
 
+def word_spans(text: str) -> list[re.Match[str]]:
+    return list(_WORD.finditer(text))
+
+
+def words(text: str) -> list[str]:
+    """`SampleTimeFine_2` gives sample, time, fine and 2."""
+    return [word.casefold() for word in _WORD.findall(text)]
+
+
+def phrase(heading: str) -> str:
+    """A heading's words without its unit, for patterns to search."""
+    return " ".join(words(_BRACKETED.sub("", heading) or heading))
+
+
+def without_ids(name: str) -> str:
+    """A column's name without the serial number or address of a device."""
+
+    def kept(found: re.Match[str]) -> str:
+        return found[0] if re.match(r"acc|gyr|mag|e[cm]g", found[0]) else ""
+
+    return _ID.sub(kept, split_heading(name)[0]).strip("_") or name
+
+
 def name_key(heading: str) -> str:
     """Equal for any two spellings of one column."""
     return split_heading(heading)[0].replace("_", "")
@@ -68,6 +104,8 @@ def modality_of(name: str) -> str | None:
 
 def seconds_per_unit(name: str, unit: str) -> float | None:
     """The time unit that a heading states, if any."""
+    if name.endswith("ss_msec"):  # seconds, to the millisecond
+        return 1.0
     words = [unit.casefold(), *reversed(name.split("_"))]
     glued = re.fullmatch(rf"(?:time|timestamp|start|end)({_UNIT})", name)
     words += [glued[1]] if glued and glued[1] != "s" else []

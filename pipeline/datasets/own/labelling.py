@@ -1,0 +1,239 @@
+"""Laying a label file's intervals over a recording, on the recording's clock."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from pipeline.datasets.base import UNLABELLED, Findings, class_key
+from pipeline.datasets.own.annotations import Marks
+from pipeline.datasets.own.cells import Vocabularies
+from pipeline.datasets.own.clock import UNITS, Clock, stated_unit
+from pipeline.datasets.own.intervals import read_intervals
+from pipeline.datasets.own.joining import Take
+from pipeline.datasets.own.options import FolderOptions
+from pipeline.datasets.own.ownership import file_keys, named_after, session_keys, subject_key
+from pipeline.datasets.own.paths import stem
+from pipeline.datasets.own.rows import Rows
+from pipeline.datasets.own.sessions import Session
+from pipeline.datasets.tables.dates import YEAR_2001, epoch_unit
+from pipeline.datasets.tables.names import TIME_UNITS
+from pipeline.errors import HarError
+
+DAY = 86_400
+BARELY = 0.5  # of the labelled time: with less on the signal, the clocks are in doubt
+
+
+def _inside(edges: np.ndarray, take: Take) -> np.ndarray:
+    return np.diff(edges.clip(take.start, take.end), axis=0)[0]
+
+
+@dataclass(frozen=True)
+class Placed:
+    """Intervals on one recording's clock."""
+
+    file: "LabelFile"
+    which: np.ndarray
+    edges: np.ndarray
+
+    def apply(self, rows: Rows, recording: str) -> None:
+        """An interval holds its start and not its end."""
+        intervals, order = self.file.intervals, np.argsort(rows.seconds, kind="stable")
+        firsts, lasts = np.searchsorted(rows.seconds[order], self.edges)
+        for place in np.flatnonzero(firsts < lasts):
+            interval, own = self.which[place], order[firsts[place] : lasts[place]]
+            label, before = intervals.labels[interval], rows.labels[own]
+            if ((before != UNLABELLED) & (before != label)).sum() > 1:
+                raise HarError(
+                    f"{self.file.table.place(intervals.lines[interval])}: this interval overlaps "
+                    f"one with another label in {recording}. Give each sample one label."
+                )
+            rows.labels[own], self.file.unused[interval] = label, False
+
+
+class LabelFile:
+    def __init__(
+        self,
+        marks: Marks,
+        sessions: list[Session],
+        options: FolderOptions,
+        names: Vocabularies,
+        findings: Findings,
+    ) -> None:
+        self._marks, self._sessions, self._options = marks, sessions, options
+        self.table, self._findings = marks.table, findings
+        self.intervals = intervals = read_intervals(marks, names["label"], findings)
+        self.unused = np.ones(len(intervals.lines), bool)
+        self._on_signal = np.zeros(len(self.unused))  # the share of each interval
+        self._cure = ""
+        self._subjects = np.array([subject_key(name) for name in intervals.subjects], object)
+        known = set().union(*map(session_keys, sessions))
+        known |= {class_key(name) for session in sessions for name in session.lead.owners}
+        meant = {
+            name: next((key for key in file_keys(name) if key in known), class_key(name))
+            for name in set(intervals.recordings)
+        }
+        self._recordings = np.array([meant[name] for name in intervals.recordings], object)
+        # A tool may fill these columns with names of its own, such as that of a video.
+        has_column = any("recording" in session.lead.columns.roles for session in sessions)
+        self._by_recording = any(meant.values()) and (
+            has_column or len(meant) > 1 or bool(known & set(meant.values()))
+        )
+        subjects = set(self._subjects)
+        self._by_subject = any(subjects) and (
+            len(subjects) > 1 or not self._is_placeholder(subjects.pop())
+        )
+
+    def _is_placeholder(self, subject: str) -> bool:
+        known = " ".join(f"{s.name} {' '.join(s.lead.owners)}" for s in self._sessions)
+        return not subject.isdecimal() and subject not in class_key(known)
+
+    @cached_property
+    def _is_dated(self) -> bool:
+        return bool(len(self.unused) and epoch_unit(float(self.intervals.starts.min())))
+
+    @cached_property
+    def _owners(self) -> list[Session]:
+        if self._by_recording or self._by_subject:
+            return self._sessions
+        owners = named_after(self._marks, self._sessions)
+        spans = sorted(session.lead.span for session in owners)
+        in_turn = all(a[0] < b[0] and (a[1] <= b[0] or a[1] == np.inf) for a, b in pairwise(spans))
+        if len(owners) > 1 and not (self._is_dated and in_turn):
+            raise HarError(
+                f"{self.table.path} does not say which recording it labels. Add a `file` or "
+                f"`subject` column, or name it after the recording, as "
+                f"{stem(owners[0].files[0].name)}_labels.csv. If it holds no labels, set "
+                "`labels: false`."
+            )
+        return owners
+
+    def place(
+        self, session: Session, take: Take, clock: Clock, subject: str, recording: str
+    ) -> Placed | None:
+        mine = np.full(len(self.unused), any(session is owner for owner in self._owners))
+        if self._by_subject:
+            mine &= self._subjects == subject_key(subject)
+        if self._by_recording:
+            mine &= np.isin(self._recordings, [*session_keys(session), class_key(recording)])
+        if not len(which := np.flatnonzero(mine)):
+            return None
+        written = np.stack([self.intervals.starts[which], self.intervals.ends[which]])
+        take = Take(take.owners, take.start, take.end + 1 / clock.rate_hz, take.chunks)
+        edges = self._in_seconds(written, take, clock) + (offset := self._offset(subject))
+        edges[1] = np.where(np.isinf(edges[1]), np.maximum(edges[0], take.end), edges[1])
+        self._on_signal[which] += _inside(edges, take) / np.maximum(edges[1] - edges[0], 1e-9)
+        self._cure = self._cure or _offset_cure(take.start - edges.min(), offset)
+        # Rounding must not move a boundary that falls exactly on a sample.
+        return Placed(self, which, edges - 0.01 / clock.rate_hz)
+
+    def _offset(self, subject: str) -> float:
+        offsets = self._options.label_offset_seconds
+        if not isinstance(offsets, dict):
+            return offsets
+        keyed = {subject_key(stem(name)): seconds for name, seconds in offsets.items()}
+        return keyed.get(
+            subject_key(stem(self.table.path.name)), keyed.get(subject_key(subject), 0)
+        )
+
+    def _tell(self, what: str) -> None:
+        self._findings.add(what, places=(self.table.path.name,))
+
+    def _stated_unit(self, clock: Clock) -> float | None:
+        column, wanted = self._marks.columns.get("start"), self._options.label_time_unit
+        if column is not None and self.table.kind(column) == "moment":
+            return 1.0
+        if wanted and wanted != "samples":
+            return TIME_UNITS[wanted.casefold()]
+        if wanted or column is None or re.search("sample|index|idx|row", self.table.names[column]):
+            return 1 / clock.rate_hz
+        if "frame" in self.table.names[column]:
+            raise HarError(
+                f"{self.table.path} counts in frames. If those are the signal's samples, set "
+                "`label_time_unit: samples`; if a video's, export the labels in seconds."
+            )
+        return stated_unit(self.table, column) or epoch_unit(float(self.intervals.starts.min()))
+
+    def _in_seconds(self, written: np.ndarray, take: Take, clock: Clock) -> np.ndarray:
+        if unit := self._stated_unit(clock):
+            return self._anchored(written * unit, take, clock, unit == 1 / clock.rate_hz, True)
+        known = np.where(np.isinf(written), written[:1], written)
+        unit, lengths = clock.unit or 1.0, np.diff(known, axis=0)
+        in_seconds = (
+            unit < 1
+            and np.median(lengths[lengths > 0] if lengths.any() else known) * unit
+            < 5 / clock.rate_hz
+        )
+        units = {"s": 1.0} if in_seconds else {"": unit}
+
+        def fit(name: str, unit: float) -> tuple[float, float]:
+            """The share of the labels' extent that is on the signal, and of the signal."""
+            edges = self._anchored(known * unit, take, clock, name == "samples", False)
+            on = _inside(np.array([[edges.min()], [edges.max()]]), take)[0]
+            return on / max(np.ptp(edges), 1e-9), on / (take.end - take.start)
+
+        name = next(iter(units))
+        if known.max() > 0 and np.ptp(known) > 0 and fit(name, units[name])[0] < 0.2:
+            others = UNITS | {"samples": 1 / clock.rate_hz}
+            fits = {n: u for n, u in others.items() if min(np.subtract(fit(n, u), (0.9, 0.3))) > 0}
+            units = fits if len(set(fits.values())) == 1 else units
+        name, unit = next(iter(units.items()))
+        if name:
+            self._tell(f"label times were read as {name}; if wrongly, set `label_time_unit`")
+        return self._anchored(written * unit, take, clock, name == "samples", True)
+
+    def _anchored(
+        self, edges: np.ndarray, take: Take, clock: Clock, counted: bool, tell: bool
+    ) -> np.ndarray:
+        """Labels may count from 1970, from midnight, or from the recording's start."""
+        first, last = edges.min(), edges[np.isfinite(edges)].max()
+        column = self._marks.columns.get("start")
+        on_a_dial = column is not None and ":" in self.table.cells(column)[0]
+        midnight = take.start // DAY * DAY
+        if counted:
+            return edges + take.start
+        if first > YEAR_2001:
+            dial = clock.origin or self._sessions[0].lead.has_dial
+            return edges - first // DAY * DAY if take.end < 2 * DAY and dial else edges
+        of_day = edges + midnight if on_a_dial and last <= DAY else None
+        if of_day is not None and midnight and _inside(of_day, take).any():
+            return of_day
+        if (last <= take.start and first < take.end - take.start) or (
+            clock.origin and not on_a_dial
+        ):
+            if tell:
+                self._tell("label times were counted from the recording's start")
+            return edges + take.start
+        return edges if of_day is None else of_day
+
+    def report(self) -> None:
+        if not len(self.unused):
+            return
+        if self.unused.all():
+            raise HarError(
+                f"{self.table.path}: no interval covers any sample. "
+                + (self._cure or "Its subjects or files are none of the recordings'.")
+                + " `label_time_unit` gives the unit of its times."
+            )
+        if (share := self._on_signal.clip(max=1)[self._lasting()].mean()) < BARELY:
+            self._findings.warn(
+                f"labels and signal barely overlap: {share:.0%} of what {self.table.path.name} "
+                f"marks is on the signal. {self._cure} `har inspect --plot` shows both"
+            )
+        lines = self.intervals.lines[self.unused]
+        self.table.note(self._findings, "intervals that cover no sample", lines)
+
+    def _lasting(self) -> np.ndarray:
+        return (self.intervals.ends > self.intervals.starts) | ~self.unused
+
+
+def _offset_cure(lag: float, offset: float) -> str:
+    """`lag` is how far the signal's start is after the first label's."""
+    hours = round(lag / 1800) / 2
+    if 1 <= abs(hours) <= 14 and abs(lag - hours * 3600) < 600:
+        zoned = f"{offset + hours * 3600:g}"
+        return f"If the clocks are time zones apart, set `label_offset_seconds: {zoned}`."
+    seconds = f"{offset + lag:.3f}".rstrip("0").rstrip(".")
+    return f"If the first label starts with the signal, set `label_offset_seconds: {seconds}`."

@@ -1,0 +1,121 @@
+"""What will be read, and how, decided from the top of each file."""
+
+from collections.abc import Sequence
+
+from pipeline.datasets.own.channels import lead_of, matching, offers
+from pipeline.datasets.own.grouping import Group
+from pipeline.datasets.own.options import FolderOptions
+from pipeline.datasets.own.sessions import LEFT_OUT, Lacking, Session, choose, default_channels
+from pipeline.datasets.own.sorting import Plan, find_groups, is_side_name
+from pipeline.datasets.own.streams import Stream
+from pipeline.datasets.tables.names import name_key, without_ids
+from pipeline.errors import HarError, unknown
+
+JOIN_CURE = (
+    'If a recording is several files, say what they share, as in `pattern: "{recording}_*"`.'
+)
+
+
+def _reference(groups: list[Group]) -> Group:
+    """The first group that is like the one most surely a recording."""
+    leads = [lead_of(group) for group in groups]
+    most = max(lead.rows for lead in leads)
+
+    def sureness(lead: Stream) -> tuple[bool, ...]:
+        return (
+            lead.rows > most / 20,
+            lead.is_motion,
+            not is_side_name(lead.found),
+            bool(lead.clock),
+        )
+
+    best = max(leads, key=sureness)
+    names = {without_ids(channel.name) for channel in best.channels}
+    return next(
+        group
+        for group, lead in zip(groups, leads, strict=True)
+        if lead is best
+        or (names & {without_ids(c.name) for c in lead.channels} and not _is_beside(lead, best))
+    )
+
+
+def _is_beside(lead: Stream, reference: Stream) -> bool:
+    """A table of subjects, a calibration or a slow log, whatever its columns are called."""
+    if not reference.clock:
+        return not lead.is_motion and lead.rows < reference.rows / 5 and reference.is_motion
+    named = is_side_name(lead.found) or (bool(lead.sensor) and not lead.is_motion)
+    if not lead.clock or lead.rows < 10:
+        return named or (not lead.is_motion and reference.is_motion)
+    return named and not lead.is_motion and lead.clock.rate_hz < reference.clock.rate_hz / 4
+
+
+def _is_alike(lead: Stream, reference: Stream) -> bool:
+    """It looks like a recording, so leaving it out for its headings would lose data."""
+    own, other = lead.clock, reference.clock
+    if not own or not other or lead.rows < 10 or is_side_name(lead.found):
+        return False
+    if (own.unit is None) != (other.unit is None) or own.rate_hz <= other.rate_hz / 4:
+        return False
+    return lead.is_motion or not reference.is_motion or own.rate_hz == other.rate_hz
+
+
+def sessions_with(plan: Plan, wanted: Sequence[str]) -> list[Session]:
+    reference, sessions = lead_of(_reference(plan.groups)), []
+    for group in plan.groups:
+        lead, found = lead_of(group), offers(group)
+        alike = _is_alike(lead, reference)
+        has_any = any(matching(name, found) for name in wanted)
+        if lead is not reference and (_is_beside(lead, reference) or not (has_any or alike)):
+            for stream in group:
+                plan.notes.add(LEFT_OUT, 1, (stream.title,))
+            continue
+        sessions.append(session := choose(group, wanted, plan.notes))
+        refusals = [part.stream.refusal for part in session.parts]
+        if refusal := all(refusals) and refusals[0]:
+            raise refusal
+    return sessions
+
+
+def _check_alike(plan: Plan) -> None:
+    for session in plan.sessions:
+        for place, (offer, channel) in enumerate(zip(session.chosen, plan.channels, strict=True)):
+            own, table = offer.channel, offer.stream.table
+            if own.unit and channel.unit and own.unit != channel.unit:
+                what = f"'{channel.name}' is in {own.unit}, not {channel.unit}"
+                plan.notes.warn(what, 1, (table.path.name,))
+            if {own.modality, channel.modality} in ({"acc", "gyro"}, {"acc", "mag"}):
+                raise HarError(
+                    f"{table.path} holds {own.modality}, and {plan.sessions[0].name} holds "
+                    f"{channel.modality}. {JOIN_CURE}"
+                )
+            if name_key(channel.name) not in map(name_key, (own.name, *offer.other_names)):
+                plan.notes.add("headings that differ only in a device's id are one channel")
+                plan.channels[place] = channel.model_copy(update={"name": without_ids(own.name)})
+
+
+def make_plan(options: FolderOptions) -> Plan:
+    plan = find_groups(options)
+    listed = options.channels
+    reference = _reference(plan.groups)
+    wanted = list(listed or (channel.name for channel in default_channels(reference)))
+    try:
+        plan.sessions = sessions_with(plan, wanted)
+    except Lacking as lack:
+        name = lack.missing[0]
+        if listed and not any(matching(name, offers(group)) for group in plan.groups):
+            raise HarError(
+                f"{lack.where}: `channels`: {unknown('column', name, lack.has)}"
+            ) from None
+        shared = [n for n in wanted if n not in lack.missing]
+        cure = f"Add it, or set `channels: [{', '.join(shared)}]`."
+        cure = cure if shared else f"Its columns are {', '.join(lack.has)}."
+        raise HarError(
+            f"{lack.where} lacks the channel '{name}', which {lead_of(reference).found.relative} "
+            f"has. {cure} {JOIN_CURE}"
+        ) from None
+    plan.channels = [offer.channel for offer in plan.sessions[0].chosen]
+    _check_alike(plan)
+    if isinstance(listed, dict):
+        pairs = zip(plan.channels, listed.values(), strict=True)
+        plan.channels = [c.model_copy(update={"modality": m or c.modality}) for c, m in pairs]
+    return plan

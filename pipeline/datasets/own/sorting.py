@@ -1,0 +1,145 @@
+"""Sorting the files into signals, labels and the rest."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from pipeline.datasets.base import Channel, Findings
+from pipeline.datasets.own.annotations import Marks, marks_in, require_marks
+from pipeline.datasets.own.finding import Found, find_files, twin_key, wrapping
+from pipeline.datasets.own.grouping import Group, group_streams
+from pipeline.datasets.own.options import FolderOptions
+from pipeline.datasets.own.paths import fields_of
+from pipeline.datasets.own.sessions import Session
+from pipeline.datasets.own.streams import Stream, streams_of
+from pipeline.datasets.tables.layout import NoTable
+from pipeline.datasets.tables.members import ExtraMissing
+from pipeline.datasets.tables.names import words
+from pipeline.datasets.tables.table import MissingColumn, Table
+from pipeline.errors import HarError
+
+SIDE_WORDS = re.compile(
+    r"meta\w*|info\w*|device|calibration|battery|location|gps|summary|subjects|participants|users"
+    r"|demographics?|config\w*|settings|manifest|network|wifi|bluetooth|log"
+)
+NOT_SIGNAL = "files with no sensor values were left out; if one holds labels, name it in `labels`"
+
+
+@dataclass
+class Plan:
+    notes: Findings = field(default_factory=Findings)
+    files: list[Found] = field(default_factory=list)
+    groups: list[Group] = field(default_factory=list)
+    marks: list[Marks] = field(default_factory=list)
+    sessions: list[Session] = field(default_factory=list)
+    channels: list[Channel] = field(default_factory=list)
+
+    @property
+    def wrapping(self) -> int:
+        return wrapping(self.files)
+
+
+def is_side_name(found: Found) -> bool:
+    return any(map(SIDE_WORDS.fullmatch, words(" ".join(found.relative.parts[-2:]))))
+
+
+class _Sorter:
+    """Sorts files into signals, labels and the rest."""
+
+    def __init__(self, options: FolderOptions, plan: Plan) -> None:
+        self.options, self.plan = options, plan
+        self.streams: list[Stream] = []
+        self.problems: list[HarError] = []  # which matter only if no signal is found
+
+    def add(self, found: Found) -> None:
+        try:
+            for table in found.tables(self.options):
+                self._add_table(found, table)
+        except ExtraMissing as error:
+            self.problems.append(error)
+            self.plan.notes.warn(str(error))
+        except HarError as error:
+            harmless = isinstance(error, NoTable) or is_side_name(found)
+            if not harmless and not found.file.name.lower().endswith(".json"):
+                raise
+            self.problems.append(error)
+            if isinstance(error, NoTable):
+                self.plan.notes.add("files with no table were left out", 1, (str(found.relative),))
+            else:
+                self.plan.notes.warn(f"a file was left out: {error}")
+
+    def _add_table(self, found: Found, table: Table) -> None:
+        options, notes, place = self.options, self.plan.notes, (str(found.relative),)
+        if marks := marks_in(found, table, options):
+            self.plan.marks += [marks] if options.labels is None else []
+            return
+        fields = fields_of(options.pattern, str(found.relative)) if options.pattern else {}
+        try:
+            streams = streams_of(found, table, fields or {}, options)
+        except MissingColumn as error:  # a key names a column, which only the signals need have
+            plain = options.model_copy(
+                update=dict.fromkeys(("time", "label", "subject", "recording", "sensor"))
+            )
+            streams = streams_of(found, table, fields or {}, plain)
+            for stream in streams:
+                stream.refusal = error
+        if not streams:
+            notes.add(NOT_SIGNAL, 1, place)
+            self.problems.append(
+                HarError(
+                    f"{table.path} has no column of sensor values; its columns are "
+                    f"{', '.join(table.headings)}. Check `delimiter`, or set `channels`."
+                )
+            )
+        elif fields is None:
+            moves = any(stream.is_motion and stream.clock for stream in streams)
+            notes.add("files that do not match `pattern` were left out", 1, place, warning=moves)
+            problem = f"no file matches `pattern`, {options.pattern}. One is {found.relative}."
+            self.problems.insert(0, HarError(f"{options.path}: {problem}"))
+        else:
+            self.streams += streams
+
+    def without_twins(self) -> Iterator[Stream]:
+        plain = {twin_key(s.found) for s in self.streams if s.found.is_plain}
+        for stream in self.streams:
+            if stream.found.is_plain or twin_key(stream.found) not in plain:
+                yield stream
+            else:
+                what = "files were left out, as a table of the same name lies beside each"
+                self.plan.notes.add(what, places=(str(stream.found.relative),))
+
+
+def _named_labels(options: FolderOptions, plan: Plan) -> set[str]:
+    """Reads the files under `labels`, and says which they are."""
+    files = find_files(Path(options.labels), plan.notes) if options.labels else []
+    problems, taken = [], set()
+    for found in files:
+        try:
+            plan.marks += [require_marks(found, t, options) for t in found.tables(options)]
+            taken.add(str(Path(str(found.file)).resolve()))
+        except HarError as error:
+            problems.append(error)
+    if problems and not plan.marks:
+        raise problems[0]
+    if Path(str(options.labels)).resolve() != Path(options.path).resolve():
+        for problem in problems:
+            plan.notes.warn(f"a file under `labels` was left out: {problem}")
+    return taken
+
+
+def find_groups(options: FolderOptions) -> Plan:
+    """The streams that were recorded together, and the label files."""
+    plan = Plan()
+    labels, sorter = _named_labels(options, plan), _Sorter(options, plan)
+    files = find_files(Path(options.path), plan.notes)
+    plan.files = [f for f in files if str(Path(str(f.file)).resolve()) not in labels]
+    for found in plan.files:
+        sorter.add(found)
+    plan.groups = group_streams(list(sorter.without_twins()), options.join is not False)
+    if not plan.groups:
+        nothing = HarError(
+            f"{options.path} holds labels and no recording. Set `path` to the signals."
+        )
+        raise next(iter(sorter.problems), nothing)
+    return plan

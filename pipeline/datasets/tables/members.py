@@ -1,0 +1,150 @@
+"""Files inside other files: the members of a zip and the sheets of a workbook, read in place."""
+
+import csv
+import io
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from importlib import import_module
+from pathlib import Path, PurePosixPath, PureWindowsPath
+from types import ModuleType
+from typing import IO, Any
+
+from pipeline.datasets import archives
+from pipeline.errors import HarError
+
+MAX_MEMBERS = 100_000
+MAX_BYTES_HELD = 2**30  # of what can only be read whole: a workbook, JSON, a zip in a zip
+WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
+
+
+class ExtraMissing(HarError):
+    pass
+
+
+@dataclass(frozen=True)
+class Member:
+    """It has the parts of `Path` that readers use."""
+
+    container: "File"
+    inner: PurePosixPath
+    opener: Callable[[], AbstractContextManager[IO[bytes]]]
+    size: int = 0
+    checksum: int | None = None
+
+    @property
+    def name(self) -> str:
+        return self.inner.name
+
+    @property
+    def suffix(self) -> str:
+        return self.inner.suffix
+
+    def open(self, mode: str = "rb") -> AbstractContextManager[IO[bytes]]:
+        return self.opener()
+
+    def is_file(self) -> bool:
+        return True
+
+    def __str__(self) -> str:
+        return f"{self.container}/{self.inner}"
+
+
+File = Path | Member
+
+
+def library(name: str, file: File) -> ModuleType:
+    try:
+        return import_module(name)
+    except ImportError:
+        raise ExtraMissing(
+            f"{file} needs the `devices` extra. Run: pip install 'har-pipeline[devices]'"
+        ) from None
+
+
+def whole(file: File) -> bytes:
+    with file.open("rb") as stream:
+        content = stream.read(MAX_BYTES_HELD + 1)
+    _check_held(file, len(content))
+    return content
+
+
+def _check_held(file: File, size: int) -> None:
+    if size > MAX_BYTES_HELD:
+        raise HarError(
+            f"{file} must be read whole, and is over the limit of {MAX_BYTES_HELD / 2**30:g} GiB "
+            "for that. Unpack it, or save it as CSV."
+        )
+
+
+@contextmanager
+def zipped(file: File) -> Iterator[zipfile.ZipFile]:
+    try:
+        with zipfile.ZipFile(file if isinstance(file, Path) else io.BytesIO(whole(file))) as opened:
+            yield opened
+    except (zipfile.BadZipFile, EOFError, zlib.error, NotImplementedError) as error:
+        raise HarError(f"{file} is damaged or cut short ({error}). Get a fresh copy.") from None
+
+
+@contextmanager
+def _open_member(file: File, entry: zipfile.ZipInfo) -> Iterator[IO[bytes]]:
+    # zipfile stops at the size that an entry declares, so the declared sizes bound what is read.
+    with zipped(file) as archive, archive.open(entry) as stream:
+        yield stream
+
+
+def zip_members(file: File) -> list[Member]:
+    with zipped(file) as archive:
+        entries = [entry for entry in archive.infolist() if not entry.is_dir()]
+    if len(entries) > MAX_MEMBERS:
+        raise HarError(f"{file} has more than the limit of {MAX_MEMBERS:,} files. Unpack it.")
+    archives.check_size(Path(str(file)), sum(entry.file_size for entry in entries))
+    members = []
+    for entry in entries:
+        name = PureWindowsPath(entry.filename)  # which takes either slash
+        if name.anchor or ".." in name.parts:
+            raise HarError(
+                f"{file}: its member '{entry.filename}' points outside the archive. Make the "
+                "archive again from a folder."
+            )
+        if entry.flag_bits & 1:
+            raise HarError(f"{file} is locked with a password. Unpack it yourself.")
+        opener = partial(_open_member, file, entry)
+        members.append(Member(file, PurePosixPath(*name.parts), opener, entry.file_size, entry.CRC))
+    return members
+
+
+def _workbook(file: File) -> Any:
+    calamine, content = library("python_calamine", file), whole(file)
+    if content.startswith(b"PK"):
+        with zipped(file) as archive:
+            _check_held(file, sum(entry.file_size for entry in archive.infolist()))
+    try:
+        return calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
+    except calamine.CalamineError as error:
+        raise HarError(f"{file} is not a readable workbook ({error}). Save it again.") from None
+
+
+def _cell(value: object) -> object:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _sheet_as_text(file: File, name: str) -> IO[bytes]:
+    """As tab-separated text, so that titles, headers and units are found as in any table."""
+    text = io.StringIO()
+    try:
+        rows = _workbook(file).get_sheet_by_name(name).to_python(skip_empty_area=False)
+    except library("python_calamine", file).CalamineError as error:
+        raise HarError(f"{file}: the sheet {name} is damaged ({error}). Save it again.") from None
+    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(map(_cell, r) for r in rows)
+    return io.BytesIO(text.getvalue().encode())
+
+
+def sheets(file: File) -> list[Member]:
+    return [
+        Member(file, PurePosixPath(name), partial(_sheet_as_text, file, name))
+        for name in _workbook(file).sheet_names
+    ]

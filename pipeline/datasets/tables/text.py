@@ -1,0 +1,96 @@
+"""Delimited text, in blocks of rows that know their line numbers."""
+
+import csv
+import io
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from pipeline.datasets.base import Findings
+from pipeline.datasets.tables.dates import DateOrder
+from pipeline.datasets.tables.encoding import LEGACY, detect_encoding, text_blocks
+from pipeline.datasets.tables.layout import COMMENT_MARKS, find_layout, split_rows
+from pipeline.datasets.tables.members import File
+from pipeline.datasets.tables.numbers import is_missing, is_number
+from pipeline.datasets.tables.source import Block, Source
+from pipeline.datasets.tables.titles import from_titles
+from pipeline.errors import HarError
+
+
+class Text:
+    def __init__(self, path: File, encoding: str | None, delimiter: str | None) -> None:
+        self.path, self._encoding = path, encoding or detect_encoding(path)
+        self._guessed_encoding = self._encoding == LEGACY and not encoding
+        head = next(text_blocks(path, self._encoding), (1, ""))[1]
+        self._layout = find_layout(path, head, delimiter)
+
+    def source(self, order: DateOrder | None) -> Source:
+        layout = self._layout
+        stated = layout.stated or from_titles(layout.titles, order)
+        return Source(layout.headings, self.blocks, layout.units, layout.has_header, stated, "line")
+
+    def blocks(self, findings: Findings) -> Iterator[Block]:
+        if self._guessed_encoding:
+            what = f"not UTF-8, so read as {LEGACY}; if any name looks wrong, set `encoding`"
+            findings.add(what, places=(self.path.name,))
+        for line, text in text_blocks(self.path, self._encoding):
+            if (skip := self._layout.first_line - line) > 0:
+                line, text = line + skip, "".join(text.split("\n", skip)[skip:])
+            if ending := self._layout.ending:
+                text = f"{text}\n".replace(f"{ending}\n", "\n").replace(f"{ending} \n", "\n")
+            try:
+                yield self._quickly(line, text) or self._carefully(line, text, findings)
+            except csv.Error:
+                raise self._unclosed(f"line {line} or later") from None
+
+    def _unclosed(self, place: str) -> HarError:
+        return HarError(f"{self.path}, {place}: a quote is never closed. Remove or close it.")
+
+    def _quickly(self, line: int, text: str) -> Block | None:
+        """Arrow's parser, for a block in which every line is a whole row."""
+        delimiter, width = self._layout.delimiter, len(self._layout.headings)
+        text = text.rstrip("\n")
+        odd = (*COMMENT_MARKS, *"\x00\x1a\ufeff", ' "', "\n\n", f"\n{delimiter * (width - 1)}")
+        if not text or text[0] in (delimiter, "\n") or any(mark in text for mark in odd):
+            return None
+        names = [str(number) for number in range(width)]
+        try:
+            table = pyarrow.csv.read_csv(
+                io.BytesIO(text.encode()),
+                pyarrow.csv.ReadOptions(column_names=names),
+                pyarrow.csv.ParseOptions(delimiter=delimiter),
+                pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+            )
+        except pa.ArrowInvalid:
+            return None
+        if len(table) != text.count("\n") + 1:
+            return None
+        return Block(
+            np.arange(line, line + len(table)), [c.combine_chunks() for c in table.columns]
+        )
+
+    def _carefully(self, first_line: int, text: str, findings: Findings) -> Block:
+        delimiter, width = self._layout.delimiter, len(self._layout.headings)
+        lines, rows, too_long = [], [], []
+        for line, cells in split_rows(text, delimiter, first_line):
+            commented = cells[0].startswith(COMMENT_MARKS) and not is_missing(cells[0])
+            if commented and (len(cells) != width or is_number(cells[0].lstrip("#/% "))):
+                continue
+            if any("\n" in cell and cell.count(delimiter) >= max(2, width - 1) for cell in cells):
+                raise self._unclosed(f"line {line}")
+            if any(cells[width:]):
+                too_long.append(line)
+            elif cells[:width] != self._layout.headings or width == 1:
+                lines.append(line)
+                rows.append(cells[:width] + [""] * (width - len(cells)))
+        if len(too_long) > max(1, len(rows) // 10) and not self._layout.ragged:
+            raise HarError(
+                f"{self.path}, line {too_long[0]}: more cells than the header's {width}, as on "
+                f"{len(too_long) - 1:,} other lines. If text or numbers hold the delimiter "
+                f"{delimiter!r}, put them in quotes."
+            )
+        findings.at("rows dropped for having more cells than the header", self.path.name, too_long)
+        columns = [pa.array(cells, pa.string()) for cells in zip(*rows, strict=True)]
+        return Block(np.array(lines, np.int64), columns)

@@ -1,0 +1,98 @@
+"""The rate and the start time that a file states above its table."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from pipeline.datasets.tables.dates import DateOrder, epoch_unit, is_moment, to_seconds
+from pipeline.datasets.tables.names import TIME_UNITS
+from pipeline.errors import HarError
+
+_NUMBER = r"(\d+(?:[.,]\d+)?)"
+_HERTZ = re.compile(rf"{_NUMBER}[\s,;]*(k?)(?:hz|sps|samples?\s*(?:/|per)\s*s)", re.I)
+_RATE = re.compile(
+    r"(?:sampl\w*|output|data|measurement|update|frame|^\W*)[ _]?(?:rate|freq[a-z]*)"
+    r"|\b(?:fs|odr|sr|abtastrate)\b|_hz\b|^\W*hz\b",
+    re.I,
+)
+_INTERVAL = re.compile(r"interval|sampl\w*[ _]?(period|time)|\bdt\b|time[ _]?step", re.I)
+_OTHER_RATE = re.compile(r"cut-?off|bandwidth|pass\b|notch|^\W*filter|heart|baud|mains", re.I)
+_START = re.compile(r"start|begin|created|recorded|^\W*(date|time)\b", re.I)
+_DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[./-]\d\d?[./-]\d{4}")
+_TIME = re.compile(r"\d\d?:\d\d:\d\d(?:[.:]\d+)?(?:\s*[AP]M)?(?:Z|[-+]\d\d:?\d\d)?", re.I)
+
+
+@dataclass(frozen=True)
+class Stated:
+    rates_hz: tuple[float, ...] = ()  # more than one if the titles disagree
+    start: float | None = None  # seconds since 1970, or since midnight if the date is unclear
+    date_order: DateOrder | None = None
+    nominal: bool = False  # the rate is a device's setting, and holds even where there are times
+
+
+def _number(text: str) -> float:
+    return float(text.replace(",", "."))
+
+
+def _rates(lines: list[str]) -> tuple[float, ...]:
+    named, bare = [], []
+    for line in (line for line in lines if not _OTHER_RATE.search(line)):
+        hertz = [_number(n) * (1000 if kilo else 1) for n, kilo in _HERTZ.findall(line)]
+        key = _RATE.search(line) or _INTERVAL.search(line)
+        value = key and re.match(rf"([^\d]{{0,16}}){_NUMBER}(?![\d:])\W*(\w*)", line[key.end() :])
+        if key and value:
+            words = [*re.findall(r"[^\W_]+", value[1].casefold()), value[3].casefold()]
+            unit = next((TIME_UNITS[word] for word in words if word in TIME_UNITS), None)
+            if hertz and _HERTZ.match(line[key.end() + value.start(2) :]):
+                named.append(_number(value[2]) * (1000 if value[3].casefold() == "khz" else 1))
+            elif unit and _number(value[2]) and "sample" not in value[1].casefold():
+                named.append(1 / (_number(value[2]) * unit))
+            elif key.re is _RATE:
+                named.append(_number(value[2]))
+        bare += hertz
+    return tuple(dict.fromkeys(float(f"{rate:.6g}") for rate in named or bare if rate > 0))
+
+
+def _start(lines: list[str], order: DateOrder | None) -> float | None:
+    lines = sorted(filter(_START.search, lines), key=lambda line: "start" not in line.casefold())
+    text = "\n".join(lines)
+    date, time = _DATE.search(text), _TIME.search(text)
+    if not time:
+        stamp = re.search(r"(?<![\w.])\d{10,19}(\.\d+)?\b", text)
+        unit = stamp and epoch_unit(float(stamp[0]))
+        return float(stamp[0]) * unit if stamp and unit else None
+
+    def seconds(moment: str) -> float:
+        return float(to_seconds(pa.array([moment]), order, "")[0])
+
+    start = seconds(f"1970-01-01 {time[0]}")
+    with suppress(HarError):  # 3/1/2026 may be either day, and the time of day still holds
+        start = seconds(f"{date[0]} {time[0]}") if date else start
+    return None if np.isnan(start) else start
+
+
+def from_titles(lines: list[str], order: DateOrder | None) -> Stated:
+    lines = [line.replace('"', "")[:5000] for line in lines]
+    if order is None and (form := re.search(r"\b(d+\W+m+|m+\W+d+)\W+yy", "\n".join(lines), re.I)):
+        order = "day_first" if form[1][0] in "dD" else "month_first"
+    return Stated(_rates(lines), _start(lines, order), order)
+
+
+def from_leading_rows(rows: list[list[str]]) -> Stated | None:
+    """With no header, a row of one moment and then a row of one number are start and rate."""
+
+    def moment(text: str) -> float | None:
+        if is_moment(text):
+            return _start([f"start {text}"], None)
+        unit = re.fullmatch(r"\d{10,19}(\.\d*)?", text) and epoch_unit(float(text))
+        return float(text) * unit if unit else None
+
+    if len(rows) < 3 or any(len(set(filter(None, cells))) != 1 for cells in rows[:2]):
+        return None
+    start, rate = moment(rows[0][0]), re.fullmatch(_NUMBER, rows[1][0])
+    if start is None or not rate or not 0 < _number(rate[0]) <= 1e4 or moment(rows[2][0]):
+        return None
+    return Stated((_number(rate[0]),), start)

@@ -1,0 +1,44 @@
+import io
+
+import numpy as np
+import pytest
+from matplotlib.image import imread
+
+from pipeline.datasets.base import Recording
+from pipeline.datasets.sketch import MOST_POINTS, Sketcher
+from pipeline.project.inspection import inspect
+from pipeline.report.recording import recording_picture
+from tests.datasets.test_exports import CASES, EXPECTED
+
+
+@pytest.mark.parametrize("case", EXPECTED)
+def test_the_lines_for_params_read_the_export_right_with_no_key_given(case):
+    entry = next(iter(inspect(str(CASES / case), {})[1]["ingest"].values()))
+    profile, expected = inspect(entry.pop("path"), entry)[0], EXPECTED[case]
+    assert sorted(profile.channel_means) == pytest.approx(expected["channel_means"], abs=0.06)
+    assert set(profile.classes) == set(expected.get("class_seconds", ()))
+    assert len(profile.subjects) == expected.get("subjects", 1)
+
+
+@pytest.mark.parametrize(("offset", "boundary"), [(0, 2 / 6), (1.5, 3.5 / 6)])
+def test_the_picture_shows_where_the_label_changes(offset, boundary):
+    sketcher, options = Sketcher(), {"label_offset_seconds": offset}
+    profile, _ = inspect(str(CASES / "labels_as_instants"), options, sketcher.add)
+    pixels = imread(io.BytesIO(recording_picture(sketcher.outline(), profile)))[..., :3]
+    row = pixels[int(0.4 * len(pixels))]
+    sit = np.flatnonzero((row[:, 0] - row[:, 2] > 0.1) & (row.min(1) > 0.6))  # orange
+    left = np.flatnonzero((pixels.max(2) < 0.5).mean(0) > 0.5)[0]  # the axis
+    assert (sit[0] - left) / (sit[-1] - left) == pytest.approx(boundary, abs=0.02)
+
+
+def test_an_outline_stays_small_and_keeps_every_peak():
+    sketcher, signal = Sketcher(), np.zeros((50_000, 1), np.float32)
+    for piece in range(8):
+        signal[123] = piece
+        sketcher.add(
+            Recording("a", "1", signal.copy(), np.zeros(50_000, int), ("x",), continues=piece > 0),
+            100,
+        )
+    outline = sketcher.outline()
+    assert len(outline.starts) <= MOST_POINTS
+    assert (set(outline.highs.ravel()), outline.end) == (set(range(8)), 400_000)
