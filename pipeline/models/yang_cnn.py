@@ -1,6 +1,8 @@
 """The multichannel network of Yang et al., with its unification layer."""
 
-from typing import Literal
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Literal
 
 import torch
 from pydantic import PositiveInt
@@ -8,6 +10,8 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from pipeline.models.base import Network, Shape, convolved, pooled
+from pipeline.models.quick_layers import running_max
+from pipeline.models.time_major import convolve, pool, squash
 
 POOLS = (2, 3)
 
@@ -47,23 +51,53 @@ class YangCnn(Network):
 
 
 class Normalisation(nn.Module):
-    """Divides each map by (κ + α Σ neighbour²)^¾, over the last axis.
-
-    The sum is a product with a banded matrix, which is far quicker than `nn.LocalResponseNorm`.
-    """
+    """Divides each map by (κ + α Σ neighbour²)^¾, over the last axis."""
 
     KAPPA, ALPHA, SIZE = 1.0, 2e-4, 5
-    band: Tensor
 
-    def __init__(self, maps: int) -> None:
+    def __init__(self, maps: int, squashed: bool = False) -> None:
+        """`squashed` promises values within ±1, for which there is a quicker way."""
         super().__init__()
-        distance = (torch.arange(maps)[:, None] - torch.arange(maps)).abs()
-        self.register_buffer("band", self.ALPHA * (distance <= self.SIZE // 2), persistent=False)
+        self.maps, self.squashed = maps, squashed
 
     def forward(self, maps: Tensor) -> Tensor:
-        sums = ((maps * maps) @ self.band).to(maps.dtype)
-        root = (self.KAPPA + sums).rsqrt()
-        return maps * root * root.sqrt()  # the power -3/4, without a slow `pow`
+        if self.squashed and maps.requires_grad:
+            return _SquashedNormalisation.apply(maps)
+        if self.squashed:
+            return torch.addcmul(maps, maps, _series(_neighbours(maps * maps)), value=SLOPE)
+        return maps * (self.KAPPA + self.ALPHA * _neighbours(maps * maps)) ** -0.75
+
+
+# With s = Σ neighbour² ≤ 5, (1 + αs)^-¾ is 1 + SLOPE (s + BEND s²) to within 1e-9.
+SLOPE, BEND = -0.75 * Normalisation.ALPHA, -0.875 * Normalisation.ALPHA
+
+
+def _neighbours(values: Tensor) -> Tensor:
+    """The sum of each five along the last axis."""
+    padded = functional.pad(values, (2, 2))
+    pairs = padded[..., :-2] + padded[..., 1:-1]
+    return (pairs[..., :-2] + pairs[..., 2:]).add_(padded[..., 4:])
+
+
+def _series(sums: Tensor) -> Tensor:
+    return torch.addcmul(sums, sums, sums, value=BEND)
+
+
+class _SquashedNormalisation(torch.autograd.Function):
+    @staticmethod
+    def forward(context: Any, maps: Tensor) -> Tensor:
+        sums = _neighbours(maps * maps)
+        series = _series(sums)
+        context.save_for_backward(maps, sums, series)
+        return torch.addcmul(maps, maps, series, value=SLOPE)
+
+    @staticmethod
+    def backward(context: Any, gradient: Tensor) -> Tensor:
+        maps, sums, series = context.saved_tensors
+        pulls = gradient * maps
+        pulls = _neighbours(pulls.addcmul_(pulls, sums, value=2 * BEND))
+        direct = torch.addcmul(gradient, gradient, series, value=SLOPE)
+        return direct.addcmul_(maps, pulls, value=2 * SLOPE)
 
 
 class YangModule(nn.Module):
@@ -78,42 +112,52 @@ class YangModule(nn.Module):
         self.unify = nn.Linear(concatenated, config.unified) if config.unification else None
         self.output = nn.Linear(config.unified if self.unify else concatenated, shape.classes)
         self.norms = nn.ModuleList(
-            Normalisation(maps) if config.normalisation else nn.Identity()
+            Normalisation(maps, squashed=True) if config.normalisation else nn.Identity()
             for maps in (first, second, third, config.unified)
         )
         self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
 
     def activate(self, maps: Tensor) -> Tensor:
         # Normalisation moves a value by under a thousandth, which bfloat16 would round away.
-        maps = maps.to(self.output.weight.dtype)
-        return (maps.relu() if self.config.relu else maps).tanh()
+        return squash(maps.to(self.output.weight.dtype), self.config.relu)
 
-    def reduce(self, index: int, maps: Tensor, stride: int) -> Tensor:
-        """Activate, pool and normalise maps of (batch, channels, time, maps)."""
-        maps, size = maps.permute(0, 3, 1, 2), (1, min(POOLS[index], maps.shape[2]))
+    def convolve(self, index: int, maps: Tensor, dilation: int = 1) -> Tensor:
+        layer = (self.first, self.second)[index]
+        return convolve(maps, layer.weight[:, :, 0], layer.bias, dilation)
+
+    def reduce(self, index: int, maps: Tensor, pooling: Callable[[Tensor], Tensor]) -> Tensor:
+        """Activate, pool and normalise maps of (time, rows, maps)."""
         if self.config.pooling == "max":  # commutes with the activation, and leaves it less to do
-            maps = self.activate(functional.max_pool2d(maps, size, (1, stride), ceil_mode=True))
-        else:
-            maps = functional.avg_pool2d(self.activate(maps), size, (1, stride), ceil_mode=True)
-        return self.norms[index](maps.permute(0, 2, 3, 1))
+            return self.norms[index](self.activate(pooling(maps)))
+        return self.norms[index](pooling(self.activate(maps)))
+
+    def pooling(self, index: int) -> Callable[[Tensor], Tensor]:
+        return partial(pool, size=POOLS[index], kind=self.config.pooling)
 
     def section(self, index: int, maps: Tensor) -> Tensor:
-        maps = (self.first, self.second)[index](maps.permute(0, 3, 1, 2))
-        return self.reduce(index, maps.permute(0, 2, 3, 1), stride=POOLS[index])
+        """From and to (batch, channels, time, maps), with time outermost in memory."""
+        rows = self.convolve(index, maps.permute(2, 0, 1, 3).flatten(1, 2))
+        rows = self.reduce(index, rows, self.pooling(index))
+        return rows.unflatten(1, maps.shape[:2]).permute(1, 2, 0, 3)
+
+    def _pairs(self, maps: Tensor) -> Tensor:
+        """The first pool at a stride of one."""
+        if self.config.pooling == "max":
+            return running_max(maps[None], 2)[0]
+        return (maps[:-1] + maps[1:]) / 2
 
     def slide(self, signal: Tensor, starts: Tensor, length: int) -> Tensor:
         """As `forward` on the windows at `starts`, convolving their shared samples only once."""
         convolved_length = length - self.config.first_kernel + 1
         if convolved_length % POOLS[0]:  # each window then ends in a partial pool of its own
             return self(signal[starts[:, None] + torch.arange(length, device=starts.device)])
-        maps = self.first(signal.T[None, None]).permute(0, 2, 3, 1)  # (1, D, samples, 50)
-        maps = self.reduce(0, maps, stride=1).permute(0, 3, 1, 2)
-        maps = functional.conv2d(maps, self.second.weight, self.second.bias, dilation=(1, POOLS[0]))
+        maps = self.reduce(0, self.convolve(0, signal[..., None]), self._pairs)  # (samples, D, 50)
+        maps = self.convolve(1, maps, dilation=POOLS[0])
         kept = convolved_length // POOLS[0] - self.config.second_kernel + 1
-        times = starts[:, None] + POOLS[0] * torch.arange(kept, device=starts.device)
-        maps = maps[0].permute(1, 2, 0).index_select(1, times.flatten())
-        maps = maps.unflatten(1, times.shape)  # (D, windows, 9, 40)
-        return self.classify(self.reduce(1, maps, stride=POOLS[1]).transpose(0, 1))
+        times = POOLS[0] * torch.arange(kept, device=starts.device)[:, None] + starts
+        maps = maps.index_select(0, times.flatten()).unflatten(0, times.shape)
+        maps = self.reduce(1, maps, self.pooling(1))  # (3, windows, D, 40)
+        return self.classify(maps.permute(1, 2, 0, 3))
 
     def classify(self, maps: Tensor) -> Tensor:
         maps = self.norms[2](self.activate(self.third(maps.flatten(2))))  # (batch, D, 20)

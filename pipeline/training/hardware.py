@@ -1,6 +1,8 @@
 """Choosing the device and the precision."""
 
+import ctypes
 import os
+import platform
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -30,6 +32,15 @@ def _cpu_has_bfloat16() -> bool:
     except OSError:
         return False
     return not {"avx512_bf16", "amx_bf16"}.isdisjoint(flags)
+
+
+@cache
+def keep_freed_memory() -> None:
+    """Stop glibc from handing a step's tensors back to the system, only to fault them in again."""
+    if platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_threshold, library = -1, -3, ctypes.CDLL(None)
+        library.mallopt(trim_threshold, 2**28)
+        library.mallopt(mmap_threshold, 2**25)  # the most that it takes
 
 
 def _run_kernels() -> None:

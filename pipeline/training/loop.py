@@ -14,7 +14,7 @@ from pipeline.metrics.classification import classification_metrics, confusion_ma
 from pipeline.models.base import Network
 from pipeline.training.batches import Batches
 from pipeline.training.examples import Examples
-from pipeline.training.hardware import Hardware
+from pipeline.training.hardware import Hardware, keep_freed_memory
 from pipeline.training.predictor import Predictor
 from pipeline.training.settings import Training
 from pipeline.training.stepper import Stepper
@@ -80,6 +80,7 @@ def train_network(
     module, model, training = predictor.core, predictor.method.model, predictor.method.training
     assert isinstance(module, nn.Module)
     assert isinstance(model, Network)
+    keep_freed_memory()
     steps = total_steps(training, train)
     weights = _class_weights(train, len(predictor.description.classes), training.balance)
     stepper = Stepper(module, training, hardware, weights.to(hardware.device))

@@ -13,6 +13,7 @@ from pipeline.experiments.cell import Cell, run_cell
 from pipeline.models.base import Shape
 from pipeline.models.ha_cnn import HaCnn
 from pipeline.models.quick_layers import QuickDropout, running_max
+from pipeline.models.time_major import pool, squash
 from pipeline.models.yang_cnn import YangCnn
 from pipeline.models.yao_fcn import Fcn
 from pipeline.protocols.base import Splitting
@@ -131,3 +132,22 @@ def test_the_running_max_equals_max_pooling_even_on_ties(size):
     ours, weights = running_max(maps, size), torch.randn(stock.shape)
     torch.testing.assert_close(ours, stock)
     torch.testing.assert_close(*(torch.autograd.grad(y, maps, weights) for y in (ours, stock)))
+
+
+@pytest.mark.parametrize("kind", ["max", "mean"])
+@pytest.mark.parametrize(("steps", "size"), [(8, 2), (9, 2), (9, 3), (11, 3), (2, 3), (1, 2)])
+def test_time_major_pooling_equals_the_stock_layer_even_on_ties(kind, steps, size):
+    maps = torch.randint(3, (steps, 4, 5)).float().requires_grad_()
+    layer = {"max": torch.nn.MaxPool1d, "mean": torch.nn.AvgPool1d}[kind]
+    stock = layer(min(size, steps), ceil_mode=True)(maps.permute(1, 2, 0)).permute(2, 0, 1)
+    ours, weights = pool(maps, size, kind), torch.randn(stock.shape)
+    torch.testing.assert_close(ours, stock)
+    torch.testing.assert_close(*(torch.autograd.grad(y, maps, weights) for y in (ours, stock)))
+
+
+@pytest.mark.parametrize("relu", [True, False])
+def test_squashing_equals_tanh(relu):
+    maps = torch.linspace(-60, 60, 1000, requires_grad=True)
+    ours, stock = squash(maps, relu), (maps.relu() if relu else maps).tanh()
+    torch.testing.assert_close(ours, stock, atol=2e-7, rtol=0)
+    torch.testing.assert_close(*(torch.autograd.grad(y.sum(), maps) for y in (ours, stock)))

@@ -25,6 +25,13 @@ def test_normalisation_sums_squares_where_torch_averages_them():
     torch.testing.assert_close(Normalisation(50)(maps), expected)
 
 
+def test_the_series_for_squashed_maps_equals_the_power_even_at_its_bound():
+    maps = (3 * torch.randn(4, 50)).clamp(-1, 1).double().requires_grad_()
+    quick, plain = Normalisation(50, squashed=True)(maps), Normalisation(50)(maps)
+    torch.testing.assert_close(quick, plain, rtol=1e-9, atol=0)
+    torch.testing.assert_close(*(torch.autograd.grad(y.sum(), maps) for y in (quick, plain)))
+
+
 def outputs(change, precision):
     """Layers that an ablation leaves as they were start from the same weights."""
     torch.manual_seed(0)
