@@ -15,7 +15,7 @@ from pipeline.tracking.provenance import source_tags
 from pipeline.tracking.writer import WRITER, Writer
 
 ROOT, COMPLETE = "root", "har.complete"
-TRUST_SECONDS, HANDOVER_SECONDS = 0.2, 1.0
+TRUST_SECONDS, HANDOVER_SECONDS = 0.5, 1.5
 
 
 class Busy(Exception):
