@@ -59,7 +59,8 @@ def test_results_cells_and_trials_open_whole(stored):
     assert [now[tuple(row[:-1])] for row in rows] == pytest.approx([float(r[-1]) for r in rows])
 
     store = CellStore(stored.root / ".har/cells")
-    assert len(cells := (*study.cells, *sweep.test.cells)) == 6
+    cells = (*study.cells, *sweep.test.cells)
+    assert len(cells) == 6
     for cell in cells:
         assert cell.key in store
         assert store.facts(cell.key) == cell.facts
