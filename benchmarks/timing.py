@@ -15,16 +15,21 @@ class Result:
     seconds: float = 0  # of our side
 
 
-def seconds(work: Work) -> float:
-    started = time.perf_counter()
+Clock = Callable[[], float]
+
+
+def seconds(work: Work, clock: Clock = time.perf_counter) -> float:
+    started = clock()
     work()
-    return time.perf_counter() - started
+    return clock() - started
 
 
-def alternate(plain: Work, ours: Work, rounds: int, warm_up: bool = False) -> Result:
+def alternate(
+    plain: Work, ours: Work, rounds: int, warm_up: bool = False, clock: Clock = time.perf_counter
+) -> Result:
     if warm_up:
         plain()
         ours()
-    pairs = [(seconds(plain), seconds(ours)) for _ in range(rounds)]
+    pairs = [(seconds(plain, clock), seconds(ours, clock)) for _ in range(rounds)]
     theirs, mine = (median(times) for times in zip(*pairs, strict=True))
     return Result(median(a / b for a, b in pairs), f"{theirs:.3g} s against {mine:.3g} s", mine)

@@ -16,7 +16,8 @@ from pipeline.models.base import Estimator, Network, Shape, Unlabelled
 from pipeline.models.devices import upload
 from pipeline.models.rbm import Rbm
 
-CHECKS, CHECKED_WINDOWS = 10, 500  # for each layer's curve of reconstruction error
+# For each layer's curve of reconstruction error. A check costs about three steps.
+MOST_CHECKS, FEWEST_STEPS_PER_CHECK, CHECKED_WINDOWS = 10, 50, 500
 WINDOWS_AT_ONCE = 2048
 MOST_VALUES_KEPT = 2**26
 
@@ -118,7 +119,8 @@ class Stack(Config):
         keep = steps * size > inputs.count and inputs.count * visible <= MOST_VALUES_KEPT
         batches = _batches(inputs, below, size, keep, rng)
         rbm.errors[0] = rbm.reconstruction_error(checked)
-        for first, last in pairwise(np.unique(np.linspace(0, steps, CHECKS + 1).round())):
+        checks = min(MOST_CHECKS, max(1, steps // FEWEST_STEPS_PER_CHECK))
+        for first, last in pairwise(np.linspace(0, steps, checks + 1).round()):
             for batch in islice(batches, int(last - first)):
                 rbm.contrastive_step(batch, rate, generator)
             rbm.errors[int(last)] = rbm.reconstruction_error(checked)

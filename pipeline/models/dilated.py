@@ -1,5 +1,7 @@
 """Our own network: dilated residual blocks that label every sample."""
 
+from itertools import islice
+
 import numpy as np
 import torch
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
@@ -12,6 +14,7 @@ from pipeline.models import augmentation
 from pipeline.models.base import DenseNetwork, Shape
 from pipeline.models.motion import BandPowers, Gravity
 from pipeline.models.quick_layers import QuickDropout
+from pipeline.models.time_major import convolve
 
 
 class Dilated(DenseNetwork):
@@ -53,14 +56,14 @@ class Dilated(DenseNetwork):
 
 
 class FrameNorm(nn.BatchNorm1d):
-    """Batch normalisation of (batch, frames, maps)."""
+    """Batch normalisation over all axes but the last."""
 
     def forward(self, maps: Tensor) -> Tensor:
         return super().forward(maps.flatten(0, 1)).view_as(maps)
 
 
 class Block(nn.Module):
-    """Its convolutions are matrix products along the last axis, which a CPU does faster."""
+    """On (frames, batch, maps). The first layer's weights are the three taps, side by side."""
 
     def __init__(self, maps: int, dilation: int, dropout: float) -> None:
         super().__init__()
@@ -74,11 +77,11 @@ class Block(nn.Module):
         )
 
     def forward(self, maps: Tensor) -> Tensor:
-        padded, reach = (
-            functional.pad(maps, (0, 0, self.dilation, self.dilation)),
-            2 * self.dilation,
-        )
-        return maps + self.layers(torch.cat([padded[:, :-reach], maps, padded[:, reach:]], dim=2))
+        taps = self.get_parameter("layers.0.weight").unflatten(1, (3, -1)).transpose(1, 2)
+        hidden = convolve(maps, taps, None, self.dilation, padding=self.dilation)
+        for layer in islice(self.layers, 1, None):
+            hidden = layer(hidden)
+        return maps + hidden
 
 
 class DilatedModule(nn.Module):
@@ -116,7 +119,8 @@ class DilatedModule(nn.Module):
         maps = self.stem(frames.transpose(1, 2).flatten(2))  # (batch, frames, maps)
         if self.bands is not None:
             maps = maps + self._sometimes_hidden(self.band_stem((self.bands(signal) + 1e-6).log()))
-        return _interpolated(self.output(self.blocks(maps)).float(), self.stride, signal.shape[2])
+        logits = self.output(self.blocks(maps.transpose(0, 1).contiguous())).transpose(0, 1)
+        return _interpolated(logits.float(), self.stride, signal.shape[2])
 
 
 def _interpolated(frames: Tensor, stride: int, samples: int) -> Tensor:

@@ -73,7 +73,8 @@ class BandPowers(nn.Module):
     """Each sensor's power in a few bands, summed over its axes, at every `stride` samples."""
 
     basis: Tensor
-    sums: Tensor
+    in_band: Tensor
+    in_sensor: Tensor
 
     def __init__(self, channels: Sequence[Channel], rate_hz: float, stride: int) -> None:
         super().__init__()
@@ -88,12 +89,15 @@ class BandPowers(nn.Module):
         bands = np.digitize(np.tile(hertz, 2), BAND_EDGES_HZ)
         in_band = np.unique(bands)[:, None] == bands
         in_sensor = [np.isin(range(len(channels)), own) for own in sensors(channels).values()]
-        sums = np.kron(in_sensor, in_band)  # (sensors × bands, channels × basis)
-        self.size = len(sums)
-        self.register_buffer("basis", torch.from_numpy(basis.T / length).float(), persistent=False)
-        self.register_buffer("sums", torch.from_numpy(sums.T).float(), persistent=False)
+        self.size = len(in_sensor) * len(in_band)
+        matrices = {"basis": basis / length, "in_band": in_band, "in_sensor": np.array(in_sensor)}
+        for name, matrix in matrices.items():
+            self.register_buffer(name, torch.from_numpy(matrix).float(), persistent=False)
 
     def forward(self, signal: Tensor) -> Tensor:
+        """From (batch, channels, time) to (batch, frames, sensors × bands)."""
         frames = _padded(signal, self.reach).unfold(2, 2 * self.reach + 1, self.stride)
-        powers = (frames @ self.basis).square()  # (batch, channels, frames, basis)
-        return powers.transpose(1, 2).flatten(2) @ self.sums
+        spectra = functional.linear(frames.contiguous(), self.basis)
+        powers = functional.linear(spectra * spectra, self.in_band)  # (batch, D, frames, bands)
+        powers = (self.in_sensor @ powers.flatten(2)).unflatten(2, powers.shape[2:])
+        return powers.transpose(1, 2).flatten(2)

@@ -14,7 +14,8 @@ class QuickDropout(nn.Dropout):
             return super().forward(values)
         bits = torch.empty(values.numel() // 4 + 1, dtype=torch.int64).random_(-(2**63), None)
         draws = bits.view(torch.int16)[: values.numel()].view(values.shape)
-        return values * ((draws >= int((self.p - 0.5) * 2**16)).to(values.dtype) / (1 - self.p))
+        kept = draws.float().ge_(int((self.p - 0.5) * 2**16))  # booleans are not vectorised
+        return values * kept.div_(1 - self.p).to(values.dtype)
 
 
 class _PairMax(torch.autograd.Function):

@@ -114,11 +114,17 @@ class Hardware:
     @classmethod
     def choose(cls, precision: str = "auto") -> "Hardware":
         """The GPU that Ray lets this process see, if torch can use it."""
-        gpu = not gpu_problem()
+        if gpu_problem():
+            return cls.cpu(precision)
         if precision == "auto":
-            native = torch.cuda.is_bf16_supported(False) if gpu else _cpu_has_bfloat16()
-            precision = "bfloat16" if native else "float32"
-        return cls(torch.device("cuda" if gpu else "cpu"), precision)
+            precision = "bfloat16" if torch.cuda.is_bf16_supported(False) else "float32"
+        return cls(torch.device("cuda"), precision)
+
+    @classmethod
+    def cpu(cls, precision: str = "auto") -> "Hardware":
+        if precision == "auto":
+            precision = "bfloat16" if _cpu_has_bfloat16() else "float32"
+        return cls(torch.device("cpu"), precision)
 
     @property
     def reduced(self) -> bool:

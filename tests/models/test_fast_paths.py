@@ -11,6 +11,7 @@ import torch
 from benchmarks import plain
 from pipeline.experiments.cell import Cell, run_cell
 from pipeline.models.base import Shape
+from pipeline.models.dilated import Dilated
 from pipeline.models.ha_cnn import HaCnn
 from pipeline.models.quick_layers import QuickDropout, running_max
 from pipeline.models.time_major import pool, squash
@@ -74,6 +75,30 @@ def test_fcn():
         return [*kernels, p[-2].view(4, 6, 1, 32).permute(0, 3, 1, 2), p[-1]]
 
     assert_equal(Fcn().build(SHAPE), plain.fcn(6, 4), arranged, 37, lambda y: y.transpose(1, 2))
+
+
+@pytest.mark.parametrize(("length", "training"), [(203, True), (203, False), (12, True)])
+def test_dilated(length, training):
+    ours, theirs = Dilated(dropout=0, input_dropout=0).build(SHAPE), plain.Dilated(SHAPE, 0, 0)
+
+    def arranged(tensors):
+        for (name, _), mine, other in zip(
+            ours.named_parameters(), tensors, theirs.parameters(), strict=True
+        ):
+            taps = name.endswith("layers.0.weight")
+            yield (mine.view(64, 3, 64).transpose(1, 2) if taps else mine).reshape(other.shape)
+
+    with torch.no_grad():
+        for parameter, value in zip(theirs.parameters(), arranged(ours.parameters()), strict=True):
+            parameter.copy_(value)
+    signal = torch.randn(5, length, 6).double()
+    logits = [module.double().train(training)(signal) for module in (ours, theirs)]
+    torch.testing.assert_close(logits[0], logits[1].transpose(1, 2))
+    mine, expected = (
+        torch.autograd.grad(y.square().mean(), list(m.parameters()))
+        for y, m in zip(logits, (ours, theirs), strict=True)
+    )
+    torch.testing.assert_close(list(arranged(mine)), list(expected), atol=1e-6, rtol=1e-5)
 
 
 @pytest.mark.parametrize("length", [16, 30, 31, 32, 50])

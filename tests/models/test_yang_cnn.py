@@ -36,7 +36,7 @@ def outputs(change, precision):
     """Layers that an ablation leaves as they were start from the same weights."""
     torch.manual_seed(0)
     windows, module = 3 * torch.randn(64, 30, 6), YangCnn(**change).build(SHAPE)
-    with Hardware.choose(precision).autocast(), torch.no_grad():
+    with Hardware.cpu(precision).autocast(), torch.no_grad():
         first = module.section(0, windows.transpose(1, 2)[..., None])
         return module(windows).float(), first
 

@@ -61,7 +61,7 @@ def test_the_fit_records_each_layer_s_falling_reconstruction_error():
     points = fit(method, DATA.manifest.description, TRAIN, VALIDATION, 0).pretraining
     for layer in (1, 2):
         errors = {p["step"]: p["reconstruction_error"] for p in points if p["layer"] == layer}
-        assert list(errors) == list(range(0, 201, 20))
+        assert list(errors) == list(range(0, 201, 50))
         assert errors[200] < errors[100] < errors[0]
 
 
