@@ -1,0 +1,164 @@
+"""Whether each network gives on a GPU what it gives on the CPU, and how much faster it trains."""
+
+import time
+from collections.abc import Iterator, Mapping
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from pipeline.datasets.base import Description, axes
+from pipeline.errors import HarError
+from pipeline.models.base import Network, Unlabelled
+from pipeline.models.catalog import MODELS
+from pipeline.training.examples import training_examples, validation_examples
+from pipeline.training.frontend import Frontend
+from pipeline.training.hardware import Hardware, gpu_problem
+from pipeline.training.loop import Observer, train_network
+from pipeline.training.method import Method
+from pipeline.training.parsing import parse_method
+from pipeline.training.predictor import Predictor
+from pipeline.windows.data import Windows
+
+# The largest error that is put down to rounding, as a share of the CPU's result.
+OUTPUTS, GRADIENTS, REDUCED_OUTPUTS = 1e-3, 2e-2, 1e-1
+LENGTH, BATCH, SAMPLES = 60, 32, 4000
+DESCRIPTION = Description(
+    title="Generated",
+    rate_hz=50,
+    channels=axes("acc", "wrist", "g") + axes("gyro", "wrist", "rad/s"),
+    classes=tuple("abcdefgh"),
+)
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    output_error: float  # in float32
+    gradient_error: float
+    reduced_error: float  # of the outputs, in the precision that training uses
+    repeats: bool  # two deterministic trainings end with the same weights
+    cpu_seconds: float  # for a step
+    gpu_seconds: float
+
+    @property
+    def agrees(self) -> bool:
+        return (
+            self.output_error <= OUTPUTS
+            and self.gradient_error <= GRADIENTS
+            and self.reduced_error <= REDUCED_OUTPUTS
+        )
+
+
+def _windows() -> Windows:
+    signal = np.random.default_rng(0).standard_normal((SAMPLES, 6), np.float32)
+    windows = Windows.of(signal, np.arange(0, SAMPLES - LENGTH, 10), LENGTH)
+    return replace(windows, sample_labels=(np.arange(SAMPLES) // 100 % 8).astype(np.int16))
+
+
+def _built(method: Method) -> nn.Module:
+    assert isinstance(method.model, Network)
+    torch.manual_seed(0)
+    return method.model.build(method.shape(DESCRIPTION))
+
+
+def _pass(module: nn.Module, inputs: Tensor, hardware: Hardware) -> tuple[Tensor, Tensor]:
+    """The outputs, and the gradient of all weights, on the CPU."""
+    module = deepcopy(module).to(hardware.device).train()
+    with hardware.float32_recurrence(module), hardware.autocast():
+        outputs = module(inputs.to(hardware.device)).float()
+    outputs.square().mean().backward()
+    gradients = [p.grad.flatten() for p in module.parameters() if p.grad is not None]
+    return outputs.detach().cpu(), torch.cat(gradients).cpu()
+
+
+def _errors(method: Method, gpu: Hardware) -> list[float]:
+    # Devices draw different random numbers, so nothing may be dropped.
+    dropouts = {key: 0.0 for key in type(method.model).model_fields if key.endswith("dropout")}
+    module = _built(replace(method, model=method.model.model_copy(update=dropouts)))
+    frontend = Frontend(method, method.shape(DESCRIPTION))
+    inputs = frontend(torch.from_numpy(_windows().gather(slice(BATCH))))
+    outputs, gradients = _pass(module, inputs, Hardware(torch.device("cpu"), "float32"))
+    with torch.backends.cudnn.flags(enabled=True, allow_tf32=False):
+        full = _pass(module, inputs, replace(gpu, precision="float32"))
+    pairs = zip((*full, _pass(module, inputs, gpu)[0]), (outputs, gradients, outputs), strict=True)
+    return [((found - expected).norm() / expected.norm()).item() for found, expected in pairs]
+
+
+def _trained(method: Method, hardware: Hardware, steps: int, repeatable: bool) -> tuple[Any, float]:
+    """The weights after some steps, and the seconds that each took once warm."""
+    changes = {"max_steps": 2 * steps, "epochs": 2 * steps, "checks": 2, "validation_windows": 1}
+    method = replace(method, training=method.training.model_copy(update=changes))
+    module, windows = _built(method).to(hardware.device), _windows()
+    frontend = Frontend(method, method.shape(DESCRIPTION)).to(hardware.device)
+    predictor, clock = Predictor(method, DESCRIPTION, frontend, module), []
+    examples = training_examples(method, windows, DESCRIPTION.rate_hz, 0)
+    validation = validation_examples(method, replace(windows, spans=np.array([[0, LENGTH]])))
+    inputs = Unlabelled(
+        len(windows), lambda index: predictor.inputs(windows.gather(index)), 0, hardware.reduced
+    )
+    observer = Observer(lambda point, state: clock.append(time.perf_counter()))
+    assert isinstance(method.model, Network)
+    with hardware.deterministic(repeatable), hardware.float32_recurrence(module):
+        method.model.pretrain(module, inputs)
+        train_network(predictor, examples, validation, 0, hardware, observer)
+    return torch.cat([p.flatten() for p in module.parameters()]), (clock[1] - clock[0]) / steps
+
+
+def check_network(name: str, settings: Mapping[str, Any], gpu: Hardware, steps: int) -> Check:
+    common = {"window": {"length": LENGTH, "step": 10}, "training": {"batch_size": BATCH}}
+    method = parse_method(common | dict(settings), DESCRIPTION)
+    cpu = Hardware.cpu()
+    first, second = (_trained(method, gpu, 2, repeatable=True)[0] for _ in range(2))
+    outputs, gradients, reduced = _errors(method, gpu)
+    seconds = [_trained(method, hardware, steps, repeatable=False)[1] for hardware in (cpu, gpu)]
+    return Check(name, outputs, gradients, reduced, torch.equal(first, second), *seconds)
+
+
+def built_in_networks() -> dict[str, dict[str, Any]]:
+    """Each at its default size."""
+    names = [name for name in MODELS.paths if issubclass(MODELS.load(name), Network)]
+    networks: dict[str, dict[str, Any]] = {name: {"model": name} for name in names}
+    networks["dbn"]["pretraining_steps"] = 5
+    return networks
+
+
+def usable_gpu() -> Hardware:
+    if problem := gpu_problem():
+        raise HarError(
+            f"there is no GPU to check: {problem}. Networks will train on the CPU. To use an "
+            "NVIDIA GPU, install a CUDA build of torch that suits the GPU and its driver."
+        )
+    return Hardware.choose()
+
+
+def report(gpu: Hardware, networks: Mapping[str, Mapping[str, Any]], steps: int) -> Iterator[str]:
+    """A line for each network as it is checked. Raises at the end if any failed."""
+    yield (
+        f"{'network':<16}{'outputs':>9}{'gradients':>11}{gpu.precision:>10}{'agrees':>8}"
+        f"{'repeats':>9}{'CPU ms':>9}{'GPU ms':>9}{'faster':>9}"
+    )
+    failed = []
+    for name, settings in networks.items():
+        try:
+            check = check_network(name, settings, gpu, steps)
+        except (RuntimeError, HarError) as error:
+            failed.append(name)
+            yield f"{name:<16}failed: {' '.join(str(error).splitlines()[:1])}"
+            continue
+        if not (check.agrees and check.repeats):
+            failed.append(name)
+        agrees, repeats = ("yes" if fact else "NO" for fact in (check.agrees, check.repeats))
+        yield (
+            f"{name:<16}{check.output_error:>9.0e}{check.gradient_error:>11.0e}"
+            f"{check.reduced_error:>10.0e}{agrees:>8}{repeats:>9}{1e3 * check.cpu_seconds:>9.1f}"
+            f"{1e3 * check.gpu_seconds:>9.1f}{check.cpu_seconds / check.gpu_seconds:>8.1f}×"
+        )
+    if failed:
+        raise HarError(
+            f"{', '.join(failed)} failed the check on this GPU. Until that is resolved, train on "
+            "the CPU with compute.gpus_per_task: 0."
+        )
