@@ -17,11 +17,11 @@ def _user() -> str:
 
 
 def source_tags(project: Path) -> dict[str, str]:
-    experiment = os.environ.get("DVC_EXP_NAME", "")
+    experiment, folder = os.environ.get("DVC_EXP_NAME", ""), project.resolve().name
     tags = {
         "mlflow.user": _user(),
         "mlflow.source.type": "LOCAL",
-        "mlflow.source.name": project.resolve().name + (f" ({experiment})" if experiment else ""),
+        "mlflow.source.name": f"{experiment} in {folder}" if experiment else folder,
         "dvc.experiment": experiment,
         "dvc.baseline": os.environ.get("DVC_EXP_BASELINE_REV", ""),
     }

@@ -17,6 +17,7 @@ from pipeline.tracking.failures import reason
 COLUMNS = [
     *("tags.`study`", "tags.`budget`", "params.`protocol`", "metrics.`macro_f`"),
     *("metrics.`accuracy`", "metrics.`weights`", "metrics.`fit_seconds`"),
+    *("attributes.`Source`", "attributes.`Version`"),
 ]
 VIEW_TAG = "mlflow.sharedViewState.methods"
 VIEW = {

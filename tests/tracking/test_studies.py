@@ -68,7 +68,7 @@ def test_every_run_names_its_dataset_commit_and_dvc_experiment(recorded):
         assert (used.dataset.name, used.dataset.digest) == ("generated", DATA.manifest.fingerprint)
         assert run.data.tags["mlflow.source.git.commit"] == "abc123"
         assert run.data.tags["dvc.experiment"] == "wider-net"
-        assert run.data.tags["mlflow.source.name"] == f"{recorded[0].name} (wider-net)"
+        assert run.data.tags["mlflow.source.name"] == f"wider-net in {recorded[0].name}"
 
 
 @pytest.mark.parametrize("links", [True, False])
