@@ -40,7 +40,7 @@ class Found:
         if name.endswith(devices.SUFFIXES):
             return [Table(file, plain, source) for source in devices.device_sources(file)]
         if name.endswith(documents.SUFFIXES):
-            return [Table(file, plain, documents.json_source(file))]
+            return [Table(file, plain, documents.json_source(file, encoding=options.encoding))]
         return [Table(file, options)]
 
 

@@ -28,9 +28,7 @@ def _differ(one: Stream, other: Stream) -> bool:
     if not one.position or not other.position or one.position == other.position:
         return False
     # A word such as `back` may as well name an exercise, so a guess needs the rows to agree.
-    return "position" in one.fields or (
-        _overlap(one, other) and one.first_label == other.first_label
-    )
+    return "position" in one.fields or (_overlap(one, other) and one.labels[:1] == other.labels[:1])
 
 
 def _fit(one: Group, other: Group) -> bool:

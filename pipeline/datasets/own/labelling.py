@@ -23,6 +23,7 @@ from pipeline.datasets.tables.names import TIME_UNITS
 from pipeline.errors import HarError
 
 DAY = 86_400
+SPREADSHEET_1970 = 25_569  # the day's number there
 BARELY = 0.5  # of the labelled time: with less on the signal, the clocks are in doubt
 
 
@@ -157,6 +158,17 @@ class LabelFile:
         return stated_unit(self.table, column) or epoch_unit(float(self.intervals.starts.min()))
 
     def _in_seconds(self, written: np.ndarray, take: Take, clock: Clock) -> np.ndarray:
+        in_days = (written - SPREADSHEET_1970) * DAY
+        if (
+            take.start > YEAR_2001
+            and take.start - DAY < in_days.min() < take.end
+            and not self._stated_unit(clock)
+            and written.min() % 1
+        ):
+            self._tell(
+                "label times were read as a spreadsheet's days; if wrongly, set `label_time_unit`"
+            )
+            return in_days
         if unit := self._stated_unit(clock):
             return self._anchored(written * unit, take, clock, unit == 1 / clock.rate_hz, True)
         known = np.where(np.isinf(written), written[:1], written)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from pipeline.datasets.own.channels import lead_of, matching, offers
+from pipeline.datasets.own.columns import with_role
 from pipeline.datasets.own.grouping import Group
 from pipeline.datasets.own.options import FolderOptions
 from pipeline.datasets.own.sessions import LEFT_OUT, Lacking, Session, choose, default_channels
@@ -93,8 +94,21 @@ def _check_alike(plan: Plan) -> None:
                 plan.channels[place] = channel.model_copy(update={"name": without_ids(own.name)})
 
 
+def _labels_are_a_remark(plan: Plan) -> bool:
+    """They were guessed from a text column, which says one thing throughout."""
+    labelled = [
+        stream for group in plan.groups for stream in group if stream.is_motion and stream.labels
+    ]
+    guessed = all(
+        s.is_whole and s.table.has_header and not with_role(s.table, "label") for s in labelled
+    )
+    return guessed and len({label for stream in labelled for label in stream.labels}) == 1
+
+
 def make_plan(options: FolderOptions) -> Plan:
     plan = find_groups(options)
+    if options.label is None and _labels_are_a_remark(plan):
+        plan = find_groups(options.model_copy(update={"label": False}))
     listed = options.channels
     reference = _reference(plan.groups)
     wanted = list(listed or (channel.name for channel in default_channels(reference)))

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from pipeline.datasets.base import Channel, Findings
-from pipeline.datasets.own.annotations import Marks, marks_in, require_marks
-from pipeline.datasets.own.finding import Found, find_files, twin_key, wrapping
+from pipeline.datasets.own.annotations import LABEL_NAME, Marks, marks_in, require_marks
+from pipeline.datasets.own.columns import with_role
+from pipeline.datasets.own.finding import TABLES, Found, find_files, twin_key, wrapping
 from pipeline.datasets.own.grouping import Group, group_streams
 from pipeline.datasets.own.options import FolderOptions
 from pipeline.datasets.own.paths import fields_of
@@ -16,6 +17,7 @@ from pipeline.datasets.own.streams import Stream, streams_of
 from pipeline.datasets.tables.layout import NoTable
 from pipeline.datasets.tables.members import ExtraMissing
 from pipeline.datasets.tables.names import words
+from pipeline.datasets.tables.sensors import is_motion, sensor_in
 from pipeline.datasets.tables.table import MissingColumn, Table
 from pipeline.errors import HarError
 
@@ -50,6 +52,7 @@ class _Sorter:
     def __init__(self, options: FolderOptions, plan: Plan) -> None:
         self.options, self.plan = options, plan
         self.streams: list[Stream] = []
+        self._clock = ""  # of several time columns, every file gives the one that the first did
         self.problems: list[HarError] = []  # which matter only if no signal is found
 
     def add(self, found: Found) -> None:
@@ -60,14 +63,23 @@ class _Sorter:
             self.problems.append(error)
             self.plan.notes.warn(str(error))
         except HarError as error:
-            harmless = isinstance(error, NoTable) or is_side_name(found)
-            if not harmless and not found.file.name.lower().endswith(".json"):
+            if not isinstance(error, NoTable) and not is_side_name(found):
                 raise
             self.problems.append(error)
             if isinstance(error, NoTable):
-                self.plan.notes.add("files with no table were left out", 1, (str(found.relative),))
+                self._note_empty(found)
             else:
                 self.plan.notes.warn(f"a file was left out: {error}")
+
+    def _note_empty(self, found: Found) -> None:
+        """Apps leave an empty file for what they did not record. A failed export leaves one too."""
+        name, place = found.relative.name, (str(found.relative),)
+        usual = is_side_name(found) or any(map(LABEL_NAME.fullmatch, words(name)))
+        usual |= bool(sensor_in(name)) and not is_motion(sensor_in(name))
+        if usual or not name.lower().endswith(TABLES):
+            self.plan.notes.add("files with no table were left out", 1, place)
+        else:
+            self.plan.notes.warn("files with no rows were left out; did an export fail?", 1, place)
 
     def _add_table(self, found: Found, table: Table) -> None:
         options, notes, place = self.options, self.plan.notes, (str(found.relative),)
@@ -75,6 +87,9 @@ class _Sorter:
             self.plan.marks += [marks] if options.labels is None else []
             return
         fields = fields_of(options.pattern, str(found.relative)) if options.pattern else {}
+        clocks = [table.names[column] for column in with_role(table, "time")]
+        if options.time is None and self._clock in clocks[1:] and clocks.count(self._clock) == 1:
+            options = options.model_copy(update={"time": self._clock})
         try:
             streams = streams_of(found, table, fields or {}, options)
         except MissingColumn as error:  # a key names a column, which only the signals need have
@@ -85,7 +100,12 @@ class _Sorter:
             for stream in streams:
                 stream.refusal = error
         if not streams:
-            notes.add(NOT_SIGNAL, 1, place)
+            # One long column is most likely a table whose delimiter was not found.
+            unsplit = len(table.names) == 1 and table.top.lines[100:].any()
+            if unsplit and table.source.item == "line" and not is_side_name(found):
+                notes.warn("files of one column of text were left out; set `delimiter`", 1, place)
+            else:
+                notes.add(NOT_SIGNAL, 1, place)
             self.problems.append(
                 HarError(
                     f"{table.path} has no column of sensor values; its columns are "
@@ -99,6 +119,8 @@ class _Sorter:
             self.problems.insert(0, HarError(f"{options.path}: {problem}"))
         else:
             self.streams += streams
+            if clocks and not self._clock and streams[0].is_motion:
+                self._clock = clocks[0]
 
     def without_twins(self) -> Iterator[Stream]:
         plain = {twin_key(s.found) for s in self.streams if s.found.is_plain}

@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pipeline.datasets.base import Channel, Findings
+from pipeline.datasets.base import Channel, Findings, class_key
 from pipeline.datasets.own.columns import Columns
 from pipeline.datasets.store import natural_order
-from pipeline.datasets.tables.names import modality_of, words
+from pipeline.datasets.tables.names import modality_of, tidy, words
 from pipeline.datasets.tables.numbers import to_numbers
 from pipeline.datasets.tables.sensors import find_position, find_sensor
 from pipeline.datasets.tables.source import Block
@@ -36,16 +36,24 @@ class Share:
 
     def of(self, table: Table, block: Block) -> Block:
         if self.key is not None:
-            keep = pc.equal(_keys(block, self.columns.keys), self.key)
-            return block.where(keep.to_numpy(zero_copy_only=False))
+            spellings, codes = _keys(block, self.columns.keys)
+            return block.where(_spelt(self.key, spellings)[codes])
         if self.sparse:
             return block.where(_filled(table, block, next(iter(self.columns.channels))))
         return block
 
 
-def _keys(block: Block, columns: tuple[int, ...]) -> pa.Array:
+def _keys(block: Block, columns: tuple[int, ...]) -> tuple[list[str], np.ndarray]:
+    """The different texts in those columns, the commonest first, and which each row has."""
     cells = (block.columns[column].cast(pa.string()).fill_null("") for column in columns)
-    return pc.binary_join_element_wise(*map(pc.utf8_trim_whitespace, cells), " ")
+    keys = pc.binary_join_element_wise(*cells, " ").dictionary_encode()
+    codes = keys.indices.to_numpy()
+    order = np.argsort(-np.bincount(codes), kind="stable")
+    return list(map(tidy, keys.dictionary.take(order).to_pylist())), np.argsort(order)[codes]
+
+
+def _spelt(key: str, spellings: list[str]) -> np.ndarray:
+    return np.array([class_key(spelling) == class_key(key) for spelling in spellings])
 
 
 def _filled(table: Table, block: Block, column: int) -> np.ndarray:
@@ -55,9 +63,10 @@ def _filled(table: Table, block: Block, column: int) -> np.ndarray:
 def _heads(table: Table, columns: Columns) -> dict[str, Block]:
     """Each sensor's first rows. Sensors may follow one another, so the whole table is searched."""
     parts: dict[str, list[Block]] = {}
+    usual: dict[str, str] = {}
     for block in table.blocks(Findings()):
-        coded = _keys(block, columns.keys).dictionary_encode()
-        for code, key in enumerate(coded.dictionary.to_pylist()):
+        spellings, codes = _keys(block, columns.keys)
+        for key in dict.fromkeys(usual.setdefault(class_key(s), s) for s in spellings):
             own = parts.setdefault(key, [])
             if len(parts) > MOST_SENSORS:
                 raise HarError(
@@ -65,7 +74,7 @@ def _heads(table: Table, columns: Columns) -> dict[str, Block]:
                     f"{MOST_SENSORS} sensors. Set `sensor` to the right column, or to false."
                 )
             if sum(len(part.lines) for part in own) < ROWS_PROBED:
-                own.append(block.where(coded.indices.to_numpy() == code))
+                own.append(block.where(_spelt(key, spellings)[codes]))
     return {
         key: Block(
             np.concatenate([part.lines for part in own]),

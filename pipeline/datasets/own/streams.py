@@ -42,7 +42,7 @@ class Stream:
     is_whole: bool = False  # its first rows are all that it has
     edges: tuple[float, float] = (0, 0)  # of its first rows, in the time column's unit
     step: float = 0
-    first_label: str = ""
+    labels: tuple[str, ...] = ()  # the first two that its cells name
     owners: set[str] = field(default_factory=set)  # subjects and recordings that its cells name
 
     @property
@@ -148,7 +148,7 @@ def _probe(stream: Stream, head: Block, options: ReadingOptions) -> None:
     listed = {stream.table.column(name) for name in options.channels or ()}
     probed = {column: own[column] for column in own if column in listed} or own
     if "label" in roles:
-        stream.first_label = "".join(texts(head.columns[roles["label"]][:1]))
+        stream.labels = tuple(texts(head.columns[roles["label"]].unique()[:2]))
     for role in {"subject", "recording"} & set(roles):
         stream.owners.update(texts(head.columns[roles[role]].unique()))
     try:

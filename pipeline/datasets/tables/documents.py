@@ -3,6 +3,7 @@
 import gzip
 import json
 import re
+import zlib
 from collections.abc import Iterator
 from typing import Any
 
@@ -20,6 +21,8 @@ FILE_NAME = re.compile(r".*\.(csv|tsv|txt|dat|parquet|gz|zip|xlsx|cwa|gt3x|bin|e
 TIMED = re.compile(r"\b(start|begin|onset|from|\w*stamp)\b")
 SPAN = re.compile(r"segment|interval|range|span|times?|timestamps|bounds")
 NOT_FINAL = ("predictions", "drafts")  # an annotation tool keeps these beside what people marked
+# Comments, code fences and final commas. Strings are matched first, so as to be left alone.
+HAND_EDITS = re.compile(r'("(?:[^"\\]|\\.)*")|//.*|^(?:#|```).*|,(?=\s*[]}])', re.MULTILINE)
 Row = dict[str, Any]
 
 
@@ -65,7 +68,7 @@ def _has_time(item: dict[str, Any]) -> bool:
     return any(
         (role_of(key) in ("time", "start") or TIMED.search(phrase(key)))
         and key != "from_name"
-        and re.search(r"\d", str(value))
+        and (value is None or re.search(r"\d", str(value)))
         for key, value in own.items()
     )
 
@@ -95,22 +98,34 @@ def _rows(item: Any, context: Row, under: str = "") -> Iterator[Row]:
             yield context | _flat(item)
 
 
-def _document(file: File) -> Any:
+def _content(file: File) -> bytes:
+    if file.suffix.lower() != ".gz":
+        return whole(file)
     try:
-        if file.suffix.lower() == ".gz":
-            with file.open("rb") as stream:
-                content = gzip.GzipFile(fileobj=stream).read(MAX_BYTES_HELD)
-        else:
-            content = whole(file)
-        try:
-            return json.loads(content)
-        except json.JSONDecodeError as error:
-            if error.msg != "Extra data":
-                raise
-            return [json.loads(line) for line in content.splitlines() if line.strip()]
-    except (ValueError, RecursionError, OSError, EOFError) as error:
-        if not file.name.lower().endswith(".gz") and not whole(file).strip():
-            return []
+        with file.open("rb") as stream:
+            return gzip.GzipFile(fileobj=stream).read(MAX_BYTES_HELD)
+    except (OSError, EOFError, zlib.error) as error:
+        raise HarError(f"{file} is damaged or cut short ({error}). Get a fresh copy.") from None
+
+
+def _parsed(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        if error.msg == "Extra data":
+            return [json.loads(line) for line in text.splitlines() if line.strip()]
+        return json.loads(HAND_EDITS.sub(lambda found: found[1] or "", text))
+
+
+def _document(file: File, encoding: str | None) -> Any:
+    content = _content(file)
+    try:
+        return _parsed(content.decode(encoding or json.detect_encoding(content)))
+    except (ValueError, RecursionError) as error:
+        if not re.search(rb"start|time|label", content, re.I):
+            return []  # nothing in it would have been used
+        if isinstance(error, UnicodeError):
+            raise HarError(f"{file} is not UTF-8 text. Save it so, or set `encoding`.") from None
         raise HarError(f"{file} is not valid JSON ({error}). Export it again.") from None
 
 
@@ -125,8 +140,8 @@ def rows_source(rows: list[Row], file: File) -> Source:
     return Source(headings, lambda findings: numbered([columns]), item="item")
 
 
-def json_source(file: File, document: Any = None) -> Source:
+def json_source(file: File, document: Any = None, encoding: str | None = None) -> Source:
     try:
-        return rows_source(list(_rows(document or _document(file), {})), file)
+        return rows_source(list(_rows(document or _document(file, encoding), {})), file)
     except RecursionError:
         raise HarError(f"{file} is nested too deeply to read. Export it as a table.") from None

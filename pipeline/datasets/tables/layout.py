@@ -18,7 +18,7 @@ MAX_COLUMNS = 2000
 LINES_SNIFFED = 260
 DELIMITERS = ("\t", ";", ",", "|", " ")
 ONE_COLUMN = "\x1f"  # a delimiter that no file holds
-COMMENT_MARKS = ("#", "//", "%")
+COMMENT_MARKS = ("#", "//", "%", "```")
 Row = tuple[int, list[str]]  # its line, and its cells
 
 
@@ -59,7 +59,7 @@ def _values(cells: list[str]) -> int:
 
 
 def _known_names(cells: list[str]) -> int:
-    names = [cell for cell in cells[:60] if cell and not is_number(cell)]
+    names = [cell for cell in cells[:60] if re.search(r"[^\W_]", cell) and not is_number(cell)]
     return sum(bool(role_of(name) or modality_of(split_heading(name)[0])) for name in names)
 
 
@@ -93,8 +93,10 @@ def _fitness(rows: list[Row], delimiter: str) -> tuple[float, float]:
 def _closing_mark(lines: list[str]) -> str:
     """A mark that ends the later lines and is nowhere else in them, so is no delimiter."""
     later = [line.rstrip() for line in lines[len(lines) // 2 :]]
-    for mark in ";,|":
-        closed = sum(line.endswith(mark) and line.count(mark) == 1 for line in later)
+    for mark in (";", ",", "|", ";,", ",;"):
+        closed = sum(
+            line.endswith(mark) and line.count(min(mark, key=line.count)) == 1 for line in later
+        )
         if closed > 0.9 * len(later) and not all(is_number(line[:-1]) for line in later):
             return mark
     return ""
@@ -107,9 +109,10 @@ def find_layout(path: File, text: str, delimiter: str | None) -> TextLayout:
     ]
     head = "\n".join(lines[: kept[:LINES_SNIFFED][-1] + 1]) if kept else ""
     if ending := _closing_mark([lines[n] for n in kept[:LINES_SNIFFED]]):
-        head = re.sub(rf"(?<!sep=)\{ending} ?$", "", head, flags=re.MULTILINE)
+        head = re.sub(rf"(?<!sep=){re.escape(ending)} ?$", "", head, flags=re.MULTILINE)
     if declared := re.match(r'"?sep=(.)"?\s*\n', head, re.IGNORECASE):
-        delimiter, head = delimiter or declared[1], head[declared.end() - 1 :]
+        head = head[declared.end() - 1 :]
+        delimiter = delimiter or (declared[1] if declared[1] in head else None)
     if delimiter is None and kept and tidy(lines[kept[0]]).strip('"').casefold() == "label":
         delimiter = ONE_COLUMN  # its labels may hold anything
     if delimiter is None:
@@ -126,8 +129,8 @@ def find_layout(path: File, text: str, delimiter: str | None) -> TextLayout:
         )
     layout = _typed_rows(rows, delimiter) or _find_header(rows, delimiter)
     body = [row for row in rows if row[0] >= layout.first_line]
-    if not layout.has_header and (stated := from_leading_rows([cells for _, cells in rows[:3]])):
-        layout = replace(layout, first_line=rows[2][0], stated=stated)
+    if not layout.has_header and (stated := from_leading_rows([cells for _, cells in body[:3]])):
+        layout = replace(layout, first_line=body[2][0], stated=stated)
     spare = len(layout.headings) + 1
     if body and all(len(cells) == spare and not cells[-1] for _, cells in body):
         ending = ending or delimiter.strip(" ")  # which keeps such files on the quick path

@@ -20,6 +20,7 @@ def _bare(text: str) -> str:
     if _PLAIN.fullmatch(text):
         return text
     text = unicodedata.normalize("NFKC", text).strip().replace("\u2212", "-").replace("\u2013", "-")
+    text = text.removesuffix(";")  # which closed the line, and was then saved within the cell
     text = re.sub(r"""^="(.*)"$|^'(.*?)'?$""", lambda found: found[1] or found[2] or "", text)
     text = re.sub(r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2", text)
     return re.sub("(?<=\\d)[ '\u2019\u00a0\u202f](?=\\d{3}(\\D|$))", "", text)

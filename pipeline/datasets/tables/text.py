@@ -34,7 +34,7 @@ class Text:
     def blocks(self, findings: Findings) -> Iterator[Block]:
         if self._guessed_encoding:
             what = f"not UTF-8, so read as {LEGACY}; if any name looks wrong, set `encoding`"
-            findings.add(what, places=(self.path.name,))
+            findings.warn(what, places=(self.path.name,))
         for line, text in text_blocks(self.path, self._encoding):
             if (skip := self._layout.first_line - line) > 0:
                 line, text = line + skip, "".join(text.split("\n", skip)[skip:])

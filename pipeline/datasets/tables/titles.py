@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from pipeline.datasets.tables.dates import DateOrder, epoch_unit, is_moment, to_seconds
 from pipeline.datasets.tables.names import TIME_UNITS
+from pipeline.datasets.tables.numbers import Decimals
 from pipeline.errors import HarError
 
 _NUMBER = r"(\d+(?:[.,]\d+)?)"
@@ -84,15 +85,16 @@ def from_titles(lines: list[str], order: DateOrder | None) -> Stated:
 def from_leading_rows(rows: list[list[str]]) -> Stated | None:
     """With no header, a row of one moment and then a row of one number are start and rate."""
 
-    def moment(text: str) -> float | None:
+    def value(text: str) -> float:
         if is_moment(text):
-            return _start([f"start {text}"], None)
-        unit = re.fullmatch(r"\d{10,19}(\.\d*)?", text) and epoch_unit(float(text))
-        return float(text) * unit if unit else None
+            return _start([f"start {text}"], None) or np.nan
+        return Decimals(".", ".,").read(text)
 
-    if len(rows) < 3 or any(len(set(filter(None, cells))) != 1 for cells in rows[:2]):
+    if len(rows) < 3:
         return None
-    start, rate = moment(rows[0][0]), re.fullmatch(_NUMBER, rows[1][0])
-    if start is None or not rate or not 0 < _number(rate[0]) <= 1e4 or moment(rows[2][0]):
+    starts, rates, after = ({value(cell) for cell in cells if cell} for cells in rows)
+    if len(starts) > 1 or len(rates) > 1 or any(map(epoch_unit, after)):
         return None
-    return Stated((_number(rate[0]),), start)
+    start, rate = starts.pop(), rates.pop()
+    unit = epoch_unit(start)
+    return Stated((rate,), start * unit) if unit and 0 < rate <= 1e4 else None
