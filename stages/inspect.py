@@ -47,11 +47,11 @@ def command(
 
     sketcher = Sketcher(recording, _span(seconds))
     profile, lines = inspect(target, parse_settings(settings), sketcher.add if plot else None)
+    if plot:
+        write_picture(plot, sketcher, profile)
+        notice(f"Drew {plot}")
     if as_json:
         print(json.dumps(profile.model_dump() | {"params": lines}, indent=1))
     else:
         paste = Paragraph("To use it, set these in params.yaml:"), Code(as_yaml(lines))
         print(as_text([*profile_blocks(target, profile, None if every else NOTICES_SHOWN), *paste]))
-    if plot:
-        write_picture(plot, sketcher, profile)
-        notice(f"Drew {plot}")

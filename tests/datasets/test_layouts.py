@@ -9,7 +9,9 @@ from tests.datasets.layouts import folders, long, single
 from tests.datasets.layouts.folders import PAIR, PLAIN, XYZ
 from tests.support.exports import (
     assert_is_the_signal,
+    interleaved,
     label_names,
+    lines,
     read,
     save,
     table,
@@ -53,6 +55,7 @@ NAMES = {
     "user1/jog.csv user1/sit_down.csv user2/jog.csv user2/sit_down.csv": "{subject}/{label}",
     "sub_1_run.csv sub_1_idle.csv sub_2_run.csv sub_2_idle.csv": "sub_{subject}_{label}",
     "wlk_7/sub_1.csv wlk_7/sub_2.csv jog_9/sub_1.csv jog_9/sub_2.csv": "{label}_*/{subject}",
+    "p1/imu1.csv p1/imu2.csv p2/imu1.csv p2/imu2.csv": "{subject}/{position}",
     "s1.csv s2.csv s3.csv s4.csv": None,
     "ann.csv bob.csv cy.csv di.csv": None,
 }
@@ -101,6 +104,12 @@ def test_each_subject_in_a_file_for_each_sensor_is_joined_with_itself(tmp_path):
     description, (first, second), _ = read(save(tmp_path, files))
     assert_is_the_signal(description, first, "acc gyro", 25)
     assert_is_the_signal(description, second, "mag acc", 25)
+
+
+def test_subjects_who_take_turns_with_a_device_each_are_not_spread(tmp_path):
+    rows = interleaved("t,user,device,x,y,z", lines("{s},1,A,{acc}"), lines("{s},2,B,{gyro}"))
+    description, (_, second), _ = read(save(tmp_path, {"a.csv": rows}), label=False)
+    assert_is_the_signal(description, second, "gyro", 25)
 
 
 def test_a_gap_in_one_sensor_breaks_the_recording(tmp_path):

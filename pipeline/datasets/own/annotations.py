@@ -11,6 +11,7 @@ from pipeline.datasets.base import Findings
 from pipeline.datasets.own.columns import with_role
 from pipeline.datasets.own.finding import Found
 from pipeline.datasets.own.options import FolderOptions
+from pipeline.datasets.own.paths import is_side_name
 from pipeline.datasets.tables.documents import FILE_NAME, json_source
 from pipeline.datasets.tables.names import (
     HOUSEKEEPING,
@@ -205,7 +206,12 @@ def _columns(table: Table, options: FolderOptions, expected: bool) -> dict[str, 
             else None
         )
     if spans and table.has_header:
-        return columns
+        is_plain = expected or columns["start"] in with_role(table, "start")
+        return (
+            columns
+            if is_plain or len(table.top.lines) < 100 or not _is_sampled(table, columns)
+            else None
+        )
     shaped = (spans or "event" in columns) and table.kind(label) == "text"
     said = expected or shaped or label in with_role(table, "label")
     return columns if said and not _is_sampled(table, columns) else None
@@ -236,6 +242,9 @@ def marks_in(found: Found, table: Table, options: FolderOptions) -> Marks | None
     table = _unpacked(table)
     expected = any(map(LABEL_NAME.fullmatch, words(" ".join(found.relative.parts[-2:]))))
     columns = _columns(table, options, expected)
+    # A table of subjects or sessions may have starts, ends and remarks too.
+    if columns and not expected and is_side_name(found.relative) and not with_role(table, "label"):
+        return None
     # A phone's own guess at the activity comes with a confidence, and is nobody's label.
     if columns and not expected and "confidence" in table.names and "end" not in columns:
         return None

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pipeline.datasets.base import Channel
 from pipeline.datasets.own.columns import channel_of
 from pipeline.datasets.own.grouping import Group
+from pipeline.datasets.own.paths import is_side_name
 from pipeline.datasets.own.streams import BARE, NAMELESS, Stream
 from pipeline.datasets.tables.names import name_key, without_ids, words
 from pipeline.datasets.tables.sensors import is_motion
@@ -45,6 +46,13 @@ def is_side(stream: Stream, lead: Stream) -> bool:
         return True
     if not stream.clock or not lead.clock:
         return not stream.is_motion or stream.rows < lead.rows / 50
+    assumed = stream.clock.unit is None and not stream.table.source.stated.rates_hz
+    if (
+        assumed
+        and not stream.is_motion
+        and (lead.clock.unit or is_side_name(stream.found.relative))
+    ):
+        return True
     rate, ratio = stream.clock.rate_hz, stream.clock.rate_hz / lead.clock.rate_hz
     brief = stream.is_whole and stream.rows / rate < 0.1 * lead.rows / lead.clock.rate_hz
     if brief and (not stream.is_motion or stream.clock.unit is None):

@@ -14,7 +14,7 @@ from pipeline.datasets.tables.table import Table, texts
 
 ROLES = ("time", "label", "subject", "recording")
 NOT_CHANNELS = re.compile(r"label|class|activit|time|subject|predict")
-OF_A_SENSOR = re.compile(r"\b(\w*stamp|time|accuracy|status|flags?|counter|id|index|batt\w*)\b")
+OF_A_SENSOR = re.compile(r"\b(\w*stamp|time|accuracy|status|flags?|counter|id|batt\w*)\b")
 KEY_HEADING = re.compile(
     r"((sensor|data|device|imu|node|unit|tag|body|event|measurement|signal|stream) ?)?"
     r"(sensor|type|kind|name|id|axis|channel|position|location|placement|source|variable|device"
@@ -118,12 +118,20 @@ def _names_sensors(table: Table, column: int) -> bool:
     turns &= len(names) <= min(32, len(cells) / 4) and "" not in names
     if role_of(heading) and not headed:
         return False
+    for owner in with_role(table, "subject") + with_role(table, "recording"):
+        owners = texts(table.top.columns[owner])  # each may have a device of their own
+        turns &= len(set(zip(owners, cells, strict=True))) > len(set(owners))
+    if (
+        re.fullmatch("sensor ?(type|kind|name)", phrase(heading))
+        and len(set(table.cells(column))) > 1
+    ):
+        return True
     if table.kind(column) == "number":
         # With no header, only a code among fractions can be told from a value.
         early = not table.has_header and column < 3 and len(names) < 8
         coded = early and all(map(str.isdecimal, names)) and "." in "".join(table.cells(-1))
         return turns and bool(headed or coded) and not _counts(table, column)
-    if np.mean([is_motion(sensor_in(cell)) for cell in cells]) > 0.3:
+    if np.mean([is_motion(sensor_in(cell)) for cell in cells + table.cells(column)]) > 0.2:
         return bool(headed or turns or not table.has_header)
     lettered = all(re.fullmatch("[agm]?_?[xyz]|[agm]", name, re.I) for name in names)
     return turns and bool(headed or lettered or all(find_position(name)[0] for name in names))
@@ -131,7 +139,9 @@ def _names_sensors(table: Table, column: int) -> bool:
 
 def _is_housekeeping(table: Table, column: int) -> bool:
     heading, name = table.headings[column], table.names[column]
-    if modality_of(name):
+    if re.search(r"\b(index|idx)\b", phrase(heading)) and _counts(table, column):
+        return True
+    if modality_of(name) or (name.endswith(("_x", "_y", "_z")) and not NOT_CHANNELS.search(name)):
         return bool(role_of(heading) or OF_A_SENSOR.search(phrase(heading)))
     return bool(
         role_of(heading) or NOT_CHANNELS.search(name) or HOUSEKEEPING.search(phrase(heading))

@@ -51,7 +51,7 @@ def _by_name(streams: list[Stream]) -> list[Group]:
     for stream in streams:
         by_file[id(stream.found)].append(stream)
     for own in by_file.values():
-        groups = alike[own[0].naming.key[-1]]
+        groups = alike["recording" in own[0].fields or own[0].naming.key[-1]]
         if (group := next((g for g in groups if _fit(g, own)), None)) is None:
             groups.append(own)
         else:

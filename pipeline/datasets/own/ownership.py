@@ -1,6 +1,7 @@
 """Which recordings a label file, or a row of one, is about."""
 
 import re
+from functools import lru_cache
 from pathlib import Path, PurePosixPath
 from urllib.parse import unquote
 
@@ -46,6 +47,11 @@ def _terms(text: str) -> set[str]:
     return set(found)
 
 
+@lru_cache(maxsize=2**16)
+def _spoken(name: str) -> tuple[str, ...]:
+    return tuple(" ".join(words(form)) for form in (stem(name), name.partition(".")[0]))
+
+
 def named_after(marks: Marks, sessions: list[Session]) -> list[Session]:
     """The sessions that the file's name and place leave possible."""
     bare = re.sub(LABEL_WORD, " ", stem(marks.found.relative.name), flags=re.I)
@@ -53,7 +59,7 @@ def named_after(marks: Marks, sessions: list[Session]) -> list[Session]:
 
     def stems(session: Session) -> list[str]:
         names = [path.name for path in session.files] + list(session.shared_path[-1:])
-        forms = (" ".join(words(form)) for n in names for form in (stem(n), n.partition(".")[0]))
+        forms = (form for name in names for form in _spoken(name))
         return [form for form in forms if form and any(f" {form} " in text for text in own)]
 
     lengths = {id(session): max(map(len, stems(session)), default=0) for session in sessions}

@@ -17,6 +17,10 @@ ENDING = (
 NUMBERED_SUBJECT = re.compile(
     r"(?<![a-z])(?:subject|subj|sub|participant|patient|person|user|s|p|u)[-_ ]?(\d+)", re.I
 )
+SIDE_WORDS = re.compile(
+    r"meta\w*|info\w*|device|calibration|battery|location|gps|summary|subjects|participants|users"
+    r"|demographics?|config\w*|settings|manifest|network|wifi|bluetooth"
+)
 RATE = re.compile(r"(?<![\d.])(\d+(?:\.\d+)?) ?hz(?![a-z])", re.I)
 
 
@@ -42,9 +46,16 @@ def compile_pattern(pattern: str) -> list[re.Pattern[str]]:
     return [re.compile(form, re.I | re.S) for form in forms]
 
 
+def _match(pattern: str, path: str) -> re.Match[str] | None:
+    return next(filter(None, (form.fullmatch(path) for form in compile_pattern(pattern))), None)
+
+
 def fields_of(pattern: str, path: str) -> dict[str, str] | None:
-    found = next(filter(None, (form.fullmatch(path) for form in compile_pattern(pattern))), None)
-    return found.groupdict() if found else None
+    return found.groupdict() if (found := _match(pattern, path)) else None
+
+
+def is_side_name(path: PurePosixPath) -> bool:
+    return any(map(SIDE_WORDS.fullmatch, words(" ".join(path.parts[-2:]))))
 
 
 def stem(name: str) -> str:
@@ -61,13 +72,16 @@ class Naming(NamedTuple):
         return tuple(tuple(words(part)) for part in self.rest)
 
 
-def naming(path: PurePosixPath, position: str = "") -> Naming:
-    """The words nearest to the file count. `position` is one that `pattern` gave."""
-    sensor, found, rest = "", "", []
-    for part in reversed(path.parts):
+def naming(path: PurePosixPath, pattern: str | None) -> Naming:
+    """The words nearest to the file count, unless `pattern` gives the position."""
+    sensor, found, rest, text, position = "", "", [], str(path), ""
+    if pattern and (given := _match(pattern, text)) and "position" in given.groupdict():
+        position, text = (
+            given["position"],
+            text[: given.start("position")] + text[given.end("position") :],
+        )
+    for part in reversed(text.split("/")):
         part = RATE.sub("", stem(part))
-        if position:
-            part = re.sub(rf"(?<![^\W_]){re.escape(position)}(?![^\W_])", "", part)
         (named, spans), (placed, more) = find_sensor(part), find_position(part)
         sensor, found = sensor or named, found or placed
         for start, stop in sorted({*spans, *more}, reverse=True):

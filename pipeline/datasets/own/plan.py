@@ -6,8 +6,9 @@ from pipeline.datasets.own.channels import lead_of, matching, offers
 from pipeline.datasets.own.columns import with_role
 from pipeline.datasets.own.grouping import Group
 from pipeline.datasets.own.options import FolderOptions
+from pipeline.datasets.own.paths import is_side_name
 from pipeline.datasets.own.sessions import LEFT_OUT, Lacking, Session, choose, default_channels
-from pipeline.datasets.own.sorting import Plan, find_groups, is_side_name
+from pipeline.datasets.own.sorting import Plan, find_groups
 from pipeline.datasets.own.streams import Stream
 from pipeline.datasets.tables.names import name_key, without_ids
 from pipeline.errors import HarError, unknown
@@ -26,7 +27,7 @@ def _reference(groups: list[Group]) -> Group:
         return (
             lead.rows > most / 20,
             lead.is_motion,
-            not is_side_name(lead.found),
+            not is_side_name(lead.found.relative),
             bool(lead.clock),
         )
 
@@ -44,7 +45,7 @@ def _is_beside(lead: Stream, reference: Stream) -> bool:
     """A table of subjects, a calibration or a slow log, whatever its columns are called."""
     if not reference.clock:
         return not lead.is_motion and lead.rows < reference.rows / 5 and reference.is_motion
-    named = is_side_name(lead.found) or (bool(lead.sensor) and not lead.is_motion)
+    named = is_side_name(lead.found.relative) or (bool(lead.sensor) and not lead.is_motion)
     if not lead.clock or lead.rows < 10:
         return named or (not lead.is_motion and reference.is_motion)
     return named and not lead.is_motion and lead.clock.rate_hz < reference.clock.rate_hz / 4
@@ -53,11 +54,12 @@ def _is_beside(lead: Stream, reference: Stream) -> bool:
 def _is_alike(lead: Stream, reference: Stream) -> bool:
     """It looks like a recording, so leaving it out for its headings would lose data."""
     own, other = lead.clock, reference.clock
-    if not own or not other or lead.rows < 10 or is_side_name(lead.found):
+    if not own or not other or lead.rows < 10 or is_side_name(lead.found.relative):
         return False
     if (own.unit is None) != (other.unit is None) or own.rate_hz <= other.rate_hz / 4:
         return False
-    return lead.is_motion or not reference.is_motion or own.rate_hz == other.rate_hz
+    same_rate = own.rate_hz == other.rate_hz and (own.unit is not None or lead.rows > 100)
+    return lead.is_motion or not reference.is_motion or same_rate
 
 
 def sessions_with(plan: Plan, wanted: Sequence[str]) -> list[Session]:

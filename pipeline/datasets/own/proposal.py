@@ -19,6 +19,7 @@ ACTIVITY = re.compile(
     r"|dead|press|shake|circle|punch|kick|wlk|ups|dws|std",
     re.I,
 )
+DEVICE = re.compile(r"(imu|sensor|node|tag)[-_ ]?(\d+|[a-z])", re.I)
 PERSON = re.compile(r"[A-Z]{1,3}\d*|[a-z]\d*")
 
 
@@ -54,6 +55,8 @@ def _meaning(values: list[str], before: str) -> str:
         return "subject"
     if all(map(NUMBERED_SUBJECT.fullmatch, distinct)):
         return "subject"
+    if all(DEVICE.fullmatch(value) or DEVICE.fullmatch(before + value) for value in distinct):
+        return "position"
     if all(map(sensor_in, distinct)):
         return "*"
     if all(find_position(v)[0] and not ACTIVITY.search(v) for v in distinct):

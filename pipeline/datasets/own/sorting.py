@@ -1,6 +1,5 @@
 """Sorting the files into signals, labels and the rest."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,7 +10,7 @@ from pipeline.datasets.own.columns import with_role
 from pipeline.datasets.own.finding import TABLES, Found, find_files, twin_key, wrapping
 from pipeline.datasets.own.grouping import Group, group_streams
 from pipeline.datasets.own.options import FolderOptions
-from pipeline.datasets.own.paths import fields_of
+from pipeline.datasets.own.paths import fields_of, is_side_name
 from pipeline.datasets.own.sessions import Session
 from pipeline.datasets.own.streams import Stream, streams_of
 from pipeline.datasets.tables.layout import NoTable
@@ -21,10 +20,6 @@ from pipeline.datasets.tables.sensors import is_motion, sensor_in
 from pipeline.datasets.tables.table import MissingColumn, Table
 from pipeline.errors import HarError
 
-SIDE_WORDS = re.compile(
-    r"meta\w*|info\w*|device|calibration|battery|location|gps|summary|subjects|participants|users"
-    r"|demographics?|config\w*|settings|manifest|network|wifi|bluetooth|log"
-)
 NOT_SIGNAL = "files with no sensor values were left out; if one holds labels, name it in `labels`"
 
 
@@ -40,10 +35,6 @@ class Plan:
     @property
     def wrapping(self) -> int:
         return wrapping(self.files)
-
-
-def is_side_name(found: Found) -> bool:
-    return any(map(SIDE_WORDS.fullmatch, words(" ".join(found.relative.parts[-2:]))))
 
 
 class _Sorter:
@@ -63,7 +54,7 @@ class _Sorter:
             self.problems.append(error)
             self.plan.notes.warn(str(error))
         except HarError as error:
-            if not isinstance(error, NoTable) and not is_side_name(found):
+            if not isinstance(error, NoTable) and not is_side_name(found.relative):
                 raise
             self.problems.append(error)
             if isinstance(error, NoTable):
@@ -74,7 +65,7 @@ class _Sorter:
     def _note_empty(self, found: Found) -> None:
         """Apps leave an empty file for what they did not record. A failed export leaves one too."""
         name, place = found.relative.name, (str(found.relative),)
-        usual = is_side_name(found) or any(map(LABEL_NAME.fullmatch, words(name)))
+        usual = is_side_name(found.relative) or any(map(LABEL_NAME.fullmatch, words(name)))
         usual |= bool(sensor_in(name)) and not is_motion(sensor_in(name))
         if usual or not name.lower().endswith(TABLES):
             self.plan.notes.add("files with no table were left out", 1, place)
@@ -102,7 +93,7 @@ class _Sorter:
         if not streams:
             # One long column is most likely a table whose delimiter was not found.
             unsplit = len(table.names) == 1 and table.top.lines[100:].any()
-            if unsplit and table.source.item == "line" and not is_side_name(found):
+            if unsplit and table.source.item == "line" and not is_side_name(found.relative):
                 notes.warn("files of one column of text were left out; set `delimiter`", 1, place)
             else:
                 notes.add(NOT_SIGNAL, 1, place)

@@ -171,7 +171,7 @@ def streams_of(
         columns = replace(columns, channels={c: channel_of(table, c) for c in sorted(listed)})
     if not columns.channels:
         return []
-    named, streams = naming(found.relative, fields.get("position", "")), []
+    named, streams = naming(found.relative, options.pattern), []
     for share, head in shares(table, columns):
         streams.append(stream := Stream(found, table, share, fields, named, Findings()))
         stream.notes.extend(notes)

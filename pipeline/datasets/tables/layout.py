@@ -129,8 +129,9 @@ def find_layout(path: File, text: str, delimiter: str | None) -> TextLayout:
         )
     layout = _typed_rows(rows, delimiter) or _find_header(rows, delimiter)
     body = [row for row in rows if row[0] >= layout.first_line]
-    if not layout.has_header and (stated := from_leading_rows([cells for _, cells in body[:3]])):
-        layout = replace(layout, first_line=body[2][0], stated=stated)
+    for top in () if layout.has_header else (body[:3], rows[:3]):
+        if stated := from_leading_rows([cells for _, cells in top]):
+            layout = replace(layout, first_line=top[2][0], stated=stated)
     spare = len(layout.headings) + 1
     if body and all(len(cells) == spare and not cells[-1] for _, cells in body):
         ending = ending or delimiter.strip(" ")  # which keeps such files on the quick path

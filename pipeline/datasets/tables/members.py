@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from importlib import import_module
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from types import ModuleType
@@ -81,18 +81,33 @@ def _check_held(file: File, size: int) -> None:
 
 
 @contextmanager
-def zipped(file: File) -> Iterator[zipfile.ZipFile]:
+def _damage_explained(file: File) -> Iterator[None]:
     try:
-        with zipfile.ZipFile(file if isinstance(file, Path) else io.BytesIO(whole(file))) as opened:
-            yield opened
+        yield
     except (zipfile.BadZipFile, EOFError, zlib.error, NotImplementedError) as error:
         raise HarError(f"{file} is damaged or cut short ({error}). Get a fresh copy.") from None
 
 
+def _archive(file: File) -> zipfile.ZipFile:
+    return zipfile.ZipFile(file if isinstance(file, Path) else io.BytesIO(whole(file)))
+
+
 @contextmanager
-def _open_member(file: File, entry: zipfile.ZipInfo) -> Iterator[IO[bytes]]:
+def zipped(file: File) -> Iterator[zipfile.ZipFile]:
+    with _damage_explained(file), _archive(file) as archive:
+        yield archive
+
+
+@lru_cache(maxsize=2)
+def _kept_open(file: File, listing: object) -> zipfile.ZipFile:
+    """Opening a zip reads its whole index. `listing` is new each time that the zip is listed."""
+    return _archive(file)
+
+
+@contextmanager
+def _open_member(file: File, listing: object, entry: zipfile.ZipInfo) -> Iterator[IO[bytes]]:
     # zipfile stops at the size that an entry declares, so the declared sizes bound what is read.
-    with zipped(file) as archive, archive.open(entry) as stream:
+    with _damage_explained(file), _kept_open(file, listing).open(entry) as stream:
         yield stream
 
 
@@ -102,7 +117,7 @@ def zip_members(file: File) -> list[Member]:
     if len(entries) > MAX_MEMBERS:
         raise HarError(f"{file} has more than the limit of {MAX_MEMBERS:,} files. Unpack it.")
     archives.check_size(Path(str(file)), sum(entry.file_size for entry in entries))
-    members = []
+    members, listing = [], object()
     for entry in entries:
         name = PureWindowsPath(entry.filename)  # which takes either slash
         if name.anchor or ".." in name.parts:
@@ -112,7 +127,7 @@ def zip_members(file: File) -> list[Member]:
             )
         if entry.flag_bits & 1:
             raise HarError(f"{file} is locked with a password. Unpack it yourself.")
-        opener = partial(_open_member, file, entry)
+        opener = partial(_open_member, file, listing, entry)
         members.append(Member(file, PurePosixPath(*name.parts), opener, entry.file_size, entry.CRC))
     return members
 
@@ -132,7 +147,8 @@ def _cell(value: object) -> object:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _sheet_as_text(file: File, name: str) -> IO[bytes]:
+@lru_cache(maxsize=1)
+def _sheet_as_text(file: File, listing: object, name: str) -> bytes:
     """As tab-separated text, so that titles, headers and units are found as in any table."""
     text = io.StringIO()
     try:
@@ -140,11 +156,13 @@ def _sheet_as_text(file: File, name: str) -> IO[bytes]:
     except library("python_calamine", file).CalamineError as error:
         raise HarError(f"{file}: the sheet {name} is damaged ({error}). Save it again.") from None
     csv.writer(text, delimiter="\t", lineterminator="\n").writerows(map(_cell, r) for r in rows)
-    return io.BytesIO(text.getvalue().encode())
+    return text.getvalue().encode()
 
 
 def sheets(file: File) -> list[Member]:
-    return [
-        Member(file, PurePosixPath(name), partial(_sheet_as_text, file, name))
-        for name in _workbook(file).sheet_names
-    ]
+    listing = object()
+
+    def opened(name: str) -> IO[bytes]:
+        return io.BytesIO(_sheet_as_text(file, listing, name))
+
+    return [Member(file, PurePosixPath(n), partial(opened, n)) for n in _workbook(file).sheet_names]

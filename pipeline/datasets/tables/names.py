@@ -33,9 +33,10 @@ MODALITIES = {
 }
 # Words that make a column the logger's own, wherever in its heading they stand.
 HOUSEKEEPING = re.compile(
-    r"\b(\w*counter|cnt|ctr|seq|seqno|seqnum|sequence|packets?|pkt|index|idx|ticks?|\w*stamp"
+    r"\b(\w*counter|cnt|ctr|seq|seqno|seqnum|sequence|packets?|pkt|ticks?|\w*stamp"
     r"|batt?|v?batt?ery\w*|vbatt?|soc|charg(e|ing)|status|state|flags?|rssi|crc|checksum|errors?"
-    r"|\w*accuracy|id|uuid|mac|address|serial|firmware|version|markers?|button|duration|elapsed"
+    r"|\w*accuracy|id|uuid|mac|address|serial|firmware|fw|version"
+    r"|(unit|node|device|sensor) (no|nr|num|number)|markers?|button|duration|elapsed"
     r"|lat|lon|lng|latitude|longitude|gps|location|satellites|timezone|uptime|millis|micros|nanos"
     r"|(sample|frame|record|row|msg|message) (count|num|number|no|nr)|^count$|time)\b"
 )

@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -77,13 +78,16 @@ def _start(lines: list[str], order: DateOrder | None) -> float | None:
 
 def from_titles(lines: list[str], order: DateOrder | None) -> Stated:
     lines = [line.replace('"', "")[:5000] for line in lines]
+    for above, below in pairwise([re.split("[,;\t]", line) for line in lines]):
+        if len(above) == len(below) > 1 and not re.search(r"\d", "".join(above)):
+            lines += map(" ".join, zip(above, below, strict=True))  # names over their values
     if order is None and (form := re.search(r"\b(d+\W+m+|m+\W+d+)\W+yy", "\n".join(lines), re.I)):
         order = "day_first" if form[1][0] in "dD" else "month_first"
     return Stated(_rates(lines), _start(lines, order), order)
 
 
 def from_leading_rows(rows: list[list[str]]) -> Stated | None:
-    """With no header, a row of one moment and then a row of one number are start and rate."""
+    """With no header, a row of one moment and a row of one number are start and rate."""
 
     def value(text: str) -> float:
         if is_moment(text):
@@ -95,6 +99,6 @@ def from_leading_rows(rows: list[list[str]]) -> Stated | None:
     starts, rates, after = ({value(cell) for cell in cells if cell} for cells in rows)
     if len(starts) > 1 or len(rates) > 1 or any(map(epoch_unit, after)):
         return None
-    start, rate = starts.pop(), rates.pop()
+    rate, start = sorted([starts.pop(), rates.pop()])
     unit = epoch_unit(start)
     return Stated((rate,), start * unit) if unit and 0 < rate <= 1e4 else None

@@ -194,6 +194,44 @@ LAYOUTS = {
         25,
         {"pattern": "{recording}_{position}.csv"},
     ),
+    "positions that are numbers": (
+        {"trial_1_imu1.csv": PAIR["acc.csv"], "trial_1_imu2.csv": table(XYZ, "{s},{mag}")},
+        "acc mag",
+        25,
+        {"pattern": "*_imu{position}.csv"},
+    ),
+    "a folder for each position": (
+        {"LW/s1.csv": PAIR["acc.csv"], "RA/s1.csv": table(XYZ, "{s},{mag}")},
+        "acc mag",
+        25,
+        {"pattern": "{position}/{subject}"},
+    ),
+    "each on another clock": (
+        {
+            "accel.csv": table(XYZ, "{unix_ms},{acc}"),
+            "gyro.tsv": table("date time\tx\ty\tz", "{iso}\t{x}\t{y}\t{z}", 12.5, sensor="gyro"),
+        },
+        "acc gyro",
+        25,
+    ),
+    "linear and total acceleration": (
+        {
+            "Accelerometer.csv": PAIR["acc.csv"],
+            "Linear Acceleration.csv": PAIR["gyro.csv"],
+            "Gravity.csv": table(XYZ, "{s},{mag}"),
+        },
+        "acc gyro mag",
+        25,
+    ),
+    "metadata with a start and an end": (
+        PAIR
+        | {
+            "metadata.csv": "device,start time,end time\nPixel,2026-03-01 10:00:00,2026-03-01 10:00:06\n",
+            "metadata.json": '{"startTime": 1772359200000, "name": "x"}',
+        },
+        "acc gyro",
+        25,
+    ),
     "clocks of their own": (
         {"acc.csv": table(XYZ, "{unix_ms},{acc}"), "gyro.csv": table(XYZ, "{uptime_ns},{gyro}")},
         "acc gyro",

@@ -3,6 +3,7 @@
 import json
 
 from tests.support.exports import (
+    european,
     interleaved,
     lines,
     table,
@@ -61,6 +62,50 @@ LAYOUTS = {
     ),
     "long, with codes and no header": (
         {"log.csv": interleaved("", lines("{unix_ms},1,{acc}"), lines("{unix_ms},4,{gyro}"))},
+        "acc gyro",
+        25,
+    ),
+    "long, with codes in turn": (
+        {
+            "log.csv": table("time,SensorType,x,y,z", "{s},1,{acc}", 100)
+            + table("", "{s},4,{gyro}", 100)
+        },
+        "acc gyro",
+        100,
+    ),
+    "long, by position and sensor": (
+        {
+            "log.csv": interleaved(
+                "time,position,sensor,x,y,z",
+                lines("{s},wrist,acc,{acc}"),
+                lines("{s},wrist,gyro,{gyro}"),
+                lines("{s},ankle,acc,{mag}"),
+            )
+        },
+        "acc gyro mag",
+        25,
+    ),
+    "long, with decimal commas": (
+        {
+            "log.csv": european(
+                interleaved(
+                    "Zeit,Typ,X,Y,Z",
+                    lines("{s},Beschleunigung,{acc}"),
+                    lines("{s},Gyroskop,{gyro}"),
+                )
+            )
+        },
+        "acc gyro",
+        25,
+    ),
+    "long, with columns for each sensor": (
+        {
+            "log.csv": interleaved(
+                "time,type,ax,ay,az,gx,gy,gz",
+                lines("{s},acc,{acc},,,"),
+                lines("{s},gyro,,,,{gyro}"),
+            )
+        },
         "acc gyro",
         25,
     ),

@@ -4,6 +4,7 @@ import numpy as np
 
 from tests.datasets.layouts.folders import PLAIN, XYZ
 from tests.support.exports import (
+    EPOCH,
     european,
     lines,
     table,
@@ -49,6 +50,60 @@ LAYOUTS = {
         },
         "acc",
         100,
+    ),
+    "rate in a sentence": (
+        {
+            "a.csv": table(
+                "Recorded by unit 12 on 2026-03-01 at 104 Hz, range 16 g\nx,y,z", "{acc}", 104
+            )
+        },
+        "acc",
+        104,
+    ),
+    "rate in one word": (
+        {"a.csv": table("SampleRate=200;Range=8\nx;y;z", "{x};{y};{z}", 200)},
+        "acc",
+        200,
+    ),
+    "rate in a row of settings": (
+        {"a.csv": table("device,range_g,sample_rate\nX1,8,40\nx,y,z", "{acc}", 40)},
+        "acc",
+        40,
+    ),
+    "rate with its unit first": (
+        {"a.csv": table("frequency_hz,20\nstart_ms,1772359200000\nx,y,z", "{acc}", 20)},
+        "acc",
+        20,
+    ),
+    "rate and then start": (
+        {"a.csv": table(f"25,25,25\n{EPOCH},{EPOCH},{EPOCH}", "{acc}")},
+        "acc",
+        25,
+    ),
+    "start and rate once each": (
+        {"a.csv": table("2026-03-01 10:00:00\n32", "{acc}", 32)},
+        "acc",
+        32,
+    ),
+    "a date and a time of day": (
+        {"a.csv": table("Date,Time,X,Y,Z", "2026-03-01,{dial},{acc}")},
+        "acc",
+        25,
+    ),
+    "markers and fingers are no housekeeping": (
+        {"a.csv": table("t,marker1_x,marker1_y,index_flex", "{s},{acc}")},
+        "acc",
+        25,
+    ),
+    "housekeeping by its values": (
+        {
+            "a.csv": table(
+                "t,ax,ay,az,Nr. lfd,unit_no,Vbat (V),BattLevel%,fw,SOC",
+                "{s},{acc},{n},7,3.9,80,2,80",
+            )
+        },
+        "acc",
+        25,
     ),
     "rate as a key": ({"a.csv": table("# fs=64\n# sample_count=384", "{acc}", 64)}, "acc", 64),
     "rate in the name": ({"walk_50Hz.csv": table("x,y,z", "{acc}", 50)}, "acc", 50),
