@@ -1,9 +1,10 @@
-"""Quicker forms of two stock layers, which together were half of the FCN's step."""
+"""Quicker forms of stock layers, which together were half of the FCN's step."""
 
 from typing import Any
 
 import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
 
 class QuickDropout(nn.Dropout):
@@ -36,6 +37,29 @@ class _PairMax(torch.autograd.Function):
         first = torch.ge(maps[:, :-shift], maps[:, shift:], out=result[:, :-shift]).mul_(gradient)
         result[:, shift:] += gradient - first
         return result, None
+
+
+class _PaddedRelu(torch.autograd.Function):
+    @staticmethod
+    def forward(context: Any, maps: Tensor, before: int, after: int) -> Tensor:
+        context.save_for_backward(maps)
+        context.inner = inner = slice(before, before + maps.shape[1])
+        padded = maps.new_empty(len(maps), inner.stop + after, *maps.shape[2:])
+        padded[:, :before], padded[:, inner.stop :] = 0, 0
+        torch.clamp_min(maps, 0, out=padded[:, inner])
+        return padded
+
+    @staticmethod
+    def backward(context: Any, gradient: Tensor) -> tuple[Tensor, None, None]:
+        (maps,) = context.saved_tensors
+        return torch.ops.aten.threshold_backward(gradient[:, context.inner], maps, 0), None, None
+
+
+def padded_relu(maps: Tensor, before: int, after: int) -> Tensor:
+    """ReLU, then zeros along axis 1 of four. In training it is one pass each way, and not two."""
+    if maps.requires_grad and not torch.compiler.is_exporting():
+        return _PaddedRelu.apply(maps, before, after)
+    return functional.pad(maps.relu(), (0, 0, 0, 0, before, after))
 
 
 def running_max(maps: Tensor, size: int) -> Tensor:

@@ -61,7 +61,7 @@ class Normalisation(nn.Module):
         self.maps, self.squashed = maps, squashed
 
     def forward(self, maps: Tensor) -> Tensor:
-        if self.squashed and maps.requires_grad:
+        if self.squashed and maps.requires_grad and not torch.compiler.is_exporting():
             return _SquashedNormalisation.apply(maps)
         if self.squashed:
             return torch.addcmul(maps, maps, _series(_neighbours(maps * maps)), value=SLOPE)
@@ -74,7 +74,17 @@ SLOPE, BEND = -0.75 * Normalisation.ALPHA, -0.875 * Normalisation.ALPHA
 
 def _neighbours(values: Tensor) -> Tensor:
     """The sum of each five along the last axis."""
-    padded = functional.pad(values, (2, 2))
+    return _fives(functional.pad(values, (2, 2)))
+
+
+def _padded_product(first: Tensor, second: Tensor) -> Tensor:
+    padded = first.new_empty(*first.shape[:-1], first.shape[-1] + 4)
+    padded[..., :2], padded[..., -2:] = 0, 0
+    torch.mul(first, second, out=padded[..., 2:-2])
+    return padded
+
+
+def _fives(padded: Tensor) -> Tensor:
     pairs = padded[..., :-2] + padded[..., 1:-1]
     return (pairs[..., :-2] + pairs[..., 2:]).add_(padded[..., 4:])
 
@@ -86,7 +96,7 @@ def _series(sums: Tensor) -> Tensor:
 class _SquashedNormalisation(torch.autograd.Function):
     @staticmethod
     def forward(context: Any, maps: Tensor) -> Tensor:
-        sums = _neighbours(maps * maps)
+        sums = _fives(_padded_product(maps, maps))
         series = _series(sums)
         context.save_for_backward(maps, sums, series)
         return torch.addcmul(maps, maps, series, value=SLOPE)
@@ -94,8 +104,7 @@ class _SquashedNormalisation(torch.autograd.Function):
     @staticmethod
     def backward(context: Any, gradient: Tensor) -> Tensor:
         maps, sums, series = context.saved_tensors
-        pulls = gradient * maps
-        pulls = _neighbours(pulls.addcmul_(pulls, sums, value=2 * BEND))
+        pulls = _fives(_padded_product(gradient.addcmul(gradient, sums, value=2 * BEND), maps))
         direct = torch.addcmul(gradient, gradient, series, value=SLOPE)
         return direct.addcmul_(maps, pulls, value=2 * SLOPE)
 

@@ -6,7 +6,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from pipeline.models.base import DenseNetwork, Network, Shape, pooled
-from pipeline.models.quick_layers import QuickDropout, running_max
+from pipeline.models.quick_layers import QuickDropout, padded_relu, running_max
 
 
 class Fcn(DenseNetwork):
@@ -54,8 +54,8 @@ class FcnModule(nn.Module):
     def forward(self, signal: Tensor) -> Tensor:
         maps = signal[..., None]  # (batch, time, D, 1)
         for convolution in self.convolutions:
-            maps = convolution(maps.permute(0, 3, 1, 2)).permute(0, 2, 3, 1).relu()
-            maps = functional.pad(maps, (0, 0, 0, 0, (self.pool - 1) // 2, self.pool // 2))
+            maps = convolution(maps.permute(0, 3, 1, 2)).permute(0, 2, 3, 1)
+            maps = padded_relu(maps, (self.pool - 1) // 2, self.pool // 2)
             maps = running_max(maps, self.pool)  # (batch, time, D, 32)
         return self.output(self.dropout(maps.flatten(2)))
 

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 import torch
+from scipy.ndimage import uniform_filter1d
 from scipy.spatial.transform import Rotation
 
+from pipeline.datasets.base import axes
 from pipeline.models.motion import BAND_EDGES_HZ, BandPowers, Gravity
 from tests.support.generated import CHANNELS
 
@@ -38,3 +40,33 @@ def test_a_tone_falls_in_its_band_whatever_the_offset(hertz):
     signal = 1000 + np.sin(2 * np.pi * hertz * SECONDS)[:, None]
     powers = BandPowers(CHANNELS[:1], RATE, 5)(batch(signal))[0, 50]
     assert powers.argmax() == np.searchsorted(BAND_EDGES_HZ, hertz) - 1
+
+
+@pytest.mark.parametrize("rate", [1, 20, 30, 50])
+def test_gravity_equals_a_plain_loop_over_mixed_sensors(rate):
+    sensors = [("gyro", "hip"), ("mag", "arm"), ("acc", "leg"), ("acc", "hip"), ("gyro", "head")]
+    channels = [axis for kind, place in sensors for axis in axes(kind, place, "")]
+    signal = np.random.default_rng(0).normal(1, 1, (15, 40))
+    vectors, expected = dict(zip(sensors, np.split(signal, 5), strict=True)), []
+    for (kind, place), vector in vectors.items():
+        expected.append(np.linalg.norm(vector, axis=0))
+        if ("acc", place) in vectors:
+            size = 2 * max(1, round(rate / 2)) + 1
+            gravity = uniform_filter1d(vectors["acc", place], size, mode="nearest")
+            down = gravity / np.linalg.norm(gravity, axis=0)
+            motion = vector - gravity * (kind == "acc")
+            expected += [
+                (motion * down).sum(0),
+                np.linalg.norm(np.cross(motion, down, axis=0), axis=0),
+            ]
+    parts = Gravity(channels, rate)(torch.from_numpy(signal[None]))
+    np.testing.assert_allclose(torch.cat(parts, 1)[0], expected, atol=1e-4)
+
+
+def test_bands_of_a_large_batch_equal_one_product_for_each_sensor():
+    bands, signal = BandPowers(CHANNELS, RATE, 5), torch.randn(9, 6, 200)
+    frames = torch.nn.functional.pad(signal, (50, 50), mode="replicate").unfold(2, 101, 5)
+    powers = (frames @ bands.basis.T).square() @ bands.in_band.T
+    torch.testing.assert_close(
+        bands(signal), torch.cat([powers[:, :3].sum(1), powers[:, 3:].sum(1)], 2)
+    )
