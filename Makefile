@@ -6,7 +6,6 @@ export PATH := $(CURDIR)/.venv/bin:$(PATH)
 
 repro: $(INSTALLED)
 	@test -e .git || dvc config --local core.no_scm true
-	@har sync
 	dvc repro
 
 test: lint

@@ -2,7 +2,8 @@
 
 import tempfile
 import time
-from functools import partial
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from benchmarks.timing import Result
@@ -13,10 +14,10 @@ from pipeline.experiments.store import CellStore
 from pipeline.experiments.study import plan_study
 from pipeline.experiments.sweeps.results import Trial
 from pipeline.experiments.sweeps.run import outline_sweep, run_sweep
-from pipeline.tracking.record import study_recorder, sweep_recorder
-from pipeline.tracking.runs import Runs
-from pipeline.tracking.studies import record_cell
-from pipeline.tracking.sweeps import record_trial
+from pipeline.tracking.connection import Connection
+from pipeline.tracking.studies import study_family
+from pipeline.tracking.sweeps import sweep_family
+from pipeline.tracking.tracker import Tracker
 from tests.support import generated, running
 
 TINY = {"model": "mlp", "layers": 1, "width": 2, "training": {"max_steps": 1, "checks": 1}}
@@ -35,24 +36,25 @@ def _growth(main: list[float], writer: list[float]) -> Result:
     return Result((ours[1] + mlflow[1]) / (ours[0] + mlflow[0]), note.format(*ours, *mlflow))
 
 
+@contextmanager
+def _services() -> Iterator[tuple[CellStore, Cluster, Tracker]]:
+    with tempfile.TemporaryDirectory() as scratch, Cluster() as cluster:
+        store = CellStore(Path(scratch, "cells"))
+        cluster.connect()
+        with Tracker(Connection(Path(scratch)), store, patience=0) as tracker:
+            yield store, cluster, tracker
+
+
 def driver_cells() -> Result:
     data = generated.windowed(generated.recordings(repetitions=1))
     study = generated.study({"tiny": TINY}, seeds=list(range(500)))
     plan = plan_study(study, data)
     started, main, writer = outline(study, plan, data, "quick"), [], []
-    with (
-        tempfile.TemporaryDirectory() as scratch,
-        study_recorder(Path(scratch), started) as recorder,
-        Cluster() as cluster,
-    ):
-        store = CellStore(Path(scratch, "cells"))
-
-        def record(runs: Runs, cell: CellResult) -> None:
-            record_cell(runs, started, cell, store)
-            writer.append(time.thread_time())
+    with _services() as (store, cluster, tracker):
 
         def on_cell(cell: CellResult) -> None:
-            recorder.soon(partial(record, cell=cell))
+            tracker.cell(started, cell)
+            tracker.submit(study_family(started), lambda _: writer.append(time.thread_time()))
             main.append(time.thread_time())
 
         run_study(study, plan, started, data, store, cluster, on_cell)
@@ -63,22 +65,12 @@ def driver_trials() -> Result:
     data = generated.windowed(generated.recordings(repetitions=1))
     sweep = running.sweep({"dropout": {"low": 0.0, "high": 0.5}}, TINY, trials=200)
     (started, fold), main, writer = outline_sweep(sweep, data, "quick", ""), [], []
-    with (
-        tempfile.TemporaryDirectory() as scratch,
-        sweep_recorder(Path(scratch), started) as recorder,
-        Cluster() as cluster,
-    ):
-
-        def record(runs: Runs, trial: Trial) -> None:
-            record_trial(runs, started, trial)
-            writer.append(time.thread_time())
+    with _services() as (store, cluster, tracker):
 
         def on_trial(trial: Trial) -> None:
-            recorder.soon(partial(record, trial=trial))
+            tracker.trial(started, trial)
+            tracker.submit(sweep_family(started), lambda _: writer.append(time.thread_time()))
             main.append(time.thread_time())
 
-        folder = Path(scratch)
-        run_sweep(
-            sweep, started, fold, data, folder, CellStore(folder / "cells"), cluster, on_trial
-        )
+        run_sweep(sweep, started, fold, data, store.root.parent, store, cluster, on_trial)
     return _growth(main, writer)

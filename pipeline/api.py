@@ -1,12 +1,13 @@
 """The jobs of the `har` command, for Python programs. See docs/using-a-model.md."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from pipeline.config import parse
 from pipeline.datasets.own.options import ReadingOptions
 from pipeline.errors import HarError
+from pipeline.inference import files
 from pipeline.inference.export import export_onnx
 from pipeline.inference.files import Prediction, predict_file
 from pipeline.inference.labeller import Labeller, Labels
@@ -31,6 +32,7 @@ __all__ = [
     "load_model",
     "plan",
     "predict",
+    "predict_each",
     "train",
 ]
 
@@ -63,6 +65,13 @@ def predict(
 ) -> Prediction:
     """`channels` maps the model's channels to columns, and `options` are keys of `ingest`."""
     return predict_file(model, Path(file), parse(ReadingOptions, options), channels)
+
+
+def predict_each(
+    model: Labeller, path: str | Path, channels: Mapping[str, str] | None = None, **options: Any
+) -> Iterator[tuple[str, Prediction]]:
+    """As `predict`, for a folder or zip of several recordings, each with its name."""
+    return files.predict_each(model, Path(path), parse(ReadingOptions, options), channels)
 
 
 def export(model: Labeller, path: str | Path) -> None:

@@ -1,16 +1,10 @@
-"""Which source files a module rests on.
-
-DVC's dependencies and the hashes of stored cells both come from here, so an edit to an imported
-module can never leave a stale result behind.
-"""
+"""Which source files a module rests on, in this package and in the user's project."""
 
 import ast
 import sys
 from functools import cache
 from importlib.util import find_spec, resolve_name
 from pathlib import Path
-
-from pipeline.files import digest, file_sha256
 
 SOURCE_ROOT = Path(__file__).resolve().parent.parent
 OURS = ("pipeline", "stages")
@@ -54,8 +48,8 @@ def _imports(path: Path, module: str, modified: int) -> set[str]:
     return names
 
 
-def _sources(modules: tuple[str, ...]) -> dict[str, Path]:
-    """Of installed packages, only those that `modules` lie in are followed."""
+def sources(modules: tuple[str, ...]) -> dict[str, Path]:
+    """Files by module. Of installed packages, only those that `modules` lie in are followed."""
     named = {module.partition(".")[0] for module in modules} - set(OURS)
     roots = {name: [*_project_roots, *_installed_root(name)] for name in named}
     roots |= {name: [SOURCE_ROOT] for name in OURS}
@@ -74,25 +68,20 @@ def _sources(modules: tuple[str, ...]) -> dict[str, Path]:
     return dict(sorted(found.items()))
 
 
-def _is_ours(module: str) -> bool:
+def is_ours(module: str) -> bool:
     return module.partition(".")[0] in OURS
 
 
 def source_files(*modules: str) -> list[Path]:
     """The files of `modules`, and of all that they import from here or from the project."""
     # Our packages hold only a docstring and the version, and a new version must retrain nothing.
-    return [p for m, p in _sources(modules).items() if p.name != "__init__.py" or not _is_ours(m)]
+    return [p for m, p in sources(modules).items() if p.name != "__init__.py" or not is_ours(m)]
 
 
 def plug_in_files(*modules: str) -> dict[str, Path]:
     """Those that are the user's own, each by the relative path at which it can be imported."""
     return {
         module.replace(".", "/") + ("/__init__.py" if path.name == "__init__.py" else ".py"): path
-        for module, path in _sources(modules).items()
-        if not _is_ours(module)
+        for module, path in sources(modules).items()
+        if not is_ours(module)
     }
-
-
-@cache
-def code_digest(*modules: str) -> str:
-    return digest([file_sha256(path) for path in source_files(*modules)])

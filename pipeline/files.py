@@ -29,15 +29,19 @@ def atomic_file(path: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def atomic_folder(path: Path) -> Iterator[Path]:
-    """Yield an empty scratch folder that replaces `path` only if the block succeeds."""
+def atomic_folder(path: Path, replace: bool = True) -> Iterator[Path]:
+    """Yield an empty scratch folder that becomes `path` only if the block succeeds."""
     scratch, previous = _beside(path), _beside(path)
     scratch.mkdir()
     try:
         yield scratch
-        if path.exists():
+        if replace and path.exists():
             path.rename(previous)
-        scratch.rename(path)
+        try:
+            scratch.rename(path)
+        except OSError:
+            if replace or not path.is_dir():  # or else another writer was first
+                raise
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
         shutil.rmtree(previous, ignore_errors=True)

@@ -7,6 +7,10 @@ from typing import Any, Self
 QUIET_SECONDS = 10
 
 
+def notice(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
 def clock(seconds: float) -> str:
     minutes, seconds = divmod(round(seconds), 60)
     hours, minutes = divmod(minutes, 60)
@@ -21,6 +25,7 @@ class Progress:
         self._bar: Any = None
 
     def __enter__(self) -> Self:
+        self._started = self._printed = time.monotonic()
         if sys.stderr.isatty():
             from rich import progress
             from rich.console import Console
@@ -39,6 +44,11 @@ class Progress:
         if self._bar is not None:
             self._bar.stop()
 
+    def extend(self, amount: int) -> None:
+        self._total += amount
+        if self._bar is not None:
+            self._bar.update(self._task, total=self._total)
+
     def advance(self, amount: int = 1, share: float = 0) -> None:
         """`share` is how much of the work is done, if the items are not all alike."""
         self._done += amount
@@ -48,7 +58,7 @@ class Progress:
             self._bar.update(self._task, completed=self._done, description=self._status())
         elif self._done == self._total or now - self._printed >= QUIET_SECONDS:
             self._printed = now
-            print(self._status(), file=sys.stderr, flush=True)
+            notice(self._status())
 
     def _status(self) -> str:
         elapsed = time.monotonic() - self._started

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
+from pipeline.code_graph import OURS
 from pipeline.config import SettingError
 from pipeline.errors import unknown
 
@@ -57,6 +58,8 @@ class Registry:
             found = import_object(path)
         except Exception as error:  # the user's file may raise anything
             frame = traceback.extract_tb(error.__traceback__)[-1]
+            if (top := re.split(r"[.:]", path)[0]) in OURS:
+                error = ImportError(f"`{top}` is har-pipeline's own module, so rename your file")
             theirs = frame.filename != __file__ and "importlib" not in frame.filename
             place = f" at {frame.filename}, line {frame.lineno}" if theirs else ""
             raise SettingError(

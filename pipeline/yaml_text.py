@@ -39,3 +39,20 @@ def as_yaml(value: Any) -> str:
     buffer = io.StringIO()
     yaml.dump(value, buffer)
     return buffer.getvalue()
+
+
+def _round_trip() -> YAML:
+    yaml = YAML(pure=True)
+    yaml.width, yaml.preserve_quotes = 1000, True
+    yaml.indent(mapping=2, sequence=4, offset=2)
+    return yaml
+
+
+def editable(text: str) -> Any:
+    """A document that `as_editable_yaml` writes back with its comments and layout."""
+    return _round_trip().load(text)
+
+
+def as_editable_yaml(document: Any) -> str:
+    _round_trip().dump(document, buffer := io.StringIO())
+    return buffer.getvalue()

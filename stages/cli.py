@@ -4,16 +4,31 @@ import errno
 import io
 import os
 import signal
+import subprocess
 import sys
 from importlib import import_module
+from pathlib import Path
 
 import typer
 
+from pipeline.code_graph import SOURCE_ROOT
 from pipeline.errors import HarError
 
 COMMANDS = {
-    "Stages of `dvc repro`": ("fetch", "ingest", "window", "study", "sweep", "report"),
-    "Project": ("init", "inspect", "check", "plan", "sync", "ui", "track", "publish"),
+    "Stages of `dvc repro`": ("stamp", "fetch", "ingest", "window", "run", "target", "report"),
+    "One study or sweep": ("show", "study", "sweep"),
+    "Project": (
+        "init",
+        "inspect",
+        "check",
+        "plan",
+        "store",
+        "sync",
+        "ui",
+        "track",
+        "publish",
+        "gpu-check",
+    ),
     "Models and predictions": ("train", "predict", "export", "score"),
 }
 
@@ -27,7 +42,8 @@ def build() -> typer.Typer:
     )
     for panel, names in COMMANDS.items():
         for name in names:
-            app.command(name, rich_help_panel=panel)(import_module(f"stages.{name}").command)
+            module = import_module(f"stages.{name.replace('-', '_')}")
+            app.command(name, rich_help_panel=panel)(module.command)
     return app
 
 
@@ -38,7 +54,20 @@ def explain(error: OSError) -> str:
     return f"{place}{error.strerror or error}. Check the path and its permissions."
 
 
+def use_the_experiments_code() -> None:
+    """A DVC experiment on a checkout must run its own copy of the code, not the live one."""
+    copy = Path.cwd().resolve()
+    if copy.is_relative_to(SOURCE_ROOT / ".dvc") and (copy / "stages" / "cli.py").is_file():
+        search_path = os.pathsep.join(filter(None, [str(copy), os.getenv("PYTHONPATH")]))
+        command = [sys.executable, "-m", "stages", *sys.argv[1:]]
+        variables = os.environ | {"PYTHONPATH": search_path}
+        if os.name == "nt":  # where exec returns to the caller at once
+            sys.exit(subprocess.call(command, env=variables))
+        os.execve(sys.executable, command, variables)
+
+
 def main() -> None:
+    use_the_experiments_code()
     # Schedulers stop a job with SIGTERM; it gets the same clean-up as Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper):

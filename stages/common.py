@@ -1,12 +1,12 @@
 """What the stages share."""
 
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib import import_module
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from pipeline.progress import notice as notice
 
 if TYPE_CHECKING:
     from pipeline.project.params import Params
@@ -36,20 +36,27 @@ def parse_settings(pairs: list[str] | None) -> dict[str, Any]:
     return {key: parse_value(value) for key, value in split_pairs(pairs, "--set").items()}
 
 
-def notice(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)
-
-
 def load_params() -> "Params":
-    """The project's settings, with dvc.yaml brought in line with them."""
+    from pipeline.project.dvc_file import is_outdated
     from pipeline.project.layout import Layout
     from pipeline.project.params import Params
 
-    params = Params(Layout.find())
-    # Imported by name: writing dvc.yaml decides no result, so no stage depends on that code.
-    if import_module("pipeline.project.dvc_file").sync(params):
-        notice("dvc.yaml was updated to match params.yaml. The next `dvc repro` will use it.")
-    return params
+    layout = Layout.find()
+    if is_outdated(layout.root):
+        notice("dvc.yaml is from an earlier release. Run `har sync` once, to upgrade it.")
+    return Params(layout)
+
+
+def run_alone(section: str, name: str, dataset: str) -> None:
+    from pipeline.project.experiments import Experiment
+    from pipeline.project.running import run_experiments
+    from pipeline.project.targets import forget_whole_run
+
+    params, experiment = load_params(), Experiment(section, name, dataset)
+    if not params.suits(experiment.settings(params), dataset):
+        notice(f"{name} does not list {dataset} among its datasets.")
+    forget_whole_run(params.layout)
+    run_experiments(params, [experiment])
 
 
 @contextmanager

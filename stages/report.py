@@ -6,8 +6,9 @@ def command() -> None:
     from pipeline.project.results import own_claims, stored_studies, stored_sweeps
     from pipeline.report.summary import summary
     from pipeline.report.write import write_report
+    from pipeline.tracking.connection import Connection
     from pipeline.tracking.record import record_report
-    from pipeline.tracking.recorder import TrackingError
+    from pipeline.tracking.tracker import TrackingError
 
     params = load_params()
     layout = params.layout
@@ -15,6 +16,8 @@ def command() -> None:
     recordings = [layout.recordings(dataset) for dataset in params.datasets]
     write_report(layout.results, studies, stored_sweeps(params), recordings, own_claims(params))
     with warning_on(TrackingError):
-        record_report(layout.root, layout.results, params.compute.mlflow_wait_seconds)
+        connection = Connection(layout.home, params.mlflow_experiment)
+        patience = params.compute.mlflow_wait_seconds
+        record_report(connection, layout.results, patience, layout.commit())
     print(summary(studies))
     print(f"Report: {layout.results / 'report.html'}\nRuns and models: har ui")

@@ -1,5 +1,5 @@
 def command() -> None:
-    """Rewrite dvc.yaml after adding a study, a sweep, a model or your own data."""
+    """Upgrade an older project's dvc.yaml, and give each study and sweep a target in it."""
     from pipeline.project.dvc_file import sync
     from pipeline.project.layout import Layout
     from pipeline.project.params import Params

@@ -16,9 +16,10 @@ torch.set_num_threads(1)
 # Tests must never reach a developer's own cluster, server or data by accident.
 # The data's folder goes on, under another name, to the processes that share out the tests.
 REAL_DATA = os.environ.setdefault("HAR_TEST_DATA_DIR", os.environ.pop("HAR_DATA_DIR", ""))
-for name in ("RAY_ADDRESS", "MLFLOW_TRACKING_URI"):
+for name in ("RAY_ADDRESS", "MLFLOW_TRACKING_URI", "HAR_STORE"):
     os.environ.pop(name, None)
 os.environ["DVC_NO_ANALYTICS"] = "1"
+os.environ["RAY_worker_niceness"] = "0"  # noqa: SIM112  or other tests starve Ray's workers
 prepare_import(embedded=True)
 
 
@@ -44,6 +45,7 @@ def real_data():
 @pytest.fixture(scope="package")
 def cluster():
     with Cluster(Compute(cpus=2)) as embedded:
+        embedded.connect()
         yield embedded
 
 

@@ -9,18 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.code_graph import code_digest
 from pipeline.datasets.base import UNLABELLED
 from pipeline.decoders.base import Context, Evidence
 from pipeline.experiments import store
+from pipeline.experiments.keys import cell_key
 from pipeline.experiments.store import CellFacts
-from pipeline.files import digest
 from pipeline.protocols.base import Fold
 from pipeline.training.fit import Fit, fit
 from pipeline.training.loop import Observer
 from pipeline.training.method import Method
 from pipeline.training.predictor import Predictor
-from pipeline.training.saving import Files, arrays_as_bytes, predictor_files
+from pipeline.training.saving import Files, predictor_files
 from pipeline.windows.data import Spans, WindowedData
 
 
@@ -32,17 +31,7 @@ class Cell:
 
     def key(self, data: WindowedData) -> str:
         """A hash of all that the result depends on: data, settings and code."""
-        sides = (self.fold.train, self.fold.validation, self.fold.test)
-        modules = sorted({type(method.model).__module__ for method in self.candidates})
-        return digest(
-            {
-                "data": [data.manifest.fingerprint, len(data.signal)],
-                "fold": [hashlib.sha256(spans.tobytes()).hexdigest() for spans in sides],
-                "methods": [method.settings() for method in self.candidates],
-                "seed": self.seed,
-                "code": code_digest(__name__, *modules),
-            }
-        )
+        return cell_key(self.candidates, self.fold, self.seed, data)
 
     def family(self) -> Hashable:
         """The same, unless None, for cells that may be passed one `shared` dictionary."""
@@ -94,7 +83,11 @@ def _test(
 
 
 def run_cell(
-    cell: Cell, data: WindowedData, shared: dict[Any, Any] | None = None, node: str = ""
+    cell: Cell,
+    data: WindowedData,
+    shared: dict[Any, Any] | None = None,
+    node: str = "",
+    keep_model: bool = True,
 ) -> Files:
     started = time.time()
     chosen, best = fit_cell(cell, data, shared=shared)
@@ -105,6 +98,7 @@ def run_cell(
         settings=predictor.method.settings(),
         chosen=chosen,
         curve=best.curve,
+        pretraining=best.pretraining,
         weights=predictor.weights,
         train_accuracy=best.train_accuracy,
         started=started,
@@ -116,10 +110,11 @@ def run_cell(
         node=node,
     )
     document = {"format_version": store.FORMAT_VERSION, **facts.model_dump()}
+    model = predictor_files(predictor, context) if keep_model else {}
     return {
         store.FACTS: json.dumps(document).encode(),
-        store.EVIDENCE: arrays_as_bytes(store.evidence_arrays(evidence, context)),
-        **{f"{store.MODEL}/{name}": v for name, v in predictor_files(predictor, context).items()},
+        store.EVIDENCE: store.evidence_bytes(evidence, context),
+        **{f"{store.MODEL}/{name}": v for name, v in model.items()},
     }
 
 

@@ -2,15 +2,21 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import replace
+from functools import partial
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from pipeline.decoders.base import Decoder
 from pipeline.decoders.catalog import decoder_settings
 from pipeline.decoders.voting import Undecoded
+from pipeline.errors import HarError
 from pipeline.experiments.distributed.cluster import Cluster
-from pipeline.experiments.distributed.tasks import compute_cells
 from pipeline.experiments.exhibits import exhibits
+from pipeline.experiments.jobs import Source
+from pipeline.experiments.queue import Queue
 from pipeline.experiments.results import (
     CellResult,
     Counts,
@@ -27,6 +33,9 @@ from pipeline.files import digest
 from pipeline.windows.data import WindowedData
 
 TIMELINE_SAMPLES = 20_000
+FAILURES_SHOWN = 5
+R = TypeVar("R")
+T = TypeVar("T")
 
 
 def decoders_for(study: Study, planned: PlannedCell) -> dict[str, Decoder]:
@@ -87,6 +96,107 @@ def score_cell(
     )
 
 
+class Run(Generic[R]):
+    """A study or a sweep under way on a queue. Its listeners hear nothing before that runs."""
+
+    def __init__(self, started: R, queue: Queue) -> None:
+        self.started, self._queue = started, queue
+        self.on_end: Callable[[R], None] = lambda result: None
+        self.on_failure: Callable[[HarError], None] = lambda error: None
+        self._outcome: R | HarError | None = None
+
+    @property
+    def result(self) -> R:
+        assert self._outcome is not None, "the queue has not run"
+        if isinstance(self._outcome, HarError):
+            raise self._outcome
+        return self._outcome
+
+    def _end(self, result: R) -> None:
+        self._outcome = result
+        self.on_end(result)
+
+    def _fail(self, error: HarError) -> None:
+        if self._outcome is None:
+            self._outcome = error
+            self.on_failure(error)
+
+    def _aside(self, work: Callable[[], T], then: Callable[[T], None]) -> None:
+        """A `HarError` in `work` fails this run alone."""
+
+        def done(future: Future[T]) -> None:
+            if isinstance(error := future.exception(), HarError):
+                self._fail(error)
+            elif self._outcome is None:
+                then(future.result())
+
+        self._queue.aside(work, done)
+
+
+class StudyRun(Run[StudyResult]):
+    def __init__(
+        self,
+        study: Study,
+        plan: Plan,
+        started: StudyResult,
+        data: WindowedData,
+        source: Source,
+        queue: Queue,
+    ) -> None:
+        """`data` need not hold the signal's values, which `source` gives."""
+        super().__init__(started, queue)
+        self.on_cell: Callable[[CellResult], None] = lambda cell: None
+        self._study, self._plan, self._data, self._source = study, plan, data, source
+        self._waiting = defaultdict(list)  # methods with equal settings share their cells
+        for place, planned in enumerate(plan.cells):
+            self._waiting[planned.key].append(place)
+        self._scored: dict[int, CellResult] = {}
+        self._failures: list[str] = []
+        stored = queue.want(plan.cells, source, self._cell_ended)
+        self.stored = sum(len(self._waiting[key]) for key in stored)
+        for key in stored:
+            self._cell_ended(key, "")
+        if not plan.cells:
+            self._aside(self._conclude, self._end)
+
+    def _cell_ended(self, key: str, failure: str) -> None:
+        for place in self._waiting.pop(key):
+            if failure:
+                self._failures.append(f"{_describe(self._plan.cells[place])}: {failure}")
+            else:
+                self._aside(partial(self._score, place), lambda cell: self.on_cell(cell))
+        if not self._waiting:
+            self._aside(self._conclude, self._end)
+
+    def _score(self, place: int) -> CellResult:
+        planned = self._plan.cells[place]
+        self._scored[place] = score_cell(self._study, planned, self._data, self._queue.store)
+        return self._scored[place]
+
+    def _conclude(self) -> StudyResult:
+        study, plan, store = self._study, self._plan, self._queue.store
+        if len(self._scored) < len(plan.cells):
+            raise HarError(
+                f"{study.name} on {self.started.dataset}: {len(self._failures)} of "
+                f"{len(plan.cells)} cells failed. The others are stored, and will not be computed "
+                "again.\n  " + "\n  ".join(self._failures[:FAILURES_SHOWN])
+            )
+        with_signal = replace(self._data, signal=self._source.load().signal)
+        update = {
+            "cells": tuple(self._scored[place] for place in range(len(plan.cells))),
+            "timeline": _timeline(study, plan, self._data, store),
+            "exhibits": exhibits(study, plan, with_signal, store),
+        }
+        return self.started.model_copy(update=update)
+
+
+def _describe(planned: PlannedCell) -> str:
+    fold = planned.cell.fold
+    subject = f", subject {fold.subject}" if fold.subject else ""
+    place = f"{planned.protocol}{subject}, fold {fold.name}, seed {planned.cell.seed}"
+    return f"{planned.method} ({place})"
+
+
 def run_study(
     study: Study,
     plan: Plan,
@@ -96,28 +206,26 @@ def run_study(
     cluster: Cluster,
     on_cell: Callable[[CellResult], None] = lambda cell: None,
 ) -> StudyResult:
-    """Fill in `result`, an outline. `on_cell` hears of each cell as soon as it is scored."""
-    places = defaultdict(list)  # methods with equal settings share their cells
-    for place, planned in enumerate(plan.cells):
-        places[planned.key].append(place)
-    scored: dict[int, CellResult] = {}
+    """Fill in `result`, an outline, on a queue of its own."""
+    queue = Queue(store, cluster)
+    run = StudyRun(study, plan, result, data, Source.of(lambda: data), queue)
+    run.on_cell = on_cell
+    queue.run()
+    return run.result
 
-    def score(key: str) -> None:
-        for place in places[key]:
-            scored[place] = score_cell(study, plan.cells[place], data, store)
-            on_cell(scored[place])
 
-    missing = [plan.cells[found[0]] for key, found in places.items() if key not in store]
-    for key in [key for key in places if key in store]:
-        score(key)
-    title = f"{study.name} on {data.manifest.name}"
-    for key, files in compute_cells(missing, data, cluster, title):
-        store.put(key, files)
-        score(key)
-    cells = tuple(scored[place] for place in range(len(plan.cells)))
-    timeline = _timeline(study, plan, data, store)
-    shown = exhibits(study, plan, data, store)
-    return result.model_copy(update={"cells": cells, "timeline": timeline, "exhibits": shown})
+def compute_cell(
+    planned: PlannedCell, data: WindowedData, store: CellStore, cluster: Cluster
+) -> None:
+    """See that one cell is stored."""
+
+    def on_end(key: str, failure: str) -> None:
+        if failure:
+            raise HarError(f"{_describe(planned)}: {failure}")
+
+    queue = Queue(store, cluster)
+    queue.want([planned], Source.of(lambda: data), on_end)
+    queue.run()
 
 
 def _runs(labels: np.ndarray) -> Runs:

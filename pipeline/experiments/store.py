@@ -1,8 +1,13 @@
-"""Finished cells on disk, each in a folder named by its hash."""
+"""Finished cells, each a folder named by its key, and a zip of that in the shared store."""
 
+import hashlib
+import io
+import json
+import re
+import shutil
 import zipfile
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -11,16 +16,26 @@ import numpy as np
 from pipeline.datasets.base import Record
 from pipeline.decoders.base import Context, Evidence
 from pipeline.errors import HarError
+from pipeline.experiments.shared import SharedStore
 from pipeline.files import atomic_folder, read_versioned_json
+from pipeline.progress import notice
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+VERSION_1 = b'{"format_version": 1,'  # had no checksums
 FACTS, EVIDENCE, MODEL = "cell.json", "evidence.npz", "model"
+MODEL_FACTS, CHECKSUMS, SHARED_FOLDER = "model.json", "sha256.json", "cells"
+OWN_FILE = re.compile(r"(model/)?\w+\.(json|npz|skops)")
+
+
+def shared_name(key: str) -> str:
+    return f"{SHARED_FOLDER}/{key}.zip"
 
 
 class CellFacts(Record):
     settings: dict[str, Any]  # of the candidate that was kept
     chosen: int
     curve: list[dict[str, float]]
+    pretraining: list[dict[str, float]] = []  # its curve, if the model has any
     weights: int | None
     train_accuracy: float
     started: float
@@ -40,8 +55,8 @@ class CellFacts(Record):
         return max(point["validation_macro_f"] for point in self.curve)
 
 
-def evidence_arrays(evidence: list[Evidence], context: Context) -> dict[str, Any]:
-    return {
+def evidence_bytes(evidence: list[Evidence], context: Context) -> bytes:
+    arrays: dict[str, Any] = {
         "counts": [len(span.starts) for span in evidence],
         "starts": np.concatenate([span.starts for span in evidence]),
         "length": evidence[0].length,
@@ -50,20 +65,114 @@ def evidence_arrays(evidence: list[Evidence], context: Context) -> dict[str, Any
         "priors": context.priors,
         "transitions": context.transitions,
     }
+    np.savez_compressed(buffer := io.BytesIO(), allow_pickle=False, **arrays)
+    return buffer.getvalue()
+
+
+def _checksums(key: str, files: Mapping[str, bytes]) -> bytes:
+    sums = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
+    return json.dumps({"key": key, "sha256": sums}, sort_keys=True).encode()
+
+
+def _is_whole(key: str, files: Mapping[str, bytes]) -> bool:
+    content = {name: data for name, data in files.items() if name != CHECKSUMS}
+    safe = all(OWN_FILE.fullmatch(name) for name in content)
+    return safe and FACTS in content and files.get(CHECKSUMS) == _checksums(key, content)
+
+
+def _method_in(path: Path) -> Any:
+    try:
+        return json.loads(path.read_bytes())["method"]
+    except (ValueError, KeyError, TypeError):
+        return None
+
+
+def _zipped(files: Mapping[str, bytes]) -> bytes:
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+    return buffer.getvalue()
+
+
+def _unzipped(packed: bytes) -> dict[str, bytes]:
+    """Nothing if it is damaged. Ours are never compressed, so none unpacks beyond its size."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(packed)) as archive:
+            plain = (i for i in archive.infolist() if i.compress_type == zipfile.ZIP_STORED)
+            return {item.filename: archive.read(item) for item in plain}
+    except (zipfile.BadZipFile, EOFError, ValueError, RuntimeError):
+        return {}
 
 
 @dataclass(frozen=True)
 class CellStore:
     root: Path
+    shared: SharedStore = field(default_factory=SharedStore)
+    _checked: set[str] = field(default_factory=set, compare=False)
 
     def __contains__(self, key: str) -> bool:
-        return (self.root / key / FACTS).is_file()
+        """A damaged cell is removed, so that it is fetched or computed again."""
+        if key not in self._checked and (self.root / key).is_dir():
+            files = self._files(key)
+            unsummed = CHECKSUMS not in files and files.get(FACTS, b"").startswith(VERSION_1)
+            if unsummed or _is_whole(key, files):
+                self._checked.add(key)
+            else:
+                self._discard(key)
+        return key in self._checked
+
+    def holds(self, key: str, methods: list[dict[str, Any]]) -> bool:
+        """Opening a model imports what it names, so a cell with any but these is removed."""
+        path = self.model(key) / MODEL_FACTS
+        if key in self and path.is_file() and _method_in(path) not in methods:
+            self._discard(key)
+        return key in self
+
+    def _discard(self, key: str) -> None:
+        notice(f"{self.root / key} is damaged, and will be replaced.")
+        shutil.rmtree(self.root / key, ignore_errors=True)
+        self._checked.discard(key)
+
+    def has_anywhere(self, key: str) -> bool:
+        return key in self or shared_name(key) in self.shared.sizes(SHARED_FOLDER)
+
+    def _files(self, key: str) -> dict[str, bytes]:
+        folder = self.root / key
+        names = (path.relative_to(folder).as_posix() for path in folder.rglob("*"))
+        return {name: (folder / name).read_bytes() for name in filter(OWN_FILE.fullmatch, names)}
+
+    def _keep(self, key: str, files: Mapping[str, bytes]) -> None:
+        """Of writers that race, the first wins, so that a cell never changes under a reader."""
+        if key not in self:
+            with atomic_folder(self.root / key, replace=False) as scratch:
+                for name, content in files.items():
+                    (scratch / name).parent.mkdir(exist_ok=True)
+                    (scratch / name).write_bytes(content)
+            self._checked.add(key)
+
+    def _share(self, key: str) -> None:
+        self.shared.write_soon(shared_name(key), lambda: _zipped(self._files(key)))
 
     def put(self, key: str, files: Mapping[str, bytes]) -> None:
-        with atomic_folder(self.root / key) as scratch:
-            (scratch / MODEL).mkdir()
-            for name, content in files.items():
-                (scratch / name).write_bytes(content)
+        self._keep(key, {**files, CHECKSUMS: _checksums(key, files)})
+        self._share(key)
+
+    def exchange(self, keys: Iterable[str]) -> None:
+        """Take from the shared store those that are not here, and give it those that it lacks."""
+        theirs, wanted = self.shared.sizes(SHARED_FOLDER), {}
+        for key in dict.fromkeys(keys):
+            if key not in self:
+                wanted[shared_name(key)] = key
+            elif shared_name(key) not in theirs:
+                self._share(key)
+
+        def take(name: str, packed: bytes) -> None:
+            if _is_whole(wanted[name], files := _unzipped(packed)):
+                self._keep(wanted[name], files)
+            else:
+                notice(f"{name} in {self.shared.address} is damaged, and will be computed again.")
+
+        self.shared.read_each((name for name in wanted if name in theirs), take)
 
     def model(self, key: str) -> Path:
         return self.root / key / MODEL

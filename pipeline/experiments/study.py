@@ -10,6 +10,7 @@ from pipeline.decoders.catalog import parse_decoder
 from pipeline.errors import unknown
 from pipeline.experiments.cell import Cell
 from pipeline.experiments.definition import Seeds, Settings, StudySettings, candidates, written_out
+from pipeline.experiments.distributed.settings import KeepModels
 from pipeline.protocols.base import Fold, Splitting, Unsuitable
 from pipeline.protocols.catalog import PROTOCOLS
 from pipeline.training.method import Method
@@ -26,6 +27,7 @@ class StudyMethod:
     protocols: tuple[str, ...]
     decoders: tuple[str, ...]
     seeds: tuple[int, ...] = ()  # left out, the study's
+    in_grid: bool = False
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class Study:
     protocols: dict[str, Splitting]
     decoders: dict[str, Decoder]
     seeds: tuple[int, ...]
+    keep_models: KeepModels = "all"
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,7 @@ class PlannedCell:
     protocol: str
     cell: Cell
     key: str
+    keep_model: bool = True
 
 
 @dataclass
@@ -81,6 +85,7 @@ def parse_study(name: str, study: StudySettings, base: Settings, description: De
                 _subset(settings, "protocols", protocols),
                 _subset(settings, "decoders", decoders),
                 tuple(dict.fromkeys(parse(Seeds, {"seeds": settings.get("seeds")}).seeds or ())),
+                in_grid=method != key,
             )
     return Study(name, methods, protocols, decoders, tuple(dict.fromkeys(study.seeds)))
 
@@ -108,7 +113,7 @@ def suitable_protocols(data: WindowedData, wanted: dict[str, Splitting]) -> Plan
 
 
 def plan_study(study: Study, data: WindowedData) -> Plan:
-    plan = suitable_protocols(data, study.protocols)
+    plan, begun = suitable_protocols(data, study.protocols), set()
     for protocol, splitting in plan.protocols.items():
         folds: dict[Windowing, list[Fold]] = {}
         for name, method in study.methods.items():
@@ -121,5 +126,8 @@ def plan_study(study: Study, data: WindowedData) -> Plan:
                 folds[window] = split(data.rewindowed(window), protocol, splitting)
             seeds = method.seeds or study.seeds
             for cell in (Cell(method.candidates, f, s) for f in folds[window] for s in seeds):
-                plan.cells.append(PlannedCell(name, protocol, cell, cell.key(data)))
+                first = study.keep_models == "first" and not (method.in_grid or name in begun)
+                kept = first or study.keep_models == "all"
+                plan.cells.append(PlannedCell(name, protocol, cell, cell.key(data), kept))
+                begun.add(name)
     return plan

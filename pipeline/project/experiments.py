@@ -1,31 +1,73 @@
 """A project's studies and sweeps, checked against its datasets."""
 
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
 from pipeline.config import under
 from pipeline.datasets.base import Description
+from pipeline.datasets.store import MANIFEST, read_manifest
 from pipeline.errors import HarError
+from pipeline.experiments.definition import StudySettings
+from pipeline.experiments.results import StudyResult
 from pipeline.experiments.study import Study, parse_study
+from pipeline.experiments.sweeps.definition import SweepSettings
 from pipeline.experiments.sweeps.sweep import Sweep, parse_sweep
+from pipeline.project.layout import Layout
 from pipeline.project.params import Params
+
+
+class Experiment(NamedTuple):
+    section: str  # study or sweep
+    name: str
+    dataset: str
+
+    def settings(self, params: Params) -> StudySettings | SweepSettings:
+        return (params.study if self.section == "study" else params.sweep)(self.name, self.dataset)
+
+    def folder(self, layout: Layout) -> Path:
+        return (layout.study if self.section == "study" else layout.sweep)(self.name, self.dataset)
+
+
+def experiments_of(params: Params) -> list[Experiment]:
+    return [
+        Experiment(section, name, dataset)
+        for dataset in params.datasets
+        for section in ("study", "sweep")
+        for name in params.names(section)
+    ]
+
+
+def not_run(params: Params, name: str, dataset: str) -> StudyResult:
+    """The empty result on a dataset that does not suit."""
+    manifest = read_manifest(params.layout.recordings(dataset))
+    return StudyResult(
+        study=name,
+        dataset=dataset,
+        budget=params.budget,
+        description=manifest.description,
+        fingerprint=manifest.fingerprint,
+    )
 
 
 def load_study(params: Params, name: str, dataset: str, description: Description) -> Study:
     settings = params.study(name, dataset)
     base = params.method_base(settings.window, dataset)
     with under("study", name):
-        return parse_study(name, settings, base, description)
+        study = parse_study(name, settings, base, description)
+    return replace(study, keep_models=params.keep_models)
 
 
 def load_sweep(params: Params, name: str, dataset: str, description: Description) -> Sweep:
     settings = params.sweep(name, dataset)
     base = params.method_base(settings.window, dataset)
     with under("sweep", name):
-        return parse_sweep(name, settings, base, description)
+        sweep = parse_sweep(name, settings, base, description)
+    return replace(sweep, keep_models=params.keep_models)
 
 
 def describe(params: Params, dataset: str) -> Description | None:
     """What is known of a dataset, which may not have been ingested yet."""
-    from pipeline.datasets.store import MANIFEST, read_manifest
-
     if (params.layout.recordings(dataset) / MANIFEST).is_file():
         return read_manifest(params.layout.recordings(dataset)).description
     reader = params.dataset(dataset)

@@ -63,6 +63,10 @@ class Layout:
     def downloads(self) -> Path:
         return self.kept / "downloads"
 
+    @property
+    def stamps(self) -> Path:
+        return self.root / ".har" / "stamps"
+
     def raw(self, dataset: str) -> Path:
         return self.root / "data" / "raw" / dataset
 
@@ -84,6 +88,8 @@ class Layout:
     def users_path(self, written: str, key: str) -> Path:
         """A path from params.yaml, which must lie apart from all that the pipeline replaces."""
         path = self.root / Path(written).expanduser()
+        if not path.exists():  # an experiment's copy lacks what git does not track
+            path = self.home / Path(written).expanduser()
         for ours in (self.raw(""), self.recordings(""), self.windows(""), self.results, self.kept):
             inner, outer = sorted((path.resolve(), ours.resolve()), key=lambda p: -len(p.parts))
             if inner.is_relative_to(outer):

@@ -13,7 +13,7 @@ from pipeline.datasets.base import Dataset
 from pipeline.datasets.catalog import DATASETS, OWN_DATA
 from pipeline.errors import unknown
 from pipeline.experiments.definition import Settings, StudySettings
-from pipeline.experiments.distributed.settings import Compute
+from pipeline.experiments.distributed.settings import Compute, KeepModels
 from pipeline.experiments.sweeps.definition import SweepSettings
 from pipeline.models.catalog import MODELS
 from pipeline.project.layout import Layout
@@ -33,7 +33,7 @@ class Sections(Config):
     budget: Budget = "quick"
     precision: Literal["auto", "float32", "bfloat16"] = "auto"
     deterministic: bool = False
-    keep_models: Literal["first", "all", "none"] = "first"
+    keep_models: KeepModels = "all"
     mlflow_experiment: str | None = Field(None, min_length=1)
     compute: Compute = Compute()
     ingest: Section = None
@@ -54,14 +54,14 @@ def _strings_under_model_keys(value: Any, inside: bool = False) -> Iterator[str]
 
 
 class Params:
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, budget: str | None = None) -> None:
         self.layout = layout
         allow_imports_from(layout.root)
         written = read_yaml(layout.params)
         if not isinstance(written, Mapping):
             raise SettingError("datasets", "expected sections such as `datasets: [watch]`.")
         self._sections = sections = parse(Sections, written)
-        self.datasets, self.budget = sections.datasets, sections.budget
+        self.datasets, self.budget = sections.datasets, budget or sections.budget
         self.precision, self.compute = sections.precision, sections.compute
         self.deterministic, self.keep_models = sections.deterministic, sections.keep_models
         self.mlflow_experiment = sections.mlflow_experiment
@@ -79,9 +79,9 @@ class Params:
             if name not in self.known_datasets:
                 raise SettingError(key, unknown("dataset", name, self.known_datasets))
 
-    def present(self, *keys: str) -> list[str]:
-        """Those that the file holds, as DVC refuses to depend on a key that is absent."""
-        return [key for key in keys if key in self._sections.model_fields_set]
+    def deciding_results(self) -> dict[str, Any]:
+        """As written, but for where the work runs and is recorded."""
+        return self._sections.model_dump(mode="json", exclude={"compute", "mlflow_experiment"})
 
     def names(self, section: str) -> list[str]:
         return [name for name, entry in (getattr(self._sections, section) or {}).items() if entry]
@@ -142,7 +142,7 @@ class Params:
         """What lies under every method's own settings."""
         return {
             "window": self.window(window, dataset).model_dump(),
-            "training": {"precision": self.precision},
+            "training": {"precision": self.precision, "deterministic": self.deterministic},
         }
 
     def model_modules(self, section: str, name: str) -> list[str]:

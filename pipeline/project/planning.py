@@ -8,17 +8,19 @@ from typing import NamedTuple
 import torch
 
 from pipeline.experiments.cell import Cell
+from pipeline.experiments.distributed.embedded import allowed_cores
 from pipeline.experiments.estimate import estimate_seconds
+from pipeline.experiments.shared import SharedStore
 from pipeline.experiments.store import CellStore
-from pipeline.experiments.study import plan_study
-from pipeline.experiments.sweeps.results import TrialStore
+from pipeline.experiments.study import PlannedCell, plan_study
 from pipeline.experiments.sweeps.run import outline_sweep
+from pipeline.experiments.sweeps.store import TrialStore
 from pipeline.project.data import windowed_each
-from pipeline.project.experiments import load_study, load_sweep
+from pipeline.project.experiments import Experiment, experiments_of, load_study, load_sweep
 from pipeline.project.params import Params
 from pipeline.windows.data import WindowedData
 
-START_SECONDS = 15  # for a stage to start Ray, its workers and MLflow
+START_SECONDS = 30  # to start Ray, its workers and MLflow, and for the stages around training
 
 
 class Work(NamedTuple):
@@ -30,59 +32,93 @@ class Work(NamedTuple):
     seconds: float  # of one task's cores, for what is not stored
 
 
-def _study_work(params: Params, name: str, data: WindowedData) -> Iterator[Work]:
-    dataset, store = data.manifest.name, CellStore(params.layout.cells)
+class Estimate(NamedTuple):
+    work: Work
+    least_seconds: float  # however many workers there are
+
+
+def suited(params: Params) -> Iterator[tuple[Experiment, WindowedData]]:
+    """Every experiment that would run, with its data. One dataset is in memory at a time."""
+    for dataset in params.datasets:
+        settings = {e: e.settings(params) for e in experiments_of(params) if e.dataset == dataset}
+        windows = {e: s.window for e, s in settings.items() if params.suits(s, dataset)}
+        data = windowed_each(params, dataset, list(windows.values()))
+        yield from ((experiment, data[window]) for experiment, window in windows.items())
+
+
+def _study(
+    params: Params, name: str, data: WindowedData, store: CellStore, seen: set[str]
+) -> Iterator[Estimate]:
+    dataset = data.manifest.name
     study = load_study(params, name, dataset, data.manifest.description)
-    by_method, seen = defaultdict(list), set[str]()
+    by_method: dict[str, list[PlannedCell]] = defaultdict(list)
     for planned in plan_study(study, data).cells:
         by_method[planned.method].append(planned)
     for method, cells in by_method.items():
-        stored = [store.facts(p.key) for p in cells if p.key in store]
-        missing = {p.key for p in cells if p.key not in store} - seen
-        seen |= missing
-        each = sum(f.fit_seconds + f.predict_seconds for f in stored) / max(1, len(stored))
-        if missing and not stored:
-            each = estimate_seconds(cells[0].cell, data)
-        yield Work(name, dataset, method, len(cells), len(stored), each * len(missing))
+        missing = [planned for planned in cells if not store.has_anywhere(planned.key)]
+        new = {planned.key: planned for planned in missing if planned.key not in seen}
+        seen |= set(new)
+        seconds, longest = 0.0, 0.0
+        for protocol in {planned.protocol for planned in new.values()}:
+            alike = [planned for planned in cells if planned.protocol == protocol]
+            facts = [store.facts(planned.key) for planned in alike if planned.key in store]
+            times = [each.fit_seconds + each.predict_seconds for each in facts]
+            each = sum(times) / len(times) if times else estimate_seconds(alike[0].cell, data)
+            seconds += each * sum(planned.protocol == protocol for planned in new.values())
+            longest = max(longest, each)
+        stored = len(cells) - len(missing)
+        yield Estimate(Work(name, dataset, method, len(cells), stored, seconds), longest)
 
 
-def _sweep_work(params: Params, name: str, data: WindowedData) -> Iterator[Work]:
+def _sweep(params: Params, name: str, data: WindowedData, store: CellStore) -> Iterator[Estimate]:
     sweep = load_sweep(params, name, data.manifest.name, data.manifest.description)
     result, fold = outline_sweep(sweep, data, params.budget, "")
     if fold is not None:
-        wanted = sweep.settings.trials
-        stored = sum(n < wanted for n in TrialStore(params.layout.trials / result.key).read())
-        each = estimate_seconds(Cell((sweep.method({}),), fold, 0), data) if stored < wanted else 0
-        yield Work(
-            name, data.manifest.name, "(trials)", wanted, stored, each * (wanted - stored + 2)
+        settings, trials = (
+            sweep.settings,
+            TrialStore(params.layout.trials / result.key, store.shared),
         )
+        left = settings.trials - sum(number < settings.trials for number in trials.read())
+        each = estimate_seconds(Cell((sweep.method({}),), fold, 0), data) if left else 0
+        folds = sweep.splitting.folds
+        inner = (folds if isinstance(folds, int) else 10) - settings.test_folds
+        cells = (
+            2 * settings.test_folds + bool(settings.finalists) * (settings.finalists + 1) * inner
+        )
+        work = Work(
+            *(name, data.manifest.name, "(trials)"),
+            *(settings.trials, settings.trials - left, each * (left + cells)),
+        )
+        rounds = -(-left // settings.concurrency) + bool(settings.finalists) + 1
+        yield Estimate(work, each * rounds)
+
+
+def estimates(params: Params) -> list[Estimate]:
+    threads, found, seen = torch.get_num_threads(), list[Estimate](), set[str]()
+    torch.set_num_threads(params.compute.cpus_per_task)
+    try:
+        with SharedStore.from_environment(params.layout.home) as shared:
+            store = CellStore(params.layout.cells, shared)
+            for (section, name, _), data in suited(params):
+                if section == "study":
+                    found += _study(params, name, data, store, seen)
+                else:
+                    found += _sweep(params, name, data, store)
+    finally:
+        torch.set_num_threads(threads)
+    return found
 
 
 def plan(params: Params) -> list[Work]:
-    threads = torch.get_num_threads()
-    torch.set_num_threads(params.compute.cpus_per_task)
-    work: list[Work] = []
-    try:
-        for dataset in params.datasets:
-            experiments = [
-                (listed, name, settings)
-                for section, load, listed in (
-                    ("study", params.study, _study_work),
-                    ("sweep", params.sweep, _sweep_work),
-                )
-                for name in params.names(section)
-                if params.suits(settings := load(name, dataset), dataset)
-            ]
-            data = windowed_each(params, dataset, [settings.window for *_, settings in experiments])
-            for listed, name, settings in experiments:
-                work += listed(params, name, data[settings.window])
-    finally:
-        torch.set_num_threads(threads)
-    return work
+    return [estimate.work for estimate in estimates(params)]
 
 
-def wall_seconds(params: Params, work: list[Work], starting: bool = True) -> float:
-    """On this machine's cores."""
-    slots = max(1, (params.compute.cpus or os.cpu_count() or 1) // params.compute.cpus_per_task)
-    stages = {(item.experiment, item.dataset) for item in work if item.seconds}
-    return sum(item.seconds for item in work) / slots + START_SECONDS * len(stages) * starting
+def local_workers(params: Params) -> int:
+    cores = params.compute.cpus or allowed_cores() or os.cpu_count() or 1
+    return max(1, cores // params.compute.cpus_per_task)
+
+
+def wall_seconds(found: list[Estimate], workers: int) -> float:
+    """Of training alone, on workers as fast as this machine's cores."""
+    shared_out = sum(estimate.work.seconds for estimate in found) / workers
+    return max([shared_out, *(estimate.least_seconds for estimate in found)])

@@ -1,5 +1,7 @@
 """A new project, from the installed package."""
 
+import json
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -43,5 +45,8 @@ def init_project(folder: Path) -> None:
     _add_lines(folder / ".dvc" / ".gitignore", ("/config.local", "/tmp", "/cache"))
     _add_lines(folder / ".dvcignore", ("__pycache__/",))
     _add_lines(folder / ".gitignore", IGNORED)
-    write_text(layout.params, TEMPLATE.read_text(encoding="utf-8"))
+    name = re.sub(r"[^\w.-]+", "-", folder.resolve().name)
+    named = f"mlflow_experiment: {json.dumps(name + '-{dataset}', ensure_ascii=False)}"
+    settings = re.sub(r"(?m)^mlflow_experiment:.*", lambda _: named, TEMPLATE.read_text("utf-8"))
+    write_text(layout.params, settings)
     sync(Params(layout))

@@ -8,6 +8,7 @@ from pipeline.errors import unknown
 
 Budget = Literal["quick", "workstation", "paper"]
 DEFAULT = "default"
+ABSENT = object()
 MARKS = (DEFAULT, *get_args(Budget))
 
 
@@ -41,16 +42,16 @@ def overlaid(base: Any, override: Any, datasets: Sequence[str]) -> Any:
     """`override` laid over `base` at every depth. Either may be a switch where the other is not."""
     if not isinstance(override, Mapping):
         return override
+    by_case = _is_switch(override) or any(key in datasets for key in override)
+    if _is_switch(base) and not by_case:  # a case that is switched off stays so
+        return {k: v if v is None else overlaid(v, override, datasets) for k, v in base.items()}
     if _is_switch(base):
-        if _is_switch(override) or any(key in datasets for key in override):
-            cases = override.items()
-        else:  # a case that is switched off stays so
-            cases = {case: override for case, value in base.items() if value is not None}.items()
-        laid = {k: overlaid(base.get(k, base.get(DEFAULT)), v, datasets) for k, v in cases}
-        return {**base, **laid}
-    if _is_switch(override):
-        rest = {} if base is None else {DEFAULT: base}
-        return rest | {case: overlaid(base, value, datasets) for case, value in override.items()}
+        return {
+            **base,
+            **{k: overlaid(base.get(k, base), v, datasets) for k, v in override.items()},
+        }
+    if _is_switch(override) and base is not ABSENT:
+        return {DEFAULT: base} | {k: overlaid(base, v, datasets) for k, v in override.items()}
     if not isinstance(base, Mapping):
         return override
-    return {**base, **{k: overlaid(base.get(k), v, datasets) for k, v in override.items()}}
+    return {**base, **{k: overlaid(base.get(k, ABSENT), v, datasets) for k, v in override.items()}}

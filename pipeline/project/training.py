@@ -1,30 +1,26 @@
 """From a method in params.yaml to a registered model."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 
 from pipeline.datasets.base import Description
 from pipeline.errors import HarError, unknown
 from pipeline.experiments.definition import written_out
 from pipeline.experiments.distributed.cluster import Cluster
-from pipeline.experiments.distributed.tasks import compute_cells
 from pipeline.experiments.final import final_cell, held_out_study
 from pipeline.experiments.results import StudyResult
-from pipeline.experiments.run import outline, run_study
+from pipeline.experiments.run import compute_cell, outline, run_study
+from pipeline.experiments.shared import SharedStore
 from pipeline.experiments.store import CellStore
 from pipeline.experiments.study import Study, plan_study
 from pipeline.experiments.sweeps.results import read_sweep
-from pipeline.files import atomic_folder, digest, write_json
+from pipeline.files import atomic_folder, write_json
 from pipeline.project.data import windowed
 from pipeline.project.experiments import load_study, load_sweep
 from pipeline.project.params import SAFE_NAME, Params
 from pipeline.tracking.connection import Connection
 from pipeline.tracking.pyfunc import write_model
-from pipeline.tracking.recorder import Recorder
-from pipeline.tracking.registry import register
-from pipeline.tracking.runs import Runs
-from pipeline.tracking.studies import open_runs
+from pipeline.tracking.record import record_model
 
 DEFAULT_METHOD = "recommended"
 
@@ -91,20 +87,19 @@ def train(
     layout, plan = params.layout, plan_study(study, data)
     if not plan.cells:
         raise HarError(f"{dataset} leaves nothing to hold out. {' '.join(plan.notes)}")
-    store = CellStore(layout.cells)
-    with Cluster(params.compute, params.plug_ins()) as cluster:
+    with (
+        SharedStore.from_environment(layout.home) as shared,
+        Cluster(params.compute, params.plug_ins()) as cluster,
+    ):
+        store = CellStore(layout.cells, shared)
         started = outline(study, plan, data, params.budget, layout.commit())
         held_out = run_study(study, plan, started, data, store, cluster)
         final = final_cell(study, held_out, data)
-        for key, files in compute_cells(
-            [final] * (final.key not in store), data, cluster, "all data"
-        ):
-            store.put(key, files)
-    name = name or f"{dataset}-{sweep or method}"
-    return _keep(params, name, store.model(final.key), held_out)
+        compute_cell(final, data, store, cluster)
+    return _keep(params, name or f"{dataset}-{sweep or method}", store, final.key, held_out)
 
 
-def _keep(params: Params, name: str, saved: Path, held_out: StudyResult) -> Trained:
+def _keep(params: Params, name: str, store: CellStore, key: str, held_out: StudyResult) -> Trained:
     first = held_out.cells[0]
     decoder = next(iter(first.counts))
     scores, settings = (
@@ -113,21 +108,10 @@ def _keep(params: Params, name: str, saved: Path, held_out: StudyResult) -> Trai
     )
     folder = params.layout.model(name)
     with atomic_folder(folder) as scratch:
-        write_model(scratch, saved, held_out.description, settings)
+        write_model(scratch, store.model(key), held_out.description, settings)
         facts = {"dataset": held_out.dataset, "protocol": first.protocol, "budget": held_out.budget}
         write_json(scratch / "held_out.json", facts | {"scores": scores})
-    versions = []
-
-    def job(runs: Runs) -> None:
-        versions.append(register(runs, name, saved, held_out, settings, scores))
-
-    connection, family = (
-        Connection(params.layout.root),
-        digest([saved.parent.name, held_out.key, name]),
-    )
-    named = held_out.model_copy(update={"study": name})
-    with Recorder(
-        connection, partial(open_runs, connection, named, family), "`har train` again"
-    ) as recorder:
-        recorder.finish(job, params.compute.mlflow_wait_seconds)
-    return Trained(name, folder, versions[0], held_out, scores)
+    connection = Connection(params.layout.home, params.mlflow_experiment)
+    patience = params.compute.mlflow_wait_seconds
+    version = record_model(connection, store, key, name, held_out, settings, scores, patience)
+    return Trained(name, folder, version, held_out, scores)

@@ -78,12 +78,20 @@ def _table(windows: Windows, rows: slice, index: int, recording: Recording) -> p
     )
 
 
+def _cure(folder: Path) -> str:
+    return f"Rebuild the shards with `har window {folder.parent.name}` or `dvc repro`."
+
+
+def read_index(folder: Path) -> tuple[Manifest, Windowing, int]:
+    """The dataset that the shards were cut from, how, and into how many windows."""
+    index = read_versioned_json(folder / INDEX, FORMAT_VERSION, _cure(folder))
+    manifest = Manifest.model_validate(index["dataset"])
+    return manifest, Windowing(**index["windowing"]), index["windows"]
+
+
 def read_shards(folder: Path) -> WindowedData:
     """Fold the shards' overlapping windows back into one copy of each sample."""
-    cure = f"Rebuild the shards with `har window {folder.parent.name}` or `dvc repro`."
-    index = read_versioned_json(folder / INDEX, FORMAT_VERSION, cure)
-    windowing = Windowing(**index["windowing"])
-    manifest = Manifest.model_validate(index["dataset"])
+    (manifest, windowing, count), cure = read_index(folder), _cure(folder)
     length, channels = windowing.length, len(manifest.description.channels)
     kept = tuple(entry for entry in manifest.recordings if entry.samples >= length)
     offsets = np.cumsum([0, *(e.samples * (e.samples >= length) for e in manifest.recordings)])
@@ -97,9 +105,7 @@ def read_shards(folder: Path) -> WindowedData:
         signal[samples] = _column_values(table["signal"]).reshape(-1, channels)
         labels[samples] = _column_values(table["sample_labels"])
     all_starts = np.concatenate(starts)
-    if len(all_starts) != index["windows"]:
-        raise HarError(
-            f"{folder} holds {len(all_starts):,} of its {index['windows']:,} windows. {cure}"
-        )
+    if len(all_starts) != count:
+        raise HarError(f"{folder} holds {len(all_starts):,} of its {count:,} windows. {cure}")
     manifest = manifest.model_copy(update={"recordings": kept})
     return WindowedData(manifest, windowing, signal, labels, compact(all_starts))

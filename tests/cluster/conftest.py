@@ -54,8 +54,7 @@ def undisturbed(prepared, tmp_path_factory):
     project = Project(
         shutil.copytree(prepared.root, tmp_path_factory.mktemp("calm") / "p", symlinks=True)
     )
-    for kind in ("study", "sweep"):
-        project.run("har", kind, "job", "lab")
+    project.run("har", "run")
     return project
 
 

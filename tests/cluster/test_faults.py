@@ -12,65 +12,70 @@ from tests.support.outcomes import assert_recorded_once, mlflow_runs, outcome, s
 from tests.support.project import wait_until
 from tests.support.services import can_mount, kill_with_descendants
 
-pytestmark = [pytest.mark.slow, pytest.mark.parametrize("kind", ["study", "sweep"])]
+pytestmark = pytest.mark.slow
+KINDS = ("study", "sweep")
+
+
+def all_stored(project):
+    return stored(project, "study") | stored(project, "sweep")
 
 
 @contextmanager
-def midway(project, kind):
+def midway(project):
     """The running command, once it has stored some of its work."""
     # A job in the background inherits a SIGINT that is ignored, which no terminal's job would.
     as_in_a_terminal = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
     options = {"start_new_session": True, "preexec_fn": as_in_a_terminal}
-    with project.start("har", kind, "job", "lab", **options) as process:
+    with project.start("har", "run", **options) as process:
         try:
-            wait_until(lambda: len(stored(project, kind)) >= 2 or process.poll() is not None)
-            assert len(stored(project, kind)) < 8
+            wait_until(lambda: len(all_stored(project)) >= 3 or process.poll() is not None, 300)
+            assert len(stored(project, "sweep")) < 8
             yield process
         finally:
             kill_with_descendants(process)
 
 
-def assert_nothing_was_lost(project, undisturbed, kind, before):
+def assert_nothing_was_lost(project, undisturbed, before):
     assert before
-    assert before.items() <= stored(project, kind).items()
-    assert outcome(project, kind) == outcome(undisturbed, kind)
-    assert_recorded_once(project, kind)
+    assert before.items() <= all_stored(project).items()
+    assert all(outcome(project, kind) == outcome(undisturbed, kind) for kind in KINDS)
+    assert_recorded_once(project, *KINDS)
 
 
 def alive(processes):
     return [p for p in processes if p.is_running() and p.status() != psutil.STATUS_ZOMBIE]
 
 
-def test_a_killed_worker(project, undisturbed, kind):
+def test_a_killed_worker(project, undisturbed):
     project.write_params(project.params | {"compute": {"checkpoint_seconds": 0}})
-    with midway(project, kind) as process:
-        before = stored(project, kind)
+    with midway(project) as process:
+        before = all_stored(project)
 
         def busy_workers():
             children = psutil.Process(process.pid).children(recursive=True)
-            return [c for c in children if c.name().startswith(("ray::_work", "ray::Implicit"))]
+            return [c for c in children if c.name().startswith("ray::Worker.run")]
 
         wait_until(busy_workers)[0].kill()
         output = process.communicate(timeout=300)[0]
         assert process.returncode == 0, output
-    assert_nothing_was_lost(project, undisturbed, kind, before)
+    assert_nothing_was_lost(project, undisturbed, before)
 
 
-def test_a_killed_driver(project, undisturbed, kind):
-    with midway(project, kind) as process:
+def test_a_killed_driver(project, undisturbed):
+    with midway(project) as process:
         children = psutil.Process(process.pid).children(recursive=True)
         process.kill()
-    before = stored(project, kind)
+    before = all_stored(project)
     try:
-        project.run("har", kind, "job", "lab")
+        project.run("har", "run")
     finally:
         for orphan in alive(children):  # Ray's agents take a minute to notice
             orphan.kill()
-    assert_nothing_was_lost(project, undisturbed, kind, before)
+    assert_nothing_was_lost(project, undisturbed, before)
 
 
-def test_ctrl_c(project, undisturbed, kind):
-    with midway(project, kind) as process:
+def test_ctrl_c(project, undisturbed):
+    with midway(project) as process:
         children = psutil.Process(process.pid).children(recursive=True)
         os.killpg(process.pid, signal.SIGINT)
         output = process.communicate(timeout=120)[0]
@@ -78,33 +83,33 @@ def test_ctrl_c(project, undisturbed, kind):
     assert process.returncode == 130
     assert "Traceback" not in output
     assert "RUNNING" not in {run.info.status for run in mlflow_runs(project)}
-    before = stored(project, kind)
-    project.run("har", kind, "job", "lab")
-    assert_nothing_was_lost(project, undisturbed, kind, before)
+    before = all_stored(project)
+    project.run("har", "run")
+    assert_nothing_was_lost(project, undisturbed, before)
 
 
-def test_the_server_down_for_a_while(project, undisturbed, server, kind):
+def test_the_server_down_for_a_while(project, undisturbed, server):
     project.variables["MLFLOW_TRACKING_URI"] = server.uri
-    with midway(project, kind) as process:
-        before = stored(project, kind)
+    with midway(project) as process:
+        before = all_stored(project)
         wait_until(lambda: "log-batch" in (server.folder / "server.log").read_text())
         server.stop()
         assert any("Waiting for MLflow" in line for line in process.stdout)
         server.start()
         assert process.wait(timeout=300) == 0
-    assert_nothing_was_lost(project, undisturbed, kind, before)
+    assert_nothing_was_lost(project, undisturbed, before)
 
 
-def test_a_full_disk(project, undisturbed, kind):
+@pytest.mark.parametrize(("folder", "inodes"), [(".har/cells", 18), (".har/trials", 5)])
+def test_a_full_disk(project, undisturbed, folder, inodes):
     if not can_mount():
         pytest.skip("needs the right to mount a small file system in a namespace of its own")
-    folder, inodes = (".har/cells", 16) if kind == "study" else (".har/trials", 5)
     script = (
         f"mkdir -p {folder} && mount -t tmpfs -o nr_inodes={inodes} tmpfs {folder} && "
-        f"! har {kind} job lab && cp -a {folder} saved"
+        f"! har run && cp -a {folder} saved"
     )
     assert "the disk is full" in project.run("unshare", "-m", "sh", "-c", script)
     (project.root / "saved").replace(project.root / folder)
-    before = stored(project, kind)
-    project.run("har", kind, "job", "lab")
-    assert_nothing_was_lost(project, undisturbed, kind, before)
+    before = all_stored(project)
+    project.run("har", "run")
+    assert_nothing_was_lost(project, undisturbed, before)

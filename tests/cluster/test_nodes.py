@@ -1,35 +1,47 @@
 """Three Ray nodes and an MLflow server, of which only the driver can see the workspace."""
 
+import shutil
+from collections import Counter
+
 import pandas as pd
 import pytest
+import torch
 
 from pipeline.code_graph import SOURCE_ROOT
 from pipeline.tracking.connection import import_mlflow
+from tests.support import fakes
 from tests.support.outcomes import assert_recorded_once, mlflow_runs, outcome, stored
+from tests.support.project import Project
 from tests.support.services import can_mount, ray_nodes
 
 pytestmark = pytest.mark.slow
 
 
-def test_work_spreads_over_the_workers_and_matches_a_local_run(project, undisturbed, server):
+@pytest.fixture(scope="module")
+def nodes(prepared, tmp_path_factory):
+    """A project on a cluster of two nodes, each with two CPUs and two logical GPUs."""
     if not can_mount():
         pytest.skip("needs the right to hide folders in a mount namespace")
-    with ray_nodes(hidden=[project.root, SOURCE_ROOT / "pipeline"]) as address:
-        project.variables |= {"RAY_ADDRESS": address, "MLFLOW_TRACKING_URI": server.uri}
-        settings = project.params
-        project.write_params(settings | {"compute": {"cpus_per_task": 2}})
-        assert "cpus_per_task: no node" in project.run("har", "study", "job", "lab", fails=True)
-        project.write_params(settings)
-        project.run("har", "study", "job", "lab")
-        project.write_params(settings | {"compute": {"gpus_per_task": 0.5}})
-        project.run("har", "sweep", "job", "lab")
+    root = shutil.copytree(prepared.root, tmp_path_factory.mktemp("nodes") / "project")
+    with ray_nodes(hidden=[root, SOURCE_ROOT / "pipeline"]) as address:
+        yield Project(root, {"RAY_ADDRESS": address})
+
+
+def test_work_spreads_over_the_workers_and_matches_a_local_run(nodes, undisturbed, server):
+    project = Project(nodes.root, nodes.variables | {"MLFLOW_TRACKING_URI": server.uri})
+    project.write_params(undisturbed.params | {"compute": {"cpus_per_task": 3}})
+    assert "cpus_per_task: no node" in project.run("har", "run", fails=True)
+    project.write_params(undisturbed.params)
+    output = project.run("har", "run")
     assert_recorded_once(project, "study", "sweep")
     runs = mlflow_runs(project)
-    for kind, unit in (("study", "cell"), ("sweep", "trial")):
+    for kind in ("study", "sweep"):
         assert outcome(project, kind) == outcome(undisturbed, kind)
-        nodes = {run.data.tags["node"] for run in runs if run.data.tags["kind"] == unit}
-        assert len(nodes) == 2
-        assert all(node.endswith("gpu 0") for node in nodes)
+    places = {run.data.tags["node"] for run in runs if "node" in run.data.tags}
+    assert len({place.split()[0] for place in places}) == 2
+    if not torch.cuda.is_available():
+        assert output.count("Ray sees a GPU that torch cannot use") == 1
+        assert not any("gpu" in place for place in places)
 
     mlflow = import_mlflow()
     mlflow.set_tracking_uri(server.uri)
@@ -38,6 +50,38 @@ def test_work_spreads_over_the_workers_and_matches_a_local_run(project, undistur
     recording = pd.read_csv(project.root / "recordings/subject1.csv")
     labels = model.predict(recording.drop(columns=["time", "activity"]))["label"]
     assert (labels == recording["activity"]).mean() > 0.8
+
+
+def test_studies_and_trials_run_at_once_and_share_gpus_that_they_keep(nodes, undisturbed, tmp_path):
+    shutil.copy(fakes.__file__, nodes.root)
+    (tmp_path / "meeting").mkdir()
+    brief = {"width": 4, "training": {"max_steps": 2, "checks": 1}}
+    meeting = {"model": "fakes.py:Meeting", "place": str(tmp_path / "meeting"), **brief}
+    hungry = {"model": "fakes.py:Hungry", "log": str(tmp_path / "log"), "needs": 1, **brief}
+
+    def study(method, folds):
+        protocols = {"unseen_subject": {"max_folds": folds}}
+        return {"window": "w", "protocols": protocols, "methods": {"m": method}}
+
+    def sweep(method, space):
+        return {"window": "w", "trials": 1, "method": method, "space": space}
+
+    studies = {name: study(meeting | {"name": name}, 1) for name in ("one", "two")}
+    settings = {
+        "compute": {"gpus_per_task": 0.5},
+        "study": studies | {"hungry": study(hungry, 4)},
+        "sweep": {
+            "meet": sweep(meeting, {"name": ["trial"]}),
+            "job": sweep(hungry, {"width": [5]}),
+        },
+    }
+    nodes.write_params(undisturbed.params | settings)
+    nodes.run("har", "run")  # which fails unless the three meet
+    assert [state for _, state, _ in outcome(nodes, "sweep")[1]] == ["finished"]
+    fits = [line.split()[:3] for line in (tmp_path / "log").read_text().splitlines()]
+    assert Counter(share for *_, share in fits) == {"0.5": 7, "1.0": 7}
+    assert len({(pid, gpu) for pid, gpu, _ in fits}) == len({pid for pid, *_ in fits}) < len(fits)
+    assert {gpu for _, gpu, _ in fits} == {"0", "1"}
 
 
 def test_a_lost_database_is_filled_again_without_training(undisturbed):

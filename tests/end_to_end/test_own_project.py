@@ -37,20 +37,17 @@ def project(tmp_path_factory):
 
     # To be quick, one shipped study and one sweep stand for all, with few of their methods.
     params = project.params | example("own-data.md")
-    study, sweep = params["study"]["ha2016"], params["sweep"]["cnn_kernels"]
+    study = params["study"]["ha2016"]
     gru = example("extending.md", 0)["study"]["ha2016"]["methods"]["gru"]
-    study["methods"] = {"cnn_2d": study["methods"]["cnn_2d"], "gru": gru}
-    sweep |= {"trials": 2, "method": gru | {"training": {"epochs": 2}}, "space": {"hidden": [4, 8]}}
+    study |= {"methods": {"gru": gru}, "only": ["cnn_2d", "gru"]}
+    sweep = {"window": "ha", "trials": 2, "space": {"hidden": [4, 8]}}
+    sweep |= {"method": gru | {"training": {"epochs": 2}}}
     params["ingest"] |= example("extending.md", 1)["ingest"]
     project.write_params(params | {"study": {"ha2016": study}, "sweep": {"size": sweep}})
-    project.run("har", "sync")
-    project.plan_before = project.run("har", "plan")
+    project.keep_targets()
+    project.plan_before = project.run("har", "plan", "--workers", 8)
     project.run("dvc", "repro")
     return project
-
-
-def stale(project):
-    return set(json.loads(project.run("dvc", "status", "--json")))
 
 
 def test_a_folder_of_csv_files_reaches_a_report(project):
@@ -65,25 +62,12 @@ def test_a_folder_of_csv_files_reaches_a_report(project):
 
 
 def test_plan_counts_what_is_stored(project):
-    assert re.search(r"ha2016 +lab +2 +0 +0m [1-9]", project.plan_before)
+    assert re.search(r"ha2016 +lab +2 +0 +0m ", project.plan_before)
+    assert re.search(r"Roughly .* on 8 workers", project.plan_before)
     assert [(work.total, work.stored, work.seconds) for work in api.plan(project.root)] == [
         *[(1, 1, 0)] * 2,
         (2, 2, 0),
     ]
-
-
-def test_editing_a_recording_or_an_own_model_makes_results_stale(project):
-    assert not stale(project)
-    for path, expected in [
-        ("recordings/subject1.csv", {"ingest@lab"}),
-        ("examples/gru.py", {"study_ha2016@lab", "sweep_size@lab"}),
-    ]:
-        before = (project.root / path).read_text()
-        (project.root / path).write_text(f"{before}# edited\n")
-        assert stale(project) == expected
-        if "gru" in path:
-            assert re.search(r"ha2016 +lab +2 +1 ", project.run("har", "plan"))
-        (project.root / path).write_text(before)
 
 
 def test_an_own_reader_joins_as_any_dataset(project):

@@ -1,6 +1,5 @@
 """One tiny project on the real `watch` data, through real DVC, Ray and MLflow."""
 
-import json
 import re
 import shutil
 import subprocess
@@ -9,6 +8,7 @@ from contextlib import contextmanager
 import pytest
 
 from pipeline.config import merged
+from pipeline.tracking.connection import Connection
 from tests.support.generated import NEIGHBOUR, TINY_CNN
 from tests.support.project import Project
 
@@ -89,29 +89,50 @@ def test_no_connection_is_aimed_beyond_loopback(project):
     assert addresses <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
 
 
-def test_a_second_run_does_nothing(project):
-    assert stages_run(project.run("dvc", "repro")) == []
+def test_one_queue_trains_all_and_the_targets_then_have_nothing_to_do(project):
+    assert stages_run(project.first_output)[-3:] == ["train", "study_yang2015@watch", "report"]
+    assert project.first_output.count("yang2015 on watch, quick budget") == 1
+    assert re.search(r"Training: ([5-7]) of \1 cells and trials", project.first_output)
 
 
-@pytest.mark.parametrize(
-    ("source", "stale"),
-    [
-        ("models/yang_cnn.py", {"study_yang2015@watch"}),
-        ("models/ha_cnn.py", {"study_ha2016@watch", "sweep_kernels@watch"}),
-        ("report/figures.py", {"report"}),
-    ],
-)
-def test_editing_code_makes_stale_only_what_uses_it(project, source, stale):
-    with edited(project.root / "pipeline" / source, lambda text: f"{text}\n# edited\n"):
-        assert set(json.loads(project.run("dvc", "status", "--json"))) == stale
+def test_a_second_run_only_stamps(project):
+    assert stages_run(project.run("dvc", "repro")) == ["stamp"]
 
 
-def test_editing_a_study_reruns_it_and_the_report_without_retraining(project):
+def test_a_target_runs_its_study_alone_and_without_retraining(project):
     project.write_params(merged(PARAMS, {"study": {"yang2015": {"decoders": ["vote", "smooth"]}}}))
-    output = project.run("dvc", "repro")
-    assert stages_run(output) == ["study_yang2015@watch", "report"]
+    output = project.run("dvc", "repro", "study_yang2015")
+    assert stages_run(output) == ["stamp", "study_yang2015@watch"]
     assert "2 cells, 2 stored" in output
-    assert "smooth" in {row["decoder"] for row in project.scores()}
+    assert "ha2016 on" not in output
+    rows = project.scores("results/studies/yang2015/watch/scores.csv")
+    assert "smooth" in {row["decoder"] for row in rows}
+
+
+def test_a_queued_experiment_runs_its_own_code_and_keeps_what_it_computes(project):
+    project.write_params(PARAMS)
+    project.commit()
+    cells = set((project.root / ".har/cells").iterdir())
+    project.run(
+        "dvc",
+        "exp",
+        "run",
+        "--queue",
+        "-n",
+        "three",
+        "-S",
+        "+study.yang2015.methods.mv.neighbours=3",
+    )
+    with edited(
+        project.root / "stages/run.py", lambda text: text.replace("params = ", "1 / 0; _ = ")
+    ):
+        project.run("dvc", "exp", "run", "--run-all")
+    assert "neighbours" in project.run("dvc", "exp", "diff", "HEAD", "three")
+    assert len(set((project.root / ".har/cells").iterdir()) - cells) == 1
+    assert project.run("git", "status", "--porcelain") == ""
+    client = Connection(project.root).client()
+    experiment = client.get_experiment_by_name("watch").experiment_id
+    assert client.search_runs([experiment], "params.neighbours = '3'")
 
 
 def test_a_bad_setting_in_a_later_study_stops_the_first(project):

@@ -7,7 +7,7 @@ import pytest
 from pipeline.config import SettingError
 from pipeline.experiments.distributed.cluster import Cluster
 from pipeline.experiments.distributed.settings import Compute
-from pipeline.experiments.sweeps.run import outline_sweep
+from pipeline.experiments.sweeps.run import outline_sweep, plan_finals, plan_test
 from pipeline.experiments.sweeps.space import Space
 from pipeline.report.sweeps import sweep_section
 from tests.support import generated
@@ -82,3 +82,31 @@ def test_asking_for_a_gpu_that_no_node_has_fails_at_once(cluster):
     if not cluster.ray.cluster_resources().get("GPU"):
         with pytest.raises(SettingError, match=r"compute\.gpus_per_task: no node"):
             Cluster(Compute(gpus_per_task=0.5)).resources(wants_gpu=True)
+
+
+def test_neither_the_search_nor_the_finals_see_any_tested_person():
+    data = generated.windowed(generated.recordings(subjects=10))
+    searched = sweep(RATES, finalists=2, test_folds=2)
+    tested = plan_test(searched, {"default": {}}, data)[1].cells
+    finals = plan_finals(searched, {"default": {}}, data)[1].cells
+
+    def people(*sides):
+        return set(data.recording_at(np.concatenate(sides)[:, 0]))
+
+    held_out = people(*(planned.cell.fold.test for planned in tested))
+    assert (len(tested), len(held_out), len(finals)) == (2, 4, 3)
+    for fold in (outline_sweep(searched, data, "quick", "")[1], *(p.cell.fold for p in finals)):
+        assert people(fold.train, fold.validation, fold.test) == set(range(10)) - held_out
+        assert not people(fold.train) & people(fold.test)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("default", "kept"), [(10_000, False), (5, True)])
+def test_the_default_is_kept_unless_a_finalist_clearly_beats_it(tmp_path, cluster, default, kept):
+    data = generated.windowed(generated.recordings(subjects=10, noise=2))
+    method = generated.NEIGHBOUR | {"neighbours": default}
+    searched = sweep({"neighbours": [4, 6]}, method, trials=4, finalists=2, test_folds=2)
+    result = search(searched, data, tmp_path, cluster)
+    assert len({str(result.trials[finalist.trial].params) for finalist in result.finalists}) == 2
+    assert result.kept_default == kept == (result.best_settings["neighbours"] == default)
+    assert [cell.fold for cell in result.test.select(method="winner")] == ["0", "1"]

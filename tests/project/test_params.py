@@ -1,14 +1,12 @@
-import shutil
-
 import pytest
 
 from pipeline.code_graph import SOURCE_ROOT
 from pipeline.config import merged
 from pipeline.errors import HarError
-from pipeline.project.dvc_file import generate, sync
 from pipeline.project.experiments import check_all
 from pipeline.project.layout import Layout
 from pipeline.project.params import BUDGETS, Params
+from pipeline.project.switches import overlaid, switched
 from pipeline.yaml_text import as_yaml, read_yaml
 
 SHIPPED = read_yaml(SOURCE_ROOT / "params.yaml")
@@ -82,19 +80,34 @@ def test_exponents_are_numbers_and_broken_yaml_names_its_line(tmp_path):
         read_yaml(path)
 
 
-def test_the_committed_dvc_file_is_current():
-    committed = read_yaml(SOURCE_ROOT / "dvc.yaml")
-    assert generate(Params(Layout(SOURCE_ROOT)), committed) == committed, "run `har sync`"
+@pytest.mark.parametrize(
+    ("override", "expected"),
+    [
+        ({"learning_rate": 0.5}, {"quick": (200, 0.5), "workstation": (None, 0.5)}),
+        ({"quick": {"max_steps": 7}}, {"quick": (7, 0.1), "workstation": (None, 0.2)}),
+        ({"watch": {"max_steps": 7}}, {"quick": (7, 0.1), "workstation": (7, 0.2)}),
+        ({"max_steps": {"workstation": 7}}, {"quick": (200, 0.1), "workstation": (7, 0.2)}),
+    ],
+)
+def test_an_override_reaches_through_switches_and_changes_nothing_else(override, expected):
+    base = {
+        "quick": {"max_steps": 200, "learning_rate": 0.1},
+        "workstation": {"max_steps": None, "learning_rate": 0.2},
+    }
+    laid = overlaid({"training": base}, {"training": override}, ["watch"])
+    for budget, values in expected.items():
+        assert tuple(switched(laid, "watch", budget, ["watch"])["training"].values()) == values
 
 
-def test_sync_keeps_a_users_own_stages(tmp_path):
-    shutil.copy(SOURCE_ROOT / "params.yaml", tmp_path)
-    (tmp_path / "dvc.yaml").write_text("stages: {mine: {cmd: make}, old: {cmd: har study old}}")
-    assert sync(Params(Layout(tmp_path)))
-    stages = read_yaml(tmp_path / "dvc.yaml")["stages"]
-    assert stages["mine"] == {"cmd": "make"}
-    assert "old" not in stages
-    assert not sync(Params(Layout(tmp_path)))
+def test_a_study_without_from_stands_alone(tmp_path):
+    own = {"window": "ha", "protocols": ["unseen_subject"], "methods": {"svm": {"model": "svm"}}}
+    (tmp_path / "params.yaml").write_text(as_yaml(SHIPPED | {"study": {"ha2016": own}}))
+    assert list(Params(Layout(tmp_path)).study("ha2016", "watch").methods) == ["svm"]
+
+
+def test_a_model_in_a_file_named_as_this_package_says_to_rename_it(tmp_path):
+    with pytest.raises(HarError, match="rename your file"):
+        check_all(params(tmp_path, **ha(model="pipeline.py:Mine")))
 
 
 def test_a_new_project_gets_the_repositorys_own_short_settings():

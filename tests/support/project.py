@@ -14,6 +14,11 @@ from pipeline.code_graph import SOURCE_ROOT
 from pipeline.yaml_text import as_yaml, read_yaml
 
 BIN = Path(sys.executable).parent
+AUTHOR = {
+    f"GIT_{role}_{fact}": value
+    for role in ("AUTHOR", "COMMITTER")
+    for fact, value in (("NAME", "t"), ("EMAIL", "t@example.org"))
+}
 
 
 @dataclass
@@ -28,18 +33,25 @@ class Project:
         for name in ("pipeline", "stages"):
             shutil.copytree(SOURCE_ROOT / name, root / name)
         (root / ".dvc").mkdir()
-        for name in (".dvc/config", ".dvc/.gitignore", ".dvcignore", ".gitignore"):
+        for name in (".dvc/config", ".dvc/.gitignore", ".dvcignore", ".gitignore", "dvc.yaml"):
             shutil.copy(SOURCE_ROOT / name, root / name)
         project = cls(root, {"PYTHONPATH": str(root)})
         project.write_params(params)
         project.run("git", "init", "-q")
-        project.run("har", "sync")
+        project.keep_targets("study_yang2015")
         project.commit()
         return project
 
+    def keep_targets(self, *names):
+        """DVC takes a second to pass each."""
+        document = read_yaml(self.root / "dvc.yaml")
+        stages = document["stages"].items()
+        kept = {k: v for k, v in stages if k in names or not k.startswith(("study_", "sweep_"))}
+        (self.root / "dvc.yaml").write_text(as_yaml(document | {"stages": kept}))
+
     def commit(self):
         self.run("git", "add", "-A")
-        self.run("git", "-c", "user.name=t", "-c", "user.email=t@example.org", "commit", "-qm", "t")
+        self.run("git", "commit", "-qm", "t")
 
     @property
     def params(self):
@@ -54,7 +66,7 @@ class Project:
         return subprocess.Popen(
             [str(word) for word in command],
             cwd=self.root,
-            env=os.environ | path | self.variables,
+            env=os.environ | path | AUTHOR | self.variables,
             text=True,
             **{"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, **options},
         )

@@ -13,8 +13,8 @@ if __name__ == "__main__":
     params = RayParams(
         gcs_address=sys.argv[1],
         node_ip_address="127.0.0.1",
-        num_cpus=1,
-        num_gpus=1,
+        num_cpus=2,
+        num_gpus=2,
         object_store_memory=200_000_000,
         min_worker_port=0,
         max_worker_port=0,

@@ -3,10 +3,13 @@
 import os
 import secrets
 import site
+import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
+HOMES = ("HOME", "USERPROFILE") if os.name == "nt" else ("HOME",)
 QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "1",  # a task that holds no GPU must see none
@@ -31,7 +34,32 @@ def private_home(folder: Path) -> dict[str, str]:
     """
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "ray_bootstrap_config.yaml").write_text("{}\n")
-    return {"HOME": str(folder), "PYTHONUSERBASE": site.getuserbase()}
+    return dict.fromkeys(HOMES, str(folder)) | {"PYTHONUSERBASE": site.getuserbase()}
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """What Ray's start takes from its workers, and they get back: the user's home and folder."""
+
+    variables: dict[str, str]
+    folder: str
+
+    @classmethod
+    def here(cls) -> "Surroundings":
+        return cls(dict.fromkeys(HOMES, str(Path.home())), str(Path.cwd()))
+
+
+def allowed_cores() -> int | None:
+    """Those that this process is bound to, as under Slurm, if fewer than all. Ray ignores that."""
+    bound = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else None
+    return bound if bound != os.cpu_count() else None
+
+
+def scratch_folder() -> Path:
+    """A socket's path holds about 100 characters, of which Ray's own take most."""
+    short = os.name == "nt" or len(tempfile.gettempdir()) <= 20
+    usual = (place for place in ("/tmp", "/var/tmp") if os.access(place, os.W_OK))
+    return Path(tempfile.mkdtemp(prefix="har", dir=None if short else next(usual, None)))
 
 
 @contextmanager

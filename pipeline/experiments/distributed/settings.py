@@ -2,26 +2,23 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field, NonNegativeInt, PositiveInt, field_validator
+from pydantic import Field, NonNegativeInt, PositiveInt
 
 from pipeline.config import Config
+
+KeepModels = Literal["first", "all", "none"]
 
 
 class Compute(Config):
     cpus_per_task: PositiveInt = 1
-    # `auto` is one GPU for each network if the cluster has any. 0.25 puts four on each.
+    # `auto` shares each GPU that torch can use among a few networks. 0.25 puts four on each.
     gpus_per_task: Annotated[float, Field(ge=0, le=1)] | Literal["auto"] = "auto"
     cpus: PositiveInt | None = None  # of this machine, for the embedded Ray; left out, all
-    storage: str | None = None  # for sweeps' checkpoints on a cluster: a shared folder or s3://
+    storage: str | None = (
+        None  # has no effect, as the driver holds checkpoints; older files have it
+    )
     checkpoint_seconds: NonNegativeInt = 60  # the least time between a trial's checkpoints
     retries: NonNegativeInt = 3  # of a task whose worker dies
     # How long a cluster may take to grow a node that can hold one task.
     wait_seconds: NonNegativeInt = 0
     mlflow_wait_seconds: NonNegativeInt = 120  # for a server that is down when a stage ends
-
-    @field_validator("storage")
-    @classmethod
-    def _same_on_every_node(cls, value: str | None) -> str | None:
-        if value is not None and not (value.startswith("/") or "://" in value):
-            raise ValueError(f"expected an absolute path or an s3:// address, not {value!r}.")
-        return value

@@ -13,7 +13,9 @@ class SweepSettings(Config):
     datasets: list[str] | None = None
     window: str
     protocol: Literal["unseen_subject", "unseen_repetition", "fixed_split"] = "unseen_subject"
-    splitting: Settings = {}  # the search sees the first fold's training and validation data
+    splitting: Settings = {}
+    test_folds: PositiveInt = 1  # whose test data the search never sees
+    finalists: NonNegativeInt = 0  # the best trials, which then meet the default on the other folds
     decoder: str = "none"
     seed: NonNegativeInt = 0
     method: Settings  # the default, to which the winner is compared

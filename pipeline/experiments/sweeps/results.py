@@ -1,6 +1,5 @@
-"""Trials as they are stored, and what a sweep leaves behind."""
+"""Trials, and what a sweep leaves behind."""
 
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
@@ -30,13 +29,23 @@ class Trial(Record):
         return max((point[OBJECTIVE] for point in self.curve), default=None)
 
 
+class Finalist(Record):
+    """A trial's settings against the default's, in macro F, on folds that are not for testing."""
+
+    trial: int
+    lead: float  # the mean over subjects or repetitions
+    low: float  # its lower bound
+
+
 class SweepResult(Record):
     sweep: str
     key: str = ""
     second_objective: str | None = None
     trials: tuple[Trial, ...] = ()
     best: int | None = None
-    best_settings: dict[str, Any] = {}
+    finalists: tuple[Finalist, ...] = ()
+    kept_default: bool = False  # as no finalist clearly beat it
+    best_settings: dict[str, Any] = {}  # of the winner, which may be the default
     importance: dict[str, float] = {}
     test: StudyResult  # the winner beside the default, on data that the search never saw
 
@@ -52,25 +61,6 @@ class SweepResult(Record):
             if not front or (trial.score or 0) > (front[-1].score or 0):
                 front.append(trial)
         return front
-
-
-@dataclass(frozen=True)
-class TrialStore:
-    """The ended trials of one search. It is all that resuming needs."""
-
-    folder: Path
-
-    def put(self, trial: Trial) -> None:
-        document = {"format_version": FORMAT_VERSION, **trial.model_dump()}
-        write_json(self.folder / f"trial-{trial.number:05d}.json", document)
-
-    def read(self) -> dict[int, Trial]:
-        cure = "Delete it, and that trial will run again."
-        documents = (
-            read_versioned_json(path, FORMAT_VERSION, cure)
-            for path in sorted(self.folder.glob("trial-*.json"))
-        )
-        return {trial.number: trial for trial in map(Trial.model_validate, documents)}
 
 
 def write_sweep(folder: Path, result: SweepResult) -> None:

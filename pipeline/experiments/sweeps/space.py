@@ -45,6 +45,11 @@ class Dimension(Config):
             return trial.suggest_int(name, self.low, self.high, step=self.step or 1, log=self.log)
         return trial.suggest_float(name, self.low, self.high, step=self.step, log=self.log)
 
+    def holds(self, param: Any) -> bool:
+        if self.choices is not None:
+            return param in map(_plain, self.choices)
+        return isinstance(param, int | float)
+
     def value(self, param: Any) -> Any:
         return next((choice for choice in self.choices or () if _plain(choice) == param), param)
 
@@ -83,6 +88,10 @@ class Space:
             if all(params.get(other) in dimension.allowed(other) for other in dimension.when):
                 params[name] = dimension.suggest(trial, name)
         return params
+
+    def holds(self, params: Params) -> bool:
+        """A stored trial that names any other choice could make us import a model of its own."""
+        return all(k in self.dimensions and self.dimensions[k].holds(v) for k, v in params.items())
 
     def settings(self, params: Params) -> Settings:
         settings: Settings = {}

@@ -10,6 +10,7 @@ from pipeline.datasets.base import Description
 from pipeline.decoders.catalog import parse_decoder
 from pipeline.experiments.cell import Cell, fit_cell
 from pipeline.experiments.definition import Settings
+from pipeline.experiments.distributed.settings import KeepModels
 from pipeline.experiments.study import Study, StudyMethod
 from pipeline.experiments.sweeps.definition import SweepSettings
 from pipeline.experiments.sweeps.space import Params, Space
@@ -31,6 +32,7 @@ class Sweep:
     space: Space
     splitting: Splitting
     description: Description
+    keep_models: KeepModels = "all"
 
     def method_settings(self, params: Params) -> Settings:
         return merged(self.default, self.space.settings(params))
@@ -39,7 +41,7 @@ class Sweep:
         return parse_method(self.method_settings(params), self.description)
 
     def comparison(self, contenders: dict[str, Params]) -> Study:
-        """The study that tests `contenders` on the fold that the search held out."""
+        """The study that tests `contenders` on the folds that the search held out."""
         protocol, decoder = self.settings.protocol, self.settings.decoder
         return Study(
             self.name,
@@ -50,6 +52,7 @@ class Sweep:
             {protocol: self.splitting},
             {decoder: parse_decoder({"decoder": decoder})},
             (self.settings.seed,),
+            self.keep_models,
         )
 
 
@@ -64,7 +67,7 @@ def parse_sweep(name: str, sweep: SweepSettings, base: Settings, description: De
         for extreme in space.extremes():
             parse_method(merged(default, extreme), description)
     with under("splitting"):
-        splitting = parse(Splitting, {**sweep.splitting, "max_folds": 1})
+        splitting = parse(Splitting, {**sweep.splitting, "max_folds": sweep.test_folds})
     with under("decoder"):
         parse_decoder({"decoder": sweep.decoder})
     return Sweep(name, sweep, default, space, splitting, description)

@@ -1,0 +1,48 @@
+"""Choosing among a sweep's best trials and its default, on folds that are never tested."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pipeline.experiments.results import StudyResult
+from pipeline.experiments.sweeps.results import Finalist
+from pipeline.protocols.base import Fold
+
+FALSE_WINS = 0.05  # the chance that any finalist wins, if none is better than the default
+
+
+def inner_folds(untested: Sequence[Fold]) -> list[Fold]:
+    """Each holds out one of these folds' test groups, and trains on the others' alone."""
+    inner = []
+    for fold in untested:
+        train = np.concatenate([other.test for other in untested if other is not fold])
+        inner.append(replace(fold, train=train[np.argsort(train[:, 0])], validation=fold.test))
+    return inner
+
+
+def _by_unit(result: StudyResult, method: str) -> np.ndarray:
+    null, cells = result.description.null_index, result.select(method=method)
+    counts = (unit for cell in cells for units in cell.counts.values() for unit in units.values())
+    return np.array(
+        [unit.tally().metrics(null)["macro_f"] for unit in counts if np.any(unit.confusion)]
+    )
+
+
+def leads(result: StudyResult, numbers: Sequence[int]) -> tuple[Finalist, ...]:
+    """Of the methods named by these trials' numbers, over `default`, paired by unit."""
+    from scipy.stats import t
+
+    finalists = []
+    for number in numbers:
+        ours, default = _by_unit(result, str(number)), _by_unit(result, "default")
+        lead, count = ours - default, len(ours)
+        error = lead.std(ddof=1) / np.sqrt(count)
+        low = lead.mean() - t.ppf(1 - FALSE_WINS / len(numbers), count - 1) * error
+        finalists.append(Finalist(trial=number, lead=lead.mean(), low=low))
+    return tuple(finalists)
+
+
+def clear_winner(finalists: Sequence[Finalist]) -> int | None:
+    clear = [finalist for finalist in finalists if finalist.low > 0]
+    return max(clear, key=lambda finalist: finalist.lead).trial if clear else None

@@ -1,0 +1,100 @@
+"""A small file for each DVC stage, that changes when the code, settings or own files do.
+
+They name no machine, so that a clone finds the same stages up to date.
+"""
+
+import json
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from pipeline.code_graph import SOURCE_ROOT, plug_in_files
+from pipeline.datasets.catalog import DATASETS
+from pipeline.files import atomic_folder, digest, file_sha256, write_json
+from pipeline.libraries import minor_versions
+from pipeline.project.params import Params
+
+READING = ("pipeline/config.py", "pipeline/files.py", "pipeline/datasets")
+ONLY_REPORTING = ("pipeline/report/", "stages/report.py")
+
+
+def _files_in(path: Path) -> dict[str, Path]:
+    found = path.rglob("*") if path.is_dir() else [path]
+    named = {each.relative_to(path).as_posix(): each for each in found if each.is_file()}
+    return {name: each for name, each in named.items() if "__pycache__" not in name}
+
+
+class _Hashes:
+    """Recordings may be gigabytes, so a file is read again only if its size or times change."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._known, self._used = path, dict[str, str](), dict[str, str]()
+        with suppress(OSError, ValueError, TypeError):
+            self._known = dict(json.loads(path.read_bytes()))
+
+    def _of(self, path: Path) -> str:
+        facts = path.stat()
+        state = digest([str(path.resolve()), facts.st_size, facts.st_mtime_ns, facts.st_ctime_ns])
+        self._used[state] = self._known.get(state) or file_sha256(path)
+        return self._used[state]
+
+    def of_each(self, paths: Iterable[str]) -> list[str]:
+        trees = (_files_in(Path(path)) for path in paths)
+        return [digest({name: self._of(file) for name, file in tree.items()}) for tree in trees]
+
+    def save(self) -> None:
+        if self._used != self._known:
+            write_json(self._path, self._used)
+
+
+def _contents(files: dict[str, Path]) -> dict[str, str]:
+    return {name: file_sha256(path)[:32] for name, path in sorted(files.items())}
+
+
+def stamps(params: Params) -> dict[str, Any]:
+    """Each stamp's content, by its path."""
+    package = {
+        f"{top}/{name}": content
+        for top in ("pipeline", "stages")
+        for name, content in _contents(_files_in(SOURCE_ROOT / top)).items()
+    }
+
+    def code(*places: str) -> str:
+        return digest({name: value for name, value in package.items() if name.startswith(places)})
+
+    found: dict[str, Any] = {}
+    hashes = _Hashes(params.layout.root / ".har" / "hashes.json")
+    for dataset in params.datasets:
+        named = dataset in params.names("ingest")
+        ingest: dict[str, Any] = {"code": code(*READING, "stages/ingest.py")}
+        ingest["settings"] = params.entry("ingest", dataset, dataset) if named else {}
+        if dataset not in DATASETS.paths:
+            reader = params.dataset(dataset)
+            ingest["files"] = hashes.of_each(reader.inputs())
+            ingest["reader"] = _contents(plug_in_files(type(reader).__module__))
+        windows = {name: params.entry("window", name, dataset) for name in params.names("window")}
+        found[f"{dataset}/fetch"] = {
+            "code": code(*READING, "stages/fetch.py"),
+            "reader": ingest.get("reader", {}),
+        }
+        found[f"{dataset}/ingest"] = ingest
+        found[f"{dataset}/window"] = {
+            "code": code(*READING, "pipeline/windows", "stages/window.py"),
+            "settings": windows,
+        }
+    hashes.save()
+    found["train"] = {
+        "code": digest({k: v for k, v in package.items() if not k.startswith(ONLY_REPORTING)}),
+        "models": _contents(params.plug_ins()),
+        "libraries": minor_versions(),
+        "settings": params.deciding_results(),
+    }
+    return found | {"report": {"code": code(""), "train": digest(found["train"])}}
+
+
+def write_stamps(params: Params) -> None:
+    found = stamps(params)
+    with atomic_folder(params.layout.stamps) as scratch:
+        for name, content in found.items():
+            write_json(scratch / f"{name}.json", content)

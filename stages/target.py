@@ -1,0 +1,24 @@
+from typing import Annotated
+
+import typer
+
+from stages.common import DatasetName, load_params, notice, run_alone
+
+
+def command(
+    section: Annotated[str, typer.Argument(metavar="study|sweep")], name: str, dataset: DatasetName
+) -> None:
+    """Run one study or sweep for `dvc repro study_NAME`, unless `har run` has just done it."""
+    from pipeline.files import write_text
+    from pipeline.project.layout import Layout
+    from pipeline.project.targets import has_run_whole
+
+    if section not in ("study", "sweep"):
+        raise typer.BadParameter(f"expected study or sweep, not '{section}'.")
+    layout = Layout.find()
+    if not has_run_whole(layout):
+        if name in load_params().names(section):
+            run_alone(section, name, dataset)
+        else:
+            notice(f"params.yaml has no {section} {name}, so there is nothing to run.")
+    write_text(layout.results / "targets" / f"{section}_{name}@{dataset}", "")

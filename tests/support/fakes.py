@@ -1,0 +1,65 @@
+"""Models that misbehave on a worker."""
+
+import os
+import time
+from pathlib import Path
+
+import torch
+
+from pipeline.models.mlp import Mlp
+
+
+def held_gpus():
+    import ray
+
+    return ray.get_runtime_context().get_assigned_resources().get("GPU", 0)
+
+
+class Hungry(Mlp):
+    """Notes where it runs, and runs out of memory on less than `needs` of a GPU."""
+
+    log: str
+    needs: float = 0
+
+    def build(self, shape):
+        facts = (
+            os.getpid(),
+            os.getenv("CUDA_VISIBLE_DEVICES") or "none",
+            held_gpus(),
+            Path.home(),
+        )
+        with Path(self.log).open("a") as file:
+            print(*facts, file=file)
+        if held_gpus() < self.needs:
+            raise torch.OutOfMemoryError("CUDA out of memory.")
+        return super().build(shape)
+
+
+class Meeting(Mlp):
+    """One with a name waits until three such are training at once."""
+
+    place: str
+    name: str = ""
+
+    def build(self, shape):
+        deadline = time.monotonic() + 200
+        if self.name:
+            Path(self.place, self.name).touch()
+        while self.name and len(list(Path(self.place).iterdir())) < 3:
+            assert time.monotonic() < deadline, "the others never came"
+            time.sleep(0.1)
+        return super().build(shape)
+
+
+class Dying(Mlp):
+    """Kills its worker in its fifth step, once."""
+
+    log: str
+
+    def augment(self, windows, targets, data, rng):
+        with Path(self.log).open("a") as file:
+            file.write(".")
+        if Path(self.log).stat().st_size == 5:
+            time.sleep(0.5)  # for its checkpoint to arrive
+            os._exit(1)
+        return windows, targets
