@@ -112,6 +112,14 @@ def test_subjects_who_take_turns_with_a_device_each_are_not_spread(tmp_path):
     assert_is_the_signal(description, second, "gyro", 25)
 
 
+def test_an_exercise_named_like_a_sensor_is_not_one(tmp_path):
+    files = {f"{name}_{n}": text for name in ("bench_press", "row") for n, text in PAIR.items()}
+    description, recordings, _ = read(save(tmp_path / "a", files))
+    assert (len(description.channels), len(recordings)) == (6, 2)
+    files = dict.fromkeys(["s1_press.csv", "s1_rotation.csv", "s1_light.csv"], PLAIN)
+    assert len(read(save(tmp_path / "b", files))[1]) == 3
+
+
 def test_a_gap_in_one_sensor_breaks_the_recording(tmp_path):
     at = times(25)
     files = PAIR | {"gyro.csv": table(XYZ, "{s},{gyro}", at=at[(at < 2) | (at >= 3)])}
@@ -141,7 +149,8 @@ def test_joining_can_be_turned_off_and_a_side_sensor_brought_in(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "ids", [("A1B2", "C3D4"), ("FACE", "00A7"), ("D4:22:CD:00:AB:01", "E1:07:CD:00:AB:FF")]
+    "ids",
+    [("A1B2", "C3D4"), ("S1", "S2"), ("FACE", "00A7"), ("D4:22:CD:00:AB:01", "E1:07:CD:00:AB:FF")],
 )
 def test_a_device_id_in_headings_does_not_split_channels(tmp_path, ids):
     headers = (f"time,{i} acc x,{i} acc y,{i} acc z" for i in ids)

@@ -38,6 +38,7 @@ NOT_LABEL = re.compile(
     r"\b(id|comments?|notes?|observer|annotator|tier|layer|type|status|colou?r|date|created|updated"
     r"|from|to|origin|instant|parent|key|file|path|source|modifiers?)\b"
 )
+WORD_HEADING = re.compile(r"text|name|tag|marker|event|category|task|phase|posture|description")
 BEGINS = r"start(?:ed|s)?|begin|onset|on"
 ENDS = r"stop(?:ped|s)?|end(?:ed|s)?|finish(?:ed)?|offset|off"
 
@@ -235,13 +236,21 @@ def _unpacked(table: Table) -> Table:
     return Table(table.path, table.options, json_source(table.path, document))
 
 
+def _is_bare_log(found: Found, table: Table) -> bool:
+    """A time and a word on each row, and no sign that they are the device's own."""
+    if sorted(table.kind(c) == "text" for c in range(len(table.names))) != [False, True]:
+        return False
+    plain = not table.has_header or any(map(WORD_HEADING.fullmatch, table.names))
+    return plain and not is_side_name(found.relative) and not sensor_in(found.relative.name)
+
+
 def marks_in(found: Found, table: Table, options: FolderOptions) -> Marks | None:
     senses = any(modality_of(n) and table.kind(c) == "number" for c, n in enumerate(table.names))
     if senses and not (with_role(table, "start") and with_role(table, "end")):
         return None
     table = _unpacked(table)
     expected = any(map(LABEL_NAME.fullmatch, words(" ".join(found.relative.parts[-2:]))))
-    columns = _columns(table, options, expected)
+    columns = _columns(table, options, expected or _is_bare_log(found, table))
     # A table of subjects or sessions may have starts, ends and remarks too.
     if columns and not expected and is_side_name(found.relative) and not with_role(table, "label"):
         return None

@@ -67,9 +67,14 @@ class Stream:
             has_axes = any(BARE.fullmatch(channel.name) for channel in channels)
             named = named if is_motion(named) or not has_axes else ""
             of_unit = sensor_of_unit(channels[0].unit)
-            return named if named and of_unit in ("", "acc", *named.split("_")) else of_unit
+            agree = of_unit in named.split("_") or (
+                of_unit == "acc" and named in ("gravity", "mag")
+            )
+            return named if agree else of_unit or named
         own = {sensor_in(channel.name) or channel.modality for channel in channels}
-        return "" if {"acc", "gyro"} <= own else named
+        words = {word for sensor in own for word in sensor.split("_")}
+        agree = words & set(named.split("_")) or named == "gravity" or not any(map(is_motion, own))
+        return named if agree and not {"acc", "gyro"} <= words else ""
 
     @property
     def position(self) -> str:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 TIME_UNITS = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
@@ -56,6 +57,7 @@ def tidy(text: str) -> str:
     return " ".join(text.split())
 
 
+@lru_cache(maxsize=2**14)
 def split_heading(heading: str) -> tuple[str, str]:
     """`Acc X (m/s²)` gives `acc_x` and `m/s²`."""
     heading, unit = tidy(heading), ""
@@ -74,6 +76,7 @@ def words(text: str) -> list[str]:
     return [word.casefold() for word in _WORD.findall(text)]
 
 
+@lru_cache(maxsize=2**14)
 def phrase(heading: str) -> str:
     """A heading's words without its unit, for patterns to search."""
     return " ".join(words(_BRACKETED.sub("", heading) or heading))
@@ -85,7 +88,10 @@ def without_ids(name: str) -> str:
     def kept(found: re.Match[str]) -> str:
         return found[0] if re.match(r"acc|gyr|mag|e[cm]g", found[0]) else ""
 
-    return _ID.sub(kept, split_heading(name)[0]).strip("_") or name
+    bare = _ID.sub(kept, split_heading(name)[0])
+    if re.search("(^|_)[xyz](_|$)", bare):  # with an axis, a short number is no channel's own
+        bare = re.sub(r"(?<![^_])[a-z]?\d+[a-z]?(_|$)", "", bare)
+    return bare.strip("_") or name
 
 
 def name_key(heading: str) -> str:
@@ -93,12 +99,14 @@ def name_key(heading: str) -> str:
     return split_heading(heading)[0].replace("_", "")
 
 
+@lru_cache(maxsize=2**14)
 def role_of(heading: str) -> str | None:
     return next(
         (role for role, form in ROLES.items() if re.fullmatch(form, name_key(heading))), None
     )
 
 
+@lru_cache(maxsize=2**14)
 def modality_of(name: str) -> str | None:
     return next((kind for kind, form in MODALITIES.items() if re.search(form, name)), None)
 

@@ -29,6 +29,8 @@ def _bare(text: str) -> str:
 def is_number(text: str) -> bool:
     if _PLAIN.fullmatch(text):
         return True
+    if not any(map(str.isdigit, text)):
+        return False
     bare = _bare(text)
     return bool(_NUMBER.fullmatch(bare)) and not math.isnan(Decimals(".", ".,").read(bare))
 

@@ -45,6 +45,7 @@ UNITS = {
 Span = tuple[int, int]
 
 
+@lru_cache(maxsize=4096)
 def _kind(word: str) -> str | None:
     return next((kind for kind, form in SENSORS.items() if re.fullmatch(form, word)), None)
 
@@ -66,6 +67,8 @@ def find_sensor(text: str) -> tuple[str, tuple[Span, ...]]:
     spans = word_spans(text)
     words = [span[0].casefold() for span in spans]
     core = [place for place, word in enumerate(words) if _kind(word)]
+    # Beside a plain sensor's name, `press` or `rotation` is more likely an exercise.
+    core = [place for place in core if _kind(words[place]) in MOTION[:4]] or core
     taken = _with_neighbours(words, core, QUALIFIERS, FILLERS)
     names: list[str] = []
     for word in (words[place] for place in taken if not FILLERS.fullmatch(words[place])):

@@ -121,6 +121,8 @@ FILES = {
     "instants": ("ns", "s1_log.csv", rows("timestamp,activity", "{a},{name}", unix_ms)),
     "instants from the start": ("ns", "markers.csv", rows("seconds,note", "{a},{name}")),
     "instants with no header": ("iso", "tags.csv", rows("", "{a},{name}", moment)),
+    "instants under the recording's name": ("s", "s1.txt", rows("", "{a}.0\t{name}")),
+    "instants under any name": ("s", "protocol.csv", rows("t,phase", "{a},{name}")),
     "instants and an end": ("s", "events.csv", "time,event\n0,walk\n2,sit\n6,end\n"),
     "points on a track": ("s", "s1_labels.txt", rows("", "{a}.0\t{a}.0\t{name}")),
     "a label on every sample": ("s", "s1_labels.csv", table("time,label", "{s},{label}")),
