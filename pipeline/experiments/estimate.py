@@ -1,46 +1,189 @@
-"""A rough time for a cell, from a brief trial of it on this machine."""
+"""A rough time for a cell, from brief trials of it on one core of this machine."""
 
+import math
 import time
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+import torch
+from threadpoolctl import threadpool_limits
 
+from pipeline.datasets.base import Description
 from pipeline.experiments.cell import Cell
-from pipeline.models.base import Network
-from pipeline.training.examples import training_examples
+from pipeline.models.base import Network, Unlabelled
+from pipeline.models.classical import Svm
+from pipeline.models.dbn import Stack
+from pipeline.models.dense import Committee
+from pipeline.models.scale_trees import MOST_REPEATS, MOST_VALUES, ScaleTrees
+from pipeline.protocols.base import Fold
+from pipeline.training.examples import Examples, training_examples, validation_examples
 from pipeline.training.fit import fit
+from pipeline.training.hardware import Hardware
 from pipeline.training.loop import Observer, total_steps
 from pipeline.training.method import Method
-from pipeline.windows.data import WindowedData
+from pipeline.training.predictor import Predictor
+from pipeline.windows.data import VALUES_PER_BATCH, WindowedData, Windows
 
-STEPS, WINDOWS, SAMPLES = 6, 300, 1500
+STEPS, FEWEST_WINDOWS, FRAMES = 4, 100, 1500
+GROWTH = 4  # from one trial's windows to the next's
+# A trial says how costs grow once it has taken these seconds: with few windows, and with many.
+ENOUGH_SECONDS, ENOUGH_WITH_MANY, MANY = 0.5, 0.2, 1000
+# Bounds on the power of the windows that a fit's time follows, as brief trials show it roughly.
+# A kernel SVM's is at least 2 once its cache no longer holds every pair.
+POWERS, KERNEL_POWERS = (0.0, 1.5), (2.0, 2.3)
+TICK = 1e-4  # seconds; some systems' clocks show none for a brief trial
+
+# Seconds to fit a candidate, and to test it if it is the one that is kept.
+Costs = np.ndarray
+FITTING = np.array([1.0, 0.0])
+clock = time.process_time  # which other work on the machine does not move
 
 
-def _method_seconds(method: Method, cell: Cell, data: WindowedData) -> float:
-    description, data = data.manifest.description, data.rewindowed(method.window)
-    train, validation = data.windows(cell.fold.train), data.windows(cell.fold.validation)
-    examples = training_examples(method, train, description.rate_hz, cell.seed)
-    brief = {"max_windows": WINDOWS, "validation_windows": 8, "checks": 2, "max_steps": STEPS}
-    probe = replace(method, training=method.training.model_copy(update=brief | {"epochs": STEPS}))
-    pretraining = getattr(method.model, "pretraining_work", lambda windows: 0)(len(train))
-    if pretraining:
-        probe = replace(probe, model=method.model.model_copy(update={"pretraining_steps": 1}))
-    clock: list[float] = []
-    observer = Observer(lambda point, state: clock.append(time.perf_counter()))
-    fitted = fit(probe, description, train.thinned(WINDOWS), validation, cell.seed, observer)
-    if isinstance(method.model, Network):
-        step = (clock[1] - clock[0]) / (STEPS / 2)  # the first half warms up
-        seconds = step * (total_steps(method.training, examples) + pretraining)
-    else:
-        fitted = fit(probe, description, train.thinned(WINDOWS), validation, cell.seed)
-        seconds = fitted.seconds * max(1, len(examples.windows) / WINDOWS)
-    started = time.perf_counter()
-    fitted.predictor.evidence(signal := data.signal[:SAMPLES])
-    tested = np.diff(cell.fold.test).sum() / (
-        1 if cell.fold.sequential else method.window.length / method.window.step
-    )
-    return seconds + (time.perf_counter() - started) * float(tested) / len(signal)
+def _seconds(work: Callable[[], object]) -> float:
+    started = clock()
+    work()
+    return clock() - started
+
+
+@dataclass(frozen=True)
+class _Job:
+    """A method on a fold."""
+
+    method: Method
+    description: Description
+    train: Windows
+    validation: Windows
+    fold: Fold
+
+    @property
+    def examples(self) -> Examples:
+        return training_examples(self.method, self.train, self.description.rate_hz, 0)
+
+    def trial(
+        self, windows: int, observer: Observer | None = None, **changes: Any
+    ) -> tuple[Predictor, float]:
+        """A fit on few windows, with other settings of the model, and its seconds."""
+        method = self.method
+        if isinstance(method.model, Stack):
+            changes["pretraining_steps"] = 1  # which is timed on its own
+        brief = {"max_windows": windows, "label_share": 1.0, "validation_windows": 1, "checks": 2}
+        training = method.training.model_copy(update=brief | {"epochs": STEPS, "max_steps": STEPS})
+        method = replace(method, model=method.model.model_copy(update=changes), training=training)
+        train, started = self.train.labelled().thinned(windows), clock()
+        fitted = fit(method, self.description, train, self.validation, 0, observer)
+        return fitted.predictor, clock() - started
+
+    def labelling(self, predictor: Predictor, checks: int = 1) -> Costs:
+        """Of validation windows at each check, of some training windows, and of the test."""
+        held_out = validation_examples(self.method, self.validation).windows
+        batch = VALUES_PER_BATCH // (held_out.length * held_out.signal.shape[1])
+        some = held_out.take(np.arange(min(len(held_out), max(16, min(batch, 512)))))
+        each = _seconds(lambda: predictor.probabilities(some)) / len(some)
+        trained = len(self.examples.thinned(self.method).windows) if not self.method.dense else 0
+        seconds = each * (checks * len(held_out) + (trained or len(held_out)))
+        if not self.fold.sequential and not self.method.dense:
+            return np.array([seconds, each * len(self.fold.test)])
+        windowing = predictor.windowing
+        count = 8 if self.method.dense else len(some)
+        signal = self.train.signal[: windowing.length + count * windowing.step]
+        pieces = float(np.diff(self.fold.test).sum()) / (count * windowing.step)
+        return np.array([seconds, pieces * _seconds(lambda: predictor.evidence(signal))])
+
+    def pretraining(self, predictor: Predictor, windows: int) -> float:
+        model = self.method.model
+        if not isinstance(model, Stack) or not getattr(model, "pretraining", True):
+            return 0
+        inputs = predictor.inputs(self.train.gather(np.zeros(model.pretraining_batch, int)))
+        reduced = model.has_network and Hardware.choose(self.method.training.precision).reduced
+        brief = model.model_copy(update={"pretraining_steps": 1})
+        stack = brief.pretrained(Unlabelled(len(inputs), lambda index: inputs[index], 0, reduced))
+        batch, generator, seconds = inputs.flatten(1), torch.Generator(inputs.device), 0.0
+        for layer, rbm in enumerate(stack):
+            started = clock()
+            for _ in range(STEPS):
+                rbm.contrastive_step(batch, 0, generator)
+            rbm.hidden_bias.sum().item()  # waits for a GPU
+            seconds += (clock() - started) / STEPS * model.steps(layer, windows)
+            batch = rbm.hidden_given(batch)
+        return seconds
+
+
+def _network_costs(job: _Job) -> Costs:
+    checked: list[float] = []
+    training = job.method.training
+    observer = Observer(lambda point, state: checked.append(clock()))
+    predictor, _ = job.trial(max(FEWEST_WINDOWS, training.batch_size), observer)
+    # The steps before the first check warm up. A check's own labelling is counted elsewhere.
+    one = validation_examples(predictor.method, job.validation).windows
+    between = checked[1] - checked[0]
+    step = max(between / 2, between - _seconds(lambda: predictor.probabilities(one))) / (STEPS / 2)
+    steps = total_steps(training, job.examples)
+    labelling = job.labelling(predictor, min(training.checks, steps))
+    return FITTING * (step * steps + job.pretraining(predictor, len(job.train))) + labelling
+
+
+def _estimator_costs(job: _Job) -> Costs:
+    """Trials grow until they are long enough to time. The last two show how the costs go on."""
+    total, model = len(job.examples.windows), job.method.model
+    job.trial(FEWEST_WINDOWS // GROWTH)  # imports what the model needs
+    trials, size = [], FEWEST_WINDOWS
+    while True:
+        started, (predictor, fitting) = clock(), job.trial(min(size, total))
+        trials.append((min(size, total), fitting, job.labelling(predictor)))
+        enough = clock() - started > (ENOUGH_SECONDS if size < MANY else ENOUGH_WITH_MANY)
+        if size >= total or (len(trials) > 1 and enough):
+            break
+        size *= GROWTH
+    size, fitting, labelling = trials[-1]
+    if size < total:
+        _, fitting_before, labelling_before = trials[-2]
+        further = (total - size) / (size - size / GROWTH)  # in lengths of the last stretch
+        power = math.log(max(fitting, TICK) / max(fitting_before, TICK), GROWTH)
+        kernel = isinstance(model, Svm) and model.kernel != "linear"
+        power = float(np.clip(power, *(KERNEL_POWERS if kernel else POWERS)))
+        if power > 1:
+            fitting *= (total / size) ** power
+        else:  # a fixed cost still shows
+            fitting += max(0, fitting - fitting_before) * further
+        if labelling.sum() > 1.5 * labelling_before.sum():  # it looks through its training data
+            labelling = labelling + (labelling - labelling_before).clip(0) * further
+    return FITTING * (fitting + job.pretraining(predictor, total)) + labelling
+
+
+def _trees_costs(job: _Job, model: ScaleTrees) -> Costs:
+    """Their cost follows the frames that they draw, however many windows there are."""
+    job.trial(FEWEST_WINDOWS, frames=1, trees=1)
+    predictor, fitting = job.trial(FRAMES, frames=FRAMES)
+    scales = model.build(job.method.shape(job.description)).scales
+    offered = MOST_REPEATS * float(np.diff(job.train.spans).sum()) / scales.stride
+    frames = min(model.frames, MOST_VALUES // scales.size, offered)
+    return FITTING * fitting * max(1, frames / FRAMES) + job.labelling(predictor)
+
+
+def _costs(job: _Job) -> Costs:
+    model = job.method.model
+    if isinstance(model, Committee):
+        methods = (replace(job.method, model=member) for member in model.members().values())
+        return np.sum([_costs(replace(job, method=method)) for method in methods], axis=0)
+    if isinstance(model, ScaleTrees):
+        return _trees_costs(job, model)
+    return _network_costs(job) if isinstance(model, Network) else _estimator_costs(job)
 
 
 def estimate_seconds(cell: Cell, data: WindowedData) -> float:
-    return sum(_method_seconds(method, cell, data) for method in cell.candidates)
+    data = data.rewindowed(cell.candidates[0].window)
+    sides = data.windows(cell.fold.train), data.windows(cell.fold.validation)
+    jobs = [
+        _Job(method, data.manifest.description, *sides, cell.fold) for method in cell.candidates
+    ]
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        with threadpool_limits(1):
+            fitting, testing = np.transpose([_costs(job) for job in jobs])
+    finally:
+        torch.set_num_threads(threads)
+    # Which candidate will be tested is not known: this is off by the least factor, whichever it is.
+    return math.sqrt((fitting.sum() + testing.min()) * (fitting.sum() + testing.max()))
