@@ -73,8 +73,8 @@ class Stream:
             return named if agree else of_unit or named
         own = {sensor_in(channel.name) or channel.modality for channel in channels}
         words = {word for sensor in own for word in sensor.split("_")}
-        agree = words & set(named.split("_")) or named == "gravity" or not any(map(is_motion, own))
-        return named if agree and not {"acc", "gyro"} <= words else ""
+        fits = words & set(named.split("_")) or named == "gravity" or not any(map(is_motion, own))
+        return named if fits and not {"acc", "gyro"} <= words else ""
 
     @property
     def position(self) -> str:
