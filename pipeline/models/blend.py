@@ -26,8 +26,8 @@ class Trust(Config):
     network: NonNegativeFloat
 
 
-USUAL = Trust(trees=1.0, network=0.3)
-PULL = 0.05  # towards the usual trust, as validation often holds one person
+USUAL = Trust(trees=0.6, network=0.6)
+PULL = 0.2  # towards the usual trust, as validation often holds one person
 
 
 class Blend(Committee):

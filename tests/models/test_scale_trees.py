@@ -129,7 +129,7 @@ def test_trust_goes_to_the_member_that_is_right(sound):
     opinions = [np.log(truth), np.log(softmax(4 * rng.normal(size=truth.shape)))]
     labels[::7] = -1
     trust = dict(learn_trust(np.stack(opinions[:: 1 if sound == "trees" else -1], -1), labels))
-    assert 0.7 < trust.pop(sound) < 1.2
+    assert 0.65 < trust.pop(sound) < 1.2
     assert trust.popitem()[1] < 0.1
 
 
