@@ -10,7 +10,7 @@ def command(
         str | None, typer.Argument(help="Left out, the first in params.yaml.")
     ] = None,
     method: Annotated[
-        str | None, typer.Option(help="NAME or STUDY/NAME. Left out, `recommended`.")
+        str | None, typer.Option(help="NAME or STUDY/NAME. Left out, the best on validation.")
     ] = None,
     sweep: Annotated[str | None, typer.Option(help="Use this sweep's winner instead.")] = None,
     name: Annotated[
@@ -19,12 +19,13 @@ def command(
 ) -> None:
     """Fit a method on all of a dataset, and register it with its held-out scores."""
     from pipeline.project.training import train
-    from pipeline.report.tables import provenance
+    from pipeline.report.trained import summary
 
     params = load_params()
     model = train(params, dataset or params.datasets[0], method, sweep, name)
-    macro_f, accuracy = (100 * model.scores[metric] for metric in ("macro_f", "accuracy"))
-    print(f"Held out: macro F {macro_f:.1f}, accuracy {accuracy:.1f}.")
-    print(f"  {provenance(model.held_out, list(model.held_out.cells))}")
+    print(
+        *summary(model.held_out, model.scores, model.standings, model.decoder, model.reliability),
+        sep="\n",
+    )
     print(f"Saved in {model.folder}, and registered as models:/{model.name}/{model.version}.")
     print(f"Next: har predict {model.name} FILE")

@@ -17,6 +17,7 @@ DECODERS = Registry(
         "nearest": "pipeline.decoders.voting:Nearest",
         "viterbi": "pipeline.decoders.viterbi:Viterbi",
         "duration": "pipeline.decoders.duration:DurationAware",
+        "chosen": "pipeline.decoders.chosen:Chosen",
     },
 )
 

@@ -36,6 +36,15 @@ def means_over_windows(
         yield (running.take(last, 0) - running.take(first, 0)) / (last - first)[:, None]
 
 
+def probability_of(labels: np.ndarray, evidence: Evidence) -> np.ndarray:
+    """Each sample's label's mean probability, over the windows that cover the sample."""
+    probability, done = np.empty(len(labels), np.float32), 0
+    for means in means_over_windows(evidence, len(labels)):
+        rows = slice(done, done := done + len(means))
+        probability[rows] = means[np.arange(len(means)), labels[rows]]
+    return probability
+
+
 def majority_filter(labels: np.ndarray, reach: int) -> np.ndarray:
     """The commonest label within `reach` of each sample. A tie keeps the sample's own."""
     best, best_count = labels.copy(), np.zeros(len(labels), np.int32)

@@ -28,10 +28,11 @@ class Cell:
     candidates: tuple[Method, ...]  # the best on validation data is kept
     fold: Fold
     seed: int
+    validated: bool = False  # it keeps its evidence on the validation side too, for later choices
 
     def key(self, data: WindowedData) -> str:
         """A hash of all that the result depends on: data, settings and code."""
-        return cell_key(self.candidates, self.fold, self.seed, data)
+        return cell_key(self.candidates, self.fold, self.seed, data, self.validated)
 
     def family(self) -> Hashable:
         """The same, unless None, for cells that may be passed one `shared` dictionary."""
@@ -111,9 +112,12 @@ def run_cell(
     )
     document = {"format_version": store.FORMAT_VERSION, **facts.model_dump()}
     model = predictor_files(predictor, context) if keep_model else {}
+    sides = {store.EVIDENCE: evidence}
+    if cell.validated:
+        sides[store.VALIDATION] = predictor.evidence_in(data.signal, cell.fold.validation)
     return {
         store.FACTS: json.dumps(document).encode(),
-        store.EVIDENCE: store.evidence_bytes(evidence, context),
+        **{name: store.evidence_bytes(side, context) for name, side in sides.items()},
         **{f"{store.MODEL}/{name}": v for name, v in model.items()},
     }
 

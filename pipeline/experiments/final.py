@@ -1,33 +1,73 @@
 """A method fitted on all of a dataset, for use and not for scoring."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import replace
 
 import numpy as np
 
+from pipeline.decoders.base import Decoder
 from pipeline.experiments.cell import Cell
 from pipeline.experiments.results import StudyResult
-from pipeline.experiments.study import PlannedCell, Study
+from pipeline.experiments.run import decoders_for
+from pipeline.experiments.store import CellStore
+from pipeline.experiments.study import Plan, PlannedCell, Study
+from pipeline.experiments.validation import decided, merit, validation_tally
+from pipeline.metrics.tally import Tally
+from pipeline.models.base import Estimator
+from pipeline.models.dense import Committee
 from pipeline.protocols.base import Fold
 from pipeline.windows.data import WindowedData
 
 HONEST_FIRST = ("unseen_subject", "unseen_repetition", "fixed_split")
 
 
-def held_out_study(study: Study, name: str) -> Study:
-    """The study cut down to one method, and to its most honest protocol."""
+def held_out_study(study: Study, *names: str) -> Study:
+    """The study cut down to those methods, and to its most honest protocol."""
     protocol = next((p for p in HONEST_FIRST if p in study.protocols), HONEST_FIRST[0])
     splitting = study.protocols.get(protocol, next(iter(study.protocols.values())))
-    method = replace(study.methods[name], protocols=(protocol,))
-    return replace(study, methods={name: method}, protocols={protocol: splitting})
+    methods = {name: replace(study.methods[name], protocols=(protocol,)) for name in names}
+    return replace(study, methods=methods, protocols={protocol: splitting})
+
+
+def contest(study: Study, favourite: str) -> Study:
+    """`favourite`, which wins a tie, against those of the study's methods that export to ONNX."""
+    rivals = (
+        name
+        for name, method in study.methods.items()
+        if not any(isinstance(candidate.model, Estimator) for candidate in method.candidates)
+    )
+    return replace(held_out_study(study, favourite, *rivals), validated=True)
+
+
+def _decoder(study: Study, planned: PlannedCell, data: WindowedData, store: CellStore) -> Decoder:
+    return decided(next(iter(decoders_for(study, planned).values())), planned, data, store)
+
+
+def standings(study: Study, plan: Plan, data: WindowedData, store: CellStore) -> dict[str, float]:
+    """Each method's merit on the validation sides of all its folds, the best first."""
+    tallies = defaultdict(list)
+    for planned in plan.cells:
+        decoder = _decoder(study, planned, data, store)
+        tallies[planned.method].append(validation_tally(decoder, planned, data, store))
+    merits = {k: merit(Tally.total(own), data.manifest.description) for k, own in tallies.items()}
+    return dict(sorted(merits.items(), key=lambda item: -item[1]))
+
+
+def usual_decoder(study: Study, plan: Plan, data: WindowedData, store: CellStore) -> Decoder:
+    """The one that most of the folds took."""
+    taken = [_decoder(study, planned, data, store) for planned in plan.cells]
+    return max(taken, key=taken.count)
 
 
 def final_cell(study: Study, held_out: StudyResult, data: WindowedData) -> PlannedCell:
-    """Nothing is left to choose on, so it takes the folds' usual candidate and its last weights."""
+    """Nothing is left to choose on, so it takes what the folds chose, and its last weights."""
     ((name, method),) = study.methods.items()
     chosen = Counter(cell.facts.chosen for cell in held_out.cells).most_common(1)[0][0]
     candidate = method.candidates[chosen]
     candidate = replace(candidate, training=candidate.training.model_copy(update={"checks": 1}))
+    if isinstance(candidate.model, Committee):
+        found = [cell.facts.curve[-1] for cell in held_out.cells if cell.facts.chosen == chosen]
+        candidate = replace(candidate, model=candidate.model.settled(found))
     everything = data.recording_spans
     fold = Fold("all", everything, everything, np.array([[0, 1]]), ("",))
     cell = Cell((candidate,), fold, study.seeds[0])

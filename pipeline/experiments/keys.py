@@ -23,7 +23,9 @@ def _code(model: type, features: str) -> list[str]:
     ]
 
 
-def cell_key(methods: tuple[Method, ...], fold: Fold, seed: int, data: WindowedData) -> str:
+def cell_key(
+    methods: tuple[Method, ...], fold: Fold, seed: int, data: WindowedData, validated: bool = False
+) -> str:
     sides = (fold.train, fold.validation, fold.test)
     return digest(
         {
@@ -31,6 +33,7 @@ def cell_key(methods: tuple[Method, ...], fold: Fold, seed: int, data: WindowedD
             "fold": [hashlib.sha256(spans.astype("<i8").tobytes()).hexdigest() for spans in sides],
             "methods": [method.settings() for method in methods],
             "seed": seed,
+            "validated": validated,
             "code": [_code(type(method.model), method.features) for method in methods],
             "libraries": minor_versions(),
         }

@@ -29,6 +29,7 @@ from pipeline.experiments.results import (
 from pipeline.experiments.scoring import decoded_streams, tally_units
 from pipeline.experiments.store import CellStore
 from pipeline.experiments.study import Plan, PlannedCell, Study
+from pipeline.experiments.validation import decided
 from pipeline.files import digest
 from pipeline.windows.data import WindowedData
 
@@ -82,7 +83,7 @@ def score_cell(
     evidence, context = store.evidence(planned.key)
     counts = {}
     for name, decoder in decoders_for(study, planned).items():
-        tallies = tally_units(data, fold, evidence, context, decoder)
+        tallies = tally_units(data, fold, evidence, context, decided(decoder, planned, data, store))
         counts[name] = {unit: Counts.of(tally) for unit, tally in tallies.items()}
     return CellResult(
         method=planned.method,
@@ -249,7 +250,8 @@ def _timeline(study: Study, plan: Plan, data: WindowedData, store: CellStore) ->
     name, decoder = next(iter(decoders_for(study, first).items()))
     predicted = {}
     for planned in (p for p in plan.cells if place(p) == place(first)):
-        streams = decoded_streams(data, planned.cell.fold, *store.evidence(planned.key), decoder)
+        own = decided(decoder, planned, data, store)
+        streams = decoded_streams(data, planned.cell.fold, *store.evidence(planned.key), own)
         unit, truth, labels = max(streams, key=lambda stream: len(_runs(stream[1])))
         predicted[planned.method] = _runs(labels)
     return Timeline(

@@ -18,18 +18,25 @@ def _join(evidence: list[Evidence], lengths: list[int]) -> Evidence:
     return Evidence(starts, evidence[0].length, np.concatenate([e.probabilities for e in evidence]))
 
 
-def decoded_streams(
-    data: WindowedData, fold: Fold, evidence: list[Evidence], context: Context, decoder: Decoder
-) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
-    """The unit, true labels and predicted labels of each stream of test samples."""
+def evidence_streams(
+    data: WindowedData, fold: Fold, evidence: list[Evidence]
+) -> Iterator[tuple[str, np.ndarray, Evidence]]:
+    """The unit, true labels and evidence of each stream of test samples."""
     units = np.array(fold.test_units)
     for unit in dict.fromkeys(fold.test_units):
         members = np.flatnonzero(units == unit)
         for stream in data.streams(fold.test[members]):
             truths = [data.labels[start:stop] for start, stop in fold.test[members[stream]]]
             joined = _join([evidence[i] for i in members[stream]], [len(t) for t in truths])
-            truth = np.concatenate(truths)
-            yield unit, truth, decoder.decode(joined, len(truth), context)
+            yield unit, np.concatenate(truths), joined
+
+
+def decoded_streams(
+    data: WindowedData, fold: Fold, evidence: list[Evidence], context: Context, decoder: Decoder
+) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+    """The same streams, with predicted labels in place of their evidence."""
+    for unit, truth, joined in evidence_streams(data, fold, evidence):
+        yield unit, truth, decoder.decode(joined, len(truth), context)
 
 
 def tally_units(
@@ -48,6 +55,9 @@ def tally_units(
 def _tally_windows(
     data: WindowedData, fold: Fold, evidence: list[Evidence], classes: int
 ) -> dict[str, Tally]:
+    if not fold.sequential:  # a lone window gets one label, even from a model that labels samples
+        size = int(fold.test[0, 1] - fold.test[0, 0])
+        evidence = [Evidence(e.starts[:1], size, e.probabilities.mean(0)[None]) for e in evidence]
     length, counts = evidence[0].length, [len(span.starts) for span in evidence]
     starts = np.concatenate([span.starts for span in evidence])
     whole = np.repeat(np.diff(fold.test).ravel() >= length, counts)  # not padded to size

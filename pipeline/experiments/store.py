@@ -23,6 +23,7 @@ from pipeline.progress import notice
 FORMAT_VERSION = 2
 VERSION_1 = b'{"format_version": 1,'  # had no checksums
 FACTS, EVIDENCE, MODEL = "cell.json", "evidence.npz", "model"
+VALIDATION = "validation.npz"  # evidence too, in a cell that is `validated`
 MODEL_FACTS, CHECKSUMS, SHARED_FOLDER = "model.json", "sha256.json", "cells"
 OWN_FILE = re.compile(r"(model/)?\w+\.(json|npz|skops)")
 
@@ -184,9 +185,9 @@ class CellStore:
         document = read_versioned_json(self.root / key / FACTS, FORMAT_VERSION, self._cure(key))
         return CellFacts.model_validate(document)
 
-    def evidence(self, key: str) -> tuple[list[Evidence], Context]:
-        """The evidence for each test span, and what decoders may know of the training data."""
-        path = self.root / key / EVIDENCE
+    def evidence(self, key: str, side: str = EVIDENCE) -> tuple[list[Evidence], Context]:
+        """The evidence for each span of a side, and what decoders may know of the training data."""
+        path = self.root / key / side
         try:
             with np.load(path) as stored:
                 arrays = dict(stored)

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import product
 
 from pipeline.config import SettingError, merged, parse, under
 from pipeline.datasets.base import Description
 from pipeline.decoders.base import Decoder
 from pipeline.decoders.catalog import parse_decoder
+from pipeline.decoders.chosen import Chosen
 from pipeline.errors import unknown
 from pipeline.experiments.cell import Cell
 from pipeline.experiments.definition import Seeds, Settings, StudySettings, candidates, written_out
@@ -38,6 +40,7 @@ class Study:
     decoders: dict[str, Decoder]
     seeds: tuple[int, ...]
     keep_models: KeepModels = "all"
+    validated: bool = False  # every cell is, and not only those whose decoder is `chosen`
 
 
 @dataclass(frozen=True)
@@ -125,7 +128,10 @@ def plan_study(study: Study, data: WindowedData) -> Plan:
             if window not in folds:
                 folds[window] = split(data.rewindowed(window), protocol, splitting)
             seeds = method.seeds or study.seeds
-            for cell in (Cell(method.candidates, f, s) for f in folds[window] for s in seeds):
+            choices = (isinstance(study.decoders[d], Chosen) for d in method.decoders)
+            validated = study.validated or any(choices)
+            for fold, seed in product(folds[window], seeds):
+                cell = Cell(method.candidates, fold, seed, validated and fold.sequential)
                 first = study.keep_models == "first" and not (method.in_grid or name in begun)
                 kept = first or study.keep_models == "all"
                 plan.cells.append(PlannedCell(name, protocol, cell, cell.key(data), kept))

@@ -48,6 +48,7 @@ def export_onnx(labeller: Labeller, path: Path) -> None:
         "step": windowing.step,
         "dense": predictor.method.dense,
         "decoder": decoder_settings(labeller.decoder),
+        "calibration": labeller.calibration and labeller.calibration.model_dump(),
         "priors": labeller.context.priors.tolist(),
         "transitions": labeller.context.transitions.tolist(),
     }

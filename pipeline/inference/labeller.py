@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pipeline.config import parse
 from pipeline.datasets.base import Description
 from pipeline.decoders.base import Context, Decoder, Evidence
 from pipeline.decoders.catalog import parse_decoder
-from pipeline.decoders.voting import means_over_windows
+from pipeline.decoders.voting import probability_of
 from pipeline.errors import HarError
+from pipeline.inference.calibration import CALIBRATION, Calibration
 from pipeline.training.loading import load_predictor
 from pipeline.training.predictor import Predictor
 
@@ -21,7 +23,7 @@ DECODER = "decoder.json"
 
 class Labels(NamedTuple):
     codes: np.ndarray  # indices into `classes`
-    confidence: np.ndarray  # the label's mean probability over the windows that cover the sample
+    confidence: np.ndarray  # the label's probability, calibrated if `har train` made the model
     classes: tuple[str, ...]
 
     @property
@@ -34,6 +36,7 @@ class Labeller:
     predictor: Predictor
     decoder: Decoder
     context: Context
+    calibration: Calibration | None = None
 
     @classmethod
     def load(cls, folder: Path, decoder: Mapping[str, Any] | None = None) -> "Labeller":
@@ -43,7 +46,9 @@ class Labeller:
             decoder = (
                 json.loads(stored.read_bytes()) if stored.is_file() else {"decoder": "average"}
             )
-        return cls(predictor, parse_decoder(decoder), context)
+        options = dict(decoder)  # a calibration holds for one decoder, so it is kept with that
+        line = options.pop(CALIBRATION, None)
+        return cls(predictor, parse_decoder(options), context, line and parse(Calibration, line))
 
     @property
     def description(self) -> Description:
@@ -70,8 +75,7 @@ class Labeller:
 
     def decode(self, evidence: Evidence, samples: int) -> Labels:
         codes = self.decoder.decode(evidence, samples, self.context)
-        confidence, done = np.empty(samples, np.float32), 0
-        for means in means_over_windows(evidence, samples):
-            rows = slice(done, done := done + len(means))
-            confidence[rows] = means[np.arange(len(means)), codes[rows]]
+        confidence = probability_of(codes, evidence)
+        if self.calibration:
+            confidence = self.calibration(confidence)
         return Labels(codes, confidence, self.description.classes)

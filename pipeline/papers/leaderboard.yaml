@@ -1,8 +1,8 @@
 title: >-
-  The recommended method against DeepConvLSTM (Ordóñez and Roggen 2016), TinyHAR (Zhou et al. 2022)
-  and extra trees on window statistics.
+  The recommended method against trees at three scales, its blend with those, DeepConvLSTM (Ordóñez
+  and Roggen 2016), TinyHAR (Zhou et al. 2022) and extra trees on window statistics.
 metrics: [macro_f, weighted_f, accuracy]
-main: [recommended, deep_conv_lstm, tiny_har, forest]
+main: [recommended, blend, trees, deep_conv_lstm, tiny_har, forest]
 
 study:
   window: leaderboard
@@ -11,11 +11,13 @@ study:
     folds: {quick: 4, workstation: 5, paper: all}
     max_folds: {quick: 1, default: null}
     validation_share: 0.1
-  decoders: {duration: {}, average: {}, balanced: {decoder: duration, balance: 1}}
+  # Every method has the same folds, seeds and choice of decoders, and every network the same steps.
+  seeds: {quick: [0], workstation: [0, 1], paper: [0, 1, 2]}
+  decoders: [chosen]
   defaults:
     training:
       epochs: 1000
-      max_steps: {quick: 100, workstation: 500, paper: 20000}
+      max_steps: {quick: 100, workstation: 1500, paper: 6000}
       batch_size: 32
       checks: {quick: 2, workstation: 3, paper: 20}
       learning_rate: 0.002
@@ -25,20 +27,34 @@ study:
     recommended:
       model: dilated
       scaling: none
-      seeds: {quick: [0], default: [0, 1, 2]}
-      training:
+      window: &second {length: 1s, step: 0.25s}
+      training: &dilated
         max_steps: {quick: 400, workstation: 1500, paper: 6000}
         batch_size: 16
         checks: 1
         learning_rate: 0.005
         weight_decay: 0.05
+    blend:
+      model: blend
+      scaling: none
+      window: *second
+      trees: &trees {frames: {quick: 8000, default: 40000}, trees: {quick: 24, default: 64}}
+      training: *dilated
+    trees: {<<: *trees, model: scale_trees, scaling: none, window: *second}
     deep_conv_lstm:
       model: deep_conv_lstm
       maps: {quick: 16, default: 64}
       hidden: {quick: 32, default: 128}
     tiny_har:
       model: tiny_har
-      training: {max_steps: {quick: 200, workstation: 800, paper: 20000}, learning_rate: 0.003}
+      training: {max_steps: {quick: 200, workstation: 1500, paper: 6000}, learning_rate: 0.003}
+    # The same two, with as much context as the dilated network has.
+    deep_conv_lstm_6s:
+      quick: null
+      default: {like: deep_conv_lstm, window: &long {length: 6s, step: 0.5s}, training: {batch_size: 16}}
+    tiny_har_6s:
+      quick: null
+      default: {like: tiny_har, window: *long, training: {batch_size: 16}}
     forest:
       model: forest
       features: statistics

@@ -1,20 +1,30 @@
 """From a method in params.yaml to a registered model."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from pipeline.datasets.base import Description
+from pipeline.decoders.catalog import decoder_settings
 from pipeline.errors import HarError, unknown
 from pipeline.experiments.definition import written_out
 from pipeline.experiments.distributed.cluster import Cluster
-from pipeline.experiments.final import final_cell, held_out_study
+from pipeline.experiments.final import contest, final_cell, held_out_study, standings, usual_decoder
 from pipeline.experiments.results import StudyResult
 from pipeline.experiments.run import compute_cell, outline, run_study
 from pipeline.experiments.shared import SharedStore
 from pipeline.experiments.store import CellStore
-from pipeline.experiments.study import Study, plan_study
+from pipeline.experiments.study import Plan, Study, plan_study
 from pipeline.experiments.sweeps.results import read_sweep
 from pipeline.files import atomic_folder, write_json
+from pipeline.inference.calibration import (
+    CALIBRATION,
+    Calibration,
+    Outcomes,
+    Reliability,
+    reliability,
+)
+from pipeline.inference.held_out import held_out_outcomes
 from pipeline.project.data import windowed
 from pipeline.project.experiments import load_study, load_sweep
 from pipeline.project.params import SAFE_NAME, Params
@@ -32,6 +42,10 @@ class Trained:
     version: str  # in MLflow's registry
     held_out: StudyResult
     scores: dict[str, float]  # of the same method, on data that it was not fitted on
+    method: str = ""
+    standings: dict[str, float] = field(default_factory=dict)  # on validation, if it was chosen
+    decoder: dict[str, Any] = field(default_factory=dict)
+    reliability: Reliability | None = None
 
 
 def _find_method(params: Params, dataset: str, wanted: str) -> tuple[str, str]:
@@ -79,11 +93,11 @@ def train(
         data = windowed(params, dataset, params.sweep(sweep, dataset).window)
         study = _winner(params, sweep, dataset, data.manifest.description)
     else:
-        owner, method = _find_method(params, dataset, method or DEFAULT_METHOD)
+        owner, found = _find_method(params, dataset, method or DEFAULT_METHOD)
         data = windowed(params, dataset, params.study(owner, dataset).window)
-        study = held_out_study(
-            load_study(params, owner, dataset, data.manifest.description), method
-        )
+        study = load_study(params, owner, dataset, data.manifest.description)
+        study = held_out_study(study, found) if method else contest(study, found)
+    name = name or f"{dataset}-{sweep or found}"
     layout, plan = params.layout, plan_study(study, data)
     if not plan.cells:
         raise HarError(f"{dataset} leaves nothing to hold out. {' '.join(plan.notes)}")
@@ -92,26 +106,52 @@ def train(
         Cluster(params.compute, params.plug_ins()) as cluster,
     ):
         store = CellStore(layout.cells, shared)
-        started = outline(study, plan, data, params.budget, layout.commit())
-        held_out = run_study(study, plan, started, data, store, cluster)
+
+        def run(study: Study, plan: Plan) -> StudyResult:
+            started = outline(study, plan, data, params.budget, layout.commit())
+            return run_study(study, plan, started, data, store, cluster)
+
+        held_out, ranked = run(study, plan), {}
+        if len(study.methods) > 1:
+            best = next(iter(ranked := standings(study, plan, data, store)))
+            study = replace(study, methods={best: study.methods[best]})
+            held_out = run(study, plan := plan_study(study, data))  # its cells are stored by now
         final = final_cell(study, held_out, data)
         compute_cell(final, data, store, cluster)
-    return _keep(params, name or f"{dataset}-{sweep or method}", store, final.key, held_out)
-
-
-def _keep(params: Params, name: str, store: CellStore, key: str, held_out: StudyResult) -> Trained:
-    first = held_out.cells[0]
-    decoder = next(iter(first.counts))
-    scores, settings = (
-        held_out.metrics(held_out.cells, decoder),
-        held_out.decoders[decoder].settings,
+    decoder = usual_decoder(study, plan, data, store)
+    settings = decoder_settings(decoder)
+    if outcomes := held_out_outcomes(plan, decoder, data, store):
+        settings[CALIBRATION] = Calibration.fitted(Outcomes.joined(outcomes)).model_dump()
+    scores = held_out.metrics(held_out.cells, next(iter(held_out.cells[0].counts)))
+    trained = Trained(
+        name,
+        layout.model(name),
+        "",
+        held_out,
+        scores,
+        final.method,
+        ranked,
+        settings,
+        reliability(outcomes),
     )
-    folder = params.layout.model(name)
-    with atomic_folder(folder) as scratch:
-        write_model(scratch, store.model(key), held_out.description, settings)
-        facts = {"dataset": held_out.dataset, "protocol": first.protocol, "budget": held_out.budget}
-        write_json(scratch / "held_out.json", facts | {"scores": scores})
+    return replace(trained, version=_keep(params, trained, store, final.key))
+
+
+def _keep(params: Params, trained: Trained, store: CellStore, key: str) -> str:
+    """Save and register the model, and return its version."""
+    held_out, decoder, scores = trained.held_out, trained.decoder, trained.scores
+    summary = {
+        "dataset": held_out.dataset,
+        "protocol": held_out.cells[0].protocol,
+        "budget": held_out.budget,
+        "method": trained.method,
+        "validation": trained.standings,
+        "scores": scores,
+        "reliability": trained.reliability and trained.reliability.model_dump(),
+    }
+    with atomic_folder(trained.folder) as scratch:
+        write_model(scratch, store.model(key), held_out.description, decoder)
+        write_json(scratch / "held_out.json", summary)
     connection = Connection(params.layout.home, params.mlflow_experiment)
     patience = params.compute.mlflow_wait_seconds
-    version = record_model(connection, store, key, name, held_out, settings, scores, patience)
-    return Trained(name, folder, version, held_out, scores)
+    return record_model(connection, store, key, trained.name, held_out, decoder, scores, patience)

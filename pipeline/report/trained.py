@@ -1,0 +1,43 @@
+"""What `har train` says of the model that it made."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from pipeline.experiments.results import StudyResult
+from pipeline.inference.calibration import CALIBRATION, Reliability
+from pipeline.report.document import percent
+from pipeline.report.tables import metric_name, provenance
+
+
+def _calibration(reliability: Reliability | None, protocol: str) -> Iterator[str]:
+    if reliability is None:
+        yield "Too few subjects were held out to check its confidence. Raise the budget."
+        return
+    units = "people" if protocol == "unseen_subject" else "people or repetitions"
+    yield (
+        f"On {reliability.units} unseen {units}, each calibrated on the others, confidence misses "
+        f"accuracy by {percent(reliability.error)} points "
+        f"({percent(reliability.uncalibrated_error)} if not calibrated):"
+    )
+    yield "  confidence  accuracy  share of samples"
+    for band in reliability.bands:
+        yield f"  {band.confidence:10.1%}{band.accuracy:10.1%}{band.share:18.1%}"
+
+
+def summary(
+    held_out: StudyResult,
+    scores: Mapping[str, float],
+    standings: Mapping[str, float],
+    decoder: Mapping[str, Any],
+    reliability: Reliability | None,
+) -> Iterator[str]:
+    first = held_out.cells[0]
+    if standings:
+        metric = "balanced_accuracy" if len(held_out.description.classes) == 2 else "macro_f"
+        yield f"Took {first.method}, as its {metric_name(metric)} on validation data is the best:"
+        yield "  " + ", ".join(f"{name} {percent(score)}" for name, score in standings.items())
+    options = [f"{k}: {v}" for k, v in decoder.items() if k != CALIBRATION and v is not None]
+    yield f"Held out: macro F {percent(scores['macro_f'])}, accuracy {percent(scores['accuracy'])}."
+    yield f"  {provenance(held_out, list(held_out.cells))}"
+    yield f"  The saved model has {', '.join(options)}."
+    yield from _calibration(reliability, first.protocol)
