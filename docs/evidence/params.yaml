@@ -22,24 +22,22 @@ study:
     from: ha2016
     datasets: [watch, hapt, motionsense, dsads]
     splitting: {folds: 5}
-    seeds: [0, 1]
     protocols:
       watch: {unseen_subject: {}, random_windows: {max_folds: 1}}
       default: [unseen_subject]
     methods:
-      hmm: {seeds: [0]}
-      svm: {seeds: [0]}
-      hcrf: {seeds: [0]}
-      cnn_pff_again: {like: cnn_pff, seeds: [2, 3]}
+      cnn_pff_again: {dsads: null, default: {like: cnn_pff, seeds: [1]}}
     claims:
-      - {text: pff beats itself with other seeds, better: cnn_pff, worse: cnn_pff_again, control: true}
+      - {text: pff beats itself with another seed, better: cnn_pff, worse: cnn_pff_again, control: true}
 
   yang2015:
     from: yang2015
     datasets: [watch, hand_gesture, daphnet, hapt, motionsense]
     protocols:
       hand_gesture: [unseen_repetition]
+      watch: {unseen_subject: {}, random_windows: {max_folds: 1}}
       default: [unseen_subject]
+    defaults: {protocols: null}
     only:
       daphnet: [cnn]  # for smoothing alone
       hand_gesture: [cnn, mean_variance, nearest_neighbour, svm, dbn]
@@ -79,3 +77,8 @@ study:
         [dbn, dbn_raw, tree, logistic, ensemble, mlp, no_overlap, pretrained, scratch,
          grid_layers_1_width_6.6x, grid_layers_2_width_3.3x, grid_layers_4_width_0.66x,
          grid_layers_4_width_1.65x, grid_layers_4_width_3.3x]
+
+sweep:
+  cnn_kernels: {from: ha2016/cnn_kernels, datasets: [watch, hapt]}
+  dbn_shape: {from: alsheikh2016/dbn_shape, datasets: [watch, wisdm]}
+  fcn_subsequence: {from: yao2017/fcn_subsequence, datasets: [watch, hapt]}

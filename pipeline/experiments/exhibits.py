@@ -79,7 +79,9 @@ def _excerpts(data: WindowedData) -> dict[str, Any]:
 def exhibits(study: Study, plan: Plan, data: WindowedData, store: CellStore) -> dict[str, Any]:
     found = _modalities(plan, data, store)
     methods = {name: m.candidates[0] for name, m in study.methods.items() if not m.candidates[1:]}
-    if any(method.dense for method in methods.values()):  # where speeds are worth comparing
+    # Counting costs seconds of imports, so only a run that can judge a dense model does it.
+    folds = {planned.cell.fold.name for planned in plan.cells}
+    if len(folds) > 1 and any(method.dense for method in methods.values()):
         description = data.manifest.description
         found["operations"] = {n: operations_per_second(m, description) for n, m in methods.items()}
     for planned in plan.cells:

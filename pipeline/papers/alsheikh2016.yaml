@@ -22,7 +22,7 @@ study:
     decoders: [none]
     training:
       quick: {max_steps: 150, epochs: 1000, batch_size: 75, checks: 2, learning_rate: 0.003, validation_windows: 600}
-      workstation: {max_steps: 1500, epochs: 1000, batch_size: 75, checks: 5, learning_rate: 0.001}
+      workstation: {max_steps: 3000, epochs: 1000, batch_size: 75, checks: 6, learning_rate: 0.001}
       paper:
         {optimiser: sgd, momentum: 0, epochs: 1000, batch_size: 75, checks: 50, learning_rate: 0.1,
          schedule: constant}
@@ -33,7 +33,7 @@ study:
       layers: 3
       width: {daphnet: 1000, skoda: 1000, default: 3.3x}  # on wisdm, 3.3x is the paper's 1000
       max_width: {quick: 512, workstation: 2000, paper: 8000}
-      pretraining_steps: {quick: 50, workstation: 500, paper: null}
+      pretraining_steps: {quick: 50, workstation: 4000, paper: null}
       decoders: [none, nearest, viterbi]
       training: {balance: {daphnet: 1, default: 0}}
     dbn_raw: {like: dbn, features: raw, width: {wisdm: 1000, quick: 416, default: 1000}, decoders: [none]}
@@ -86,7 +86,9 @@ sweeps:
   dbn_shape:
     datasets: [watch, wisdm]
     window: alsheikh
-    splitting: {folds: 4, validation_share: 0.25}
+    splitting: {folds: {quick: 4, default: 5}, validation_share: 0.25}
+    test_folds: {quick: 1, default: 2}
+    finalists: {quick: 0, default: 3}
     trials: {quick: 8, workstation: 30, paper: 100}
     method:
       model: dbn

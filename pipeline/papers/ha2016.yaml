@@ -11,8 +11,8 @@ study:
   splitting: {folds: {quick: 4, workstation: {watch: 5, default: all}, paper: all}, max_folds: {quick: 1, default: null}}
   defaults:
     training:
-      epochs: {quick: 6, workstation: 12, paper: 50}
-      max_steps: {quick: 500, default: null}
+      epochs: {quick: 6, workstation: 20, paper: 50}
+      max_steps: {quick: 500, workstation: 3000, paper: null}
       checks: {quick: 3, default: 6}
       learning_rate: 0.003
   methods:
@@ -31,9 +31,11 @@ study:
 
 sweeps:
   cnn_kernels:
-    datasets: [watch, mhealth]
+    datasets: [watch, mhealth, hapt]
     window: ha
-    splitting: {folds: 4, validation_share: 0.25}
+    splitting: {folds: {quick: 4, default: 5}, validation_share: 0.25}
+    test_folds: {quick: 1, default: 2}
+    finalists: {quick: 0, default: 3}
     trials: {quick: 6, workstation: 24, paper: 100}
     method:
       model: ha_cnn

@@ -23,7 +23,7 @@ study:
     protocols: {hand_gesture: [unseen_repetition], opportunity: [fixed_split], default: [unseen_subject]}
     training:
       quick: {max_steps: 200, checks: 2, learning_rate: 0.003, validation_windows: 600}
-      workstation: {max_steps: 1500, checks: 5, learning_rate: 0.003}
+      workstation: {max_steps: 3000, epochs: 1000, checks: 6, learning_rate: 0.003}
       paper:
         {optimiser: sgd, epochs: 8, checks: 8, batch_size: 12, learning_rate: 0.01,
          weight_decay: 5.0e-4, schedule: drop, drop_after: 0.375}
@@ -53,7 +53,7 @@ study:
       features: mean
       layers: 2
       width: {quick: 48, default: 128}
-      pretraining_steps: {quick: 200, workstation: 2000, paper: null}
+      pretraining_steps: {quick: 200, workstation: 4000, paper: null}
       choose:
         - {model: dbn}
         - {model: dbn_neighbour, training: {max_windows: {quick: 4000, default: null}}}

@@ -22,7 +22,7 @@ study:
     scaling: {paper: min_max, default: standard}
     training:
       quick: {max_steps: 300, checks: 2, learning_rate: 0.003, validation_windows: 600}
-      workstation: {max_steps: 1000, checks: 4, learning_rate: 0.003}
+      workstation: {max_steps: 3000, epochs: 1000, checks: 6, learning_rate: 0.003}
       paper:
         {optimiser: sgd, epochs: 150, checks: 30, batch_size: 10, learning_rate: 0.01,
          schedule: drop, drop_after: 0.667}
@@ -44,10 +44,12 @@ study:
 
 sweeps:
   fcn_subsequence:
-    datasets: [watch, hand_gesture, opportunity, opportunity_locomotion]
+    datasets: [watch, hand_gesture, opportunity, opportunity_locomotion, hapt]
     window: yao
     protocol: {hand_gesture: unseen_repetition, default: unseen_subject}
-    splitting: {folds: 4, validation_share: 0.25}
+    splitting: {folds: {quick: 4, default: 5}, validation_share: 0.25}
+    test_folds: {quick: 1, default: 2}
+    finalists: {quick: 0, default: 3}
     decoder: average
     trials: {quick: 4, workstation: 12, paper: 40}
     method:

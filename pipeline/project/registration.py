@@ -6,6 +6,7 @@ from pathlib import Path
 from pipeline.decoders.catalog import decoder_settings
 from pipeline.experiments.definition import written_out
 from pipeline.experiments.results import StudyResult, grouped
+from pipeline.experiments.sweeps.results import SweepResult
 from pipeline.files import digest
 from pipeline.project.experiments import describe, load_study
 from pipeline.project.layout import Layout
@@ -15,15 +16,31 @@ from pipeline.report.registration import Registration
 from pipeline.report.verdicts import LEAKY, claims_of
 
 
-def _deviation(plan: Params, result: StudyResult) -> str | None:
-    """A study that the plan does not name needs only the plan's budget."""
-    if result.budget != plan.budget:
-        return f"its budget is {result.budget}, and the plan's is {plan.budget}"
-    name, dataset = result.study, result.dataset
-    if name not in plan.names("study"):
+def _deviation(plan: Params, result: StudyResult | SweepResult) -> str | None:
+    """A study or sweep that the plan does not name needs only the plan's budget."""
+    if isinstance(result, SweepResult):
+        section, name, tested = "sweep", result.sweep, result.test
+    else:
+        section, name, tested = "study", result.study, result
+    if tested.budget != plan.budget:
+        return f"its budget is {tested.budget}, and the plan's is {plan.budget}"
+    if name not in plan.names(section):
         return None
-    if dataset not in plan.datasets or not plan.suits(plan.study(name, dataset), dataset):
-        return f"the plan does not run {name} on {dataset}"
+    if tested.dataset not in _datasets(plan, section, name):
+        return f"the plan does not run {name} on {tested.dataset}"
+    if isinstance(result, StudyResult):
+        return _study_deviation(plan, result)
+    trials = plan.sweep(name, tested.dataset).trials
+    return None if len(result.trials) == trials else f"the plan gives it {trials} trials"
+
+
+def _datasets(plan: Params, section: str, name: str) -> list[str]:
+    settings = plan.study if section == "study" else plan.sweep
+    return [dataset for dataset in plan.datasets if plan.suits(settings(name, dataset), dataset)]
+
+
+def _study_deviation(plan: Params, result: StudyResult) -> str | None:
+    name, dataset = result.study, result.dataset
     study = load_study(plan, name, dataset, result.description)
     if result.protocols != {protocol: s.model_dump() for protocol, s in study.protocols.items()}:
         return "its protocols or folds are not the plan's"
@@ -52,7 +69,7 @@ def registration(folder: Path, project: Params) -> Registration:
     for name in plan.names("study"):
         claims = claims_of(name, found.claims)
         found.datasets.update({(name, claim.text): [] for claim in claims})
-        for dataset in (d for d in plan.datasets if plan.suits(plan.study(name, d), d)):
+        for dataset in _datasets(plan, "study", name):
             study, description = plan.study(name, dataset), describe(plan, dataset)
             methods = {method: settings for _, method, settings in written_out(study)}
             shared = [study.protocols, study.splitting, study.decoders, study.seeds]
@@ -64,4 +81,8 @@ def registration(folder: Path, project: Params) -> Registration:
                 joined = claim.needs_transitions and description and description.joined
                 if claim.better.method in methods and paired and not joined:
                     found.datasets[name, claim.text].append(dataset)
+    for name in plan.names("sweep"):
+        for dataset in _datasets(plan, "sweep", name):
+            entry = plan.entry("sweep", name, dataset) | {"datasets": None}
+            found.runs[f"sweep.{name}", dataset] = digest(entry)
     return found

@@ -131,7 +131,7 @@ def _published_beside(
     ]
     columns = ["study", "claim", "published verdict", "published effect", "your run", "the paper"]
     note = "Only the crosses are from your run, which is too small for a verdict. The rest is "
-    note += "published with har-pipeline, from a far longer run on other data."
+    note += "published with har-pipeline, whose plan is far longer and has more data."
     if pending := sum(row.verdict == PENDING for row in pooled):
         note += (
             f" {pending} of {len(pooled)} claims are pending: their planned runs are not all done."

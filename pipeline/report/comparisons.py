@@ -89,6 +89,30 @@ def misalignment_table(result: StudyResult, methods: list[str]) -> Table | None:
     return Table(name, "Misalignment", columns, rows, note) if rows else None
 
 
+def pretraining_table(result: StudyResult) -> Table | None:
+    cells = result.select(protocol=result.cells[0].protocol)
+    rows: list[list[Cell]] = []
+    for (method,), own in grouped(cells, "method").items():
+        curve = own[0].facts.pretraining
+        for layer in dict.fromkeys(point["layer"] for point in curve):
+            points = [point for point in curve if point["layer"] == layer]
+            shown = (points[round(share * (len(points) - 1))] for share in (0, 0.5, 0.8, 1))
+            errors = (f"{point['reconstruction_error']:.3g}" for point in shown)
+            rows.append([method, f"{layer:.0f}", f"{points[-1]['step']:,.0f}", *errors])
+    columns = [
+        "method",
+        "layer",
+        "steps",
+        "at the start",
+        "halfway",
+        "at four fifths",
+        "at the end",
+    ]
+    note = f"Mean squared error of reconstruction, in the first fit. {provenance(result, cells)}"
+    name = f"{result.study}_{result.dataset}_pretraining"
+    return Table(name, "Did pretraining level off", columns, rows, note, 1, 1) if rows else None
+
+
 def convergence_table(result: StudyResult) -> Table | None:
     """A side that still gains late in its training may lose only for want of steps."""
     cells = result.select(protocol=result.cells[0].protocol)

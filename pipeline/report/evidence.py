@@ -31,9 +31,13 @@ class Evidence(Record):
         return found
 
     @property
+    def run(self) -> tuple[str, str]:
+        """What was run, and on which dataset."""
+        return f"sweep.{self.sweep.sweep}" if self.sweep else self.result.study, self.result.dataset
+
+    @property
     def name(self) -> str:
-        first = f"sweep.{self.sweep.sweep}" if self.sweep else self.result.study
-        return f"{first}.{self.result.dataset}"
+        return ".".join(self.run)
 
 
 def _lean(result: StudyResult) -> StudyResult:
@@ -45,9 +49,9 @@ def _lean(result: StudyResult) -> StudyResult:
     return result.model_copy(update={"cells": cells, "timeline": None, "exhibits": exhibits})
 
 
-def evidence_of(result: StudyResult | SweepResult, machine: str, plan: str = "") -> Evidence:
+def evidence_of(result: StudyResult | SweepResult, machine: str) -> Evidence:
     if isinstance(result, StudyResult):
-        return Evidence(machine=machine, plan=plan, study=_lean(result))
+        return Evidence(machine=machine, study=_lean(result))
     trials = tuple(trial.model_copy(update={"node": ""}) for trial in result.trials)
     lean = result.model_copy(update={"trials": trials, "test": _lean(result.test)})
     return Evidence(machine=machine, sweep=lean)

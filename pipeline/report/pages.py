@@ -10,7 +10,7 @@ from pipeline.report.evidence import Evidence
 from pipeline.report.papers import paper_of
 from pipeline.report.registration import Registration
 from pipeline.report.studies import study_tables
-from pipeline.report.sweeps import winner_table
+from pipeline.report.sweeps import sweep_tables
 from pipeline.report.verdicts import PENDING, Judgement
 
 
@@ -41,14 +41,15 @@ def _of_papers(studies: list[StudyResult]) -> list[StudyResult]:
 def _runs_table(evidence: list[Evidence], plan: Registration) -> Table:
     done: dict[str, list[Evidence]] = {name: [] for name, _ in plan.runs}
     for each in evidence:
-        done.setdefault(each.name.rpartition(".")[0], []).append(each)
+        done.setdefault(each.run[0], []).append(each)
     rows: list[list[Cell]] = []
     for name, own in done.items():
         ran = [each.result.dataset for each in own]
         missing = [dataset for study, dataset in plan.runs if study == name and dataset not in ran]
         code = dict.fromkeys(each.result.commit[:7] or "unknown" for each in own)
-        hours = sum(cell.facts.fit_seconds for each in own for cell in each.result.cells) / 3600
-        facts = [", ".join(code), _hardware(own), f"{hours:.1f}"] if own else [""] * 3
+        seconds = [cell.facts.fit_seconds for each in own for cell in each.result.cells]
+        seconds += [trial.seconds for each in own if each.sweep for trial in each.sweep.trials]
+        facts = [", ".join(code), _hardware(own), f"{sum(seconds) / 3600:.1f}"] if own else [""] * 3
         rows.append([name, ", ".join(ran), ", ".join(missing), *facts])
     columns = ["study", "run on", "planned, and not run", "commit", "hardware", "hours of fitting"]
     return Table("runs", "Runs", columns, rows, text_columns=5)
@@ -90,7 +91,7 @@ def _leaderboard(evidence: list[Evidence]) -> Iterator[Block]:
 def _study(evidence: Evidence) -> Section:
     result = evidence.result
     if evidence.sweep:
-        title, tables = f"Sweep {evidence.sweep.sweep}", [winner_table(evidence.sweep)]
+        title, tables = f"Sweep {evidence.sweep.sweep}", sweep_tables(evidence.sweep)
     else:
         title, tables = result.study, study_tables(result, paper_of(result.study))
     return Section(f"{title} on {result.dataset}", [_sourced(t, evidence) for t in tables])

@@ -33,21 +33,19 @@ def _admit(
 ) -> Iterator[str]:
     """Write the evidence of each result, or say why not."""
     for result in results:
-        tested = result if isinstance(result, StudyResult) else result.test
-        if not tested.cells:
+        evidence = evidence_of(result, machine)
+        if not evidence.result.cells:
             continue
-        digest = plan.runs.get((tested.study, tested.dataset), "")
-        evidence = evidence_of(result, machine, digest)
-        if deviation := plan.deviation(tested):
+        if deviation := plan.deviation(result):
             yield f"{evidence.name} is left out: {deviation}. To publish it, name another folder."
         else:
-            write_evidence(folder, evidence)
+            digest = plan.runs.get(evidence.run, "")
+            write_evidence(folder, evidence.model_copy(update={"plan": digest}))
 
 
 def _is_current(evidence: Evidence, plan: Registration) -> bool:
-    study, dataset = evidence.result.study, evidence.result.dataset
-    planned = evidence.study and any(name == study for name, _ in plan.runs)
-    return not planned or plan.runs.get((study, dataset)) == evidence.plan
+    planned = any(name == evidence.run[0] for name, _ in plan.runs)
+    return not planned or plan.runs.get(evidence.run) == evidence.plan
 
 
 def publish(

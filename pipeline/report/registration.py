@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from pipeline.experiments.claims import Claim
 from pipeline.experiments.results import StudyResult
+from pipeline.experiments.sweeps.results import SweepResult
 
 
 @dataclass(frozen=True)
@@ -14,4 +15,4 @@ class Registration:
     runs: dict[tuple[str, str], str] = field(default_factory=dict)  # study and dataset to a digest
     datasets: dict[tuple[str, str], list[str]] = field(default_factory=dict)  # by study and claim
     claims: dict[str, list[Claim]] = field(default_factory=dict)  # beyond the papers', by study
-    deviation: Callable[[StudyResult], str | None] = lambda result: None
+    deviation: Callable[[StudyResult | SweepResult], str | None] = lambda result: None

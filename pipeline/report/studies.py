@@ -29,6 +29,7 @@ def study_tables(result: StudyResult, paper: Paper) -> list[Table]:
         tables.per_class_table(result, methods),
         tables.costs_table(result),
         comparisons.convergence_table(result),
+        comparisons.pretraining_table(result),
     ]
     return [table for table in found if table is not None]
 

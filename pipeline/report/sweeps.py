@@ -80,6 +80,32 @@ def winner_table(result: SweepResult) -> Table:
     return replace(table, title="The winner and the default, on data that the search never saw")
 
 
+def _choice(result: SweepResult) -> str:
+    if result.kept_default:
+        return "No finalist clearly beat the default, so the default is the winner."
+    return "The winner was chosen on validation data, and then tested once."
+
+
+def sweep_tables(result: SweepResult) -> list[Table]:
+    winner = winner_table(result)
+    tables = [replace(winner, note=f"{_choice(result)} {winner.note}")]
+    if rows := [
+        list[Cell](
+            [str(finalist.trial), f"{100 * finalist.lead:+.1f}", f"{100 * finalist.low:+.1f}"]
+        )
+        for finalist in result.finalists
+    ]:
+        test, columns = result.test, ["trial", "lead over the default", "at least"]
+        note = "Points of macro F, paired by person, on folds that are never tested. A finalist "
+        note += (
+            f"wins only if its least lead is above zero. {data_name(test)}; {test.budget} budget."
+        )
+        tables.append(
+            Table(f"{result.sweep}_{test.dataset}_finalists", "Finalists", columns, rows, note)
+        )
+    return tables
+
+
 def sweep_section(result: SweepResult) -> Section:
     test = result.test
     blocks: list[Block] = [Paragraph(note, warning=True) for note in test.notes]
@@ -89,9 +115,9 @@ def sweep_section(result: SweepResult) -> Section:
         blocks += [
             Paragraph(
                 f"Trials: {', '.join(f'{count} {state}' for state, count in states.items())}. "
-                f"Trial {result.best} won on validation data, and was then tested once."
+                f"Trial {result.best} scored highest in the search."
             ),
-            winner_table(result),
+            *sweep_tables(result),
             _history(result),
             _trials_table(result, ranked[:TRIALS_LISTED], "Best trials", "trials"),
         ]
