@@ -28,7 +28,7 @@ TRIALS, STEPS = 8, 210
 
 
 def _run(folder: Path, *command: object) -> str:
-    environment = os.environ | {"PYTHONPATH": str(SOURCE_ROOT)}
+    environment = os.environ | {"PYTHONPATH": str(SOURCE_ROOT), "HAR_STORE": ""}
     words = [sys.executable, "-m", *map(str, command)]
     return subprocess.run(
         words, cwd=folder, env=environment, check=True, capture_output=True, text=True

@@ -56,7 +56,7 @@ class Bucket:
             import boto3
             from botocore.config import Config
         except ImportError:
-            raise HarError("S3 needs `pip install 'har-pipeline[s3]'`") from None
+            raise HarError("S3 needs boto3, which the extra `s3` installs") from None
         patience = Config(connect_timeout=5, read_timeout=30, retries={"max_attempts": 2})
         return boto3.Session().client("s3", config=patience)
 

@@ -68,6 +68,12 @@ class Cluster:
         self._ray, self._ours, self._scratch = None, False, None
 
     @property
+    def scratch(self) -> Path:
+        """A folder for the life of the connection."""
+        self._scratch = self._scratch or scratch_folder()
+        return self._scratch
+
+    @property
     def ray(self) -> Any:
         self.connect()
         return self._ray
@@ -81,23 +87,23 @@ class Cluster:
 
         self._ray = ray
         if not ray.is_initialized():
-            self._ours, self._scratch = True, scratch_folder()
-            (plug_ins := self._scratch / "plug_ins").mkdir()
+            self._ours = True
+            (plug_ins := self.scratch / "plug_ins").mkdir()
             copy_files(self._plug_ins, plug_ins)
             # Ray puts the driver's folder first on its workers' path, where a user's own
             # pipeline.py would hide this package.
             with chdir(plug_ins):
-                self._start(self._scratch) if self.embedded else self._join(plug_ins)
+                self._start() if self.embedded else self._join(plug_ins)
 
-    def _start(self, scratch: Path) -> None:
+    def _start(self) -> None:
         search_path = {"PYTHONPATH": os.pathsep.join([str(SOURCE_ROOT), *self._search_path])}
-        with environment(private_home(scratch / "home") | search_path):
+        with environment(private_home(self.scratch / "home") | search_path):
             self._ray.init(
                 address="local",
                 num_cpus=self.compute.cpus or allowed_cores(),
                 include_dashboard=False,
                 logging_level=logging.ERROR,
-                _temp_dir=str(scratch),
+                _temp_dir=str(self.scratch),
             )
 
     def _join(self, plug_ins: Path) -> None:
