@@ -13,8 +13,8 @@ from pipeline.experiments.estimate import estimate_seconds
 from pipeline.experiments.shared import SharedStore
 from pipeline.experiments.store import CellStore
 from pipeline.experiments.study import PlannedCell, plan_study
+from pipeline.experiments.sweeps.results import TrialStore
 from pipeline.experiments.sweeps.run import outline_sweep
-from pipeline.experiments.sweeps.store import TrialStore
 from pipeline.project.data import windowed_each
 from pipeline.project.experiments import Experiment, experiments_of, load_study, load_sweep
 from pipeline.project.params import Params

@@ -15,7 +15,7 @@ from pipeline.experiments.run import StudyRun, outline
 from pipeline.experiments.schedule import Schedule, Timings
 from pipeline.experiments.store import CellStore
 from pipeline.experiments.study import plan_study
-from pipeline.experiments.sweeps.store import TrialStore
+from pipeline.experiments.sweeps.results import TrialStore
 from tests.support import generated
 from tests.support.generated import NEIGHBOUR, TINY_CNN
 from tests.support.running import search, sweep

@@ -9,9 +9,8 @@ import pytest
 from pipeline.errors import HarError
 from pipeline.experiments.shared import SharedStore
 from pipeline.experiments.store import CellStore, shared_name
-from pipeline.experiments.sweeps.results import Trial
+from pipeline.experiments.sweeps.results import Trial, TrialStore
 from pipeline.experiments.sweeps.search import Search
-from pipeline.experiments.sweeps.store import TrialStore
 from tests.support.project import free_port
 from tests.support.running import sweep
 

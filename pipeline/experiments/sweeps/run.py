@@ -17,10 +17,9 @@ from pipeline.experiments.run import Run, StudyRun, outline
 from pipeline.experiments.store import CellStore
 from pipeline.experiments.study import Plan, PlannedCell, Study, plan_study, split
 from pipeline.experiments.sweeps.finalists import clear_winner, inner_folds, leads
-from pipeline.experiments.sweeps.results import SweepResult, Trial
+from pipeline.experiments.sweeps.results import SweepResult, Trial, TrialStore
 from pipeline.experiments.sweeps.search import Search, importance
 from pipeline.experiments.sweeps.space import Params
-from pipeline.experiments.sweeps.store import TrialStore
 from pipeline.experiments.sweeps.sweep import Sweep, without_test
 from pipeline.experiments.sweeps.trial import Brief, TrialJob
 from pipeline.files import digest
