@@ -8,28 +8,13 @@ from typing import Any
 
 from pipeline.experiments.results import StudyResult
 from pipeline.experiments.store import CellStore
-from pipeline.experiments.sweeps.results import SweepResult
 from pipeline.files import digest, file_sha256
 from pipeline.tracking.connection import Connection
 from pipeline.tracking.family import ROOT, Family
 from pipeline.tracking.provenance import result_tags
-from pipeline.tracking.recorder import Recorder
 from pipeline.tracking.registry import register
 from pipeline.tracking.runs import Runs
-from pipeline.tracking.studies import study_family
-from pipeline.tracking.sweeps import sweep_family
 from pipeline.tracking.tracker import Tracker
-from pipeline.tracking.writer import Writer
-
-
-def study_recorder(root: Path, result: StudyResult) -> Recorder:
-    writer = Writer(Connection(root))
-    return Recorder(writer.connection, lambda: Runs(writer, study_family(result)))
-
-
-def sweep_recorder(root: Path, result: SweepResult) -> Recorder:
-    writer = Writer(Connection(root))
-    return Recorder(writer.connection, lambda: Runs(writer, sweep_family(result)))
 
 
 def record_report(

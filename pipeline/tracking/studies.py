@@ -13,30 +13,23 @@ from pipeline.experiments.store import CellStore
 from pipeline.metrics.classification import per_class
 from pipeline.spreadsheet import as_csv
 from pipeline.tracking.artifacts import artifact_folder, link_or_copy
-from pipeline.tracking.connection import Connection
 from pipeline.tracking.family import ROOT, Family
 from pipeline.tracking.provenance import result_tags
 from pipeline.tracking.pyfunc import write_model
 from pipeline.tracking.runs import Runs, flattened
-from pipeline.tracking.writer import Writer
 
 
 def study_family(result: StudyResult) -> Family:
     return Family(result.dataset, result.key, result.study, "study", result_tags(result))
 
 
-def open_runs(connection: Connection, result: StudyResult, family: str) -> Runs:
-    model = Family(result.dataset, family, result.study, "model", result_tags(result))
-    return Runs(Writer(connection), model)
-
-
-def method_key(result: StudyResult, method: str) -> str:
+def _method_key(result: StudyResult, method: str) -> str:
     return f"method {result.key} {method}"
 
 
 def _method_run(runs: Runs, result: StudyResult, method: str) -> str:
     tags = {"kind": "method", "method": method}
-    return runs.open(method_key(result, method), method, tags, runs.root())
+    return runs.open(_method_key(result, method), method, tags, runs.root())
 
 
 def class_tables(result: StudyResult, cells: list[CellResult], folder: str = "") -> dict[str, str]:
@@ -128,7 +121,7 @@ def record_cell(runs: Runs, result: StudyResult, cell: CellResult, store: CellSt
 
 def record_methods(runs: Runs, result: StudyResult, store: CellStore | None) -> None:
     for (method,), cells in grouped(leak_last(result.cells), "method").items():
-        if not runs.needs(key := method_key(result, method)):
+        if not runs.needs(key := _method_key(result, method)):
             continue
         for cell in cells:
             record_cell(runs, result, cell, store)

@@ -75,7 +75,20 @@ def test_an_extended_sweep_keeps_its_run(new_project, result):
     assert [point.step for point in history] == [2, 3]
 
 
-def test_only_a_dead_writers_runs_are_ended_by_the_next(new_project, result, tmp_path, monkeypatch):
+def test_a_parameter_that_changed_since_an_interruption_stands_as_a_tag(new_project, result):
+    connection = Connection(new_project())
+    with Tracker(connection, None, patience=0) as tracker:
+        tracker.cell(result, result.cells[0])
+    (method,) = (
+        run.info.run_id for run in runs_of(connection) if run.data.tags["kind"] == "method"
+    )
+    (client := connection.open()).log_param(method, "hidden", "99")
+    record(connection, result, None)
+    assert census(connection) == WHOLE
+    assert client.get_run(method).data.tags["resumed.hidden"] == "16"
+
+
+def test_only_a_dead_writers_runs_are_ended_by_the_next(new_project, result, tmp_path):
     connection = Connection(tmp_path, server=f"sqlite:///{new_project()}/mlflow.db")
 
     def study_status_after_a_newcomer(root):
