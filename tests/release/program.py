@@ -1,0 +1,124 @@
+"""A user's program, written against commit 64aac40. It must keep working, unedited.
+
+Run it in the stored project. It trains, and changes the project.
+"""
+
+import csv
+import io
+import json
+import subprocess
+import sys
+from contextlib import redirect_stdout
+from importlib.metadata import entry_points
+from pathlib import Path
+
+import numpy as np
+
+from pipeline import api
+
+
+def shell(*command):
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, f"{command}\n{done.stdout}\n{done.stderr}"
+    return done.stdout
+
+
+def har(*arguments):
+    """The `har` command, in this process, which spares each call the import of torch."""
+    (script,) = entry_points(group="console_scripts", name="har")
+    sys.argv = ["har", *arguments]
+    with redirect_stdout(io.StringIO()) as output:
+        try:
+            script.load()()
+        except SystemExit as ended:
+            if ended.code:
+                raise
+    return output.getvalue()
+
+
+def rows(path):
+    with Path(path).open(newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def stages():
+    shell("har", "sync")
+    study, sweep = Path("results/studies/ha2016/lab"), Path("results/sweeps/dbn_shape/lab")
+    (study / "scores.csv").unlink()
+    shell("dvc", "repro", "study_ha2016")
+    methods = {row["method"] for row in rows(study / "scores.csv")}
+    assert methods == {"cnn_2d", "forest", "dense", "gru"}, methods
+    (sweep / "best.yaml").unlink()
+    shell("dvc", "repro", "sweep_dbn_shape@lab")
+    assert "dbn_shape_winner" in (sweep / "best.yaml").read_text()
+
+    changes = ("study.ha2016.methods.gru.hidden=5", "window.ha.step.default=4", "budget=quick")
+    shell("dvc", "exp", "run", *(word for change in changes for word in ("-S", change)))
+    cells = json.loads((study / "study.json").read_text())["cells"]
+    assert [c["facts"]["settings"]["hidden"] for c in cells if c["method"] == "gru"] == [5]
+    assert {row["study"] for row in rows("results/scores.csv")} >= {"ha2016"}
+    assert Path("count.txt").read_text() == str(len(rows("results/scores.csv")) + 1)
+    assert "macro_f" in Path("results/metrics.json").read_text()
+
+
+def library():
+    work = api.plan(project=".")
+    assert all(isinstance(item, api.Work) and item.stored == item.total > 0 for item in work), work
+    trained = api.train("lab", method="ha2016/forest", sweep=None, name="forest", project=".")
+    assert isinstance(trained, api.Trained)
+    assert (trained.name, trained.folder.name) == ("forest", "forest")
+    assert int(trained.version) >= 1
+    assert trained.scores["macro_f"] > 0.5
+    assert trained.held_out.dataset == "lab"
+
+    model, signal = api.load_model("cnn_2d"), np.load("probe.npy")
+    labels = model.label(signal)
+    assert isinstance(model, api.Labeller)
+    assert isinstance(labels, api.Labels)
+    assert len(labels.names) == len(labels.confidence) == len(signal)
+    stream = api.Stream(model)
+    parts = [*(stream.feed(chunk) for chunk in np.array_split(signal, 7)), stream.finish()]
+    assert [name for part in parts for name in part.names] == list(labels.names)
+    assert stream.delay_seconds == stream.delay / 20
+    prediction = api.predict(model, "probe.csv", channels={"acc_x": "acc_x"}, rate_hz=20)
+    assert isinstance(prediction, api.Prediction)
+    assert len(prediction.segments) > 1
+    api.export(model, "cnn.onnx")
+    assert Path("cnn.onnx").stat().st_size > 1000
+    try:
+        api.load_model("no/such/model")
+    except api.HarError:
+        return
+    raise AssertionError("a missing model was loaded")
+
+
+def commands():
+    har("check")
+    assert "forest" in har("plan", "--methods")
+    assert (
+        json.loads(har("inspect", "probe.csv", "--set", "rate_hz=20", "--json"))["samples"] == 450
+    )
+    options = ("--out", "out", "--timeline", "--channel", "acc_x=acc_x", "--set", "rate_hz=20")
+    har("predict", "models:/gru/1", "probe.csv", *options)
+    assert list(rows("out/probe.labels.csv")[0]) == ["line", "time", "label", "confidence"]
+    assert Path("out/probe.timeline.png").is_file()
+    scores = har("score", "probe.csv", "out/probe.labels.csv", "--null", "Null", "--json")
+    assert 0.3 < json.loads(scores)["accuracy"] <= 1
+    har("study", "ha2016", "lab")
+    har("track")
+    flags = {
+        "train": ("--method", "--sweep", "--name"),
+        "export": ("--out",),
+        "ui": ("--port", "--no-browser"),
+        **dict.fromkeys(("fetch", "ingest", "window", "sweep", "report", "publish", "init"), ()),
+    }
+    for command, wanted in flags.items():
+        shown = har(command, "--help")
+        assert all(flag in shown for flag in wanted), shown
+
+
+if __name__ == "__main__":
+    stages()
+    library()
+    commands()
+    print("It all worked.")
