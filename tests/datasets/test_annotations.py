@@ -49,6 +49,12 @@ def test_one_dated_diary_labels_recordings_that_follow_each_other(tmp_path):
     assert [set(label_names(r)) for r in read(save(tmp_path, files))[1]] == [{"a"}, {"b"}]
 
 
+def test_labels_of_two_days_are_not_laid_over_times_of_day(tmp_path):
+    labels = rows("start,end,label", "{a},{b},{name}", lambda t: moment(t * 20_000))
+    with pytest.raises(HarError, match="date and time in one column"):
+        read(save(tmp_path, {"s1.csv": SIGNALS["dial"], "labels.csv": labels}))
+
+
 def test_labels_that_barely_overlap_bring_a_warning(tmp_path):
     late = rows("start,end,label", "{a},{b},{name}", lambda t: moment(t + 5))
     notices = read(save(tmp_path, {"s1.csv": SIGNALS["iso"], "labels.csv": late}))[2]

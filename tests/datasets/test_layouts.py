@@ -120,6 +120,29 @@ def test_an_exercise_named_like_a_sensor_is_not_one(tmp_path):
     assert len(read(save(tmp_path / "b", files))[1]) == 3
 
 
+@pytest.mark.parametrize(
+    ("names", "pattern", "subjects"),
+    [
+        ("walk/1.csv walk/2.csv sit/1.csv", "{label}/*", {"lab"}),
+        ("walk-01/a.csv sit-02/a.csv", "{label}-*/*", {"lab"}),
+        ("walk/S1.csv walk/S2.csv", "{label}/*", {"1", "2"}),
+        ("ann/walk.csv bob/walk.csv", "{label}.csv", {"ann", "bob"}),
+    ],
+)
+def test_trials_are_not_taken_for_subjects(tmp_path, names, pattern, subjects):
+    folder = save(tmp_path / "lab", dict.fromkeys(names.split(), PLAIN))
+    assert {recording.subject for recording in read(folder, pattern=pattern)[1]} == subjects
+
+
+def test_a_device_name_in_headings_is_passed_over_but_a_position_is_not(tmp_path):
+    def files(*names):
+        return {f"{n}.csv": table(f"t,{n} acc x,{n} acc y,{n} acc z", "{s},{acc}") for n in names}
+
+    assert len(read(save(tmp_path / "a", files("red", "blue")))[1]) == 2
+    with pytest.raises(HarError, match="lacks"):
+        read(save(tmp_path / "b", files("left", "right")), join=False)
+
+
 def test_a_gap_in_one_sensor_breaks_the_recording(tmp_path):
     at = times(25)
     files = PAIR | {"gyro.csv": table(XYZ, "{s},{gyro}", at=at[(at < 2) | (at >= 3)])}

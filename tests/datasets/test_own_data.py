@@ -37,6 +37,7 @@ CLOCKS = {
     "ms": (SECONDS * 1e3).round().astype(int),
     "us": (SECONDS * 1e6).round().astype(int),
     "ns since 1970": (SECONDS * 1e9).round().astype(int) + 1_700_000_000 * 10**9,
+    "ns since a start three weeks ago": (SECONDS * 1e9).round().astype(int) + 17 * 10**14,
     "s since 1970": SECONDS + 1.7e9,
     "iso": dated("%Y-%m-%dT%H:%M:%S.%f"),
     "iso with a zone": dated("%Y-%m-%d %H:%M:%S.%f+01:00"),
@@ -53,6 +54,11 @@ def test_every_kind_of_clock_gives_the_rate_and_leaves_the_signal_alone(tmp_path
     assert OwnData(path=str(path)).describe(path).rate_hz == 50
     (recording,) = read(path)
     np.testing.assert_allclose(recording.signal[:, 0], wave(SECONDS), atol=1e-6)
+
+
+def test_a_channel_that_only_rises_is_not_taken_for_the_time(tmp_path):
+    path = write(tmp_path / "a.csv", distance=SECONDS.round(1), ax=wave(SECONDS))
+    assert read(path, rate_hz=50)[0].signal.shape == (500, 2)
 
 
 def test_jitter_is_interpolated_away(tmp_path):

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pipeline.datasets.base import Channel
@@ -9,8 +10,8 @@ from pipeline.datasets.own.columns import channel_of
 from pipeline.datasets.own.grouping import Group
 from pipeline.datasets.own.paths import is_side_name
 from pipeline.datasets.own.streams import BARE, NAMELESS, Stream
-from pipeline.datasets.tables.names import name_key, without_ids, words
-from pipeline.datasets.tables.sensors import is_motion
+from pipeline.datasets.tables.names import modality_of, name_key, without_ids, words
+from pipeline.datasets.tables.sensors import BODY, QUALIFIERS, SIDES, is_motion, sensor_in
 
 SLOWEST_MOTION_HZ = 2
 RATE_FACTOR = 4  # another kind of sensor is kept if its rate is within this of the motion's
@@ -138,6 +139,26 @@ def matching(name: str, found: list[Offer]) -> list[Offer]:
         if hits := list(filter(test, found)):
             return [offer for offer in hits if offer.is_default] or hits
     return []
+
+
+def _without_shared(names: Sequence[str]) -> list[str]:
+    """The names without the words that all have, unless those speak of a sensor or a place."""
+    shared = set.intersection(*(set(name.split("_")) for name in names))
+    telling = BODY, SIDES, QUALIFIERS, re.compile("[a-z]")
+    spare = {w for w in shared if not sensor_in(w) and not any(f.fullmatch(w) for f in telling)}
+    return ["".join(word for word in name.split("_") if word not in spare) for name in names]
+
+
+def matching_renamed(wanted: Sequence[str], found: list[Offer]) -> dict[str, list[Offer]]:
+    """Every wanted channel, if a device's name in each heading is all that differs; else none."""
+    own = [offer for offer in found if offer.is_default]
+    if len(wanted) < 2 or len(own) < 2 or not all(map(modality_of, wanted)):
+        return {}
+    by_core = dict(zip(_without_shared([offer.channel.name for offer in own]), own, strict=True))
+    cores = dict(zip(wanted, _without_shared(wanted), strict=True))
+    if not set(cores.values()) <= set(by_core):
+        return {}
+    return {name: [by_core[core]] for name, core in cores.items()}
 
 
 def _has_id(*names: str) -> bool:

@@ -71,8 +71,7 @@ def time_unit(
         findings.add(f"'{name}' was read as ticks at {ticks[0]} Hz; if wrongly, set `time_unit`")
         return 1 / ticks[0]
     slow = [n for n, u in UNITS.items() if u == epoch_unit(start) and step * u > 1]
-    recent = [n for n in slow if 1.4e9 < start * UNITS[n] < 2e9 and UNITS[n] < 1]
-    if found := exact or dated or recent or usual or slow:
+    if found := exact or dated or usual or slow:
         # A count from 1970 leaves no doubt, nor do steps of a small fraction.
         if found[:1] != dated[:1] and not (found[0] == "s" and step <= 0.25):
             findings.add(f"'{name}' was read as {found[0]}; if that is wrong, set `time_unit`")

@@ -22,6 +22,8 @@ KEY_HEADING = re.compile(
 )
 COUNTER = re.compile(r"counter|\b(cnt|seq\w*|packet)\b")
 NOT_LABELS = re.compile(r"\b(id|mac|address|uuid|serial|units?|status|battery|timezone|device)\b")
+# Either a signal or the logger's state, which hardly moves.
+GAUGE = re.compile(r"\b(volt\w*|vcc|quality|mode|strength|level|range|gain|memory|storage)\b")
 FEW_ROWS = 8
 
 
@@ -65,6 +67,12 @@ def _rises(table: Table, column: int, long: bool = False) -> bool:
     return bool(np.mean(steps < 0) < 0.02 and np.median(rises) < 20 * np.percentile(rises, 25))
 
 
+def _creeps(table: Table, column: int) -> bool:
+    """Small values that often stand still, as a distance or a temperature does."""
+    values = _top_values(table, column)
+    return len(values) < 2 or bool(np.mean(np.diff(values) == 0) > 0.1 and values[0] < 1e6)
+
+
 def _holds_still(table: Table, column: int) -> bool:
     """Whole numbers that seldom change, as a code does."""
     values = _top_values(table, column)
@@ -86,6 +94,7 @@ def _infer_time(table: Table, long: bool, findings: Findings) -> list[int]:
             column
             for column in numbers[: 2 if table.has_header else None]
             if not modality_of(table.names[column]) and not _is_housekeeping(table, column)
+            if long or not _creeps(table, column)
         ]
         found = [
             c for c in unnamed if numbers[1:] and _rises(table, c, long) and not _counts(table, c)
@@ -141,6 +150,10 @@ def _is_housekeeping(table: Table, column: int) -> bool:
     heading, name = table.headings[column], table.names[column]
     if re.search(r"\b(index|idx)\b", phrase(heading)) and _counts(table, column):
         return True
+    if GAUGE.search(phrase(heading)) and not modality_of(name) and table.kind(column) == "number":
+        values = _top_values(table, column)
+        if len(values) and np.ptp(values) <= 0.1 * np.abs(values).max():
+            return True
     if modality_of(name) or (name.endswith(("_x", "_y", "_z")) and not NOT_CHANNELS.search(name)):
         return bool(role_of(heading) or OF_A_SENSOR.search(phrase(heading)))
     return bool(

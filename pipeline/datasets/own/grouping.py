@@ -5,7 +5,8 @@ from collections.abc import Hashable
 
 from pipeline.datasets.own.paths import NUMBERED_SUBJECT
 from pipeline.datasets.own.streams import Stream
-from pipeline.datasets.tables.names import name_key, without_ids, words
+from pipeline.datasets.tables.names import modality_of, name_key, without_ids, words
+from pipeline.datasets.tables.sensors import find_position, sensor_in
 
 Group = list[Stream]
 ARBITRARY_START = 1000  # seconds: clocks that overlap later than this did not just start at zero
@@ -15,13 +16,22 @@ def _names(stream: Stream) -> frozenset[str]:
     return frozenset(name_key(without_ids(channel.name)) for channel in stream.channels)
 
 
+def _senses(stream: Stream) -> tuple[str, set[tuple[str, str]]]:
+    """Equal for two people's files from like devices, however the headings are spelt."""
+    names = [channel.name for channel in stream.channels]
+    kinds = {(sensor_in(n) or modality_of(n) or n, find_position(n)[0]) for n in names}
+    return stream.position, kinds
+
+
 def _overlap(one: Stream, other: Stream) -> bool:
     return max(one.span[0], other.span[0]) <= min(one.span[1], other.span[1])
 
 
 def _differ(one: Stream, other: Stream) -> bool:
     """They are two parts of a recording, and not one sensor at two times."""
-    if one.found is other.found or not _names(one) & _names(other):
+    if one.found is other.found:
+        return True
+    if not _names(one) & _names(other) and (not one.is_motion or _senses(one) != _senses(other)):
         return True
     if one.sensor != other.sensor and one.sensor and other.sensor:
         return True

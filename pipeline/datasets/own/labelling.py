@@ -208,7 +208,16 @@ class LabelFile:
             return edges + take.start
         if first > YEAR_2001:
             dial = clock.origin or self._sessions[0].lead.has_dial
-            return edges - first // DAY * DAY if take.end < 2 * DAY and dial else edges
+            if take.start >= DAY or not dial:
+                return edges
+            if clock.unit and (
+                first // DAY < (last - 1) // DAY or take.end - take.start > DAY - 60
+            ):
+                raise HarError(
+                    f"{self.table.path} has dates, and the signal only times of day, over more "
+                    "than one day. Save the signal with its date and time in one column."
+                )
+            return edges - first // DAY * DAY
         of_day = edges + midnight if on_a_dial and last <= DAY else None
         if of_day is not None and midnight and _inside(of_day, take).any():
             return of_day

@@ -93,7 +93,9 @@ def _check_alike(plan: Plan) -> None:
                 )
             if name_key(channel.name) not in map(name_key, (own.name, *offer.other_names)):
                 plan.notes.add("headings that differ only in a device's id are one channel")
-                plan.channels[place] = channel.model_copy(update={"name": without_ids(own.name)})
+                plan.channels[place] = channel.model_copy(
+                    update={"name": without_ids(channel.name)}
+                )
 
 
 def _labels_are_a_remark(plan: Plan) -> bool:

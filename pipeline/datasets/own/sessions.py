@@ -6,12 +6,20 @@ from dataclasses import dataclass, replace
 from pathlib import PurePosixPath
 
 from pipeline.datasets.base import Channel, Findings
-from pipeline.datasets.own.channels import Offer, is_side, lead_of, matching, offers
+from pipeline.datasets.own.channels import (
+    Offer,
+    is_side,
+    lead_of,
+    matching,
+    matching_renamed,
+    offers,
+)
 from pipeline.datasets.own.clock import Clock
 from pipeline.datasets.own.columns import Columns
 from pipeline.datasets.own.grouping import Group
-from pipeline.datasets.own.paths import CONTAINERS, likely_subject, stem
+from pipeline.datasets.own.paths import CONTAINERS, NUMBERED_SUBJECT, likely_subject, stem
 from pipeline.datasets.own.streams import Stream
+from pipeline.datasets.tables.names import words
 from pipeline.datasets.tables.sensors import sensor_in
 from pipeline.errors import HarError
 
@@ -60,26 +68,36 @@ class Session:
         parts = self.lead.found.relative.parts
         if len(self.files) == 1:
             return parts
-        endings = (re.search(f"{CONTAINERS}$|$", part, re.I) for part in parts)
-        rest = zip(self.lead.naming.rest, endings, strict=True)
-        return tuple(part + (ending[0] if ending else "") for part, ending in rest if part)
+        endings = [
+            found[0] if (found := re.search(f"{CONTAINERS}$", p, re.I)) else "" for p in parts
+        ]
+        rest = zip(self._common_rest(), endings, strict=True)
+        return tuple(part + ending for part, ending in rest if part)
+
+    def _common_rest(self) -> tuple[str, ...]:
+        *folders, name = self.lead.naming.rest
+        firsts = {tuple(words(part.stream.naming.rest[-1])[:1]) for part in self.parts}
+        return *folders, name if len(firsts) == 1 else ""
 
     def subject(self, root: str, wrapping: int) -> str:
         """From its path. `wrapping` parts of that are only the zip that holds every file."""
-        fields, named = self.lead.fields, self.lead.naming
+        fields, rest = self.lead.fields, self._common_rest()
         whole, parts = self.lead.found.relative.parts, self.shared_path
-        if sensor_in(re.split(r"[-_ .]", parts[0] if parts else "")[0]) and any(named.rest):
-            parts = tuple(filter(None, named.rest))  # as in acc_ann.csv
-        told = [fields[field] for field in ("label", "position") if field in fields]
-        inner = tuple(part for part in parts[wrapping:] if stem(part) not in told)
-        if inner and not (wrapping and re.fullmatch(UNTITLED, stem(inner[0]), re.I)):
-            is_folder = len(inner) == 1 and len(self.files) > 1 and not named.rest[-1]
-            subject = likely_subject((*inner, "") if is_folder else inner)
-            if not any(value.startswith(subject) for value in told):
-                return subject
-        outer = whole[:wrapping][-1:] or (root,)
-        subject = likely_subject((*outer, ""))
-        return root if any(value.startswith(subject) for value in told) else subject
+        if sensor_in(re.split(r"[-_ .]", parts[0] if parts else "")[0]) and any(rest):
+            parts = tuple(filter(None, rest))  # as in acc_ann.csv
+        inner = parts[wrapping:]
+        if len(self.files) > 1 and not rest[-1]:
+            inner = (*inner, "") if inner else ()  # it ends in a folder
+        if label := fields.get("label"):
+            # Among files named by label, a number or a word is more often a trial than a person,
+            # and false subjects would put one person on both sides of a split.
+            numbered = NUMBERED_SUBJECT.search("/".join(whole))
+            folder = next((part for part in inner[:-1] if label not in part), root)
+            return numbered[1] if numbered else likely_subject((folder, ""))
+        titled = inner and not (wrapping and re.fullmatch(UNTITLED, stem(inner[0]), re.I))
+        if titled and (subject := likely_subject(inner)) != fields.get("position"):
+            return subject
+        return likely_subject((*(whole[:wrapping][-1:] or (root,)), ""))
 
 
 def default_channels(group: Group) -> list[Channel]:
@@ -98,6 +116,10 @@ def choose(group: Group, wanted: Sequence[str], findings: Findings) -> Session:
     """The session that gives the `wanted` channels, in that order."""
     found = offers(group)
     hits = {name: matching(name, found) for name in wanted}
+    if not any(hits.values()) and (renamed := matching_renamed(wanted, found)):
+        hits = renamed
+        what = "channels were matched but for a name in every heading, taken for a device's"
+        findings.add(what, places=(f"{hits[wanted[0]][0].channel.name} is {wanted[0]}",))
     if missing := [name for name in wanted if not hits[name]]:
         raise Lacking(group, missing, found)
     for name, several in hits.items():

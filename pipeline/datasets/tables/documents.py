@@ -19,7 +19,7 @@ from pipeline.errors import HarError
 SUFFIXES = (".json", ".jsonl", ".ndjson", ".json.gz", ".jsonl.gz")
 FILE_NAME = re.compile(r".*\.(csv|tsv|txt|dat|parquet|gz|zip|xlsx|cwa|gt3x|bin|edf|mp4|mov|wav)")
 TIMED = re.compile(r"\b(start|begin|onset|from|\w*stamp)\b")
-SPAN = re.compile(r"segment|interval|range|span|times?|timestamps|bounds")
+SPAN = re.compile(r"segment|interval|range|span|times?|timestamps|bounds|z|\w*coordinates")
 NOT_FINAL = ("predictions", "drafts")  # an annotation tool keeps these beside what people marked
 # Comments, code fences and final commas. Strings are matched first, so as to be left alone.
 HAND_EDITS = re.compile(r'("(?:[^"\\]|\\.)*")|//.*|^(?:#|```).*|,(?=\s*[]}])', re.MULTILINE)

@@ -178,6 +178,13 @@ FILES = {
             }
         ),
     ),
+    "coordinates in JSON": (
+        "s",
+        "project.json",
+        json.dumps(
+            {"metadata": {n: {"vid": "1", "z": [a, b], "av": {"1": n}} for a, b, n in SPANS}}
+        ),
+    ),
     "spans under each label": (
         "s",
         "s1_labels.json",

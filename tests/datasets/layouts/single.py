@@ -95,6 +95,11 @@ LAYOUTS = {
         "acc",
         25,
     ),
+    "gauges that hardly move": (
+        {"a.csv": table("t,ax,ay,az,voltage,quality,mode", "{s},{acc},3.9{n},100,2")},
+        "acc",
+        25,
+    ),
     "housekeeping by its values": (
         {
             "a.csv": table(
