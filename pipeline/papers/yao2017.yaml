@@ -32,7 +32,7 @@ study:
       dropout: {quick: 0.1, default: 0.5}
       training:
         batch_size: {paper: 10, default: 16}
-        max_steps: {quick: 1500, workstation: 3000, paper: null}
+        max_steps: {quick: 1500, workstation: 6000, paper: null}
     length: {like: fcn, grid: {test_subsequence: [25, 100, 400, 1600]}}
     cnn: {model: block_cnn}
     cnn_step_1: {like: cnn, window: {step: 1}, protocols: {hand_gesture: [unseen_repetition], default: null}}
