@@ -9,10 +9,10 @@ DILATED = {"blocks": 2, "maps": 12, "subsequence": 30}
 TREES = {"trees": 8, "frames": 600, "max_leaves": 32}
 OPTIONS = {
     "ha_cnn": TINY_CNN,
-    "yang_cnn": {"maps": [6, 6, 6], "unified": 16},
+    "yang_cnn": {"maps": [12, 12, 12], "unified": 64},
     "neighbours": NEIGHBOUR,
     "dbn": STACK,
-    "dbn_neighbour": STACK,
+    "dbn_neighbour": STACK | {"width": 64},
     "fcn": {"blocks": 2, "maps": 6, "subsequence": 30, "test_subsequence": 40},
     "block_cnn": {"blocks": 2, "maps": 6, "hidden": 16, "dropout": 0.1},
     "deep_conv_lstm": {"convolutions": 2, "maps": 6, "hidden": 12, "dropout": 0.1},
