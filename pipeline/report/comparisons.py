@@ -20,7 +20,7 @@ LEAKS = {
 def leak_table(result: StudyResult, methods: list[str]) -> Table | None:
     """What each method loses when the people whom it is tested on are new to it."""
     rows: list[list[Cell]] = []
-    protocols = [protocol for protocol in result.protocols if protocol != HONEST]
+    protocols = [protocol for protocol in result.protocols if protocol in LEAKS]
     for protocol in protocols:
         for method in methods:
             sides = [result.select(protocol=p, method=method) for p in (protocol, HONEST)]

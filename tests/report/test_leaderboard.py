@@ -4,6 +4,7 @@ from sklearn.metrics import f1_score
 
 from pipeline.experiments.results import pooled
 from pipeline.report.leaderboard import leaderboard_figures, leaderboard_tables
+from pipeline.report.write import write_report
 from tests.support import generated
 from tests.support.generated import NEIGHBOUR
 from tests.support.running import run
@@ -20,8 +21,8 @@ def boards(tmp_path_factory):
     return [result.model_copy(update={"dataset": name}) for name in ("wisdm", "hapt")]
 
 
-def macro_f(cells):
-    confusion = pooled(cells, "vote").confusion
+def macro_f(cells, decoder="vote"):
+    confusion = pooled(cells, decoder).confusion
     truth, predicted = np.indices(confusion.shape).reshape(2, -1)
     return 100 * f1_score(truth, predicted, average="macro", sample_weight=confusion.ravel())
 
@@ -60,3 +61,16 @@ def test_a_method_that_lacks_a_dataset_has_no_mean(boards):
     assert [rows_of(studies)["forest"][key] for key in ("hapt", "mean", "rank")] == ["", "", ""]
     assert not leaderboard_figures(studies)
     assert not leaderboard_tables([]) + leaderboard_figures([])
+
+
+def test_the_arena_averages_its_folds_beside_the_published_figure(tmp_path):
+    data = generated.windowed(generated.recordings(noise=6))
+    study = generated.study({"forest": NEIGHBOUR}, "arena", protocols=["lone_windows"])
+    result = run(study, data, tmp_path).model_copy(update={"dataset": "hapt"})
+    rows, each = rows_of([result]), [macro_f([cell], "none") for cell in result.cells]
+    assert (rows["forest"]["hapt"], rows["best published"]["hapt"]) == (
+        f"{np.mean(each):.1f}",
+        "84.8",
+    )
+    write_report(tmp_path / "results", [result], [], [])
+    assert "best published" in (tmp_path / "results/report.html").read_text()
