@@ -106,7 +106,8 @@ class _Squash(torch.autograd.Function):
 
     @staticmethod
     def forward(context: Any, maps: Tensor, relu: bool) -> Tensor:
-        result = (2 * maps).sigmoid_().mul_(2).sub_(1)
+        result = (2 * maps).sigmoid_()
+        torch.add(result.new_full((), -1), result, alpha=2, out=result)
         context.save_for_backward(result.relu_() if relu else result)
         context.relu = relu
         return result
@@ -116,7 +117,7 @@ class _Squash(torch.autograd.Function):
         (result,) = context.saved_tensors
         gradient = torch.ops.aten.tanh_backward(gradient, result)
         if context.relu:
-            gradient = torch.ops.aten.threshold_backward(gradient, result, 0)
+            torch.ops.aten.threshold_backward.grad_input(gradient, result, 0, grad_input=gradient)
         return gradient, None
 
 

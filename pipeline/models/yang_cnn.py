@@ -63,18 +63,14 @@ class Normalisation(nn.Module):
     def forward(self, maps: Tensor) -> Tensor:
         if self.squashed and maps.requires_grad and not torch.compiler.is_exporting():
             return _SquashedNormalisation.apply(maps)
+        sums = _fives(functional.pad(maps * maps, (2, 2)))
         if self.squashed:
-            return torch.addcmul(maps, maps, _series(_neighbours(maps * maps)), value=SLOPE)
-        return maps * (self.KAPPA + self.ALPHA * _neighbours(maps * maps)) ** -0.75
+            return torch.addcmul(maps, maps, sums.addcmul(sums, sums, value=BEND), value=SLOPE)
+        return maps * (self.KAPPA + self.ALPHA * sums) ** -0.75
 
 
 # With s = Σ neighbour² ≤ 5, (1 + αs)^-¾ is 1 + SLOPE (s + BEND s²) to within 1e-9.
 SLOPE, BEND = -0.75 * Normalisation.ALPHA, -0.875 * Normalisation.ALPHA
-
-
-def _neighbours(values: Tensor) -> Tensor:
-    """The sum of each five along the last axis."""
-    return _fives(functional.pad(values, (2, 2)))
 
 
 def _padded_product(first: Tensor, second: Tensor) -> Tensor:
@@ -85,27 +81,26 @@ def _padded_product(first: Tensor, second: Tensor) -> Tensor:
 
 
 def _fives(padded: Tensor) -> Tensor:
+    """The sum of each five along the last axis."""
     pairs = padded[..., :-2] + padded[..., 1:-1]
     return (pairs[..., :-2] + pairs[..., 2:]).add_(padded[..., 4:])
-
-
-def _series(sums: Tensor) -> Tensor:
-    return torch.addcmul(sums, sums, sums, value=BEND)
 
 
 class _SquashedNormalisation(torch.autograd.Function):
     @staticmethod
     def forward(context: Any, maps: Tensor) -> Tensor:
         sums = _fives(_padded_product(maps, maps))
-        series = _series(sums)
-        context.save_for_backward(maps, sums, series)
+        series = sums.addcmul_(sums, sums, value=BEND)
+        context.save_for_backward(maps, series)
         return torch.addcmul(maps, maps, series, value=SLOPE)
 
     @staticmethod
     def backward(context: Any, gradient: Tensor) -> Tensor:
-        maps, sums, series = context.saved_tensors
-        pulls = _fives(_padded_product(gradient.addcmul(gradient, sums, value=2 * BEND), maps))
-        direct = torch.addcmul(gradient, gradient, series, value=SLOPE)
+        maps, series = context.saved_tensors
+        # The series' slope is 1 + 2 BEND s, in which the series can stand for s, as BEND² is 3e-8.
+        scratch = torch.addcmul(gradient, gradient, series, value=2 * BEND)
+        pulls = _fives(_padded_product(scratch, maps))
+        direct = torch.addcmul(gradient, gradient, series, value=SLOPE, out=scratch)
         return direct.addcmul_(maps, pulls, value=2 * SLOPE)
 
 
