@@ -1,13 +1,14 @@
 """Opening a scikit-learn estimator, from a file that may be someone else's."""
 
 import zipfile
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from pipeline.errors import HarError
 
 # skops itself trusts estimators, arrays and numpy's ufuncs. These are the classes inside ordinary
-# classifiers that it does not. No function may be listed: a file could have it called.
+# classifiers that it does not. A file can have any trusted function called, so none is listed.
 PARTS = {
     "sklearn.calibration": "_CalibratedClassifier _SigmoidCalibration _TemperatureScaling",
     "sklearn.ensemble._hist_gradient_boosting.predictor": "TreePredictor",
@@ -27,6 +28,20 @@ PARTS = {
     "numpy": "dtype",
 }
 TRUSTED = [f"{module}.{name}" for module, names in PARTS.items() for name in names.split()]
+# All that these define only computes on arrays: the scores and splits that selectors hold.
+ARITHMETIC = (
+    *(f"sklearn.metrics.{m}" for m in ("_classification", "_ranking", "_regression", "pairwise")),
+    *(f"sklearn.feature_selection.{m}" for m in ("_univariate_selection", "_mutual_info")),
+    "sklearn.model_selection._split",
+)
+SCORERS = ("sklearn.metrics._scorer._Scorer", "sklearn.metrics._scorer._MultimetricScorer")
+
+
+def _is_trusted(kind: str) -> bool:
+    module, _, name = kind.rpartition(".")
+    if module in ARITHMETIC:  # but not what it imports
+        return getattr(getattr(import_module(module), name, None), "__module__", "") == module
+    return kind in TRUSTED or kind in SCORERS
 
 
 def load_estimator(path: Path, cure: str) -> Any:
@@ -36,9 +51,9 @@ def load_estimator(path: Path, cure: str) -> Any:
         kinds = skops.io.get_untrusted_types(file=path)
     except (OSError, ValueError, KeyError, zipfile.BadZipFile) as error:
         raise HarError(f"{path} is missing or damaged ({error}). {cure}") from None
-    if foreign := [kind for kind in kinds if kind not in TRUSTED]:
+    if foreign := [kind for kind in kinds if not _is_trusted(kind)]:
         raise HarError(
             f"{path} holds a {foreign[0]}, which is not safe to open. If the model is your own, "
-            "have it keep only scikit-learn estimators that hold no function, and train it anew."
+            "have it keep only scikit-learn estimators, scores and splits, and train it anew."
         )
     return skops.io.load(path, trusted=kinds)

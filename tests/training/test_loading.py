@@ -8,6 +8,7 @@ import skops.io
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.datasets import load_files
 from sklearn.ensemble import GradientBoostingClassifier, HistGradientBoostingClassifier
+from sklearn.feature_selection import SelectKBest
 from sklearn.gaussian_process import GaussianProcessClassifier
 from sklearn.model_selection import GridSearchCV
 from sklearn.naive_bayes import GaussianNB
@@ -39,6 +40,8 @@ def test_only_classes_are_trusted():
         HistGradientBoostingClassifier(max_iter=2),
         GaussianProcessClassifier(),
         GridSearchCV(GaussianNB(), {"var_smoothing": [1e-9]}, cv=2),
+        GridSearchCV(GaussianNB(), {"var_smoothing": [1e-9]}, cv=2, scoring="f1_macro"),
+        make_pipeline(SelectKBest(k=2), GaussianNB()),
         make_pipeline(StandardScaler(), KNeighborsClassifier()),
     ],
     ids=lambda classifier: type(classifier).__name__,

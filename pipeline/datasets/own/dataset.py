@@ -19,7 +19,6 @@ from pipeline.datasets.base import (
 from pipeline.datasets.own import pieces
 from pipeline.datasets.own.cells import vocabularies
 from pipeline.datasets.own.clock import working_rate
-from pipeline.datasets.own.columns import Columns
 from pipeline.datasets.own.joining import Joiner, Take
 from pipeline.datasets.own.labelling import LabelFile, Placed
 from pipeline.datasets.own.options import FolderOptions
@@ -29,7 +28,6 @@ from pipeline.datasets.own.rows import Rows, loaded
 from pipeline.datasets.own.sessions import Session
 from pipeline.datasets.own.sorting import Plan
 from pipeline.datasets.tables.dates import YEAR_2001
-from pipeline.datasets.tables.table import Table
 from pipeline.errors import HarError
 
 
@@ -44,10 +42,6 @@ class OwnData(FolderOptions, Dataset):
     @cached_property
     def proposed_pattern(self) -> str | None:
         return None if self.pattern else propose_pattern(self.plan, self)
-
-    def first_columns(self) -> tuple[Table, Columns]:
-        part = self.plan.sessions[0].parts[0]
-        return part.stream.table, part.columns
 
     def describe(self, folder: Path) -> Description:
         return Description(
