@@ -143,12 +143,6 @@ class Dbn(Stack, Network):
             hidden += [layer, nn.Sigmoid()]
         return nn.Sequential(nn.Flatten(), *hidden, nn.Linear(units, shape.classes))
 
-    def pretraining_work(self, windows: int) -> float:
-        """In steps of fine-tuning, each of which costs about one CD step on every layer."""
-        return (
-            self.pretraining * sum(self.steps(n, windows) for n in range(self.layers)) / self.layers
-        )
-
     def shares(self) -> Hashable:
         return self.recipe() if self.pretraining else None
 
