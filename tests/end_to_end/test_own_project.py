@@ -1,4 +1,4 @@
-"""A lab's project, made by `har init`, as docs/own-data.md and docs/extending.md describe it."""
+"""A lab's project, made by `har init`, with a model and a reader as in docs/extending.md."""
 
 import json
 import re
@@ -36,7 +36,7 @@ def project(tmp_path_factory):
     shutil.copytree(SOURCE_ROOT / "examples", project.root / "examples")
 
     # To be quick, one shipped study and one sweep stand for all, with few of their methods.
-    params = project.params | example("own-data.md")
+    params = project.params | {"datasets": ["lab"], "ingest": {"lab": {"path": "recordings"}}}
     study = params["study"]["ha2016"]
     gru = example("extending.md", 0)["study"]["ha2016"]["methods"]["gru"]
     study |= {"methods": {"gru": gru}, "only": ["cnn_2d", "gru"]}
