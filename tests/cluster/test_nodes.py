@@ -79,7 +79,8 @@ def test_studies_and_trials_run_at_once_and_share_gpus_that_they_keep(nodes, und
     nodes.run("har", "run")  # which fails unless the three meet
     assert [state for _, state, _ in outcome(nodes, "sweep")[1]] == ["finished"]
     fits = [line.split()[:3] for line in (tmp_path / "log").read_text().splitlines()]
-    assert Counter(share for *_, share in fits) == {"0.5": 7, "1.0": 7}
+    # Four folds, a trial and its test. The sweep's default is the study's first fold.
+    assert Counter(share for *_, share in fits) == {"0.5": 6, "1.0": 6}
     assert len({(pid, gpu) for pid, gpu, _ in fits}) == len({pid for pid, *_ in fits}) < len(fits)
     assert {gpu for _, gpu, _ in fits} == {"0", "1"}
 

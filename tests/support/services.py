@@ -107,7 +107,7 @@ def proxy(target, intercept):
 
 @contextmanager
 def ray_nodes(hidden):
-    """A head with no resources, and two workers with a CPU and a logical GPU each.
+    """A head with no resources, and two workers with two CPUs and two logical GPUs each.
 
     The workers see empty folders in place of those in `hidden`.
     """

@@ -34,8 +34,8 @@ class Worker:
             os.environ.update(surroundings.variables)
             os.chdir(surroundings.folder)
             sys.path.append(surroundings.folder)  # last, so that no file of the user's hides ours
-        node = f"{socket.gethostname()}/{ray.get_runtime_context().get_node_id()[:8]}"
-        self._node, self._gpus = " gpu ".join([node, *map(str, ray.get_gpu_ids())]), gpus
+        self._node = f"{socket.gethostname()}/{ray.get_runtime_context().get_node_id()[:8]}"
+        self._gpus, self._gpu_ids = gpus, ray.get_gpu_ids()
         # Work has a thread of its own, so that this one can pass on its messages as they come.
         self._thread = ThreadPoolExecutor(1, "work", torch.set_num_threads, (threads,))
 
@@ -44,7 +44,9 @@ class Worker:
         if not self._gpus:
             return ""
         limit_gpu_memory(self._gpus)
-        return gpu_problem()
+        if not (problem := gpu_problem()):  # runs name a GPU only if they can train on it
+            self._node = " gpu ".join([self._node, *map(str, self._gpu_ids)])
+        return problem
 
     def _do(self, work: Callable[[Post], None], post: Post) -> None:
         try:
