@@ -21,4 +21,5 @@ def command(
             run_alone(section, name, dataset)
         else:
             notice(f"params.yaml has no {section} {name}, so there is nothing to run.")
-    write_text(layout.results / "targets" / f"{section}_{name}@{dataset}", "")
+    # DVC needs an output, and warns of an empty one.
+    write_text(layout.results / "targets" / f"{section}_{name}@{dataset}", "done\n")
