@@ -1,7 +1,5 @@
 """Extra trees that label five frames a second, from the motion around each at three scales."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import torch
 from pydantic import Field, PositiveInt
@@ -10,11 +8,11 @@ from torch.nn import functional
 
 from pipeline.config import Duration, in_samples
 from pipeline.datasets.base import UNLABELLED, Description
-from pipeline.models import augmentation
 from pipeline.models.base import Shape
 from pipeline.models.dense import DenseEstimator
 from pipeline.models.forest import ArrayForest
 from pipeline.models.scales import Scales
+from pipeline.models.splicing import spliced
 from pipeline.windows.data import Windows
 
 MOST_VALUES = 2**26  # of features to train on, which bounds memory however many the channels
@@ -73,20 +71,19 @@ class ScaleTrees(DenseEstimator):
         odds = shares[train.labels] / counts[train.labels]
         count = max(BATCH, round(FRAMES_PER_KEPT * frames * stride / length))
         anchors = train.starts[rng.choice(len(train), count, p=odds)] + train.length // 2
-        batches = list(_subsequences(train, anchors, length, rng))
-        scales.standardise(frontend(torch.from_numpy(np.concatenate([b for b, _ in batches[:8]]))))
+        signal, labels = _subsequences(train, anchors, length, rng)
+        scales.standardise(frontend(torch.from_numpy(signal[: 8 * BATCH])))
         if self.reorder:
-            batches = [augmentation.reordered(*batch, data.null_index, rng) for batch in batches]
-        middles = np.minimum(np.arange(0, length, stride) + stride // 2, length - 1)
-        labels = np.concatenate([targets[:, middles] for _, targets in batches])
+            signal, labels = spliced(signal, labels, data, rng)
+        labels = labels[:, np.minimum(np.arange(0, length, stride) + stride // 2, length - 1)]
         offered = np.bincount(labels[labels != UNLABELLED], minlength=classes)
         wanted = np.maximum(frames * shares, shares > 0)
         kept = rng.random(labels.shape) * offered[labels] < wanted[labels]
         kept &= labels != UNLABELLED
         rows = np.empty((kept.sum(), scales.size), np.float32, order="F")  # trees read columns
         done = 0
-        for first, (windows, _) in zip(range(0, count, BATCH), batches, strict=True):
-            part = scales(frontend(torch.from_numpy(windows))).numpy()[kept[first : first + BATCH]]
+        for batch in (slice(first, first + BATCH) for first in range(0, count, BATCH)):
+            part = scales(frontend(torch.from_numpy(signal[batch]))).numpy()[kept[batch]]
             rows[done : (done := done + len(part))] = part
         labels = labels[kept]
         return rows, labels, wanted[labels] / np.bincount(labels)[labels]
@@ -94,20 +91,18 @@ class ScaleTrees(DenseEstimator):
 
 def _subsequences(
     train: Windows, anchors: np.ndarray, length: int, rng: np.random.Generator
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Batches of a subsequence over each anchor. A short span is mirrored, as when labelling."""
-    for first in range(0, len(anchors), BATCH):
-        some = anchors[first : first + BATCH, None]
-        spans = train.spans[np.searchsorted(train.spans[:, 0], some[:, 0], side="right") - 1]
-        start, size = spans[:, :1], np.diff(spans)
-        offset = some - start - rng.integers(length, size=some.shape)
-        places = (offset.clip(0, np.maximum(size - length, 0)) + np.arange(length)) % (2 * size)
-        samples = start + np.minimum(places, 2 * size - 1 - places)
-        # Labels outside the windows may have been withheld, as by `label_share`.
-        into = samples - train.starts[np.searchsorted(train.starts, samples, side="right") - 1]
-        given = (into >= 0) & (into < train.length)
-        labels = np.where(given, train.sample_labels[samples], UNLABELLED)
-        yield train.signal[samples], labels.astype(np.int64)
+) -> tuple[np.ndarray, np.ndarray]:
+    """A labelled subsequence over each anchor. A short span is mirrored, as when labelling."""
+    spans = train.spans[np.searchsorted(train.spans[:, 0], anchors, side="right") - 1]
+    start, size = spans[:, :1], np.diff(spans)
+    offset = anchors[:, None] - start - rng.integers(length, size=start.shape)
+    places = (offset.clip(0, np.maximum(size - length, 0)) + np.arange(length)) % (2 * size)
+    samples = start + np.minimum(places, 2 * size - 1 - places)
+    # Labels outside the windows may have been withheld, as by `label_share`.
+    into = samples - train.starts[np.searchsorted(train.starts, samples, side="right") - 1]
+    given = (into >= 0) & (into < train.length)
+    labels = np.where(given, train.sample_labels[samples], UNLABELLED)
+    return train.signal[samples], labels.astype(np.int64)
 
 
 class ScaleTreesModule(nn.Module):
