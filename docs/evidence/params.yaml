@@ -16,6 +16,9 @@ window:
     hand_gesture: {length: 1s, step: 8}
     default: {length: 100, step: 25}
   yao: {length: 24, step: 12}
+  leaderboard:
+    length: {wisdm: 2s, daphnet: 1s, hand_gesture: 1s, default: 50}
+    step: {wisdm: 0.5s, daphnet: 0.25s, hand_gesture: 0.25s, default: 12}
 
 study:
   ha2016:
@@ -77,6 +80,9 @@ study:
         [dbn, dbn_raw, tree, logistic, ensemble, mlp, no_overlap, pretrained, scratch,
          grid_layers_1_width_6.6x, grid_layers_2_width_3.3x, grid_layers_4_width_0.66x,
          grid_layers_4_width_1.65x, grid_layers_4_width_3.3x]
+
+  leaderboard: {from: leaderboard, seeds: [0]}
+  arena: {from: arena}
 
 sweep:
   cnn_kernels: {from: ha2016/cnn_kernels, datasets: [watch, hapt]}

@@ -2,7 +2,7 @@ title: >-
   The protocol of WHAR Arena (arXiv 2606.13194): windows of 3 s within one activity, each judged
   alone, on unseen subjects.
 metrics: [macro_f, accuracy]
-main: [blend, dilated, trees, deep_conv_lstm, tiny_har, forest]
+main: [recommended, dilated, trees, deep_conv_lstm, tiny_har, forest]
 
 study:
   datasets: [wisdm, hapt, motionsense, dsads]
@@ -20,7 +20,7 @@ study:
       balance: 0.5
       validation_windows: {quick: 300, default: 1000}
   methods:
-    blend:
+    recommended:
       model: blend
       scaling: none
       test_subsequence: 3s

@@ -1,8 +1,8 @@
 title: >-
-  The recommended method against trees at three scales, its blend with those, DeepConvLSTM (Ordóñez
-  and Roggen 2016), TinyHAR (Zhou et al. 2022) and extra trees on window statistics.
+  The recommended method against its two members, DeepConvLSTM (Ordóñez and Roggen 2016), TinyHAR
+  (Zhou et al. 2022) and extra trees on window statistics.
 metrics: [macro_f, weighted_f, accuracy]
-main: [recommended, blend, trees, deep_conv_lstm, tiny_har, forest]
+main: [recommended, dilated, trees, deep_conv_lstm, tiny_har, forest]
 
 study:
   window: leaderboard
@@ -25,21 +25,17 @@ study:
       validation_windows: {quick: 300, default: 1000}
   methods:
     recommended:
-      model: dilated
+      model: blend
       scaling: none
       window: &second {length: 1s, step: 0.25s}
+      trees: &trees {frames: {quick: 8000, default: 40000}, trees: {quick: 24, default: 64}}
       training: &dilated
         max_steps: {quick: 400, workstation: 1500, paper: 6000}
         batch_size: 16
         checks: 1
         learning_rate: 0.005
         weight_decay: 0.05
-    blend:
-      model: blend
-      scaling: none
-      window: *second
-      trees: &trees {frames: {quick: 8000, default: 40000}, trees: {quick: 24, default: 64}}
-      training: *dilated
+    dilated: {model: dilated, scaling: none, window: *second, training: *dilated}
     trees: {<<: *trees, model: scale_trees, scaling: none, window: *second}
     deep_conv_lstm:
       model: deep_conv_lstm
