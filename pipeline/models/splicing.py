@@ -33,7 +33,7 @@ def spliced(
         spread = np.where(heads.std(0) > 0, heads.std(0), 1)
         heads, tails = heads / spread, tails / spread
     order = _chained(heads, tails, rng)
-    places = np.concatenate([np.arange(starts[piece], stops[piece]) for piece in order])
+    places = np.concatenate([np.arange(starts[piece], stops[piece]) for piece in order.tolist()])
     return samples[places].reshape(signal.shape), labels.ravel()[places].reshape(labels.shape)
 
 
