@@ -26,6 +26,7 @@ class Table:
     note: str = ""
     text_columns: int = 1  # the others hold numbers
     repeated_columns: int = 0  # in these first columns, a page shows a repeated value only once
+    sentences: bool = False  # each row makes sense without the headings
 
     def rows_as_read(self) -> list[list[Cell]]:
         shown = []

@@ -55,7 +55,8 @@ def _finding_blocks(name: str, findings: list[Finding], note: str, most: int | N
         for found in shown
     ]
     title = "Assumed, repaired or dropped"
-    table = Table(f"data_{name}_findings", title, ["what", "where", "count"], rows, note, 2)
+    columns = ["what", "where", "count"]
+    table = Table(f"data_{name}_findings", title, columns, rows, note, 2, sentences=True)
     if hidden := len(findings) - len(shown):
         return [table, Paragraph(f"--all shows {counted(hidden, 'lesser notice')} more.")]
     return [table]

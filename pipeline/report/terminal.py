@@ -12,7 +12,7 @@ WIDTH = 100
 def _table(table: Table) -> list[str]:
     rows = [table.columns, *([str(cell) for cell in row] for row in table.rows)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    if sum(widths) + 2 * len(widths) > WIDTH:  # too wide for columns, so each row is a sentence
+    if sum(widths) + 2 * len(widths) > WIDTH and table.sentences:
         sentences = (": ".join(filter(None, [row[0], *row[:0:-1]])) for row in rows[1:])
         indents = {"initial_indent": "  - ", "subsequent_indent": "    "}
         return [table.title, *(textwrap.fill(s, WIDTH, **indents) for s in sentences)]  # type: ignore[arg-type]
