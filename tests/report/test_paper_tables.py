@@ -30,11 +30,18 @@ def recordings():
         for label, pair in bouts:
             signal = np.repeat(pair, 3) + rng.normal(0, 0.2, (120, 6))
             yield Recording(f"{subject}{pair}", subject, signal, np.full(120, label), tuple(LEVELS))
+        # Mislabelled, so that no score is perfect and subjects differ.
+        length = 20 + 10 * int(subject)
+        signal = rng.normal(2, 0.2, (length, 6))
+        yield Recording(f"{subject} wrong", subject, signal, np.full(length, 0), tuple(LEVELS))
 
 
 @pytest.fixture(scope="module")
 def ha(tmp_path_factory):
-    methods = {v: generated.TINY_CNN | {"variant": v} for v in ("2d", "pf", "pff")}
+    # A network that has not learnt every class cannot show which of them need both modalities.
+    training = generated.TINY_CNN["training"] | {"epochs": 100, "max_steps": 200}
+    network = generated.TINY_CNN | {"training": training}
+    methods = {v: network | {"variant": v} for v in ("2d", "pf", "pff")}
     study = generated.study(methods, decoders=["none"], splitting={"folds": 2, "max_folds": 1})
     data, cells = generated.windowed(recordings()), tmp_path_factory.mktemp("cells")
     return study, data, CellStore(cells), run(study, data, cells)
