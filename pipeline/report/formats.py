@@ -6,7 +6,7 @@ from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from pipeline.report.document import Cell, Marked, Paragraph, Section, Table
+from pipeline.report.document import Cell, Figure, Marked, Paragraph, Section, Table
 from pipeline.spreadsheet import as_csv
 
 LATEX = {
@@ -52,14 +52,20 @@ def as_markdown(table: Table) -> str:
     return "\n".join(lines + (["", markdown_text(table.note)] if table.note else [])) + "\n"
 
 
+def picture_name(figure: Figure) -> str:
+    return re.sub(r"\W+", "-", figure.title.lower()) + ".png"
+
+
 def as_markdown_page(sections: list[Section]) -> str:
-    """The tables and paragraphs of each section that has any."""
+    """Each section that has any blocks. A figure belongs beside the page, as `picture_name`."""
     parts = []
     for section in (section for section in sections if section.blocks):
         parts.append(f"## {markdown_text(section.title)}\n")
         for block in section.blocks:
             if isinstance(block, Table):
                 parts.append(as_markdown(block))
+            elif isinstance(block, Figure):
+                parts.append(f"![{markdown_text(block.title)}]({picture_name(block)})\n")
             elif isinstance(block, Paragraph):
                 parts.append(f"{markdown_text(block.text)}\n")
     return "\n".join(parts)

@@ -1,4 +1,4 @@
-"""What the two published pages hold: the verdicts on one, and every table on the other."""
+"""What the two published pages hold: the answers on one, and every other table on the other."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -69,6 +69,14 @@ def _verdicts(studies: list[StudyResult], judgements: list[Judgement]) -> Iterat
         yield claim_tables.verdicts_table(controls, studies, "Controls, which should not hold")
 
 
+def _leaderboard(studies: list[StudyResult]) -> Iterator[Block]:
+    if tables := leaderboard.leaderboard_tables(studies):
+        yield Paragraph(leaderboard.RULES)
+        yield tables[0]
+        yield from leaderboard.leaderboard_figures(studies)
+        yield from tables[1:]
+
+
 def main_page(
     evidence: list[Evidence], judgements: list[Judgement], plan: Registration
 ) -> list[Section]:
@@ -76,16 +84,10 @@ def main_page(
     headlines = reproduction.headline_table(_of_papers(studies))
     return [
         Section(claim_tables.TITLE, [*_verdicts(studies, judgements)]),
+        Section("Leaderboard", [*_leaderboard(studies)]),
         Section("What has been run", [_runs_table(evidence, plan)]),
         Section("Published and measured", [headlines] if headlines else []),
     ]
-
-
-def _leaderboard(evidence: list[Evidence]) -> Iterator[Block]:
-    for number, table in enumerate(leaderboard.leaderboard_tables(_studies(evidence))):
-        if not number:
-            yield Paragraph(leaderboard.RULES)
-        yield table
 
 
 def _study(evidence: Evidence) -> Section:
@@ -102,7 +104,6 @@ def tables_page(evidence: list[Evidence], judgements: list[Judgement]) -> list[S
     unmeasured = reproduction.unmeasured_table(_of_papers(studies))
     return [
         Section("Claims by dataset", claim_tables.datasets_tables(judgements, studies)),
-        Section("Leaderboard", [*_leaderboard(evidence)]),
         *map(_study, evidence),
         Section("What still lacks data", [unmeasured] if unmeasured else []),
     ]

@@ -9,8 +9,9 @@ from pipeline.experiments.scores import scores, write_scores
 from pipeline.experiments.sweeps.results import SweepResult
 from pipeline.files import atomic_file, write_text
 from pipeline.report import claim_tables, pages
+from pipeline.report.document import Figure
 from pipeline.report.evidence import FOLDER, Evidence, evidence_of, read_evidence, write_evidence
-from pipeline.report.formats import as_markdown_page
+from pipeline.report.formats import as_markdown_page, picture_name
 from pipeline.report.registration import Registration
 from pipeline.report.verdict_rows import SHIPPED, VERDICTS, verdict_rows, write_verdicts
 from pipeline.report.verdicts import judge_all
@@ -26,6 +27,11 @@ def _preface(page: Path) -> str:
     if not marker:
         raise HarError(f"{page} was not written by `har publish`. Move it, or name another folder.")
     return preface
+
+
+def _write_picture(path: Path, png: bytes) -> None:
+    with atomic_file(path) as scratch:
+        scratch.write_bytes(png)
 
 
 def _admit(
@@ -71,8 +77,7 @@ def publish(
     judgements = judge_all([e.study for e in evidence if e.study], plan.claims, plan.datasets)
     picture = ""
     if rows := list(verdict_rows(judgements)):
-        with atomic_file(folder / PLOT) as scratch:
-            scratch.write_bytes(claim_tables.plot(judgements))
+        _write_picture(folder / PLOT, claim_tables.plot(judgements))
         picture = f"![Each claim's effect, by dataset and pooled]({PLOT})\n\n"
     write_verdicts(folder / VERDICTS, rows)
     # A checkout's own docs have a copy in its package.
@@ -81,8 +86,12 @@ def publish(
         write_verdicts(shipped, rows)
     pooled = (row for each in evidence for row in scores(each.result) if row.fold == "all")
     write_scores(folder / SCORES, pooled)
+    sections = pages.main_page(evidence, judgements, plan)
+    for block in (block for section in sections for block in section.blocks):
+        if isinstance(block, Figure):
+            _write_picture(folder / picture_name(block), block.png)
     bodies = {
-        PAGE: picture + as_markdown_page(pages.main_page(evidence, judgements, plan)),
+        PAGE: picture + as_markdown_page(sections),
         TABLES: as_markdown_page(pages.tables_page(evidence, judgements)),
     }
     bodies[PAGE] += f"\nEvery other table is in [{TABLES}]({TABLES}).\n"

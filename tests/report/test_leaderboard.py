@@ -4,6 +4,7 @@ from sklearn.metrics import f1_score
 
 from pipeline.experiments.results import pooled
 from pipeline.report.leaderboard import leaderboard_figures, leaderboard_tables
+from pipeline.report.publish import publish
 from pipeline.report.write import write_report
 from tests.support import generated
 from tests.support.generated import NEIGHBOUR
@@ -61,6 +62,14 @@ def test_a_method_that_lacks_a_dataset_has_no_mean(boards):
     assert [rows_of(studies)["forest"][key] for key in ("hapt", "mean", "rank")] == ["", "", ""]
     assert not leaderboard_figures(studies)
     assert not leaderboard_tables([]) + leaderboard_figures([])
+
+
+def test_the_published_page_shows_the_table_and_the_plot_of_cost(boards, tmp_path):
+    publish(tmp_path, boards, [])
+    page = (tmp_path / "results.md").read_text()
+    assert "| method | hapt | wisdm | mean | rank |" in page
+    assert "![Score against cost](score-against-cost.png)" in page
+    assert (tmp_path / "score-against-cost.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_the_arena_averages_its_folds_beside_the_published_figure(tmp_path):
