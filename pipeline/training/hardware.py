@@ -38,9 +38,11 @@ def _cpu_has_bfloat16() -> bool:
 def keep_freed_memory() -> None:
     """Stop glibc from handing a step's tensors back to the system, only to fault them in again."""
     if platform.libc_ver()[0] == "glibc":
-        trim_threshold, mmap_threshold, library = -1, -3, ctypes.CDLL(None)
+        trim_threshold, top_pad, mmap_threshold, library = -1, -2, -3, ctypes.CDLL(None)
         library.mallopt(trim_threshold, 2**28)
         library.mallopt(mmap_threshold, 2**25)  # the most that it takes
+        # Ray trains in a thread, whose heaps of 64 MB are unmapped unless the pad is as large.
+        library.mallopt(top_pad, 2**26)
 
 
 def _run_kernels() -> None:
