@@ -50,6 +50,20 @@ def _length_that_fits(spans: Spans) -> int:
     return int(lengths[np.searchsorted(lengths.cumsum(), MOST_LEFT_OUT * lengths.sum())])
 
 
+def _with_short_spans_repeated(windows: Windows) -> Windows:
+    """A span as long as a subsequence has one start, where a long one has one for each sample.
+
+    Unless such starts are repeated, a class that was recorded in short clips is hardly ever drawn.
+    """
+    spans = windows.spans[np.argsort(windows.spans[:, 0])]
+    lengths = np.diff(spans).ravel()
+    repeats = lengths // np.maximum(1, lengths - windows.length + 1)
+    if (repeats[lengths >= windows.length] == 1).all():
+        return windows
+    owners = np.searchsorted(spans[:, 0], windows.starts, side="right") - 1
+    return replace(windows, starts=windows.starts.repeat(repeats[owners]))
+
+
 def _share_of_each_class(windows: Windows, share: float, seed: int) -> Windows:
     rng = np.random.default_rng(seed)
     kept = np.zeros(len(windows), bool)
@@ -66,6 +80,8 @@ def training_examples(method: Method, train: Windows, rate_hz: float, seed: int)
     windows = train.labelled().thinned(method.training.max_windows)
     if method.training.label_share < 1:
         windows = _share_of_each_class(windows, method.training.label_share, seed)
+    if isinstance(method.model, DenseNetwork):
+        windows = _with_short_spans_repeated(windows)
     return Examples(windows, method.dense)
 
 
