@@ -41,7 +41,14 @@ class Cell:
             return None
         sides = hashlib.sha256(self.fold.train.tobytes() + self.fold.validation.tobytes()).digest()
         inputs = (sides, self.seed, method.window, method.features, method.scaling)
-        return shares, inputs, method.training if method.dense else method.training.precision
+        training = json.dumps(method.settings()["training"])
+        return shares, inputs, training if method.dense else method.training.precision
+
+    def members(self) -> dict[str, "Cell"]:
+        """If it is of a committee, the cell that each member would have alone."""
+        method, *others = self.candidates
+        members = {} if others else method.members()
+        return {name: replace(self, candidates=(own,)) for name, own in members.items()}
 
 
 def fit_cell(
@@ -54,6 +61,12 @@ def fit_cell(
     data = data.rewindowed(cell.candidates[0].window)
     train, validation = data.windows(cell.fold.train), data.windows(cell.fold.validation)
     description = data.manifest.description
+    if members := cell.members():
+        fitted_members = {
+            name: fit_cell(own, data, shared=shared)[1] for name, own in members.items()
+        }
+        sides = description, train, validation, cell.seed
+        return 0, fit(cell.candidates[0], *sides, observer, members=fitted_members)
     if shared is None or (family := cell.family()) is None:
         fits = (
             fit(m, description, train, validation, cell.seed, observer) for m in cell.candidates

@@ -15,8 +15,8 @@ from pipeline.experiments.cell import Cell
 from pipeline.models.base import Network, Unlabelled
 from pipeline.models.classical import Svm
 from pipeline.models.dbn import Stack
-from pipeline.models.dense import Committee
-from pipeline.models.scale_trees import MOST_REPEATS, MOST_VALUES, ScaleTrees
+from pipeline.models.frames import FrameModel
+from pipeline.models.scale_perceptron import ScalePerceptron
 from pipeline.protocols.base import Fold
 from pipeline.training.examples import Examples, training_examples, validation_examples
 from pipeline.training.fit import fit
@@ -26,7 +26,7 @@ from pipeline.training.method import Method
 from pipeline.training.predictor import Predictor
 from pipeline.windows.data import VALUES_PER_BATCH, WindowedData, Windows
 
-STEPS, FEWEST_WINDOWS, FRAMES = 4, 100, 1500
+STEPS, QUICK_STEPS, FEWEST_WINDOWS, FRAMES = 4, 100, 100, 1500
 GROWTH = 4  # from one trial's windows to the next's
 # A trial says how costs grow once it has taken these seconds: with few windows, and with many.
 ENOUGH_SECONDS, ENOUGH_WITH_MANY, MANY = 0.5, 0.2, 1000
@@ -152,23 +152,28 @@ def _estimator_costs(job: _Job) -> Costs:
     return FITTING * (fitting + job.pretraining(predictor, total)) + labelling
 
 
-def _trees_costs(job: _Job, model: ScaleTrees) -> Costs:
-    """Their cost follows the frames that they draw, however many windows there are."""
-    job.trial(FEWEST_WINDOWS, frames=1, trees=1)
-    predictor, fitting = job.trial(FRAMES, frames=FRAMES)
+def _frames_costs(job: _Job, model: FrameModel) -> Costs:
+    """They follow the frames that it draws, however many windows there are, and any steps."""
+    steps = model.steps if isinstance(model, ScalePerceptron) else 0
+    one_step: dict[str, Any] = {"steps": 1} if steps else {}
+    job.trial(FEWEST_WINDOWS, frames=1, **one_step)  # imports what the model needs
+    _, fixed = job.trial(FRAMES, frames=1, **one_step)
+    predictor, drawing = job.trial(FRAMES, frames=FRAMES, **one_step)
     scales = model.build(job.method.shape(job.description)).scales
-    offered = MOST_REPEATS * float(np.diff(job.train.spans).sum()) / scales.stride
-    frames = min(model.frames, MOST_VALUES // scales.size, offered)
-    return FITTING * fitting * max(1, frames / FRAMES) + job.labelling(predictor)
+    frames = model.frames_from(float(np.diff(job.train.spans).sum()), scales)
+    fitting = fixed + max(drawing / 4, drawing - fixed) * frames / FRAMES
+    if steps:
+        _, stepping = job.trial(FRAMES, frames=1, steps=QUICK_STEPS)
+        fitting += max(0, stepping - fixed) * steps / QUICK_STEPS
+    return FITTING * fitting + job.labelling(predictor)
 
 
 def _costs(job: _Job) -> Costs:
     model = job.method.model
-    if isinstance(model, Committee):
-        methods = (replace(job.method, model=member) for member in model.members().values())
-        return np.sum([_costs(replace(job, method=method)) for method in methods], axis=0)
-    if isinstance(model, ScaleTrees):
-        return _trees_costs(job, model)
+    if members := job.method.members().values():
+        return np.sum([_costs(replace(job, method=member)) for member in members], axis=0)
+    if isinstance(model, FrameModel):
+        return _frames_costs(job, model)
     return _network_costs(job) if isinstance(model, Network) else _estimator_costs(job)
 
 

@@ -115,10 +115,16 @@ class Queue:
         return True
 
     def _queue_cells(self) -> None:
-        families = defaultdict(list)
-        for key in self._unqueued:
-            planned, source = self._wanted[key].planned, self._wanted[key].source
-            families[source, planned.cell.family() or key].append(planned)
+        waiting, families = [self._wanted[key] for key in self._unqueued], defaultdict(list)
+        committees = {
+            (wanted.source, family): wanted.planned.key
+            for wanted in waiting
+            for member in wanted.planned.cell.members().values()
+            if (family := member.family())
+        }
+        for planned, source in ((wanted.planned, wanted.source) for wanted in waiting):
+            family = planned.cell.family() or planned.key
+            families[source, committees.get((source, family), family)].append(planned)
         self._unqueued.clear()
         for (source, _), cells in families.items():
             self.add(CellJob(cells, source, self._cell_ended))

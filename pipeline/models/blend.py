@@ -1,33 +1,38 @@
-"""Trees and a network, each trusted as far as it proves right on people who trained neither."""
+"""Trees, a perceptron and a network, each trusted as far as it proves right on unseen people."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 import torch
-from pydantic import NonNegativeFloat
+from pydantic import NonNegativeFloat, model_validator
 from torch import Tensor, nn
+from torch.nn import functional
 
-from pipeline.config import Config, Duration
+from pipeline.config import BadKey, Config, Duration
 from pipeline.datasets.base import UNLABELLED
-from pipeline.models.base import Dense, Shape, softmax
+from pipeline.models.base import Dense, Shape
 from pipeline.models.dense import Committee, Findings
 from pipeline.models.dilated import Dilated
+from pipeline.models.frames import FrameModule
+from pipeline.models.scale_perceptron import ScalePerceptron
 from pipeline.models.scale_trees import ScaleTrees
 
+Pool = Literal["mean", "product"]
 LEAST_LOG = -7.0  # a member that is surer than this against a class is no more often right
 MOST_SAMPLES = 20_000  # to weigh the members on
+# The network is the surest of the three, so a smaller share gives it as much say.
+USUAL_SHARES = {"trees": 2, "network": 1, "perceptron": 2}
+USUAL_TOTAL = {"mean": 2.0, "product": 1.4}
+PULL = 0.04  # towards the usual trust, as validation often holds one person
 
 
 class Trust(Config):
-    """The power to which each member's probabilities are raised before they are multiplied."""
+    """Each member's weight in a mean of their probabilities, which is raised to the total."""
 
     trees: NonNegativeFloat
     network: NonNegativeFloat
-
-
-USUAL = Trust(trees=0.6, network=0.6)
-PULL = 0.2  # towards the usual trust, as validation often holds one person
+    perceptron: NonNegativeFloat = 0
 
 
 class Blend(Committee):
@@ -37,38 +42,60 @@ class Blend(Committee):
     test_subsequence: Duration = "20s"
     trees: ScaleTrees = ScaleTrees()
     network: Dilated = Dilated()
+    perceptron: ScalePerceptron | None = ScalePerceptron()  # it reads the trees' features
+    # `product` takes the geometric mean, in which a member that is sure and wrong has a veto.
+    pool: Pool = "mean"
     trust: Trust | None = None  # left out, it is learnt on validation data
+
+    @model_validator(mode="after")
+    def _trusts_a_member(self) -> Self:
+        if self.trust and not any(getattr(self.trust, name) for name in self.members()):
+            raise BadKey("trust", "give at least one member a trust above 0.")
+        return self
 
     def test_step(self, length: int) -> int:
         return self.trees.test_step(length)
 
     def members(self) -> dict[str, Dense]:
+        members: dict[str, Dense] = {"trees": self.trees, "network": self.network}
+        if self.perceptron:
+            features = self.trees.model_dump(include={"scales", "relations"})
+            members["perceptron"] = self.perceptron.model_copy(update=features)
         own = {"test_subsequence": self.test_subsequence}
-        return {name: getattr(self, name).model_copy(update=own) for name in Trust.model_fields}
+        return {name: member.model_copy(update=own) for name, member in members.items()}
 
     def build(self, shape: Shape) -> nn.Module:
-        return BlendModule({name: model.build(shape) for name, model in self.members().items()})
+        members = {name: model.build(shape) for name, model in self.members().items()}
+        return BlendModule(members, self.pool)
 
     def join(
         self, members: Mapping[str, nn.Module], inputs: Iterable[Tensor], labels: np.ndarray
     ) -> tuple[nn.Module, Findings]:
-        module, trust = BlendModule(members), self.trust
+        module, trust = BlendModule(members, self.pool), self.trust
         if trust is None:
             with torch.no_grad():
                 opinions = torch.cat([module.opinions(batch).cpu() for batch in inputs])
-            trust = learn_trust(opinions.flatten(0, 1).numpy(), labels.ravel())
-        module.trust.copy_(torch.tensor([trust.trees, trust.network]))
-        return module, {f"trust_{name}": value for name, value in trust}
+            said = dict(
+                zip(members, opinions.flatten(0, 1).numpy().transpose(2, 0, 1), strict=True)
+            )
+            trust = learn_trust(said, labels.ravel(), self.pool)
+        module.trust.copy_(torch.tensor([getattr(trust, name) for name in members]))
+        return module, {f"trust_{name}": getattr(trust, name) for name in members}
 
     def settled(self, findings: Sequence[Findings]) -> Self:
-        means = {
-            n: np.mean([found[f"trust_{n}"] for found in findings]) for n in Trust.model_fields
-        }
+        means = {n: np.mean([found[f"trust_{n}"] for found in findings]) for n in self.members()}
         return self.model_copy(update={"trust": Trust(**means)})
 
 
-def learn_trust(opinions: np.ndarray, labels: np.ndarray) -> Trust:
-    """The likeliest, for log probabilities of (samples, classes, members).
+def pooled(opinions: Tensor, trust: Tensor, pool: Pool) -> Tensor:
+    """Logits, from log probabilities whose last axis is the members."""
+    if pool == "product":
+        return (opinions * trust).sum(-1)
+    return (opinions.exp() * trust).sum(-1).log() * trust.sum()
+
+
+def learn_trust(opinions: Mapping[str, np.ndarray], labels: np.ndarray, pool: Pool) -> Trust:
+    """The likeliest, for each member's log probabilities of (samples, classes).
 
     Classes weigh as they do in training, so that a rare one has a say.
     """
@@ -76,33 +103,41 @@ def learn_trust(opinions: np.ndarray, labels: np.ndarray) -> Trust:
 
     known = np.flatnonzero(labels != UNLABELLED)
     known = known[:: -(-len(known) // MOST_SAMPLES)]
-    opinions, labels = opinions[known].astype(float), labels[known]
-    weights = np.bincount(labels)[labels] ** -0.5
-    weights /= weights.sum()
-    usual, truth = np.array([USUAL.trees, USUAL.network]), (np.arange(len(labels)), labels)
+    said = torch.from_numpy(np.stack([own[known] for own in opinions.values()], -1)).double()
+    truth = torch.from_numpy(labels[known]).long()
+    weights = truth.bincount(minlength=said.shape[1]).clamp(min=1).double() ** -0.5
+    usual = torch.tensor([USUAL_SHARES[name] for name in opinions]).double()
+    usual *= USUAL_TOTAL[pool] / usual.sum()
 
-    def loss(trust: np.ndarray) -> tuple[float, np.ndarray]:
-        probabilities, moved = softmax(opinions @ trust), trust - usual
-        expected = np.einsum("sc,scm->sm", probabilities, opinions)
-        value = -weights @ np.log(probabilities[truth]) + PULL * moved @ moved
-        return value, weights @ (expected - opinions[truth]) + 2 * PULL * moved
+    def loss(log_factors: np.ndarray) -> tuple[float, np.ndarray]:
+        moved = torch.tensor(log_factors, requires_grad=True)
+        value = functional.cross_entropy(pooled(said, usual * moved.exp(), pool), truth, weights)
+        value += PULL * moved.square().sum()
+        return value.item(), torch.autograd.grad(value, moved)[0].numpy()
 
-    trees, network = minimize(loss, usual, jac=True, bounds=[(0, 10)] * 2).x
-    return Trust(trees=trees, network=network)
+    found = usual.numpy() * np.exp(minimize(loss, np.zeros(len(usual)), jac=True).x)
+    return Trust(**dict(zip(opinions, found, strict=True)))
 
 
 class BlendModule(nn.Module):
     trust: Tensor
 
-    def __init__(self, members: Mapping[str, nn.Module]) -> None:
+    def __init__(self, members: Mapping[str, nn.Module], pool: Pool) -> None:
         super().__init__()
-        self.members = nn.ModuleDict({name: members[name] for name in Trust.model_fields})
+        self.members, self.pool = nn.ModuleDict(members), pool
         self.register_buffer("trust", torch.ones(len(members)))
 
     def opinions(self, windows: Tensor) -> Tensor:
         """Log probabilities of (batch, time, classes, members)."""
-        each = [member(windows).float().log_softmax(-1) for member in self.members.values()]
-        return torch.stack(each, dim=-1).clamp(min=LEAST_LOG)
+        each, features = [], None
+        for member in self.members.values():
+            if isinstance(member, FrameModule):
+                features = member.features(windows) if features is None else features
+                each.append(member.labelled(features, windows.shape[1]))
+            else:
+                each.append(member(windows))
+        logs = [logits.float().log_softmax(-1) for logits in each]
+        return torch.stack(logs, dim=-1).clamp(min=LEAST_LOG)
 
     def forward(self, windows: Tensor) -> Tensor:
-        return (self.opinions(windows) * self.trust).sum(-1)
+        return pooled(self.opinions(windows), self.trust, self.pool)

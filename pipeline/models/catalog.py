@@ -16,6 +16,7 @@ MODELS = Registry(
         "tiny_har": "pipeline.models.tiny_har:TinyHar",
         "dilated": "pipeline.models.dilated:Dilated",
         "scale_trees": "pipeline.models.scale_trees:ScaleTrees",
+        "scale_perceptron": "pipeline.models.scale_perceptron:ScalePerceptron",
         "blend": "pipeline.models.blend:Blend",
         "mlp": "pipeline.models.mlp:Mlp",
         "hcrf": "pipeline.models.hcrf:Hcrf",

@@ -68,7 +68,9 @@ class Gravity(nn.Module):
         self.vectors = vector_sensors(channels)
         names = list(self.vectors)
         self.feels = [(place, "acc") in names for place, _ in names]
-        self.size = sum(3 if feels else 1 for feels in self.feels)
+        parts = zip(names, self.feels, strict=True)
+        self.positions = [place for (place, _), feels in parts for _ in range(3 if feels else 1)]
+        self.size = len(self.positions)
         self.reach = max(1, round(rate_hz / 2))
         felt = list(compress(names, self.feels))
         # On the device, as a list that is used as an index is copied there at every step.

@@ -8,6 +8,8 @@ from torch.nn import functional
 
 from pipeline.models.base import Shape
 from pipeline.models.motion import BandPowers, Gravity, vector_sensors
+from pipeline.models.relations import Relations
+from pipeline.models.spans import around, mean_of_three
 
 FRAME_HZ = 5
 FURTHEST_NEIGHBOUR = 14  # frames, which keeps the reach of three scales to about 6 s
@@ -26,18 +28,6 @@ class Moments(NamedTuple):
     low: Tensor
 
 
-def _around(values: Tensor, frames: int) -> tuple[Tensor, Tensor]:
-    """The values that many frames earlier and later, or as far as there are any."""
-    places, last = torch.arange(values.shape[1], device=values.device), values.shape[1] - 1
-    earlier, later = (places - frames).clamp(min=0), (places + frames).clamp(max=last)
-    return values.index_select(1, earlier), values.index_select(1, later)
-
-
-def _mean_of_three(values: Tensor, frames: int) -> Tensor:
-    earlier, later = _around(values, frames)
-    return (earlier + values + later) / 3
-
-
 def _log(power: Tensor) -> Tensor:
     return (power + LEAST_VARIANCE).log()
 
@@ -53,7 +43,7 @@ class Scales(nn.Module):
     scale: Tensor
     pairs: Tensor
 
-    def __init__(self, shape: Shape, scales: int) -> None:
+    def __init__(self, shape: Shape, scales: int, relations: bool = False) -> None:
         super().__init__()
         self.stride, self.scales = max(1, round(shape.rate_hz / FRAME_HZ)), scales
         self.gravity = Gravity(shape.channels, shape.rate_hz)
@@ -65,6 +55,9 @@ class Scales(nn.Module):
         self.register_buffer("scale", torch.ones_like(self.offset))
         each_signal = 9 * scales + self.bands.size * (scales - 1)
         self.size = len(self.offset) * each_signal + len(pairs) * scales
+        positions = [channel.position for channel in shape.channels] + self.gravity.positions
+        self.relations = Relations(positions, shape.rate_hz, self.stride) if relations else None
+        self.size += self.relations.size if self.relations else 0
 
     def _signals(self, windows: Tensor) -> Tensor:
         signal = windows.transpose(1, 2).contiguous()
@@ -81,8 +74,7 @@ class Scales(nn.Module):
     def _products(self, values: Tensor) -> Tensor:
         return values.index_select(-1, self.pairs[0]) * values.index_select(-1, self.pairs[1])
 
-    def _of_frames(self, signals: Tensor) -> Moments:
-        samples = signals.transpose(1, 2).contiguous()
+    def _of_frames(self, samples: Tensor) -> Moments:
         changes = samples - torch.cat([samples[:, :1], samples[:, :-1]], dim=1)
         frames, changes = (part.unflatten(1, (-1, self.stride)) for part in (samples, changes))
         mean = frames.mean(2)
@@ -92,14 +84,14 @@ class Scales(nn.Module):
         return Moments(mean, variance, covariance, roughness, frames.amax(2), frames.amin(2))
 
     def _tripled(self, span: Moments, frames: int) -> Moments:
-        mean = _mean_of_three(span.mean, frames)
-        apart = torch.stack([span.mean, *_around(span.mean, frames)]) - mean
-        highs, lows = _around(span.high, frames), _around(span.low, frames)
+        mean = mean_of_three(span.mean, frames)
+        apart = torch.stack([span.mean, *around(span.mean, frames)]) - mean
+        highs, lows = around(span.high, frames), around(span.low, frames)
         return Moments(
             mean,
-            _mean_of_three(span.variance, frames) + apart.square().mean(0),
-            _mean_of_three(span.covariance, frames) + self._products(apart).mean(0),
-            _mean_of_three(span.roughness, frames),
+            mean_of_three(span.variance, frames) + apart.square().mean(0),
+            mean_of_three(span.covariance, frames) + self._products(apart).mean(0),
+            mean_of_three(span.roughness, frames),
             span.high.maximum(highs[0]).maximum(highs[1]),
             span.low.minimum(lows[0]).minimum(lows[1]),
         )
@@ -109,7 +101,7 @@ class Scales(nn.Module):
         return [
             span.mean,
             spread,
-            *(own - other for own in (span.mean, spread) for other in _around(own, neighbour)),
+            *(own - other for own in (span.mean, spread) for other in around(own, neighbour)),
             span.high,
             span.low,
             _log(span.roughness) - spread,
@@ -119,13 +111,16 @@ class Scales(nn.Module):
     def forward(self, windows: Tensor) -> Tensor:
         signals = (self._signals(windows) - self.offset) / self.scale  # (batch, signals, time)
         signals = signals.clamp(-MOST_DEVIATIONS, MOST_DEVIATIONS)
-        span, features = self._of_frames(signals), []
+        samples = signals.transpose(1, 2).contiguous()
+        span, features = self._of_frames(samples), []
         powers = self.bands(signals.flatten(0, 1)[:, None]).unflatten(0, (-1, signals.shape[1]))
         powers = powers.transpose(1, 2).contiguous()  # (batch, frames, signals, bands), over 2 s
         for scale in range(self.scales):
             span = self._tripled(span, 3**scale)
             features += self._described(span, min(3 ** (scale + 1), FURTHEST_NEIGHBOUR))
             if scale:
-                powers = _mean_of_three(powers, 3**scale if scale > 1 else 2)
+                powers = mean_of_three(powers, 3**scale if scale > 1 else 2)
                 features.append((_log(powers) - _log(powers.sum(3, keepdim=True))).flatten(2))
+        if self.relations:
+            features += self.relations(samples)
         return torch.cat(features, dim=2)

@@ -2,7 +2,7 @@ title: >-
   The protocol of WHAR Arena (arXiv 2606.13194): windows of 3 s within one activity, each judged
   alone, on unseen subjects.
 metrics: [macro_f, accuracy]
-main: [recommended, dilated, trees, deep_conv_lstm, tiny_har, forest]
+main: [recommended, dilated, trees, perceptron, deep_conv_lstm, tiny_har, forest]
 
 study:
   datasets: [wisdm, hapt, motionsense, dsads]
@@ -25,10 +25,12 @@ study:
       scaling: none
       test_subsequence: 3s
       network: {subsequence: 3s}
-      trees: {frames: {quick: 8000, default: 40000}}
+      trees: &frames {frames: {quick: 8000, default: 40000}}
+      perceptron: *frames
       training: &dilated {checks: 1, learning_rate: 0.005, weight_decay: 0.05}
     dilated: {model: dilated, scaling: none, subsequence: 3s, test_subsequence: 3s, training: *dilated}
-    trees: {model: scale_trees, scaling: none, test_subsequence: 3s, frames: {quick: 8000, default: 40000}}
+    trees: {<<: *frames, model: scale_trees, scaling: none, test_subsequence: 3s}
+    perceptron: {<<: *frames, model: scale_perceptron, scaling: none, test_subsequence: 3s}
     deep_conv_lstm:
       model: deep_conv_lstm
       maps: {quick: 16, default: 64}

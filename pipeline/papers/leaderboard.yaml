@@ -1,8 +1,8 @@
 title: >-
-  The recommended method against its two members, DeepConvLSTM (Ordóñez and Roggen 2016), TinyHAR
+  The recommended method against its three members, DeepConvLSTM (Ordóñez and Roggen 2016), TinyHAR
   (Zhou et al. 2022) and extra trees on window statistics.
 metrics: [macro_f, weighted_f, accuracy]
-main: [recommended, dilated, trees, deep_conv_lstm, tiny_har, forest]
+main: [recommended, dilated, trees, perceptron, deep_conv_lstm, tiny_har, forest]
 
 study:
   window: leaderboard
@@ -29,6 +29,7 @@ study:
       scaling: none
       window: &second {length: 1s, step: 0.25s}
       trees: &trees {frames: {quick: 8000, default: 40000}, trees: {quick: 24, default: 64}}
+      perceptron: &perceptron {frames: {quick: 8000, default: 40000}, steps: {quick: 400, default: 1200}}
       training: &dilated
         max_steps: {quick: 400, workstation: 1500, paper: 6000}
         batch_size: 16
@@ -37,6 +38,7 @@ study:
         weight_decay: 0.05
     dilated: {model: dilated, scaling: none, window: *second, training: *dilated}
     trees: {<<: *trees, model: scale_trees, scaling: none, window: *second}
+    perceptron: {<<: *perceptron, model: scale_perceptron, scaling: none, window: *second}
     deep_conv_lstm:
       model: deep_conv_lstm
       maps: {quick: 16, default: 64}

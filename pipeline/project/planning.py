@@ -54,10 +54,17 @@ def _study(
     by_method: dict[str, list[PlannedCell]] = defaultdict(list)
     for planned in plan_study(study, data).cells:
         by_method[planned.method].append(planned)
+    absent = {
+        method: [planned for planned in cells if not store.has_anywhere(planned.key)]
+        for method, cells in by_method.items()
+    }
+    members = (m for own in absent.values() for p in own for m in p.cell.members().values())
+    fitted_anyway = {member.family() for member in members} - {None}
     for method, cells in by_method.items():
-        missing = [planned for planned in cells if not store.has_anywhere(planned.key)]
+        missing = absent[method]
         new = {planned.key: planned for planned in missing if planned.key not in seen}
         seen |= set(new)
+        new = {key: own for key, own in new.items() if own.cell.family() not in fitted_anyway}
         seconds, longest = 0.0, 0.0
         for protocol in {planned.protocol for planned in new.values()}:
             alike = [planned for planned in cells if planned.protocol == protocol]

@@ -1,6 +1,8 @@
 """Fitting a method on training windows, with its choices made on validation windows."""
 
 import time
+from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
@@ -45,8 +47,15 @@ def fit(
     seed: int,
     observer: Observer | None = None,
     shared: dict[Any, Any] | None = None,
+    members: Mapping[str, Fit] | None = None,
 ) -> Fit:
-    """`shared` may be passed to every fit that has the same windows, features and seed."""
+    """`shared` may be passed to every fit that has the same windows, features and seed.
+
+    A committee's `members` are fitted here unless they are given. Their seconds count either way.
+    """
+    if members is None:
+        sides = description, train, validation, seed
+        members = {name: fit(own, *sides) for name, own in method.members().items()}
     observer, started = observer or Observer(), time.perf_counter()
     examples = training_examples(method, train, description.rate_hz, seed)
     held_out = validation_examples(method, validation)
@@ -80,13 +89,12 @@ def fit(
         hardware, findings = Hardware(torch.device("cpu"), "float32"), Point()
         core: torch.nn.Module | FittedEstimator
         if isinstance(method.model, Committee):
-            fits = {
-                name: fit(replace(method, model=member), description, train, validation, seed)
-                for name, member in method.model.members().items()
-            }
-            hardware = next((f.hardware for f in fits.values() if f.predictor.weights), hardware)
+            fits = members.values()
+            hardware = next(
+                (f.hardware for f in fits if f.predictor.method.model.has_network), hardware
+            )
             frontend.to(hardware.device)
-            core, findings = _join(method.model, fits, frontend, held_out)
+            core, findings = _join(method.model, members, frontend, held_out)
         elif isinstance(method.model, DenseEstimator):
             core = method.model.grow(shape, examples.windows, frontend, description, seed).eval()
         else:
@@ -98,7 +106,7 @@ def fit(
         if method.dense:  # whose windows are too short to show it any context
             examples = validation_examples(method, train)
         accuracy = score(predictor, examples.thinned(method))["accuracy"]
-    seconds = time.perf_counter() - started
+    seconds = time.perf_counter() - started + sum(own.seconds for own in members.values())
     return Fit(predictor, curve, accuracy, hardware, seconds, pretraining or [])
 
 
@@ -114,12 +122,12 @@ def _unlabelled(
 
 
 def _join(
-    model: Committee, fits: dict[str, Fit], frontend: Frontend, held_out: Examples
+    model: Committee, fits: Mapping[str, Fit], frontend: Frontend, held_out: Examples
 ) -> tuple[torch.nn.Module, Point]:
     device, members = frontend.scale.device, {}
     for name, fitted in fits.items():
         assert isinstance(fitted.predictor.core, torch.nn.Module)
-        members[name] = fitted.predictor.core.to(device)
+        members[name] = deepcopy(fitted.predictor.core).to(device)  # its own cell may yet test it
     inputs = (frontend(torch.from_numpy(batch).to(device)) for batch in held_out.windows.batches())
     module, findings = model.join(members, inputs, held_out.targets(slice(None)))
     return module.to(device).eval(), findings

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from pipeline.config import merged
 from pipeline.datasets.base import Description
 from pipeline.decoders.base import Context
 from pipeline.errors import HarError
@@ -20,13 +21,17 @@ from pipeline.training.saving import ESTIMATOR, FACTS, FORMAT_VERSION, WEIGHTS
 
 CURE = "Copy the model's folder again, or train it anew."
 # What a model was, if it was saved before it had these settings.
-FORMERLY = {"tiny_har": {"layout": "transformer"}}
+FORMERLY: dict[str, dict[str, Any]] = {
+    "tiny_har": {"layout": "transformer"},
+    "scale_trees": {"relations": False},
+    "blend": {"trees": {"relations": False}, "perceptron": None, "pool": "product"},
+}
 
 
 def load_predictor(folder: Path) -> tuple[Predictor, Context]:
     facts = read_versioned_json(folder / FACTS, FORMAT_VERSION, CURE)
     description = Description.model_validate(facts["description"])
-    settings = FORMERLY.get(facts["method"].get("model"), {}) | facts["method"]
+    settings = merged(FORMERLY.get(facts["method"].get("model"), {}), facts["method"])
     method = parse_method(settings, description)
     try:
         with np.load(folder / WEIGHTS) as stored:

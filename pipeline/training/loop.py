@@ -12,6 +12,7 @@ from torch import Tensor, nn
 from pipeline.errors import HarError
 from pipeline.metrics.classification import classification_metrics, confusion_matrix
 from pipeline.models.base import Network
+from pipeline.models.rates import warm_cosine
 from pipeline.training.batches import Batches
 from pipeline.training.examples import Examples
 from pipeline.training.hardware import Hardware, keep_freed_memory
@@ -20,7 +21,6 @@ from pipeline.training.settings import Training
 from pipeline.training.stepper import Stepper
 
 Point = dict[str, float]
-WARM_UP = 0.05
 
 
 class Diverged(HarError):
@@ -49,12 +49,10 @@ def total_steps(training: Training, train: Examples) -> int:
 
 
 def rate_at(training: Training, step: int, steps: int) -> float:
-    done = step / steps
     if training.schedule == "drop":
-        return training.learning_rate * (0.1 if done >= training.drop_after else 1)
+        return training.learning_rate * (0.1 if step / steps >= training.drop_after else 1)
     if training.schedule == "cosine":
-        warm = min(1, (step + 1) / (WARM_UP * steps))
-        return training.learning_rate * warm * (1 + math.cos(math.pi * done)) / 2
+        return training.learning_rate * warm_cosine(step, steps)
     return training.learning_rate
 
 

@@ -1,6 +1,6 @@
 """A method: windows, features, scaling, a model, and how it is trained."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal
 
 import torch
@@ -8,6 +8,7 @@ import torch
 from pipeline.config import SettingError
 from pipeline.datasets.base import Description
 from pipeline.models.base import Dense, Model, Shape
+from pipeline.models.dense import Committee
 from pipeline.models.features import FEATURES
 from pipeline.training.settings import Training
 from pipeline.windows.windowing import Windowing
@@ -27,6 +28,11 @@ class Method:
     @property
     def dense(self) -> bool:
         return isinstance(self.model, Dense)
+
+    def members(self) -> dict[str, "Method"]:
+        """If its model is a committee, each member as a method of its own."""
+        members = self.model.members() if isinstance(self.model, Committee) else {}
+        return {name: replace(self, model=member) for name, member in members.items()}
 
     def shape(self, description: Description) -> Shape:
         features = FEATURES[self.features](self.window.length)

@@ -7,6 +7,7 @@ STACK = {"features": "spectrum", "layers": 2, "width": 24, "pretraining_steps": 
 STATISTICS = {"features": "statistics"}
 DILATED = {"blocks": 2, "maps": 12, "subsequence": 30}
 TREES = {"trees": 8, "frames": 600, "max_leaves": 32}
+PERCEPTRON = {"hidden": 16, "frames": 600, "steps": 60}
 OPTIONS = {
     "ha_cnn": TINY_CNN,
     "yang_cnn": {"maps": [12, 12, 12], "unified": 64},
@@ -19,7 +20,8 @@ OPTIONS = {
     "tiny_har": {"maps": 6},
     "dilated": DILATED | {"test_subsequence": 40},
     "scale_trees": TREES | {"test_subsequence": 43, "scaling": "none"},
-    "blend": {"trees": TREES, "network": DILATED, "test_subsequence": 40},
+    "scale_perceptron": PERCEPTRON | {"test_subsequence": 43, "scaling": "none"},
+    "blend": {"trees": TREES, "perceptron": PERCEPTRON, "network": DILATED, "test_subsequence": 40},
     "mlp": {"width": 16},
     "hcrf": {},
     "gmm_hmm": {"states": 2, "mixtures": 2, "iterations": 2},
