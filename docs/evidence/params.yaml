@@ -1,11 +1,9 @@
 # The plan behind docs/results.md, fixed before its run. docs/verdicts.md explains it. It is laid
 # over the workstation budget in pipeline/papers/. Changing a study voids its evidence.
+# A file here that is named for a study is laid over this one, for that study alone.
 datasets: [watch, hand_gesture, daphnet, wisdm, hapt, motionsense, dsads]
 budget: workstation
 keep_models: first
-
-ingest:
-  dsads: {modalities: [acc, gyro]}  # as Ha and Choi take from MHEALTH
 
 window:
   yang: {length: {hand_gesture: 32, daphnet: 64, default: 50}, step: 3}
@@ -81,8 +79,9 @@ study:
          grid_layers_1_width_6.6x, grid_layers_2_width_3.3x, grid_layers_4_width_0.66x,
          grid_layers_4_width_1.65x, grid_layers_4_width_3.3x]
 
-  leaderboard: {from: leaderboard, seeds: [0]}
-  arena: {from: arena}
+  # Their methods may run on different machines, so the precision is not left to the hardware.
+  leaderboard: {from: leaderboard, seeds: [0], defaults: &float32 {training: {precision: float32}}}
+  arena: {from: arena, defaults: *float32}
 
 sweep:
   cnn_kernels: {from: ha2016/cnn_kernels, datasets: [watch, hapt]}

@@ -45,9 +45,9 @@ def _study_deviation(plan: Params, result: StudyResult) -> str | None:
     if result.protocols != {protocol: s.model_dump() for protocol, s in study.protocols.items()}:
         return "its protocols or folds are not the plan's"
     by_method = {method: cells for (method,), cells in grouped(result.cells, "method").items()}
-    if differing := sorted(set(by_method) ^ set(study.methods)):
-        return f"only one of it and the plan has {differing[0]}"
-    for method, planned in study.methods.items():
+    if unplanned := sorted(set(by_method) - set(study.methods)):
+        return f"it has {unplanned[0]}, which the plan does not"
+    for method, planned in ((method, study.methods[method]) for method in by_method):
         settings = [candidate.settings() for candidate in planned.candidates]
         if digest(settings) != digest(result.methods[method].candidates):
             return f"the settings of {method} are not the plan's"
@@ -73,9 +73,11 @@ def registration(folder: Path, project: Params) -> Registration:
             study, description = plan.study(name, dataset), describe(plan, dataset)
             methods = {method: settings for _, method, settings in written_out(study)}
             shared = [study.protocols, study.splitting, study.decoders, study.seeds]
-            found.runs[name, dataset] = digest(
-                [methods, shared, plan.entry("window", study.window, dataset)]
-            )
+            window = plan.entry("window", study.window, dataset)
+            found.runs[name, dataset] = digest([methods, shared, window])
+            found.methods[name, dataset] = {
+                method: digest([{method: own}, shared, window]) for method, own in methods.items()
+            }
             for claim in claims:
                 paired = any(rival.method in methods for rival in claim.worse)
                 joined = claim.needs_transitions and description and description.joined

@@ -4,6 +4,7 @@ import json
 import lzma
 from collections.abc import Iterator
 from pathlib import Path
+from urllib.parse import quote
 
 from pipeline.datasets.base import Record
 from pipeline.errors import HarError
@@ -21,6 +22,7 @@ EXHIBITS_KEPT = ("operations", "both_modalities")
 class Evidence(Record):
     machine: str = ""
     plan: str = ""  # a digest of the planned settings that it was checked against
+    part: str = ""  # the one method that it holds, if its study was not run all at once
     study: StudyResult | None = None
     sweep: SweepResult | None = None
 
@@ -37,7 +39,11 @@ class Evidence(Record):
 
     @property
     def name(self) -> str:
-        return ".".join(self.run)
+        return ".".join([*self.run, quote(self.part, safe="")] if self.part else self.run)
+
+    @property
+    def methods(self) -> list[str]:
+        return list(dict.fromkeys(cell.method for cell in self.result.cells))
 
 
 def _lean(result: StudyResult) -> StudyResult:

@@ -85,10 +85,13 @@ def _scores(board: Board, results: list[StudyResult]) -> dict[str, list[float | 
 
 
 def _rank(own: list[float | None], scores: dict[str, list[float | None]]) -> str:
-    """Those that tie share their places."""
+    """Among the methods that have every dataset. Those that tie share their places."""
     if None in own:
         return ""
-    table, row = np.array(list(scores.values()), float), np.array(own, float)
+    table, row = (
+        np.array([s for s in scores.values() if None not in s], float),
+        np.array(own, float),
+    )
     return f"{np.mean((table > row).sum(0) + ((table == row).sum(0) + 1) / 2):.1f}"
 
 

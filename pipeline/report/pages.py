@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from pipeline.experiments.results import StudyResult
-from pipeline.report import claim_tables, leaderboard, reproduction
+from pipeline.report import claim_tables, leaderboard, parts, reproduction
 from pipeline.report.document import Block, Cell, Paragraph, Section, Table, counted
 from pipeline.report.evidence import Evidence
 from pipeline.report.papers import paper_of
@@ -31,11 +31,19 @@ def _sourced(table: Table, evidence: Evidence) -> Table:
 
 
 def _studies(evidence: list[Evidence]) -> list[StudyResult]:
-    return [each.study for each in evidence if each.study]
+    return [each.study for each in parts.joined(evidence) if each.study]
 
 
 def _of_papers(studies: list[StudyResult]) -> list[StudyResult]:
     return [s for s in studies if s.study not in (leaderboard.STUDY, leaderboard.ARENA)]
+
+
+def _missing(study: str, lacking: dict[tuple[str, str], list[str]]) -> str:
+    datasets: dict[str, list[str]] = {}
+    for (name, dataset), methods in lacking.items():
+        if name == study:
+            datasets.setdefault(f"{', '.join(methods)} on " if methods else "", []).append(dataset)
+    return "; ".join(methods + ", ".join(own) for methods, own in datasets.items())
 
 
 def _runs_table(evidence: list[Evidence], plan: Registration) -> Table:
@@ -43,14 +51,14 @@ def _runs_table(evidence: list[Evidence], plan: Registration) -> Table:
     for each in evidence:
         done.setdefault(each.run[0], []).append(each)
     rows: list[list[Cell]] = []
+    lacking = parts.lacking(evidence, plan)
     for name, own in done.items():
-        ran = [each.result.dataset for each in own]
-        missing = [dataset for study, dataset in plan.runs if study == name and dataset not in ran]
+        ran = dict.fromkeys(each.result.dataset for each in own)
         code = dict.fromkeys(each.result.commit[:7] or "unknown" for each in own)
         seconds = [cell.facts.fit_seconds for each in own for cell in each.result.cells]
         seconds += [trial.seconds for each in own if each.sweep for trial in each.sweep.trials]
         facts = [", ".join(code), _hardware(own), f"{sum(seconds) / 3600:.1f}"] if own else [""] * 3
-        rows.append([name, ", ".join(ran), ", ".join(missing), *facts])
+        rows.append([name, ", ".join(ran), _missing(name, lacking), *facts])
     columns = ["study", "run on", "planned, and not run", "commit", "hardware", "hours of fitting"]
     return Table("runs", "Runs", columns, rows, text_columns=5)
 

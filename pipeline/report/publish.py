@@ -8,9 +8,9 @@ from pipeline.experiments.results import StudyResult
 from pipeline.experiments.scores import scores, write_scores
 from pipeline.experiments.sweeps.results import SweepResult
 from pipeline.files import atomic_file, write_text
-from pipeline.report import claim_tables, pages
+from pipeline.report import claim_tables, pages, parts
 from pipeline.report.document import Figure
-from pipeline.report.evidence import FOLDER, Evidence, evidence_of, read_evidence, write_evidence
+from pipeline.report.evidence import FOLDER, evidence_of, read_evidence, write_evidence
 from pipeline.report.formats import as_markdown_page, picture_name
 from pipeline.report.registration import Registration
 from pipeline.report.verdict_rows import SHIPPED, VERDICTS, verdict_rows, write_verdicts
@@ -45,13 +45,8 @@ def _admit(
         if deviation := plan.deviation(result):
             yield f"{evidence.name} is left out: {deviation}. To publish it, name another folder."
         else:
-            digest = plan.runs.get(evidence.run, "")
-            write_evidence(folder, evidence.model_copy(update={"plan": digest}))
-
-
-def _is_current(evidence: Evidence, plan: Registration) -> bool:
-    planned = any(name == evidence.run[0] for name, _ in plan.runs)
-    return not planned or plan.runs.get(evidence.run) == evidence.plan
+            for part in parts.as_planned(evidence, plan):
+                write_evidence(folder, part)
 
 
 def publish(
@@ -65,16 +60,12 @@ def publish(
     plan = plan or Registration()
     prefaces = {name: _preface(folder / name) for name in (PAGE, TABLES)}
     notices = list(_admit(folder / FOLDER, [*studies, *sweeps], machine, plan))
-    found = list(read_evidence(folder / FOLDER))
-    evidence = [each for each in found if _is_current(each, plan)]
-    notices += [
-        f"{each.name} is left out: the plan has changed since it was run."
-        for each in found
-        if not _is_current(each, plan)
-    ]
+    counted, left_out = parts.sifted(list(read_evidence(folder / FOLDER)), plan)
+    evidence, unfinished = parts.joined(counted), parts.lacking(counted, plan)
     if not evidence and not plan.runs:
         raise HarError("There are no results to publish. Run `dvc repro` first.")
-    judgements = judge_all([e.study for e in evidence if e.study], plan.claims, plan.datasets)
+    finished = [each.study for each in evidence if each.study and each.run not in unfinished]
+    judgements = judge_all(finished, plan.claims, plan.datasets)
     picture = ""
     if rows := list(verdict_rows(judgements)):
         _write_picture(folder / PLOT, claim_tables.plot(judgements))
@@ -86,7 +77,7 @@ def publish(
         write_verdicts(shipped, rows)
     pooled = (row for each in evidence for row in scores(each.result) if row.fold == "all")
     write_scores(folder / SCORES, pooled)
-    sections = pages.main_page(evidence, judgements, plan)
+    sections = pages.main_page(counted, judgements, plan)
     for block in (block for section in sections for block in section.blocks):
         if isinstance(block, Figure):
             _write_picture(folder / picture_name(block), block.png)
@@ -99,4 +90,4 @@ def publish(
         write_text(
             folder / name, f"{prefaces[name]}{MARKER}\n\n{body or 'Nothing yet.'}".strip() + "\n"
         )
-    return notices
+    return notices + left_out

@@ -13,6 +13,7 @@ class Registration:
     """Left empty, nothing was promised, and any result is taken."""
 
     runs: dict[tuple[str, str], str] = field(default_factory=dict)  # study and dataset to a digest
+    methods: dict[tuple[str, str], dict[str, str]] = field(default_factory=dict)  # a digest each
     datasets: dict[tuple[str, str], list[str]] = field(default_factory=dict)  # by study and claim
     claims: dict[str, list[Claim]] = field(default_factory=dict)  # beyond the papers', by study
     deviation: Callable[[StudyResult | SweepResult], str | None] = lambda result: None

@@ -43,7 +43,7 @@ def provenance(result: StudyResult, cells: list[CellResult]) -> str:
     note += f"{counted(folds, 'fold')} pooled, {counted(seeds, 'seed')}."
     by_sample = any(result.decoders[d].level == "sample" for cell in cells for d in cell.counts)
     if result.description.joined and by_sample:
-        note += " Each recording is one activity: transitions exist only where we joined them."
+        note += " Each recording is one activity: transitions exist only where they were joined."
     return note
 
 

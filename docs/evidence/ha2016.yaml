@@ -1,0 +1,2 @@
+ingest:
+  dsads: {modalities: [acc, gyro]}  # as Ha and Choi take from MHEALTH
