@@ -21,8 +21,13 @@ def _forward(emissions: np.ndarray, transitions: np.ndarray, start: np.ndarray) 
     scores = np.full(emissions.shape, np.inf)
     entering = np.zeros(emissions.shape[1:])
     entering[:, 0] = start
+    stay, leave = transitions.diagonal()[:, None], transitions.min(1, keepdims=True)
+    # Where a state leaves for all others alike, one best predecessor serves them all.
+    orderless = ((transitions == leave) | np.eye(len(stay), dtype=bool)).all()
 
     def advanced(current: np.ndarray) -> np.ndarray:
+        if orderless:
+            return np.maximum(current + stay, (current + leave).max(0))
         best = current[0] + transitions[0, :, None]
         for state in range(1, len(current)):
             np.maximum(best, current[state] + transitions[state, :, None], out=best)

@@ -105,7 +105,8 @@ class ArrayForest(nn.Module):
 
     def compiled_walk(self, rows: Tensor) -> Tensor:
         """The same sum from scikit-learn's loop, which stops at each leaf."""
-        values, vote_of = rows.contiguous().numpy(), self.vote_of.numpy()
+        # By column, since neighbouring frames mostly take the same path, and so share cache lines.
+        values, vote_of = rows.T.contiguous().T.numpy(), self.vote_of.numpy()
         total = np.zeros((len(values), self.classes), np.int32)
         for root, tree in zip(self.roots.tolist(), self._compiled, strict=True):
             total += self.votes.numpy().take(vote_of[root:].take(tree.apply(values)), axis=0)

@@ -13,6 +13,7 @@ from pipeline.datasets.base import Description
 from pipeline.decoders.base import Evidence
 from pipeline.models.base import Dense, Estimator
 from pipeline.training.frontend import Frontend
+from pipeline.training.hardware import keep_freed_memory
 from pipeline.training.method import Method
 from pipeline.windows.data import Spans, Windows
 from pipeline.windows.windowing import Windowing
@@ -100,6 +101,7 @@ class Predictor:
 
     def evidence(self, signal: np.ndarray) -> Evidence:
         """Probabilities along one recording of (samples, channels), however short."""
+        keep_freed_memory()
         samples, windowing = len(signal), self.windowing
         if samples < windowing.length:
             signal = np.pad(signal, ((0, windowing.length - samples), (0, 0)), mode="symmetric")

@@ -47,6 +47,16 @@ def test_it_equals_hmmlearn_even_when_the_chain_is_slow_to_forget(seed, steps, s
     assert ours.tolist() == oracle.decode(emissions)[1].tolist()
 
 
+@given(st.integers(0, 9999), st.integers(1, 700), st.sampled_from([0.1, 0.5, 0.99]))
+def test_it_equals_hmmlearn_when_each_state_leaves_for_all_others_alike(seed, steps, least_stay):
+    emissions, _, start = chain(seed, steps, 4)
+    stay = np.random.default_rng(seed).uniform(least_stay, 1, (4, 1))
+    oracle = GivenEmissions(4)
+    oracle.startprob_, oracle.transmat_ = start, np.where(np.eye(4), stay, (1 - stay) / 3)
+    ours = viterbi(emissions, np.log(oracle.transmat_), np.log(start))
+    assert ours.tolist() == oracle.decode(emissions)[1].tolist()
+
+
 def test_posteriors_are_divided_by_priors():
     evidence = Evidence(np.arange(3), 1, np.array([[0.7, 0.3]] * 3))
     context = Context(20, np.array([0.9, 0.1]), np.full((2, 2), 0.5))
