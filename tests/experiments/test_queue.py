@@ -6,7 +6,7 @@ import pytest
 
 from pipeline.errors import HarError
 from pipeline.experiments.distributed import pool
-from pipeline.experiments.distributed.cluster import gpu_share
+from pipeline.experiments.distributed.cluster import Cluster, gpu_share
 from pipeline.experiments.distributed.embedded import allowed_cores
 from pipeline.experiments.distributed.settings import Compute
 from pipeline.experiments.jobs import Job, Piece, Source
@@ -18,6 +18,7 @@ from pipeline.experiments.study import plan_study
 from pipeline.experiments.sweeps.results import TrialStore
 from tests.support import generated
 from tests.support.generated import NEIGHBOUR, TINY_CNN
+from tests.support.methods import TINY
 from tests.support.running import search, sweep
 
 DATA = generated.windowed()
@@ -44,6 +45,17 @@ def test_each_kind_is_timed_first_and_then_the_longest_go_first():
         if len(order) == 3:
             assert timings.share_done == pytest.approx(1 / 3)
     assert order == [*seconds, "long", "long", "middle", "middle", "short", "short"]
+
+
+def test_a_blend_and_the_rows_of_its_members_make_one_job_for_each_fold(tmp_path):
+    trees = TINY["blend"]["trees"] | {"model": "scale_trees", "test_subsequence": 40}
+    methods = {"trees": trees, "blend": TINY["blend"], "dilated": TINY["dilated"]}
+    queue, jobs = Queue(CellStore(tmp_path), Cluster()), []
+    queue.add = jobs.append
+    start(queue, methods | {"wider": TINY["dilated"] | {"maps": 13}}, splitting={"folds": 2})
+    queue._queue_cells()
+    together = [[piece.model for piece in job.pieces] for job in jobs]
+    assert together == [["scale_trees", "blend", "dilated"]] * 2 + [["dilated"]] * 2
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,7 @@ from sklearn.ensemble import ExtraTreesClassifier
 
 from pipeline.datasets.base import Channel, axes
 from pipeline.experiments.cell import Cell, fit_cell
-from pipeline.models.base import Shape, softmax
-from pipeline.models.blend import Blend, Trust, learn_trust
+from pipeline.models.base import Shape
 from pipeline.models.forest import ArrayForest
 from pipeline.models.scales import Scales
 from pipeline.protocols.base import Splitting
@@ -51,15 +50,16 @@ def test_damaged_trees_are_refused(planted, name, value):
         ArrayForest(5, 4).load_state_dict(state)
 
 
-def features(signal, channels=generated.CHANNELS, rate=20):
-    scales, windows = Scales(Shape(0, channels, 2, rate), 3), torch.from_numpy(signal[None]).float()
+def features(signal, channels=generated.CHANNELS, rate=20, relations=True):
+    scales = Scales(Shape(0, channels, 2, rate), 3, relations)
+    windows = torch.from_numpy(signal[None]).float()
     scales.standardise(windows)
     return scales, scales(windows)[0].numpy()
 
 
 def test_the_longest_span_agrees_with_numpy():
     signal = np.random.default_rng(0).normal(size=(400, 3)).cumsum(0)
-    scales, found = features(signal, axes("mag", "hip", ""))
+    scales, found = features(signal, axes("mag", "hip", ""), relations=False)
     span = ((signal - signal.mean(0)) / signal.std(0))[(50 - 13) * 4 : (50 + 14) * 4]
     longest = found[50, -(4 * (9 + scales.bands.size) + 3) :]
     each = longest[:36].reshape(9, 4)[[0, 1, 6, 7], :3]
@@ -87,8 +87,8 @@ def test_any_sensors_give_finite_features_worn_or_not(channels, rate):
     assert np.isfinite(found).all()
 
 
-def labels_of(data, **changes):
-    settings = TINY["scale_trees"] | {"window": generated.WINDOW, "frames": 3000, **changes}
+def labels_of(data, model="scale_trees", **changes):
+    settings = TINY[model] | {"window": generated.WINDOW, "frames": 3000, **changes}
     fold = unseen_subject(data, Splitting())[0]
     cell = Cell((parse_method(settings, data.manifest.description),), fold, 0)
     span = slice(*fold.test[0])
@@ -96,13 +96,14 @@ def labels_of(data, **changes):
     return evidence.probabilities.argmax(1), span
 
 
-def test_it_sees_through_noisy_labels_and_unworn_stretches():
+@pytest.mark.parametrize("model", ["scale_trees", "scale_perceptron"])
+def test_it_sees_through_noisy_labels_and_unworn_stretches(model):
     data, rng = generated.windowed(), np.random.default_rng(0)
     signal, labels = data.signal.copy(), data.labels.copy().reshape(-1, 12)
     labels[rng.random(len(labels)) < 0.25] = 1
     for start in data.recording_spans[:, 0]:
         signal[start : start + 240], labels[start // 12 :][:20] = 0, -1
-    found, span = labels_of(replace(data, signal=signal, labels=labels.ravel()))
+    found, span = labels_of(replace(data, signal=signal, labels=labels.ravel()), model)
     assert (found == data.labels[span])[240:].mean() > 0.85
 
 
@@ -119,23 +120,3 @@ def test_it_does_not_learn_a_script():
         found, _ = labels_of(data, reorder=reorder, test_subsequence=200, frames=1500)
         right[reorder] = (found == script)[looks == 1].mean()
     assert right[True] < 0.7 < 0.85 < right[False]
-
-
-@pytest.mark.parametrize("sound", ["trees", "network"])
-def test_trust_goes_to_the_member_that_is_right(sound):
-    rng = np.random.default_rng(0)
-    truth = softmax(2 * rng.normal(size=(3000, 4)))
-    labels = (truth.cumsum(1) < rng.random((3000, 1))).sum(1)
-    opinions = [np.log(truth), np.log(softmax(4 * rng.normal(size=truth.shape)))]
-    labels[::7] = -1
-    trust = dict(learn_trust(np.stack(opinions[:: 1 if sound == "trees" else -1], -1), labels))
-    assert 0.65 < trust.pop(sound) < 1.2
-    assert trust.popitem()[1] < 0.1
-
-
-def test_a_settled_blend_takes_the_folds_trust_and_reads_no_validation_data():
-    folds = [{"trust_trees": 1, "trust_network": 0}, {"trust_trees": 2, "trust_network": 1}]
-    blend = Blend().settled(folds)
-    module, _ = blend.join(dict.fromkeys(blend.members(), torch.nn.Identity()), None, None)
-    assert blend.trust == Trust(trees=1.5, network=0.5)
-    assert module.trust.tolist() == [1.5, 0.5]

@@ -1,7 +1,6 @@
 import lzma
-import re
+import runpy
 import shutil
-import subprocess
 
 import pytest
 
@@ -64,6 +63,44 @@ def test_a_verdict_waits_for_the_whole_plan_and_evidence_alone_rebuilds_it(resul
     assert ("the plan has changed" in notices[0], pooled_row(tmp_path)[-1]) == (True, "pending")
 
 
+def only(result, method):
+    return result.model_copy(update={"cells": tuple(result.select(method=method))})
+
+
+def pages(folder):
+    return {name: (folder / name).read_text() for name in PAGES}
+
+
+def test_a_study_published_a_method_at_a_time_gives_the_same_pages(results, tmp_path):
+    (whole := tmp_path / "whole").mkdir()
+    publish(whole, results, [], "a laptop", planned(whole))
+    plan = planned(tmp_path)
+    assert publish(tmp_path, [only(results[0], "b"), results[1]], [], "a laptop", plan) == []
+    assert "| s | hapt, watch | a on watch |" in (tmp_path / "results.md").read_text()
+    assert ",watch,,unseen_subject,b," in (tmp_path / "results.csv").read_text()
+    assert pooled_row(tmp_path)[-1] == "pending"
+    assert publish(tmp_path, [only(results[0], "a")], [], "a laptop", plan) == []
+    assert pages(tmp_path) == pages(whole)
+
+
+def test_a_changed_method_voids_only_its_own_part(results, tmp_path):
+    publish(tmp_path, [only(results[0], "a"), only(results[0], "b")], [], "", planned(tmp_path))
+    changed = {"a": NEIGHBOUR, "b": {"model": "qda", "features": "statistics"}}
+    (notice,) = publish(tmp_path, [], [], "", planned(tmp_path, methods=changed))
+    assert notice.startswith("s.watch.b is left out: the plan has changed")
+    assert "| s | watch | b on watch; hapt |" in (tmp_path / "results.md").read_text()
+
+
+def test_no_part_is_counted_twice_or_on_other_data(results, tmp_path):
+    plan, other = planned(tmp_path), results[0].model_copy(update={"fingerprint": "other"})
+    (notice,) = publish(tmp_path, [only(results[0], "a"), only(other, "b")], [], "", plan)
+    assert "s.watch.b is left out: it ran on other data" in notice
+    notices = publish(tmp_path, results[:1], [], "", plan)
+    assert [text.split()[0] for text in notices] == ["s.watch.a", "s.watch.b"]
+    rows = (tmp_path / "results.csv").read_text().splitlines()
+    assert len(rows) == len(set(rows))
+
+
 @pytest.mark.parametrize(
     ("changes", "reason"),
     [
@@ -112,6 +149,13 @@ def test_the_plan_is_valid_and_gives_every_claim_enough_data(ours):
     for claim, datasets in ours.datasets.items():
         real = set(datasets) == {"hand_gesture", "daphnet", "hapt"}
         assert real or (len(datasets) >= 3 and sum(people.get(d, 0) for d in datasets) >= 60), claim
-    listed = re.search(r"planned=\((.*?)\)", (DOCS / "evidence/run").read_text(), re.DOTALL)[0]
-    runs = subprocess.check_output(["bash", "-c", listed + '; echo "${planned[@]}"'], text=True)
-    assert sorted(runs.split()) == sorted(".".join(run) for run in ours.runs)
+
+
+def test_the_runner_knows_what_the_plan_still_lacks(ours):
+    unfinished = runpy.run_path(str(DOCS / "evidence/run"))["unfinished"]()
+    for place in ours.runs:
+        name = ".".join(place)
+        whole = (DOCS / f"evidence/{name}.json.xz").exists()
+        methods = ours.methods.get(place, {})
+        missing = [m for m in methods if not (DOCS / f"evidence/{name}.{m}.json.xz").exists()]
+        assert unfinished.get(name, []) == ([] if whole else missing)
