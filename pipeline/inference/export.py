@@ -19,8 +19,8 @@ def export_onnx(labeller: Labeller, path: Path) -> None:
     predictor, description = labeller.predictor, labeller.description
     if not isinstance(predictor.core, nn.Module):
         raise HarError(
-            f"{predictor.method.model_name} is not a network, and only networks, scale_trees and "
-            "blend export to ONNX. Use it through `har predict` or MLflow."
+            f"{predictor.method.model_name} is not a network, and only networks, blend and its "
+            "members export to ONNX. Use it through `har predict` or MLflow."
         )
     module = nn.Sequential(predictor.frontend, predictor.core, nn.Softmax(-1)).eval()
     windowing = predictor.windowing

@@ -94,6 +94,11 @@ def pooled(opinions: Tensor, trust: Tensor, pool: Pool) -> Tensor:
     return (opinions.exp() * trust).sum(-1).log() * trust.sum()
 
 
+def usual_trust(members: Iterable[str], pool: Pool) -> dict[str, float]:
+    shares = {name: USUAL_SHARES[name] for name in members}
+    return {name: USUAL_TOTAL[pool] * own / sum(shares.values()) for name, own in shares.items()}
+
+
 def learn_trust(opinions: Mapping[str, np.ndarray], labels: np.ndarray, pool: Pool) -> Trust:
     """The likeliest, for each member's log probabilities of (samples, classes).
 
@@ -106,8 +111,7 @@ def learn_trust(opinions: Mapping[str, np.ndarray], labels: np.ndarray, pool: Po
     said = torch.from_numpy(np.stack([own[known] for own in opinions.values()], -1)).double()
     truth = torch.from_numpy(labels[known]).long()
     weights = truth.bincount(minlength=said.shape[1]).clamp(min=1).double() ** -0.5
-    usual = torch.tensor([USUAL_SHARES[name] for name in opinions]).double()
-    usual *= USUAL_TOTAL[pool] / usual.sum()
+    usual = torch.tensor([*usual_trust(opinions, pool).values()], dtype=torch.double)
 
     def loss(log_factors: np.ndarray) -> tuple[float, np.ndarray]:
         moved = torch.tensor(log_factors, requires_grad=True)

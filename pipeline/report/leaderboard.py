@@ -172,10 +172,11 @@ def leaderboard_figures(studies: list[StudyResult]) -> list[Figure]:
 
     def paint(axes: Any) -> None:
         for (method, point), colour in zip(points.items(), colours(len(points)), strict=True):
-            axes.scatter(*point, color=colour, s=45)
-            axes.annotate(method, point, xytext=(6, 4), textcoords="offset points")
+            axes.scatter(*point, color=colour, s=45, label=method)
+        # Beside the axes, from the best down: labels at the points would overlap where they tie.
+        axes.figure.legend(loc="outside right upper")
         axes.set(xlabel="seconds to fit one fold", ylabel="mean score (%)")
         axes.margins(0.15)
         axes.set_xlim(left=0)
 
-    return [Figure("Score against cost", draw(paint, 6, 3.5), coverage(results))]
+    return [Figure("Score against cost", draw(paint, 7, 3.5), coverage(results))]

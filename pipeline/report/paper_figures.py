@@ -96,7 +96,7 @@ def transitions(result: StudyResult) -> Iterator[Figure]:
     )
     note = f"Percent, between successive training windows of the first fold. Priors: {priors}."
     if result.description.joined:
-        note += " Each recording is one activity: transitions exist only where we joined them."
+        note += " Each recording is one activity: transitions exist only where they were joined."
     png = matrix(np.array(result.exhibits["transitions"]), classes, "from", "to")
     yield Figure("The HMM's transitions", png, note)
 
