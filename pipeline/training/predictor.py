@@ -129,7 +129,9 @@ class Predictor:
     def evidence_in(self, signal: np.ndarray, spans: Spans) -> list[Evidence]:
         """Each span's evidence, from its own samples alone."""
         length = self.windowing.length
-        if not self.method.dense and (np.diff(spans) == length).all():  # single windows: batch them
-            rows = self.probabilities(Windows.of(signal, spans[:, 0], length))
-            return [Evidence(np.zeros(1, np.int64), length, row[None]) for row in rows]
-        return [self.evidence(signal[start:stop]) for start, stop in spans]
+        if (np.diff(spans) != length).any() or not len(spans):
+            return [self.evidence(signal[start:stop]) for start, stop in spans]
+        rows = self.probabilities(
+            Windows.of(signal, spans[:, 0], length)
+        )  # lone windows, in batches
+        return [self.assemble(np.zeros(1, np.int64), [row], length) for row in rows]

@@ -98,3 +98,13 @@ def test_it_copes_with_an_absent_class_and_a_constant_channel(name, precision):
 def test_it_labels_a_recording_shorter_than_its_window(name, precision):
     predictor, data, _ = easy(name, precision)
     assert np.isfinite(predictor.evidence(data.signal[:3]).probabilities).all()
+
+
+@pytest.mark.parametrize("name", ["blend", "fcn", "mlp"])
+def test_lone_windows_get_the_same_evidence_in_a_batch_as_one_by_one(name):
+    predictor, data, _ = easy(name, "float32")
+    spans = np.arange(0, 300, 15)[:, None] + [0, predictor.windowing.length]
+    for found, span in zip(predictor.evidence_in(data.signal, spans), spans, strict=True):
+        alone = predictor.evidence(data.signal[slice(*span)])
+        assert (found.starts.tolist(), found.length) == (alone.starts.tolist(), alone.length)
+        np.testing.assert_allclose(found.probabilities, alone.probabilities, atol=1e-4)
