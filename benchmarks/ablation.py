@@ -55,7 +55,7 @@ def variants(
 
     def learnt(names: list[str], pool: Pool = "mean") -> np.ndarray:
         trust = learn_trust({name: other[name] for name in names}, labels, pool)
-        return blended(own, {name: getattr(trust, name) for name in names}, pool)
+        return blended(own, trust, pool)
 
     yield "blend", learnt([*ROWS])
     yield "the usual trust", blended(own, usual_trust(ROWS, "mean"))

@@ -78,7 +78,7 @@ class Blend(Committee):
             said = dict(
                 zip(members, opinions.flatten(0, 1).numpy().transpose(2, 0, 1), strict=True)
             )
-            trust = learn_trust(said, labels.ravel(), self.pool)
+            trust = Trust(**learn_trust(said, labels.ravel(), self.pool))
         module.trust.copy_(torch.tensor([getattr(trust, name) for name in members]))
         return module, {f"trust_{name}": getattr(trust, name) for name in members}
 
@@ -99,7 +99,9 @@ def usual_trust(members: Iterable[str], pool: Pool) -> dict[str, float]:
     return {name: USUAL_TOTAL[pool] * own / sum(shares.values()) for name, own in shares.items()}
 
 
-def learn_trust(opinions: Mapping[str, np.ndarray], labels: np.ndarray, pool: Pool) -> Trust:
+def learn_trust(
+    opinions: Mapping[str, np.ndarray], labels: np.ndarray, pool: Pool
+) -> dict[str, float]:
     """The likeliest, for each member's log probabilities of (samples, classes).
 
     Classes weigh as they do in training, so that a rare one has a say.
@@ -120,7 +122,7 @@ def learn_trust(opinions: Mapping[str, np.ndarray], labels: np.ndarray, pool: Po
         return value.item(), torch.autograd.grad(value, moved)[0].numpy()
 
     found = usual.numpy() * np.exp(minimize(loss, np.zeros(len(usual)), jac=True).x)
-    return Trust(**dict(zip(opinions, found, strict=True)))
+    return dict(zip(opinions, found.tolist(), strict=True))
 
 
 class BlendModule(nn.Module):

@@ -37,7 +37,7 @@ def test_trust_goes_to_the_member_that_is_right(sound, pool):
     labels = (truth.cumsum(1) < rng.random((3000, 1))).sum(1)
     labels[::7] = -1
     opinions = {name: np.log(softmax(4 * rng.normal(size=truth.shape))) for name in MEMBERS}
-    trust = dict(learn_trust(opinions | {sound: np.log(truth)}, labels, pool))
+    trust = learn_trust(opinions | {sound: np.log(truth)}, labels, pool)
     assert trust.pop(sound) > 2 * max(trust.values())
 
 
