@@ -43,7 +43,7 @@ class Blend(Committee):
     trees: ScaleTrees = ScaleTrees()
     network: Dilated = Dilated()
     perceptron: ScalePerceptron | None = ScalePerceptron()  # it reads the trees' features
-    # `product` takes the geometric mean, in which a member that is sure and wrong has a veto.
+    # `product` takes the geometric mean, where a member that is sure and wrong has a veto.
     pool: Pool = "mean"
     trust: Trust | None = None  # left out, it is learnt on validation data
 
