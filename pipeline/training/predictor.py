@@ -131,7 +131,5 @@ class Predictor:
         length = self.windowing.length
         if (np.diff(spans) != length).any() or not len(spans):
             return [self.evidence(signal[start:stop]) for start, stop in spans]
-        rows = self.probabilities(
-            Windows.of(signal, spans[:, 0], length)
-        )  # lone windows, in batches
+        rows = self.probabilities(Windows.of(signal, spans[:, 0], length))  # all lone windows
         return [self.assemble(np.zeros(1, np.int64), [row], length) for row in rows]
