@@ -14,14 +14,19 @@ class DeepConvLstm(Network):
     convolutions: PositiveInt = 4
     maps: PositiveInt = 64
     kernel: PositiveInt = 5
+    stride: PositiveInt = 1  # of every second convolution; the paper has none
     recurrent_layers: PositiveInt = 2
     hidden: PositiveInt = 128
     dropout: float = Field(0.5, ge=0, lt=1)
 
+    @property
+    def strides(self) -> list[int]:
+        return [self.stride if layer % 2 else 1 for layer in range(self.convolutions)]
+
     def check(self, shape: Shape) -> None:
         length = shape.length
-        for _ in range(self.convolutions):
-            length = convolved(length, self.kernel, "kernel")
+        for stride in self.strides:
+            length = -(-convolved(length, self.kernel, "kernel") // stride)
 
     def build(self, shape: Shape) -> nn.Module:
         return DeepConvLstmModule(self, shape)
@@ -31,8 +36,9 @@ class DeepConvLstmModule(nn.Module):
     def __init__(self, config: DeepConvLstm, shape: Shape) -> None:
         super().__init__()
         self.convolutions = nn.Sequential()
-        for layer in range(config.convolutions):
-            convolution = nn.Conv2d(config.maps if layer else 1, config.maps, (config.kernel, 1))
+        for layer, stride in enumerate(config.strides):
+            inputs = config.maps if layer else 1
+            convolution = nn.Conv2d(inputs, config.maps, (config.kernel, 1), (stride, 1))
             self.convolutions.extend([convolution, nn.ReLU()])
         self.dropout = QuickDropout(config.dropout)
         self.lstm = nn.LSTM(
@@ -65,6 +71,6 @@ class DeepConvLstmModule(nn.Module):
                 nn.init.orthogonal_(parameter, gain=2**0.5 if rectified else 1)
 
     def forward(self, windows: Tensor) -> Tensor:
-        maps = self.convolutions(windows[:, None])  # (batch, 64, time - 16, D)
+        maps = self.convolutions(windows[:, None])  # (batch, maps, steps, D)
         states, _ = self.lstm(self.dropout(maps.permute(0, 2, 3, 1).flatten(2)))
         return self.output(self.dropout(states[:, -1]))

@@ -1,16 +1,30 @@
 from itertools import pairwise, product
 
 import numpy as np
+import pytest
 import torch
 from hmmlearn.hmm import GMMHMM
 from sklearn.discriminant_analysis import QuadraticDiscriminantAnalysis
 
+from pipeline.config import SettingError
 from pipeline.models.base import Shape
+from pipeline.models.deep_conv_lstm import DeepConvLstm
 from pipeline.models.gmm_hmm import GmmHmm, baum_welch_step, log_likelihood
 from pipeline.models.hcrf import HcrfModule
 from pipeline.models.qda import Qda
 from pipeline.models.yao_fcn import Fcn
 from tests.support.generated import CHANNELS
+
+
+@pytest.mark.parametrize(("stride", "shortest", "steps"), [(1, 17, 284), (2, 25, 69)])
+def test_deep_conv_lstm_refuses_just_the_windows_that_leave_it_no_step(stride, shortest, steps):
+    model, shape = DeepConvLstm(maps=2, hidden=3, stride=stride), Shape(shortest, CHANNELS, 4, 50)
+    model.check(shape)
+    module = model.build(shape)
+    assert module(torch.randn(2, shortest, 6)).shape == (2, 4)
+    assert module.convolutions(torch.randn(1, 1, 300, 6)).shape[2] == steps
+    with pytest.raises(SettingError, match="longer window"):
+        model.check(Shape(shortest - 1, CHANNELS, 4, 50))
 
 
 def test_the_hcrf_sums_over_every_path():
