@@ -16,6 +16,11 @@ class Evidence:
     length: int
     probabilities: np.ndarray  # (windows, classes)
 
+    @property
+    def is_dense(self) -> bool:
+        """Window n is sample n."""
+        return self.length == 1 and np.array_equal(self.starts, np.arange(len(self.starts)))
+
 
 @dataclass(frozen=True)
 class Context:
@@ -43,5 +48,7 @@ class Decoder(Config):
 
 def nearest_window(evidence: Evidence, positions: np.ndarray) -> np.ndarray:
     """For each position, the window whose centre is closest."""
+    if evidence.is_dense:
+        return positions.clip(0, len(evidence.starts) - 1)
     centres = evidence.starts + (evidence.length - 1) / 2
     return np.searchsorted((centres[:-1] + centres[1:]) / 2, positions)

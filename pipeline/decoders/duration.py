@@ -5,7 +5,7 @@ from pydantic import Field, PositiveFloat
 
 from pipeline.config import Duration, in_samples
 from pipeline.decoders.base import Context, Decoder, Evidence, nearest_window
-from pipeline.decoders.viterbi import MIN_PROBABILITY, viterbi
+from pipeline.decoders.viterbi import log_emissions, viterbi
 
 
 class DurationAware(Decoder):
@@ -27,8 +27,7 @@ class DurationAware(Decoder):
         weight = min(1, self.looks / typical)
         leave = np.minimum(0.5, (1 - stay) / weight)[:, None] / max(1, len(stay) - 1)
         transitions = np.log(np.where(np.eye(len(stay), dtype=bool), stay, leave))
-        emissions = np.log(np.maximum(evidence.probabilities, MIN_PROBABILITY))
         balance = 0.5 * (len(stay) == 2) if self.balance is None else self.balance
-        emissions -= balance * np.log(context.priors)
-        path = viterbi(emissions * weight, transitions, np.zeros(len(stay)))
+        emissions = log_emissions(evidence, context.priors, balance, weight)
+        path = viterbi(emissions, transitions, np.zeros(len(stay)))
         return path[nearest_window(evidence, np.arange(samples))]

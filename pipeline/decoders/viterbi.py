@@ -13,13 +13,15 @@ SETTLED = 1e-9
 
 
 def _forward(emissions: np.ndarray, transitions: np.ndarray, start: np.ndarray) -> np.ndarray:
-    """The best score of ending in each state, for emissions of (step, state, chunk).
+    """The best score of ending in each state, as (step, state, chunk).
 
     Chunks advance side by side, each from a guess. A chunk whose true beginning differs is done
     again until it meets its earlier scores, which is soon: a chain forgets where it began.
     """
-    scores = np.full(emissions.shape, np.inf)
-    entering = np.zeros(emissions.shape[1:])
+    count, states = emissions.shape
+    length = math.isqrt(count - 1) + 1
+    scores = np.empty((length, states, -(-count // length)))
+    entering = np.zeros(scores.shape[1:])
     entering[:, 0] = start
     stay, leave = transitions.diagonal()[:, None], transitions.min(1, keepdims=True)
     # Where a state leaves for all others alike, one best predecessor serves them all.
@@ -33,20 +35,21 @@ def _forward(emissions: np.ndarray, transitions: np.ndarray, start: np.ndarray) 
             np.maximum(best, current[state] + transitions[state, :, None], out=best)
         return best
 
-    chunks = np.arange(emissions.shape[2])
+    chunks, again = np.arange(scores.shape[2]), False
     while len(chunks):
         prior = entering[:, chunks]
-        for step in range(len(emissions)):
-            current = prior + emissions[step][:, chunks]
+        for step in range(length):
+            rows = emissions.take(chunks * length + step, 0, mode="clip")
+            current = np.add(prior, rows.T, order="C")
             current -= current.max(0)
-            changed = (np.abs(current - scores[step][:, chunks]) > SETTLED).any(0)
-            if not changed.all():
+            if again:
+                changed = (np.abs(current - scores[step][:, chunks]) > SETTLED).any(0)
                 chunks, current = chunks[changed], current[:, changed]
-            if not len(chunks):
-                break
-            scores[step][:, chunks] = current
+                if not len(chunks):
+                    break
+            scores[step][:, chunks if again else slice(None)] = current
             prior = advanced(current)
-        chunks = chunks[chunks < emissions.shape[2] - 1] + 1
+        chunks, again = chunks[chunks < scores.shape[2] - 1] + 1, True
         entering[:, chunks] = advanced(scores[-1][:, chunks - 1])
     return scores
 
@@ -76,14 +79,20 @@ def _backward(scores: np.ndarray, transitions: np.ndarray, last_step: int) -> np
 
 def viterbi(emissions: np.ndarray, transitions: np.ndarray, start: np.ndarray) -> np.ndarray:
     """The exact best path. All are logarithms, and emissions are (steps, states)."""
-    count, states = emissions.shape
-    length = math.isqrt(count - 1) + 1
-    chunked = np.zeros((length, states, -(-count // length)), emissions.dtype)
-    for step in range(length):
-        rows = emissions[step::length]
-        chunked[step, :, : len(rows)] = rows.T
-    path = _backward(_forward(chunked, transitions, start), transitions, (count - 1) % length)
-    return path.T.ravel()[:count]
+    scores = _forward(emissions, transitions, start)
+    path = _backward(scores, transitions, (len(emissions) - 1) % len(scores))
+    return path.T.ravel()[: len(emissions)]
+
+
+def log_emissions(
+    evidence: Evidence, priors: np.ndarray, balance: float, weight: float
+) -> np.ndarray:
+    """In place, as a day's evidence is hundreds of megabytes."""
+    emissions = np.maximum(evidence.probabilities, MIN_PROBABILITY)
+    np.log(emissions, out=emissions)
+    emissions -= balance * np.log(priors)
+    emissions *= weight
+    return emissions
 
 
 class Viterbi(Decoder):
@@ -106,9 +115,6 @@ class Viterbi(Decoder):
             leave = (1 - stay[:, None]) / max(1, len(stay) - 1)
             transitions = np.where(np.eye(len(stay), dtype=bool), stay, leave)
         # A posterior over its prior is a likelihood, up to a factor that all classes share.
-        emissions = np.maximum(evidence.probabilities, MIN_PROBABILITY)
-        np.log(emissions, out=emissions)
-        emissions -= np.log(context.priors)
-        emissions *= self.weight
+        emissions = log_emissions(evidence, context.priors, 1, self.weight)
         path = viterbi(emissions, np.log(transitions), np.log(context.priors))
         return path[nearest_window(evidence, np.arange(samples))]

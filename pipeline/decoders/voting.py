@@ -38,6 +38,9 @@ def means_over_windows(
 
 def probability_of(labels: np.ndarray, evidence: Evidence) -> np.ndarray:
     """Each sample's label's mean probability, over the windows that cover the sample."""
+    if evidence.is_dense:
+        windows = nearest_window(evidence, np.arange(len(labels)))
+        return evidence.probabilities[windows, labels].astype(np.float32, copy=False)
     probability, done = np.empty(len(labels), np.float32), 0
     for means in means_over_windows(evidence, len(labels)):
         rows = slice(done, done := done + len(means))
