@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -85,6 +86,9 @@ def to_numbers(column: pa.Array, decimals: Decimals) -> tuple[np.ndarray, np.nda
     if not pa.types.is_string(column.type):
         values = column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
         return np.where(np.isinf(values), np.nan, values), np.isinf(values)
+    if decimals.mark == ".":
+        with suppress(pa.ArrowInvalid):  # most columns need no cleaning
+            return to_numbers(column.cast(pa.float64()), decimals)
     try:
         plain = pc.utf8_trim_whitespace(column)
         if decimals.mark == ",":  # a point must not pass as decimal here, as it may group digits

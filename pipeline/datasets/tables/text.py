@@ -53,7 +53,9 @@ class Text:
         delimiter, width = self._layout.delimiter, len(self._layout.headings)
         text = text.rstrip("\n")
         odd = (*COMMENT_MARKS, *"\x00\x1a\ufeff", ' "', "\n\n", f"\n{delimiter * (width - 1)}")
-        if not text or text[0] in (delimiter, "\n") or any(mark in text for mark in odd):
+        # A search for one character is many times quicker, and mostly settles it.
+        is_odd = any(all(each in text for each in mark) and mark in text for mark in odd)
+        if not text or text[0] in (delimiter, "\n") or is_odd:
             return None
         names = [str(number) for number in range(width)]
         try:
