@@ -1,6 +1,7 @@
 """Trees, a perceptron and a network, each trusted as far as it proves right on unseen people."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import reduce
 from typing import Literal, Self
 
 import numpy as np
@@ -87,11 +88,16 @@ class Blend(Committee):
         return self.model_copy(update={"trust": Trust(**means)})
 
 
+def _weighted(values: Tensor, weights: Tensor) -> Tensor:
+    """The sum over the last axis. Unlike `sum`, it keeps the others' order in memory."""
+    return reduce(torch.add, (values * weights).unbind(-1))
+
+
 def pooled(opinions: Tensor, trust: Tensor, pool: Pool) -> Tensor:
     """Logits, from log probabilities whose last axis is the members."""
     if pool == "product":
-        return (opinions * trust).sum(-1)
-    return (opinions.exp() * trust).sum(-1).log() * trust.sum()
+        return _weighted(opinions, trust)
+    return _weighted(opinions.exp(), trust).log() * trust.sum()
 
 
 def usual_trust(members: Iterable[str], pool: Pool) -> dict[str, float]:
@@ -142,8 +148,9 @@ class BlendModule(nn.Module):
                 each.append(member.labelled(features, windows.shape[1]))
             else:
                 each.append(member(windows))
-        logs = [logits.float().log_softmax(-1) for logits in each]
-        return torch.stack(logs, dim=-1).clamp(min=LEAST_LOG)
+        # Time stays innermost in memory, as the other axes are too short to be vectorised.
+        logs = torch.stack([logits.float().transpose(1, 2) for logits in each]).log_softmax(2)
+        return logs.clamp(min=LEAST_LOG).permute(1, 3, 2, 0)
 
     def forward(self, windows: Tensor) -> Tensor:
         return pooled(self.opinions(windows), self.trust, self.pool)

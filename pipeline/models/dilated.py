@@ -13,7 +13,7 @@ from pipeline.datasets.base import Description
 from pipeline.models import augmentation
 from pipeline.models.base import DenseNetwork, Shape
 from pipeline.models.motion import BandPowers, Gravity
-from pipeline.models.quick_layers import QuickDropout
+from pipeline.models.quick_layers import QuickDropout, QuickLinear
 from pipeline.models.time_major import convolve
 
 
@@ -73,7 +73,7 @@ class Block(nn.Module):
             FrameNorm(maps),
             nn.ReLU(),
             QuickDropout(dropout),
-            nn.Linear(maps, maps),
+            QuickLinear(maps, maps),
         )
 
     def forward(self, maps: Tensor) -> Tensor:
@@ -94,7 +94,7 @@ class DilatedModule(nn.Module):
         self.input_dropout = config.input_dropout
         self.scale = nn.BatchNorm1d(inputs, affine=False, momentum=0.02)
         self.stem = nn.Sequential(
-            nn.Linear(inputs * (4 * stride + 1), maps, bias=False), FrameNorm(maps), nn.ReLU()
+            QuickLinear(inputs * (4 * stride + 1), maps, bias=False), FrameNorm(maps), nn.ReLU()
         )
         if self.bands is not None:
             self.band_stem = nn.Sequential(

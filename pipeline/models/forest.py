@@ -1,7 +1,7 @@
 """Decision trees as plain arrays, to be saved and exported as a network's weights are."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,10 @@ from torch import Tensor, nn
 
 FULL_VOTE = 255  # a leaf's class shares are kept as bytes
 ARRAYS = ("roots", "child", "feature", "threshold", "votes")
+WALKS_AT_ONCE = 2**13  # few enough for their rows to stay in a CPU's cache
+FIRST_LEVELS, LATER_LEVELS = 12, 4  # to descend before setting aside the walks that have ended
+# Side by side, so that a step costs one read of memory.
+NODE = np.dtype([("feature", np.int32), ("threshold", np.float32), ("child", np.int64)])
 
 
 def _flattened(tree: Any, root: int) -> dict[str, np.ndarray]:
@@ -42,7 +46,7 @@ class ArrayForest(nn.Module):
     def __init__(self, features: int, classes: int) -> None:
         super().__init__()
         self.features, self.classes, self.depth = features, classes, 0
-        self._compiled: list[Any] = []
+        self._nodes = np.empty(0, NODE)
         for name in ARRAYS:
             self.register_buffer(name, torch.empty(0))
         self.register_buffer("vote_of", torch.empty(0), persistent=False)
@@ -63,11 +67,12 @@ class ArrayForest(nn.Module):
         roots, child, feature, threshold, votes = (arrays[name] for name in ARRAYS)
         nodes, edges = np.arange(len(child)), np.append(roots, len(child))
         leaf, ends = child == nodes, edges[np.searchsorted(roots, nodes, side="right")]
-        # The compiled walk checks no bounds, and a saved model may be anyone's.
+        # A saved model may be anyone's, and a walk must end.
         if not (
             roots[0] == 0
             and np.diff(edges).min() > 0
             and (leaf | ((nodes < child) & (child < ends - 1))).all()
+            and np.array_equal(leaf, threshold == np.inf)
             and 0 <= feature.min() <= feature.max() < self.features
             and votes.shape == (leaf.sum(), self.classes)
         ):
@@ -77,23 +82,7 @@ class ArrayForest(nn.Module):
         level, self.depth = roots, 0
         while len(level := child[level[~leaf[level]]]):
             level, self.depth = np.unique([level, level + 1]), self.depth + 1
-        self._compiled = [
-            self._compile(
-                np.where(leaf[own], -1, child[own] - own.start), feature[own], threshold[own]
-            )
-            for own in (slice(*edge) for edge in pairwise(edges))
-        ]
-
-    def _compile(self, child: np.ndarray, feature: np.ndarray, threshold: np.ndarray) -> Any:
-        from sklearn.tree._tree import NODE_DTYPE, Tree
-
-        nodes = np.zeros(len(child), NODE_DTYPE)
-        nodes["left_child"], nodes["right_child"] = child, child + (child >= 0)
-        nodes["feature"], nodes["threshold"] = feature, threshold
-        tree = Tree(self.features, np.ones(1, np.intp), 1)
-        state = {"nodes": nodes, "values": np.zeros((len(nodes), 1, 1))}
-        tree.__setstate__(state | {"max_depth": self.depth, "node_count": len(nodes)})
-        return tree
+        self._nodes = np.rec.fromarrays([feature, threshold, child], NODE).view(NODE, np.ndarray)
 
     def walk(self, rows: Tensor) -> Tensor:
         """The sum of votes, by operations that any device and ONNX have."""
@@ -103,15 +92,30 @@ class ArrayForest(nn.Module):
             nodes = self.child[nodes].long() + (values > self.threshold[nodes]).long()
         return self.votes[self.vote_of[nodes].long()].float().sum(1)
 
-    def compiled_walk(self, rows: Tensor) -> Tensor:
-        """The same sum from scikit-learn's loop, which stops at each leaf."""
-        # By column, since neighbouring frames mostly take the same path, and so share cache lines.
-        values, vote_of = rows.T.contiguous().T.numpy(), self.vote_of.numpy()
-        total = np.zeros((len(values), self.classes), np.int32)
-        for root, tree in zip(self.roots.tolist(), self._compiled, strict=True):
-            total += self.votes.numpy().take(vote_of[root:].take(tree.apply(values)), axis=0)
-        return torch.from_numpy(total).float()
+    def quick_walk(self, rows: Tensor) -> Tensor:
+        """The same sum on a CPU, where most walks end well above the deepest leaf."""
+        pieces = rows.split(max(1, WALKS_AT_ONCE // len(self.roots)))
+        leaves = self.vote_of.numpy().take(np.hstack([self._leaves(own) for own in pieces]))
+        return torch.from_numpy(self.votes.numpy().take(leaves, 0).sum(0, np.int32)).float()
+
+    def _leaves(self, rows: Tensor) -> np.ndarray:
+        """As (trees, rows)."""
+        values, roots = rows.numpy().ravel(), self.roots.numpy()
+        places = np.repeat(roots, len(rows))
+        starts = np.tile(np.arange(len(rows)) * self.features, len(roots))
+        leaves, walks = np.empty(len(places), np.intp), np.arange(len(places))
+        levels = chain([FIRST_LEVELS], repeat(LATER_LEVELS))
+        while len(walks):
+            for _ in range(next(levels)):
+                # No index wraps, but that mode is the quickest.
+                nodes = self._nodes.take(places, mode="wrap")
+                asked = values.take(starts + nodes["feature"], mode="wrap")
+                places = nodes["child"] + (asked > nodes["threshold"])
+            leaves[walks] = places
+            going = np.flatnonzero(nodes["threshold"] != np.inf)
+            walks, places, starts = walks.take(going), places.take(going), starts.take(going)
+        return leaves.reshape(len(roots), len(rows))
 
     def forward(self, rows: Tensor) -> Tensor:
         portable = torch.compiler.is_exporting() or not rows.is_cpu
-        return (self.walk if portable else self.compiled_walk)(rows) / (FULL_VOTE * len(self.roots))
+        return (self.walk if portable else self.quick_walk)(rows) / (FULL_VOTE * len(self.roots))

@@ -12,10 +12,11 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from pipeline.datasets.base import Channel
+from pipeline.models.quick_layers import linear
 
 VECTORS = ("acc", "gyro", "mag")
 SPECTRUM_SECONDS = 2.0
-FRAME_VALUES = 2**16  # at once on a CPU, so that frames and their spectra stay in its cache
+FRAME_VALUES = 2**17  # at once on a CPU, so that frames and their spectra stay in its cache
 BAND_EDGES_HZ = (0.4, 1.25, 2.25, 3.25, 5.25, 8.25, 16)
 
 
@@ -141,5 +142,5 @@ class BandPowers(nn.Module):
         return powers.transpose(1, 2).flatten(2)
 
     def _powers(self, frames: Tensor) -> Tensor:
-        spectra = functional.linear(frames.contiguous(), self.basis)
+        spectra = linear(frames.contiguous(), self.basis)
         return functional.linear(spectra * spectra, self.in_band)

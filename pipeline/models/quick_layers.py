@@ -1,4 +1,4 @@
-"""Quicker forms of stock layers, which together were half of the FCN's step."""
+"""Quicker forms of stock layers, for a CPU."""
 
 from typing import Any
 
@@ -17,6 +17,21 @@ class QuickDropout(nn.Dropout):
         draws = bits.view(torch.int16)[: values.numel()].view(values.shape)
         kept = draws.float().ge_(int((self.p - 0.5) * 2**16))  # booleans are not vectorised
         return values * kept.div_(1 - self.p).to(values.dtype)
+
+
+def linear(rows: Tensor, weight: Tensor, bias: Tensor | None = None) -> Tensor:
+    """To label, it goes by way of oneDNN, whose products take half of MKL's time on AMD's CPUs."""
+    if torch.is_grad_enabled() or not rows.is_cpu or torch.compiler.is_exporting():
+        return functional.linear(rows, weight, bias)
+    image = rows.reshape(1, 1, -1, rows.shape[-1]).permute(0, 3, 1, 2)
+    # Dilation changes nothing here, but without it torch would hand this back to MKL.
+    image = functional.conv2d(image, weight[..., None, None], bias, dilation=2)
+    return image.permute(0, 2, 3, 1).reshape(*rows.shape[:-1], len(weight))
+
+
+class QuickLinear(nn.Linear):
+    def forward(self, rows: Tensor) -> Tensor:
+        return linear(rows, self.weight, self.bias)
 
 
 class _PairMax(torch.autograd.Function):

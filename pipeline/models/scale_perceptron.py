@@ -7,7 +7,7 @@ from torch.nn import functional
 
 from pipeline.models.base import Shape
 from pipeline.models.frames import FrameModel, FrameModule, Frames
-from pipeline.models.quick_layers import QuickDropout
+from pipeline.models.quick_layers import QuickDropout, QuickLinear
 from pipeline.models.rates import warm_cosine
 
 BATCH, LEARNING_RATE, WEIGHT_DECAY = 128, 0.003, 0.05
@@ -39,7 +39,7 @@ class ScalePerceptronModule(FrameModule):
         self.register_buffer("scale", torch.ones(self.scales.size))
         self.layers = nn.Sequential(
             QuickDropout(config.input_dropout),
-            nn.Linear(self.scales.size, config.hidden),
+            QuickLinear(self.scales.size, config.hidden),
             nn.ReLU(),
             QuickDropout(HIDDEN_DROPOUT),
             nn.Linear(config.hidden, shape.classes),

@@ -79,7 +79,8 @@ class Predictor:
         inputs = self.inputs(windows)
         if isinstance(self.core, FittedEstimator):
             return self.core.probabilities(inputs.numpy())
-        return self.core(inputs).float().softmax(-1).cpu().numpy()
+        # Along the last axis, a softmax over a few classes is not vectorised.
+        return self.core(inputs).float().movedim(-1, 1).softmax(1).movedim(1, -1).cpu().numpy()
 
     @torch.no_grad()
     def _slid(self, windows: Windows, slide: Callable[..., Tensor]) -> Iterator[np.ndarray]:

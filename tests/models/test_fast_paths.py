@@ -13,7 +13,7 @@ from pipeline.experiments.cell import Cell, run_cell
 from pipeline.models.base import Shape
 from pipeline.models.dilated import Dilated
 from pipeline.models.ha_cnn import HaCnn
-from pipeline.models.quick_layers import QuickDropout, running_max
+from pipeline.models.quick_layers import QuickDropout, linear, running_max
 from pipeline.models.time_major import pool, squash
 from pipeline.models.yang_cnn import YangCnn
 from pipeline.models.yao_fcn import Fcn
@@ -43,6 +43,13 @@ def assert_equal(ours, theirs, arranged, length, output=lambda logits: logits):
         for y, m in zip(logits, (ours, theirs), strict=True)
     )
     torch.testing.assert_close([mine[0], *arranged(list(mine[1:]))], list(expected))
+
+
+@pytest.mark.parametrize("rows", [(1,), (300,), (2, 3, 50)])
+@torch.no_grad()
+def test_the_product_for_labelling_equals_the_stock_one(rows):
+    values, stock = torch.randn(*rows, 180)[..., ::2], torch.nn.Linear(90, 7)
+    torch.testing.assert_close(linear(values, stock.weight, stock.bias), stock(values))
 
 
 @pytest.mark.parametrize("length", [30, 33])

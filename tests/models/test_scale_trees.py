@@ -8,7 +8,7 @@ from sklearn.ensemble import ExtraTreesClassifier
 from pipeline.datasets.base import Channel, axes
 from pipeline.experiments.cell import Cell, fit_cell
 from pipeline.models.base import Shape
-from pipeline.models.forest import ArrayForest
+from pipeline.models.forest import FIRST_LEVELS, ArrayForest
 from pipeline.models.scales import Scales
 from pipeline.protocols.base import Splitting
 from pipeline.protocols.unseen import unseen_subject
@@ -29,19 +29,22 @@ def planted():
     return forest, fitted, rows
 
 
-def test_both_walks_agree_with_scikit_learn(planted):
+def test_both_walks_agree_with_scikit_learn(planted, monkeypatch):
+    monkeypatch.setattr("pipeline.models.forest.WALKS_AT_ONCE", 1000)
     forest, fitted, rows = planted
+    assert forest.depth > FIRST_LEVELS
     root = fitted.estimators_[0].tree_
     rows = rows.copy()
     rows[:50, root.feature[0]] = root.threshold[0]
     inputs = torch.from_numpy(rows)
-    assert torch.equal(forest.walk(inputs), forest.compiled_walk(inputs))
+    assert torch.equal(forest.walk(inputs), forest.quick_walk(inputs))
     expected = np.insert(fitted.predict_proba(rows), 2, 0, axis=1)
     np.testing.assert_allclose(forest(inputs), expected, atol=0.002)
 
 
 @pytest.mark.parametrize(
-    ("name", "value"), [("child", -3), ("child", 10**6), ("feature", 5), ("roots", 10**6)]
+    ("name", "value"),
+    [("child", -3), ("child", 10**6), ("feature", 5), ("roots", 10**6), ("threshold", np.inf)],
 )
 def test_damaged_trees_are_refused(planted, name, value):
     state = {key: array.clone() for key, array in planted[0].state_dict().items()}
