@@ -49,7 +49,11 @@ study:
     # The same two, with as much context as the dilated network has.
     deep_conv_lstm_6s:
       quick: null
-      default: {like: deep_conv_lstm, window: &long {length: 6s, step: 0.5s}, training: {batch_size: 16}}
+      default:
+        like: deep_conv_lstm
+        stride: 2  # as TinyHAR has; without it, a fit takes about three times as long
+        window: &long {length: {dsads: 5s, default: 6s}, step: 0.5s}  # its stairs last no longer
+        training: {batch_size: 16}
     tiny_har_6s:
       quick: null
       default: {like: tiny_har, window: *long, training: {batch_size: 16}}
