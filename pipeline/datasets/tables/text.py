@@ -52,7 +52,7 @@ class Text:
         """Arrow's parser, for a block in which every line is a whole row."""
         delimiter, width = self._layout.delimiter, len(self._layout.headings)
         text = text.rstrip("\n")
-        odd = (*COMMENT_MARKS, *"\x00\x1a\ufeff", ' "', "\n\n", f"\n{delimiter * (width - 1)}")
+        odd = (*COMMENT_MARKS, *"\x00\x1a\ufeff", ' "', f"\n{delimiter * (width - 1)}")
         # A search for one character is many times quicker, and mostly settles it.
         is_odd = any(all(each in text for each in mark) and mark in text for mark in odd)
         if not text or text[0] in (delimiter, "\n") or is_odd:
@@ -67,7 +67,7 @@ class Text:
             )
         except pa.ArrowInvalid:
             return None
-        if len(table) != text.count("\n") + 1:
+        if len(table) != text.count("\n") + 1:  # a line was blank, or a cell held a break
             return None
         return Block(
             np.arange(line, line + len(table)), [c.combine_chunks() for c in table.columns]
