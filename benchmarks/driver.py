@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from benchmarks.timing import Result
-from pipeline.experiments.distributed.cluster import Cluster
+from pipeline.engines.cluster import Cluster
 from pipeline.experiments.results import CellResult
 from pipeline.experiments.run import outline, run_study
 from pipeline.experiments.store import CellStore

@@ -10,7 +10,7 @@ from torch.nn import functional
 from torch.utils.data import DataLoader, TensorDataset
 
 from pipeline.models.base import Shape
-from pipeline.models.motion import BandPowers, Gravity  # no library has these
+from pipeline.nn.motion import BandPowers, Gravity  # no library has these
 from pipeline.training.hardware import Hardware
 
 

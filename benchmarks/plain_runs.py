@@ -70,7 +70,7 @@ def _trial(config: dict[str, Any], data: Arrays, steps: int) -> dict[str, float]
 
 def sweep(data: Arrays, seed: int, trials: int, steps: int) -> None:
     """Ray Tune as it comes, with random search. Prints when each trial ended, and its score."""
-    from pipeline.experiments.distributed.cluster import Cluster
+    from pipeline.engines.cluster import Cluster
 
     with Cluster() as cluster:
         cluster.ray.nodes()

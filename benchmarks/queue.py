@@ -4,8 +4,8 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.timing import Result
-from pipeline.experiments.distributed.cluster import Cluster
-from pipeline.experiments.distributed.settings import Compute
+from pipeline.engines.cluster import Cluster
+from pipeline.engines.settings import Compute
 from pipeline.experiments.jobs import Source
 from pipeline.experiments.queue import Queue
 from pipeline.experiments.run import StudyRun, outline

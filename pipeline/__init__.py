@@ -1,3 +1,9 @@
 """Reproducible human-activity-recognition experiments."""
 
-__version__ = "0.2.0"
+import sys
+
+from pipeline.moved import OldNames
+
+__version__ = "0.3.0"
+
+sys.meta_path.append(OldNames())

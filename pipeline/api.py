@@ -1,10 +1,14 @@
-"""The jobs of the `har` command, for Python programs. See docs/using-a-model.md."""
+"""har-pipeline for Python programs. See docs/library.md and docs/using-a-model.md.
+
+`init`, `plan` and `train` work on a project's folder. The others need none.
+"""
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from pipeline.config import parse
+from pipeline.config import as_arguments, parse
+from pipeline.datasets.memory import Data
 from pipeline.datasets.own.options import ReadingOptions
 from pipeline.errors import HarError
 from pipeline.inference import files
@@ -12,6 +16,8 @@ from pipeline.inference.export import export_onnx
 from pipeline.inference.files import Prediction, predict_file
 from pipeline.inference.labeller import Labeller, Labels
 from pipeline.inference.streaming import Stream
+from pipeline.library.data import dataset, load_dataset
+from pipeline.library.experiments import evaluate, fit, search
 from pipeline.project import planning, scaffold, training
 from pipeline.project.layout import Layout
 from pipeline.project.models import load_model
@@ -20,6 +26,7 @@ from pipeline.project.planning import Work
 from pipeline.project.training import Trained
 
 __all__ = [
+    "Data",
     "HarError",
     "Labeller",
     "Labels",
@@ -27,12 +34,18 @@ __all__ = [
     "Stream",
     "Trained",
     "Work",
+    "dataset",
+    "evaluate",
     "export",
+    "fit",
     "init",
+    "load_dataset",
     "load_model",
     "plan",
     "predict",
     "predict_each",
+    "save_model",
+    "search",
     "train",
 ]
 
@@ -42,10 +55,18 @@ def _params(project: str | Path | None) -> Params:
 
 
 def init(folder: str | Path) -> None:
+    """Make a project, as `har init` does.
+
+    >>> api.init("my-lab")
+    """
     scaffold.init_project(Path(folder))
 
 
 def plan(project: str | Path | None = None) -> list[Work]:
+    """What `dvc repro` would compute, as `har plan --methods` shows it.
+
+    >>> core_seconds = sum(work.seconds for work in api.plan())
+    """
     return planning.plan(_params(project))
 
 
@@ -57,22 +78,50 @@ def train(
     name: str | None = None,
     project: str | Path | None = None,
 ) -> Trained:
+    """Score one of a project's methods, fit it on all the data and register it, as `har train` does.
+
+    >>> trained = api.train("watch", method="forest", name="wrist")
+    >>> macro_f = trained.scores["macro_f"]
+    """
     return training.train(_params(project), dataset, method, sweep, name)
 
 
+@as_arguments()
 def predict(
     model: Labeller, file: str | Path, channels: Mapping[str, str] | None = None, **options: Any
 ) -> Prediction:
-    """`channels` maps the model's channels to columns, and `options` are keys of `ingest`."""
+    """Label a file. `channels` maps the model's channels to columns; `options` are `ingest`'s.
+
+    >>> segments = api.predict(model, "recording.csv").segments
+    """
     return predict_file(model, Path(file), parse(ReadingOptions, options), channels)
 
 
+@as_arguments()
 def predict_each(
     model: Labeller, path: str | Path, channels: Mapping[str, str] | None = None, **options: Any
 ) -> Iterator[tuple[str, Prediction]]:
-    """As `predict`, for a folder or zip of several recordings, each with its name."""
+    """As `predict`, for a folder or zip of several recordings, each with its name.
+
+    >>> predictions = dict(api.predict_each(model, "recordings"))
+    """
     return files.predict_each(model, Path(path), parse(ReadingOptions, options), channels)
 
 
+def save_model(model: Labeller, folder: str | Path) -> None:
+    """Write a model for `load_model`, `init_from` and `har predict`. It replaces only a model.
+
+    A class from a file of its own is saved with its source. One from a script or a notebook loads
+    only where it has been defined again.
+
+    >>> api.save_model(model, "models/mine")
+    """
+    model.save(Path(folder))
+
+
 def export(model: Labeller, path: str | Path) -> None:
+    """Write a network as ONNX, with its features and scaling.
+
+    >>> api.export(network, "wrist.onnx")
+    """
     export_onnx(model, Path(path))

@@ -15,6 +15,7 @@ from typing import Any
 
 from pipeline.code_graph import is_ours, sources
 from pipeline.files import digest
+from pipeline.moved import current_name
 
 DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
 UNHASHED_FIELDS = {"ctx", "kind", "type_comment", "returns", "simple"}
@@ -135,7 +136,7 @@ def _reached(roots: Collection[str], only: Mapping[str, Collection[str]]) -> dic
     found: dict[str, Any] = {}
     seen: set[str] = set()
     while waiting:
-        if (dotted := waiting.pop()) in seen:
+        if (dotted := current_name(waiting.pop())) in seen:
             continue
         seen.add(dotted)
         parts = dotted.split(".")

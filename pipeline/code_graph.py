@@ -2,20 +2,45 @@
 
 import ast
 import sys
+from collections.abc import Iterable
 from functools import cache
 from importlib.util import find_spec, resolve_name
 from pathlib import Path
 
+from pipeline.moved import current_name
+
 SOURCE_ROOT = Path(__file__).resolve().parent.parent
 OURS = ("pipeline", "stages")
-_project_roots: list[Path] = []
+_project_roots: list[Path] = []  # the latest first
+_added: list[str] = []  # to the end of sys.path, so that no file of the user's hides a package
 
 
 def allow_imports_from(folder: Path) -> None:
-    """Let params.yaml name modules in `folder`, and follow their imports within it."""
-    if (root := folder.resolve()) not in _project_roots:
-        _project_roots.append(root)
-        sys.path.append(str(root))
+    """Let settings name modules in `folder`, and follow their imports within it.
+
+    Its modules take the place of any with the same names in folders that were allowed before.
+    """
+    root = folder.resolve()
+    if _project_roots[:1] == [root]:
+        return
+    earlier = [other for other in _project_roots if other != root]
+    tops = {name.partition(".")[0] for name in sys.modules} - {*OURS, "__main__"}
+    for top in (top for other in earlier for top in tops if _is_imported_from(other, top)):
+        if (root / top).is_dir() or _file_under(root, top):
+            for name in [name for name in sys.modules if name.partition(".")[0] == top]:
+                del sys.modules[name]
+    _project_roots[:] = [root, *earlier]
+    sys.path[:] = [entry for entry in sys.path if entry not in _added]
+    _added[:] = [str(own) for own in _project_roots if str(own) not in sys.path]
+    sys.path += _added
+
+
+def _is_imported_from(root: Path, top: str) -> bool:
+    facts = getattr(sys.modules.get(top), "__dict__", {})
+    places = [facts.get("__file__"), *getattr(facts.get("__path__"), "_path", ())]
+    return not {str(root / top), f"{root / top}.py", str(root / top / "__init__.py")}.isdisjoint(
+        places
+    )
 
 
 def _file_under(root: Path, module: str) -> Path | None:
@@ -24,7 +49,7 @@ def _file_under(root: Path, module: str) -> Path | None:
 
 
 def _installed_root(package: str) -> list[Path]:
-    spec = find_spec(package) if package.isidentifier() else None
+    spec = find_spec(package) if package.isidentifier() and package != "__main__" else None
     if spec is None:
         return []
     places = spec.submodule_search_locations or filter(None, [spec.origin])
@@ -45,7 +70,7 @@ def _imports(path: Path, module: str, modified: int) -> set[str]:
         elif isinstance(node, ast.ImportFrom) and node.level <= package.count(".") + bool(package):
             origin = resolve_name("." * node.level + (node.module or ""), package)
             names.update([origin, *(f"{origin}.{alias.name}" for alias in node.names)])
-    return names
+    return set(map(current_name, names))
 
 
 def sources(modules: tuple[str, ...]) -> dict[str, Path]:
@@ -74,7 +99,7 @@ def is_ours(module: str) -> bool:
 
 def source_files(*modules: str) -> list[Path]:
     """The files of `modules`, and of all that they import from here or from the project."""
-    # Our packages hold only a docstring and the version, and a new version must retrain nothing.
+    # No result rests on our `__init__.py` files, and a new version must retrain nothing.
     return [p for m, p in sources(modules).items() if p.name != "__init__.py" or not is_ours(m)]
 
 
@@ -85,3 +110,8 @@ def plug_in_files(*modules: str) -> dict[str, Path]:
         for module, path in sources(modules).items()
         if not is_ours(module)
     }
+
+
+def own_modules(names: Iterable[str]) -> set[str]:
+    """Those that are files in an allowed folder."""
+    return {n for n in names if n and any(_file_under(root, n) for root in _project_roots)}

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import Annotated, Any, TypeVar
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -14,6 +15,7 @@ from pydantic import (
 )
 
 from pipeline.errors import HarError, unknown
+from pipeline.names import check_label, check_name
 
 
 class SettingError(HarError):
@@ -63,6 +65,21 @@ def under(*keys: object) -> Iterator[None]:
         raise SettingError(_join(*keys, error.key), error.problem) from None
 
 
+class ArgumentError(SettingError):
+    """A bad setting that a program passed, so that params.yaml is not to blame."""
+
+    def __str__(self) -> str:
+        return f"{self.key}: {self.problem}".removeprefix(": ")
+
+
+@contextmanager
+def as_arguments() -> Iterator[None]:
+    try:
+        yield
+    except SettingError as error:
+        raise ArgumentError(error.key, error.problem) from None
+
+
 C = TypeVar("C", bound=BaseModel)
 
 
@@ -108,6 +125,8 @@ def _check_duration(value: Any) -> int | str:
     raise ValueError(f"expected a number of samples (60) or of seconds (1.5s), not {value!r}.")
 
 
+Name = Annotated[str, AfterValidator(check_name)]
+Label = Annotated[str, AfterValidator(check_label)]
 Duration = Annotated[int | str, BeforeValidator(_check_duration)]
 
 

@@ -47,6 +47,13 @@ def atomic_folder(path: Path, replace: bool = True) -> Iterator[Path]:
         shutil.rmtree(previous, ignore_errors=True)
 
 
+def files_in(path: Path) -> dict[str, Path]:
+    """A folder's files by their relative paths, or a lone file as `.`."""
+    found = path.rglob("*") if path.is_dir() else [path]
+    named = {each.relative_to(path).as_posix(): each for each in found if each.is_file()}
+    return {name: each for name, each in named.items() if "__pycache__" not in name}
+
+
 def copy_files(files: Mapping[str, Path], folder: Path) -> None:
     """Copy each file to its relative path under `folder`."""
     for name, source in files.items():

@@ -4,11 +4,13 @@ import re
 import traceback
 from dataclasses import dataclass
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 from pipeline.code_graph import OURS
 from pipeline.config import SettingError
 from pipeline.errors import unknown
+from pipeline.saved_code import import_saved
 
 
 def import_object(path: str) -> Any:
@@ -50,23 +52,29 @@ class Registry:
     def module(self, name: object, key: str = "") -> str:
         return self.path(name, key).partition(":")[0]
 
-    def load(self, name: object, key: str = "") -> Any:
+    def name_of(self, kind: type) -> str:
+        path = import_path(kind)
+        return next((name for name, own in self.paths.items() if own == path), path)
+
+    def load(self, name: object, key: str = "", saved: Path | None = None) -> Any:
+        """`saved` is a folder of source files, in which alone a user's class is then sought."""
         path = self.path(name, key)
         if name in self.paths or self.base is None:
             return import_object(path)
         try:
-            found = import_object(path)
+            found = import_saved(saved, path) if saved else import_object(path)
         except Exception as error:  # the user's file may raise anything
             frame = traceback.extract_tb(error.__traceback__)[-1]
             if (top := re.split(r"[.:]", path)[0]) in OURS:
                 error = ImportError(f"`{top}` is har-pipeline's own module, so rename your file")
-            theirs = frame.filename != __file__ and "importlib" not in frame.filename
+            theirs = Path(frame.filename).parent != Path(__file__).parent
+            theirs &= "importlib" not in frame.filename
             place = f" at {frame.filename}, line {frame.lineno}" if theirs else ""
-            raise SettingError(
-                key,
-                f"could not load {name}: {type(error).__name__}{place}: {error}. Paths start "
-                "from the project's folder.",
-            ) from None
+            cure = "Paths start from the project's folder."
+            if top == "__main__":
+                cure = "It was defined in a script or a notebook, so define it here first."
+            problem = f"could not load {name}: {type(error).__name__}{place}: {error}."
+            raise SettingError(key, f"{problem} {cure}") from None
         if not (isinstance(found, type) and issubclass(found, import_object(self.base))):
             raise SettingError(key, f"{name} must be a subclass of {self.base}.")
         return found

@@ -53,8 +53,9 @@ def run_alone(section: str, name: str, dataset: str) -> None:
     from pipeline.project.targets import forget_whole_run
 
     params, experiment = load_params(), Experiment(section, name, dataset)
-    if not params.suits(experiment.settings(params), dataset):
-        notice(f"{name} does not list {dataset} among its datasets.")
+    params.dataset(dataset)  # which refuses an unknown name
+    if not params.runs(*experiment):
+        notice(f"{name} is switched off for {dataset}, or does not list it among its datasets.")
     forget_whole_run(params.layout)
     run_experiments(params, [experiment])
 

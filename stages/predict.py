@@ -20,7 +20,7 @@ def command(
     from pipeline.config import parse
     from pipeline.datasets.own.options import ReadingOptions
     from pipeline.inference.files import predict_each
-    from pipeline.inference.outputs import write_labels, write_segments, write_timeline
+    from pipeline.inference.outputs import write_labels, write_segments
     from pipeline.project.models import load_model
 
     options, labeller = parse(ReadingOptions, parse_settings(settings)), load_model(model)
@@ -33,6 +33,8 @@ def command(
         write_labels(paths[0], prediction)
         write_segments(paths[1], prediction)
         if timeline:
+            from pipeline.report.prediction import write_timeline
+
             write_timeline(paths[2], prediction, labeller.description)
         print(f"{len(prediction.codes):,} samples in {len(prediction.segments):,} segments:")
         print("\n".join(f"  {path}" for path in paths[: 2 + timeline]))

@@ -13,16 +13,17 @@ def command(
         bool, typer.Option("--prune-shared", help="The same from HAR_STORE, once you confirm.")
     ] = False,
 ) -> None:
-    """Show the size of the stored cells and trials, and remove those that are no longer used."""
+    """Show the size of the stored cells, fits and trials, and remove those that are no longer used."""
     from pipeline.errors import HarError
-    from pipeline.project.pruning import KINDS, holdings
+    from pipeline.experiments.store import KINDS
+    from pipeline.project.pruning import holdings
     from pipeline.report.document import Cell, Table
     from pipeline.report.terminal import as_text
 
     local, *shared = stores = holdings(load_params())
     rows: list[list[Cell]] = []
     for store in stores:
-        for kind, label in zip(KINDS, ("cells", "searches"), strict=True):
+        for kind, label in zip(KINDS, ("cells", "fits", "searches"), strict=True):
             counts = (store.entries(kind), store.entries(kind, unused=True))
             rows.append([store.place, label, *(f"{n:,} ({b / 1e6:,.1f} MB)" for n, b in counts)])
     columns = ["store", "holds", "in all", "not used by this project"]

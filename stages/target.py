@@ -10,11 +10,16 @@ def command(
 ) -> None:
     """Run one study or sweep for `dvc repro study_NAME`, unless `har run` has just done it."""
     from pipeline.files import write_text
+    from pipeline.names import check_name
     from pipeline.project.layout import Layout
     from pipeline.project.targets import has_run_whole
 
     if section not in ("study", "sweep"):
         raise typer.BadParameter(f"expected study or sweep, not '{section}'.")
+    try:
+        receipt = f"{section}_{check_name(name)}@{check_name(dataset)}"
+    except ValueError as error:
+        raise typer.BadParameter(str(error)) from None
     layout = Layout.find()
     if not has_run_whole(layout):
         if name in load_params().names(section):
@@ -22,4 +27,4 @@ def command(
         else:
             notice(f"params.yaml has no {section} {name}, so there is nothing to run.")
     # DVC needs an output, and warns of an empty one.
-    write_text(layout.results / "targets" / f"{section}_{name}@{dataset}", "done\n")
+    write_text(layout.results / "targets" / receipt, "done\n")

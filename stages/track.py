@@ -3,7 +3,7 @@ from stages.common import load_params
 
 def command() -> None:
     """Record the stored results in MLflow, without training. What is there already is kept."""
-    from pipeline.experiments.store import CellStore
+    from pipeline.experiments.store import Store
     from pipeline.project.results import stored_studies, stored_sweeps
     from pipeline.tracking.connection import Connection
     from pipeline.tracking.record import record_report
@@ -14,7 +14,7 @@ def command() -> None:
     connection = Connection(layout.home, params.mlflow_experiment)
     studies = [result for result in stored_studies(params) if result.cells]
     sweeps = [result for result in stored_sweeps(params) if result.trials]
-    with Tracker(connection, CellStore(layout.cells), patience=0) as tracker:
+    with Tracker(connection, Store(layout.kept).cells, patience=0) as tracker:
         for study in studies:
             tracker.study(study)
         for sweep in sweeps:

@@ -5,9 +5,9 @@ import pytest
 import torch
 from hypothesis import settings
 
-from pipeline.experiments.distributed.cluster import Cluster
-from pipeline.experiments.distributed.embedded import prepare_import
-from pipeline.experiments.distributed.settings import Compute
+from pipeline.engines.cluster import Cluster
+from pipeline.engines.embedded import prepare_import
+from pipeline.engines.settings import Compute
 
 settings.register_profile("quick", max_examples=60, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")

@@ -5,7 +5,7 @@ from typing import Any
 
 from pipeline.config import parse
 from pipeline.decoders.base import Decoder
-from pipeline.registry import Registry, import_path
+from pipeline.registry import Registry
 
 DECODERS = Registry(
     "decoder",
@@ -29,5 +29,4 @@ def parse_decoder(settings: Mapping[str, Any]) -> Decoder:
 
 
 def decoder_settings(decoder: Decoder) -> dict[str, Any]:
-    names = {path: name for name, path in DECODERS.paths.items()}
-    return {"decoder": names[import_path(type(decoder))], **decoder.model_dump(mode="json")}
+    return {"decoder": DECODERS.name_of(type(decoder)), **decoder.model_dump(mode="json")}

@@ -1,22 +1,19 @@
-"""A cell: one method, fitted and tested on one fold with one seed. It is a pure function."""
+"""A cell: one method's fit, tested on one fold. It is a pure function."""
 
-import hashlib
 import json
 import time
-from collections.abc import Hashable
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
 from pipeline.datasets.base import UNLABELLED
 from pipeline.decoders.base import Context, Evidence
 from pipeline.experiments import store
+from pipeline.experiments.fits import Fit, Fitter
 from pipeline.experiments.keys import cell_key
 from pipeline.experiments.store import CellFacts
 from pipeline.protocols.base import Fold
-from pipeline.training.fit import Fit, fit
-from pipeline.training.loop import Observer
 from pipeline.training.method import Method
 from pipeline.training.predictor import Predictor
 from pipeline.training.saving import Files, predictor_files
@@ -30,55 +27,22 @@ class Cell:
     seed: int
     validated: bool = False  # it keeps its evidence on the validation side too, for later choices
 
+    def fits(self) -> list[Fit]:
+        sides = self.fold.train, self.fold.validation
+        return [Fit(method, *sides, self.seed) for method in self.candidates]
+
+    def stored_fits(self) -> list[Fit]:
+        """Those that it takes from the store. It makes its others, which nothing else needs."""
+        return [
+            own
+            for fit in self.fits()
+            for own in fit.ancestors() + [fit] * fit.method.model.reusable
+        ]
+
     def key(self, data: WindowedData) -> str:
-        """A hash of all that the result depends on: data, settings and code."""
-        return cell_key(self.candidates, self.fold, self.seed, data, self.validated)
-
-    def family(self) -> Hashable:
-        """The same, unless None, for cells that may be passed one `shared` dictionary."""
-        method, *others = self.candidates
-        if others or (shares := method.model.shares()) is None:
-            return None
-        sides = hashlib.sha256(self.fold.train.tobytes() + self.fold.validation.tobytes()).digest()
-        inputs = (sides, self.seed, method.window, method.features, method.scaling)
-        training = json.dumps(method.settings()["training"])
-        return shares, inputs, training if method.dense else method.training.precision
-
-    def members(self) -> dict[str, "Cell"]:
-        """If it is of a committee, the cell that each member would have alone."""
-        method, *others = self.candidates
-        members = {} if others else method.members()
-        return {name: replace(self, candidates=(own,)) for name, own in members.items()}
-
-
-def fit_cell(
-    cell: Cell,
-    data: WindowedData,
-    observer: Observer | None = None,
-    shared: dict[Any, Any] | None = None,
-) -> tuple[int, Fit]:
-    """The best candidate's place and fit. The test spans are not touched."""
-    data = data.rewindowed(cell.candidates[0].window)
-    train, validation = data.windows(cell.fold.train), data.windows(cell.fold.validation)
-    description = data.manifest.description
-    if members := cell.members():
-        fitted_members = {
-            name: fit_cell(own, data, shared=shared)[1] for name, own in members.items()
-        }
-        sides = description, train, validation, cell.seed
-        return 0, fit(cell.candidates[0], *sides, observer, members=fitted_members)
-    if shared is None or (family := cell.family()) is None:
-        fits = (
-            fit(m, description, train, validation, cell.seed, observer) for m in cell.candidates
-        )
-        return max(enumerate(fits), key=lambda candidate: candidate[1].validation_macro_f)
-    (method,), ours = cell.candidates, shared.setdefault(family, {})
-    fitted = ours.get("fit") or fit(
-        method, description, train, validation, cell.seed, observer, ours
-    )
-    if method.dense:  # its family differs only at test time
-        ours["fit"] = fitted
-    return 0, replace(fitted, predictor=replace(fitted.predictor, method=method))
+        """A hash of all that the result depends on: data, settings, files and code."""
+        fits = [fit.key(data) for fit in self.fits()]
+        return cell_key(fits, self.candidates, self.fold.test, self.validated)
 
 
 def _test(
@@ -99,28 +63,29 @@ def _test(
 def run_cell(
     cell: Cell,
     data: WindowedData,
-    shared: dict[Any, Any] | None = None,
+    stored: Mapping[str, Files] = {},
     node: str = "",
     keep_model: bool = True,
 ) -> Files:
-    started = time.time()
-    chosen, best = fit_cell(cell, data, shared=shared)
-    predictor = best.predictor
+    fitter, fits = Fitter(data, stored), cell.fits()
+    chosen, best = max(enumerate(map(fitter, fits)), key=lambda own: own[1].validation_macro_f)
+    predictor, own = best.predictor, best.facts
+    parents = [fitter.parent(fit).facts for fit in fits[chosen].ancestors()]
     evidence, unit_seconds = _test(predictor, data, cell.fold)
     context = training_context(data, cell.fold.train, predictor.method)
     facts = CellFacts(
         settings=predictor.method.settings(),
         chosen=chosen,
-        curve=best.curve,
-        pretraining=best.pretraining,
+        curve=own.curve,
+        pretraining=[point for each in (*parents, own) for point in each.pretraining],
         weights=predictor.weights,
-        train_accuracy=best.train_accuracy,
-        started=started,
-        fit_seconds=best.seconds,
+        train_accuracy=own.train_accuracy,
+        started=min(each.started for each in (*parents, own)),
+        fit_seconds=sum(each.seconds for each in (*parents, own)),
         unit_seconds=unit_seconds,
         test_samples=int(np.diff(cell.fold.test).sum()),
-        device=best.hardware.device.type,
-        precision=best.hardware.precision,
+        device=own.device,
+        precision=own.precision,
         node=node,
     )
     document = {"format_version": store.FORMAT_VERSION, **facts.model_dump()}

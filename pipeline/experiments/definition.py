@@ -2,15 +2,17 @@
 
 from collections.abc import Container, Iterator, Mapping
 from itertools import product
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, NonNegativeInt
 
-from pipeline.config import Config, SettingError, mapping, merged, under
+from pipeline.config import Config, Label, SettingError, mapping, merged, under
 from pipeline.errors import unknown
 from pipeline.experiments.claims import Claim
+from pipeline.names import UNSAFE_IN_LABEL
 
 Settings = dict[str, Any]
+KeepModels = Literal["first", "all", "none"]
 STUDY_KEYS = ("choose", "protocols", "decoders", "seeds")  # of a method, but not for its model
 
 
@@ -21,7 +23,9 @@ def _names_as_keys(value: Any) -> Any:
 
 
 # A list of names, or names with their settings.
-Named = Annotated[dict[str, Settings | None], BeforeValidator(_names_as_keys), Field(min_length=1)]
+Named = Annotated[
+    dict[Label, Settings | None], BeforeValidator(_names_as_keys), Field(min_length=1)
+]
 
 
 class StudySettings(Config):
@@ -33,7 +37,7 @@ class StudySettings(Config):
     decoders: Named = {"none": None}
     seeds: list[NonNegativeInt] = Field([0], min_length=1)
     defaults: Settings = {}
-    methods: dict[str, Settings | None] = Field(min_length=1)  # an empty one is switched off
+    methods: dict[Label, Settings | None] = Field(min_length=1)  # an empty one is switched off
     only: Annotated[list[str], Field(min_length=1)] | None = None  # of the methods
     claims: list[Claim] = []  # the user's own, beside any of the paper's
 
@@ -103,12 +107,16 @@ def _expanded(study: StudySettings, wanted: Container[str]) -> Iterator[tuple[st
         with under("methods", key):
             settings = merged(study.defaults, _inherit(study.methods, key, ()))
             axes = list(_grid_axes(mapping(settings.pop("grid", None), "grid"), ()))
+        spellings: dict[str, str] = {}
         for values in product(*(values for _, values in axes)):
             name, variant = key, settings
             for (path, _), value in zip(axes, values, strict=True):
                 name += f"_{path[-1]}_{str(value).lower()}"
                 variant = merged(variant, nested(path, value))
-            yield key, name, variant
+            safe = UNSAFE_IN_LABEL.sub("_", name)  # a value may be a path
+            if spellings.setdefault(safe, name) != name:
+                raise SettingError(f"methods.{key}.grid", f"two values both give the name {safe}.")
+            yield key, safe, variant
 
 
 def candidates(settings: Settings) -> list[Settings]:

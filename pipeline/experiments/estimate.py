@@ -8,19 +8,20 @@ from typing import Any
 
 import numpy as np
 import torch
-from threadpoolctl import threadpool_limits
 
 from pipeline.datasets.base import Description
 from pipeline.experiments.cell import Cell
+from pipeline.experiments.keys import lineage
 from pipeline.models.base import Network, Unlabelled
+from pipeline.models.blend import Blend
 from pipeline.models.classical import Svm
 from pipeline.models.dbn import Stack
 from pipeline.models.frames import FrameModel
 from pipeline.models.scale_perceptron import ScalePerceptron
 from pipeline.protocols.base import Fold
 from pipeline.training.examples import Examples, training_examples, validation_examples
-from pipeline.training.fit import fit
-from pipeline.training.hardware import Hardware
+from pipeline.training.fit import Fitted, fit
+from pipeline.training.hardware import Hardware, limited_threads
 from pipeline.training.loop import Observer, total_steps
 from pipeline.training.method import Method
 from pipeline.training.predictor import Predictor
@@ -72,8 +73,12 @@ class _Job:
         training = method.training.model_copy(update=brief | {"epochs": STEPS, "max_steps": STEPS})
         method = replace(method, model=method.model.model_copy(update=changes), training=training)
         train, started = self.train.labelled().thinned(windows), clock()
-        fitted = fit(method, self.description, train, self.validation, 0, observer)
-        return fitted.predictor, clock() - started
+        fitted: dict[str, Fitted] = {}
+        for identity, own in lineage(method).items():
+            parents = {k: fitted[list(lineage(p))[-1]] for k, p in own.parents().items()}
+            sides, seen = (train, self.validation), observer if own is method else None
+            fitted[identity] = fit(own, self.description, *sides, 0, seen, parents)
+        return fitted[identity].predictor, clock() - started
 
     def labelling(self, predictor: Predictor, checks: int = 1) -> Costs:
         """Of validation windows at each check, of some training windows, and of the test."""
@@ -170,7 +175,8 @@ def _frames_costs(job: _Job, model: FrameModel) -> Costs:
 
 def _costs(job: _Job) -> Costs:
     model = job.method.model
-    if members := job.method.members().values():
+    if isinstance(model, Blend):
+        members = job.method.parents().values()
         return np.sum([_costs(replace(job, method=member)) for member in members], axis=0)
     if isinstance(model, FrameModel):
         return _frames_costs(job, model)
@@ -183,12 +189,7 @@ def estimate_seconds(cell: Cell, data: WindowedData) -> float:
     jobs = [
         _Job(method, data.manifest.description, *sides, cell.fold) for method in cell.candidates
     ]
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        with threadpool_limits(1):
-            fitting, testing = np.transpose([_costs(job) for job in jobs])
-    finally:
-        torch.set_num_threads(threads)
+    with limited_threads(1):
+        fitting, testing = np.transpose([_costs(job) for job in jobs])
     # Which candidate will be tested is not known: this is off by the least factor, whichever it is.
     return math.sqrt((fitting.sum() + testing.min()) * (fitting.sum() + testing.max()))

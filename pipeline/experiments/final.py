@@ -1,6 +1,7 @@
 """A method fitted on all of a dataset, for use and not for scoring."""
 
 from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,8 +15,8 @@ from pipeline.experiments.study import Plan, PlannedCell, Study
 from pipeline.experiments.validation import decided, merit, validation_tally
 from pipeline.metrics.tally import Tally
 from pipeline.models.base import Estimator
-from pipeline.models.dense import Committee
 from pipeline.protocols.base import Fold
+from pipeline.training.method import Method
 from pipeline.windows.data import WindowedData
 
 HONEST_FIRST = ("unseen_subject", "unseen_repetition", "fixed_split")
@@ -59,16 +60,21 @@ def usual_decoder(study: Study, plan: Plan, data: WindowedData, store: CellStore
     return max(taken, key=taken.count)
 
 
+def cell_on_everything(
+    method: Method, seed: int, data: WindowedData, findings: Sequence[Mapping[str, float]] = ()
+) -> PlannedCell:
+    """Nothing is left to choose on, so it takes its last weights, and what any folds found."""
+    training = method.training.model_copy(update={"checks": 1})
+    method = replace(method, training=training, model=method.model.settled(findings))
+    everything = data.recording_spans
+    cell = Cell((method,), Fold("all", everything, everything, np.array([[0, 1]]), ("",)), seed)
+    return PlannedCell(method.model_name, "all data", cell, cell.key(data))
+
+
 def final_cell(study: Study, held_out: StudyResult, data: WindowedData) -> PlannedCell:
-    """Nothing is left to choose on, so it takes what the folds chose, and its last weights."""
+    """Of the candidate that most folds chose."""
     ((name, method),) = study.methods.items()
     chosen = Counter(cell.facts.chosen for cell in held_out.cells).most_common(1)[0][0]
-    candidate = method.candidates[chosen]
-    candidate = replace(candidate, training=candidate.training.model_copy(update={"checks": 1}))
-    if isinstance(candidate.model, Committee):
-        found = [cell.facts.curve[-1] for cell in held_out.cells if cell.facts.chosen == chosen]
-        candidate = replace(candidate, model=candidate.model.settled(found))
-    everything = data.recording_spans
-    fold = Fold("all", everything, everything, np.array([[0, 1]]), ("",))
-    cell = Cell((candidate,), fold, study.seeds[0])
-    return PlannedCell(name, "all data", cell, cell.key(data))
+    found = [cell.facts.curve[-1] for cell in held_out.cells if cell.facts.chosen == chosen]
+    planned = cell_on_everything(method.candidates[chosen], study.seeds[0], data, found)
+    return replace(planned, method=name)

@@ -1,40 +1,82 @@
-"""The name under which a cell is stored: a hash of all that can change its numbers."""
+"""The names under which fits and cells are stored: hashes of all that can change their numbers."""
 
 import hashlib
+import sys
+import uuid
+from collections.abc import Sequence
 from functools import cache
 
 from pipeline.code_digest import code_digest
 from pipeline.files import digest
 from pipeline.libraries import minor_versions
-from pipeline.models.base import Estimator
-from pipeline.protocols.base import Fold
+from pipeline.models.base import Model, Network
+from pipeline.registry import import_path
 from pipeline.training.method import Method
-from pipeline.windows.data import WindowedData
+from pipeline.windows.data import Spans, WindowedData
+
+KEY_FUNCTIONS = [f"{__name__}:{name}" for name in ("lineage", "fit_key", "cell_key")]
+
+
+def is_importable(model: type) -> bool:
+    """A class from a script, a notebook or a function is not, and travels to workers by value."""
+    found = getattr(sys.modules.get(model.__module__), model.__qualname__, None)
+    return found is model and model.__module__ != "__main__"
 
 
 @cache  # as is the module, once imported
 def _code(model: type, features: str) -> list[str]:
-    unused = ["pipeline.experiments.keys:cell_key"]
-    unused += ["pipeline.training.loop:train_network"] * issubclass(model, Estimator)
-    only = {"pipeline.models.features:FEATURES": [features], **{name: [] for name in unused}}
-    return [
-        code_digest("pipeline.experiments.cell:run_cell", only=only),
-        code_digest(f"{model.__module__}:{model.__qualname__}"),
-    ]
+    unused = KEY_FUNCTIONS + ["pipeline.training.loop:train_network"] * (
+        not issubclass(model, Network)
+    )
+    only = {"pipeline.nn.features:FEATURES": [features], **{name: [] for name in unused}}
+    common = code_digest("pipeline.experiments.cell:run_cell", only=only)
+    if is_importable(model):
+        return [common, code_digest(import_path(model))]
+    # With no source to hash, the class gets a name that no other has, and that travels with it.
+    if "__har_token__" not in vars(model):
+        setattr(model, "__har_token__", uuid.uuid4().hex)  # noqa: B010
+    return [common, vars(model)["__har_token__"]]
 
 
-def cell_key(
-    methods: tuple[Method, ...], fold: Fold, seed: int, data: WindowedData, validated: bool = False
-) -> str:
-    sides = (fold.train, fold.validation, fold.test)
+def _identity(method: Method) -> str:
+    """Of a method's own part in a fit. Its code stands for its model's name."""
+    model = method.model
+    # One that defines `shares` may do so because its test settings do affect its fit.
+    ignored = model.test_settings if type(model).shares is Model.shares else ()
+    settings = {k: v for k, v in method.settings().items() if k not in ("model", *ignored)}
+    files = {key: file.digest for key, file in method.attachments().items()}
+    return digest([settings, files, _code(type(model), method.features)])
+
+
+def lineage(method: Method) -> dict[str, Method]:
+    """Its ancestors and itself, each once and after its own parents."""
+    found: dict[str, Method] = {}
+
+    def visit(own: Method) -> None:
+        if (identity := _identity(own)) not in found:
+            for parent in own.parents().values():
+                visit(parent)
+            found[identity] = own
+
+    visit(method)
+    return found
+
+
+def _spans(spans: Spans) -> str:
+    return hashlib.sha256(spans.astype("<i8").tobytes()).hexdigest()
+
+
+def fit_key(method: Method, sides: Sequence[Spans], seed: int, data: WindowedData) -> str:
     return digest(
         {
             "data": [data.manifest.fingerprint, len(data.signal), data.manifest.description.joined],
-            "fold": [hashlib.sha256(spans.astype("<i8").tobytes()).hexdigest() for spans in sides],
-            "methods": [method.settings() for method in methods],
+            "sides": list(map(_spans, sides)),
+            "methods": list(lineage(method)),
             "seed": seed,
-            "validated": validated,
-            "code": [_code(type(method.model), method.features) for method in methods],
             "libraries": minor_versions(),
         }
     )
+
+
+def cell_key(fits: Sequence[str], methods: Sequence[Method], test: Spans, validated: bool) -> str:
+    return digest([fits, [method.settings() for method in methods], _spans(test), validated])

@@ -10,11 +10,11 @@ import numpy as np
 
 from pipeline.datasets.base import Description, Record
 from pipeline.experiments.store import CellFacts
-from pipeline.files import read_versioned_json, write_text
+from pipeline.files import read_versioned_json, write_json, write_text
 from pipeline.metrics.tally import Tally
 
 FORMAT_VERSION = 1
-STUDY_FILE = "study.json"
+STUDY_FILE, FAILURE_FILE = "study.json", "failure.json"
 Runs = list[tuple[int, int]]  # (label, samples)
 
 
@@ -117,3 +117,12 @@ def write_study(folder: Path, result: StudyResult) -> None:
 def read_study(folder: Path) -> StudyResult:
     document = read_versioned_json(folder / STUDY_FILE, FORMAT_VERSION, "Run `dvc repro`.")
     return StudyResult.model_validate(document)
+
+
+def write_failure(folder: Path, reason: str) -> None:
+    """In place of the result of a study or a sweep."""
+    write_json(folder / FAILURE_FILE, {"format_version": FORMAT_VERSION, "reason": reason})
+
+
+def read_failure(folder: Path) -> str:
+    return read_versioned_json(folder / FAILURE_FILE, FORMAT_VERSION, "Run `dvc repro`.")["reason"]

@@ -1,11 +1,10 @@
 """Running a study: compute the cells that are not stored, then decode and score them all."""
 
+import threading
 from collections import defaultdict
 from collections.abc import Callable
-from concurrent.futures import Future
-from dataclasses import replace
-from functools import partial
-from typing import Generic, TypeVar
+from concurrent.futures import as_completed
+from itertools import chain
 
 import numpy as np
 
@@ -13,10 +12,6 @@ from pipeline.decoders.base import Decoder
 from pipeline.decoders.catalog import decoder_settings
 from pipeline.decoders.voting import Undecoded
 from pipeline.errors import HarError
-from pipeline.experiments.distributed.cluster import Cluster
-from pipeline.experiments.exhibits import exhibits
-from pipeline.experiments.jobs import Source
-from pipeline.experiments.queue import Queue
 from pipeline.experiments.results import (
     CellResult,
     Counts,
@@ -29,14 +24,15 @@ from pipeline.experiments.results import (
 from pipeline.experiments.scoring import decoded_streams, tally_units
 from pipeline.experiments.store import CellStore
 from pipeline.experiments.study import Plan, PlannedCell, Study
+from pipeline.experiments.tasks import Engine, LazyData, cell_tasks
 from pipeline.experiments.validation import decided
 from pipeline.files import digest
 from pipeline.windows.data import WindowedData
 
 TIMELINE_SAMPLES = 20_000
 FAILURES_SHOWN = 5
-R = TypeVar("R")
-T = TypeVar("T")
+# Studies run side by side, in threads. Taking turns, they hold one cell's evidence at a time.
+SCORING = threading.Lock()
 
 
 def decoders_for(study: Study, planned: PlannedCell) -> dict[str, Decoder]:
@@ -97,100 +93,6 @@ def score_cell(
     )
 
 
-class Run(Generic[R]):
-    """A study or a sweep under way on a queue. Its listeners hear nothing before that runs."""
-
-    def __init__(self, started: R, queue: Queue) -> None:
-        self.started, self._queue = started, queue
-        self.on_end: Callable[[R], None] = lambda result: None
-        self.on_failure: Callable[[HarError], None] = lambda error: None
-        self._outcome: R | HarError | None = None
-
-    @property
-    def result(self) -> R:
-        assert self._outcome is not None, "the queue has not run"
-        if isinstance(self._outcome, HarError):
-            raise self._outcome
-        return self._outcome
-
-    def _end(self, result: R) -> None:
-        self._outcome = result
-        self.on_end(result)
-
-    def _fail(self, error: HarError) -> None:
-        if self._outcome is None:
-            self._outcome = error
-            self.on_failure(error)
-
-    def _aside(self, work: Callable[[], T], then: Callable[[T], None]) -> None:
-        """A `HarError` in `work` fails this run alone."""
-
-        def done(future: Future[T]) -> None:
-            if isinstance(error := future.exception(), HarError):
-                self._fail(error)
-            elif self._outcome is None:
-                then(future.result())
-
-        self._queue.aside(work, done)
-
-
-class StudyRun(Run[StudyResult]):
-    def __init__(
-        self,
-        study: Study,
-        plan: Plan,
-        started: StudyResult,
-        data: WindowedData,
-        source: Source,
-        queue: Queue,
-    ) -> None:
-        """`data` need not hold the signal's values, which `source` gives."""
-        super().__init__(started, queue)
-        self.on_cell: Callable[[CellResult], None] = lambda cell: None
-        self._study, self._plan, self._data, self._source = study, plan, data, source
-        self._waiting = defaultdict(list)  # methods with equal settings share their cells
-        for place, planned in enumerate(plan.cells):
-            self._waiting[planned.key].append(place)
-        self._scored: dict[int, CellResult] = {}
-        self._failures: list[str] = []
-        stored = queue.want(plan.cells, source, self._cell_ended)
-        self.stored = sum(len(self._waiting[key]) for key in stored)
-        for key in stored:
-            self._cell_ended(key, "")
-        if not plan.cells:
-            self._aside(self._conclude, self._end)
-
-    def _cell_ended(self, key: str, failure: str) -> None:
-        for place in self._waiting.pop(key):
-            if failure:
-                self._failures.append(f"{_describe(self._plan.cells[place])}: {failure}")
-            else:
-                self._aside(partial(self._score, place), lambda cell: self.on_cell(cell))
-        if not self._waiting:
-            self._aside(self._conclude, self._end)
-
-    def _score(self, place: int) -> CellResult:
-        planned = self._plan.cells[place]
-        self._scored[place] = score_cell(self._study, planned, self._data, self._queue.store)
-        return self._scored[place]
-
-    def _conclude(self) -> StudyResult:
-        study, plan, store = self._study, self._plan, self._queue.store
-        if len(self._scored) < len(plan.cells):
-            raise HarError(
-                f"{study.name} on {self.started.dataset}: {len(self._failures)} of "
-                f"{len(plan.cells)} cells failed. The others are stored, and will not be computed "
-                "again.\n  " + "\n  ".join(self._failures[:FAILURES_SHOWN])
-            )
-        with_signal = replace(self._data, signal=self._source.load().signal)
-        update = {
-            "cells": tuple(self._scored[place] for place in range(len(plan.cells))),
-            "timeline": _timeline(study, plan, self._data, store),
-            "exhibits": exhibits(study, plan, with_signal, store),
-        }
-        return self.started.model_copy(update=update)
-
-
 def _describe(planned: PlannedCell) -> str:
     fold = planned.cell.fold
     subject = f", subject {fold.subject}" if fold.subject else ""
@@ -202,31 +104,44 @@ def run_study(
     study: Study,
     plan: Plan,
     result: StudyResult,
-    data: WindowedData,
-    store: CellStore,
-    cluster: Cluster,
+    data: LazyData,
+    engine: Engine,
     on_cell: Callable[[CellResult], None] = lambda cell: None,
 ) -> StudyResult:
-    """Fill in `result`, an outline, on a queue of its own."""
-    queue = Queue(store, cluster)
-    run = StudyRun(study, plan, result, data, Source.of(lambda: data), queue)
-    run.on_cell = on_cell
-    queue.run()
-    return run.result
+    """Fill in `result`, an outline. Each cell is scored as soon as it is stored."""
+    store, places = engine.store.cells, defaultdict(list)
+    for place, planned in enumerate(plan.cells):
+        places[planned.key].append(place)  # methods with equal settings share their cells
+    futures = engine.submit(cell_tasks(plan.cells, data.outline, engine.store), data)
+    awaited = {futures[key]: key for key in places if key in futures}
+    stored = ((key, "") for key in places if key not in futures)
+    ended = ((awaited[future], future.result()) for future in as_completed(awaited))
+    scored, failures = dict[int, CellResult](), list[str]()
+    for key, failure in chain(stored, ended):
+        for place in places[key]:
+            if failure:
+                failures.append(f"{_describe(plan.cells[place])}: {failure}")
+                continue
+            with SCORING:
+                scored[place] = score_cell(study, plan.cells[place], data.outline, store)
+            on_cell(scored[place])
+    if failures:
+        raise HarError(
+            f"{study.name} on {result.dataset}: {len(failures)} of {len(plan.cells)} cells failed. "
+            "The others are stored, and will not be computed again.\n  "
+            + "\n  ".join(failures[:FAILURES_SHOWN])
+        )
+    with SCORING:
+        timeline = _timeline(study, plan, data.outline, store)
+    cells = tuple(scored[place] for place in range(len(plan.cells)))
+    return result.model_copy(update={"cells": cells, "timeline": timeline})
 
 
-def compute_cell(
-    planned: PlannedCell, data: WindowedData, store: CellStore, cluster: Cluster
-) -> None:
+def compute_cell(planned: PlannedCell, data: LazyData, engine: Engine) -> None:
     """See that one cell is stored."""
-
-    def on_end(key: str, failure: str) -> None:
-        if failure:
-            raise HarError(f"{_describe(planned)}: {failure}")
-
-    queue = Queue(store, cluster)
-    queue.want([planned], Source.of(lambda: data), on_end)
-    queue.run()
+    futures = engine.submit(cell_tasks([planned], data.outline, engine.store), data)
+    if planned.key in futures and (failure := futures[planned.key].result()):
+        raise HarError(f"{_describe(planned)}: {failure}")
 
 
 def _runs(labels: np.ndarray) -> Runs:

@@ -1,83 +1,26 @@
-"""The folder or S3 address, named by HAR_STORE, where a team shares its cells and trials.
+"""The folder or address, named by HAR_STORE, where a team shares its fits, cells and trials.
 
 It only ever saves work: when it fails, there is one notice, and the run goes on without it.
 """
 
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self, TypeVar
+
+import fsspec
 
 from pipeline.errors import HarError
 from pipeline.files import atomic_file
 from pipeline.progress import notice
 
 TRANSFERS = 8
+PATIENCE = {"connect_timeout": 5, "read_timeout": 30, "retries": {"max_attempts": 2}}
+OPTIONS = {"s3": {"config_kwargs": PATIENCE, "use_listings_cache": False}}
 T = TypeVar("T")
-
-
-class Folder:
-    def __init__(self, root: Path) -> None:
-        self._root = root
-
-    def sizes(self, prefix: str) -> Iterator[tuple[str, int]]:
-        def fail(error: OSError) -> None:
-            if not isinstance(error, FileNotFoundError):
-                raise error
-
-        for folder, _, names in os.walk(self._root / prefix, onerror=fail):
-            for path in (Path(folder, name) for name in names if not name.startswith(".")):
-                yield path.relative_to(self._root).as_posix(), path.stat().st_size
-
-    def read(self, name: str) -> bytes | None:
-        try:
-            return (self._root / name).read_bytes()
-        except FileNotFoundError:
-            return None
-
-    def write(self, name: str, content: bytes) -> None:
-        with atomic_file(self._root / name) as scratch:
-            scratch.write_bytes(content)
-
-    def remove(self, name: str) -> None:
-        (self._root / name).unlink(missing_ok=True)
-
-
-class Bucket:
-    def __init__(self, address: str) -> None:
-        self._bucket, _, folder = address.removeprefix("s3://").partition("/")
-        self._folder = f"{folder.strip('/')}/".lstrip("/")
-
-    @cached_property
-    def _client(self) -> Any:
-        try:
-            import boto3
-            from botocore.config import Config
-        except ImportError:
-            raise HarError("S3 needs boto3, which the extra `s3` installs") from None
-        patience = Config(connect_timeout=5, read_timeout=30, retries={"max_attempts": 2})
-        return boto3.Session().client("s3", config=patience)
-
-    def sizes(self, prefix: str) -> Iterator[tuple[str, int]]:
-        pages = self._client.get_paginator("list_objects_v2")
-        for page in pages.paginate(Bucket=self._bucket, Prefix=f"{self._folder}{prefix}/"):
-            for item in page.get("Contents", ()):
-                yield item["Key"].removeprefix(self._folder), item["Size"]
-
-    def read(self, name: str) -> bytes | None:
-        try:
-            found = self._client.get_object(Bucket=self._bucket, Key=self._folder + name)
-        except self._client.exceptions.NoSuchKey:
-            return None
-        return found["Body"].read()
-
-    def write(self, name: str, content: bytes) -> None:
-        self._client.put_object(Bucket=self._bucket, Key=self._folder + name, Body=content)
-
-    def remove(self, name: str) -> None:
-        self._client.delete_object(Bucket=self._bucket, Key=self._folder + name)
 
 
 class SharedStore:
@@ -85,10 +28,12 @@ class SharedStore:
 
     def __init__(self, address: str = "", relative_to: Path = Path()) -> None:
         self.address = address
-        if "://" in address and not address.startswith("s3://"):
+        self._protocol, path = fsspec.core.split_protocol(address)
+        if self._protocol and self._protocol not in fsspec.available_protocols():
             raise HarError(f"HAR_STORE is {address}. Set it to a folder or an s3:// address.")
-        folder = (relative_to / Path(address).expanduser()).absolute()
-        self.files = Bucket(address) if address.startswith("s3://") else Folder(folder)
+        self._is_folder = self._protocol in (None, "file")
+        folder = (relative_to / Path(path).expanduser()).absolute()
+        self._url = folder.as_posix() if self._is_folder else address.rstrip("/")
         self._works = {"read": bool(address), "written": bool(address)}
         self._uploads = ThreadPoolExecutor(2, "upload")
         self._listed: dict[str, dict[str, int]] = {}
@@ -103,12 +48,18 @@ class SharedStore:
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         self._uploads.shutdown(cancel_futures=kind is KeyboardInterrupt)
 
+    @cached_property
+    def _files(self) -> Any:
+        options = OPTIONS.get(self._protocol, {})
+        system, root = fsspec.url_to_fs(self._url, skip_instance_cache=True, **options)
+        return fsspec.filesystem("dir", path=root, fs=system, skip_instance_cache=True)
+
     def _attempt(self, verb: str, action: Callable[[], T]) -> T | None:
         if not self._works[verb]:
             return None
         try:
             return action()
-        except Exception as error:  # file systems and S3 clients each raise their own kinds
+        except Exception as error:  # each file system raises its own kinds
             first, self._works[verb], self._works["written"] = self._works[verb], False, False
             if first:
                 notice(
@@ -120,13 +71,20 @@ class SharedStore:
     def sizes(self, prefix: str) -> dict[str, int]:
         """Of the files under `prefix`, when it was first asked."""
         if prefix not in self._listed:
-            found = self._attempt("read", lambda: dict(self.files.sizes(prefix)))
-            self._listed[prefix] = found or {}
+            found = self._attempt("read", lambda: self._files.find(prefix, detail=True)) or {}
+            self._listed[prefix] = {
+                name: facts["size"] for name, facts in found.items() if "/." not in name
+            }
         return self._listed[prefix]
+
+    def _read(self, name: str) -> bytes | None:
+        with suppress(FileNotFoundError):  # a colleague may have pruned it
+            return self._files.cat_file(name)
+        return None
 
     def read_each(self, names: Iterable[str], take: Callable[[str, bytes], None]) -> None:
         def read(name: str) -> None:
-            if (content := self._attempt("read", lambda: self.files.read(name))) is not None:
+            if (content := self._attempt("read", lambda: self._read(name))) is not None:
                 take(name, content)
 
         with ThreadPoolExecutor(TRANSFERS, "download") as threads:
@@ -135,11 +93,18 @@ class SharedStore:
     def remove(self, names: Iterable[str]) -> None:
         for name in names:
             try:
-                self.files.remove(name)
+                with suppress(FileNotFoundError):
+                    self._files.rm_file(name)
             except Exception as error:
                 raise HarError(f"Could not remove {name} from {self.address}: {error}") from None
 
+    def _write(self, name: str, content: bytes) -> None:
+        if self._is_folder:  # where, unlike in a bucket, a reader could see half a file
+            with atomic_file(Path(self._url, name)) as scratch:
+                scratch.write_bytes(content)
+        else:
+            self._files.pipe_file(name, content)
+
     def write_soon(self, name: str, content: Callable[[], bytes]) -> None:
         if self._works["written"]:
-            upload = self._uploads.submit
-            upload(self._attempt, "written", lambda: self.files.write(name, content()))
+            self._uploads.submit(self._attempt, "written", lambda: self._write(name, content()))

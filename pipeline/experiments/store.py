@@ -1,4 +1,4 @@
-"""Finished cells, each a folder named by its key, and a zip of that in the shared store."""
+"""Finished fits and cells: each a folder named by its key, and a zip in the shared store."""
 
 import hashlib
 import io
@@ -6,10 +6,10 @@ import json
 import re
 import shutil
 import zipfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -24,12 +24,10 @@ FORMAT_VERSION = 2
 VERSION_1 = b'{"format_version": 1,'  # had no checksums
 FACTS, EVIDENCE, MODEL = "cell.json", "evidence.npz", "model"
 VALIDATION = "validation.npz"  # evidence too, in a cell that is `validated`
-MODEL_FACTS, CHECKSUMS, SHARED_FOLDER = "model.json", "sha256.json", "cells"
+FIT_VERSION, FIT_FACTS = 1, "fit.json"
+MODEL_FACTS, CHECKSUMS = "model.json", "sha256.json"
+KINDS = ("cells", "fits", "trials")  # the store's folders
 OWN_FILE = re.compile(r"(model/)?\w+\.(json|npz|skops)")
-
-
-def shared_name(key: str) -> str:
-    return f"{SHARED_FOLDER}/{key}.zip"
 
 
 class CellFacts(Record):
@@ -78,7 +76,7 @@ def _checksums(key: str, files: Mapping[str, bytes]) -> bytes:
 def _is_whole(key: str, files: Mapping[str, bytes]) -> bool:
     content = {name: data for name, data in files.items() if name != CHECKSUMS}
     safe = all(OWN_FILE.fullmatch(name) for name in content)
-    return safe and FACTS in content and files.get(CHECKSUMS) == _checksums(key, content)
+    return safe and bool(content) and files.get(CHECKSUMS) == _checksums(key, content)
 
 
 def _method_in(path: Path) -> Any:
@@ -106,15 +104,20 @@ def _unzipped(packed: bytes) -> dict[str, bytes]:
 
 
 @dataclass(frozen=True)
-class CellStore:
+class Entries:
+    """The store's fits or, as a `CellStore`, its cells."""
+
+    kind: ClassVar[str] = "fits"
+
     root: Path
     shared: SharedStore = field(default_factory=SharedStore)
     _checked: set[str] = field(default_factory=set, compare=False)
+    _offered: set[str] = field(default_factory=set, compare=False)
 
     def __contains__(self, key: str) -> bool:
-        """A damaged cell is removed, so that it is fetched or computed again."""
+        """A damaged entry is removed, so that it is fetched or computed again."""
         if key not in self._checked and (self.root / key).is_dir():
-            files = self._files(key)
+            files = self.files(key)
             unsummed = CHECKSUMS not in files and files.get(FACTS, b"").startswith(VERSION_1)
             if unsummed or _is_whole(key, files):
                 self._checked.add(key)
@@ -122,28 +125,24 @@ class CellStore:
                 self._discard(key)
         return key in self._checked
 
-    def holds(self, key: str, methods: list[dict[str, Any]]) -> bool:
-        """Opening a model imports what it names, so a cell with any but these is removed."""
-        path = self.model(key) / MODEL_FACTS
-        if key in self and path.is_file() and _method_in(path) not in methods:
-            self._discard(key)
-        return key in self
-
     def _discard(self, key: str) -> None:
         notice(f"{self.root / key} is damaged, and will be replaced.")
         shutil.rmtree(self.root / key, ignore_errors=True)
         self._checked.discard(key)
 
-    def has_anywhere(self, key: str) -> bool:
-        return key in self or shared_name(key) in self.shared.sizes(SHARED_FOLDER)
+    def _shared_name(self, key: str) -> str:
+        return f"{self.kind}/{key}.zip"
 
-    def _files(self, key: str) -> dict[str, bytes]:
+    def has_anywhere(self, key: str) -> bool:
+        return key in self or self._shared_name(key) in self.shared.sizes(self.kind)
+
+    def files(self, key: str) -> dict[str, bytes]:
         folder = self.root / key
         names = (path.relative_to(folder).as_posix() for path in folder.rglob("*"))
         return {name: (folder / name).read_bytes() for name in filter(OWN_FILE.fullmatch, names)}
 
     def _keep(self, key: str, files: Mapping[str, bytes]) -> None:
-        """Of writers that race, the first wins, so that a cell never changes under a reader."""
+        """Of writers that race, the first wins, so that an entry never changes under a reader."""
         if key not in self:
             with atomic_folder(self.root / key, replace=False) as scratch:
                 for name, content in files.items():
@@ -152,20 +151,26 @@ class CellStore:
             self._checked.add(key)
 
     def _share(self, key: str) -> None:
-        self.shared.write_soon(shared_name(key), lambda: _zipped(self._files(key)))
+        if key not in self._offered:
+            self._offered.add(key)
+            self.shared.write_soon(self._shared_name(key), lambda: _zipped(self.files(key)))
 
     def put(self, key: str, files: Mapping[str, bytes]) -> None:
         self._keep(key, {**files, CHECKSUMS: _checksums(key, files)})
         self._share(key)
 
-    def exchange(self, keys: Iterable[str]) -> None:
-        """Take from the shared store those that are not here, and give it those that it lacks."""
-        theirs, wanted = self.shared.sizes(SHARED_FOLDER), {}
-        for key in dict.fromkeys(keys):
-            if key not in self:
-                wanted[shared_name(key)] = key
-            elif shared_name(key) not in theirs:
-                self._share(key)
+    def offer(self, keys: Iterable[str]) -> None:
+        """Give the shared store those that are here, and that it lacks."""
+        if self.shared.address:
+            for key in keys:
+                if self._shared_name(key) not in self.shared.sizes(self.kind) and key in self:
+                    self._share(key)
+
+    def exchange(self, keys: Collection[str]) -> None:
+        """Offer those that are here, and take the others from the shared store."""
+        self.offer(keys)
+        theirs = self.shared.sizes(self.kind)
+        wanted = {self._shared_name(key): key for key in keys if key not in self}
 
         def take(name: str, packed: bytes) -> None:
             if _is_whole(wanted[name], files := _unzipped(packed)):
@@ -174,6 +179,17 @@ class CellStore:
                 notice(f"{name} in {self.shared.address} is damaged, and will be computed again.")
 
         self.shared.read_each((name for name in wanted if name in theirs), take)
+
+
+class CellStore(Entries):
+    kind = "cells"
+
+    def holds(self, key: str, methods: list[dict[str, Any]]) -> bool:
+        """Opening a model imports what it names, so a cell with any but these is removed."""
+        path = self.model(key) / MODEL_FACTS
+        if key in self and path.is_file() and _method_in(path) not in methods:
+            self._discard(key)
+        return key in self
 
     def model(self, key: str) -> Path:
         return self.root / key / MODEL
@@ -197,3 +213,13 @@ class CellStore:
         spans = zip(*(np.split(arrays[k], cuts) for k in ("starts", "probabilities")), strict=True)
         evidence = [Evidence(starts, int(arrays["length"]), rows) for starts, rows in spans]
         return evidence, Context(float(arrays["rate_hz"]), arrays["priors"], arrays["transitions"])
+
+
+class Store:
+    """All that has been computed, in one folder, and the place where a team shares it."""
+
+    def __init__(self, root: Path, shared: SharedStore | None = None) -> None:
+        self.shared = shared or SharedStore()
+        self.cells = CellStore(root / "cells", self.shared)
+        self.fits = Entries(root / "fits", self.shared)
+        self.trials = root / "trials"

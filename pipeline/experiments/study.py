@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import product
 
+from pipeline.attachments import FileReader
 from pipeline.config import SettingError, merged, parse, under
 from pipeline.datasets.base import Description
 from pipeline.decoders.base import Decoder
@@ -11,12 +12,19 @@ from pipeline.decoders.catalog import parse_decoder
 from pipeline.decoders.chosen import Chosen
 from pipeline.errors import unknown
 from pipeline.experiments.cell import Cell
-from pipeline.experiments.definition import Seeds, Settings, StudySettings, candidates, written_out
-from pipeline.experiments.distributed.settings import KeepModels
+from pipeline.experiments.definition import (
+    KeepModels,
+    Seeds,
+    Settings,
+    StudySettings,
+    candidates,
+    written_out,
+)
 from pipeline.protocols.base import Fold, Splitting, Unsuitable
 from pipeline.protocols.catalog import PROTOCOLS
 from pipeline.training.method import Method
-from pipeline.training.parsing import parse_method
+from pipeline.training.parsing import ReadFile, parse_method
+from pipeline.training.warm_start import started_from
 from pipeline.windows.data import WindowedData
 from pipeline.windows.windowing import Windowing
 
@@ -69,11 +77,17 @@ def _subset(settings: Settings, key: str, available: Iterable[str]) -> tuple[str
     return tuple(names)
 
 
-def parse_study(name: str, study: StudySettings, base: Settings, description: Description) -> Study:
+def parse_study(
+    name: str,
+    study: StudySettings,
+    base: Settings,
+    description: Description,
+    read: ReadFile | None = None,
+) -> Study:
     """`base` lies under every method's settings; it holds at least the study's window."""
     with under("splitting"):
         parse(Splitting, study.splitting)
-    protocols, decoders, methods = {}, {}, {}
+    protocols, decoders, methods, read = {}, {}, {}, read or FileReader()
     for protocol, settings in study.protocols.items():
         PROTOCOLS.path(protocol, "protocols")
         with under("protocols", protocol):
@@ -84,7 +98,9 @@ def parse_study(name: str, study: StudySettings, base: Settings, description: De
     for key, method, settings in written_out(study):
         with under("methods", key):
             methods[method] = StudyMethod(
-                tuple(parse_method(merged(base, c), description) for c in candidates(settings)),
+                tuple(
+                    parse_method(merged(base, c), description, read) for c in candidates(settings)
+                ),
                 _subset(settings, "protocols", protocols),
                 _subset(settings, "decoders", decoders),
                 tuple(dict.fromkeys(parse(Seeds, {"seeds": settings.get("seeds")}).seeds or ())),
@@ -115,6 +131,10 @@ def suitable_protocols(data: WindowedData, wanted: dict[str, Splitting]) -> Plan
     return plan
 
 
+def _starts_from_this_data(method: StudyMethod, data: WindowedData) -> bool:
+    return any(data.manifest.description in started_from(own) for own in method.candidates)
+
+
 def plan_study(study: Study, data: WindowedData) -> Plan:
     plan, begun = suitable_protocols(data, study.protocols), set()
     for protocol, splitting in plan.protocols.items():
@@ -136,4 +156,15 @@ def plan_study(study: Study, data: WindowedData) -> Plan:
                 kept = first or study.keep_models == "all"
                 plan.cells.append(PlannedCell(name, protocol, cell, cell.key(data), kept))
                 begun.add(name)
+    warm = (name for name, own in study.methods.items() if _starts_from_this_data(own, data))
+    plan.notes += [
+        f"{name} starts from a model that was fitted on {data.manifest.description.title}. If that "
+        "saw the people who are tested here, their scores are too high."
+        for name in warm
+    ]
     return plan
+
+
+def stored_keys(cells: Iterable[PlannedCell], data: WindowedData) -> set[str]:
+    """Those of the cells, and of the fits that they take from the store."""
+    return {key for p in cells for key in (p.key, *(f.key(data) for f in p.cell.stored_fits()))}

@@ -11,12 +11,15 @@ import numpy as np
 from pipeline.config import parse
 from pipeline.datasets.base import Description
 from pipeline.decoders.base import Context, Decoder, Evidence
-from pipeline.decoders.catalog import parse_decoder
+from pipeline.decoders.catalog import decoder_settings, parse_decoder
 from pipeline.decoders.voting import probability_of
 from pipeline.errors import HarError
+from pipeline.files import atomic_folder, copy_files, write_json
 from pipeline.inference.calibration import CALIBRATION, Calibration
+from pipeline.saved_code import source_of
 from pipeline.training.loading import load_predictor
 from pipeline.training.predictor import Predictor
+from pipeline.training.saving import CODE, FACTS, model_folder, predictor_files
 
 DECODER = "decoder.json"
 
@@ -49,6 +52,17 @@ class Labeller:
         options = dict(decoder)  # a calibration holds for one decoder, so it is kept with that
         line = options.pop(CALIBRATION, None)
         return cls(predictor, parse_decoder(options), context, line and parse(Calibration, line))
+
+    def save(self, folder: Path) -> None:
+        is_model = (model_folder(folder) / FACTS).is_file()
+        if folder.exists() and not is_model and (folder.is_file() or any(folder.iterdir())):
+            raise HarError(f"{folder} exists, and is not a saved model. Choose another folder.")
+        line = {CALIBRATION: self.calibration.model_dump()} if self.calibration else {}
+        with atomic_folder(folder) as scratch:
+            for name, content in predictor_files(self.predictor, self.context).items():
+                (scratch / name).write_bytes(content)
+            write_json(scratch / DECODER, decoder_settings(self.decoder) | line)
+            copy_files(source_of(type(self.predictor.method.model)), scratch / CODE)
 
     @property
     def description(self) -> Description:

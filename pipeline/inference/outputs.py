@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from pipeline.datasets.base import UNLABELLED, Description
+from pipeline.datasets.base import UNLABELLED
 from pipeline.files import atomic_file, write_text
 from pipeline.inference.files import Prediction, Segment
 from pipeline.spreadsheet import as_csv, inert
@@ -36,18 +36,3 @@ def write_labels(path: Path, prediction: Prediction) -> None:
 
 def write_segments(path: Path, prediction: Prediction) -> None:
     write_text(path, as_csv([Segment._fields, *prediction.segments]))
-
-
-def write_timeline(path: Path, prediction: Prediction, description: Description) -> None:
-    from pipeline.report.figures import label_bands
-
-    order = np.argsort(prediction.seconds, kind="stable")
-    seconds, points = prediction.seconds[order], 4000
-    span = max(seconds[-1] - seconds[0], 1 / description.rate_hz)
-    grid = np.linspace(seconds[0], seconds[-1], points)
-    nearest = np.searchsorted(seconds, grid).clip(max=len(seconds) - 1)
-    in_gap = seconds[nearest] - grid > max(1, 2 * span / points)
-    band = np.where(in_gap, UNLABELLED, prediction.codes[order[nearest]])
-    with atomic_file(path) as scratch:
-        scaled = description.model_copy(update={"rate_hz": points / span})
-        scratch.write_bytes(label_bands(scaled, {"predicted": band}))

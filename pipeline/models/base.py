@@ -1,14 +1,19 @@
 """What a model is: typed settings that build a network or fit an estimator."""
 
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
+import torch
+from pydantic import Field
 from torch import Tensor, nn
+from torch.nn import functional
 
 from pipeline.config import Config, Duration, SettingError
-from pipeline.datasets.base import Channel, Description
+from pipeline.datasets.base import UNLABELLED, Channel, Description
+from pipeline.windows.data import Windows
 
 
 @dataclass(frozen=True)
@@ -33,28 +38,103 @@ class Unlabelled:
     gather: Callable[[np.ndarray], Tensor]  # scaled features of (windows, length, channels)
     seed: int
     reduced_precision: bool = False
-    # Outlives the fit: cells that see the same windows may leave work here for each other.
-    shared: dict[Any, Any] = field(default_factory=dict)
+    shared: dict[Any, Any] = field(default_factory=dict)  # lasts for this fit; see `parents`
+    parents: Mapping[str, Any] = field(default_factory=dict)  # the module of each, fitted
+
+
+@dataclass(frozen=True)
+class Batch:
+    """One step's examples, on the module's device."""
+
+    inputs: Tensor  # scaled features of (batch, length, channels)
+    targets: Tensor  # (batch,) or, if dense, (batch, length), where UNLABELLED may occur
+    subjects: Tensor  # (batch,), numbered from 0 in the dataset's order
+    class_weights: Tensor | None = None  # (classes,), as `training.balance` sets them
+
+
+class Trainer(Protocol):
+    """What a model learns from. It holds no test data."""
+
+    description: Description
+    shape: Shape
+    seed: int
+    frontend: Any  # a module from raw windows to scaled features
+    parents: dict[str, Any]  # the module of each, fitted
+    findings: dict[str, float]  # what the model chose on validation data, to record with its curve
+
+    @property
+    def labelled(self) -> Windows:
+        """The raw training windows whose labels it may use."""
+
+    def validation(self) -> tuple[Iterator[Tensor], np.ndarray]:
+        """Inputs in batches, and all their targets."""
+
+    def start_from(self, module: nn.Module) -> None:
+        """Load the weights that `init_from` names, if any."""
+
+    def pretrain(self, module: nn.Module) -> None:
+        """Call the model's `pretrain` with the training windows."""
+
+    def train(self, module: nn.Module) -> None:
+        """Run the training loop, and leave the module with its best weights."""
 
 
 class Model(Config):
-    """Subclasses add their settings as fields; these are the method's keys in params.yaml."""
+    """Subclasses add their settings as fields; these are the method's keys in params.yaml.
+
+    A field of type `Path` names an input file or folder. It is hashed by content, and sent to the
+    workers.
+    """
 
     citation: ClassVar[str] = ""
     has_network: ClassVar[bool] = False  # so it takes every training setting, and gains from a GPU
+    reusable: ClassVar[bool] = False  # its fit is stored even if it is no parent, for other cells
+    test_settings: ClassVar[frozenset[str]] = frozenset()  # those that have no effect on its fit
 
     def check(self, shape: Shape) -> None:
         """Raise a SettingError if these settings cannot work on such inputs."""
 
+    def parents(self) -> Mapping[str, "Model"]:
+        """Models to fit first, on the same windows. Each such fit is stored, and made only once."""
+        return {}
+
+    def learn(self, trainer: Trainer) -> "nn.Module | FittedEstimator":
+        """The fitted model. `Network` and `Estimator` define this for their subclasses."""
+        raise NotImplementedError
+
+    def settled(self, findings: Sequence[Mapping[str, float]]) -> Self:
+        """The same model, bound to what folds found, so that it needs no validation data."""
+        return self
+
     def shares(self) -> Hashable:
-        """Models that return the same, unless None, run in one task and may share work."""
+        """Has no effect: `parents` is the way to share work."""
         return None
+
+
+class Pretraining(Model):
+    """A parent that learns without labels, whatever settings its children are trained with."""
+
+    has_network = True
+
+    def build(self, shape: Shape) -> nn.Module:
+        raise NotImplementedError
+
+    def pretrain(self, module: Any, inputs: Unlabelled) -> list[dict[str, float]] | None:
+        """Fit the module. A curve of progress may be returned."""
+        raise NotImplementedError
+
+    def learn(self, trainer: Trainer) -> nn.Module:
+        trainer.pretrain(module := self.build(trainer.shape))
+        return module.eval()
 
 
 class Network(Model):
     """Trained by the one loop in `pipeline.training`."""
 
     has_network = True
+
+    # A saved model whose weights it starts from, with a new head if the classes differ.
+    init_from: Path | None = Field(None, exclude_if=lambda path: path is None)
 
     def build(self, shape: Shape) -> nn.Module:
         """A module from (batch, length, channels) to logits of (batch, classes)."""
@@ -63,6 +143,27 @@ class Network(Model):
     def pretrain(self, module: Any, inputs: Unlabelled) -> list[dict[str, float]] | None:
         """Set the module's first weights without labels. A curve of progress may be returned."""
         return None
+
+    def loss(self, module: Any, batch: Batch) -> Tensor:
+        """The number that a training step lowers."""
+        logits, targets = module(batch.inputs).float().flatten(0, -2), batch.targets.flatten()
+        return functional.cross_entropy(
+            logits, targets, batch.class_weights, ignore_index=UNLABELLED
+        )
+
+    def optimiser(self, module: Any, training: Any) -> "torch.optim.Optimizer | None":
+        """An optimiser in place of the one that `training`, the method's settings, names.
+
+        The schedule scales the rate that each of its groups starts with.
+        """
+        return None
+
+    def learn(self, trainer: Trainer) -> nn.Module:
+        module = self.build(trainer.shape)
+        trainer.start_from(module)
+        trainer.pretrain(module)
+        trainer.train(module)
+        return module
 
     def augmenter(self, data: Description) -> nn.Module | None:
         """A module that varies a training batch on its device, before features and scaling.
@@ -94,11 +195,10 @@ class Dense(Model):
 class DenseNetwork(Network, Dense):
     """A dense model that the loop trains, on subsequences."""
 
-    subsequence: Duration = 60
+    reusable = True
+    test_settings = frozenset({"test_subsequence"})
 
-    def shares(self) -> Hashable:
-        """The length at test time has no effect on training."""
-        return type(self).__name__, self.model_dump_json(exclude={"test_subsequence"})
+    subsequence: Duration = 60
 
 
 class Estimator(Model):
@@ -110,6 +210,30 @@ class Estimator(Model):
 
     def probabilities(self, state: Any, inputs: np.ndarray) -> np.ndarray:
         return state.predict_proba(inputs.reshape(len(inputs), -1))
+
+    def learn(self, trainer: Trainer) -> "FittedEstimator":
+        windows, shape, state = trainer.labelled, trainer.shape, None
+        batches = (trainer.frontend(torch.from_numpy(batch)) for batch in windows.batches())
+        inputs = np.concatenate([batch.numpy() for batch in batches])
+        seen, labels = np.unique(windows.labels, return_inverse=True)
+        if len(seen) > 1:
+            state = self.fit(inputs, labels, replace(shape, classes=len(seen)), trainer.seed)
+        return FittedEstimator(self, state, seen, shape.classes)
+
+
+@dataclass(frozen=True)
+class FittedEstimator:
+    model: Estimator
+    state: Any  # None if training held a single class
+    seen: np.ndarray  # the classes that training held
+    classes: int
+
+    def probabilities(self, inputs: np.ndarray) -> np.ndarray:
+        result = np.zeros((len(inputs), self.classes), np.float32)
+        result[:, self.seen] = (
+            1 if self.state is None else self.model.probabilities(self.state, inputs)
+        )
+        return result
 
 
 def convolved(length: int, kernel: int, key: str) -> int:

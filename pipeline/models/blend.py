@@ -12,13 +12,13 @@ from torch.nn import functional
 
 from pipeline.config import BadKey, Config, Duration
 from pipeline.datasets.base import UNLABELLED
-from pipeline.models.base import Dense, Shape
-from pipeline.models.dense import Committee, Findings
+from pipeline.models.base import Dense, Shape, Trainer
 from pipeline.models.dilated import Dilated
 from pipeline.models.frames import FrameModule
 from pipeline.models.scale_perceptron import ScalePerceptron
 from pipeline.models.scale_trees import ScaleTrees
 
+Findings = Mapping[str, float]
 Pool = Literal["mean", "product"]
 LEAST_LOG = -7.0  # a member that is surer than this against a class is no more often right
 MOST_SAMPLES = 20_000  # to weigh the members on
@@ -36,7 +36,7 @@ class Trust(Config):
     perceptron: NonNegativeFloat = 0
 
 
-class Blend(Committee):
+class Blend(Dense):
     citation = "har-pipeline"
     has_network = True
 
@@ -65,6 +65,14 @@ class Blend(Committee):
         own = {"test_subsequence": self.test_subsequence}
         return {name: member.model_copy(update=own) for name, member in members.items()}
 
+    def parents(self) -> dict[str, Dense]:
+        return self.members()
+
+    def learn(self, trainer: Trainer) -> nn.Module:
+        module, findings = self.join(trainer.parents, *trainer.validation())
+        trainer.findings.update(findings)
+        return module.to(trainer.frontend.scale.device).eval()
+
     def build(self, shape: Shape) -> nn.Module:
         members = {name: model.build(shape) for name, model in self.members().items()}
         return BlendModule(members, self.pool)
@@ -72,6 +80,7 @@ class Blend(Committee):
     def join(
         self, members: Mapping[str, nn.Module], inputs: Iterable[Tensor], labels: np.ndarray
     ) -> tuple[nn.Module, Findings]:
+        """The fitted members in one module, weighed on validation data."""
         module, trust = BlendModule(members, self.pool), self.trust
         if trust is None:
             with torch.no_grad():
@@ -84,6 +93,9 @@ class Blend(Committee):
         return module, {f"trust_{name}": getattr(trust, name) for name in members}
 
     def settled(self, findings: Sequence[Findings]) -> Self:
+        if not findings:
+            usual = Trust(**usual_trust(self.members(), self.pool))
+            return self.model_copy(update={"trust": self.trust or usual})
         means = {n: np.mean([found[f"trust_{n}"] for found in findings]) for n in self.members()}
         return self.model_copy(update={"trust": Trust(**means)})
 

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from itertools import islice, pairwise
 from typing import Annotated, Any
 
@@ -12,9 +12,9 @@ from pydantic import BeforeValidator, PositiveFloat, PositiveInt
 from torch import Tensor, nn
 
 from pipeline.config import Config
-from pipeline.models.base import Estimator, Network, Shape, Unlabelled
-from pipeline.models.devices import upload
-from pipeline.models.rbm import Rbm
+from pipeline.models.base import Estimator, Network, Pretraining, Shape, Unlabelled
+from pipeline.nn.devices import upload
+from pipeline.nn.rbm import Rbm, RbmWeights
 
 # For each layer's curve of reconstruction error. A check costs about three steps.
 MOST_CHECKS, FEWEST_STEPS_PER_CHECK, CHECKED_WINDOWS = 10, 50, 500
@@ -32,6 +32,10 @@ def _first_weights(inputs: int, outputs: int, generator: torch.Generator | None)
     """Glorot and Bengio's range for sigmoid units. Pretraining starts from the same."""
     reach = 4 * math.sqrt(6 / (inputs + outputs))
     return torch.empty(outputs, inputs).uniform_(-reach, reach, generator=generator)
+
+
+def _dtype(inputs: Unlabelled) -> torch.dtype:
+    return torch.bfloat16 if inputs.reduced_precision else torch.float32
 
 
 def _encoded(inputs: Unlabelled, below: list[Rbm], index: np.ndarray) -> Tensor:
@@ -78,9 +82,10 @@ class Stack(Config):
         )
         return max(1, min(units, self.max_width or units))
 
-    def recipe(self) -> Hashable:
-        """All that a layer's weights depend on, which the layers above it do not change."""
-        return tuple(getattr(self, name) for name in Stack.model_fields if name != "layers")
+    def lowest(self, count: int) -> dict[str, "RbmLayer"]:
+        """That many layers as models of their own, which networks of any depth have in common."""
+        shared = {name: getattr(self, name) for name in Stack.model_fields}
+        return {str(n): RbmLayer(**shared | {"layers": n}) for n in range(1, count + 1)}
 
     def steps(self, layer: int, windows: int) -> int:
         epochs = self.binary_epochs if layer else self.gaussian_epochs
@@ -89,11 +94,11 @@ class Stack(Config):
 
     @torch.no_grad()
     def pretrained(self, inputs: Unlabelled) -> list[Rbm]:
-        """Greedy layers. Those of a shallower network that saw the same inputs are reused."""
-        stack = inputs.shared.setdefault(self.recipe(), [])
+        """Greedy layers, above any that its parents are."""
+        stack = [parent.rbm(_dtype(inputs)) for parent in inputs.parents.values()]
         while len(stack) < self.layers:
             stack.append(self._next_layer(stack, inputs))
-        return stack[: self.layers]
+        return stack
 
     def _next_layer(self, below: list[Rbm], inputs: Unlabelled) -> Rbm:
         rng = np.random.default_rng([inputs.seed, len(below)])
@@ -107,7 +112,7 @@ class Stack(Config):
             torch.zeros(hidden, device=device),
             torch.zeros(visible, device=device),
             gaussian=not below,
-            dtype=torch.bfloat16 if inputs.reduced_precision else torch.float32,
+            dtype=_dtype(inputs),
         )
         if device.type == "cuda":
             generator = torch.Generator(device).manual_seed(int(rng.integers(2**62)))
@@ -127,6 +132,25 @@ class Stack(Config):
         return rbm
 
 
+class RbmLayer(Stack, Pretraining):
+    """The top layer of a stack. Its parents are the layers below."""
+
+    def parents(self) -> dict[str, "RbmLayer"]:
+        return self.lowest(self.layers - 1)
+
+    def build(self, shape: Shape) -> "RbmWeights":
+        units, lowest = self.units(shape.size), self.layers == 1
+        return RbmWeights(shape.size if lowest else units, units, gaussian=lowest)
+
+    def pretrain(self, module: Any, inputs: Unlabelled) -> list[dict[str, float]]:
+        rbm = self.pretrained(inputs)[-1]
+        module.load_state_dict({name: getattr(rbm, name) for name in module.state_dict()})
+        return [
+            {"layer": self.layers, "step": step, "reconstruction_error": error.item()}
+            for step, error in rbm.errors.items()
+        ]
+
+
 class Dbn(Stack, Network):
     citation = "Abu Alsheikh et al., AAAI workshop 2016"
 
@@ -143,20 +167,15 @@ class Dbn(Stack, Network):
             hidden += [layer, nn.Sigmoid()]
         return nn.Sequential(nn.Flatten(), *hidden, nn.Linear(units, shape.classes))
 
-    def shares(self) -> Hashable:
-        return self.recipe() if self.pretraining else None
+    def parents(self) -> dict[str, "RbmLayer"]:
+        return self.lowest(self.layers) if self.pretraining else {}
 
     def pretrain(self, module: Any, inputs: Unlabelled) -> list[dict[str, float]]:
-        if not self.pretraining:
-            return []
-        stack = self.pretrained(inputs)
-        for layer, rbm in zip(module[1:-1:2], stack, strict=True):
-            layer.load_state_dict({"weight": rbm.weight, "bias": rbm.hidden_bias})
-        return [
-            {"layer": layer, "step": step, "reconstruction_error": error.item()}
-            for layer, rbm in enumerate(stack, 1)
-            for step, error in rbm.errors.items()
-        ]
+        """The curves are its parents'."""
+        if self.pretraining:
+            for layer, rbm in zip(module[1:-1:2], self.pretrained(inputs), strict=True):
+                layer.load_state_dict({"weight": rbm.weight, "bias": rbm.hidden_bias})
+        return []
 
 
 class DbnNeighbour(Stack, Estimator):

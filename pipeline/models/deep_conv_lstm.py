@@ -5,7 +5,7 @@ from pydantic import Field, PositiveInt
 from torch import Tensor, nn
 
 from pipeline.models.base import Network, Shape, convolved
-from pipeline.models.quick_layers import QuickDropout
+from pipeline.nn.quick_layers import QuickDropout
 
 
 class DeepConvLstm(Network):

@@ -10,11 +10,11 @@ from torch.nn import functional
 
 from pipeline.config import Duration
 from pipeline.datasets.base import Description
-from pipeline.models import augmentation
 from pipeline.models.base import DenseNetwork, Shape
-from pipeline.models.motion import BandPowers, Gravity
-from pipeline.models.quick_layers import QuickDropout, QuickLinear
-from pipeline.models.time_major import convolve
+from pipeline.nn import augmentation
+from pipeline.nn.motion import BandPowers, Gravity
+from pipeline.nn.quick_layers import QuickDropout, QuickLinear
+from pipeline.nn.time_major import convolve
 
 
 class Dilated(DenseNetwork):

@@ -1,6 +1,5 @@
 """Models that label five frames a second, each from its statistics alone, and their examples."""
 
-from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +10,10 @@ from torch.nn import functional
 
 from pipeline.config import Duration, in_samples
 from pipeline.datasets.base import UNLABELLED, Description
-from pipeline.models.augmentation import Amplify, Batch, Chain, Rotate, Warp, in_numpy
-from pipeline.models.base import Shape
-from pipeline.models.dense import DenseEstimator
-from pipeline.models.scales import Scales
-from pipeline.models.splicing import spliced
+from pipeline.models.base import Dense, Shape, Trainer
+from pipeline.nn.augmentation import Amplify, Batch, Chain, Rotate, Warp, in_numpy
+from pipeline.nn.scales import Scales
+from pipeline.nn.splicing import spliced
 from pipeline.windows.data import Windows
 
 MOST_VALUES = 2**26  # of features to train on, which bounds memory however many the channels
@@ -59,7 +57,11 @@ class FrameModule(nn.Module):
         return self.labelled(self.features(windows), windows.shape[1])
 
 
-class FrameModel(DenseEstimator):
+class FrameModel(Dense):
+    """Fitted in one go. It is a module all the same, so it is saved and exported as one."""
+
+    reusable = True
+
     test_subsequence: Duration = "20s"
     scales: int = Field(3, ge=1, le=4)  # the first is 0.6 s, and each is three times the last
     relations: bool = True
@@ -73,9 +75,6 @@ class FrameModel(DenseEstimator):
     def test_step(self, length: int) -> int:
         return length - length // 10
 
-    def shares(self) -> Hashable:
-        return type(self).__name__, self.model_dump_json()
-
     def build(self, shape: Shape) -> FrameModule:
         raise NotImplementedError
 
@@ -83,16 +82,16 @@ class FrameModel(DenseEstimator):
         """How many it trains on, given that many labelled samples."""
         return min(self.frames, MOST_VALUES // scales.size, MOST_REPEATS * samples / scales.stride)
 
-    def grow(
-        self, shape: Shape, train: Windows, frontend: nn.Module, data: Description, seed: int
-    ) -> nn.Module:
-        module, length = self.build(shape), in_samples(self.test_subsequence, data.rate_hz)
+    def learn(self, trainer: Trainer) -> nn.Module:
+        train, frontend, data = trainer.labelled, trainer.frontend, trainer.description
+        module, length = self.build(trainer.shape), in_samples(self.test_subsequence, data.rate_hz)
         # By no other setting and by no seed, so that a blend's members can share their features.
         anchors = train.thinned(TO_STANDARDISE).starts + train.length // 2
         typical, _ = _subsequences(train, anchors, length, np.random.default_rng(0))
         module.scales.standardise(frontend(torch.from_numpy(typical)))
-        module.learn(self._examples(module.scales, train, frontend, data, seed), seed)
-        return module
+        frames = self._examples(module.scales, train, frontend, data, trainer.seed)
+        module.learn(frames, trainer.seed)
+        return module.eval()
 
     def _examples(
         self, scales: Scales, train: Windows, frontend: nn.Module, data: Description, seed: int

@@ -7,8 +7,8 @@ from torch.nn import functional
 
 from pipeline.models.base import Shape
 from pipeline.models.frames import FrameModel, FrameModule, Frames
-from pipeline.models.quick_layers import QuickDropout, QuickLinear
-from pipeline.models.rates import warm_cosine
+from pipeline.nn.quick_layers import QuickDropout, QuickLinear
+from pipeline.nn.rates import warm_cosine
 
 BATCH, LEARNING_RATE, WEIGHT_DECAY = 128, 0.003, 0.05
 HIDDEN_DROPOUT, LABEL_SMOOTHING = 0.2, 0.05

@@ -6,8 +6,8 @@ from pydantic import Field, PositiveInt
 from torch import Tensor
 
 from pipeline.models.base import Shape
-from pipeline.models.forest import ArrayForest
 from pipeline.models.frames import FrameModel, FrameModule, Frames
+from pipeline.nn.forest import ArrayForest
 
 DOUBT = 0.02  # spread over the classes, so that no tree's zero is a veto
 
@@ -39,7 +39,7 @@ class ScaleTreesModule(FrameModule):
             n_jobs=torch.get_num_threads(),
         )
         fitted.fit(np.asfortranarray(frames.features), frames.labels, frames.weights)  # by column
-        self.forest.plant(fitted.estimators_, fitted.classes_)
+        self.forest.load_trees(fitted.estimators_, fitted.classes_)
 
     def logits(self, rows: Tensor) -> Tensor:
         return (self.forest(rows) + DOUBT / self.forest.classes).log()

@@ -10,8 +10,8 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from pipeline.models.base import Network, Shape, convolved, pooled
-from pipeline.models.quick_layers import running_max
-from pipeline.models.time_major import convolve, pool, squash
+from pipeline.nn.quick_layers import running_max
+from pipeline.nn.time_major import convolve, pool, squash
 
 POOLS = (2, 3)
 

@@ -6,7 +6,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from pipeline.models.base import DenseNetwork, Network, Shape, pooled
-from pipeline.models.quick_layers import QuickDropout, padded_relu, running_max
+from pipeline.nn.quick_layers import QuickDropout, padded_relu, running_max
 
 
 class Fcn(DenseNetwork):

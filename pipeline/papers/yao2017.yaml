@@ -51,7 +51,7 @@ sweeps:
     test_folds: {quick: 1, default: 2}
     finalists: {quick: 0, default: 3}
     decoder: average
-    trials: {quick: 4, workstation: 12, paper: 40}
+    trials: {quick: 10, workstation: 12, paper: 40}
     method:
       model: fcn
       maps: {quick: 12, default: 32}

@@ -1,32 +1,30 @@
 """A dataset's windows: from DVC's shards, or afresh for commands that may run before it has."""
 
 import tempfile
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from pipeline.config import under
-from pipeline.datasets.fetch import RECEIPT, fetch, read_caveats
-from pipeline.datasets.ingest import ingest
-from pipeline.datasets.store import read_manifest, read_recordings
-from pipeline.experiments.jobs import Source
+from pipeline.datasets.fetch import RECEIPT, fetch
+from pipeline.datasets.memory import Data, read_dataset
+from pipeline.experiments.tasks import LazyData
 from pipeline.project.params import Params
-from pipeline.windows.data import WindowedData
-from pipeline.windows.shards import INDEX, read_index, read_shards, write_shards
-from pipeline.windows.windowing import Windowing
+from pipeline.windows.data import WindowedData, cut_into_windows
+from pipeline.windows.shards import INDEX, read_index, read_shards
 
 
 class Shards:
-    """Windows that cover the same recordings share one source, so that a node gets it once."""
+    """Windows that cover the same recordings share one signal, so that a node gets it once."""
 
     def __init__(self, params: Params) -> None:
         self._layout = params.layout
-        self._sources: dict[Path, Source] = {}
+        self._opened: dict[Path, LazyData] = {}
 
-    def open(self, dataset: str, window: str) -> tuple[Source, WindowedData]:
-        """The source, and its outline under this window."""
-        asked = self._layout.windows(dataset) / window
+    def open(self, dataset: str, window: str) -> LazyData:
+        asked = self._layout.windows(dataset).absolute() / window
         manifest, windowing, _ = read_index(asked)
         lengths = np.array([entry.samples for entry in manifest.recordings])
         sizes = {}
@@ -35,35 +33,29 @@ class Shards:
             covered = (lengths >= theirs.length) == (lengths >= windowing.length)
             if other == manifest and covered.all():
                 sizes[folder] = count * theirs.length
-        quickest = min(sizes, key=sizes.__getitem__)
-        if quickest not in self._sources:
-            self._sources[quickest] = Source.of(partial(read_shards, quickest))
-        source = self._sources[quickest]
-        return source, source.outline.rewindowed(windowing)
+        quickest = min(sizes, key=sizes.__getitem__, default=asked)
+        if quickest not in self._opened:
+            self._opened[quickest] = LazyData.of(partial(read_shards, quickest))
+        data = self._opened[quickest]
+        return replace(data, outline=data.outline.rewindowed(windowing))
+
+
+def read_afresh(params: Params, dataset: str) -> Data:
+    """What DVC holds may be older than the files or than params.yaml."""
+    reader, layout = params.dataset(dataset), params.layout
+    if reader.source and (layout.raw(dataset) / RECEIPT).is_file():
+        return read_dataset(dataset, reader, layout.raw(dataset))
+    with tempfile.TemporaryDirectory() as scratch:
+        fetch(reader.source, raw := Path(scratch, "raw"), layout.downloads)
+        return read_dataset(dataset, reader, raw)
 
 
 def windowed_each(params: Params, dataset: str, windows: list[str]) -> dict[str, WindowedData]:
-    """Made afresh, as what DVC holds may be older than the files or than params.yaml."""
-    reader, layout, found = params.dataset(dataset), params.layout, {}
-    whole: dict[int, WindowedData] = {}  # by the number of recordings that hold a window
-    with tempfile.TemporaryDirectory() as scratch:
-        raw, recordings, shards = (Path(scratch, name) for name in ("raw", "recordings", "shards"))
-        if reader.source and (layout.raw(dataset) / RECEIPT).is_file():
-            raw = layout.raw(dataset)
-        else:
-            fetch(reader.source, raw, layout.downloads)
-        ingest(dataset, reader, raw, recordings, read_caveats(raw))
-        manifest = read_manifest(recordings)
-        for name in dict.fromkeys(windows):
-            settings = params.window(name, dataset)
-            with under("window", name):
-                windowing = settings.at(manifest.description.rate_hz)
-            covered = sum(entry.samples >= windowing.length for entry in manifest.recordings)
-            if covered not in whole:
-                abutting = Windowing(windowing.length, windowing.length)
-                write_shards(shards, manifest, read_recordings(recordings), abutting)
-                whole[covered] = read_shards(shards)
-            found[name] = whole[covered].rewindowed(windowing)
+    data, found = read_afresh(params, dataset), {}
+    for name in dict.fromkeys(windows):
+        settings = params.window(name, dataset)
+        with under("window", name):
+            found[name] = cut_into_windows(data, settings.at(data.description.rate_hz))
     return found
 
 

@@ -1,20 +1,26 @@
 """A project's studies and sweeps, checked against its datasets."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from pipeline.config import under
+from pipeline.attachments import with_paths
+from pipeline.config import merged, under
 from pipeline.datasets.base import Description
 from pipeline.datasets.store import MANIFEST, read_manifest
 from pipeline.errors import HarError
-from pipeline.experiments.definition import StudySettings
+from pipeline.experiments.definition import Settings, StudySettings, candidates, written_out
 from pipeline.experiments.results import StudyResult
 from pipeline.experiments.study import Study, parse_study
 from pipeline.experiments.sweeps.definition import SweepSettings
+from pipeline.experiments.sweeps.space import Space
 from pipeline.experiments.sweeps.sweep import Sweep, parse_sweep
+from pipeline.progress import notice
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params
+from pipeline.training.parsing import parse_model
 
 
 class Experiment(NamedTuple):
@@ -54,7 +60,7 @@ def load_study(params: Params, name: str, dataset: str, description: Description
     settings = params.study(name, dataset)
     base = params.method_base(settings.window, dataset)
     with under("study", name):
-        study = parse_study(name, settings, base, description)
+        study = parse_study(name, settings, base, description, params.read_file)
     return replace(study, keep_models=params.keep_models)
 
 
@@ -62,7 +68,7 @@ def load_sweep(params: Params, name: str, dataset: str, description: Description
     settings = params.sweep(name, dataset)
     base = params.method_base(settings.window, dataset)
     with under("sweep", name):
-        sweep = parse_sweep(name, settings, base, description)
+        sweep = parse_sweep(name, settings, base, description, params.read_file)
     return replace(sweep, keep_models=params.keep_models)
 
 
@@ -77,6 +83,31 @@ def describe(params: Params, dataset: str) -> Description | None:
         return None  # its own ingest stage will say what is wrong
 
 
+def _method_settings(params: Params, experiment: Experiment) -> Iterator[Settings]:
+    """Those of each model that it could fit."""
+    settings = experiment.settings(params)
+    if isinstance(settings, SweepSettings):
+        yield settings.method
+        yield from (merged(settings.method, e) for e in Space(settings.space).extremes())
+    else:
+        yield from (each for _, _, own in written_out(settings) for each in candidates(own))
+
+
+def named_files(params: Params) -> list[Path]:
+    """The files and folders that the models' settings name. No data need have been read."""
+    found: dict[Path, None] = {}
+
+    def note(written: Path, key: str) -> Path:
+        found[params.layout.named_path(written)] = None
+        return written
+
+    for experiment in (each for each in experiments_of(params) if params.runs(*each)):
+        with suppress(HarError):  # `check_all` says what is wrong, and where
+            for settings in _method_settings(params, experiment):
+                with_paths(parse_model(settings)[1], note)
+    return list(found)
+
+
 def check_all(params: Params) -> None:
     """Refuse any bad setting now, rather than hours into a run."""
     for dataset in params.datasets:
@@ -88,8 +119,10 @@ def check_all(params: Params) -> None:
             with under("window", name):
                 window.at(description.rate_hz)
         for name in params.names("study"):
-            if params.suits(params.study(name, dataset), dataset):
+            if params.runs("study", name, dataset):
                 load_study(params, name, dataset, description)
         for name in params.names("sweep"):
-            if params.suits(params.sweep(name, dataset), dataset):
-                load_sweep(params, name, dataset, description)
+            if params.runs("sweep", name, dataset):
+                sweep = load_sweep(params, name, dataset, description)
+                if warning := sweep.settings.warning():
+                    notice(f"Warning: sweep.{name} on {dataset}: {warning}")

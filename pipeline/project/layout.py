@@ -48,12 +48,8 @@ class Layout:
 
     @property
     def kept(self) -> Path:
-        """What DVC must not clear when a stage runs again: cells, trials and downloads."""
+        """What DVC must not clear when a stage runs again: the store, and downloads."""
         return self.home / ".har"
-
-    @property
-    def cells(self) -> Path:
-        return self.kept / "cells"
 
     @property
     def trials(self) -> Path:
@@ -84,6 +80,12 @@ class Layout:
 
     def model(self, name: str) -> Path:
         return self.root / "models" / name
+
+    def named_path(self, written: Path) -> Path:
+        """A path in a model's settings. A saved model may also be given by its name alone."""
+        places = [root / written.expanduser() for root in (self.root, self.home)]
+        places += [Layout(root).model(str(written)) for root in (self.root, self.home)]
+        return next((place for place in places if place.exists()), places[0])
 
     def users_path(self, written: str, key: str) -> Path:
         """A path from params.yaml, which must lie apart from all that the pipeline replaces."""

@@ -1,24 +1,12 @@
 """Finding a model by folder, by name or by MLflow address."""
 
-import atexit
-import shutil
-import tempfile
 from pathlib import Path
 
-from pipeline.code_graph import allow_imports_from
 from pipeline.errors import HarError
 from pipeline.inference.labeller import Labeller
 from pipeline.project.layout import Layout
-from pipeline.training.saving import FACTS
+from pipeline.training.saving import FACTS, MLFLOW_FILE, model_folder
 from pipeline.yaml_text import read_yaml
-
-
-def _load_folder(folder: Path) -> Labeller:
-    if (folder / "code").is_dir():  # a user's own model brings its source
-        code = Path(tempfile.mkdtemp(prefix="har-code"))
-        atexit.register(shutil.rmtree, code, ignore_errors=True)
-        allow_imports_from(shutil.copytree(folder / "code", code, dirs_exist_ok=True))
-    return Labeller.load(folder / "data" if (folder / "MLmodel").is_file() else folder)
 
 
 def _experiment(layout: Layout) -> str | None:
@@ -31,11 +19,17 @@ def _experiment(layout: Layout) -> str | None:
 
 
 def load_model(reference: str | Path) -> Labeller:
-    """From a folder, a name given to `har train`, or `models:/NAME/1` or `runs:/ID/model`."""
+    """From a folder, a name given to `har train`, or `models:/NAME/1` or `runs:/ID/model`.
+
+    A user's own model runs the source that was saved with it.
+
+    >>> model = api.load_model("wrist")
+    >>> labels = model.label(signal)
+    """
     layout, text = Layout.nearest() or Layout(), str(reference)
     for folder in (Path(text), layout.model(text), Layout(layout.home).model(text)):
-        if (folder / FACTS).is_file() or (folder / "MLmodel").is_file():
-            return _load_folder(folder)
+        if (folder / FACTS).is_file() or (folder / MLFLOW_FILE).is_file():
+            return Labeller.load(model_folder(folder))
     from pipeline.tracking.connection import Connection
     from pipeline.tracking.registry import downloaded
 
@@ -44,4 +38,4 @@ def load_model(reference: str | Path) -> Labeller:
     if not (named or text.startswith(("models:/", "runs:/"))):
         raise HarError(f"{text} is not a model's folder or name. `har train` makes one.")
     with downloaded(connection, text) as folder:
-        return _load_folder(folder)
+        return Labeller.load(model_folder(folder))

@@ -1,19 +1,19 @@
 """params.yaml: its sections, checked and set for a budget and a dataset."""
 
-import re
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Literal, get_args
 
 from pydantic import Field
 
+from pipeline.attachments import FileReader
 from pipeline.code_graph import allow_imports_from, plug_in_files
-from pipeline.config import Config, SettingError, parse, under
+from pipeline.config import Config, Name, SettingError, parse, under
 from pipeline.datasets.base import Dataset
 from pipeline.datasets.catalog import DATASETS, OWN_DATA
+from pipeline.engines.settings import Compute
 from pipeline.errors import unknown
-from pipeline.experiments.definition import Settings, StudySettings
-from pipeline.experiments.distributed.settings import Compute, KeepModels
+from pipeline.experiments.definition import KeepModels, Settings, StudySettings
 from pipeline.experiments.sweeps.definition import SweepSettings
 from pipeline.models.catalog import MODELS
 from pipeline.project.layout import Layout
@@ -23,9 +23,7 @@ from pipeline.windows.windowing import WindowSettings
 from pipeline.yaml_text import read_yaml
 
 BUDGETS = get_args(Budget)
-# These names become folders, DVC stages and words of a command.
-SAFE_NAME = re.compile(r"\w[\w-]*")
-Section = dict[str, Settings | None] | None  # an entry left empty is switched off
+Section = dict[Name, Settings | None] | None  # an entry left empty is switched off
 
 
 class Sections(Config):
@@ -63,13 +61,13 @@ class Params:
         self._sections = sections = parse(Sections, written)
         self.datasets, self.budget = sections.datasets, budget or sections.budget
         self.precision, self.compute = sections.precision, sections.compute
+        if (storage := self.compute.storage) and "://" not in storage:
+            storage = str((layout.home / Path(storage).expanduser()).resolve())
+            self.compute = self.compute.model_copy(update={"storage": storage})
         self.deterministic, self.keep_models = sections.deterministic, sections.keep_models
         self.mlflow_experiment = sections.mlflow_experiment
         self.known_datasets = list(dict.fromkeys([*DATASETS.paths, *self.names("ingest")]))
-        for section in ("ingest", "window", "study", "sweep"):
-            for name in self.names(section):
-                if not SAFE_NAME.fullmatch(name):
-                    raise SettingError(f"{section}.{name}", "use only letters, digits, _ and -.")
+        self.read_file = FileReader(layout.named_path)
         self._known("datasets", self.datasets)
         if len(set(self.datasets)) < len(self.datasets):
             raise SettingError("datasets", "a dataset is listed twice. List each once.")
@@ -83,8 +81,10 @@ class Params:
         """As written, but for where the work runs and is recorded."""
         return self._sections.model_dump(mode="json", exclude={"compute", "mlflow_experiment"})
 
-    def names(self, section: str) -> list[str]:
-        return [name for name, entry in (getattr(self._sections, section) or {}).items() if entry]
+    def names(self, section: str, dataset: str | None = None) -> list[str]:
+        """Those that are switched on: for this dataset and budget, if a dataset is given."""
+        names = [name for name, entry in (getattr(self._sections, section) or {}).items() if entry]
+        return [name for name in names if dataset is None or self.entry(section, name, dataset)]
 
     def written(self, section: str, name: str) -> Settings:
         if name not in self.names(section):
@@ -96,7 +96,7 @@ class Params:
         """An entry of a section, with every switch set for this budget and dataset."""
         written = self.written(section, name)
         with under(section, name):
-            return switched(written, dataset, self.budget, self.known_datasets)
+            return switched(written, dataset, self.budget, self.known_datasets) or {}
 
     def dataset(self, name: str, overrides: Settings | None = None) -> Dataset:
         self._known("datasets", [name])
@@ -116,26 +116,34 @@ class Params:
             return parse(WindowSettings, entry)
 
     def study(self, name: str, dataset: str) -> StudySettings:
-        entry = self.entry("study", name, dataset)
+        entry = self._switched_on("study", name, dataset)
         with under("study", name):
             study = parse(StudySettings, entry)
             self._check_references(study)
         return study
 
     def sweep(self, name: str, dataset: str) -> SweepSettings:
-        entry = self.entry("sweep", name, dataset)
+        entry = self._switched_on("sweep", name, dataset)
         with under("sweep", name):
             sweep = parse(SweepSettings, entry)
             self._check_references(sweep)
         return sweep
+
+    def _switched_on(self, section: str, name: str, dataset: str) -> Settings:
+        if not (entry := self.entry(section, name, dataset)):
+            raise SettingError(f"{section}.{name}", f"it is switched off for {dataset}.")
+        return entry
 
     def _check_references(self, experiment: StudySettings | SweepSettings) -> None:
         self._known("datasets", experiment.datasets or ())
         if experiment.window not in self.names("window"):
             raise SettingError("window", unknown("window", experiment.window, self.names("window")))
 
-    def suits(self, experiment: StudySettings | SweepSettings, dataset: str) -> bool:
-        listed = experiment.datasets
+    def runs(self, section: str, name: str, dataset: str) -> bool:
+        """Whether the study or sweep is switched on for the dataset, and suits it."""
+        if not self.entry(section, name, dataset):
+            return False
+        listed = (self.study if section == "study" else self.sweep)(name, dataset).datasets
         return listed is None or dataset in listed or dataset not in DATASETS.paths
 
     def method_base(self, window: str, dataset: str) -> Settings:

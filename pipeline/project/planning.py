@@ -5,13 +5,11 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import torch
-
+from pipeline.engines.embedded import allowed_cores
 from pipeline.experiments.cell import Cell
-from pipeline.experiments.distributed.embedded import allowed_cores
 from pipeline.experiments.estimate import estimate_seconds
 from pipeline.experiments.shared import SharedStore
-from pipeline.experiments.store import CellStore
+from pipeline.experiments.store import CellStore, Store
 from pipeline.experiments.study import PlannedCell, plan_study
 from pipeline.experiments.sweeps.results import TrialStore
 from pipeline.experiments.sweeps.run import outline_sweep
@@ -40,8 +38,8 @@ class Estimate(NamedTuple):
 def suited(params: Params) -> Iterator[tuple[Experiment, WindowedData]]:
     """Every experiment that would run, with its data. One dataset is in memory at a time."""
     for dataset in params.datasets:
-        settings = {e: e.settings(params) for e in experiments_of(params) if e.dataset == dataset}
-        windows = {e: s.window for e, s in settings.items() if params.suits(s, dataset)}
+        own = (e for e in experiments_of(params) if e.dataset == dataset and params.runs(*e))
+        windows = {experiment: experiment.settings(params).window for experiment in own}
         data = windowed_each(params, dataset, list(windows.values()))
         yield from ((experiment, data[window]) for experiment, window in windows.items())
 
@@ -54,17 +52,20 @@ def _study(
     by_method: dict[str, list[PlannedCell]] = defaultdict(list)
     for planned in plan_study(study, data).cells:
         by_method[planned.method].append(planned)
+    # A member's row is counted with its blend, whose time includes its members'.
     absent = {
         method: [planned for planned in cells if not store.has_anywhere(planned.key)]
         for method, cells in by_method.items()
     }
-    members = (m for own in absent.values() for p in own for m in p.cell.members().values())
-    fitted_anyway = {member.family() for member in members} - {None}
+    fits = (fit for own in absent.values() for planned in own for fit in planned.cell.fits())
+    seen |= {parent.key(data) for fit in fits for parent in fit.ancestors()}
     for method, cells in by_method.items():
-        missing = absent[method]
-        new = {planned.key: planned for planned in missing if planned.key not in seen}
-        seen |= set(new)
-        new = {key: own for key, own in new.items() if own.cell.family() not in fitted_anyway}
+        missing, new = absent[method], {}
+        for planned in missing:
+            fitted = {fit.key(data) for fit in planned.cell.fits() if fit.method.model.reusable}
+            if not (keys := fitted or {planned.key}) <= seen:
+                new[planned.key] = planned
+                seen |= keys
         seconds, longest = 0.0, 0.0
         for protocol in {planned.protocol for planned in new.values()}:
             alike = [planned for planned in cells if planned.protocol == protocol]
@@ -96,23 +97,23 @@ def _sweep(params: Params, name: str, data: WindowedData, store: CellStore) -> I
             *(name, data.manifest.name, "(trials)"),
             *(settings.trials, settings.trials - left, each * (left + cells)),
         )
-        rounds = -(-left // settings.concurrency) + bool(settings.finalists) + 1
+        rounds = (
+            -(-left // (settings.delay or settings.concurrency or settings.trials))
+            + bool(settings.finalists)
+            + 1
+        )
         yield Estimate(work, each * rounds)
 
 
 def estimates(params: Params) -> list[Estimate]:
-    threads, found, seen = torch.get_num_threads(), list[Estimate](), set[str]()
-    torch.set_num_threads(params.compute.cpus_per_task)
-    try:
-        with SharedStore.from_environment(params.layout.home) as shared:
-            store = CellStore(params.layout.cells, shared)
-            for (section, name, _), data in suited(params):
-                if section == "study":
-                    found += _study(params, name, data, store, seen)
-                else:
-                    found += _sweep(params, name, data, store)
-    finally:
-        torch.set_num_threads(threads)
+    found, seen = list[Estimate](), set[str]()
+    with SharedStore.from_environment(params.layout.home) as shared:
+        store = Store(params.layout.kept, shared).cells
+        for (section, name, _), data in suited(params):
+            if section == "study":
+                found += _study(params, name, data, store, seen)
+            else:
+                found += _sweep(params, name, data, store)
     return found
 
 

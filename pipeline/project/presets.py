@@ -1,13 +1,13 @@
 """The studies and sweeps that ship in the papers' files, which `from` names."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
 
 from pipeline.config import SettingError
 from pipeline.errors import unknown
 from pipeline.experiments.definition import Settings
-from pipeline.project.switches import overlaid
+from pipeline.project.switches import DEFAULT, MARKS, is_switch, overlaid
 from pipeline.yaml_text import read_yaml
 
 PAPERS = Path(__file__).parent.parent / "papers"
@@ -22,12 +22,17 @@ def _presets(paper: Path) -> dict[str, dict[str, Settings]]:
 
 def with_preset(section: str, entry: Settings, datasets: Sequence[str]) -> Settings:
     """An entry without `from` is whole as it stands."""
-    if section not in ("study", "sweep") or "from" not in entry:
+    if section not in ("study", "sweep") or not isinstance(entry, Mapping):
         return entry
+    if "from" not in entry:
+        switched = entry.items() if is_switch(entry) else ()
+        return entry | {case: with_preset(section, own, datasets) for case, own in switched}
     name, papers = str(entry["from"]), {path.stem: path for path in PAPERS.glob("*.yaml")}
     paper = papers.get(name.partition("/")[0])
     if paper is None or name not in _presets(paper)[section]:
         valid = [name for path in papers.values() for name in _presets(path)[section]]
         raise SettingError("from", unknown(section, name, valid))
-    overrides = {key: value for key, value in entry.items() if key != "from"}
-    return overlaid(_presets(paper)[section][name], overrides, datasets)
+    cases = {key: value for key, value in entry.items() if key in (*MARKS, *datasets)}
+    overrides = {key: value for key, value in entry.items() if key not in ("from", *cases)}
+    whole = overlaid(_presets(paper)[section][name], overrides, datasets)
+    return overlaid({DEFAULT: whole}, cases, datasets) if cases else whole

@@ -9,15 +9,15 @@ from pathlib import Path
 
 from pipeline.errors import HarError
 from pipeline.experiments.results import STUDY_FILE, read_study
-from pipeline.experiments.shared import Folder, SharedStore
-from pipeline.experiments.study import plan_study
+from pipeline.experiments.shared import SharedStore
+from pipeline.experiments.store import KINDS
+from pipeline.experiments.study import plan_study, stored_keys
 from pipeline.experiments.sweeps.results import SWEEP_FILE, read_sweep
 from pipeline.experiments.sweeps.run import keys_of
 from pipeline.project.experiments import load_study, load_sweep
 from pipeline.project.params import BUDGETS, Params
 from pipeline.project.planning import suited
 
-KINDS = ("cells", "trials")
 ABANDONED_SECONDS = 86_400  # after which a half-written entry has no writer left
 
 
@@ -27,7 +27,7 @@ def _planned_keys(params: Params) -> set[str]:
         description = data.manifest.description
         if section == "study":
             cells = plan_study(load_study(params, name, dataset, description), data).cells
-            keys |= {planned.key for planned in cells}
+            keys |= stored_keys(cells, data)
         else:
             sweep = load_sweep(params, name, dataset, description)
             keys |= keys_of(sweep, data, params.layout.trials)
@@ -56,7 +56,7 @@ class Holdings:
     remove: Callable[[list[str]], None]
 
     def entries(self, kind: str, unused: bool = False) -> tuple[int, int]:
-        """The number of cells or searches, and their bytes."""
+        """The number of cells, fits or searches, and their bytes."""
         names = [name for name in (self.unused if unused else self.sizes) if name.startswith(kind)]
         return len(set(map(_key, names))), sum(self.sizes[name] for name in names)
 
@@ -78,10 +78,11 @@ def holdings(params: Params) -> list[Holdings]:
     keys, kept = belonging(params), params.layout.kept
 
     def held(place: str, sizes: dict[str, int], remove: Callable[[list[str]], None]) -> Holdings:
-        sizes = {name: size for name, size in sizes.items() if not _key(name).startswith(".")}
         return Holdings(place, sizes, [name for name in sizes if _key(name) not in keys], remove)
 
-    local = {name: size for kind in KINDS for name, size in Folder(kept).sizes(kind)}
+    local = {
+        name: size for kind in KINDS for name, size in SharedStore(str(kept)).sizes(kind).items()
+    }
     found = [held(str(kept), local, partial(_remove_folders, kept))]
     shared = SharedStore.from_environment(params.layout.home)
     if shared.address:

@@ -3,6 +3,8 @@
 from functools import partial
 from pathlib import Path
 
+from pipeline.analysis.registration import Registration
+from pipeline.analysis.verdicts import LEAKY, claims_of
 from pipeline.decoders.catalog import decoder_settings
 from pipeline.experiments.definition import written_out
 from pipeline.experiments.results import StudyResult, grouped
@@ -12,8 +14,6 @@ from pipeline.project.experiments import describe, load_study
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params
 from pipeline.project.results import own_claims
-from pipeline.report.registration import Registration
-from pipeline.report.verdicts import LEAKY, claims_of
 
 
 def _deviation(plan: Params, result: StudyResult | SweepResult) -> str | None:
@@ -35,8 +35,7 @@ def _deviation(plan: Params, result: StudyResult | SweepResult) -> str | None:
 
 
 def _datasets(plan: Params, section: str, name: str) -> list[str]:
-    settings = plan.study if section == "study" else plan.sweep
-    return [dataset for dataset in plan.datasets if plan.suits(settings(name, dataset), dataset)]
+    return [dataset for dataset in plan.datasets if plan.runs(section, name, dataset)]
 
 
 def _study_deviation(plan: Params, result: StudyResult) -> str | None:

@@ -5,8 +5,15 @@ from itertools import product
 from pipeline.config import under
 from pipeline.experiments.claims import Claim
 from pipeline.experiments.definition import check_claims
-from pipeline.experiments.results import STUDY_FILE, StudyResult, read_study
+from pipeline.experiments.results import (
+    FAILURE_FILE,
+    STUDY_FILE,
+    StudyResult,
+    read_failure,
+    read_study,
+)
 from pipeline.experiments.sweeps.results import SWEEP_FILE, SweepResult, read_sweep
+from pipeline.project.experiments import experiments_of
 from pipeline.project.params import Params
 
 
@@ -20,10 +27,28 @@ def stored_sweeps(params: Params) -> list[SweepResult]:
     return [read_sweep(folder) for folder in folders if (folder / SWEEP_FILE).is_file()]
 
 
+def absences(params: Params) -> list[str]:
+    """A sentence for each study or sweep that should have a result, and has none."""
+    found = []
+    for experiment in experiments_of(params):
+        (section, name, dataset), folder = experiment, experiment.folder(params.layout)
+        has_result = (folder / (STUDY_FILE if section == "study" else SWEEP_FILE)).is_file()
+        if has_result or not params.runs(*experiment):
+            continue
+        if (folder / FAILURE_FILE).is_file():
+            why = f"failed, and is left out. {read_failure(folder)}"
+        else:
+            why = "has no result, and is left out. Run `dvc repro`."
+        found.append(f"The {section} {name} on {dataset} {why}")
+    return found
+
+
 def own_claims(params: Params) -> dict[str, list[Claim]]:
     """Read afresh from params.yaml, so that a new claim needs no study to run again."""
     found: dict[str, dict[str, Claim]] = {}
     for name, dataset in product(params.names("study"), params.datasets):
+        if name not in params.names("study", dataset):
+            continue
         study = params.study(name, dataset)
         with under("study", name):
             check_claims(study)

@@ -1,126 +1,166 @@
-"""Running a project's studies and sweeps on one queue, and writing and recording their results."""
+"""Running a project's studies and sweeps side by side, and writing and recording their results."""
 
-import shutil
 from collections.abc import Callable
-from concurrent.futures import Future
 from functools import partial
 from pathlib import Path
-from typing import Any
 
+from pipeline.analysis.exhibits import exhibits
+from pipeline.engines.cluster import Cluster
+from pipeline.engines.remote import RayEngine
 from pipeline.errors import HarError
-from pipeline.experiments.distributed.cluster import Cluster
-from pipeline.experiments.queue import Queue
-from pipeline.experiments.results import StudyResult, write_study
-from pipeline.experiments.run import StudyRun, outline
+from pipeline.experiments.results import StudyResult, write_failure, write_study
+from pipeline.experiments.run import SCORING, outline, run_study
 from pipeline.experiments.scores import scores, write_scores
 from pipeline.experiments.shared import SharedStore
-from pipeline.experiments.store import CellStore
-from pipeline.experiments.study import plan_study
-from pipeline.experiments.sweeps.results import SweepResult, write_sweep
-from pipeline.experiments.sweeps.run import SweepRun, outline_sweep
+from pipeline.experiments.store import Store
+from pipeline.experiments.study import Plan, Study, plan_study
+from pipeline.experiments.sweeps.results import SweepResult, TrialStore, write_sweep
+from pipeline.experiments.sweeps.run import cells_of, outline_sweep, run_sweep
+from pipeline.experiments.sweeps.search import stored_trials, write_study_database
+from pipeline.experiments.sweeps.sweep import Sweep
+from pipeline.experiments.tasks import LazyData, cell_tasks
 from pipeline.files import atomic_folder, write_text
 from pipeline.progress import notice
 from pipeline.project.data import Shards
 from pipeline.project.experiments import Experiment, check_all, load_study, load_sweep, not_run
 from pipeline.project.params import Params
+from pipeline.protocols.base import Fold
 from pipeline.tracking.connection import Connection
 from pipeline.tracking.tracker import Tracker, TrackingError
 from pipeline.yaml_text import as_yaml
 
+Job = Callable[[Tracker], None]
 
-def _write(folder: Path, result: StudyResult | SweepResult) -> None:
+
+def _write(folder: Path, result: StudyResult | SweepResult, sweep: Sweep | None = None) -> None:
     with atomic_folder(folder) as scratch:
         if isinstance(result, SweepResult):
             write_sweep(scratch, result)
-            if result.trials:
+            if sweep is not None:
                 winner = {f"{result.sweep}_winner": result.best_settings}
                 write_text(scratch / "best.yaml", as_yaml(winner))
+                write_study_database(scratch, sweep, result.trials)
         else:
             write_study(scratch, result)
         tested = result.test if isinstance(result, SweepResult) else result
         write_scores(scratch / "scores.csv", scores(tested))
 
 
-def _start(
-    params: Params, experiment: Experiment, shards: Shards, queue: Queue, commit: str
-) -> StudyRun | SweepRun | None:
-    """Queue its work. One that has none to do gets an empty result, which says why."""
-    (section, name, dataset), layout = experiment, params.layout
-    settings, folder = experiment.settings(params), experiment.folder(layout)
-    if not params.suits(settings, dataset):
-        empty = not_run(params, name, dataset)
-        _write(folder, empty if section == "study" else SweepResult(sweep=name, test=empty))
-        return None
-    source, data = shards.open(dataset, settings.window)
-    description, title = data.manifest.description, f"{name} on {dataset}"
-    run: StudyRun | SweepRun
-    if section == "study":
-        study = load_study(params, name, dataset, description)
-        plan = plan_study(study, data)
-        started = outline(study, plan, data, params.budget, commit)
-        run = StudyRun(study, plan, started, data, source, queue)
-        notes, size = started.notes, f"{len(plan.cells)} cells"
-    else:
-        sweep = load_sweep(params, name, dataset, description)
-        begun, fold = outline_sweep(sweep, data, params.budget, commit)
-        if fold is None:
-            _write(folder, begun)
-            notice(f"{title}: {' '.join(begun.test.notes)}")
-            return None
-        run = SweepRun(sweep, begun, fold, data, source, layout.trials, queue)
-        notes, size = begun.test.notes, f"{sweep.settings.trials} trials"
-    for note in notes:
-        notice(f"{title}: {note}")
-    notice(f"{title}, {params.budget} budget: {size}, {run.stored} stored")
-    return run
-
-
-def _follow(
-    run: StudyRun | SweepRun, folder: Path, queue: Queue, tracker: Tracker, failures: list[HarError]
+def _fail(
+    folder: Path, started: StudyResult | SweepResult, error: HarError, tracker: Tracker
 ) -> None:
-    record: Callable[[Any], None]
-    if isinstance(run, StudyRun):
-        run.on_cell, record = partial(tracker.cell, run.started), tracker.study
-    else:
-        run.on_trial, record = partial(tracker.trial, run.started), tracker.sweep
+    with atomic_folder(folder) as scratch:  # an earlier result is of other settings
+        write_failure(scratch, str(error))
+    tracker.failed(started)
 
-    def on_end(result: Any) -> None:
-        def written(future: Future[None]) -> None:
-            future.result()
-            record(result)
 
-        queue.aside(partial(_write, folder, result), written)
+class _Jobs:
+    """Plans each experiment, and submits the cells that are known before any has run."""
 
-    def on_failure(error: HarError) -> None:
-        shutil.rmtree(folder, ignore_errors=True)  # it is of other settings, and would mislead
-        failures.append(error)
-        tracker.failed(run.started)
+    def __init__(self, params: Params, engine: RayEngine) -> None:
+        self._params, self._engine = params, engine
+        self._shards, self._commit = Shards(params), params.layout.commit()
 
-    run.on_end, run.on_failure = on_end, on_failure
+    def plan(self, experiment: Experiment) -> Job | None:
+        """One that has nothing to do gets an empty result, which says why."""
+        (section, name, dataset), params = experiment, self._params
+        folder = experiment.folder(params.layout).absolute()
+        if not params.runs(*experiment):
+            empty = not_run(params, name, dataset)
+            _write(folder, empty if section == "study" else SweepResult(sweep=name, test=empty))
+            return None
+        data = self._shards.open(dataset, experiment.settings(params).window)
+        description = data.outline.manifest.description
+        if section == "study":
+            return self._plan_study(load_study(params, name, dataset, description), data, folder)
+        return self._plan_sweep(load_sweep(params, name, dataset, description), data, folder)
+
+    def _announce(self, started: StudyResult, size: str, stored: int) -> None:
+        title = f"{started.study} on {started.dataset}"
+        for note in started.notes:
+            notice(f"{title}: {note}")
+        notice(f"{title}, {started.budget} budget: {size}, {stored} stored")
+
+    def _plan_study(self, study: Study, data: LazyData, folder: Path) -> Job:
+        plan, store = plan_study(study, data.outline), self._engine.store
+        started = outline(study, plan, data.outline, self._params.budget, self._commit)
+        self._engine.submit(cell_tasks(plan.cells, data.outline, store), data)
+        stored = sum(planned.key in store.cells for planned in plan.cells)
+        self._announce(started, f"{len(plan.cells)} cells", stored)
+        return partial(self._run_study, study, plan, started, data, folder)
+
+    def _run_study(
+        self,
+        study: Study,
+        plan: Plan,
+        started: StudyResult,
+        data: LazyData,
+        folder: Path,
+        tracker: Tracker,
+    ) -> None:
+        engine = self._engine
+        try:
+            result = run_study(study, plan, started, data, engine, partial(tracker.cell, started))
+            with SCORING:
+                shown = exhibits(study, plan, data.load(), engine.store.cells)
+        except HarError as error:
+            _fail(folder, started, error, tracker)
+            raise
+        _write(folder, result := result.model_copy(update={"exhibits": shown}))
+        tracker.study(result)
+
+    def _plan_sweep(self, sweep: Sweep, data: LazyData, folder: Path) -> Job | None:
+        started, fold = outline_sweep(sweep, data.outline, self._params.budget, self._commit)
+        if fold is None:
+            _write(folder, started)
+            notice(f"{sweep.name} on {started.test.dataset}: {' '.join(started.test.notes)}")
+            return None
+        store, default = self._engine.store, cells_of(sweep, {"default": {}}, data.outline)
+        self._engine.submit(cell_tasks(default, data.outline, store), data)
+        stored = stored_trials(sweep, TrialStore(store.trials / started.key, store.shared).read())
+        self._announce(started.test, f"{sweep.settings.trials} trials", len(stored))
+        return partial(self._run_sweep, sweep, started, fold, data, folder)
+
+    def _run_sweep(
+        self,
+        sweep: Sweep,
+        started: SweepResult,
+        fold: Fold,
+        data: LazyData,
+        folder: Path,
+        tracker: Tracker,
+    ) -> None:
+        try:
+            on_trial = partial(tracker.trial, started)
+            result = run_sweep(sweep, started, fold, data, self._engine, on_trial)
+        except HarError as error:
+            _fail(folder, started, error, tracker)
+            raise
+        with SCORING:
+            _write(folder, result, sweep)
+        tracker.sweep(result)
 
 
 def run_experiments(params: Params, experiments: list[Experiment]) -> None:
     """Each result is written as it ends. Failures are raised once all the others are."""
     check_all(params)
-    layout, failures = params.layout, list[HarError]()
+    layout = params.layout
     for folder in (layout.study("", ""), layout.sweep("", "")):
         folder.mkdir(parents=True, exist_ok=True)
-    connection = Connection(layout.home, params.mlflow_experiment)
-    with SharedStore.from_environment(layout.home) as shared:
-        store, shards, commit = CellStore(layout.cells, shared), Shards(params), layout.commit()
-        with Cluster(params.compute, params.plug_ins()) as cluster:
-            queue = Queue(store, cluster)
-            runs = {each: _start(params, each, shards, queue, commit) for each in experiments}
-            queue.connect()
-            with Tracker(connection, store, params.compute.mlflow_wait_seconds) as tracker:
-                for experiment, run in runs.items():
-                    if run is not None:
-                        _follow(run, experiment.folder(layout), queue, tracker, failures)
-                queue.run()
-                cluster.disconnect()  # its workers are not held while MLflow catches up
-                try:
-                    tracker.finish()
-                except TrackingError as error:
-                    notice(f"Warning: {error}")
-    if failures:
-        raise HarError("\n".join(map(str, failures)))
+    # Paths are absolute, as starting Ray changes the folder for a moment.
+    connection = Connection(layout.home.absolute(), params.mlflow_experiment)
+    with (
+        SharedStore.from_environment(layout.home) as shared,
+        Cluster(params.compute, params.plug_ins()) as cluster,
+    ):
+        engine = RayEngine(store := Store(layout.kept.absolute(), shared), cluster)
+        jobs = list(filter(None, map(_Jobs(params, engine).plan, experiments)))
+        with Tracker(connection, store.cells, params.compute.mlflow_wait_seconds) as tracker:
+            outcomes = engine.run([partial(job, tracker) for job in jobs])
+            cluster.disconnect()  # its workers are not held while MLflow catches up
+            try:
+                tracker.finish()
+            except TrackingError as error:
+                notice(f"Warning: {error}")
+    if failures := [str(outcome) for outcome in outcomes if isinstance(outcome, HarError)]:
+        raise HarError("\n".join(failures))

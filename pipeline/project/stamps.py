@@ -11,18 +11,12 @@ from typing import Any
 
 from pipeline.code_graph import SOURCE_ROOT, plug_in_files
 from pipeline.datasets.catalog import DATASETS
-from pipeline.files import atomic_folder, digest, file_sha256, write_json
+from pipeline.files import atomic_folder, digest, file_sha256, files_in, write_json
 from pipeline.libraries import minor_versions
 from pipeline.project.params import Params
 
 READING = ("pipeline/config.py", "pipeline/files.py", "pipeline/datasets")
 ONLY_REPORTING = ("pipeline/report/", "stages/report.py")
-
-
-def _files_in(path: Path) -> dict[str, Path]:
-    found = path.rglob("*") if path.is_dir() else [path]
-    named = {each.relative_to(path).as_posix(): each for each in found if each.is_file()}
-    return {name: each for name, each in named.items() if "__pycache__" not in name}
 
 
 class _Hashes:
@@ -40,7 +34,7 @@ class _Hashes:
         return self._used[state]
 
     def of_each(self, paths: Iterable[str]) -> list[str]:
-        trees = (_files_in(Path(path)) for path in paths)
+        trees = (files_in(Path(path)) for path in paths)
         return [digest({name: self._of(file) for name, file in tree.items()}) for tree in trees]
 
     def save(self) -> None:
@@ -52,12 +46,21 @@ def _contents(files: dict[str, Path]) -> dict[str, str]:
     return {name: file_sha256(path)[:32] for name, path in sorted(files.items())}
 
 
+def _named_files(params: Params) -> list[Path]:
+    """Those that models' settings name. Finding them imports torch, so only if there can be any."""
+    if not params.plug_ins() and "init_from" not in json.dumps(params.deciding_results()):
+        return []
+    from pipeline.project.experiments import named_files
+
+    return named_files(params)
+
+
 def stamps(params: Params) -> dict[str, Any]:
     """Each stamp's content, by its path."""
     package = {
         f"{top}/{name}": content
         for top in ("pipeline", "stages")
-        for name, content in _contents(_files_in(SOURCE_ROOT / top)).items()
+        for name, content in _contents(files_in(SOURCE_ROOT / top)).items()
     }
 
     def code(*places: str) -> str:
@@ -66,9 +69,9 @@ def stamps(params: Params) -> dict[str, Any]:
     found: dict[str, Any] = {}
     hashes = _Hashes(params.layout.root / ".har" / "hashes.json")
     for dataset in params.datasets:
-        named = dataset in params.names("ingest")
+        listed = dataset in params.names("ingest")
         ingest: dict[str, Any] = {"code": code(*READING, "stages/ingest.py")}
-        ingest["settings"] = params.entry("ingest", dataset, dataset) if named else {}
+        ingest["settings"] = params.entry("ingest", dataset, dataset) if listed else {}
         if dataset not in DATASETS.paths:
             reader = params.dataset(dataset)
             ingest["files"] = hashes.of_each(reader.inputs())
@@ -83,10 +86,12 @@ def stamps(params: Params) -> dict[str, Any]:
             "code": code(*READING, "pipeline/windows", "stages/window.py"),
             "settings": windows,
         }
+    named = hashes.of_each(map(str, _named_files(params)))
     hashes.save()
     found["train"] = {
         "code": digest({k: v for k, v in package.items() if not k.startswith(ONLY_REPORTING)}),
         "models": _contents(params.plug_ins()),
+        "files": named,
         "libraries": minor_versions(),
         "settings": params.deciding_results(),
     }

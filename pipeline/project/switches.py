@@ -12,7 +12,7 @@ ABSENT = object()
 MARKS = (DEFAULT, *get_args(Budget))
 
 
-def _is_switch(value: Any) -> bool:
+def is_switch(value: Any) -> bool:
     return isinstance(value, Mapping) and any(mark in value for mark in MARKS)
 
 
@@ -22,7 +22,7 @@ def switched(value: Any, dataset: str, budget: str, datasets: Sequence[str]) -> 
         return [switched(item, dataset, budget, datasets) for item in value]
     if not isinstance(value, Mapping):
         return value
-    if not _is_switch(value):
+    if not is_switch(value):
         result = {}
         for key, item in value.items():
             with under(key):
@@ -42,15 +42,15 @@ def overlaid(base: Any, override: Any, datasets: Sequence[str]) -> Any:
     """`override` laid over `base` at every depth. Either may be a switch where the other is not."""
     if not isinstance(override, Mapping):
         return override
-    by_case = _is_switch(override) or any(key in datasets for key in override)
-    if _is_switch(base) and not by_case:  # a case that is switched off stays so
+    by_case = is_switch(override) or any(key in datasets for key in override)
+    if is_switch(base) and not by_case:  # a case that is switched off stays so
         return {k: v if v is None else overlaid(v, override, datasets) for k, v in base.items()}
-    if _is_switch(base):
+    if is_switch(base):
         return {
             **base,
             **{k: overlaid(base.get(k, base), v, datasets) for k, v in override.items()},
         }
-    if _is_switch(override) and base is not ABSENT:
+    if is_switch(override) and base is not ABSENT:
         return {DEFAULT: base} | {k: overlaid(base, v, datasets) for k, v in override.items()}
     if not isinstance(base, Mapping):
         return override

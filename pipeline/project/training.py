@@ -6,16 +6,18 @@ from typing import Any
 
 from pipeline.datasets.base import Description
 from pipeline.decoders.catalog import decoder_settings
+from pipeline.engines.cluster import Cluster
+from pipeline.engines.remote import RayEngine
 from pipeline.errors import HarError, unknown
 from pipeline.experiments.definition import written_out
-from pipeline.experiments.distributed.cluster import Cluster
 from pipeline.experiments.final import contest, final_cell, held_out_study, standings, usual_decoder
 from pipeline.experiments.results import StudyResult
 from pipeline.experiments.run import compute_cell, outline, run_study
 from pipeline.experiments.shared import SharedStore
-from pipeline.experiments.store import CellStore
+from pipeline.experiments.store import CellStore, Store
 from pipeline.experiments.study import Plan, Study, plan_study
 from pipeline.experiments.sweeps.results import read_sweep
+from pipeline.experiments.tasks import LazyData
 from pipeline.files import atomic_folder, write_json
 from pipeline.inference.calibration import (
     CALIBRATION,
@@ -25,9 +27,10 @@ from pipeline.inference.calibration import (
     reliability,
 )
 from pipeline.inference.held_out import held_out_outcomes
+from pipeline.names import check_name
 from pipeline.project.data import windowed
 from pipeline.project.experiments import load_study, load_sweep
-from pipeline.project.params import SAFE_NAME, Params
+from pipeline.project.params import Params
 from pipeline.tracking.connection import Connection
 from pipeline.tracking.pyfunc import write_model
 from pipeline.tracking.record import record_model
@@ -51,7 +54,7 @@ class Trained:
 def _find_method(params: Params, dataset: str, wanted: str) -> tuple[str, str]:
     names = [
         f"{study}/{method}"
-        for study in params.names("study")
+        for study in params.names("study", dataset)
         for _, method, _ in written_out(params.study(study, dataset))
     ]
     found = [name for name in names if wanted in (name, name.partition("/")[2])]
@@ -87,8 +90,10 @@ def train(
 ) -> Trained:
     if method and sweep:
         raise HarError("Give --method or --sweep, not both.")
-    if name is not None and not SAFE_NAME.fullmatch(name):
-        raise HarError(f"--name: use only letters, digits, _ and -, not '{name}'.")
+    try:
+        name = name if name is None else check_name(name)
+    except ValueError as error:
+        raise HarError(f"--name: {error}") from None
     if sweep:
         data = windowed(params, dataset, params.sweep(sweep, dataset).window)
         study = _winner(params, sweep, dataset, data.manifest.description)
@@ -97,7 +102,9 @@ def train(
         data = windowed(params, dataset, params.study(owner, dataset).window)
         study = load_study(params, owner, dataset, data.manifest.description)
         study = held_out_study(study, found) if method else contest(study, found)
-    name = name or f"{dataset}-{sweep or found}"
+    name = name or f"{dataset}-{sweep or found}".replace(
+        ":", "_"
+    )  # which MLflow's registry refuses
     layout, plan = params.layout, plan_study(study, data)
     if not plan.cells:
         raise HarError(f"{dataset} leaves nothing to hold out. {' '.join(plan.notes)}")
@@ -105,11 +112,12 @@ def train(
         SharedStore.from_environment(layout.home) as shared,
         Cluster(params.compute, params.plug_ins()) as cluster,
     ):
-        store = CellStore(layout.cells, shared)
+        engine = RayEngine(Store(layout.kept.absolute(), shared), cluster)
+        store, lazy = engine.store.cells, LazyData.of(lambda: data)
 
         def run(study: Study, plan: Plan) -> StudyResult:
             started = outline(study, plan, data, params.budget, layout.commit())
-            return run_study(study, plan, started, data, store, cluster)
+            return engine.run_one(lambda: run_study(study, plan, started, lazy, engine))
 
         held_out, ranked = run(study, plan), {}
         if len(study.methods) > 1:
@@ -117,7 +125,7 @@ def train(
             study = replace(study, methods={best: study.methods[best]})
             held_out = run(study, plan := plan_study(study, data))  # its cells are stored by now
         final = final_cell(study, held_out, data)
-        compute_cell(final, data, store, cluster)
+        engine.run_one(lambda: compute_cell(final, lazy, engine))
     decoder = usual_decoder(study, plan, data, store)
     settings = decoder_settings(decoder)
     if outcomes := held_out_outcomes(plan, decoder, data, store):

@@ -2,15 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 
+from pipeline.analysis import effects
+from pipeline.analysis.papers import paper_of
+from pipeline.analysis.verdict_rows import POOLED, Row, published_rows, row_of, verdict_rows
+from pipeline.analysis.verdicts import PENDING, Finding, Judgement, judge_all
 from pipeline.experiments.claims import Claim
 from pipeline.experiments.results import StudyResult
-from pipeline.metrics import effects
 from pipeline.report.document import Block, Cell, Figure, Marked, Paragraph, Section, Table
 from pipeline.report.forest import effect_text, forest_plot
-from pipeline.report.papers import paper_of
 from pipeline.report.tables import coverage, metric_name
-from pipeline.report.verdict_rows import POOLED, Row, published_rows, row_of, verdict_rows
-from pipeline.report.verdicts import PENDING, Finding, Judgement, judge_all
 
 TITLE = "Which claims hold"
 MARKS = {effects.HOLDS: "holds", effects.REVERSED: "fails", effects.DEPENDS: "close"}

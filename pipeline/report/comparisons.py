@@ -1,12 +1,14 @@
 """Tables that set results side by side: by protocol, by repetition, and by kind of error."""
 
+from collections import defaultdict
+
 import numpy as np
 
+from pipeline.analysis.papers import Paper
 from pipeline.experiments.results import StudyResult, grouped, pooled
 from pipeline.metrics.alignment import alignment
 from pipeline.metrics.misalignment import MEASURES
 from pipeline.report.document import Cell, Marked, Table, percent
-from pipeline.report.papers import Paper
 from pipeline.report.tables import metric_name, provenance, unit_tallies
 
 HONEST = "unseen_subject"
@@ -89,28 +91,38 @@ def misalignment_table(result: StudyResult, methods: list[str]) -> Table | None:
     return Table(name, "Misalignment", columns, rows, note) if rows else None
 
 
+def _pretraining_curves(
+    curve: list[dict[str, float]],
+) -> dict[tuple[str, str], list[dict[str, float]]]:
+    """The points by layer and measure. A model names its own measures, and may have no layers."""
+    found = defaultdict(list)
+    for point in curve:
+        for name in (name for name in point if name not in ("layer", "step")):
+            found[f"{point['layer']:.0f}" if "layer" in point else "", name].append(point)
+    return found
+
+
 def pretraining_table(result: StudyResult) -> Table | None:
     cells = result.select(protocol=result.cells[0].protocol)
     rows: list[list[Cell]] = []
     for (method,), own in grouped(cells, "method").items():
-        curve = own[0].facts.pretraining
-        for layer in dict.fromkeys(point["layer"] for point in curve):
-            points = [point for point in curve if point["layer"] == layer]
+        for (layer, name), points in _pretraining_curves(own[0].facts.pretraining).items():
             shown = (points[round(share * (len(points) - 1))] for share in (0, 0.5, 0.8, 1))
-            errors = (f"{point['reconstruction_error']:.3g}" for point in shown)
-            rows.append([method, f"{layer:.0f}", f"{points[-1]['step']:,.0f}", *errors])
+            steps = f"{points[-1]['step']:,.0f}" if "step" in points[-1] else ""
+            rows.append([method, layer, name, steps, *(f"{point[name]:.3g}" for point in shown)])
     columns = [
         "method",
         "layer",
+        "measure",
         "steps",
         "at the start",
         "halfway",
         "at four fifths",
         "at the end",
     ]
-    note = f"Mean squared error of reconstruction, in the first fit. {provenance(result, cells)}"
+    note = f"In the first fit. An RBM's error is its mean squared one. {provenance(result, cells)}"
     name = f"{result.study}_{result.dataset}_pretraining"
-    return Table(name, "Did pretraining level off", columns, rows, note, 1, 1) if rows else None
+    return Table(name, "Did pretraining level off", columns, rows, note, 3, 1) if rows else None
 
 
 def convergence_table(result: StudyResult) -> Table | None:

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from pipeline.analysis import effects
+from pipeline.analysis.papers import paper_of
+from pipeline.analysis.verdict_rows import POOLED, Row
+from pipeline.analysis.verdicts import PENDING
 from pipeline.experiments.claims import Claim
-from pipeline.metrics import effects
 from pipeline.report.canvas import draw
-from pipeline.report.papers import paper_of
-from pipeline.report.verdict_rows import POOLED, Row
-from pipeline.report.verdicts import PENDING
 
 COLOURS = {
     effects.HOLDS: "#136c37",

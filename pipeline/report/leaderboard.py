@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from pipeline.analysis import effects
+from pipeline.analysis.leads import Side, lead
+from pipeline.analysis.papers import paper_of
 from pipeline.experiments.results import StudyResult, grouped
-from pipeline.metrics import effects
 from pipeline.report.canvas import colours, draw
 from pipeline.report.document import Cell, Figure, Marked, Table, best_marked, counted
-from pipeline.report.leads import Side, lead
-from pipeline.report.papers import paper_of
 from pipeline.report.tables import coverage, published_cells
 
 STUDY, ARENA, RECOMMENDED = "leaderboard", "arena", "recommended"

@@ -3,15 +3,16 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
+from pipeline.analysis import parts
+from pipeline.analysis.evidence import Evidence
+from pipeline.analysis.papers import paper_of
+from pipeline.analysis.registration import Registration
+from pipeline.analysis.verdicts import PENDING, Judgement
 from pipeline.experiments.results import StudyResult
-from pipeline.report import claim_tables, leaderboard, parts, reproduction
+from pipeline.report import claim_tables, leaderboard, reproduction
 from pipeline.report.document import Block, Cell, Paragraph, Section, Table, counted
-from pipeline.report.evidence import Evidence
-from pipeline.report.papers import paper_of
-from pipeline.report.registration import Registration
 from pipeline.report.studies import study_tables
 from pipeline.report.sweeps import sweep_tables
-from pipeline.report.verdicts import PENDING, Judgement
 
 
 def _hardware(evidence: Iterable[Evidence]) -> str:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from pipeline.analysis.leads import Side, person_tallies
+from pipeline.analysis.papers import Paper
 from pipeline.datasets.store import natural_order
 from pipeline.experiments.results import StudyResult, pooled
 from pipeline.report.document import Cell, Marked, Table, best_marked, percent
-from pipeline.report.leads import Side, person_tallies
-from pipeline.report.papers import Paper
 from pipeline.report.tables import data_name, metric_name, provenance
 
 MOST_SUBJECTS = 5

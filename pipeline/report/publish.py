@@ -3,18 +3,19 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from pipeline.analysis import parts
+from pipeline.analysis.evidence import FOLDER, evidence_of, read_evidence, write_evidence
+from pipeline.analysis.registration import Registration
+from pipeline.analysis.verdict_rows import SHIPPED, VERDICTS, verdict_rows, write_verdicts
+from pipeline.analysis.verdicts import judge_all
 from pipeline.errors import HarError
 from pipeline.experiments.results import StudyResult
 from pipeline.experiments.scores import scores, write_scores
 from pipeline.experiments.sweeps.results import SweepResult
 from pipeline.files import atomic_file, write_text
-from pipeline.report import claim_tables, pages, parts
+from pipeline.report import claim_tables, pages
 from pipeline.report.document import Figure
-from pipeline.report.evidence import FOLDER, evidence_of, read_evidence, write_evidence
 from pipeline.report.formats import as_markdown_page, picture_name
-from pipeline.report.registration import Registration
-from pipeline.report.verdict_rows import SHIPPED, VERDICTS, verdict_rows, write_verdicts
-from pipeline.report.verdicts import judge_all
 
 PAGE, TABLES, SCORES, PLOT = "results.md", "tables.md", "results.csv", "verdicts.png"
 MARKER = "<!-- `har publish` writes everything below, and keeps what is above. -->"

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
+from pipeline.analysis.papers import Published, paper_of
 from pipeline.experiments.results import CellResult, StudyResult, grouped
 from pipeline.report.document import Cell, Marked, Table, percent
-from pipeline.report.papers import Published, paper_of
 from pipeline.report.tables import coverage, metric_name, unit_tallies
 
 CLOSE_ENOUGH = 0.02

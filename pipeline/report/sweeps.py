@@ -5,10 +5,10 @@ from dataclasses import replace
 from itertools import accumulate
 from typing import Any
 
+from pipeline.analysis.papers import Paper
 from pipeline.experiments.sweeps.results import SweepResult, Trial
 from pipeline.report.canvas import draw
 from pipeline.report.document import Block, Cell, Code, Figure, Paragraph, Section, Table, percent
-from pipeline.report.papers import Paper
 from pipeline.report.tables import data_name, scores_table
 from pipeline.yaml_text import as_yaml
 

@@ -4,12 +4,12 @@ from collections import defaultdict
 
 import numpy as np
 
+from pipeline.analysis.papers import Paper
 from pipeline.datasets.store import natural_order
 from pipeline.experiments.results import CellResult, StudyResult, grouped, pooled
 from pipeline.metrics.classification import per_class
 from pipeline.metrics.tally import Tally
 from pipeline.report.document import Cell, Marked, Table, best_marked, counted, percent
-from pipeline.report.papers import Paper
 
 METRIC_NAMES = {
     "macro_f": "macro F",

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from pipeline.analysis.verdict_rows import VERDICTS, verdict_rows, write_verdicts
 from pipeline.experiments.claims import Claim
 from pipeline.experiments.results import StudyResult, grouped
 from pipeline.experiments.scores import headline, scores, write_scores
@@ -17,7 +18,6 @@ from pipeline.report.formats import TABLE_FORMATS, as_html
 from pipeline.report.leaderboard import RULES, leaderboard_figures, leaderboard_tables
 from pipeline.report.studies import study_section
 from pipeline.report.sweeps import sweep_section
-from pipeline.report.verdict_rows import VERDICTS, verdict_rows, write_verdicts
 from pipeline.spreadsheet import as_csv
 
 TITLE = "Activity recognition: claimed and measured"
@@ -27,8 +27,8 @@ QUICK = (
 )
 
 
-def _opening(studies: list[StudyResult]) -> Section:
-    blocks: list[Block] = []
+def _opening(studies: list[StudyResult], warnings: Sequence[str]) -> Section:
+    blocks: list[Block] = [Paragraph(text, warning=True) for text in warnings]
     if any(study.budget == "quick" for study in studies):
         blocks.append(Paragraph(QUICK, warning=True))
     return Section("", blocks)
@@ -50,8 +50,9 @@ def write_report(
     sweeps: list[SweepResult],
     recordings: list[Path],
     claims: Mapping[str, Sequence[Claim]] | None = None,
+    warnings: Sequence[str] = (),
 ) -> None:
-    """`claims` are the user's own, by study."""
+    """`claims` are the user's own, by study. `warnings` open the page."""
     verdicts, judgements = claims_sections([s for s in studies if s.cells], claims or {})
     details = [
         *(study_section(study) for study in studies if study.cells or study.notes),
@@ -59,7 +60,7 @@ def write_report(
         *map(dataset_section, recordings),
     ]
     sections = [
-        _opening(studies),
+        _opening(studies, warnings),
         *verdicts,
         leaderboard_section(studies),
         *map(_on_demand, details),

@@ -1,7 +1,5 @@
 """Telling an outage, which is waited out, from a refusal, which is not."""
 
-import traceback
-
 from pipeline.errors import HarError
 from pipeline.tracking.connection import Connection
 
@@ -10,16 +8,10 @@ class TrackingError(HarError):
     pass
 
 
-def _http_status(error: BaseException) -> int | None:
-    """MLflow drops the status when a proxy answers in JSON, but its frames hold the response."""
-    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
-    responses = [getattr(error, "response", None), *(f.f_locals.get("response") for f in frames)]
-    return next(filter(None, (getattr(r, "status_code", None) for r in responses)), None)
-
-
 def _refusal(error: Exception) -> int | None:
     codes = {"UNAUTHENTICATED": 401, "CUSTOMER_UNAUTHORIZED": 401, "PERMISSION_DENIED": 403}
-    status = codes.get(getattr(error, "error_code", "")) or _http_status(error)
+    answered = getattr(getattr(error, "response", None), "status_code", None)
+    status = codes.get(getattr(error, "error_code", ""), answered)
     return status if status in (401, 403) else None
 
 

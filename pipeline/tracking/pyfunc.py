@@ -13,8 +13,7 @@ from pipeline.datasets.base import Description
 from pipeline.files import copy_files
 from pipeline.models.catalog import MODELS
 from pipeline.tracking.connection import import_mlflow
-
-DATA, CODE = "data", "code"
+from pipeline.training.saving import CODE, DATA
 
 
 def write_model(
@@ -41,8 +40,9 @@ def write_model(
     facts = {"rate_hz": description.rate_hz, "classes": list(description.classes)}
     model = Model(signature=signature, metadata=facts, **ids)
     name = json.loads((saved / "model.json").read_bytes())["method"]["model"]
-    copy_files(own := plug_in_files(MODELS.module(name)), target / CODE)
-    pyfunc.add_to_model(model, __name__, DATA, CODE if own else None, python_env="python_env.yaml")
+    # MLflow is not told of the code, or it would put it on the path of whoever loads the model.
+    copy_files(plug_in_files(MODELS.module(name)), target / CODE)
+    pyfunc.add_to_model(model, __name__, DATA, python_env="python_env.yaml")
     model.save(target / "MLmodel")
     python = ".".join(map(str, sys.version_info[:3]))
     (target / "requirements.txt").write_text(f"har-pipeline>={pipeline.__version__}\n")

@@ -10,11 +10,12 @@ from pipeline.experiments.results import StudyResult
 from pipeline.experiments.store import CellStore
 from pipeline.files import digest, file_sha256
 from pipeline.tracking.connection import Connection
-from pipeline.tracking.family import ROOT, Family
+from pipeline.tracking.family import Family
 from pipeline.tracking.provenance import result_tags
 from pipeline.tracking.registry import register
 from pipeline.tracking.runs import Runs
 from pipeline.tracking.tracker import Tracker
+from pipeline.tracking.writer import ROOT
 
 
 def record_report(

@@ -10,9 +10,9 @@ from pipeline.errors import HarError
 from pipeline.experiments.results import CellResult, StudyResult
 from pipeline.tracking.connection import Connection, import_mlflow
 from pipeline.tracking.failures import reason
-from pipeline.tracking.family import ROOT
 from pipeline.tracking.runs import Runs
 from pipeline.tracking.studies import log_model
+from pipeline.tracking.writer import ROOT
 
 PROJECT = "mlflow_experiment"  # the tag of a version that says whose it is
 

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.tracking.artifacts import artifact_folder
-from pipeline.tracking.family import COMPLETE, ROOT, Family, Lease, is_complete
+from pipeline.tracking.family import COMPLETE, Family, Root, is_complete
 from pipeline.tracking.provenance import dataset_input
-from pipeline.tracking.writer import Writer
+from pipeline.tracking.writer import ROOT, Writer
 
 Metrics = Iterable[tuple[str, float, int]]  # name, value, step
 
@@ -34,14 +34,10 @@ class Runs:
     """`checkpoint` is called before each run is opened, and may raise to stop there."""
 
     def __init__(
-        self,
-        writer: Writer,
-        family: Family,
-        insist: bool = True,
-        checkpoint: Callable[[], None] = lambda: None,
+        self, writer: Writer, family: Family, checkpoint: Callable[[], None] = lambda: None
     ) -> None:
-        self._lease, self._insist, self._checkpoint = Lease(writer, family), insist, checkpoint
-        self.client, self.experiment = writer.client, self._lease.experiment
+        self._root, self._checkpoint = Root(writer, family), checkpoint
+        self.client, self.experiment = writer.client, self._root.experiment
         self.connection = writer.connection
         self._opened: dict[str, Any] = {}
         self._ended: set[str] = set()
@@ -49,19 +45,19 @@ class Runs:
     @cached_property
     def _earlier(self) -> dict[str, Any]:
         """The runs that were there before, read only when the root alone does not tell."""
-        found = self._lease.writer.search(self.experiment, self._lease.members)
+        found = [self._root.run, *self._root.members()] if self._root.run else []
         return {run.data.tags["har.key"]: run for run in sorted(found, key=is_complete)}
 
     def complete(self, key: str) -> bool:
         if key in self._ended or key in self._opened:
             return key in self._ended
         if key == ROOT:
-            root = self._lease.root
-            return not self._lease.held and root is not None and is_complete(root)
+            root = self._root.run
+            return not self._root.is_open and root is not None and is_complete(root)
         return key in self._earlier and is_complete(self._earlier[key])
 
     def needs(self, key: str) -> bool:
-        """Whether the run is still to be written. If so, this writer now has the right to."""
+        """Whether the run is still to be written. If so, the root is now open."""
         if not self.complete(key):
             self.root()  # the last writer may have got further meanwhile
         return not self.complete(key)
@@ -71,25 +67,23 @@ class Runs:
 
     @property
     def writing(self) -> bool:
-        return self._lease.held
+        return self._root.is_open
 
     @property
     def root_id(self) -> str:
-        assert self._lease.root is not None
-        return self._lease.root.info.run_id
+        assert self._root.run is not None
+        return self._root.run.info.run_id
 
     def root(self) -> str:
-        """Take the right to write, and return the root's id."""
+        """Open the root, and return its id."""
         self._checkpoint()
-        if self._lease.held:
-            self._lease.confirm()
-        else:
-            self._lease.take(self._insist)
+        if not self._root.is_open:
+            self._root.open()
             self._opened.clear()
             self._ended.clear()
             vars(self).pop("_earlier", None)
         if ROOT not in self._opened:
-            self._begin(ROOT, self._lease.root)
+            self._begin(ROOT, self._root.run)
         return self.root_id
 
     def open(
@@ -100,10 +94,10 @@ class Runs:
             run, start = self._earlier.get(key), int(started * 1000) or None
             if run is not None and start not in (None, run.info.start_time):
                 # Half of another attempt, perhaps on other hardware. The two must not mix.
-                self._lease.discard(self._earlier.pop(key).info.run_id)
+                self._root.discard(self._earlier.pop(key).info.run_id)
                 run = None
             if run is None:
-                tags = {**self._lease.tags, **tags, "har.key": key, "mlflow.parentRunId": parent}
+                tags = {**self._root.tags, **tags, "har.key": key, "mlflow.parentRunId": parent}
                 run = self.client.create_run(self.experiment, start, tags, name)
             elif run.info.status != "RUNNING" and not is_complete(run):
                 self.client.update_run(run.info.run_id, "RUNNING")
@@ -111,7 +105,7 @@ class Runs:
         return self._opened[key].info.run_id
 
     def _begin(self, key: str, run: Any) -> None:
-        family = self._lease.family
+        family = self._root.family
         if (fingerprint := family.tags.get("data_fingerprint")) and not run.inputs.dataset_inputs:
             self.client.log_inputs(run.info.run_id, [dataset_input(family.dataset, fingerprint)])
         self._opened[key] = run
@@ -155,7 +149,7 @@ class Runs:
         self.client.set_terminated(run.info.run_id, status, int(at * 1000) if trained else None)
         self._ended.add(key)
         if key == ROOT:
-            self._lease.held = False
+            self._root.is_open = False
 
     def abandon(self, status: str) -> None:
-        self._lease.abandon(status)
+        self._root.abandon(status)

@@ -13,10 +13,11 @@ from pipeline.experiments.store import CellStore
 from pipeline.metrics.classification import per_class
 from pipeline.spreadsheet import as_csv
 from pipeline.tracking.artifacts import artifact_folder, link_or_copy
-from pipeline.tracking.family import ROOT, Family
+from pipeline.tracking.family import Family
 from pipeline.tracking.provenance import result_tags
 from pipeline.tracking.pyfunc import write_model
 from pipeline.tracking.runs import Runs, flattened
+from pipeline.tracking.writer import ROOT
 
 
 def study_family(result: StudyResult) -> Family:

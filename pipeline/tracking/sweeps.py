@@ -2,10 +2,11 @@
 
 from pipeline.experiments.store import CellStore
 from pipeline.experiments.sweeps.results import SweepResult, Trial
-from pipeline.tracking.family import ROOT, Family
+from pipeline.tracking.family import Family
 from pipeline.tracking.provenance import result_tags
 from pipeline.tracking.runs import Runs
 from pipeline.tracking.studies import curve_points, record_methods
+from pipeline.tracking.writer import ROOT
 from pipeline.yaml_text import as_yaml
 
 STATUS = {"finished": "FINISHED", "pruned": "KILLED", "failed": "FAILED"}

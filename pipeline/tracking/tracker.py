@@ -15,7 +15,7 @@ from pipeline.experiments.store import CellStore
 from pipeline.experiments.sweeps.results import SweepResult, Trial
 from pipeline.tracking.connection import Connection, configure_mlflow
 from pipeline.tracking.failures import TrackingError, is_lasting, is_unanswered, reason
-from pipeline.tracking.family import Busy, Family
+from pipeline.tracking.family import Family
 from pipeline.tracking.runs import Runs
 from pipeline.tracking.studies import record_study, record_study_cell, study_family
 from pipeline.tracking.sweeps import record_sweep, record_trial, sweep_family
@@ -54,7 +54,6 @@ class Tracker:
         self._runs: dict[Family, Runs] = {}
         self._touched: set[Family] = set()  # those that may have open runs
         self._waiting: dict[Family, list[Job]] = {}
-        self._whole: set[Family] = set()  # those whose last job has come
         self._errors: dict[Family, Exception] = {}
         self._said: set[str] = set()
         self._failed_at = float("-inf")
@@ -110,12 +109,9 @@ class Tracker:
         while True:
             self._wait_for(self._make_good)
             errors = list(self._errors.values())
-            busy = any(isinstance(error, Busy) for error in errors)
-            down = [e for e in errors if not isinstance(e, Busy) and not is_lasting(e)]
-            if down and time.monotonic() < deadline:
-                self._say(f"Waiting for MLflow at {self._connection.shown}.")
-            elif not busy:
+            if all(map(is_lasting, errors)) or time.monotonic() >= deadline:
                 break
+            self._say(f"Waiting for MLflow at {self._connection.shown}.")
             time.sleep(PAUSE_SECONDS)
         self._finishing.clear()
         if errors:
@@ -161,36 +157,31 @@ class Tracker:
     def _accept(self, family: Family, job: Job, last: bool) -> None:
         if last:
             self._waiting.pop(family, None)
-            self._whole.add(family)
         self._waiting.setdefault(family, []).append(job)
         refused = family in self._errors and is_lasting(self._errors[family])
         if not refused and time.monotonic() - self._failed_at > PAUSE_SECONDS:
-            self._attempt(family, insist=False)
+            self._attempt(family)
 
     def _fail(self, family: Family) -> None:
         if family in self._touched or family in self._waiting:
             self._accept(family, lambda runs: runs.abandon("FAILED"), last=False)
 
     def _make_good(self) -> None:
-        """A whole family is taken from any other writer, who might never finish it."""
         self._runs.clear()
         outage: Exception | None = None
         for family in list(self._waiting):
             if outage is not None:  # each try at a server that is down may take a minute
                 self._errors[family] = outage
                 continue
-            error = self._attempt(family, insist=family in self._whole)
-            if isinstance(error, Busy) and family not in self._whole:
-                del self._waiting[family], self._errors[family]
-            elif is_unanswered(error):
+            if is_unanswered(error := self._attempt(family)):
                 outage = error
 
-    def _attempt(self, family: Family, insist: bool) -> Exception | None:
+    def _attempt(self, family: Family) -> Exception | None:
         jobs = self._waiting[family]
         try:
             self._checkpoint()
             if family not in self._runs:
-                self._runs[family] = Runs(self._writer, family, insist, self._checkpoint)
+                self._runs[family] = Runs(self._writer, family, self._checkpoint)
             self._touched.add(family)
             while jobs:
                 jobs[0](self._runs[family])
@@ -199,7 +190,7 @@ class Tracker:
             # A write may have landed unanswered, so what exists is read again before the next.
             self._runs.pop(family, None)
             self._errors[family] = error
-            if not isinstance(error, Busy | _Stopped):
+            if not isinstance(error, _Stopped):
                 self._note(error)
             return error
         del self._waiting[family]

@@ -2,6 +2,7 @@
 
 import socket
 import uuid
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
@@ -12,7 +13,8 @@ from filelock import FileLock, Timeout
 from pipeline.files import digest
 from pipeline.tracking.connection import Connection
 
-WRITER = "har.writer"  # the tag of a family's root that says who may write to the family
+WRITER = "har.writer"  # the tag of a family's root that says who is writing to the family
+ROOT = "root"  # the key of that run
 
 
 class Writer:
@@ -65,13 +67,28 @@ class Writer:
     def forget(self) -> None:
         self._experiments.clear()
 
+    def descendants(self, root: Any) -> list[Any]:
+        """The runs under a root, parents first. A colleague's family may have the same key."""
+        query = f"tags.`har.family` = '{root.data.tags['har.family']}'"
+        children = defaultdict(list)
+        for run in self.search(root.info.experiment_id, query):
+            children[run.data.tags.get("mlflow.parentRunId")].append(run)
+        found = children[root.info.run_id]
+        for run in found:
+            found += children[run.info.run_id]
+        return found
+
+    def end_family(self, root: Any, status: str) -> None:
+        """The root goes last, as it is by that that unended runs are found."""
+        for run in (run for run in self.descendants(root) if run.info.status == "RUNNING"):
+            self.client.set_terminated(run.info.run_id, status)
+        self.client.set_terminated(root.info.run_id, status)
+
     def _end_orphans(self, experiment: str) -> None:
-        running = list(self.search(experiment, "attributes.status = 'RUNNING'"))
-        roots = (run.data.tags for run in running if run.data.tags.get("har.key") == "root")
-        orphaned = {tags["har.family"] for tags in roots if self._died(tags)}
-        for run in sorted(running, key=lambda run: run.data.tags.get("har.key") == "root"):
-            if run.data.tags.get("har.family") in orphaned:
-                self.client.set_terminated(run.info.run_id, "KILLED")
+        query = f"attributes.status = 'RUNNING' and tags.`har.key` = '{ROOT}'"
+        for root in list(self.search(experiment, query)):
+            if self._died(root.data.tags):
+                self.end_family(root, "KILLED")
 
     def _died(self, tags: dict[str, str]) -> bool:
         """Only of a writer in this project can that be known."""

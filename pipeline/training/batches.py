@@ -8,7 +8,7 @@ from torch import Tensor
 
 from pipeline.datasets.base import Description
 from pipeline.models.base import Network
-from pipeline.models.devices import as_tensor, upload
+from pipeline.nn.devices import as_tensor, upload
 from pipeline.training.examples import Examples
 from pipeline.windows.data import Windows
 
@@ -55,7 +55,7 @@ def _augments_in_numpy(model: Network) -> bool:
 
 
 class Batches:
-    """Raw windows and their targets for any steps of training."""
+    """Raw windows, with their targets and subjects, for any steps of training."""
 
     def __init__(
         self,
@@ -76,20 +76,22 @@ class Batches:
             augmenter = model.augmenter(data)
             self._augmenter = None if augmenter is None else augmenter.to(device)
 
-    def of(self, steps: range, rng: np.random.Generator) -> Iterator[tuple[Tensor, Tensor]]:
+    def of(self, steps: range, rng: np.random.Generator) -> Iterator[tuple[Tensor, ...]]:
         for first in range(0, len(steps), STEPS_PER_UPLOAD):
             order = np.stack([self._order.at(s) for s in steps[first : first + STEPS_PER_UPLOAD]])
+            subjects = upload(self._train.windows.subjects_of(order), self._device)
             if self._in_numpy:
-                yield from (self._from_host(index, rng) for index in order)
+                batches = (self._from_host(index, rng) for index in order)
             else:
-                yield from map(self._on_device, upload(order, self._device))
+                batches = (self._on_device(index) for index in upload(order, self._device))
+            yield from ((*batch, own) for batch, own in zip(batches, subjects, strict=True))
 
-    def _on_device(self, index: Tensor) -> tuple[Tensor, Tensor]:
+    def _on_device(self, index: Tensor) -> tuple[Tensor, ...]:
         places = self._windows.samples(index) if self._train.dense else index
         batch = self._windows.gather(index), self._labels[places].long()
         return batch if self._augmenter is None else self._augmenter(*batch)
 
-    def _from_host(self, index: np.ndarray, rng: np.random.Generator) -> tuple[Tensor, Tensor]:
+    def _from_host(self, index: np.ndarray, rng: np.random.Generator) -> tuple[Tensor, ...]:
         batch = self._train.windows.gather(index), self._train.targets(index)
         windows, targets = self._model.augment(*batch, self._data, rng)
         return upload(windows, self._device), upload(targets, self._device)

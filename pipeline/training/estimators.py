@@ -44,16 +44,18 @@ def _is_trusted(kind: str) -> bool:
     return kind in TRUSTED or kind in SCORERS
 
 
-def load_estimator(path: Path, cure: str) -> Any:
+def load_estimator(source: Path | bytes, cure: str = "") -> Any:
     import skops.io
 
+    place = source if isinstance(source, Path) else "a stored fit"
     try:
-        kinds = skops.io.get_untrusted_types(file=path)
+        content = source.read_bytes() if isinstance(source, Path) else source
+        kinds = skops.io.get_untrusted_types(data=content)
     except (OSError, ValueError, KeyError, zipfile.BadZipFile) as error:
-        raise HarError(f"{path} is missing or damaged ({error}). {cure}") from None
+        raise HarError(f"{place} is missing or damaged ({error}). {cure}") from None
     if foreign := [kind for kind in kinds if not _is_trusted(kind)]:
         raise HarError(
-            f"{path} holds a {foreign[0]}, which is not safe to open. If the model is your own, "
+            f"{place} holds a {foreign[0]}, which is not safe to open. If the model is your own, "
             "have it keep only scikit-learn estimators, scores and splits, and train it anew."
         )
-    return skops.io.load(path, trusted=kinds)
+    return skops.io.loads(content, trusted=kinds)

@@ -1,42 +1,159 @@
 """Fitting a method on training windows, with its choices made on validation windows."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from copy import deepcopy
-from dataclasses import dataclass, field, replace
-from functools import cache
-from typing import Any
+from dataclasses import dataclass
+from functools import cache, cached_property
 
 import numpy as np
 import torch
+from torch import Tensor, nn
 
-from pipeline.datasets.base import Description
+from pipeline.datasets.base import Description, Record
 from pipeline.errors import HarError
-from pipeline.models.base import Estimator, Network, Shape, Unlabelled
-from pipeline.models.dense import Committee, DenseEstimator
-from pipeline.models.devices import upload
+from pipeline.models.base import Estimator, Network, Pretraining, Unlabelled
+from pipeline.nn.devices import upload
 from pipeline.training.batches import DeviceWindows
 from pipeline.training.examples import Examples, training_examples, validation_examples
 from pipeline.training.frontend import Frontend
 from pipeline.training.hardware import Hardware
 from pipeline.training.loop import Observer, Point, score, train_network, validation_point
 from pipeline.training.method import Method
-from pipeline.training.predictor import FittedEstimator, Predictor
+from pipeline.training.predictor import Predictor
+from pipeline.training.warm_start import warm_start
 from pipeline.windows.data import Windows
 
 
-@dataclass(frozen=True)
-class Fit:
-    predictor: Predictor
-    curve: list[Point]
+class FitFacts(Record):
+    curve: list[Point]  # empty for pretraining, which has no labels to validate
+    pretraining: list[Point]  # its curve, if the model gives one
     train_accuracy: float
-    hardware: Hardware
-    seconds: float
-    pretraining: list[Point] = field(default_factory=list)  # its curve, if the model gives one
+    started: float
+    seconds: float  # without those of its parents
+    device: str
+    precision: str
+
+
+@dataclass(frozen=True)
+class Fitted:
+    predictor: Predictor
+    facts: FitFacts
 
     @property
     def validation_macro_f(self) -> float:
-        return max(point["validation_macro_f"] for point in self.curve)
+        return max(point["validation_macro_f"] for point in self.facts.curve)
+
+
+def hardware_for(method: Method) -> Hardware:
+    if method.model.has_network and not isinstance(method.model, Estimator):
+        return Hardware.choose(method.training.precision)
+    return Hardware.cpu("float32")
+
+
+def _refuse_if_empty(examples: Examples, side: str) -> Examples:
+    if not len(examples.windows):
+        raise HarError(
+            f"the {side} side of the fold holds no labelled window of {examples.windows.length} "
+            "samples. Use a shorter window, or add labelled recordings."
+        )
+    return examples
+
+
+class Trainer:
+    """What a model's `learn` is given. `pipeline.models.base.Trainer` describes it."""
+
+    def __init__(
+        self,
+        method: Method,
+        description: Description,
+        train: Windows,
+        validation: Windows,
+        seed: int,
+        observer: Observer,
+        parents: Mapping[str, Fitted],
+    ) -> None:
+        self.description, self.shape, self.seed = description, method.shape(description), seed
+        self._method, self._train, self._validation = method, train, validation
+        self._observer, self.hardware = observer, hardware_for(method)
+        self.frontend = Frontend(method, self.shape)
+        self.frontend.fit(train if len(train) else self.labelled)
+        self.frontend.to(self.hardware.device)
+        # Copies, as a parent may have other children.
+        cores = {name: deepcopy(parent.predictor.core) for name, parent in parents.items()}
+        self.parents = {name: self._on_device(core) for name, core in cores.items()}
+        self.findings: Point = {}
+        self.pretraining: list[Point] = []
+        self.curve: list[Point] = []
+        self.train_accuracy = 0.0
+
+    def _on_device(self, core: object) -> object:
+        return core.to(self.hardware.device) if isinstance(core, nn.Module) else core
+
+    @cached_property
+    def _examples(self) -> Examples:
+        found = training_examples(self._method, self._train, self.description.rate_hz, self.seed)
+        return _refuse_if_empty(found, "training")
+
+    @cached_property
+    def _held_out(self) -> Examples:
+        return _refuse_if_empty(validation_examples(self._method, self._validation), "validation")
+
+    @property
+    def labelled(self) -> Windows:
+        return self._examples.windows
+
+    def validation(self) -> tuple[Iterator[Tensor], np.ndarray]:
+        batches = map(torch.from_numpy, self._held_out.windows.batches())
+        inputs = (self.frontend(batch.to(self.hardware.device)) for batch in batches)
+        return inputs, self._held_out.targets(slice(None))
+
+    @contextmanager
+    def _training(self, module: nn.Module) -> Iterator[None]:
+        module.to(self.hardware.device)
+        deterministic = self.hardware.deterministic(self._method.training.deterministic)
+        with deterministic, self.hardware.float32_recurrence(module):
+            yield
+
+    def start_from(self, module: nn.Module) -> None:
+        model = self._method.model
+        assert isinstance(model, Network)
+        if model.init_from:
+            warm_start(self._method, self.description, model.init_from, self.frontend, module)
+
+    def pretrain(self, module: nn.Module) -> None:
+        model, device = self._method.model, self.hardware.device
+        assert isinstance(model, Network | Pretraining)
+        windows = cache(lambda: DeviceWindows(self._train, device))  # most models never ask
+
+        def gather(index: np.ndarray) -> Tensor:
+            return self.frontend(windows().gather(upload(np.array(index), device)))
+
+        count, reduced = len(self._train), self.hardware.reduced
+        with self._training(module):
+            inputs = Unlabelled(count, gather, self.seed, reduced, parents=self.parents)
+            curve = model.pretrain(module, inputs) or ()
+        self.pretraining += [{str(k): float(v) for k, v in point.items()} for point in curve]
+
+    def train(self, module: nn.Module) -> None:
+        predictor = Predictor(self._method, self.description, self.frontend, module)
+        with self._training(module):
+            self.curve = train_network(
+                predictor, self._examples, self._held_out, self.seed, self.hardware, self._observer
+            )
+            with self.hardware.autocast():
+                self._score_training(predictor, self._examples)
+
+    def validate(self, predictor: Predictor) -> None:
+        """Score a model that was fitted in one go."""
+        self.curve = [validation_point(predictor, self._held_out) | self.findings | {"step": 1}]
+        # A dense model's windows are too short to show it any context.
+        dense = self._method.dense and validation_examples(self._method, self._train)
+        self._score_training(predictor, dense or self._examples)
+
+    def _score_training(self, predictor: Predictor, examples: Examples) -> None:
+        self.train_accuracy = score(predictor, examples.thinned(self._method))["accuracy"]
 
 
 def fit(
@@ -46,100 +163,23 @@ def fit(
     validation: Windows,
     seed: int,
     observer: Observer | None = None,
-    shared: dict[Any, Any] | None = None,
-    members: Mapping[str, Fit] | None = None,
-) -> Fit:
-    """`shared` may be passed to every fit that has the same windows, features and seed.
-
-    A committee's `members` are fitted here unless they are given. Their seconds count either way.
-    """
-    if members is None:
-        sides = description, train, validation, seed
-        members = {name: fit(own, *sides) for name, own in method.members().items()}
-    observer, started = observer or Observer(), time.perf_counter()
-    examples = training_examples(method, train, description.rate_hz, seed)
-    held_out = validation_examples(method, validation)
-    for side, found in (("training", examples), ("validation", held_out)):
-        if not len(found.windows):
-            raise HarError(
-                f"the {side} side of the fold holds no labelled window of {found.windows.length} "
-                "samples. Use a shorter window, or add labelled recordings."
-            )
-    shape = method.shape(description)
-    frontend = Frontend(method, shape)
-    frontend.fit(train if len(train) else examples.windows)
+    parents: Mapping[str, Fitted] = {},
+) -> Fitted:
+    """`parents` are the fits of the models that `method.parents()` names."""
+    started, clock = time.time(), time.perf_counter()
+    trainer = Trainer(method, description, train, validation, seed, observer or Observer(), parents)
     torch.manual_seed(seed)
-    pretraining = None
-    if isinstance(method.model, Network):
-        hardware = Hardware.choose(method.training.precision)
-        module = method.model.build(shape).to(hardware.device)
-        predictor = Predictor(method, description, frontend.to(hardware.device), module)
-        with (
-            hardware.deterministic(method.training.deterministic),
-            hardware.float32_recurrence(module),
-        ):
-            if not observer.resume_from:
-                inputs = _unlabelled(train, frontend, seed, hardware, shared)
-                pretraining = method.model.pretrain(module, inputs)
-                del inputs  # and with it a copy of the signal on the GPU
-            curve = train_network(predictor, examples, held_out, seed, hardware, observer)
-            with hardware.autocast():
-                accuracy = score(predictor, examples.thinned(method))["accuracy"]
-    else:
-        hardware, findings = Hardware(torch.device("cpu"), "float32"), Point()
-        core: torch.nn.Module | FittedEstimator
-        if isinstance(method.model, Committee):
-            fits = members.values()
-            hardware = next(
-                (f.hardware for f in fits if f.predictor.method.model.has_network), hardware
-            )
-            frontend.to(hardware.device)
-            core, findings = _join(method.model, members, frontend, held_out)
-        elif isinstance(method.model, DenseEstimator):
-            core = method.model.grow(shape, examples.windows, frontend, description, seed).eval()
-        else:
-            assert isinstance(method.model, Estimator)
-            core = _fit_estimator(method.model, frontend, examples, shape, seed)
-        predictor = Predictor(method, description, frontend, core)
-        curve = [validation_point(predictor, held_out) | findings | {"step": 1}]
-        observer.on_check(curve[0], dict)
-        if method.dense:  # whose windows are too short to show it any context
-            examples = validation_examples(method, train)
-        accuracy = score(predictor, examples.thinned(method))["accuracy"]
-    seconds = time.perf_counter() - started + sum(own.seconds for own in members.values())
-    return Fit(predictor, curve, accuracy, hardware, seconds, pretraining or [])
-
-
-def _unlabelled(
-    train: Windows, frontend: Frontend, seed: int, hardware: Hardware, shared: dict[Any, Any] | None
-) -> Unlabelled:
-    windows = cache(lambda: DeviceWindows(train, hardware.device))  # most models never ask
-
-    def gather(index: np.ndarray) -> torch.Tensor:
-        return frontend(windows().gather(upload(np.array(index), hardware.device)))
-
-    return Unlabelled(len(train), gather, seed, hardware.reduced, {} if shared is None else shared)
-
-
-def _join(
-    model: Committee, fits: Mapping[str, Fit], frontend: Frontend, held_out: Examples
-) -> tuple[torch.nn.Module, Point]:
-    device, members = frontend.scale.device, {}
-    for name, fitted in fits.items():
-        assert isinstance(fitted.predictor.core, torch.nn.Module)
-        members[name] = deepcopy(fitted.predictor.core).to(device)  # its own cell may yet test it
-    inputs = (frontend(torch.from_numpy(batch).to(device)) for batch in held_out.windows.batches())
-    module, findings = model.join(members, inputs, held_out.targets(slice(None)))
-    return module.to(device).eval(), findings
-
-
-def _fit_estimator(
-    model: Estimator, frontend: Frontend, examples: Examples, shape: Shape, seed: int
-) -> FittedEstimator:
-    batches = examples.windows.batches()
-    inputs = np.concatenate([frontend(torch.from_numpy(batch)).numpy() for batch in batches])
-    seen, labels = np.unique(examples.windows.labels, return_inverse=True)
-    state = None
-    if len(seen) > 1:
-        state = model.fit(inputs, labels, replace(shape, classes=len(seen)), seed)
-    return FittedEstimator(model, state, seen, shape.classes)
+    core = method.model.learn(trainer)
+    predictor = Predictor(method, description, trainer.frontend, core)
+    if not trainer.curve and not isinstance(method.model, Pretraining):
+        trainer.validate(predictor)
+    facts = FitFacts(
+        curve=trainer.curve,
+        pretraining=trainer.pretraining,
+        train_accuracy=trainer.train_accuracy,
+        started=started,
+        seconds=time.perf_counter() - clock,
+        device=trainer.hardware.device.type,
+        precision=trainer.hardware.precision,
+    )
+    return Fitted(predictor, facts)

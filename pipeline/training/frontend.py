@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from pipeline.models.base import Shape
-from pipeline.models.features import FEATURES
+from pipeline.nn.features import FEATURES
 from pipeline.training.method import Method
 from pipeline.windows.data import Windows
 

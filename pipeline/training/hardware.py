@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import torch
+from threadpoolctl import threadpool_limits
 from torch import Tensor, nn
 from torch.nn import functional
 
@@ -43,6 +44,18 @@ def keep_freed_memory() -> None:
         library.mallopt(mmap_threshold, 2**25)  # the most that it takes
         # Ray trains in a thread, whose heaps of 64 MB are unmapped unless the pad is as large.
         library.mallopt(top_pad, 2**26)
+
+
+@contextmanager
+def limited_threads(count: int) -> Iterator[None]:
+    """The order in which sums are taken follows the threads, and so do the last digits."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(count)
+    try:
+        with threadpool_limits(count):
+            yield
+    finally:
+        torch.set_num_threads(before)
 
 
 def _run_kernels() -> None:

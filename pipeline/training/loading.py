@@ -1,25 +1,36 @@
 """Opening a saved predictor."""
 
-import zipfile
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
 
+from pipeline.attachments import Attachment
 from pipeline.config import merged
 from pipeline.datasets.base import Description
 from pipeline.decoders.base import Context
 from pipeline.errors import HarError
-from pipeline.files import read_versioned_json
-from pipeline.models.base import Dense, Estimator, Network
+from pipeline.models.base import Estimator, FittedEstimator
+from pipeline.models.catalog import MODELS
 from pipeline.training.estimators import load_estimator
 from pipeline.training.frontend import Frontend
+from pipeline.training.method import Method
 from pipeline.training.parsing import parse_method
-from pipeline.training.predictor import FittedEstimator, Predictor
-from pipeline.training.saving import ESTIMATOR, FACTS, FORMAT_VERSION, WEIGHTS
+from pipeline.training.predictor import Predictor
+from pipeline.training.saving import (
+    CODE,
+    CURE,
+    ESTIMATOR,
+    FACTS,
+    MLFLOW_FILE,
+    WEIGHTS,
+    SavedModel,
+    part_of,
+)
 
-CURE = "Copy the model's folder again, or train it anew."
 # What a model was, if it was saved before it had these settings.
 FORMERLY: dict[str, dict[str, Any]] = {
     "tiny_har": {"layout": "transformer"},
@@ -28,35 +39,52 @@ FORMERLY: dict[str, dict[str, Any]] = {
 }
 
 
-def load_predictor(folder: Path) -> tuple[Predictor, Context]:
-    facts = read_versioned_json(folder / FACTS, FORMAT_VERSION, CURE)
-    description = Description.model_validate(facts["description"])
-    settings = merged(FORMERLY.get(facts["method"].get("model"), {}), facts["method"])
-    method = parse_method(settings, description)
-    try:
-        with np.load(folder / WEIGHTS) as stored:
-            arrays = dict(stored)
-    except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
-        raise HarError(f"{folder / WEIGHTS} is missing or damaged ({error}). {CURE}") from None
-
-    def part(prefix: str) -> dict[str, np.ndarray]:
-        return {k.removeprefix(prefix): v for k, v in arrays.items() if k.startswith(prefix)}
+def restore_predictor(
+    method: Method,
+    description: Description,
+    arrays: Mapping[str, np.ndarray],
+    estimator: Callable[[], Any],
+) -> Predictor:
+    """The opposite of `weight_files`. `estimator` opens the skops file, should there be one."""
 
     def restored(module: Any, prefix: str) -> Any:
-        try:
-            module.load_state_dict({k: torch.from_numpy(v) for k, v in part(prefix).items()})
-        except (RuntimeError, ValueError, LookupError) as error:
-            raise HarError(f"{folder / WEIGHTS} does not fit {FACTS} ({error}). {CURE}") from None
+        module.load_state_dict({k: torch.from_numpy(v) for k, v in part_of(arrays, prefix).items()})
         return module.eval()
 
     shape = method.shape(description)
-    if isinstance(method.model, Network | Dense):
-        core = restored(method.model.build(shape), "network.")
+    if isinstance(method.model, Estimator):
+        state = part_of(arrays, "state") or (estimator() if len(arrays["seen"]) > 1 else None)
+        core: Any = FittedEstimator(method.model, state, arrays["seen"], shape.classes)
     else:
-        assert isinstance(method.model, Estimator)
-        state = part("state.") or None
-        if state is None and len(arrays["seen"]) > 1:
-            state = load_estimator(folder / ESTIMATOR, CURE)
-        core = FittedEstimator(method.model, state, arrays["seen"], shape.classes)
-    predictor = Predictor(method, description, restored(Frontend(method, shape), "frontend."), core)
+        core = restored(method.model.build(shape), "network")  # type: ignore[attr-defined]
+    return Predictor(method, description, restored(Frontend(method, shape), "frontend"), core)
+
+
+def _method(folder: Path, saved: SavedModel, kind: type | None) -> Method:
+    """With the source and the files that the model brought, and none that lie around it."""
+    name, files = saved.settings.get("model", ""), part_of(saved.arrays, "file")
+    settings = merged(FORMERLY.get(name, {}), saved.settings)
+    code = (folder.parent if (folder.parent / MLFLOW_FILE).is_file() else folder) / CODE
+    if kind or code.is_dir():
+        settings["model"] = kind or MODELS.load(name, "model", saved=code)
+
+    def read(written: Path, key: str) -> tuple[Path, Attachment | None]:
+        if key not in files:
+            return written, None
+        content = Attachment(files[key].tobytes())
+        return content.unpacked(), content
+
+    return replace(parse_method(settings, saved.description, read), model_name=name)
+
+
+def load_predictor(folder: Path, kind: type | None = None) -> tuple[Predictor, Context]:
+    """`kind` is the model's class, if the caller has it."""
+    saved = SavedModel.read(folder)
+    method, description, arrays = _method(folder, saved, kind), saved.description, saved.arrays
+    try:
+        predictor = restore_predictor(
+            method, description, arrays, lambda: load_estimator(folder / ESTIMATOR, CURE)
+        )
+    except (RuntimeError, ValueError, LookupError) as error:
+        raise HarError(f"{folder / WEIGHTS} does not fit {FACTS} ({error}). {CURE}") from None
     return predictor, Context(description.rate_hz, arrays["priors"], arrays["transitions"])

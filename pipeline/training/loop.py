@@ -11,8 +11,8 @@ from torch import Tensor, nn
 
 from pipeline.errors import HarError
 from pipeline.metrics.classification import classification_metrics, confusion_matrix
-from pipeline.models.base import Network
-from pipeline.models.rates import warm_cosine
+from pipeline.models.base import Batch, Network
+from pipeline.nn.rates import warm_cosine
 from pipeline.training.batches import Batches
 from pipeline.training.examples import Examples
 from pipeline.training.hardware import Hardware, keep_freed_memory
@@ -21,6 +21,7 @@ from pipeline.training.settings import Training
 from pipeline.training.stepper import Stepper
 
 Point = dict[str, float]
+GetState = Callable[[], dict[str, Any]]
 
 
 class Diverged(HarError):
@@ -29,9 +30,9 @@ class Diverged(HarError):
 
 @dataclass(frozen=True)
 class Observer:
-    """Hears of each check, with a function that gives the state from which to resume."""
+    """Is told of each check, with a function for the state to resume from, or None at the last."""
 
-    on_check: Callable[[Point, Callable[[], dict[str, Any]]], None] = lambda point, state: None
+    on_check: Callable[[Point, GetState | None], None] = lambda point, state: None
     resume_from: dict[str, Any] = field(default_factory=dict)
 
 
@@ -57,7 +58,6 @@ def rate_at(training: Training, step: int, steps: int) -> float:
 
 
 def _on_cpu(state: dict[str, Tensor]) -> dict[str, Tensor]:
-    """Copied, and so that a worker with another GPU or none can resume."""
     return {name: tensor.to("cpu", copy=True) for name, tensor in state.items()}
 
 
@@ -81,7 +81,8 @@ def train_network(
     keep_freed_memory()
     steps = total_steps(training, train)
     weights = _class_weights(train, len(predictor.description.classes), training.balance)
-    stepper = Stepper(module, training, hardware, weights.to(hardware.device))
+    weights = weights.to(hardware.device)
+    stepper = Stepper(model, module, training, hardware)
     batches = Batches(
         train, model, predictor.description, training.batch_size, seed, hardware.device
     )
@@ -96,7 +97,7 @@ def train_network(
             "curve": curve,
             "best": best,
             "module": _on_cpu(module.state_dict()),
-            "optimiser": _on_cpu(stepper.optimiser.state_dict()),
+            "optimiser": stepper.optimiser.state_dict(),
         }
 
     edges = np.linspace(0, steps, min(training.checks, steps) + 1).round().astype(int).tolist()
@@ -106,8 +107,13 @@ def train_network(
         module.train()
         these = range(edges[check], edges[check + 1])
         losses = [
-            stepper.step(predictor.frontend(windows), targets, rate_at(training, step, steps))
-            for step, (windows, targets) in zip(these, batches.of(these, rng), strict=True)
+            stepper.step(
+                Batch(predictor.frontend(windows), targets, subjects, weights),
+                rate_at(training, step, steps),
+            )
+            for step, (windows, targets, subjects) in zip(
+                these, batches.of(these, rng), strict=True
+            )
         ]
         module.eval()
         loss = torch.stack(losses).mean().item()
@@ -124,7 +130,7 @@ def train_network(
         if all(point["validation_macro_f"] >= other["validation_macro_f"] for other in curve):
             best = _on_cpu(module.state_dict())
         curve.append(point)
-        observer.on_check(point, state)
+        observer.on_check(point, state if len(curve) < len(edges) - 1 else None)
     module.load_state_dict(best)
     module.eval()
     return curve

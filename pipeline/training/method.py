@@ -1,19 +1,28 @@
 """A method: windows, features, scaling, a model, and how it is trained."""
 
-from dataclasses import asdict, dataclass, replace
-from typing import Any, Literal
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
 
 import torch
 
+from pipeline.attachments import Attachment, with_paths
 from pipeline.config import SettingError
 from pipeline.datasets.base import Description
-from pipeline.models.base import Dense, Model, Shape
-from pipeline.models.dense import Committee
-from pipeline.models.features import FEATURES
+from pipeline.models.base import Dense, Model, Pretraining, Shape
+from pipeline.nn.features import FEATURES
 from pipeline.training.settings import Training
 from pipeline.windows.windowing import Windowing
 
 Scaling = Literal["standard", "min_max", "none"]
+ESTIMATOR_TRAINING = {"max_windows", "label_share", "validation_windows"}
+PRETRAINING_TRAINING = {"precision", "deterministic"}
+
+
+class NamedFile(NamedTuple):
+    written: Path  # as the setting has it
+    content: Attachment | None  # none if a saved model did not bring it
 
 
 @dataclass(frozen=True)
@@ -24,15 +33,14 @@ class Method:
     features: str
     scaling: Scaling
     training: Training
+    files: Mapping[Path, NamedFile] = field(default_factory=dict)  # by their paths in `model`
 
     @property
     def dense(self) -> bool:
         return isinstance(self.model, Dense)
 
-    def members(self) -> dict[str, "Method"]:
-        """If its model is a committee, each member as a method of its own."""
-        members = self.model.members() if isinstance(self.model, Committee) else {}
-        return {name: replace(self, model=member) for name, member in members.items()}
+    def parents(self) -> dict[str, "Method"]:
+        return {name: replace(self, model=own) for name, own in self.model.parents().items()}
 
     def shape(self, description: Description) -> Shape:
         features = FEATURES[self.features](self.window.length)
@@ -47,14 +55,35 @@ class Method:
     def settings(self) -> dict[str, Any]:
         """Every setting that has an effect, in the form that params.yaml takes."""
         used = None if self.model.has_network else ESTIMATOR_TRAINING
+        used = PRETRAINING_TRAINING if isinstance(self.model, Pretraining) else used
+        written = {path: file.written for path, file in self.files.items()}
+        model = with_paths(self.model, lambda path, _: written.get(path, path))
         return {
             "model": self.model_name,
-            **self.model.model_dump(mode="json"),
+            **model.model_dump(mode="json"),
             "window": asdict(self.window),
             "features": self.features,
             "scaling": self.scaling,
             "training": self.training.model_dump(mode="json", include=used),
         }
 
+    def attachments(self) -> dict[str, Attachment]:
+        """The content of each file that its model names, by the setting's key."""
+        found = {}
 
-ESTIMATOR_TRAINING = {"max_windows", "label_share", "validation_windows"}
+        def note(path: Path, key: str) -> Path:
+            if path in self.files and (content := self.files[path].content):
+                found[key] = content
+            return path
+
+        with_paths(self.model, note)
+        return found
+
+    def unpacked(self) -> "Method":
+        """The same, with its model's paths leading to this process's copies of those files."""
+        paths = {p: file.content.unpacked() for p, file in self.files.items() if file.content}
+        return replace(
+            self,
+            model=with_paths(self.model, lambda path, _: paths.get(path, path)),
+            files={paths.get(path, path): file for path, file in self.files.items()},
+        )

@@ -1,42 +1,87 @@
-"""From a method's settings, as params.yaml holds them, to a checked Method."""
+"""From a method's settings, as params.yaml or a program gives them, to a checked Method."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
+from pydantic import BaseModel
+
+from pipeline.attachments import Attachment, FileReader, with_paths
 from pipeline.config import Config, SettingError, parse, under
 from pipeline.datasets.base import Description
 from pipeline.errors import unknown
+from pipeline.models.base import Model, Pretraining
 from pipeline.models.catalog import MODELS
-from pipeline.models.features import FEATURES
-from pipeline.training.method import Method, Scaling
+from pipeline.nn.features import FEATURES
+from pipeline.training.method import Method, NamedFile, Scaling
 from pipeline.training.settings import Training
+from pipeline.training.warm_start import check_warm_start
 from pipeline.windows.windowing import WindowSettings
+
+ReadFile = Callable[[Path, str], tuple[Path, Attachment | None]]
 
 
 class CommonKeys(Config):
-    """The keys that every method has. Its other keys belong to its model."""
+    """The keys that every method has, beside `model`. Its other keys belong to that."""
 
-    model: str
     window: WindowSettings
     features: str = "raw"
     scaling: Scaling = "standard"
     training: Training = Training()
 
 
-def parse_method(settings: Mapping[str, Any], description: Description) -> Method:
+COMMON_KEYS = ("model", *CommonKeys.model_fields)
+
+
+def _changed(settings: BaseModel, changes: Mapping[str, Any]) -> Any:
+    values = {name: getattr(settings, name) for name in type(settings).model_fields}
+    for key, change in changes.items():
+        nested = isinstance(change, Mapping) and isinstance(values.get(key), BaseModel)
+        with under(key):
+            values[key] = _changed(values[key], change) if nested else change
+    return parse(type(settings), values)
+
+
+def parse_model(settings: Mapping[str, Any]) -> tuple[str, Model]:
+    """Its name, and the model. `model` may be a name, a class or an instance."""
     if "model" not in settings:
         raise SettingError("model", f"this key is required. Valid: {', '.join(MODELS.paths)}.")
-    kind = MODELS.load(settings["model"], "model")
-    valid = [*CommonKeys.model_fields, *kind.model_fields]
+    given = settings["model"]
+    kind = type(given) if isinstance(given, Model) else given
+    if isinstance(kind, type) and issubclass(kind, Model):
+        name = MODELS.name_of(kind)
+    else:
+        name, kind = given, MODELS.load(given, "model")
+    if issubclass(kind, Pretraining):
+        raise SettingError("model", f"{name} labels nothing. Make it a parent of a network.")
+    valid = [*COMMON_KEYS, *kind.model_fields]
     for key in settings:
         if key not in valid:
             raise SettingError(key, unknown("key", key, valid))
+    own = {key: value for key, value in settings.items() if key not in COMMON_KEYS}
+    return name, _changed(given, own) if isinstance(given, Model) else parse(kind, own)
+
+
+def parse_method(
+    settings: Mapping[str, Any], description: Description, read: ReadFile | None = None
+) -> Method:
+    """`read` finds the files that settings name. Left out, paths start from the current folder."""
+    name, model = parse_model(settings)
     common = parse(CommonKeys, {k: v for k, v in settings.items() if k in CommonKeys.model_fields})
-    model = parse(kind, {k: v for k, v in settings.items() if k not in CommonKeys.model_fields})
     if common.features not in FEATURES:
         raise SettingError("features", unknown("features", common.features, FEATURES))
     with under("window"):
         window = common.window.at(description.rate_hz)
-    method = Method(common.model, model, window, common.features, common.scaling, common.training)
+    files: dict[Path, NamedFile] = {}
+
+    def found(written: Path, key: str) -> Path:
+        path, content = (read or FileReader())(written, key)
+        files[path] = NamedFile(written, content)
+        return path
+
+    model = with_paths(model, found)
+    method = Method(name, model, window, common.features, common.scaling, common.training, files)
     method.check(description)
+    if method.attachments():
+        check_warm_start(method, description)
     return method

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import torch
@@ -11,7 +10,7 @@ from torch import Tensor, nn
 from pipeline.config import in_samples
 from pipeline.datasets.base import Description
 from pipeline.decoders.base import Evidence
-from pipeline.models.base import Dense, Estimator
+from pipeline.models.base import Dense, FittedEstimator
 from pipeline.training.frontend import Frontend
 from pipeline.training.hardware import keep_freed_memory
 from pipeline.training.method import Method
@@ -21,21 +20,6 @@ from pipeline.windows.windowing import Windowing
 # Of raw signal in a batch: few enough for a network's maps to stay in a CPU's cache, and enough to
 # occupy a GPU.
 CPU_VALUES, GPU_VALUES = 2**16, 2**20
-
-
-@dataclass(frozen=True)
-class FittedEstimator:
-    model: Estimator
-    state: Any  # None if training held a single class
-    seen: np.ndarray  # the classes that training held
-    classes: int
-
-    def probabilities(self, inputs: np.ndarray) -> np.ndarray:
-        result = np.zeros((len(inputs), self.classes), np.float32)
-        result[:, self.seen] = (
-            1 if self.state is None else self.model.probabilities(self.state, inputs)
-        )
-        return result
 
 
 @dataclass(frozen=True)
@@ -50,6 +34,12 @@ class Predictor:
         if isinstance(self.core, FittedEstimator):
             return None
         return sum(parameter.numel() for parameter in self.core.parameters()) or None
+
+    def to(self, device: torch.device) -> "Predictor":
+        for part in (self.frontend, self.core):
+            if isinstance(part, nn.Module):
+                part.to(device)
+        return self
 
     @property
     def windowing(self) -> Windowing:

@@ -2,16 +2,26 @@
 
 import io
 import json
+import zipfile
 from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import torch
 
+from pipeline.datasets.base import Description
 from pipeline.decoders.base import Context
-from pipeline.training.predictor import FittedEstimator, Predictor
+from pipeline.errors import HarError
+from pipeline.files import read_versioned_json
+from pipeline.models.base import FittedEstimator
+from pipeline.training.predictor import Predictor
 
 FORMAT_VERSION = 1
 FACTS, WEIGHTS, ESTIMATOR = "model.json", "weights.npz", "estimator.skops"
+MLFLOW_FILE, DATA, CODE = "MLmodel", "data", "code"
+CURE = "Copy the model's folder again, or train it anew."
 Files = dict[str, bytes]
 
 
@@ -21,14 +31,9 @@ def arrays_as_bytes(arrays: Mapping[str, Any]) -> bytes:
     return buffer.getvalue()
 
 
-def predictor_files(predictor: Predictor, context: Context) -> Files:
-    facts = {
-        "format_version": FORMAT_VERSION,
-        "method": predictor.method.settings(),
-        "description": predictor.description.model_dump(mode="json"),
-    }
-    files = {FACTS: json.dumps(facts, indent=1).encode()}
-    arrays = {"priors": context.priors, "transitions": context.transitions}
+def weight_files(predictor: Predictor, arrays: Mapping[str, np.ndarray] = {}) -> Files:
+    """What was learnt, with any further `arrays`."""
+    files, arrays = Files(), dict(arrays)
     modules: dict[str, Any] = {"frontend": predictor.frontend}
     if isinstance(predictor.core, FittedEstimator):
         arrays["seen"] = predictor.core.seen
@@ -45,3 +50,52 @@ def predictor_files(predictor: Predictor, context: Context) -> Files:
         for name, tensor in module.state_dict().items():
             arrays[f"{prefix}.{name}"] = tensor.cpu().contiguous().numpy()
     return files | {WEIGHTS: arrays_as_bytes(arrays)}
+
+
+def predictor_files(predictor: Predictor, context: Context) -> Files:
+    facts = {
+        "format_version": FORMAT_VERSION,
+        "method": predictor.method.settings(),
+        "description": predictor.description.model_dump(mode="json"),
+    }
+    arrays = {"priors": context.priors, "transitions": context.transitions}
+    # The model may read these to build itself. What it started from, it needs no more.
+    for key, file in predictor.method.attachments().items():
+        if key.rpartition(".")[2] != "init_from":
+            arrays[f"file.{key}"] = np.frombuffer(file.archive, np.uint8)
+    return {FACTS: json.dumps(facts, indent=1).encode()} | weight_files(predictor, arrays)
+
+
+def model_folder(folder: Path) -> Path:
+    """Where the files are, which in MLflow's layout is one level down."""
+    return folder / DATA if (folder / MLFLOW_FILE).is_file() else folder
+
+
+def read_arrays(source: Path | bytes) -> dict[str, np.ndarray]:
+    with np.load(source if isinstance(source, Path) else io.BytesIO(source)) as stored:
+        return dict(stored)
+
+
+def part_of(arrays: Mapping[str, np.ndarray], prefix: str) -> dict[str, np.ndarray]:
+    return {k.split(".", 1)[1]: v for k, v in arrays.items() if k.startswith(f"{prefix}.")}
+
+
+@dataclass(frozen=True)
+class SavedModel:
+    """A model's folder, read without importing the model."""
+
+    settings: dict[str, Any]
+    description: Description
+    arrays: dict[str, np.ndarray]
+
+    @classmethod
+    def read(cls, folder: Path) -> "SavedModel":
+        facts = read_versioned_json(folder / FACTS, FORMAT_VERSION, CURE)
+        try:
+            arrays = read_arrays(folder / WEIGHTS)
+        except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
+            raise HarError(f"{folder / WEIGHTS} is missing or damaged ({error}). {CURE}") from None
+        return cls(facts["method"], Description.model_validate(facts["description"]), arrays)
+
+    def tensors(self, prefix: str) -> dict[str, torch.Tensor]:
+        return {name: torch.from_numpy(own) for name, own in part_of(self.arrays, prefix).items()}

@@ -1,14 +1,14 @@
 """One step of training."""
 
+from functools import partial
 from typing import Any
 
 import torch
 from torch import Tensor, nn
-from torch.nn import functional
 from torch.optim.adamw import adamw
 from torch.optim.sgd import sgd
 
-from pipeline.datasets.base import UNLABELLED
+from pipeline.models.base import Batch, Network
 from pipeline.training.hardware import Hardware
 from pipeline.training.settings import Training
 
@@ -59,24 +59,37 @@ class Optimiser:
             tensor.copy_(state[name])
 
 
+class OwnOptimiser:
+    """One of torch's, which a model made. Each group keeps its share of the scheduled rate."""
+
+    def __init__(self, optimiser: "torch.optim.Optimizer", training: Training) -> None:
+        self._optimiser = optimiser
+        self._shares = [group["lr"] / training.learning_rate for group in optimiser.param_groups]
+        self.state_dict, self.load_state_dict = optimiser.state_dict, optimiser.load_state_dict
+
+    def step(self, rate: float) -> None:
+        for group, share in zip(self._optimiser.param_groups, self._shares, strict=True):
+            group["lr"] = rate * share
+        self._optimiser.step()
+        self._optimiser.zero_grad()
+
+
 class Stepper:
     """A module with its optimiser and loss."""
 
     def __init__(
-        self, module: nn.Module, training: Training, hardware: Hardware, weights: Tensor | None
+        self, model: Network, module: nn.Module, training: Training, hardware: Hardware
     ) -> None:
-        self.module, self.hardware, self.class_weights = module, hardware, weights
-        self.optimiser = Optimiser(module, training)
+        self.module, self.hardware = module, hardware
+        # From the class, as a model may have settings with these names.
+        self._loss = partial(type(model).loss, model, module)
+        own = type(model).optimiser(model, module, training)
+        self.optimiser = OwnOptimiser(own, training) if own else Optimiser(module, training)
+        module.zero_grad()  # pretraining may have left gradients
 
-    def step(self, inputs: Tensor, targets: Tensor, rate: float) -> Tensor:
+    def step(self, batch: Batch, rate: float) -> Tensor:
         with self.hardware.autocast():
-            logits = self.module(inputs)
-        loss = functional.cross_entropy(
-            logits.float().flatten(0, -2),
-            targets.flatten(),
-            self.class_weights,
-            ignore_index=UNLABELLED,
-        )
+            loss = self._loss(batch)
         loss.backward()
         self.optimiser.step(rate)
-        return loss.detach()
+        return loss.detach().float()

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from pipeline.datasets.base import UNLABELLED
+from pipeline.datasets.memory import Data
 from pipeline.datasets.store import Manifest
 from pipeline.windows.windowing import Windowing, majority_labels
 
@@ -30,6 +31,7 @@ class Windows:
     spans: Spans
     starts: np.ndarray
     length: int
+    span_subjects: np.ndarray | None = None  # a number for each span's subject, where known
 
     @classmethod
     def of(cls, signal: np.ndarray, starts: np.ndarray, length: int) -> "Windows":
@@ -42,6 +44,13 @@ class Windows:
     @cached_property
     def labels(self) -> np.ndarray:
         return majority_labels(self.sample_labels, self.starts, self.length)
+
+    def subjects_of(self, index: np.ndarray) -> np.ndarray:
+        if self.span_subjects is None:
+            return np.zeros(index.shape, np.int64)
+        order = np.argsort(self.spans[:, 0])
+        spans = np.searchsorted(self.spans[order, 0], self.starts[index], side="right") - 1
+        return self.span_subjects[order[spans]]
 
     def gather(self, index: np.ndarray | slice) -> np.ndarray:
         """Windows as a new array of (windows, time, channels)."""
@@ -83,6 +92,13 @@ class WindowedData:
         edges = np.cumsum([0, *(entry.samples for entry in self.manifest.recordings)])
         return np.stack([edges[:-1], edges[1:]], axis=1)
 
+    @cached_property
+    def recording_subjects(self) -> np.ndarray:
+        """Numbered in the order of their first recordings."""
+        names = [entry.subject for entry in self.manifest.recordings]
+        numbers = {name: number for number, name in enumerate(dict.fromkeys(names))}
+        return np.array([numbers[name] for name in names], np.int64)
+
     def recording_at(self, positions: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.recording_spans[:, 1], positions, side="right")
 
@@ -104,10 +120,23 @@ class WindowedData:
         )
         pieces = (self.starts[first:last] for first, last in zip(firsts, lasts, strict=True))
         starts = np.concatenate([self.starts[:0], *pieces])
-        return Windows(self.signal, self.labels, spans, starts, length)
+        subjects = self.recording_subjects[self.recording_at(spans[:, 0])]
+        return Windows(self.signal, self.labels, spans, starts, length, subjects)
 
     def rewindowed(self, windowing: Windowing) -> "WindowedData":
         if windowing == self.windowing:
             return self
         starts = [start + windowing.starts(stop - start) for start, stop in self.recording_spans]
-        return replace(self, windowing=windowing, starts=compact(np.concatenate(starts)))
+        return replace(
+            self, windowing=windowing, starts=compact(np.concatenate([np.empty(0, int), *starts]))
+        )
+
+
+def cut_into_windows(data: Data, windowing: Windowing) -> WindowedData:
+    """The same as shards of these windows would give."""
+    sizes = np.array([entry.samples for entry in data.manifest.recordings])
+    kept = tuple(entry for entry in data.manifest.recordings if entry.samples >= windowing.length)
+    rows = slice(None) if len(kept) == len(sizes) else (sizes >= windowing.length).repeat(sizes)
+    manifest = data.manifest.model_copy(update={"recordings": kept})
+    whole = WindowedData(manifest, Windowing(0, 0), data.signal[rows], data.labels[rows], sizes)
+    return whole.rewindowed(windowing)

@@ -104,6 +104,8 @@ def read_shards(folder: Path) -> WindowedData:
         samples = (starts[-1][:, None] + np.arange(length)).ravel()
         signal[samples] = _column_values(table["signal"]).reshape(-1, channels)
         labels[samples] = _column_values(table["sample_labels"])
+    if read_index(folder) != (manifest, windowing, count):
+        raise HarError(f"{folder} was replaced while it was being read. Run again.")
     all_starts = np.concatenate(starts)
     if len(all_starts) != count:
         raise HarError(f"{folder} holds {len(all_starts):,} of its {count:,} windows. {cure}")

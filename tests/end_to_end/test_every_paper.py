@@ -11,7 +11,7 @@ from pipeline.experiments.study import parse_study
 from pipeline.models.catalog import MODELS
 from pipeline.project.layout import Layout
 from pipeline.project.params import BUDGETS, Params
-from pipeline.report.papers import paper_of
+from pipeline.analysis.papers import paper_of
 from pipeline.report.write import write_report
 from pipeline.windows.shards import read_shards, write_shards
 from pipeline.yaml_text import as_yaml, read_yaml

@@ -9,7 +9,7 @@ from pipeline.experiments import estimate
 from pipeline.experiments.cell import Cell, run_cell
 from pipeline.models.classical import Svm
 from pipeline.models.neighbours import Neighbours
-from pipeline.models.rbm import Rbm
+from pipeline.nn.rbm import Rbm
 from pipeline.protocols.base import Splitting
 from pipeline.protocols.unseen import unseen_subject
 from pipeline.training.stepper import Stepper

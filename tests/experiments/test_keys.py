@@ -37,7 +37,7 @@ def before():
     [
         ("models/ha_cnn.py", "class HaCnn(", {"cnn"}),
         ("models/classical.py", "class Svm(", {"svm"}),
-        ("models/features.py", "class Statistics(", {"tree"}),
+        ("nn/features.py", "class Statistics(", {"tree"}),
         ("training/loop.py", "def rate_at(", {"cnn"}),
         ("training/frontend.py", "class Frontend(", set(METHODS)),
         ("windows/data.py", "class Windows:", set(METHODS)),

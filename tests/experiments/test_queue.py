@@ -6,9 +6,9 @@ import pytest
 
 from pipeline.errors import HarError
 from pipeline.experiments.distributed import pool
-from pipeline.experiments.distributed.cluster import Cluster, gpu_share
-from pipeline.experiments.distributed.embedded import allowed_cores
-from pipeline.experiments.distributed.settings import Compute
+from pipeline.engines.cluster import Cluster, gpu_share
+from pipeline.engines.embedded import allowed_cores
+from pipeline.engines.settings import Compute
 from pipeline.experiments.jobs import Job, Piece, Source
 from pipeline.experiments.queue import Queue
 from pipeline.experiments.run import StudyRun, outline

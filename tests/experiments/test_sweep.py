@@ -5,8 +5,8 @@ import optuna
 import pytest
 
 from pipeline.config import SettingError
-from pipeline.experiments.distributed.cluster import Cluster
-from pipeline.experiments.distributed.settings import Compute
+from pipeline.engines.cluster import Cluster
+from pipeline.engines.settings import Compute
 from pipeline.experiments.sweeps.run import outline_sweep, plan_finals, plan_test
 from pipeline.experiments.sweeps.space import Space
 from pipeline.report.sweeps import sweep_section

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from pipeline.metrics.effects import (
+from pipeline.analysis.effects import (
     against_the_best,
     paired_effect,
     people_needed,

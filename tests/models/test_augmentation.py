@@ -3,7 +3,7 @@ import pytest
 import torch
 from scipy.spatial.transform import Rotation
 
-from pipeline.models import augmentation
+from pipeline.nn import augmentation
 from tests.support.generated import CHANNELS
 
 seeded = pytest.mark.parametrize("seed", range(5))

@@ -13,8 +13,8 @@ from pipeline.experiments.cell import Cell, run_cell
 from pipeline.models.base import Shape
 from pipeline.models.dilated import Dilated
 from pipeline.models.ha_cnn import HaCnn
-from pipeline.models.quick_layers import QuickDropout, linear, running_max
-from pipeline.models.time_major import pool, squash
+from pipeline.nn.quick_layers import QuickDropout, linear, running_max
+from pipeline.nn.time_major import pool, squash
 from pipeline.models.yang_cnn import YangCnn
 from pipeline.models.yao_fcn import Fcn
 from pipeline.protocols.base import Splitting

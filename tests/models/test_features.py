@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import torch
 
-from pipeline.models.features import FEATURES
+from pipeline.nn.features import FEATURES
 
 WINDOWS = np.random.default_rng(0).standard_normal((4, 200, 3)).astype(np.float32)
 

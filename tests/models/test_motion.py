@@ -5,7 +5,7 @@ from scipy.ndimage import uniform_filter1d
 from scipy.spatial.transform import Rotation
 
 from pipeline.datasets.base import axes
-from pipeline.models.motion import BAND_EDGES_HZ, BandPowers, Gravity
+from pipeline.nn.motion import BAND_EDGES_HZ, BandPowers, Gravity
 from tests.support.generated import CHANNELS
 
 RATE = 50

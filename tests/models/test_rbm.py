@@ -7,7 +7,7 @@ import torch
 
 from pipeline.models.base import Unlabelled
 from pipeline.models.dbn import Dbn
-from pipeline.models.rbm import Rbm
+from pipeline.nn.rbm import Rbm
 
 
 def states(units):

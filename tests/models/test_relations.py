@@ -3,7 +3,7 @@ import pytest
 import torch
 from scipy import stats
 
-from pipeline.models.relations import Relations
+from pipeline.nn.relations import Relations
 
 RATE, STRIDE, MIDDLE = 50, 10, 50
 TIME = np.arange(1000) / RATE

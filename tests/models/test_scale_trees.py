@@ -8,8 +8,8 @@ from sklearn.ensemble import ExtraTreesClassifier
 from pipeline.datasets.base import Channel, axes
 from pipeline.experiments.cell import Cell, fit_cell
 from pipeline.models.base import Shape
-from pipeline.models.forest import FIRST_LEVELS, ArrayForest
-from pipeline.models.scales import Scales
+from pipeline.nn.forest import FIRST_LEVELS, ArrayForest
+from pipeline.nn.scales import Scales
 from pipeline.protocols.base import Splitting
 from pipeline.protocols.unseen import unseen_subject
 from pipeline.training.parsing import parse_method
@@ -30,7 +30,7 @@ def planted():
 
 
 def test_both_walks_agree_with_scikit_learn(planted, monkeypatch):
-    monkeypatch.setattr("pipeline.models.forest.WALKS_AT_ONCE", 1000)
+    monkeypatch.setattr("pipeline.nn.forest.WALKS_AT_ONCE", 1000)
     forest, fitted, rows = planted
     assert forest.depth > FIRST_LEVELS
     root = fitted.estimators_[0].tree_

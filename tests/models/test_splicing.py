@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from pipeline.datasets.base import Channel
-from pipeline.models.splicing import spliced
+from pipeline.nn.splicing import spliced
 from tests.support import generated
 
 DATA = generated.windowed(null_class=None).manifest.description

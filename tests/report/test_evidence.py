@@ -11,7 +11,7 @@ from pipeline.project.layout import Layout
 from pipeline.project.params import Params
 from pipeline.project.registration import registration
 from pipeline.report.publish import publish
-from pipeline.report.verdict_rows import SHIPPED
+from pipeline.analysis.verdict_rows import SHIPPED
 from pipeline.yaml_text import as_yaml
 from tests.support import generated
 from tests.support.generated import NEIGHBOUR

@@ -6,7 +6,7 @@ import pytest
 
 from pipeline.code_graph import SOURCE_ROOT
 from pipeline.datasets.base import Recording
-from pipeline.experiments.exhibits import exhibits
+from pipeline.analysis.exhibits import exhibits
 from pipeline.experiments.store import CellStore
 from pipeline.experiments.study import plan_study
 from pipeline.project.experiments import load_study
@@ -14,7 +14,7 @@ from pipeline.project.layout import Layout
 from pipeline.project.params import Params
 from pipeline.report.paper_figures import top_maps
 from pipeline.report.paper_tables import both_modalities_table, quoted_table, subjects_table
-from pipeline.report.papers import paper_of
+from pipeline.analysis.papers import paper_of
 from pipeline.yaml_text import as_yaml, read_yaml
 from tests.support import generated
 from tests.support.running import run

@@ -13,10 +13,10 @@ from pipeline.metrics.tally import Tally
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params
 from pipeline.project.results import own_claims
-from pipeline.report import verdict_rows
+from pipeline.analysis import verdict_rows
 from pipeline.report.claim_tables import claims_sections, verdicts_table
-from pipeline.report.leads import person_score
-from pipeline.report.verdicts import judge
+from pipeline.analysis.leads import person_score
+from pipeline.analysis.verdicts import judge
 from pipeline.report.write import write_report
 from pipeline.yaml_text import as_yaml, read_yaml
 from tests.support import generated

@@ -2,7 +2,7 @@
 
 from pipeline.config import parse
 from pipeline.experiments.cell import run_cell
-from pipeline.experiments.distributed.cluster import Cluster
+from pipeline.engines.cluster import Cluster
 from pipeline.experiments.run import outline, run_study
 from pipeline.experiments.store import CellStore
 from pipeline.experiments.study import plan_study

@@ -16,7 +16,7 @@ from pathlib import Path
 import psutil
 import requests
 
-from pipeline.experiments.distributed.embedded import private_home
+from pipeline.engines.embedded import private_home
 from pipeline.tracking.connection import PRIVATE
 from tests.support.project import BIN, free_port, wait_until
 

@@ -14,7 +14,7 @@ from pipeline.models.base import Network, Unlabelled
 from pipeline.models.catalog import MODELS
 from pipeline.models.dbn import Dbn
 from pipeline.models.dilated import Dilated
-from pipeline.models.features import FEATURES
+from pipeline.nn.features import FEATURES
 from pipeline.models.mlp import Mlp
 from pipeline.training.batches import Batches
 from pipeline.training.examples import training_examples

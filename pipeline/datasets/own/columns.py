@@ -8,7 +8,14 @@ import numpy as np
 
 from pipeline.datasets.base import Channel, Findings
 from pipeline.datasets.own.options import ReadingOptions
-from pipeline.datasets.tables.names import HOUSEKEEPING, TIME_WORDS, modality_of, phrase, role_of
+from pipeline.datasets.tables.names import (
+    HOUSEKEEPING,
+    TIME_WORDS,
+    channel_named,
+    modality_of,
+    phrase,
+    role_of,
+)
 from pipeline.datasets.tables.sensors import find_position, is_motion, sensor_in
 from pipeline.datasets.tables.table import Table, texts
 
@@ -162,9 +169,7 @@ def _is_housekeeping(table: Table, column: int) -> bool:
 
 
 def channel_of(table: Table, column: int) -> Channel:
-    name = table.names[column] or f"column_{column + 1}"
-    stem = re.sub(r"_?([xyz]|\d+)$", "", name) or name
-    return Channel(name=name, modality=modality_of(name) or stem, unit=table.units[column])
+    return channel_named(table.names[column] or f"column_{column + 1}", table.units[column])
 
 
 def _infer_channels(

@@ -4,6 +4,8 @@ import re
 import unicodedata
 from functools import lru_cache
 
+from pipeline.datasets.base import Channel
+
 TIME_UNITS = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
     **dict.fromkeys(("ms", "msec", "millis", "millisec", "millisecond", "milliseconds"), 1e-3),
@@ -109,6 +111,11 @@ def role_of(heading: str) -> str | None:
 @lru_cache(maxsize=2**14)
 def modality_of(name: str) -> str | None:
     return next((kind for kind, form in MODALITIES.items() if re.search(form, name)), None)
+
+
+def channel_named(name: str, unit: str = "") -> Channel:
+    stem = re.sub(r"_?([xyz]|\d+)$", "", name) or name
+    return Channel(name=name, modality=modality_of(name) or stem, unit=unit)
 
 
 def seconds_per_unit(name: str, unit: str) -> float | None:

@@ -7,6 +7,9 @@ from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 from pipeline.config import Config
 from pipeline.experiments.definition import Settings
 
+RANDOM_TRIALS = 4  # that TPE must know of before it proposes any
+USUAL_CONCURRENCY = 4
+
 
 class SweepSettings(Config):
     # The published datasets that it suits; left out, all. The user's own always do.
@@ -22,10 +25,32 @@ class SweepSettings(Config):
     space: Settings = Field(min_length=1)
     trials: PositiveInt = 20
     max_seconds: PositiveFloat | None = None  # no trial starts after this long
-    concurrency: PositiveInt = 4
+    concurrency: PositiveInt | None = (
+        None  # left out, 4 or, unless repeatable, what the cluster holds
+    )
     # Trial n learns from exactly the trials up to n - concurrency, whichever finish first.
     repeatable: bool = True
     pruning: bool = True  # by ASHA; a second objective turns it off
     grace_checks: PositiveInt = 2
     reduction: float = Field(3, gt=1)
     second_objective: Literal["weights", "latency"] | None = None  # to be minimised
+
+    @property
+    def delay(self) -> int:
+        """A trial learns only from those that are at least this many before it."""
+        return (self.concurrency or USUAL_CONCURRENCY) if self.repeatable else 0
+
+    @property
+    def prunes(self) -> bool:
+        return self.pruning and self.second_objective is None
+
+    def warning(self) -> str:
+        """Why it will hardly search, if its concurrency is the cause."""
+        blind = min(self.trials, self.delay + RANDOM_TRIALS - 1)
+        if self.trials <= RANDOM_TRIALS or self.delay <= 1 or blind <= 0.75 * self.trials:
+            return ""
+        unpruned = f", and {min(self.trials, self.delay)} cannot be pruned" * self.prunes
+        return (
+            f"at a concurrency of {self.delay}, {blind} of its {self.trials} trials are random "
+            f"draws{unpruned}. Lower `concurrency`, raise `trials`, or set `repeatable: false`."
+        )

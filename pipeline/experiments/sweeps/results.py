@@ -29,6 +29,7 @@ class Trial(Record):
     seconds: float = 0
     error: str = ""
     node: str = ""
+    sampler: Literal["random", "tpe", ""] = ""  # what drew its settings, where that was recorded
 
     @property
     def score(self) -> float | None:

@@ -2,29 +2,22 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
-from typing import Any
 
 from pipeline.code_digest import code_digest
 from pipeline.errors import HarError
 from pipeline.experiments.cell import Cell
-from pipeline.experiments.distributed.cluster import Cluster
-from pipeline.experiments.jobs import Source, piece_of
-from pipeline.experiments.queue import Queue
 from pipeline.experiments.results import StudyResult
-from pipeline.experiments.run import Run, StudyRun, outline
-from pipeline.experiments.store import CellStore
-from pipeline.experiments.study import Plan, PlannedCell, Study, plan_study, split
+from pipeline.experiments.run import SCORING, outline, run_study
+from pipeline.experiments.study import Plan, PlannedCell, Study, plan_study, split, stored_keys
 from pipeline.experiments.sweeps.finalists import clear_winner, inner_folds, leads
-from pipeline.experiments.sweeps.results import SweepResult, Trial, TrialStore
-from pipeline.experiments.sweeps.search import Search, importance
+from pipeline.experiments.sweeps.results import Finalist, SweepResult, Trial, TrialStore
+from pipeline.experiments.sweeps.search import Search, SearchEngine, importance, stored_trials
 from pipeline.experiments.sweeps.space import Params
-from pipeline.experiments.sweeps.sweep import Sweep, without_test
-from pipeline.experiments.sweeps.trial import Brief, TrialJob
+from pipeline.experiments.sweeps.sweep import Sweep
+from pipeline.experiments.tasks import LazyData, fit_tasks
 from pipeline.files import digest
 from pipeline.protocols.base import Fold
-from pipeline.training.parsing import parse_method
 from pipeline.windows.data import WindowedData
 
 # Changing anything else, such as the number of trials, extends the search that is stored.
@@ -32,18 +25,13 @@ DEFINES_A_SEARCH = {"space", "second_objective", "pruning", "grace_checks", "red
 
 
 def _key(sweep: Sweep, fold: Fold, data: WindowedData) -> str:
-    other_code = (e for e in sweep.space.extremes() if {"model", "features"} & set(e))
-    corners = [sweep.default, *({**sweep.default, **extreme} for extreme in other_code)]
-    methods = tuple(parse_method(settings, sweep.description) for settings in corners)
+    """The corners of the space bring in all the code and files that a trial could use."""
     return digest(
         [
-            Cell(methods, fold, sweep.settings.seed).key(data),
+            Cell(tuple(sweep.corners()), fold, sweep.settings.seed).key(data),
             sweep.settings.model_dump(include=DEFINES_A_SEARCH),
             list(sweep.space.dimensions),
-            code_digest(
-                "pipeline.experiments.sweeps.space:Space",
-                "pipeline.experiments.distributed.halving:Halving",
-            ),
+            code_digest("pipeline.experiments.sweeps.space:Space"),
         ]
     )
 
@@ -96,125 +84,107 @@ def outline_sweep(
     return result, fold
 
 
+def _plan_unseen(
+    sweep: Sweep, contenders: dict[str, Params], data: WindowedData
+) -> tuple[Study, Plan]:
+    """With too few folds to search on inner ones, only the first fold's test data is unseen."""
+    study, plan = plan_test(sweep, contenders, data)
+    if not plan_finals(sweep, {"default": {}}, data)[1].cells:
+        first = plan.cells[0].cell.fold.name
+        plan.cells = [planned for planned in plan.cells if planned.cell.fold.name == first]
+    return study, plan
+
+
+def cells_of(sweep: Sweep, contenders: dict[str, Params], data: WindowedData) -> list[PlannedCell]:
+    """Every cell that these contenders would have in the finals and in the test."""
+    finals = plan_finals(sweep, contenders, data)[1].cells if sweep.settings.finalists else []
+    return _plan_unseen(sweep, contenders, data)[1].cells + finals
+
+
 def keys_of(sweep: Sweep, data: WindowedData, trials_folder: Path) -> set[str]:
-    """The search's key, and those of the cells that its stored trials could be chosen for."""
+    """The search's key, and those of the cells and fits that its trials could be chosen for."""
     started, fold = outline_sweep(sweep, data, "", "")
     if fold is None:
         return set()
-    ended = Search(sweep, TrialStore(trials_folder / started.key).read()).ended
+    ended = stored_trials(sweep, TrialStore(trials_folder / started.key).read())
     contenders: dict[str, Params] = {"default": {}}
     contenders |= {str(n): t.params for n, t in ended.items() if t.state == "finished"}
-    plans = (planner(sweep, contenders, data)[1] for planner in (plan_test, plan_finals))
-    return {started.key, *(planned.key for plan in plans for planned in plan.cells)}
+    return {started.key} | stored_keys(cells_of(sweep, contenders, data), data)
 
 
-class SweepRun(Run[SweepResult]):
-    def __init__(
-        self,
-        sweep: Sweep,
-        started: SweepResult,
-        fold: Fold,
-        data: WindowedData,
-        source: Source,
-        trials_folder: Path,
-        queue: Queue,
-    ) -> None:
-        super().__init__(started, queue)
-        self.on_trial: Callable[[Trial], None] = lambda trial: None
-        self._sweep, self._data, self._source = sweep, data, source
-        self._store = TrialStore(trials_folder / started.key, queue.store.shared)
-        self._search = Search(sweep, self._store.read())
-        self._brief = Brief(sweep, without_test(fold), queue.cluster.compute.checkpoint_seconds)
-        self._piece = piece_of(Cell((sweep.method({}),), fold, 0), source)._replace(
-            kind=started.key
+def _search(
+    search: Search, key: str, engine: SearchEngine, on_trial: Callable[[Trial], None]
+) -> list[Trial]:
+    """Every trial, in order. Those that are stored are not run again."""
+    sweep, data = search.sweep, search.data
+    store = TrialStore(engine.store.trials / key, engine.store.shared)
+    search.ended.update(stored_trials(sweep, store.read()))
+    if len(search.ended) < sweep.settings.trials:
+        # The default needs these anyway, and trials that have the same parents then share them.
+        parents = fit_tasks(search.fit({}).ancestors(), data.outline, engine.store)
+        for future in engine.submit(parents, data).values():
+            future.result()
+        for trial in engine.search(search):
+            store.put(trial)
+            on_trial(trial)
+    trials = [search.ended[number] for number in sorted(search.ended)]
+    if not any(trial.state == "finished" for trial in trials):
+        raise HarError(
+            f"sweep.{sweep.name}: none of its {len(trials)} trials finished. The last said: "
+            f"{trials[-1].error} To run the same trials again, delete {store.folder}, and its "
+            "copy in any HAR_STORE."
         )
-        self._inner = plan_finals(sweep, {"default": {}}, data)[1].cells
-        self.stored = len(self._search.ended)
-        queue.expect(self._piece, sweep.settings.trials - self.stored)
-        # The default needs no search, so it need not wait for one.
-        early = self._tested({"default": {}})[1].cells + self._inner * bool(
-            sweep.settings.finalists
-        )
-        queue.want(early, source, lambda key, failure: None)
-        self._propose()
+    return trials
 
-    def _tested(self, contenders: dict[str, Params]) -> tuple[Study, Plan]:
-        study, plan = plan_test(self._sweep, contenders, self._data)
-        first = plan.cells[0].cell.fold.name
-        unseen = [p for p in plan.cells if self._inner or p.cell.fold.name == first]
-        return study, replace(plan, cells=unseen, notes=list(self.started.test.notes))
 
-    def _propose(self) -> None:
-        for proposal in self._search.proposals():
-            self._queue.add(TrialJob(self._brief, proposal, self._source, self._piece, self._ended))
-        if not self._search.running:
-            self._queue.expect(self._piece, len(self._search.ended) - self._sweep.settings.trials)
-            self._trials = [self._search.ended[number] for number in sorted(self._search.ended)]
-            self._aside(partial(importance, self._sweep, self._trials), self._choose)
-
-    def _ended(self, trial: Trial, lasting: bool) -> None:
-        if lasting:
-            self._store.put(trial)
-            self.on_trial(trial)
-        self._search.ended[trial.number] = trial
-        self._queue.ended(self._piece, trial.seconds if lasting else None)
-        self._propose()
-
-    def _study(self, study: Study, plan: Plan, then: Callable[[StudyResult], None]) -> None:
-        test = self.started.test
-        started = outline(study, plan, self._data, test.budget, test.commit)
-        run = StudyRun(study, plan, started, self._data, self._source, self._queue)
-        run.on_end, run.on_failure = then, self._fail
-
-    def _choose(self, shares: dict[str, float]) -> None:
-        finished = [trial for trial in self._trials if trial.state == "finished"]
-        if not finished:
-            return self._fail(
-                HarError(
-                    f"sweep.{self._sweep.name}: none of its {len(self._trials)} trials finished. "
-                    f"The last said: {self._trials[-1].error} To run the same trials again, "
-                    f"delete {self._store.folder}, and its copy in any HAR_STORE."
-                )
-            )
-        ranked = sorted(finished, key=lambda trial: -(trial.score or 0))
-        facts: dict[str, Any] = {"trials": tuple(self._trials), "importance": shares}
-        facts |= {"best": ranked[0].number}
-        distinct = {digest(trial.params): trial for trial in reversed(ranked)}.values()
-        best = sorted(distinct, key=ranked.index)[: self._sweep.settings.finalists]
-        if not (best and self._inner):
-            return self._test(ranked[0].params, facts)
-
-        def after_finals(result: StudyResult) -> None:
-            finalists = leads(result, [trial.number for trial in best])
-            winner = clear_winner(finalists)
-            facts.update(finalists=finalists, kept_default=winner is None)
-            facts.update({} if winner is None else {"best": winner})
-            self._test({} if winner is None else self._search.ended[winner].params, facts)
-
-        contenders = {"default": {}, **{str(trial.number): trial.params for trial in best}}
-        return self._study(*plan_finals(self._sweep, contenders, self._data), after_finals)
-
-    def _test(self, winner: Params, facts: dict[str, Any]) -> None:
-        facts = facts | {"best_settings": self._sweep.method_settings(winner)}
-        self._study(
-            *self._tested({"default": {}, "winner": winner}),
-            lambda test: self._end(self.started.model_copy(update=facts | {"test": test})),
-        )
+def _ranked(trials: list[Trial]) -> list[Trial]:
+    """Those that finished, the best first, and each setting once."""
+    distinct: dict[str, Trial] = {}
+    for trial in sorted(trials, key=lambda trial: -(trial.score or 0)):
+        if trial.state == "finished":
+            distinct.setdefault(digest(trial.params), trial)
+    return list(distinct.values())
 
 
 def run_sweep(
     sweep: Sweep,
     result: SweepResult,
     fold: Fold,
-    data: WindowedData,
-    trials_folder: Path,
-    cells: CellStore,
-    cluster: Cluster,
+    data: LazyData,
+    engine: SearchEngine,
     on_trial: Callable[[Trial], None] = lambda trial: None,
 ) -> SweepResult:
-    """One sweep, on a queue of its own."""
-    queue = Queue(cells, cluster)
-    run = SweepRun(sweep, result, fold, data, Source.of(lambda: data), trials_folder, queue)
-    run.on_trial = on_trial
-    queue.run()
-    return run.result
+    """Fill in `result`, an outline: search on `fold`, hold the finals, and test the winner."""
+
+    def compare(study: Study, plan: Plan) -> StudyResult:
+        plan = replace(plan, notes=list(result.test.notes))
+        started = outline(study, plan, data.outline, result.test.budget, result.test.commit)
+        return run_study(study, plan, started, data, engine)
+
+    trials = _search(Search(sweep, fold, data), result.key, engine, on_trial)
+    ranked = _ranked(trials)
+
+    best, kept_default = ranked[0], False
+    finalists: tuple[Finalist, ...] = ()
+    entrants = {trial.number: trial for trial in ranked[: sweep.settings.finalists]}
+    contenders = {"default": {}, **{str(n): trial.params for n, trial in entrants.items()}}
+    if entrants and (finals := plan_finals(sweep, contenders, data.outline))[1].cells:
+        finalists = leads(compare(*finals), list(entrants))
+        clear = clear_winner(finalists)
+        best, kept_default = (best, True) if clear is None else (entrants[clear], False)
+
+    winner = {} if kept_default else best.params
+    test = compare(*_plan_unseen(sweep, {"default": {}, "winner": winner}, data.outline))
+    with SCORING:
+        shares = importance(sweep, trials)
+    return result.model_copy(
+        update={
+            "trials": tuple(trials),
+            "best": best.number,
+            "finalists": finalists,
+            "kept_default": kept_default,
+            "best_settings": sweep.method_settings(winner),
+            "importance": shares,
+            "test": test,
+        }
+    )

@@ -1,104 +1,122 @@
-"""Optuna's TPE, made to resume from stored trials and to be repeatable."""
+"""A search: the trials of one sweep on one fold, and the Optuna study that holds them."""
 
 import time
 import warnings
-from collections.abc import Iterator
-from functools import cached_property
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import Any, Protocol
 
+import numpy as np
+
+from pipeline.experiments.fits import Fit
+from pipeline.experiments.store import Store
 from pipeline.experiments.sweeps.results import OBJECTIVE, Trial
 from pipeline.experiments.sweeps.space import Params
 from pipeline.experiments.sweeps.sweep import Sweep
+from pipeline.experiments.tasks import Engine, LazyData, Task
+from pipeline.protocols.base import Fold
+from pipeline.training.predictor import Predictor
+
+LATENCY_WINDOWS, LATENCY_ROUNDS = 64, 5
+STUDY_DATABASE = "optuna.db"
 
 
-class Proposal(NamedTuple):
-    number: int
-    params: Params
-    rivals: list[list[float]]  # the curves against which it may be pruned
+@dataclass(frozen=True)
+class Search:
+    sweep: Sweep
+    fold: Fold
+    data: LazyData
+    ended: dict[int, Trial] = field(default_factory=dict)  # by number; those stored, to begin with
+
+    def fit(self, params: Params) -> Fit:
+        """A trial runs the fit that a cell would, and is not told where any test data lies."""
+        sides = self.fold.train, self.fold.validation
+        return Fit(self.sweep.method(params), *sides, self.sweep.settings.seed)
+
+    def task(self, params: Params, store: Store) -> Task:
+        """It takes such parents as are stored, and fits the others for itself."""
+        fit, data = self.fit(params), self.data.outline
+        keys = (parent.key(data) for parent in fit.ancestors())
+        return Task(fit.key(data), fit, tuple(key for key in keys if key in store.fits))
 
 
-def _optuna() -> Any:
+class SearchEngine(Engine, Protocol):
+    def search(self, search: Search) -> Iterator[Trial]:
+        """Run the trials that have not ended, and add each to `search.ended`.
+
+        Yields those whose outcome is their settings' own, and no machine's fault.
+        """
+
+
+def stored_trials(sweep: Sweep, stored: Mapping[int, Trial]) -> dict[int, Trial]:
+    wanted = range(sweep.settings.trials)
+    return {n: t for n, t in stored.items() if n in wanted and sweep.space.holds(t.params)}
+
+
+def latency(predictor: Predictor) -> float:
+    """Seconds to label one window of a batch."""
+    shape = (LATENCY_WINDOWS, predictor.windowing.length, len(predictor.description.channels))
+    batch, times = np.zeros(shape, np.float32), []
+    for _ in range(LATENCY_ROUNDS):
+        started = time.perf_counter()
+        predictor.batch_probabilities(batch)
+        times.append(time.perf_counter() - started)
+    return min(times) / LATENCY_WINDOWS
+
+
+def import_optuna() -> Any:
     import optuna
 
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     return optuna
 
 
-class Search:
-    """Numbers the trials, replays those that are stored, and controls when Optuna hears of each."""
-
-    def __init__(self, sweep: Sweep, stored: dict[int, Trial]) -> None:
-        self._sweep, self._settings = sweep, sweep.settings
-        wanted = range(self._settings.trials)
-        self.ended = {
-            n: t for n, t in stored.items() if n in wanted and sweep.space.holds(t.params)
-        }
-        self._asked = len(wanted) if len(self.ended) == len(wanted) else 0
-        self._untold: dict[int, Any] = {}
-        self._curves: list[list[float]] = []
-        self._deadline = time.monotonic() + (self._settings.max_seconds or float("inf"))
-
-    @cached_property
-    def _study(self) -> Any:
-        second = ["minimize"] * bool(self._settings.second_objective)
-        return _optuna().create_study(directions=["maximize", *second])
-
-    @property
-    def running(self) -> bool:
-        return any(number not in self.ended for number in self._untold)
-
-    def proposals(self) -> Iterator[Proposal]:
-        """The trials that can start now. Ask again whenever one is added to `ended`."""
-        settings = self._settings
-        while (number := self._asked) < settings.trials:
-            self._tell(number - settings.concurrency if settings.repeatable else number)
-            if len(self._untold) >= settings.concurrency:
-                return
-            if number in self.ended:
-                self._study.enqueue_trial(self.ended[number].params)
-            elif number and time.monotonic() > self._deadline:
-                return
-            # A seed for each trial, so that its settings do not depend on the replayed draws.
-            self._study.sampler = _optuna().samplers.TPESampler(
-                seed=(settings.seed * 100_003 + number) % 2**32, n_startup_trials=5
-            )
-            self._untold[number] = self._study.ask()
-            params = self._sweep.space.suggest(self._untold[number])
-            self._asked += 1
-            if number not in self.ended:
-                pruning = settings.pruning and settings.second_objective is None
-                yield Proposal(number, params, list(self._curves) if pruning else [])
-
-    def _tell(self, last: int) -> None:
-        """Pass on, in order, the ended trials up to `last`."""
-        second, states = self._settings.second_objective, _optuna().trial.TrialState
-        for number in [n for n in self._untold if n <= last and n in self.ended]:
-            trial, asked = self.ended[number], self._untold.pop(number)
-            if trial.state == "finished":
-                costs = [getattr(trial, second)] if second else []
-                self._study.tell(asked, [trial.score, *costs])
-            elif trial.state == "pruned":
-                asked.report(trial.score, len(trial.curve))
-                self._study.tell(asked, state=states.PRUNED)
-            else:
-                self._study.tell(asked, state=states.FAIL)
-            if trial.curve:
-                self._curves.append([point[OBJECTIVE] for point in trial.curve])
+def _as_optuna(sweep: Sweep, trial: Trial, state: str, values: list[Any] | None) -> Any:
+    optuna = import_optuna()
+    sweep.space.suggest(asked := optuna.trial.FixedTrial(trial.params))
+    scores = {check: point[OBJECTIVE] for check, point in enumerate(trial.curve, 1)}
+    frozen = optuna.trial.create_trial(
+        state=optuna.trial.TrialState[state],
+        values=values,
+        params=trial.params,
+        distributions=asked.distributions,
+        intermediate_values=scores,
+        user_attrs=trial.model_dump(include={"sampler", "error", "weights"}),
+    )
+    frozen.datetime_start = datetime.fromtimestamp(trial.started)
+    frozen.datetime_complete = datetime.fromtimestamp(trial.started + trial.seconds)
+    return frozen
 
 
-def importance(sweep: Sweep, trials: list[Trial]) -> dict[str, float]:
+def write_study_database(folder: Path, sweep: Sweep, trials: Sequence[Trial]) -> None:
+    """From the stored trials, so that it is whole however often the search was interrupted."""
+    optuna, second = import_optuna(), sweep.settings.second_objective
+    from sqlalchemy import URL
+
+    url = URL.create("sqlite", database=str(folder / STUDY_DATABASE))
+    storage = optuna.storages.RDBStorage(url.render_as_string())
+    directions = ["maximize", *["minimize"] * bool(second)]
+    study = optuna.create_study(storage=storage, study_name=sweep.name, directions=directions)
+    for trial in trials:
+        costs = [getattr(trial, second)] if second else []
+        state = {"finished": "COMPLETE", "pruned": "PRUNED", "failed": "FAIL"}[trial.state]
+        values = None if trial.state == "failed" else [trial.score, *costs]
+        study.add_trial(_as_optuna(sweep, trial, state, values))
+    storage.remove_session()
+    storage.engine.dispose()  # Windows cannot rename an open file
+
+
+def importance(sweep: Sweep, trials: Sequence[Trial]) -> dict[str, float]:
     """Each dimension's share of the variation in score, by PED-ANOVA."""
     scored = [trial for trial in trials if trial.state != "failed"]
     if len({trial.score for trial in scored}) < 3:
         return {}
-    optuna = _optuna()
+    optuna = import_optuna()
     study = optuna.create_study(direction="maximize")
+    study.add_trials(_as_optuna(sweep, trial, "COMPLETE", [trial.score]) for trial in scored)
     with warnings.catch_warnings(action="ignore"):
-        for trial in scored:
-            study.enqueue_trial(trial.params)
-            replayed = study.ask()
-            sweep.space.suggest(replayed)
-            study.tell(replayed, trial.score)
         evaluator = optuna.importance.PedAnovaImportanceEvaluator(target_quantile=0.3)
         shares = optuna.importance.get_param_importances(study, evaluator=evaluator)
     return {name: float(share) for name, share in shares.items()}

@@ -1,0 +1,1 @@
+"""From stored results to effects, verdicts and evidence."""

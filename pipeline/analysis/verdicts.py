@@ -1,0 +1,160 @@
+"""One verdict for each claim, over all the datasets that count towards it."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from pipeline.analysis import effects
+from pipeline.analysis.effects import Effect, against_the_best, people_needed
+from pipeline.analysis.leads import Side, lead, pooled_difference, speed_lead
+from pipeline.analysis.papers import paper_of
+from pipeline.experiments.claims import Claim, Contender
+from pipeline.experiments.results import StudyResult
+
+LEAKY = "random_windows"
+PENDING = "pending"  # not a verdict: some of the planned evidence is missing
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A claim on one dataset."""
+
+    dataset: str
+    protocol: str
+    rival: str
+    effect: Effect  # of the logarithm, for a ratio
+    own_metric: float | None  # the same comparison, in the metric that the claim was made in
+    leaky: float | None  # and in that metric under random windows
+    operations: float | None  # how many times fewer a claim of speed needs
+
+
+@dataclass(frozen=True)
+class Judgement:
+    study: str
+    claim: Claim
+    findings: list[Finding]
+    pooled: Effect | None
+    missing: list[str] = field(default_factory=list)  # planned datasets that have not been run
+
+    @property
+    def _bounds(self) -> tuple[float, float]:
+        """What the effect must exceed, and how close to that is no effect."""
+        if self.claim.is_ratio:  # a stated ratio is met by one that rounds to it
+            return math.log(self.claim.times - 0.05 * (self.claim.times > 1)), 0
+        return 0, effects.NEGLIGIBLE
+
+    def verdict_on(self, effect: Effect, datasets: Sequence[Effect] = ()) -> str:
+        return effects.verdict(effect, datasets, *self._bounds)
+
+    @property
+    def verdict(self) -> str:
+        if self.missing or self.pooled is None:
+            return PENDING
+        return self.verdict_on(self.pooled, [finding.effect for finding in self.findings])
+
+    @property
+    def remark(self) -> str:
+        if self.missing or self.pooled is None:
+            return f"lacks {', '.join(self.missing)}"
+        effect, remarks = self.pooled, []
+        if self.verdict == effects.UNDECIDED:
+            if effect.parts is None:
+                remarks.append("needs two people, and two folds or seeds, on each dataset")
+            elif needed := people_needed(effect, *self._bounds):
+                remarks.append(f"about {needed:,} people would decide it")
+            else:
+                remarks.append(f"would need over {effects.MOST_PEOPLE:,} people")
+        elif self.claim.is_ratio:
+            if self.verdict == effects.REVERSED and effect.low > 0:
+                remarks.append("a gain, but less than claimed")
+        elif abs(effect.value) < effects.NEGLIGIBLE and (effect.low > 0 or effect.high < 0):
+            remarks.append(f"a real {'gain' if effect.value > 0 else 'loss'}, but under a point")
+        return "; ".join(remarks)
+
+
+def _side(result: StudyResult, protocol: str, contender: Contender) -> Side | None:
+    cells = result.select(protocol=protocol, method=contender.method)
+    decoder = contender.decoder or (next(iter(cells[0].counts)) if cells else "")
+    return Side(cells, decoder) if cells and decoder in cells[0].counts else None
+
+
+def _effect(result: StudyResult, claim: Claim, ours: Side, theirs: Side) -> Effect | None:
+    if claim.measure == "speed":
+        return speed_lead(ours, theirs)
+    if claim.measure != "weights":
+        return lead(result, ours, theirs, claim.measure)
+    few, many = (side.cells[0].facts.weights for side in (ours, theirs))
+    return Effect(math.log(many / few), 0, ()) if few and many else None  # a count has no error
+
+
+def _leaky(result: StudyResult, claim: Claim, rival: Contender) -> float | None:
+    """Lone windows cannot be decoded, so two decoders of one method have no figure there."""
+    ours, theirs = (_side(result, LEAKY, Contender(method=c.method)) for c in (claim.better, rival))
+    if ours is None or theirs is None or rival.method == claim.better.method:
+        return None
+    return pooled_difference(result, ours, theirs, claim.metric)
+
+
+def _findings(result: StudyResult, claim: Claim) -> Iterator[Finding]:
+    """Against each rival, under the first honest protocol that has both sides."""
+    for protocol in (protocol for protocol in result.protocols if protocol != LEAKY):
+        ours = _side(result, protocol, claim.better)
+        rivals = {r: side for r in claim.worse if (side := _side(result, protocol, r))}
+        if ours is None or not rivals:
+            continue
+        counts = result.exhibits.get("operations", {}) if claim.measure == "speed" else {}
+        for rival, theirs in rivals.items():
+            if (effect := _effect(result, claim, ours, theirs)) is not None:
+                few, many = counts.get(claim.better.method), counts.get(rival.method)
+                yield Finding(
+                    *(result.dataset, protocol, rival_name(claim, rival), effect),
+                    own_metric=pooled_difference(result, ours, theirs, claim.metric),
+                    leaky=_leaky(result, claim, rival),
+                    operations=many / few if few and many else None,
+                )
+        return
+
+
+def rival_name(claim: Claim, rival: Contender) -> str:
+    methods = [contender.method for contender in (claim.better, *claim.worse)]
+    ambiguous = methods.count(rival.method) > 1 and rival.decoder
+    return f"{rival.method}/{rival.decoder}" if ambiguous else rival.method
+
+
+def judge(
+    study: str, claim: Claim, results: Sequence[StudyResult], planned: Sequence[str] = ()
+) -> Judgement:
+    """`planned` names the datasets without which the claim gets no verdict."""
+    counted = [r for r in results if not (claim.needs_transitions and r.description.joined)]
+    found = {r.dataset: {f.rival: f for f in _findings(r, claim)} for r in counted}
+    found = {dataset: own for dataset, own in found.items() if own}
+    missing = [dataset for dataset in planned if dataset not in found]
+    if not found:
+        return Judgement(study, claim, [], None, missing)
+    leads = {d: {rival: f.effect for rival, f in own.items()} for d, own in found.items()}
+    chosen, pooled = against_the_best(leads)
+    return Judgement(study, claim, [found[d][r] for d, r in chosen.items()], pooled, missing)
+
+
+def claims_of(study: str, own: Mapping[str, Sequence[Claim]]) -> list[Claim]:
+    """The paper's claims, and then those from params.yaml. One with the same text replaces it."""
+    return list({c.text: c for c in (*paper_of(study).claims, *own.get(study, ()))}.values())
+
+
+def judge_all(
+    studies: Sequence[StudyResult],
+    own: Mapping[str, Sequence[Claim]],
+    planned: Mapping[tuple[str, str], Sequence[str]],
+) -> list[Judgement]:
+    """Every claim that has evidence, or has some planned. `planned` is by study and claim."""
+    judgements = (
+        judge(
+            name,
+            claim,
+            [result for result in studies if result.study == name],
+            planned.get((name, claim.text), ()),
+        )
+        for name in dict.fromkeys([*(name for name, _ in planned), *(r.study for r in studies)])
+        for claim in claims_of(name, own)
+    )
+    return [judgement for judgement in judgements if judgement.findings or judgement.missing]

@@ -1,0 +1,44 @@
+"""A whole dataset in memory, read just as `ingest` would store it."""
+
+import tempfile
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from pipeline.datasets.base import Dataset, Description, Finding
+from pipeline.datasets.fetch import RECEIPT, read_caveats
+from pipeline.datasets.ingest import ingest
+from pipeline.datasets.store import Manifest, read_manifest, read_recordings
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Data:
+    """Labelled recordings, laid end to end. `api.dataset` and `api.load_dataset` make one."""
+
+    manifest: Manifest
+    signal: np.ndarray  # (samples, channels)
+    labels: np.ndarray  # indices into the description's classes, or UNLABELLED
+    findings: list[Finding] = field(default_factory=list)
+
+    @property
+    def description(self) -> Description:
+        return self.manifest.description
+
+    def __repr__(self) -> str:
+        recordings, facts = self.manifest.recordings, self.description
+        return (
+            f"<{self.manifest.name}: {len({entry.subject for entry in recordings})} subjects, "
+            f"{len(recordings)} recordings, {len(self.signal):,} samples at {facts.rate_hz:g} Hz, "
+            f"{len(facts.channels)} channels, {len(facts.classes)} classes>"
+        )
+
+
+def read_dataset(name: str, reader: Dataset, raw: Path) -> Data:
+    caveats = read_caveats(raw) if (raw / RECEIPT).is_file() else ()
+    with tempfile.TemporaryDirectory() as scratch:
+        profile = ingest(name, reader, raw, stored := Path(scratch, "recordings"), caveats)
+        manifest, recordings = read_manifest(stored), list(read_recordings(stored))
+    signal = np.concatenate([recording.signal for recording in recordings])
+    labels = np.concatenate([recording.labels for recording in recordings])
+    return Data(manifest, signal, labels, profile.findings)

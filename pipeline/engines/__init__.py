@@ -1,0 +1,1 @@
+"""Where fits run: in this process, on Ray, and on Ray Tune. No other package imports Ray."""

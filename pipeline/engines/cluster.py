@@ -1,0 +1,187 @@
+"""Starting or joining Ray, and what the cluster has room for."""
+
+import logging
+import os
+import shutil
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack, chdir
+from pathlib import Path
+from typing import Any, Self
+
+from pipeline.code_graph import SOURCE_ROOT
+from pipeline.config import SettingError
+from pipeline.engines.embedded import (
+    DRIVER_VARIABLES,
+    WORKER_VARIABLES,
+    Surroundings,
+    allowed_cores,
+    environment,
+    loopback_only,
+    private_home,
+    scratch_folder,
+)
+from pipeline.engines.settings import Compute
+from pipeline.errors import HarError
+from pipeline.progress import notice
+
+MOST_ON_ONE_GPU = 4
+BACKLOG = 32  # tasks beyond what a cluster holds, which make an autoscaler grow it
+
+
+def gpu_share(nodes: list[tuple[float, float]], cpus_per_task: int) -> float:
+    """These networks are tiny, so a GPU takes as many as its node has cores to drive."""
+    feedable = [cpus // cpus_per_task // gpus for cpus, gpus in nodes if gpus]
+    return 100 // min(MOST_ON_ONE_GPU, max([1, *feedable])) / 100 if feedable else 0
+
+
+class Cluster:
+    """Connects on first use, so that a run with nothing to compute never starts Ray."""
+
+    def __init__(
+        self,
+        compute: Compute | None = None,
+        plug_ins: Mapping[str, Path] | None = None,
+        address: str | None = None,
+    ) -> None:
+        """`plug_ins` are source files for the workers, by the paths at which to import them."""
+        self.compute, self.plug_ins = compute or Compute(), plug_ins or {}
+        self.address = (os.environ.get("RAY_ADDRESS", "") if address is None else address).strip()
+        self.embedded = self.address in ("", "local")
+        self.surroundings = Surroundings.here() if self.embedded else None
+        inherited = filter(None, os.getenv("PYTHONPATH", "").split(os.pathsep))
+        self._search_path = [str(Path(folder).absolute()) for folder in inherited]
+        self._counted: tuple[float, list[tuple[float, float]]] = float("-inf"), []
+        self._gpus: dict[bool, float] = {}  # by whether a task trains a network
+        self._connection = ExitStack()
+        self.ray: Any = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.disconnect()
+
+    def disconnect(self) -> None:
+        self.ray = None
+        self._connection.close()
+
+    def connect(self) -> None:
+        """Call it on the main thread. For a moment it changes the process's folder and home."""
+        if self.ray is not None:
+            return
+        self._connection.enter_context(environment(DRIVER_VARIABLES | WORKER_VARIABLES))
+        self.scratch = scratch_folder()
+        self._connection.callback(shutil.rmtree, self.scratch, ignore_errors=True)
+        import ray
+
+        if not ray.is_initialized():
+            # Ray puts the driver's folder first on its workers' path, where a user's own
+            # pipeline.py would hide this package.
+            with chdir(self.scratch):
+                self._start(ray) if self.embedded else self._join(ray)
+        elif len(ray.nodes()) > 1:  # the caller's own cluster
+            self.embedded, self.surroundings = False, None
+        self.ray = ray
+
+    def _start(self, ray: Any) -> None:
+        self._connection.enter_context(loopback_only())
+        self._connection.callback(ray.shutdown)
+        variables = {"PYTHONPATH": os.pathsep.join([str(SOURCE_ROOT), *self._search_path])}
+        variables["TMPDIR"] = str(self.scratch)  # workers are killed, and clear nothing up
+        with environment(private_home(self.scratch / "home") | variables):
+            ray.init(
+                address="local",
+                num_cpus=self.compute.cpus or allowed_cores(),
+                include_dashboard=False,
+                logging_level=logging.ERROR,
+                _temp_dir=str(self.scratch),
+            )
+
+    def _join(self, ray: Any) -> None:
+        self._connection.callback(ray.shutdown)
+        # Workers share no disk with the driver, so they are sent the very code that it runs.
+        code = {"py_modules": [str(SOURCE_ROOT / "pipeline")], "excludes": ["__pycache__"]}
+        try:
+            runtime = code | {"env_vars": WORKER_VARIABLES}
+            ray.init(self.address, runtime_env=runtime, logging_level=logging.ERROR)
+        except (ConnectionError, ValueError, RuntimeError, ray.exceptions.RayError) as error:
+            reason = (str(error).strip().splitlines() or [type(error).__name__])[0]
+            raise HarError(
+                f"Could not join the Ray cluster at RAY_ADDRESS={self.address}: {reason}\n"
+                "Check the address and RAY_AUTH_TOKEN, or unset RAY_ADDRESS to run here."
+            ) from None
+
+    @property
+    def trial_storage(self) -> str | None:
+        """Where trials keep checkpoints. Tune needs a place that every node can reach."""
+        return self.compute.storage or (str(self.scratch / "tune") if self.embedded else None)
+
+    def _nodes(self) -> list[tuple[float, float]]:
+        """The CPUs and GPUs of each, as they were at most a second ago."""
+        if time.monotonic() - self._counted[0] > 1:
+            alive = (node["Resources"] for node in self.ray.nodes() if node["Alive"])
+            self._counted = time.monotonic(), [(r.get("CPU", 0), r.get("GPU", 0)) for r in alive]
+        return self._counted[1]
+
+    @property
+    def has_gpus(self) -> bool:
+        return any(gpus for _, gpus in self._nodes())
+
+    def gpus_for(self, network: bool) -> float:
+        """A task's share of a GPU, once some node is known to be able to hold the task."""
+        if network not in self._gpus:
+            gpus = self._wait_for_a_node(network)
+            if gpus and (problem := self._gpu_problem(gpus)):
+                notice(f"Ray sees a GPU that torch cannot use: {problem}. Networks train on CPUs.")
+                gpus *= self.compute.gpus_per_task != "auto"  # or its shares would limit the run
+            self._gpus[network] = gpus
+        return self._gpus[network]
+
+    def _gpu_problem(self, gpus: float) -> str:
+        from pipeline.training.hardware import gpu_problem
+
+        probe = self.ray.remote(num_cpus=0, num_gpus=gpus)(lambda: gpu_problem())
+        try:
+            return self.ray.get(probe.remote())
+        except self.ray.exceptions.RayError as error:
+            raise HarError(
+                f"Ray's workers do not start: {str(error).strip().splitlines()[-1]}\n"
+                "Every node needs the same Python and packages as this one."
+            ) from None
+
+    def _wait_for_a_node(self, network: bool) -> float:
+        cpus, setting = self.compute.cpus_per_task, self.compute.gpus_per_task
+        deadline = time.monotonic() + self.compute.wait_seconds * (not self.embedded)
+        while True:
+            nodes = self._nodes()
+            gpus = (gpu_share(nodes, cpus) if setting == "auto" else setting) * network
+            if any(cpu >= cpus and gpu >= gpus for cpu, gpu in nodes):
+                return gpus
+            if time.monotonic() >= deadline:
+                break
+            # A pending task is what makes an autoscaler add a node.
+            demand = self.ray.remote(num_cpus=cpus, num_gpus=gpus)(lambda: None).remote()
+            self.ray.wait([demand], timeout=min(30, max(1, deadline - time.monotonic())))
+            self.ray.cancel(demand)
+        most_cpus, most_gpus = (max(sizes) for sizes in zip(*nodes, strict=True))
+        raise SettingError(
+            "compute.gpus_per_task" if gpus > most_gpus else "compute.cpus_per_task",
+            f"no node can hold a task of {cpus} CPUs and {gpus:g} GPUs; the largest have "
+            f"{most_cpus:g} CPUs and {most_gpus:g} GPUs. Ask for less or, if the cluster "
+            "autoscales, set compute.wait_seconds.",
+        )
+
+    def slots(self, gpus: float) -> int:
+        """How many tasks with this share of a GPU the cluster can run at once, as it is now."""
+        each = int(1 / gpus + 1e-9) if gpus else 0  # a share cannot span two GPUs
+        cpus = self.compute.cpus_per_task
+        return int(sum(min(cpu // cpus, gpu * each if gpus else cpu) for cpu, gpu in self._nodes()))
+
+    def has_room(self, held: Sequence[float], gpus: float, backlog: bool) -> bool:
+        """For one more task, beside those that hold these shares. Some work is always let in."""
+        spare = backlog and not self.embedded
+        # A task that waits for a GPU is bound to its actor, so few may wait.
+        on_gpus = self.slots(gpus) + MOST_ON_ONE_GPU * spare
+        fits = not gpus or sum(held) / gpus + 1 <= on_gpus + 1e-9
+        return not held or (fits and len(held) < self.slots(0) + BACKLOG * spare)

@@ -1,0 +1,97 @@
+"""The environment for a Ray that is private to one run on one machine."""
+
+import os
+import secrets
+import site
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+HOMES = ("HOME", "USERPROFILE") if os.name == "nt" else ("HOME",)
+WORKER_VARIABLES = {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "1",  # a task that holds no GPU must see none
+    "TUNE_FUNCTION_THREAD_TIMEOUT_S": "60",  # for a pruned trial to unwind, on a busy machine
+}
+DRIVER_VARIABLES = {
+    "RAY_DEDUP_LOGS": "1",
+    "RAY_AIR_NEW_OUTPUT": "0",
+    "TUNE_DISABLE_AUTO_INIT": "1",
+    "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",  # MLflow records the trials
+    "TUNE_MAX_PENDING_TRIALS_PG": "10000",  # the searches propose only what there is room for
+    "TUNE_GLOBAL_CHECKPOINT_S": "3600",  # of the Tuner's own state, which is never restored
+}
+
+
+def private_variables() -> dict[str, str]:
+    """Other users of this machine can reach loopback, and Ray runs whatever it is sent."""
+    token = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
+    kept = {name: os.environ.get(name, value) for name, value in token.items()}
+    return kept | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}  # loopback only, on Linux too
+
+
+@contextmanager
+def loopback_only() -> Iterator[None]:
+    """Ray reads these variables once, and a model or a notebook may have imported it already."""
+    from ray._private import ray_constants
+    from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
+
+    before, ray_constants.ENABLE_RAY_CLUSTER = ray_constants.ENABLE_RAY_CLUSTER, False
+    try:
+        with environment(private_variables()):
+            AuthenticationTokenLoader.instance().reset_cache()
+            yield
+    finally:
+        ray_constants.ENABLE_RAY_CLUSTER = before
+        AuthenticationTokenLoader.instance().reset_cache()
+
+
+def private_home(folder: Path) -> dict[str, str]:
+    """Variables that give Ray's processes a home of their own in `folder`.
+
+    A head node asks cloud metadata addresses where it runs, unless its home has this file.
+    """
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "ray_bootstrap_config.yaml").write_text("{}\n")
+    return dict.fromkeys(HOMES, str(folder)) | {"PYTHONUSERBASE": site.getuserbase()}
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """What Ray's start takes from its workers, and they get back: the user's home and folder."""
+
+    variables: dict[str, str]
+    folder: str
+
+    @classmethod
+    def here(cls) -> "Surroundings":
+        return cls(dict.fromkeys(HOMES, str(Path.home())), str(Path.cwd()))
+
+
+def allowed_cores() -> int | None:
+    """Those that this process is bound to, as under Slurm, if fewer than all. Ray ignores that."""
+    bound = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else None
+    return bound if bound != os.cpu_count() else None
+
+
+def scratch_folder() -> Path:
+    """A socket's path holds about 100 characters, of which Ray's own take most."""
+    short = os.name == "nt" or len(tempfile.gettempdir()) <= 20
+    usual = (place for place in ("/tmp", "/var/tmp") if os.access(place, os.W_OK))
+    return Path(tempfile.mkdtemp(prefix="har", dir=None if short else next(usual, None)))
+
+
+@contextmanager
+def environment(variables: Mapping[str, str]) -> Iterator[None]:
+    before = {name: os.environ.get(name) for name in variables}
+    os.environ.update(variables)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                del os.environ[name]
+            else:
+                os.environ[name] = value

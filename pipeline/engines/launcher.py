@@ -1,0 +1,72 @@
+"""Giving tasks to Ray, which places and retries them: as Ray tasks or, on a GPU, to actors."""
+
+from collections import defaultdict
+from functools import partial
+from typing import Any
+
+import ray
+from ray import cloudpickle
+
+from pipeline.attachments import Attachment
+from pipeline.engines.cluster import Cluster
+from pipeline.engines.worker import GpuWorker, MachineFault, Outcome, Request, loss_of, run_task
+from pipeline.experiments.store import Store
+from pipeline.experiments.tasks import Task
+
+
+class Launcher:
+    def __init__(self, cluster: Cluster, store: Store) -> None:
+        self._cluster, self._store = cluster, store
+        self._plug_ins = Attachment.of(cluster.plug_ins, "plug_ins")
+        cpus, retries = cluster.compute.cpus_per_task, cluster.compute.retries
+        remote: Any = partial(ray.remote, num_cpus=cpus)
+        self._task = remote(max_retries=retries, retry_exceptions=[MachineFault])(run_task)
+        self._actor = remote(max_restarts=retries, max_task_retries=retries)(GpuWorker)
+        self._busy: dict[Any, tuple[float, Any]] = {}  # a share and any actor, by task reference
+        self._idle: dict[float, list[Any]] = defaultdict(list)
+
+    def request(self, task: Task, gpus: float) -> Request:
+        return Request(
+            cloudpickle.dumps(task),
+            {key: self._store.fits.files(key) for key in task.needs},
+            self._plug_ins,
+            self._cluster.surroundings,
+            self._cluster.compute.cpus_per_task,
+            gpus,
+        )
+
+    def start(self, task: Task, data: Any, gpus: float) -> Any:
+        """Returns a reference to the outcome."""
+        actor, function = None, self._task
+        if gpus:
+            idle = self._idle[gpus]
+            actor = idle.pop() if idle else self._actor.options(num_gpus=gpus).remote()
+            function = actor.run_task.options(retry_exceptions=[MachineFault])
+        elif self._cluster.has_gpus:
+            # A process that has seen no GPU never will, so Ray must not make an actor of it.
+            function = function.options(runtime_env={"env_vars": {"CUDA_VISIBLE_DEVICES": ""}})
+        reference = function.remote(self.request(task, gpus), data)
+        self._busy[reference] = gpus, actor
+        return reference
+
+    def outcome(self, reference: Any) -> Outcome:
+        gpus, actor = self._busy.pop(reference)
+        try:
+            outcome = ray.get(reference)
+        except ray.exceptions.RayError as error:
+            outcome = Outcome({}, loss_of(error))
+        if actor and outcome.failure:  # a fault may leave CUDA unusable
+            ray.kill(actor)
+        elif actor:
+            self._idle[gpus].append(actor)
+        return outcome
+
+    def release_idle_actors(self) -> None:
+        while self._idle:
+            for actor in self._idle.popitem()[1]:
+                ray.kill(actor)
+
+    def cancel(self) -> None:
+        for reference, (_, actor) in self._busy.items():
+            ray.kill(actor) if actor else ray.cancel(reference, force=True)
+        self.release_idle_actors()

@@ -1,0 +1,261 @@
+"""Running tasks on Ray, and searches on Ray Tune beside them.
+
+Ray has no priorities, and a trial would wait behind every task that it had been given. So it is
+given only as many tasks as the trials leave room for.
+"""
+
+import threading
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field, replace
+from queue import SimpleQueue
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from pipeline.engines.cluster import Cluster
+from pipeline.engines.ordering import Cost, Timings, cost_of
+from pipeline.errors import HarError
+from pipeline.experiments.cell import Cell
+from pipeline.experiments.store import Store
+from pipeline.experiments.sweeps.results import Trial
+from pipeline.experiments.sweeps.search import Search
+from pipeline.experiments.tasks import LazyData, Task
+from pipeline.progress import Progress
+
+if TYPE_CHECKING:
+    from pipeline.engines.launcher import Launcher
+    from pipeline.engines.tuner import Tuning
+
+POLL_SECONDS = 0.05
+SMALL_DATA = 2**26  # bytes of signal that may always be in Ray's object store at once
+T = TypeVar("T")
+
+
+class Stopped(Exception):
+    """The run was interrupted."""
+
+
+@dataclass(eq=False)
+class _Submitted:
+    task: Task
+    data: LazyData
+    cost: Cost
+    future: Future[str] = field(default_factory=Future)
+    gpus: float = 0  # its share, which doubles each time that it runs out of GPU memory
+
+    @property
+    def wants_gpu(self) -> bool:
+        return any(method.model.has_network for method in self.task.methods)
+
+
+class RayEngine:
+    """`submit` and `search` are for the jobs that `run` is given. Ray starts on first need."""
+
+    def __init__(self, store: Store, cluster: Cluster) -> None:
+        self.store, self.cluster = store, cluster
+        self._lock, self._stopped = threading.RLock(), False
+        self._unfinished: dict[str, _Submitted] = {}
+        self._failures: dict[str, Future[str]] = {}
+        self._blocked: list[_Submitted] = []  # until their parents have ended
+        self._ready: dict[tuple[str, LazyData], deque[_Submitted]] = defaultdict(deque)  # by kind
+        self._running: dict[Any, _Submitted] = {}  # by Ray's reference to the outcome
+        self._data: dict[LazyData, Any] = {}  # references in Ray's object store
+        self._searches: list[tuple[Search, SimpleQueue[Any]]] = []  # not yet given to Tune
+        self._launcher: Launcher  # once Ray is connected
+        self._tuning: Tuning | None = None
+        self._timings, self._progress = Timings(), Progress("Training", 0, "cells and trials")
+
+    def submit(self, tasks: Iterable[Task], data: LazyData) -> dict[str, Future[str]]:
+        futures = {}
+        with self._lock:
+            if self._stopped:
+                raise Stopped
+            for task in tasks:
+                if known := self._unfinished.get(task.key):
+                    kept = known.task.keep_model or task.keep_model
+                    known.task, futures[task.key] = (
+                        replace(known.task, keep_model=kept),
+                        known.future,
+                    )
+                elif task.key in self._failures:
+                    futures[task.key] = self._failures[task.key]
+                elif task.key not in task.entries(self.store):
+                    new = self._unfinished[task.key] = _Submitted(task, data, cost_of(task, data))
+                    futures[task.key] = new.future
+                    self._blocked.append(new)
+                    self._expect(new.cost, 1, isinstance(task.work, Cell))
+            self._unblock()
+        return futures
+
+    def search(self, search: Search) -> Iterator[Trial]:
+        endings: SimpleQueue[tuple[Trial, bool] | Exception | None] = SimpleQueue()
+        cost = cost_of(search.task({}, self.store), search.data)
+        with self._lock:
+            if self._stopped:
+                raise Stopped
+            self._searches.append((search, endings))
+            self._expect(cost, left := search.sweep.settings.trials - len(search.ended))
+        while (ending := endings.get()) is not None:
+            if isinstance(ending, Exception):
+                raise ending
+            (trial, lasting), left = ending, left - 1
+            self._count(cost, trial.seconds if lasting else None)
+            if lasting:
+                yield trial
+        self._expect(cost, -left)  # those for which its time ran out
+
+    def run(self, jobs: Sequence[Callable[[], T]]) -> list[T | HarError]:
+        """Call each job in a thread of its own. A `HarError` fails its job alone."""
+        with ThreadPoolExecutor(len(jobs) or 1, "job") as threads, ExitStack() as connection:
+            futures = [threads.submit(job) for job in jobs]
+            try:
+                waiting, busy = set(futures), False
+                while waiting:
+                    if not busy and (busy := bool(self._unfinished or self._searches)):
+                        connection.enter_context(self._connected())
+                    if busy:
+                        self._step()
+                    done, waiting = wait(waiting, 0 if self._running else POLL_SECONDS)
+                    for future in done:
+                        if not isinstance(future.exception(), HarError):
+                            future.result()
+            except BaseException:
+                self._stop()
+                raise
+        return [f.exception() if f.exception() else f.result() for f in futures]  # type: ignore[misc]
+
+    def run_one(self, job: Callable[[], T]) -> T:
+        (outcome,) = self.run([job])
+        if isinstance(outcome, HarError):
+            raise outcome
+        return outcome
+
+    def _stop(self) -> None:
+        with self._lock:
+            self._stopped = True
+            for submitted in self._unfinished.values():
+                submitted.future.set_exception(Stopped())
+            for _, endings in self._searches:
+                endings.put(Stopped())
+
+    @contextmanager
+    def _connected(self) -> Iterator[None]:
+        self.cluster.connect()
+        from pipeline.engines.launcher import Launcher
+
+        self._launcher = Launcher(self.cluster, self.store)
+        try:
+            with self._progress:
+                yield
+        finally:
+            if self._tuning is not None:
+                self._tuning.stop(Stopped())
+            self._launcher.cancel()
+            self._tuning, self._running, self._data = None, {}, {}
+
+    def _expect(self, cost: Cost, count: int, shown: bool = True) -> None:
+        with self._lock:
+            self._timings.expect(cost, count)
+            self._progress.extend(count * shown)
+
+    def _count(self, cost: Cost, seconds: float | None, shown: bool = True) -> None:
+        with self._lock:
+            self._timings.ended(cost, seconds)
+            if shown:
+                self._progress.advance(share=self._timings.share_done)
+
+    def _unblock(self) -> None:
+        blocked, self._blocked = self._blocked, []
+        for submitted in blocked:
+            needs = submitted.task.needs
+            if failed := next((key for key in needs if key in self._failures), None):
+                self._end(submitted, self._failures[failed].result())
+            elif any(key in self._unfinished for key in needs):
+                self._blocked.append(submitted)
+            else:
+                self._ready[submitted.cost.kind, submitted.data].append(submitted)
+
+    def _end(self, submitted: _Submitted, failure: str, seconds: float | None = None) -> None:
+        del self._unfinished[submitted.task.key]
+        if failure:
+            self._failures[submitted.task.key] = submitted.future
+        self._count(submitted.cost, seconds, isinstance(submitted.task.work, Cell))
+        submitted.future.set_result(failure)
+
+    def _put(self, data: LazyData) -> Any:
+        """A node fetches it once, and its workers map that copy."""
+        if data not in self._data:
+            self._data[data] = self.cluster.ray.put(data.load())
+        return self._data[data]
+
+    def _step(self) -> None:
+        with self._lock:
+            while self._searches:
+                self._start_search(*self._searches[0])
+                del self._searches[0]
+            while submitted := self._next():
+                self._start(submitted)
+            self._launcher.release_idle_actors()
+            needed = {submitted.data for submitted in self._unfinished.values()}
+            self._data = {data: held for data, held in self._data.items() if data in needed}
+        if self._running:
+            for reference in self.cluster.ray.wait([*self._running], timeout=POLL_SECONDS)[0]:
+                self._collect(reference, self._running.pop(reference))
+
+    def _start_search(self, search: Search, endings: SimpleQueue[Any]) -> None:
+        from pipeline.engines.tuner import Tuning
+
+        self._tuning = self._tuning or Tuning(self.cluster, self._launcher, self.store)
+        try:
+            data = self._put(search.data)
+        except HarError as error:
+            endings.put(error)
+        else:
+            self._tuning.add(search, data, endings)
+
+    def _next(self) -> _Submitted | None:
+        """The task to start now, if there is room: first those whose data is loaded, then fits."""
+        trials, waiting = self._tuning.demand() if self._tuning else ([], False)
+        held = [*trials, *(submitted.gpus for submitted in self._running.values())]
+        if not self._ready or not self.cluster.has_room(held, 0, backlog=not waiting):
+            return None
+        heads = [line[0] for line in self._ready.values()]
+        for head in heads:
+            head.gpus = head.gpus or self.cluster.gpus_for(head.wants_gpu)
+        shares = {head.gpus for head in heads}
+        room = {gpus: self.cluster.has_room(held, gpus, backlog=not waiting) for gpus in shares}
+        loaded = sum(data.outline.signal.nbytes for data in self._data)
+
+        def priority(head: _Submitted) -> tuple[Any, ...]:
+            cheap = head.data in self._data or loaded + head.data.outline.signal.nbytes < SMALL_DATA
+            is_fit = not isinstance(head.task.work, Cell)
+            return cheap, head.gpus > 0, is_fit, self._timings.priority(head.cost)
+
+        if chosen := max((head for head in heads if room[head.gpus]), key=priority, default=None):
+            self._ready[line := (chosen.cost.kind, chosen.data)].popleft()
+            if not self._ready[line]:
+                del self._ready[line]
+        return chosen
+
+    def _start(self, submitted: _Submitted) -> None:
+        try:
+            data = self._put(submitted.data)
+        except HarError as error:
+            self._end(submitted, str(error))
+            return self._unblock()
+        self._running[self._launcher.start(submitted.task, data, submitted.gpus)] = submitted
+        return self._timings.begin(submitted.cost)
+
+    def _collect(self, reference: Any, submitted: _Submitted) -> None:
+        task, outcome = submitted.task, self._launcher.outcome(reference)
+        if not outcome.failure:
+            task.entries(self.store).put(task.key, outcome.files)
+        with self._lock:
+            if outcome.more_gpus:
+                submitted.gpus = outcome.more_gpus
+                self._ready[submitted.cost.kind, submitted.data].appendleft(submitted)
+                return
+            self._end(submitted, outcome.failure, outcome.seconds)
+            if not isinstance(task.work, Cell):
+                self._unblock()

@@ -1,0 +1,20 @@
+"""What each task asks of the cluster. None of it decides whether a result is stale."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, NonNegativeInt, PositiveInt
+
+from pipeline.config import Config
+
+
+class Compute(Config):
+    cpus_per_task: PositiveInt = 1
+    # `auto` shares each GPU that torch can use among a few networks. 0.25 puts four on each.
+    gpus_per_task: Annotated[float, Field(ge=0, le=1)] | Literal["auto"] = "auto"
+    cpus: PositiveInt | None = None  # of this machine, for the embedded Ray; left out, all
+    storage: str | None = None  # for trials' checkpoints: a folder or address that all nodes reach
+    checkpoint_seconds: NonNegativeInt = 60  # the least time between a trial's checkpoints
+    retries: NonNegativeInt = 3  # of a task whose worker dies
+    # How long a cluster may take to grow a node that can hold one task.
+    wait_seconds: NonNegativeInt = 0
+    mlflow_wait_seconds: NonNegativeInt = 120  # for a server that is down when a stage ends

@@ -1,0 +1,79 @@
+"""A trial, as the function that Tune calls on a worker."""
+
+import tempfile
+import time
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import ray
+import torch
+from ray import tune
+
+from pipeline.engines.searchers import CHECK, SCORE
+from pipeline.engines.worker import OUT_OF_GPU_MEMORY, Request, failure_of
+from pipeline.experiments.fits import Fit, Fitter
+from pipeline.experiments.sweeps.results import Trial
+from pipeline.experiments.sweeps.search import latency
+from pipeline.experiments.tasks import Changed
+from pipeline.training.loop import GetState, Observer, Point
+
+STATE = "state.pt"
+
+
+class TrialRequest(NamedTuple):
+    request: Request
+    data: Any  # a reference
+    checkpoint_seconds: float | None  # the least time between two, if there is a place for them
+    timed: bool  # its latency is an objective
+
+
+def _resumed() -> dict[str, Any]:
+    if (checkpoint := tune.get_checkpoint()) is None:
+        return {}
+    with checkpoint.as_directory() as folder:
+        return torch.load(Path(folder, STATE), "cpu")
+
+
+def run_trial(config: dict[str, Any]) -> None:
+    """Each report holds the trial as it would stand if it were stopped there."""
+    (request, reference, checkpoint_seconds, timed) = ray.get(config["request"])
+    data, resumed = ray.get(reference), _resumed()
+    started = saved = time.time()
+    curve: list[Point] = list(resumed.get("curve", ()))
+
+    def report(checkpoint: Any = None, lasting: bool = True, **facts: Any) -> None:
+        trial = Trial(
+            **{name: config[name] for name in ("number", "params", "sampler")},
+            **{"curve": curve, "node": request.node, "started": started} | facts,
+            seconds=time.time() - started,
+        )
+        result = {CHECK: len(trial.curve), SCORE: trial.score or 0, "done": trial.state != "pruned"}
+        ours = {"trial": trial.model_dump_json(), "lasting": lasting}
+        tune.report({**result, **ours}, checkpoint=checkpoint)
+
+    def on_check(point: Point, state: GetState | None) -> None:
+        nonlocal saved
+        curve.append(point)
+        if state is None:  # after the last check, stopping would save nothing
+            return
+        if checkpoint_seconds is None or time.time() - saved < checkpoint_seconds:
+            report(state="pruned")
+            return
+        with tempfile.TemporaryDirectory() as folder:
+            torch.save(state(), Path(folder, STATE))
+            report(tune.Checkpoint.from_directory(folder), state="pruned")
+        saved = time.time()
+
+    try:
+        with request.opened() as task:
+            task.check(data)
+            assert isinstance(task.work, Fit)
+            fitted = Fitter(data, request.stored)(task.work, Observer(on_check, resumed))
+            seconds = latency(fitted.predictor) if timed else None
+    except Exception as error:
+        failure = failure_of(error)
+        lasting = failure != OUT_OF_GPU_MEMORY and not isinstance(error, Changed)
+        report(lasting=lasting, state="failed", error=failure)
+    else:
+        weights = fitted.predictor.weights
+        report(state="finished", curve=fitted.facts.curve, weights=weights, latency=seconds)

@@ -1,1 +1,0 @@
-"""Everything that touches Ray. Nothing outside this package imports it."""

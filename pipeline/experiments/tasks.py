@@ -1,0 +1,116 @@
+"""Fits and cells as tasks, and what an engine must do to run them."""
+
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Future
+from dataclasses import dataclass, field, replace
+from typing import Protocol
+
+import numpy as np
+
+from pipeline.errors import HarError
+from pipeline.experiments.cell import Cell, run_cell
+from pipeline.experiments.fits import Fit, run_fit
+from pipeline.experiments.store import Entries, Store
+from pipeline.experiments.study import PlannedCell
+from pipeline.training.method import Method
+from pipeline.training.saving import Files
+from pipeline.windows.data import WindowedData
+
+
+class Changed(HarError):
+    """What a task was given is not what its key was made from."""
+
+
+@dataclass(frozen=True)
+class LazyData:
+    """A dataset whose signal is in memory only while something needs it. Equal, if `read` is."""
+
+    read: Callable[[], WindowedData]
+    # All but the signal's values, which planning and scoring never read.
+    outline: WindowedData = field(compare=False)
+
+    @classmethod
+    def of(cls, read: Callable[[], WindowedData]) -> "LazyData":
+        data = read()
+        return cls(read, replace(data, signal=np.broadcast_to(np.float32(0), data.signal.shape)))
+
+    def load(self) -> WindowedData:
+        if (data := self.read()).manifest != self.outline.manifest:
+            name = self.outline.manifest.name
+            raise Changed(f"the data of {name} changed after this run began. Run again.")
+        return replace(self.outline, signal=data.signal, labels=data.labels)
+
+
+@dataclass(frozen=True)
+class Task:
+    key: str
+    work: Cell | Fit
+    needs: tuple[str, ...] = ()  # the keys of the stored fits that it is given
+    keep_model: bool = True
+
+    @property
+    def methods(self) -> tuple[Method, ...]:
+        return self.work.candidates if isinstance(self.work, Cell) else (self.work.method,)
+
+    def entries(self, store: Store) -> Entries:
+        """Where its result belongs."""
+        return store.cells if isinstance(self.work, Cell) else store.fits
+
+    def check(self, data: WindowedData) -> None:
+        """The key is made again from what is in hand, so that nothing is stored under another's."""
+        if self.work.key(data) != self.key:
+            raise Changed(
+                "its worker has other data, code or library versions than this run began with. "
+                "If you changed any, run again in a new process; if not, give every node the same "
+                "packages."
+            )
+
+    def run(self, data: WindowedData, stored: Mapping[str, Files], node: str = "") -> Files:
+        self.check(data)
+        if isinstance(self.work, Fit):
+            return run_fit(self.work, data, stored)
+        return run_cell(self.work, data, stored, node, self.keep_model)
+
+
+class Engine(Protocol):
+    store: Store
+
+    def submit(self, tasks: Iterable[Task], data: LazyData) -> dict[str, Future[str]]:
+        """See that each is stored. Its future then gives nothing, or else why it failed.
+
+        Parents come before their children. A task that is already under way is not repeated.
+        """
+
+
+def cause_of(error: BaseException) -> str:
+    lines = str(error).strip().splitlines() or [""]
+    return lines[0] if isinstance(error, HarError) else f"{type(error).__name__}: {lines[0]}"
+
+
+def fit_tasks(fits: Iterable[Fit], data: WindowedData, store: Store) -> list[Task]:
+    """For those that neither this project nor a colleague has stored."""
+    distinct = {fit.key(data): fit for fit in fits}
+    store.fits.exchange(distinct)
+    return [
+        Task(key, fit, tuple(own.key(data) for own in fit.ancestors()))
+        for key, fit in distinct.items()
+        if key not in store.fits
+    ]
+
+
+def cell_tasks(cells: Iterable[PlannedCell], data: WindowedData, store: Store) -> list[Task]:
+    """For those that are not stored, after the tasks for the fits that they need."""
+    distinct: dict[str, PlannedCell] = {}
+    for planned in cells:
+        if planned.keep_model or planned.key not in distinct:
+            distinct[planned.key] = planned
+    store.cells.exchange(distinct)
+    tasks, fits = list[Task](), list[Fit]()
+    for key, planned in distinct.items():
+        needed = {fit.key(data): fit for fit in planned.cell.stored_fits()}
+        if store.cells.holds(key, [method.settings() for method in planned.cell.candidates]):
+            store.fits.offer(needed)
+        else:
+            fits += needed.values()
+            tasks.append(Task(key, planned.cell, tuple(needed), planned.keep_model))
+    return fit_tasks(fits, data, store) + tasks

@@ -1,0 +1,1 @@
+"""Experiments from a script or a notebook, with no project folder. `pipeline.api` exports these."""

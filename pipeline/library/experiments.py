@@ -1,0 +1,185 @@
+"""Fitting, evaluating and searching, through the same studies and sweeps as params.yaml's."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import torch
+
+from pipeline.config import SettingError, as_arguments, merged, parse, under
+from pipeline.datasets.memory import Data
+from pipeline.decoders.catalog import parse_decoder
+from pipeline.errors import HarError
+from pipeline.experiments.definition import Seeds, StudySettings
+from pipeline.experiments.final import cell_on_everything
+from pipeline.experiments.results import StudyResult
+from pipeline.experiments.run import compute_cell, outline, run_study
+from pipeline.experiments.scores import Score, headline, scores
+from pipeline.experiments.study import parse_study, plan_study
+from pipeline.experiments.sweeps.definition import SweepSettings
+from pipeline.experiments.sweeps.results import OBJECTIVE
+from pipeline.experiments.sweeps.run import outline_sweep, run_sweep
+from pipeline.experiments.sweeps.sweep import parse_sweep
+from pipeline.experiments.tasks import Engine
+from pipeline.inference.labeller import Labeller
+from pipeline.library.session import gather_splitting, method_settings, prepare, run_on_engine
+from pipeline.training.loading import load_predictor
+from pipeline.training.parsing import parse_method
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Window = Mapping[str, int | str]
+INLINE = "window"  # stands where params.yaml has a window's name
+
+
+def _warn(*texts: str) -> None:
+    for text in filter(None, texts):
+        warnings.warn(text, stacklevel=4)
+
+
+def _refuse_if_unsuitable(started: StudyResult, has_cells: bool) -> None:
+    if not has_cells:
+        raise HarError(f"{started.dataset} leaves nothing to hold out. {' '.join(started.notes)}")
+    _warn(*started.notes)
+
+
+@as_arguments()
+def evaluate(
+    methods: Mapping[str, Any],
+    data: Data,
+    *,
+    window: Window,
+    protocol: str = "unseen_subject",
+    cluster: str | None = None,
+    compute: Mapping[str, Any] | None = None,
+    store: str | Path | None = None,
+    **settings: Any,
+) -> "pd.DataFrame":
+    """Fit and test each method on each fold, and return the rows of scores.csv.
+
+    A method is a model, or a mapping as under `methods` in params.yaml, whose `model` may be a
+    name, a class or an instance. `settings` are a study's keys, such as `seeds` and `decoders`;
+    those of `splitting`, such as `folds`; and `features`, `scaling`, `training` and `precision`
+    for every method.
+
+    It runs in this process, unless `cluster` is "local" or a Ray address. `store` names a folder
+    in which finished work is kept for later calls.
+
+    >>> forest = {"model": "forest", "features": "statistics"}
+    >>> scores = api.evaluate({"forest": forest}, data, window={"length": 40, "step": 20}, folds=2)
+    >>> pooled = scores.query("fold == 'all' and metric == 'macro_f'")
+    """
+    import pandas as pd
+
+    if not isinstance(methods, Mapping):
+        raise SettingError("methods", 'expected names with their models, as in {"mine": Mine()}.')
+    windows, base = prepare(data, window, settings)
+    gather_splitting(settings)
+    named = {name: method_settings(method) for name, method in methods.items()}
+    written = {"window": INLINE, "protocols": [protocol], "methods": named, **settings}
+    study = parse_study("evaluate", parse(StudySettings, written), base, data.description)
+    study = replace(study, keep_models="none")
+    plan = plan_study(study, windows.outline)
+    started = outline(study, plan, windows.outline, "")
+    _refuse_if_unsuitable(started, bool(plan.cells))
+    result = run_on_engine(
+        lambda engine: run_study(study, plan, started, windows, engine),
+        (candidate for method in study.methods.values() for candidate in method.candidates),
+        *(cluster, compute, store),
+    )
+    return pd.DataFrame(scores(result), columns=list(Score._fields))
+
+
+@as_arguments()
+def fit(
+    method: Any,
+    data: Data,
+    *,
+    window: Window,
+    decoder: str | Mapping[str, Any] = "average",
+    seed: int = 0,
+    cluster: str | None = None,
+    compute: Mapping[str, Any] | None = None,
+    store: str | Path | None = None,
+    **settings: Any,
+) -> Labeller:
+    """Fit a method on all of the data, and return a model like one from `load_model`.
+
+    Nobody is held out, so a network keeps its last weights, and confidence is not calibrated.
+    `settings` are further keys of the method. The other arguments are as in `evaluate`.
+
+    >>> model = api.fit("forest", data, window={"length": 40, "step": 20}, features="statistics")
+    >>> labels = model.label(signal)
+    """
+    windows, base = prepare(data, window, settings)
+    parsed = parse_method(merged(base | settings, method_settings(method)), data.description)
+    parse(Seeds, {"seeds": [seed]})
+    with under("decoder"):
+        chosen = parse_decoder({"decoder": decoder} if isinstance(decoder, str) else decoder)
+    planned = cell_on_everything(parsed, seed, windows.outline)
+
+    def job(engine: Engine) -> Labeller:
+        compute_cell(planned, windows, engine)
+        with torch.random.fork_rng([]):
+            kind = type(parsed.model)
+            predictor, context = load_predictor(engine.store.cells.model(planned.key), kind)
+        return Labeller(predictor, chosen, context)
+
+    return run_on_engine(job, [parsed], cluster, compute, store)
+
+
+@as_arguments()
+def search(
+    method: Any,
+    data: Data,
+    *,
+    space: Mapping[str, Any],
+    window: Window,
+    cluster: str = "local",
+    compute: Mapping[str, Any] | None = None,
+    store: str | Path | None = None,
+    **settings: Any,
+) -> "pd.DataFrame":
+    """Search a method's settings with Ray Tune and Optuna, and return a row for each trial.
+
+    `settings` are a sweep's keys, such as `trials`, and otherwise as in `evaluate`. It starts Ray
+    on this machine, unless `cluster` is an address or you have started Ray yourself.
+
+    The table's `attrs` hold the `winner`, as a method to pass on, and its `test` scores beside the
+    default's, on people whom the search never saw.
+
+    >>> space = {"trees": {"low": 5, "high": 50}}
+    >>> trials = api.search("forest", data, space=space, window={"length": 40, "step": 20}, trials=3)
+    >>> model = api.fit(trials.attrs["winner"], data, window={"length": 40, "step": 20})
+    """
+    import pandas as pd
+
+    windows, base = prepare(data, window, settings)
+    gather_splitting(settings)
+    written = {"window": INLINE, "method": method_settings(method), "space": space, **settings}
+    sweep = parse_sweep("search", parse(SweepSettings, written), base, data.description)
+    sweep = replace(sweep, keep_models="none")
+    started, fold = outline_sweep(sweep, windows.outline, "", "")
+    _refuse_if_unsuitable(started.test, fold is not None)
+    assert fold is not None
+    _warn(sweep.settings.warning())
+    result = run_on_engine(
+        lambda engine: run_sweep(sweep, started, fold, windows, engine),
+        sweep.corners(),
+        *(cluster or "local", compute, store),
+    )
+    table = pd.DataFrame(
+        {"number": trial.number, "state": trial.state, OBJECTIVE: trial.score}
+        | {name: sweep.space.dimensions[name].value(own) for name, own in trial.params.items()}
+        | {"checks": len(trial.curve), "parameters": trial.weights, "latency": trial.latency}
+        | {"fit_seconds": trial.seconds, "sampler": trial.sampler, "error": trial.error}
+        for trial in result.trials
+    )
+    table.attrs = {
+        "winner": result.best_settings,
+        "test": next(iter(headline(result.test).values())),
+    }
+    return table

@@ -1,0 +1,93 @@
+"""What a call of the library needs around it: its arguments as settings, a store and an engine."""
+
+import sys
+import tempfile
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from types import ModuleType
+from typing import Any, TypeVar
+
+from pipeline.code_graph import allow_imports_from, own_modules, plug_in_files
+from pipeline.config import SettingError, mapping, merged, parse, under
+from pipeline.datasets.memory import Data
+from pipeline.engines.cluster import Cluster
+from pipeline.engines.local import LocalEngine
+from pipeline.engines.remote import RayEngine
+from pipeline.engines.settings import Compute
+from pipeline.errors import HarError
+from pipeline.experiments.definition import Settings
+from pipeline.experiments.keys import is_importable, lineage
+from pipeline.experiments.store import Store
+from pipeline.experiments.tasks import LazyData
+from pipeline.protocols.base import Splitting
+from pipeline.training.method import Method
+from pipeline.windows.data import cut_into_windows
+from pipeline.windows.windowing import WindowSettings
+
+METHOD_KEYS = ("features", "scaling", "training")
+T = TypeVar("T")
+
+
+def method_settings(method: Any) -> Settings:
+    """A model, its class or its name stands for settings that hold only that."""
+    return dict(method) if isinstance(method, Mapping) else {"model": method}
+
+
+def prepare(data: Data, window: Any, settings: Settings) -> tuple[LazyData, Settings]:
+    """The windows, and what lies under every method's settings, which leaves `settings`."""
+    if not isinstance(data, Data):
+        found = type(data).__name__
+        raise HarError(f"data: expected what api.dataset or api.load_dataset gives, not a {found}.")
+    script = getattr(sys.modules["__main__"], "__file__", None)
+    for folder in (Path(script).parent if script else Path(), Path()):
+        allow_imports_from(folder)
+    with under("window"):
+        windowing = parse(WindowSettings, window).at(data.description.rate_hz)
+    windowed = cut_into_windows(data, windowing)
+    if not len(windowed.starts):
+        raise SettingError("window", f"no recording holds {windowing.length} samples. Shorten it.")
+    base = {key: settings.pop(key) for key in METHOD_KEYS if key in settings}
+    run = {key: settings.pop(key) for key in ("precision", "deterministic") if key in settings}
+    return LazyData.of(lambda: windowed), merged({"window": window, "training": run}, base)
+
+
+def gather_splitting(settings: Settings) -> None:
+    """Move keys such as `folds` under `splitting`. Its `seed` is given only there."""
+    loose = {k: settings.pop(k) for k in Splitting.model_fields if k in settings and k != "seed"}
+    settings["splitting"] = mapping(settings.get("splitting"), "splitting") | loose
+
+
+def _plug_ins(methods: Iterable[Method]) -> dict[str, Path]:
+    """A class that travels by value may use any of the user's modules that its own has imported."""
+    modules = set()
+    for kind in {type(own.model) for method in methods for own in lineage(method).values()}:
+        if is_importable(kind):
+            modules.add(kind.__module__)
+        else:
+            values = vars(sys.modules.get(kind.__module__, sys)).values()
+            homes = (v.__name__ if type(v) is ModuleType else _home(v) for v in values)
+            modules |= own_modules(homes)
+    return plug_in_files(*modules)
+
+
+def _home(value: object) -> str:
+    return str(getattr(value if callable(value) else type(value), "__module__", ""))
+
+
+def run_on_engine(
+    job: Callable[[Any], T],
+    methods: Iterable[Method],
+    cluster: str | None,
+    compute: Mapping[str, Any] | None,
+    store: str | Path | None,
+) -> T:
+    """In this process, unless there is a `cluster`. With no `store`, nothing is left behind."""
+    with under("compute"):
+        checked = parse(Compute, compute)
+    with tempfile.TemporaryDirectory() as scratch:
+        kept = Store(Path(store or scratch).expanduser().absolute())
+        if cluster is None:
+            return job(LocalEngine(kept, checked))
+        with Cluster(checked, _plug_ins(methods), cluster) as connection:
+            engine = RayEngine(kept, connection)
+            return engine.run_one(lambda: job(engine))

@@ -1,0 +1,1 @@
+"""Layers, features and augmentation, from which models are built."""
