@@ -15,10 +15,10 @@ from threadpoolctl import threadpool_limits
 
 from pipeline.decoders.base import Evidence
 from pipeline.decoders.duration import DurationAware
-from pipeline.experiments.cell import Cell, fit_cell, training_context
+from pipeline.experiments.cell import Cell, training_context
 from pipeline.experiments.final import held_out_study
 from pipeline.experiments.scoring import tally_units
-from pipeline.experiments.store import VALIDATION, CellStore
+from pipeline.experiments.store import VALIDATION, CellStore, Store
 from pipeline.experiments.study import plan_study
 from pipeline.experiments.validation import merit
 from pipeline.metrics.tally import Tally
@@ -28,6 +28,7 @@ from pipeline.project.experiments import load_study
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params
 from pipeline.windows.data import WindowedData
+from tests.support import running
 
 ROWS = {"trees": "trees", "network": "dilated", "perceptron": "perceptron"}  # by member
 
@@ -38,7 +39,9 @@ def opinion(cell: Cell, data: WindowedData, store: CellStore) -> np.ndarray:
     if (key := cell.key(data)) in store:
         evidence, _ = store.evidence(key, VALIDATION)
     else:
-        evidence = fit_cell(cell, data)[1].predictor.evidence_in(data.signal, cell.fold.validation)
+        evidence = running.fitted(cell, data).predictor.evidence_in(
+            data.signal, cell.fold.validation
+        )
     probabilities = np.concatenate([span.probabilities for span in evidence], dtype=np.float32)
     return np.log(probabilities.clip(min=np.exp(LEAST_LOG)))
 
@@ -84,7 +87,7 @@ def without_relations(cell: Cell) -> Cell:
 def scores(params: Params, dataset: str) -> dict[str, float]:
     data = windowed(params, dataset, params.study("leaderboard", dataset).window)
     study = load_study(params, "leaderboard", dataset, data.manifest.description)
-    store, cells = CellStore(params.layout.cells), {}
+    store, cells = Store(params.layout.kept).cells, {}
     for member, row in ROWS.items():
         planned = plan_study(held_out_study(study, row), data).cells
         cells[member] = [each.cell for each in planned if each.cell.seed == study.seeds[0]]

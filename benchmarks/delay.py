@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from pipeline.experiments.cell import run_cell
 from pipeline.experiments.final import held_out_study
-from pipeline.experiments.store import CellStore
+from pipeline.experiments.store import Store
 from pipeline.experiments.study import plan_study
 from pipeline.experiments.validation import merit
 from pipeline.inference.labeller import Labeller
@@ -33,7 +33,7 @@ def first_fold(params: Params, dataset: str) -> tuple[Labeller, list[Recording]]
     data = windowed(params, dataset, params.study("leaderboard", dataset).window)
     study = load_study(params, "leaderboard", dataset, data.manifest.description)
     planned = plan_study(held_out_study(study, "recommended"), data).cells[0]
-    store = CellStore(params.layout.cells)
+    store = Store(params.layout.kept).cells
     if planned.key not in store:
         store.put(planned.key, run_cell(planned.cell, data))
     spans, recordings = planned.cell.fold.validation, []

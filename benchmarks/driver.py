@@ -8,9 +8,10 @@ from pathlib import Path
 
 from benchmarks.timing import Result
 from pipeline.engines.cluster import Cluster
+from pipeline.engines.remote import RayEngine
 from pipeline.experiments.results import CellResult
 from pipeline.experiments.run import outline, run_study
-from pipeline.experiments.store import CellStore
+from pipeline.experiments.store import Store
 from pipeline.experiments.study import plan_study
 from pipeline.experiments.sweeps.results import Trial
 from pipeline.experiments.sweeps.run import outline_sweep, run_sweep
@@ -37,12 +38,12 @@ def _growth(main: list[float], writer: list[float]) -> Result:
 
 
 @contextmanager
-def _services() -> Iterator[tuple[CellStore, Cluster, Tracker]]:
+def _services() -> Iterator[tuple[RayEngine, Tracker]]:
     with tempfile.TemporaryDirectory() as scratch, Cluster() as cluster:
-        store = CellStore(Path(scratch, "cells"))
+        store = Store(Path(scratch))
         cluster.connect()
-        with Tracker(Connection(Path(scratch)), store, patience=0) as tracker:
-            yield store, cluster, tracker
+        with Tracker(Connection(Path(scratch)), store.cells, patience=0) as tracker:
+            yield RayEngine(store, cluster), tracker
 
 
 def driver_cells() -> Result:
@@ -50,14 +51,14 @@ def driver_cells() -> Result:
     study = generated.study({"tiny": TINY}, seeds=list(range(500)))
     plan = plan_study(study, data)
     started, main, writer = outline(study, plan, data, "quick"), [], []
-    with _services() as (store, cluster, tracker):
+    with _services() as (engine, tracker):
 
         def on_cell(cell: CellResult) -> None:
             tracker.cell(started, cell)
             tracker.submit(study_family(started), lambda _: writer.append(time.thread_time()))
-            main.append(time.thread_time())
+            main.append(time.process_time() - (writer or [0])[-1])
 
-        run_study(study, plan, started, data, store, cluster, on_cell)
+        engine.run_one(lambda: run_study(study, plan, started, running.lazy(data), engine, on_cell))
     return _growth(main, writer)
 
 
@@ -65,12 +66,14 @@ def driver_trials() -> Result:
     data = generated.windowed(generated.recordings(repetitions=1))
     sweep = running.sweep({"dropout": {"low": 0.0, "high": 0.5}}, TINY, trials=200)
     (started, fold), main, writer = outline_sweep(sweep, data, "quick", ""), [], []
-    with _services() as (store, cluster, tracker):
+    with _services() as (engine, tracker):
 
         def on_trial(trial: Trial) -> None:
             tracker.trial(started, trial)
             tracker.submit(sweep_family(started), lambda _: writer.append(time.thread_time()))
-            main.append(time.thread_time())
+            main.append(time.process_time() - (writer or [0])[-1])
 
-        run_sweep(sweep, started, fold, data, store.root.parent, store, cluster, on_trial)
+        engine.run_one(
+            lambda: run_sweep(sweep, started, fold, running.lazy(data), engine, on_trial)
+        )
     return _growth(main, writer)

@@ -117,8 +117,8 @@ def _pretraining(inputs: torch.Tensor, depths: range, width: int, precision: str
     def ours() -> None:
         reduced = Hardware.choose(precision).reduced
         windows = Unlabelled(len(inputs), lambda index: inputs[index], 0, reduced)
-        for layers in depths:
-            Dbn(layers=layers, width=width, pretraining_steps=5 * STEPS).pretrained(windows)
+        # Each layer is a fit of its own, which every deeper network takes as a parent.
+        Dbn(layers=max(depths), width=width, pretraining_steps=5 * STEPS).pretrained(windows)
 
     return _compared(
         lambda: [plain.pretrain(inputs, n, width, 5 * STEPS, precision) for n in depths], ours

@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.runs import SHIPPED
 from benchmarks.timing import Result
-from pipeline.experiments.cell import Cell, fit_cell
+from pipeline.experiments.cell import Cell
 from pipeline.project.data import windowed
 from pipeline.project.experiments import load_study
 from pipeline.project.layout import Layout
@@ -16,6 +16,7 @@ from pipeline.project.params import Params
 from pipeline.protocols.base import Splitting
 from pipeline.protocols.unseen import unseen_subject
 from pipeline.yaml_text import as_yaml
+from tests.support import running
 
 NETWORKS = {"yang2015": "cnn", "ha2016": "cnn_pff", "alsheikh2016": "dbn", "yao2017": "fcn"}
 
@@ -31,7 +32,7 @@ def _scores(params: Params, study: str, name: str) -> np.ndarray:
         replace(method, training=method.training.model_copy(update={"precision": precision}))
         for precision in ("float32", "bfloat16")
     ]
-    fits = [[fit_cell(Cell((m,), fold, seed), data)[1] for seed in range(3)] for m in methods]
+    fits = [[running.fitted(Cell((m,), fold, seed), data) for seed in range(3)] for m in methods]
     return 100 * np.array([[fitted.validation_macro_f for fitted in row] for row in fits])
 
 

@@ -1,17 +1,15 @@
-"""How busy the queue keeps many workers, with cells that sleep and so need no cores."""
+"""How busy many workers are kept, by cells and Tune's trials that sleep and so need no cores."""
 
 import tempfile
+import time
 from pathlib import Path
 
 from benchmarks.timing import Result
 from pipeline.engines.cluster import Cluster
+from pipeline.engines.remote import RayEngine
 from pipeline.engines.settings import Compute
-from pipeline.experiments.jobs import Source
-from pipeline.experiments.queue import Queue
-from pipeline.experiments.run import StudyRun, outline
-from pipeline.experiments.store import CellStore
-from pipeline.experiments.study import plan_study
-from pipeline.experiments.sweeps.run import SweepRun, outline_sweep
+from pipeline.experiments.store import Store
+from pipeline.experiments.sweeps.results import SweepResult
 from tests.support import generated, running
 
 WORKERS, DATASETS = 16, 3
@@ -23,34 +21,33 @@ def _sleeper(seconds: float) -> dict[str, object]:
     return {"model": "tests.support.sleeping:Sleeper", "features": "mean", "seconds": seconds}
 
 
-def _start(queue: Queue, source: Source, trials: Path) -> tuple[list[StudyRun], list[SweepRun]]:
-    data, studies, sweeps = source.outline, [], []
+def _jobs(engine: RayEngine, seed: int, scale: float) -> list:
+    data, jobs = running.lazy(generated.windowed(generated.recordings(seed=seed))), []
     for lengths in STUDIES:
-        methods = {str(seconds): _sleeper(seconds) for seconds in lengths}
+        methods = {str(seconds): _sleeper(scale * seconds) for seconds in lengths}
         study = generated.study(methods, splitting={"folds": 4}, seeds=[0, 1])
-        plan = plan_study(study, data)
-        studies.append(StudyRun(study, plan, outline(study, plan, data, ""), data, source, queue))
+        jobs.append(running.study_job(study, data, engine))
     for seconds in SWEEPS:
-        space = {"seconds": {"low": seconds / 2, "high": seconds * 1.5}}
-        sweep = running.sweep(space, _sleeper(seconds), trials=12)
-        started, fold = outline_sweep(sweep, data, "", "")
-        sweeps.append(SweepRun(sweep, started, fold, data, source, trials, queue))
-    return studies, sweeps
+        space = {"seconds": {"low": scale * seconds / 2, "high": scale * seconds * 1.5}}
+        sweep = running.sweep(space, _sleeper(scale * seconds), trials=12)
+        jobs.append(running.sweep_job(sweep, data, engine))
+    return jobs
 
 
-def queue_busy() -> Result:
+def queue_busy(scale: float = 1) -> Result:
     """The share of the workers' time in cells and trials, from the first start to the last end."""
     with tempfile.TemporaryDirectory() as scratch, Cluster(Compute(cpus=WORKERS)) as cluster:
-        queue, studies, sweeps = Queue(CellStore(Path(scratch, "cells")), cluster), [], []
-        for seed in range(DATASETS):
-            data = generated.windowed(generated.recordings(seed=seed))
-            started = _start(queue, Source.of(lambda data=data: data), Path(scratch, "trials"))
-            studies, sweeps = studies + started[0], sweeps + started[1]
-        queue.run()
-    results = [*(run.result for run in studies), *(run.result.test for run in sweeps)]
+        cluster.connect()
+        engine, began = RayEngine(Store(Path(scratch)), cluster), time.time()
+        ended = engine.run([job for seed in range(DATASETS) for job in _jobs(engine, seed, scale)])
+    sweeps = [result for result in ended if isinstance(result, SweepResult)]
+    results = [getattr(result, "test", result) for result in ended]
     facts = {cell.key: cell.facts for result in results for cell in result.cells}.values()
-    spans = [(each.started, each.fit_seconds + each.predict_seconds) for each in facts]
-    spans += [(trial.started, trial.seconds) for run in sweeps for trial in run.result.trials]
+    trials = [(trial.started, trial.seconds) for sweep in sweeps for trial in sweep.trials]
+    spans = trials + [(each.started, each.fit_seconds + each.predict_seconds) for each in facts]
     wall = max(start + length for start, length in spans) - min(start for start, _ in spans)
-    busy = sum(length for _, length in spans)
-    return Result(busy / WORKERS / wall, f"{len(spans)} cells and trials in {wall:.0f} s")
+    return Result(
+        sum(length for _, length in spans) / WORKERS / wall,
+        f"{len(facts)} cells and {len(trials)} trials in {wall:.0f} s; Tune's first trial began "
+        f"{min(trials)[0] - began:.0f} s after Ray had started",
+    )

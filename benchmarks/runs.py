@@ -55,7 +55,7 @@ def _project(splitting: Splitting) -> Iterator[Path]:
 
 
 def _afresh(folder: Path, *command: str) -> None:
-    for stored in (".har/cells", ".har/trials", "mlartifacts"):
+    for stored in (".har/cells", ".har/fits", ".har/trials", "mlartifacts"):
         shutil.rmtree(folder / stored, ignore_errors=True)
     (folder / "mlflow.db").unlink(missing_ok=True)
     _run(folder, "stages", *command)

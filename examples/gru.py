@@ -1,6 +1,8 @@
 """A model of your own. In params.yaml, under any study's `methods`:
 
-gru: {model: examples/gru.py:Gru, hidden: 32}
+gru:
+  model: examples/gru.py:Gru
+  hidden: 32
 """
 
 from pydantic import PositiveInt

@@ -1,6 +1,9 @@
 """A dataset of your own, in a format that is not a table. In params.yaml, under `ingest`:
 
-lab: {reader: examples/npz_folder.py:NpzFolder, path: recordings, rate_hz: 20}
+lab:
+  reader: examples/npz_folder.py:NpzFolder
+  path: recordings
+  rate_hz: 20
 """
 
 from collections.abc import Iterator

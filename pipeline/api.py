@@ -78,7 +78,7 @@ def train(
     name: str | None = None,
     project: str | Path | None = None,
 ) -> Trained:
-    """Score one of a project's methods, fit it on all the data and register it, as `har train` does.
+    """Score a project's method, fit it on all the data and register it, as `har train` does.
 
     >>> trained = api.train("watch", method="forest", name="wrist")
     >>> macro_f = trained.scores["macro_f"]

@@ -13,7 +13,7 @@ def command(
         bool, typer.Option("--prune-shared", help="The same from HAR_STORE, once you confirm.")
     ] = False,
 ) -> None:
-    """Show the size of the stored cells, fits and trials, and remove those that are no longer used."""
+    """Show the size of the stored cells, fits and trials, and remove those no longer used."""
     from pipeline.errors import HarError
     from pipeline.experiments.store import KINDS
     from pipeline.project.pruning import holdings

@@ -6,7 +6,7 @@ import torch
 from hypothesis import settings
 
 from pipeline.engines.cluster import Cluster
-from pipeline.engines.embedded import prepare_import
+from pipeline.engines.embedded import WORKER_VARIABLES, private_variables
 from pipeline.engines.settings import Compute
 
 settings.register_profile("quick", max_examples=60, derandomize=True, deadline=None, database=None)
@@ -20,7 +20,7 @@ for name in ("RAY_ADDRESS", "MLFLOW_TRACKING_URI", "HAR_STORE"):
     os.environ.pop(name, None)
 os.environ["DVC_NO_ANALYTICS"] = "1"
 os.environ["RAY_worker_niceness"] = "0"  # noqa: SIM112  or other tests starve Ray's workers
-prepare_import(embedded=True)
+os.environ.update(WORKER_VARIABLES | private_variables())  # for the nodes that tests start
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -16,7 +16,7 @@ PENDING = "pending"  # not a verdict: some of the planned evidence is missing
 
 
 @dataclass(frozen=True)
-class Finding:
+class DatasetEffect:
     """A claim on one dataset."""
 
     dataset: str
@@ -32,7 +32,7 @@ class Finding:
 class Judgement:
     study: str
     claim: Claim
-    findings: list[Finding]
+    findings: list[DatasetEffect]
     pooled: Effect | None
     missing: list[str] = field(default_factory=list)  # planned datasets that have not been run
 
@@ -95,7 +95,7 @@ def _leaky(result: StudyResult, claim: Claim, rival: Contender) -> float | None:
     return pooled_difference(result, ours, theirs, claim.metric)
 
 
-def _findings(result: StudyResult, claim: Claim) -> Iterator[Finding]:
+def _findings(result: StudyResult, claim: Claim) -> Iterator[DatasetEffect]:
     """Against each rival, under the first honest protocol that has both sides."""
     for protocol in (protocol for protocol in result.protocols if protocol != LEAKY):
         ours = _side(result, protocol, claim.better)
@@ -106,7 +106,7 @@ def _findings(result: StudyResult, claim: Claim) -> Iterator[Finding]:
         for rival, theirs in rivals.items():
             if (effect := _effect(result, claim, ours, theirs)) is not None:
                 few, many = counts.get(claim.better.method), counts.get(rival.method)
-                yield Finding(
+                yield DatasetEffect(
                     *(result.dataset, protocol, rival_name(claim, rival), effect),
                     own_metric=pooled_difference(result, ours, theirs, claim.metric),
                     leaky=_leaky(result, claim, rival),

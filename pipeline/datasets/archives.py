@@ -19,7 +19,7 @@ SUFFIXES = (".zip", ".tar", ".tar.gz", ".tgz", ".tar.bz2", ".tar.xz")
 DAMAGE = (zipfile.BadZipFile, tarfile.TarError, EOFError, zlib.error, lzma.LZMAError)
 
 
-class Member(NamedTuple):
+class ArchiveMember(NamedTuple):
     name: str
     size: int
     open: Callable[[], Any] | None  # None for anything but a regular file
@@ -59,17 +59,17 @@ def gunzip(path: Path, target: Path) -> None:
         _copy(stream, target, path)
 
 
-def _members(archive: Path) -> Iterator[Member]:
+def _members(archive: Path) -> Iterator[ArchiveMember]:
     if archive.suffix.lower() == ".zip":
         with zipfile.ZipFile(archive) as zipped:
             for entry in zipped.infolist():
                 opener = None if entry.is_dir() else partial(zipped.open, entry)
-                yield Member(entry.filename, entry.file_size, opener)
+                yield ArchiveMember(entry.filename, entry.file_size, opener)
     else:
         with tarfile.open(archive) as tar:
             for info in tar:
                 reader = partial(tar.extractfile, info) if info.isfile() else None
-                yield Member(info.name, info.size, reader, info.linkname)
+                yield ArchiveMember(info.name, info.size, reader, info.linkname)
 
 
 def _escapes(name: str) -> bool:

@@ -23,7 +23,7 @@ def _signal(values: Any, place: str, channels: Sequence[Channel]) -> np.ndarray:
     if signal.ndim != 2 or signal.shape[1] != len(names) or not len(signal):
         raise HarError(
             f"{place} has the shape {signal.shape}, and (samples, {len(names)}) was expected, with "
-            "a column for each of `channels`. `signals` is a list, with an array for each recording."
+            "a column for each of `channels`. `signals` is a list with an array for each recording."
         )
     return signal
 

@@ -1,9 +1,11 @@
 """Downloads, by pooch, with retries, a time-out and a checksum."""
 
+import io
 import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from pipeline.errors import HarError
 
@@ -22,9 +24,17 @@ def _fault(path: Path, name: str) -> str:
     return "" if opening else "the answer was empty"
 
 
-def _refuse_if_huge(response: object, **_: object) -> None:
-    if int(getattr(response, "headers", {}).get("content-length", 0)) > MAX_BYTES:
-        raise HarError(f"it is larger than the limit of {MAX_BYTES >> 30} GiB")
+def _check_answer(response: Any, **_: object) -> None:
+    """A refusal is not retried, as the errors of `requests` are."""
+    if 400 <= response.status_code < 500 and response.status_code != 429:
+        raise HarError(f"the server answered {response.status_code}")
+
+
+class _LimitedFile(io.BufferedWriter):
+    def write(self, chunk: Any) -> int:
+        if self.tell() > MAX_BYTES:
+            raise HarError(f"it is larger than the limit of {MAX_BYTES >> 30} GiB")
+        return super().write(chunk)
 
 
 def download(urls: Sequence[str], sha256: str | None, target: Path) -> None:
@@ -33,11 +43,12 @@ def download(urls: Sequence[str], sha256: str | None, target: Path) -> None:
     import requests
 
     pooch.get_logger().setLevel("WARNING")
-    hooks = {"response": _refuse_if_huge}
+    hooks = {"response": _check_answer}
     http = pooch.HTTPDownloader(sys.stderr.isatty(), 2**20, timeout=TIMEOUT_SECONDS, hooks=hooks)
 
     def checked(url: str, scratch: str, source: object) -> None:
-        http(url, scratch, source)
+        with _LimitedFile(io.FileIO(scratch, "w")) as file:
+            http(url, file, source)
         if fault := _fault(Path(scratch), target.name):
             raise HarError(fault)
 

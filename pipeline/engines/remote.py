@@ -111,7 +111,7 @@ class RayEngine:
             futures = [threads.submit(job) for job in jobs]
             try:
                 waiting, busy = set(futures), False
-                while waiting:
+                while waiting or self._unfinished:
                     if not busy and (busy := bool(self._unfinished or self._searches)):
                         connection.enter_context(self._connected())
                     if busy:

@@ -151,9 +151,9 @@ def search(
     The table's `attrs` hold the `winner`, as a method to pass on, and its `test` scores beside the
     default's, on people whom the search never saw.
 
-    >>> space = {"trees": {"low": 5, "high": 50}}
-    >>> trials = api.search("forest", data, space=space, window={"length": 40, "step": 20}, trials=3)
-    >>> model = api.fit(trials.attrs["winner"], data, window={"length": 40, "step": 20})
+    >>> space, window = {"trees": {"low": 5, "high": 50}}, {"length": 40, "step": 20}
+    >>> trials = api.search("forest", data, space=space, window=window, trials=3)
+    >>> model = api.fit(trials.attrs["winner"], data, window=window)
     """
     import pandas as pd
 

@@ -12,22 +12,10 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from pipeline.config import Config, Duration, SettingError
-from pipeline.datasets.base import UNLABELLED, Channel, Description
+from pipeline.datasets.base import UNLABELLED, Description
+from pipeline.datasets.base import Channel as Channel
+from pipeline.nn.shape import Shape as Shape
 from pipeline.windows.data import Windows
-
-
-@dataclass(frozen=True)
-class Shape:
-    """One input of (length, channels), after features, and the number of classes."""
-
-    length: int
-    channels: tuple[Channel, ...]
-    classes: int
-    rate_hz: float
-
-    @property
-    def size(self) -> int:
-        return self.length * len(self.channels)
 
 
 @dataclass(frozen=True)

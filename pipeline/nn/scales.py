@@ -6,9 +6,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from pipeline.models.base import Shape
 from pipeline.nn.motion import BandPowers, Gravity, vector_sensors
 from pipeline.nn.relations import Relations
+from pipeline.nn.shape import Shape
 from pipeline.nn.spans import around, mean_of_three
 
 FRAME_HZ = 5

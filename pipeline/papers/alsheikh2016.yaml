@@ -89,7 +89,8 @@ sweeps:
     splitting: {folds: {quick: 4, default: 5}, validation_share: 0.25}
     test_folds: {quick: 1, default: 2}
     finalists: {quick: 0, default: 3}
-    trials: {quick: 10, workstation: 30, paper: 100}
+    trials: {quick: 8, workstation: 30, paper: 100}
+    concurrency: {quick: 2, default: null}
     method:
       model: dbn
       features: spectrum

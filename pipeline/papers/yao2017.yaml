@@ -51,7 +51,8 @@ sweeps:
     test_folds: {quick: 1, default: 2}
     finalists: {quick: 0, default: 3}
     decoder: average
-    trials: {quick: 10, workstation: 12, paper: 40}
+    trials: {quick: 8, workstation: 12, paper: 40}
+    concurrency: {quick: 2, default: null}
     method:
       model: fcn
       maps: {quick: 12, default: 32}

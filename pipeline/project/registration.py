@@ -85,5 +85,7 @@ def registration(folder: Path, project: Params) -> Registration:
     for name in plan.names("sweep"):
         for dataset in _datasets(plan, "sweep", name):
             entry = plan.entry("sweep", name, dataset) | {"datasets": None}
+            if entry.get("concurrency") is None:  # the same plan as one that leaves it out
+                entry.pop("concurrency", None)
             found.runs[f"sweep.{name}", dataset] = digest(entry)
     return found

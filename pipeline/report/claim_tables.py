@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pipeline.analysis import effects
 from pipeline.analysis.papers import paper_of
 from pipeline.analysis.verdict_rows import POOLED, Row, published_rows, row_of, verdict_rows
-from pipeline.analysis.verdicts import PENDING, Finding, Judgement, judge_all
+from pipeline.analysis.verdicts import PENDING, DatasetEffect, Judgement, judge_all
 from pipeline.experiments.claims import Claim
 from pipeline.experiments.results import StudyResult
 from pipeline.report.document import Block, Cell, Figure, Marked, Paragraph, Section, Table
@@ -53,7 +53,7 @@ def _mean(values: list[float | None], form: str, scale: float = 100) -> str:
     return form.format(sum(known) / len(known)) if known else ""
 
 
-def _beside(judgement: Judgement, findings: list[Finding]) -> list[Cell]:
+def _beside(judgement: Judgement, findings: list[DatasetEffect]) -> list[Cell]:
     """The figures that decide nothing: in the paper's own metric, and then under its leak."""
     if judgement.claim.is_ratio:
         return [_mean([f.operations for f in findings], "{:.1f}× fewer operations", 1), ""]

@@ -19,7 +19,7 @@ KEY = "init_from"
 
 def _saved(path: Path) -> SavedModel:
     if not (model_folder(path) / FACTS).is_file():
-        raise SettingError(KEY, f"{path} is not a saved model's folder. `har train` makes one.")
+        raise SettingError(KEY, "that is not a saved model's folder. `har train` makes one.")
     try:
         return SavedModel.read(model_folder(path))
     except HarError as error:

@@ -2,7 +2,7 @@
 
 import os
 import signal
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 
 import psutil
@@ -46,16 +46,24 @@ def alive(processes):
     return [p for p in processes if p.is_running() and p.status() != psutil.STATUS_ZOMBIE]
 
 
-def test_a_killed_worker(project, undisturbed):
+def kill_a_worker(process, title):
+    def killed():
+        for child in psutil.Process(process.pid).children(recursive=True):
+            with suppress(psutil.NoSuchProcess):
+                if child.name().startswith(title):
+                    child.kill()
+                    return True
+        return False
+
+    wait_until(killed, 300)
+
+
+def test_killed_workers_of_a_trial_and_of_a_cell(project, undisturbed):
     project.write_params(project.params | {"compute": {"checkpoint_seconds": 0}})
     with midway(project) as process:
         before = all_stored(project)
-
-        def busy_workers():
-            children = psutil.Process(process.pid).children(recursive=True)
-            return [c for c in children if c.name().startswith("ray::Worker.run")]
-
-        wait_until(busy_workers)[0].kill()
+        for title in ("ray::ImplicitFunc.train", "ray::run_task"):
+            kill_a_worker(process, title)
         output = process.communicate(timeout=300)[0]
         assert process.returncode == 0, output
     assert_nothing_was_lost(project, undisturbed, before)

@@ -7,7 +7,9 @@ import threading
 import time
 import zipfile
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
 
+import pooch
 import pytest
 
 from pipeline.datasets import archives, download
@@ -41,7 +43,7 @@ def source(url="", checksum=None, manual=False):
 @pytest.fixture
 def server(monkeypatch):
     """Answers each request with the next of its `answers`, and then with the last again."""
-    monkeypatch.setattr(download, "PAUSE_SECONDS", 0)
+    monkeypatch.setattr(pooch.core, "time", SimpleNamespace(sleep=lambda seconds: None))
     monkeypatch.setattr(download, "TIMEOUT_SECONDS", 0.5)
     monkeypatch.setenv("NO_PROXY", "127.0.0.1")
 

@@ -2,20 +2,21 @@
 
 import pytest
 
+from pipeline.analysis.exhibits import exhibits
+from pipeline.analysis.papers import paper_of
 from pipeline.code_graph import SOURCE_ROOT
-from pipeline.config import merged
 from pipeline.datasets.ingest import ingest
 from pipeline.datasets.store import read_manifest, read_recordings
-from pipeline.experiments.definition import candidates, written_out
-from pipeline.experiments.study import parse_study
-from pipeline.models.catalog import MODELS
+from pipeline.experiments.definition import written_out
+from pipeline.experiments.store import Store
+from pipeline.experiments.study import parse_study, plan_study
 from pipeline.project.layout import Layout
 from pipeline.project.params import BUDGETS, Params
-from pipeline.analysis.papers import paper_of
 from pipeline.report.write import write_report
 from pipeline.windows.shards import read_shards, write_shards
 from pipeline.yaml_text import as_yaml, read_yaml
 from tests.support import published
+from tests.support.methods import shrunk
 from tests.support.running import run
 
 PARAMS = Params(Layout(SOURCE_ROOT))
@@ -25,16 +26,6 @@ CASES = [
     for dataset in published.WRITERS
     if dataset in (PARAMS.study(study, dataset).datasets or published.WRITERS)
 ]
-SMALL = {"pretraining_steps": 1, "max_width": 8, "iterations": 1, "states": 2, "hidden": 4}
-BRIEF = {"max_steps": 2, "checks": 1, "batch_size": 4, "validation_windows": 8, "max_windows": 60}
-
-
-def shrunk(settings):
-    first = candidates(settings)[0]
-    fields = MODELS.load(first["model"]).model_fields
-    small = {key: value for key, value in SMALL.items() if key in fields}
-    kept = {key: settings[key] for key in ("protocols", "decoders") if key in settings}
-    return merged(first, small | kept | {"training": BRIEF})
 
 
 @pytest.mark.parametrize(("name", "dataset"), CASES)
@@ -50,7 +41,9 @@ def test_a_study_runs_from_the_publishers_layout_to_a_report(name, dataset, tmp_
     study = parse_study(
         name, settings, PARAMS.method_base(settings.window, dataset), manifest.description
     )
-    result = run(study, read_shards(tmp_path / "shards"), tmp_path / "cells")
+    result = run(study, data := read_shards(tmp_path / "shards"), tmp_path)
+    shown = exhibits(study, plan_study(study, data), data, Store(tmp_path).cells)
+    result = result.model_copy(update={"exhibits": shown})
     assert not result.notes
     assert {cell.method for cell in result.cells} == set(methods)
     write_report(tmp_path / "results", [result], [], [recordings])

@@ -10,8 +10,11 @@ import pytest
 
 from pipeline import api
 from pipeline.code_graph import SOURCE_ROOT
+from pipeline.project import running
 from pipeline.tracking.connection import Connection, import_mlflow
 from pipeline.yaml_text import parse_value
+from stages import report
+from stages.common import run_alone
 from tests.support import generated, lab
 from tests.support.project import Project
 
@@ -42,7 +45,7 @@ def project(tmp_path_factory):
     study |= {"methods": {"gru": gru}, "only": ["cnn_2d", "gru"]}
     sweep = {"window": "ha", "trials": 2, "space": {"hidden": [4, 8]}}
     sweep |= {"method": gru | {"training": {"epochs": 2}}}
-    params["ingest"] |= example("extending.md", 1)["ingest"]
+    params["ingest"] |= example("extending.md", 2)["ingest"]
     project.write_params(params | {"study": {"ha2016": study}, "sweep": {"size": sweep}})
     project.keep_targets()
     project.plan_before = project.run("har", "plan", "--workers", 8)
@@ -101,6 +104,20 @@ def test_a_trained_model_is_registered_and_labels_a_file_anywhere(project, tmp_p
     shutil.copytree(project.root / "models/mine", tmp_path / "copy")
     elsewhere.run("har", "predict", "copy", recording)
     assert (tmp_path / "predictions/subject2.segments.csv").is_file()
+
+
+def test_a_failed_study_is_named_by_the_report(project, monkeypatch, capsys):
+    def fail(*_):
+        raise api.HarError("2 of 2 cells failed.")
+
+    monkeypatch.chdir(project.root)
+    monkeypatch.setattr(running, "run_study", fail)
+    with pytest.raises(api.HarError):
+        run_alone("study", "ha2016", "lab")
+    report.command()
+    said = "The study ha2016 on lab failed, and is left out. 2 of 2 cells failed."
+    assert said in capsys.readouterr().err
+    assert said in (project.root / "results/report.html").read_text()
 
 
 def test_init_replaces_nothing(project):

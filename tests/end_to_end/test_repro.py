@@ -5,9 +5,11 @@ import shutil
 import subprocess
 from contextlib import contextmanager
 
+import optuna
 import pytest
 
 from pipeline.config import merged
+from pipeline.experiments.sweeps.results import read_sweep
 from pipeline.tracking.connection import Connection
 from tests.support.generated import NEIGHBOUR, TINY_CNN
 from tests.support.project import Project
@@ -89,7 +91,7 @@ def test_no_connection_is_aimed_beyond_loopback(project):
     assert addresses <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
 
 
-def test_one_queue_trains_all_and_the_targets_then_have_nothing_to_do(project):
+def test_one_stage_trains_all_and_the_targets_then_have_nothing_to_do(project):
     assert stages_run(project.first_output)[-3:] == ["train", "study_yang2015@watch", "report"]
     assert project.first_output.count("yang2015 on watch, quick budget") == 1
     assert re.search(r"Training: ([5-7]) of \1 cells and trials", project.first_output)
@@ -141,3 +143,10 @@ def test_a_bad_setting_in_a_later_study_stops_the_first(project):
         project.write_params(merged(PARAMS, typo))
         output = project.run("har", "study", "yang2015", "watch", fails=True)
     assert "study.ha2016.methods.cnn_pff.first_kernel" in output
+
+
+def test_the_sweeps_optuna_study_is_kept(project):
+    folder = project.root / "results/sweeps/kernels/watch"
+    study = optuna.load_study(study_name=None, storage=f"sqlite:///{folder}/optuna.db")
+    trials = read_sweep(folder).trials
+    assert [(t.params, t.value) for t in study.trials] == [(t.params, t.score) for t in trials]

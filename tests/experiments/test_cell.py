@@ -1,9 +1,10 @@
+import json
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from pipeline.experiments.cell import Cell, fit_cell, run_cell, training_context
+from pipeline.experiments.cell import Cell, run_cell, training_context
 from pipeline.protocols.base import Splitting
 from pipeline.protocols.catalog import PROTOCOLS
 from tests.support import generated
@@ -55,7 +56,7 @@ def test_the_key_follows_data_settings_fold_and_seed():
 
 def test_the_candidate_that_is_best_on_validation_is_kept():
     useless = NEIGHBOUR | {"neighbours": 10_000}
-    assert fit_cell(cell(useless, NEIGHBOUR, useless), DATA)[0] == 1
+    assert json.loads(run_cell(cell(useless, NEIGHBOUR, useless), DATA)["cell.json"])["chosen"] == 1
 
 
 def test_transitions_are_counted_within_training_spans():

@@ -8,7 +8,7 @@ import pytest
 from pipeline.config import SettingError
 from pipeline.decoders.catalog import parse_decoder
 from pipeline.experiments.final import contest, final_cell, standings, usual_decoder
-from pipeline.experiments.store import CellStore
+from pipeline.experiments.store import Store
 from pipeline.experiments.study import plan_study
 from pipeline.experiments.validation import decided
 from pipeline.inference.held_out import held_out_outcomes
@@ -34,7 +34,7 @@ def test_a_decoder_is_chosen_without_a_look_at_test_labels(data, tmp_path):
     study = generated.study({"m": JITTERY}, decoders=DECODERS)
     for cell in run(study, data, tmp_path).cells:
         assert cell.counts["chosen"] == cell.counts["duration"] != cell.counts["nearest"]
-    planned, store = plan_study(study, data).cells[0], CellStore(tmp_path)
+    planned, store = plan_study(study, data).cells[0], Store(tmp_path).cells
     winners = {}
     for side in ("test", "validation"):  # make the jittery labels the true ones, on one side
         labels, spans = data.labels.copy(), getattr(planned.cell.fold, side)
@@ -66,7 +66,7 @@ def test_the_contest_is_among_models_that_export_and_the_final_fit_learns_no_tru
     brief = {"training": {"max_steps": 1, "checks": 1}}
     methods = {"recommended": TINY["mlp"] | brief, "blend": TINY["blend"] | brief, "qda": JITTERY}
     study = contest(generated.study(methods, decoders=["average"]), "recommended")
-    result, plan, store = run(study, data, tmp_path), plan_study(study, data), CellStore(tmp_path)
+    result, plan, store = run(study, data, tmp_path), plan_study(study, data), Store(tmp_path).cells
     assert list(standings(study, plan, data, store)) == ["blend", "recommended"]
 
     study = replace(study, methods={"blend": study.methods["blend"]})

@@ -62,9 +62,9 @@ def test_an_estimator_s_costs_are_carried_on_from_small_trials(
 
 
 def test_a_network_costs_its_steps_and_its_pretraining(spent, monkeypatch):
-    def step(self, inputs, targets, rate):
+    def step(self, batch, rate):
         spent.append(1)
-        return inputs.mean()
+        return batch.inputs.mean()
 
     monkeypatch.setattr(Stepper, "step", step)
     monkeypatch.setattr(Rbm, "contrastive_step", lambda self, *batch: spent.append(2))

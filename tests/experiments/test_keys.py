@@ -41,7 +41,9 @@ def before():
         ("training/loop.py", "def rate_at(", {"cnn"}),
         ("training/frontend.py", "class Frontend(", set(METHODS)),
         ("windows/data.py", "class Windows:", set(METHODS)),
-        ("experiments/store.py", "class CellStore:", set()),
+        ("experiments/store.py", "class Entries:", set()),
+        ("experiments/tasks.py", "class Task:", set()),
+        ("datasets/ingest.py", "def ingest(", set()),
         ("code_digest.py", "def code_digest(", set()),
     ],
 )

@@ -8,9 +8,9 @@ import pytest
 
 from pipeline.errors import HarError
 from pipeline.experiments.shared import SharedStore
-from pipeline.experiments.store import CellStore, shared_name
+from pipeline.experiments.store import CellStore
 from pipeline.experiments.sweeps.results import Trial, TrialStore
-from pipeline.experiments.sweeps.search import Search
+from pipeline.experiments.sweeps.search import stored_trials
 from tests.support.project import free_port
 from tests.support.running import sweep
 
@@ -105,7 +105,7 @@ def with_member(packed, name, content):
 def test_a_damaged_entry_is_noticed_and_replaced(tmp_path, capsys, damage):
     address = str(tmp_path / "shared")
     share(tmp_path / "ann", address)
-    entry = tmp_path / "shared" / shared_name("k")
+    entry = tmp_path / "shared" / "cells/k.zip"
     entry.write_bytes(damage(entry.read_bytes()))
     assert not receives(tmp_path / "bob", address)
     assert "is damaged" in capsys.readouterr().err
@@ -116,7 +116,7 @@ def test_a_damaged_entry_is_noticed_and_replaced(tmp_path, capsys, damage):
 
 def test_an_entry_under_another_key_is_not_taken(tmp_path):
     share(tmp_path / "ann", str(tmp_path))
-    (tmp_path / shared_name("k")).rename(tmp_path / shared_name("other"))
+    (tmp_path / "cells/k.zip").rename(tmp_path / "cells/other.zip")
     assert not receives(tmp_path / "bob", str(tmp_path), "other")
 
 
@@ -135,7 +135,7 @@ def test_a_changed_trial_or_one_outside_the_space_is_run_again(tmp_path):
     path.write_text(json.dumps(json.loads(path.read_text()) | {"state": "finished"}))
     assert TrialStore(tmp_path).read() == {}
     foreign = TRIAL.model_copy(update={"params": {"hidden": 4, "model": "other:Model"}})
-    assert Search(sweep({"hidden": [4, 8]}), {3: TRIAL, 4: foreign}).ended == {3: TRIAL}
+    assert stored_trials(sweep({"hidden": [4, 8]}), {3: TRIAL, 4: foreign}) == {3: TRIAL}
 
 
 def test_a_cell_whose_model_names_other_code_is_not_used(tmp_path):
@@ -178,7 +178,7 @@ def test_a_read_only_store_is_still_read(tmp_path, monkeypatch, capsys):
         raise PermissionError(13, "Permission denied")
 
     with SharedStore(str(tmp_path)) as shared:
-        monkeypatch.setattr(shared.files, "write", refuse)
+        monkeypatch.setattr(shared, "_write", refuse)
         store = CellStore(tmp_path / "bob", shared)
         for key in "ab":
             store.put(key, FILES)
@@ -187,6 +187,6 @@ def test_a_read_only_store_is_still_read(tmp_path, monkeypatch, capsys):
     assert capsys.readouterr().err.count("cannot be written") == 1
 
 
-def test_another_kind_of_address_is_refused():
+def test_an_unknown_kind_of_address_is_refused():
     with pytest.raises(HarError, match="a folder or an s3://"):
-        SharedStore("gs://team")
+        SharedStore("s4://team")

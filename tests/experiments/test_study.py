@@ -4,7 +4,7 @@ from sklearn.metrics import f1_score
 
 from pipeline.errors import HarError
 from pipeline.experiments.scores import scores
-from pipeline.experiments.store import CellStore
+from pipeline.experiments.store import Store
 from pipeline.experiments.study import plan_study
 from pipeline.inference.labeller import Labeller
 from tests.support import generated
@@ -15,7 +15,7 @@ DATA = generated.windowed(generated.recordings(noise=2))
 
 
 def stamps(folder):
-    return {path: path.stat().st_mtime_ns for path in folder.glob("*/cell.json")}
+    return {path: path.stat().st_mtime_ns for path in folder.glob("cells/*/cell.json")}
 
 
 def test_shorthands_are_written_out():
@@ -39,7 +39,7 @@ def test_pooled_scores_are_those_of_the_saved_models_labels(tmp_path):
     result = run(generated.study({"cnn": TINY_CNN}), DATA, tmp_path)
     predicted = np.full(len(DATA.labels), -1)
     for cell in result.cells:
-        labeller = Labeller.load(CellStore(tmp_path).model(cell.key), {"decoder": "vote"})
+        labeller = Labeller.load(Store(tmp_path).cells.model(cell.key), {"decoder": "vote"})
         for subject in cell.counts["vote"]:
             span = slice(*DATA.recording_spans[int(subject) - 1])
             predicted[span] = labeller.label(DATA.signal[span]).codes

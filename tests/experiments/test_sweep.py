@@ -78,10 +78,13 @@ def test_a_time_limit_ends_the_search(tmp_path, cluster):
 
 @pytest.mark.slow
 def test_asking_for_a_gpu_that_no_node_has_fails_at_once(cluster):
-    assert cluster.resources(wants_gpu=True)[0] == 1
+    assert cluster.gpus_for(network=False) == 0
     if not cluster.ray.cluster_resources().get("GPU"):
-        with pytest.raises(SettingError, match=r"compute\.gpus_per_task: no node"):
-            Cluster(Compute(gpus_per_task=0.5)).resources(wants_gpu=True)
+        with (
+            Cluster(Compute(gpus_per_task=0.5)) as other,
+            pytest.raises(SettingError, match=r"compute\.gpus_per_task: no node"),
+        ):
+            other.gpus_for(network=True)
 
 
 def test_neither_the_search_nor_the_finals_see_any_tested_person():

@@ -5,15 +5,15 @@ import pytest
 import torch
 
 from pipeline.config import SettingError, merged
-from pipeline.experiments import cell as cells
-from pipeline.experiments.cell import Cell, fit_cell, training_context
+from pipeline.experiments.cell import Cell, training_context
+from pipeline.experiments.fits import Fitter
 from pipeline.models.base import softmax
 from pipeline.models.blend import Blend, Trust, learn_trust, pooled
 from pipeline.protocols.base import Splitting
 from pipeline.protocols.unseen import unseen_subject
 from pipeline.training.loading import load_predictor
 from pipeline.training.saving import FACTS, predictor_files
-from tests.support import generated
+from tests.support import generated, running
 from tests.support.methods import TINY
 
 DATA = generated.windowed()
@@ -67,26 +67,16 @@ def test_a_member_says_in_the_blend_what_it_says_alone(name):
     trust = dict.fromkeys(MEMBERS, 0) | {name: 1}
     cell = cell_of(trust=trust, perceptron={"frames": 900, "balance": 1, "scales": 1})
     windows = DATA.signal[:400].reshape(10, 40, -1)
-    blend, alone = (fit_cell(own, DATA)[1].predictor for own in (cell, cell.members()[name]))
+    (fit,), fitter = cell.fits(), Fitter(DATA)
+    blend, alone = fitter(fit).predictor, fitter.parent(fit.parents()[name]).predictor
     np.testing.assert_allclose(
         blend.batch_probabilities(windows), alone.batch_probabilities(windows), atol=0.003
     )
 
 
-def test_members_are_fitted_once_for_the_blend_and_their_own_rows(monkeypatch):
-    cell, shared, fitted, fit = cell_of(), {}, [], cells.fit
-    apart = fit_cell(cell, DATA)[1]
-    monkeypatch.setattr(cells, "fit", lambda *a, **k: fitted.append(a[0]) or fit(*a, **k))
-    rows = [fit_cell(own, DATA, shared=shared)[1] for own in cell.members().values()]
-    together = fit_cell(cell, DATA, shared=shared)[1]
-    assert len(fitted) == 4
-    assert together.seconds > sum(row.seconds for row in rows)
-    np.testing.assert_array_equal(probabilities(together.predictor), probabilities(apart.predictor))
-
-
 def test_a_blend_saved_before_it_had_these_settings_gives_the_same_labels(tmp_path):
     cell = cell_of(perceptron=None, pool="product", trees={"relations": False})
-    predictor = fit_cell(cell, DATA)[1].predictor
+    predictor = running.fitted(cell, DATA).predictor
     files = predictor_files(predictor, training_context(DATA, FOLD.train, predictor.method))
     facts = json.loads(files[FACTS])
     del (

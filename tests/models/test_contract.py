@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from pipeline.config import merged
-from pipeline.experiments.cell import Cell, fit_cell, training_context
+from pipeline.experiments.cell import Cell, training_context
 from pipeline.models.base import Network
 from pipeline.models.catalog import MODELS
 from pipeline.protocols.base import Splitting
@@ -16,7 +16,7 @@ from pipeline.protocols.unseen import unseen_subject
 from pipeline.training.loading import load_predictor
 from pipeline.training.parsing import parse_method
 from pipeline.training.saving import predictor_files
-from tests.support import generated
+from tests.support import generated, running
 from tests.support.methods import TINY
 
 NETWORKS = [name for name in MODELS.paths if issubclass(MODELS.load(name), Network)]
@@ -36,7 +36,7 @@ def fitted(name, precision, data, fold):
         TINY[name], {"window": generated.WINDOW, "training": {"precision": precision}}
     )
     method = parse_method(settings, data.manifest.description)
-    return fit_cell(Cell((method,), fold, SEED), data)[1].predictor
+    return running.fitted(Cell((method,), fold, SEED), data).predictor
 
 
 @cache

@@ -13,10 +13,10 @@ from pipeline.experiments.cell import Cell, run_cell
 from pipeline.models.base import Shape
 from pipeline.models.dilated import Dilated
 from pipeline.models.ha_cnn import HaCnn
-from pipeline.nn.quick_layers import QuickDropout, linear, running_max
-from pipeline.nn.time_major import pool, squash
 from pipeline.models.yang_cnn import YangCnn
 from pipeline.models.yao_fcn import Fcn
+from pipeline.nn.quick_layers import QuickDropout, linear, running_max
+from pipeline.nn.time_major import pool, squash
 from pipeline.protocols.base import Splitting
 from pipeline.protocols.unseen import unseen_subject
 from tests.support import generated
@@ -124,18 +124,6 @@ def test_sliding_equals_separate_windows(length, change):
     torch.testing.assert_close(
         *(torch.autograd.grad(y.square().sum(), [signal, *module.parameters()]) for y in logits)
     )
-
-
-@pytest.mark.parametrize(
-    ("name", "key", "values"), [("dbn", "layers", (1, 2)), ("fcn", "test_subsequence", (20, 50))]
-)
-def test_cells_that_share_work_equal_cells_that_do_not(name, key, values):
-    data, shared = generated.windowed(), {}
-    fold = unseen_subject(data, Splitting())[0]
-    cells = [Cell((generated.method(TINY[name] | {key: value}),), fold, 0) for value in values]
-    assert cells[0].family() == cells[1].family() is not None
-    together = [run_cell(cell, data, shared)["evidence.npz"] for cell in cells]
-    assert together[0] != together[1] == run_cell(cells[1], data)["evidence.npz"]
 
 
 @pytest.mark.parametrize("precision", ["float32", "bfloat16"])

@@ -1,11 +1,12 @@
 """Against brute-force enumeration."""
 
+from dataclasses import replace
 from itertools import product
 
 import pytest
 import torch
 
-from pipeline.models.base import Unlabelled
+from pipeline.models.base import Shape, Unlabelled
 from pipeline.models.dbn import Dbn
 from pipeline.nn.rbm import Rbm
 
@@ -74,14 +75,14 @@ def test_the_fused_update_equals_equation_7(gaussian):
     torch.testing.assert_close(rbm.visible_bias, plain.visible_bias + 0.1 * (data - dreamt).mean(0))
 
 
-@pytest.mark.parametrize("device", ["cpu", "meta"])
-def test_layers_shared_with_a_shallower_network_equal_those_from_scratch(device):
-    windows = torch.randn(50, 4, 2).to(device)
-    alone, shared = (Unlabelled(50, lambda index: windows[index], seed=0) for _ in range(2))
-    settings = {"width": "1.5x", "pretraining_steps": 5}
-    shallow = Dbn(layers=2, **settings).pretrained(shared)
-    deep = Dbn(layers=3, **settings).pretrained(shared)
-    assert deep[1] is shallow[1]
-    assert [rbm.gaussian for rbm in deep] == [True, False, False]
-    for ours, theirs in zip(deep, Dbn(layers=3, **settings).pretrained(alone), strict=True):
+@pytest.mark.parametrize("reduced", [False, True])
+def test_layers_that_are_fitted_as_parents_equal_those_of_one_stack(reduced):
+    windows, shape = torch.randn(50, 4, 2), Shape(4, (None, None), 3, 50)
+    inputs, parents = Unlabelled(50, lambda index: windows[index], 0, reduced), {}
+    dbn = Dbn(layers=3, width="1.5x", pretraining_steps=5)
+    for name, layer in dbn.parents().items():
+        layer.pretrain(module := layer.build(shape), replace(inputs, parents=dict(parents)))
+        parents[name] = module
+    assert [module.gaussian for module in parents.values()] == [True, False, False]
+    for ours, theirs in zip(parents.values(), dbn.pretrained(inputs), strict=True):
         torch.testing.assert_close(ours.weight, theirs.weight, rtol=0, atol=0)

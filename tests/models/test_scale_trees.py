@@ -6,14 +6,14 @@ import torch
 from sklearn.ensemble import ExtraTreesClassifier
 
 from pipeline.datasets.base import Channel, axes
-from pipeline.experiments.cell import Cell, fit_cell
+from pipeline.experiments.cell import Cell
 from pipeline.models.base import Shape
 from pipeline.nn.forest import FIRST_LEVELS, ArrayForest
 from pipeline.nn.scales import Scales
 from pipeline.protocols.base import Splitting
 from pipeline.protocols.unseen import unseen_subject
 from pipeline.training.parsing import parse_method
-from tests.support import generated
+from tests.support import generated, running
 from tests.support.methods import TINY
 
 ODD = (Channel(name="pressure", modality="baro"), *axes("gyro", "shin", "", "xy"))
@@ -25,7 +25,7 @@ def planted():
     rows, labels = rng.normal(size=(400, 5)).astype(np.float32), rng.choice([0, 1, 3], 400)
     fitted = ExtraTreesClassifier(7, min_samples_leaf=3, random_state=0).fit(rows, labels)
     forest = ArrayForest(5, 4)
-    forest.plant(fitted.estimators_, fitted.classes_)
+    forest.load_trees(fitted.estimators_, fitted.classes_)
     return forest, fitted, rows
 
 
@@ -95,7 +95,7 @@ def labels_of(data, model="scale_trees", **changes):
     fold = unseen_subject(data, Splitting())[0]
     cell = Cell((parse_method(settings, data.manifest.description),), fold, 0)
     span = slice(*fold.test[0])
-    evidence = fit_cell(cell, data)[1].predictor.evidence(data.signal[span])
+    evidence = running.fitted(cell, data).predictor.evidence(data.signal[span])
     return evidence.probabilities.argmax(1), span
 
 

@@ -1,19 +1,21 @@
 import re
 import subprocess
 import sys
+from importlib import import_module
 
 import pytest
 
 from pipeline.code_graph import SOURCE_ROOT, source_files
+from pipeline.moved import MOVED
 
 LIBRARY = SOURCE_ROOT / "pipeline"
 IDEAS = {"datasets", "windows", "protocols", "decoders", "metrics"}
-MAY_USE = {
-    **dict.fromkeys(IDEAS, IDEAS),
-    "models": IDEAS | {"models"},
-    "training": IDEAS | {"models", "training"},
-    "experiments": IDEAS | {"models", "training", "experiments"},
-}
+LAYERS = ("nn", "models", "training", "experiments")
+MAY_USE = dict.fromkeys(IDEAS, IDEAS)
+MAY_USE |= {name: IDEAS | set(LAYERS[: place + 1]) for place, name in enumerate(LAYERS)}
+MAY_USE |= {name: MAY_USE["experiments"] | {name} for name in ("engines", "analysis", "inference")}
+MAY_USE["report"] = MAY_USE["analysis"] | {"inference", "report"}
+MAY_USE["library"] = MAY_USE["engines"] | {"inference", "library"}
 
 
 @pytest.mark.parametrize("package", sorted(MAY_USE))
@@ -24,7 +26,7 @@ def test_imports_point_one_way(package):
     assert folders <= MAY_USE[package]
 
 
-@pytest.mark.parametrize(("name", "home"), [("ray", "distributed"), ("mlflow", "tracking")])
+@pytest.mark.parametrize(("name", "home"), [("ray", "engines"), ("mlflow", "tracking")])
 def test_ray_and_mlflow_are_each_imported_in_one_place(name, home):
     pattern = re.compile(rf"^\s*(import|from) {name}\b", re.MULTILINE)
     sources = [*LIBRARY.rglob("*.py"), *(SOURCE_ROOT / "stages").glob("*.py")]
@@ -35,3 +37,9 @@ def test_help_imports_nothing_heavy():
     script = "import sys, stages.cli; stages.cli.build(); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert not {"torch", "ray", "mlflow", "numpy", "pyarrow", "pydantic"} & set(loaded)
+
+
+@pytest.mark.parametrize(("old", "new"), MOVED.items())
+def test_a_module_that_moved_is_the_same_under_its_old_name(old, new):
+    assert import_module(old) is import_module(new)
+    assert sys.modules[new].__spec__.name == new

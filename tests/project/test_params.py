@@ -1,11 +1,16 @@
 import pytest
+import ruamel.yaml
 
 from pipeline.code_graph import SOURCE_ROOT
 from pipeline.config import merged
 from pipeline.errors import HarError
+from pipeline.experiments.definition import written_out
+from pipeline.project.dvc_reading import check_for_dvc
 from pipeline.project.experiments import check_all
 from pipeline.project.layout import Layout
 from pipeline.project.params import BUDGETS, Params
+from pipeline.project.results import absences, own_claims
+from pipeline.project.stamps import stamps
 from pipeline.project.switches import overlaid, switched
 from pipeline.yaml_text import as_yaml, read_yaml
 
@@ -26,7 +31,7 @@ def test_the_shipped_settings_are_valid_for_every_dataset(tmp_path, budget):
     everything = params(tmp_path).known_datasets
     loaded = params(tmp_path, budget=budget, datasets=everything)
     check_all(loaded)
-    assert all(loaded.suits(loaded.study(name, "watch"), "watch") for name in loaded.names("study"))
+    assert all(loaded.runs("study", name, "watch") for name in loaded.names("study"))
 
 
 @pytest.mark.parametrize(
@@ -114,3 +119,55 @@ def test_a_new_project_gets_the_repositorys_own_short_settings():
     shipped = (SOURCE_ROOT / "params.yaml").read_text()
     assert (SOURCE_ROOT / "pipeline/project/template/params.yaml").read_text() == shipped
     assert len(shipped.splitlines()) <= 80
+
+
+@pytest.mark.parametrize("name", ["x/../../recordings", "..", "a/b", "a\\b", "it's", " ", "a\nb"])
+@pytest.mark.parametrize("place", ["methods", "decoders"])
+def test_a_name_that_could_leave_its_folder_or_a_query_is_refused(tmp_path, place, name):
+    entry = {"model": "svm"} if place == "methods" else {"decoder": "vote"}
+    with pytest.raises(HarError, match=rf"(?s)study.ha2016.{place}.*must not be empty, or hold"):
+        check_all(params(tmp_path, study={"ha2016": {place: {name: entry}}}))
+
+
+def test_a_grid_over_paths_gives_safe_names(tmp_path):
+    loaded = params(tmp_path, **ha(grid={"init_from": ["../a/b", "c"]}))
+    names = {name for _, name, _ in written_out(loaded.study("ha2016", "watch"))}
+    assert {"cnn_pf_init_from___a_b", "cnn_pf_init_from_c"} <= names
+
+
+@pytest.mark.parametrize("section", ["study", "sweep"])
+@pytest.mark.parametrize("nested", [True, False])
+def test_a_study_or_sweep_can_be_switched_off_for_one_dataset(tmp_path, section, nested):
+    entry = {"from": "ha2016" if section == "study" else "ha2016/cnn_kernels"}
+    written = SHIPPED | {"datasets": ["watch", "hapt"], "study": None, "sweep": None}
+    written[section] = {"own": ({"default": entry} if nested else entry) | {"hapt": None}}
+    (tmp_path / "params.yaml").write_text(as_yaml(written))
+    check_all(loaded := Params(Layout(tmp_path)))
+    assert [loaded.runs(section, "own", dataset) for dataset in loaded.datasets] == [True, False]
+    assert own_claims(loaded) == ({"own": []} if section == "study" else {})
+    assert [text.partition(" has")[0] for text in absences(loaded)] == [
+        f"The {section} own on watch"
+    ]
+
+
+@pytest.mark.parametrize("quote", ["", '"'])
+def test_check_refuses_just_what_dvc_would(tmp_path, quote):
+    """Whether it reads this depends on a package that may be installed."""
+    (path := tmp_path / "params.yaml").write_text(f"m: {{model: {quote}a.py:A{quote}, b: 1}}\n")
+    if ruamel.yaml.__with_libyaml__:
+        with pytest.raises(HarError, match=r"DVC cannot read .*a\.py:A.*a key on each line"):
+            check_for_dvc(path)
+    else:
+        check_for_dvc(path)
+    path.write_text("a: 1\n", encoding="utf-16")
+    with pytest.raises(HarError, match="not UTF-8"):
+        check_for_dvc(path)
+
+
+def test_a_file_that_a_setting_names_is_in_the_stamp_of_training(tmp_path):
+    told = {"model": "tests.support.fakes:Told", "answer": "answer.txt"}
+    loaded, found = params(tmp_path, study={"ha2016": {"methods": {"told": told}}}), []
+    for answer in "121":
+        (tmp_path / "answer.txt").write_text(answer)
+        found.append(stamps(loaded)["train"])
+    assert found[0] == found[2] != found[1]

@@ -6,6 +6,7 @@ import pytest
 from pipeline.yaml_text import read_yaml
 
 pytestmark = pytest.mark.slow
+HERE = Path(__file__).parent
 
 
 def test_one_sync_upgrades_a_project_and_keeps_the_users_stage(stored):
@@ -24,4 +25,4 @@ def test_one_sync_upgrades_a_project_and_keeps_the_users_stage(stored):
 def test_a_program_written_against_the_release_works(stored):
     stored.run("git", "init", "-q")
     stored.commit()
-    assert "It all worked." in stored.run(sys.executable, Path(__file__).with_name("program.py"))
+    assert "It all worked." in stored.run(sys.executable, HERE / "64aac40/program.py")

@@ -1,9 +1,11 @@
 import lzma
+import re
 import runpy
 import shutil
 
 import pytest
 
+from pipeline.analysis.verdict_rows import SHIPPED
 from pipeline.code_graph import SOURCE_ROOT
 from pipeline.errors import HarError
 from pipeline.project.experiments import check_all, load_study
@@ -11,7 +13,6 @@ from pipeline.project.layout import Layout
 from pipeline.project.params import Params
 from pipeline.project.registration import registration
 from pipeline.report.publish import publish
-from pipeline.analysis.verdict_rows import SHIPPED
 from pipeline.yaml_text import as_yaml
 from tests.support import generated
 from tests.support.generated import NEIGHBOUR
@@ -135,9 +136,10 @@ def test_the_published_pages_are_what_the_evidence_gives(ours, tmp_path):
     shutil.copytree(DOCS, tmp_path / "copy")
     assert publish(tmp_path / "copy", [], [], "", ours) == []
     for name in PAGES:
-        assert (tmp_path / "copy" / name).read_text() == (DOCS / name).read_text(), (
-            "Run har publish."
-        )
+        # A weighted mean's last digit follows the processor.
+        pages = ((folder / name).read_text() for folder in (tmp_path / "copy", DOCS))
+        made, kept = (re.sub(r"0\.\d{13,}", lambda m: f"{float(m[0]):.12g}", p) for p in pages)
+        assert made == kept, "Run har publish."
     assert SHIPPED.read_text() == (DOCS / "verdicts.csv").read_text()
     assert len((DOCS / "results.md").read_text().splitlines()) <= 150
     assert sum(path.stat().st_size for path in (DOCS / "evidence").iterdir()) < 5e6

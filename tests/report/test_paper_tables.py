@@ -4,17 +4,17 @@ import re
 import numpy as np
 import pytest
 
+from pipeline.analysis.exhibits import exhibits
+from pipeline.analysis.papers import paper_of
 from pipeline.code_graph import SOURCE_ROOT
 from pipeline.datasets.base import Recording
-from pipeline.analysis.exhibits import exhibits
-from pipeline.experiments.store import CellStore
+from pipeline.experiments.store import Store
 from pipeline.experiments.study import plan_study
 from pipeline.project.experiments import load_study
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params
 from pipeline.report.paper_figures import top_maps
 from pipeline.report.paper_tables import both_modalities_table, quoted_table, subjects_table
-from pipeline.analysis.papers import paper_of
 from pipeline.yaml_text import as_yaml, read_yaml
 from tests.support import generated
 from tests.support.running import run
@@ -44,7 +44,9 @@ def ha(tmp_path_factory):
     methods = {v: network | {"variant": v} for v in ("2d", "pf", "pff")}
     study = generated.study(methods, decoders=["none"], splitting={"folds": 2, "max_folds": 1})
     data, cells = generated.windowed(recordings()), tmp_path_factory.mktemp("cells")
-    return study, data, CellStore(cells), run(study, data, cells)
+    result, store = run(study, data, cells), Store(cells).cells
+    shown = exhibits(study, plan_study(study, data), data, store)
+    return study, data, store, result.model_copy(update={"exhibits": shown})
 
 
 def test_the_classes_that_need_both_modalities_come_first(ha):

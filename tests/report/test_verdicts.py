@@ -5,6 +5,9 @@ import numpy as np
 import pytest
 from sklearn.metrics import f1_score
 
+from pipeline.analysis import verdict_rows
+from pipeline.analysis.leads import person_score
+from pipeline.analysis.verdicts import judge
 from pipeline.code_graph import SOURCE_ROOT
 from pipeline.config import SettingError
 from pipeline.experiments.claims import Claim
@@ -13,10 +16,7 @@ from pipeline.metrics.tally import Tally
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params
 from pipeline.project.results import own_claims
-from pipeline.analysis import verdict_rows
 from pipeline.report.claim_tables import claims_sections, verdicts_table
-from pipeline.analysis.leads import person_score
-from pipeline.analysis.verdicts import judge
 from pipeline.report.write import write_report
 from pipeline.yaml_text import as_yaml, read_yaml
 from tests.support import generated

@@ -1,11 +1,13 @@
-"""Models that misbehave on a worker."""
+"""Models that misbehave on a worker, or tell of what they find there."""
 
 import os
 import time
 from pathlib import Path
 
+import numpy as np
 import torch
 
+from pipeline.models.base import Estimator
 from pipeline.models.mlp import Mlp
 
 
@@ -63,3 +65,30 @@ class Dying(Mlp):
             time.sleep(0.5)  # for its checkpoint to arrive
             os._exit(1)
         return windows, targets
+
+
+class Faulty(Mlp):
+    """Meets a fault of the machine, then loses its worker, and then works."""
+
+    log: str
+
+    def build(self, shape):
+        with Path(self.log).open("a") as file:
+            file.write(".")
+        if (attempts := Path(self.log).stat().st_size) == 1:
+            raise OSError("Stale file handle")
+        if attempts == 2:
+            os._exit(1)
+        return super().build(shape)
+
+
+class Told(Estimator):
+    """Gives the class that a file holds."""
+
+    answer: Path
+
+    def fit(self, inputs, labels, shape, seed):
+        return {"classes": np.array(shape.classes)}
+
+    def probabilities(self, state, inputs):
+        return np.eye(state["classes"])[np.full(len(inputs), int(self.answer.read_text()))]

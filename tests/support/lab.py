@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pipeline.datasets.base import Dataset
 from tests.support import generated
 
 
@@ -17,3 +18,13 @@ def write_recording(path, recording, rate=generated.RATE):
 def write_folder(folder, **options):
     for recording in generated.recordings(**options):
         write_recording(folder / f"subject{recording.subject}.csv", recording)
+
+
+class Repeated(Dataset):
+    """The same recordings with their repetitions marked, which CSV files do not keep."""
+
+    def describe(self, folder):
+        return generated.description()
+
+    def read(self, folder, findings):
+        return generated.recordings(subjects=5)

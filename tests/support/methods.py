@@ -1,5 +1,8 @@
 """A tiny setting of every registered model."""
 
+from pipeline.config import merged
+from pipeline.experiments.definition import candidates
+from pipeline.models.catalog import MODELS
 from tests.support.generated import NEIGHBOUR, TINY_CNN
 
 TRAINING = {"training": {"max_steps": 80, "checks": 2, "batch_size": 16, "learning_rate": 0.01}}
@@ -34,3 +37,17 @@ OPTIONS = {
     "forest": STATISTICS | {"trees": 5},
 }
 TINY = {name: {"model": name, **TRAINING, **options} for name, options in OPTIONS.items()}
+SMALL = {"pretraining_steps": 1, "max_width": 8, "iterations": 1, "states": 2, "hidden": 4}
+SMALL |= {"frames": 200, "steps": 2}
+BRIEF = {"max_steps": 2, "checks": 1, "batch_size": 4, "validation_windows": 8, "max_windows": 60}
+
+
+def shrunk(settings):
+    """A method's settings, cut to a step or two."""
+    first = candidates(settings)[0]
+    fields = MODELS.load(first["model"]).model_fields
+    small = {key: value for key, value in SMALL.items() if key in fields}
+    if first["model"] == "blend":
+        small = {"trees": {"frames": 200}, "perceptron": {"frames": 200, "steps": 2}}
+    kept = {key: settings[key] for key in ("protocols", "decoders") if key in settings}
+    return merged(first, small | kept | {"training": BRIEF})

@@ -38,3 +38,15 @@ def assert_recorded_once(project, *kinds):
         assert run.info.status == (
             "KILLED" if run.data.tags.get("state") == "pruned" else "FINISHED"
         )
+
+
+def assert_holds(now, then):
+    """Every stored value is there, whatever has been added beside it."""
+    if isinstance(then, dict):
+        for key in then.keys() - {"format_version"}:
+            assert_holds(now[key], then[key])
+    elif isinstance(then, list):
+        for pair in zip(now, then, strict=True):
+            assert_holds(*pair)
+    else:
+        assert now == then

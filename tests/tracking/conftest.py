@@ -2,8 +2,8 @@ import shutil
 
 import pytest
 
-from pipeline.experiments.store import CellStore
-from pipeline.tracking import family, tracker
+from pipeline.experiments.store import Store
+from pipeline.tracking import tracker
 from pipeline.tracking.connection import Connection
 from tests.support import generated
 from tests.support.running import run
@@ -44,11 +44,9 @@ def result(cells):
 
 @pytest.fixture(scope="session")
 def store(cells, result):
-    return CellStore(cells)
+    return Store(cells).cells
 
 
 @pytest.fixture(autouse=True)
 def short_pauses(monkeypatch):
     monkeypatch.setattr(tracker, "PAUSE_SECONDS", 0.5)
-    monkeypatch.setattr(family, "TRUST_SECONDS", 0)
-    monkeypatch.setattr(family, "HANDOVER_SECONDS", 0.3)

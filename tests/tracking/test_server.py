@@ -19,6 +19,7 @@ from tests.support.tracking import WHOLE, census, record, runs_of
 
 pytestmark = pytest.mark.slow
 AN_HOUR = 3600
+BENS = {("study", "KILLED"): 1, ("method", "KILLED"): 1}
 
 
 @pytest.fixture(scope="module")
@@ -54,33 +55,26 @@ def test_ctrl_c_does_not_end_a_colleagues_runs_of_the_same_study(person, result)
         anns.finish()
         bens = Tracker(ben, None, 0)
         bens.cell(result, result.cells[1])
-        bens.failed(result)
         bens.finish()
         interrupt(bens)
-        running = {("study", "RUNNING"): 1, ("method", "RUNNING"): 1, ("cell", "FINISHED"): 1}
-        assert census(ann) == running
+        begun = {("study", "RUNNING"): 1, ("method", "RUNNING"): 1, ("cell", "FINISHED"): 2}
+        assert census(ann) == begun | BENS
         anns.study(result)
         anns.finish()
-    assert census(ann) == WHOLE
+    assert census(ann) == WHOLE | BENS | {("cell", "FINISHED"): 5}
 
 
-@pytest.mark.parametrize("stops_first", [True, False])
-def test_a_colleague_finishes_the_study_of_one_who_is_interrupted(person, result, stops_first):
+def test_a_colleague_finishes_the_study_of_one_who_was_interrupted(person, result):
     anns = Tracker(ann := person("ann"), None, 0)
     anns.cell(result, result.cells[0])
     anns.finish()
-    if stops_first:
-        interrupt(anns)
-        assert census(ann)["study", "KILLED"] == 1
+    interrupt(anns)
+    assert census(ann)["study", "KILLED"] == 1
     record(person("ben"), result, None)
-    if not stops_first:
-        anns.cell(result, result.cells[1])
-        anns.finish()
-        interrupt(anns)
     assert census(ann) == WHOLE
 
 
-def test_two_who_start_in_the_same_instant_leave_one_set_of_runs(person, server, result):
+def test_two_who_start_in_the_same_instant_each_have_whole_runs(person, server, result):
     together = threading.Barrier(2)
 
     def in_step(method, path):
@@ -92,7 +86,8 @@ def test_two_who_start_in_the_same_instant_leave_one_set_of_runs(person, server,
     with proxy(server.uri, in_step) as address, ThreadPoolExecutor(2) as threads:
         people = [person(name, address) for name in ("ann", "ben")]
         list(threads.map(lambda connection: record(connection, result, None, 60), people))
-    assert census(person("ann")) == WHOLE
+    record(person("eve"), result, None)
+    assert census(person("ann")) == {kind: 2 * count for kind, count in WHOLE.items()}
 
 
 def test_resuming_on_other_hardware_replaces_the_half_written_run(person, server, result):
@@ -115,7 +110,7 @@ def test_resuming_on_other_hardware_replaces_the_half_written_run(person, server
     ("status", "body", "only"),
     [
         (401, b"<html>Sign in</html>", ""),
-        (401, b'{"message": "Unauthorized"}', ""),
+        (401, b'{"error_code": "UNAUTHENTICATED", "message": "Unauthorized"}', ""),
         (403, b'{"error_code": "PERMISSION_DENIED", "message": "no"}', "runs/create"),
         (403, b"Forbidden", "mlflow-artifacts"),
     ],

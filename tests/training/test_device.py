@@ -10,12 +10,12 @@ from torch import nn
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
-from pipeline.models.base import Network, Unlabelled
+from pipeline.models.base import Batch, Network, Unlabelled
 from pipeline.models.catalog import MODELS
 from pipeline.models.dbn import Dbn
 from pipeline.models.dilated import Dilated
-from pipeline.nn.features import FEATURES
 from pipeline.models.mlp import Mlp
+from pipeline.nn.features import FEATURES
 from pipeline.training.batches import Batches
 from pipeline.training.examples import training_examples
 from pipeline.training.frontend import Frontend
@@ -79,13 +79,13 @@ def test_a_step_needs_nothing_from_the_host_and_can_be_deterministic(name):
     shape, source = method.shape(DESCRIPTION), batches(method, META)
     module, frontend = method.model.build(shape).to(META), Frontend(method, shape).to(META)
     weights = torch.ones(3, device=META)
-    stepper = Stepper(module, method.training, Hardware(META, "float32"), weights)
+    stepper = Stepper(method.model, module, method.training, Hardware(META, "float32"))
     applied = []
     stepper.optimiser.step = lambda rate: applied.extend(p.grad for p in module.parameters())
     next(source)  # which sends the order of many steps
     with nothing_on_the_host():
-        windows, targets = next(source)
-        stepper.step(frontend(windows), targets, 0.1)
+        windows, *known = next(source)
+        stepper.step(Batch(frontend(windows), *known, weights), 0.1)
     assert {gradient.device for gradient in applied} == {META}
 
 
@@ -132,7 +132,7 @@ def test_a_plug_in_s_numpy_hook_varies_each_batch_once(parent, name):
             given.append(windows + np.float32(rng.random()))
             return given[-1], targets
 
-    windows, _ = next(batches(generated.method(TINY[name]), CPU, Own()))
+    windows, *_ = next(batches(generated.method(TINY[name]), CPU, Own()))
     np.testing.assert_array_equal(windows, *given)
 
 

@@ -1,10 +1,12 @@
 import io
+import json
 import tracemalloc
 
 import numpy as np
 import pytest
 import torch
 
+from pipeline.experiments.cell import Cell, run_cell
 from pipeline.protocols.base import Splitting
 from pipeline.protocols.unseen import unseen_subject
 from pipeline.training.examples import training_examples, validation_examples
@@ -33,7 +35,7 @@ def test_scaling_is_fitted_on_training_windows_alone():
 def test_the_weights_that_were_best_on_validation_are_kept():
     unsteady = {"checks": 30, "learning_rate": 0.1, "schedule": "constant", "precision": "float32"}
     result = fitted(training=unsteady)
-    assert result.curve[-1]["validation_macro_f"] < result.validation_macro_f
+    assert result.facts.curve[-1]["validation_macro_f"] < result.validation_macro_f
     examples = validation_examples(result.predictor.method, VALIDATION)
     kept = validation_point(result.predictor, examples)
     assert kept["validation_macro_f"] == result.validation_macro_f
@@ -44,13 +46,14 @@ def test_resuming_from_a_saved_check_ends_exactly_as_an_unbroken_run(name):
     method, saved = generated.method(TINY[name], training={"max_steps": 12, "checks": 3}), []
 
     def save(point, state):
-        saved.append(io.BytesIO())
-        torch.save(state(), saved[-1])
+        if state is not None:
+            saved.append(io.BytesIO())
+            torch.save(state(), saved[-1])
 
     sides = (method, DATA.manifest.description, TRAIN, VALIDATION, 0)
     whole = fit(*sides, Observer(save))
     resumed = fit(*sides, Observer(resume_from=torch.load(io.BytesIO(saved[0].getvalue()))))
-    assert resumed.curve == whole.curve
+    assert resumed.facts.curve == whole.facts.curve
     torch.testing.assert_close(
         resumed.predictor.core.state_dict(), whole.predictor.core.state_dict(), rtol=0, atol=0
     )
@@ -58,7 +61,7 @@ def test_resuming_from_a_saved_check_ends_exactly_as_an_unbroken_run(name):
 
 def test_the_fit_records_each_layer_s_falling_reconstruction_error():
     method = generated.method(TINY["dbn"], pretraining_steps=200, training={"max_steps": 1})
-    points = fit(method, DATA.manifest.description, TRAIN, VALIDATION, 0).pretraining
+    points = json.loads(run_cell(Cell((method,), FOLD, 0), DATA)["cell.json"])["pretraining"]
     for layer in (1, 2):
         errors = {p["step"]: p["reconstruction_error"] for p in points if p["layer"] == layer}
         assert list(errors) == list(range(0, 201, 50))

@@ -11,7 +11,7 @@ from pipeline.datasets.base import Findings
 from pipeline.datasets.own.paths import stem
 from pipeline.datasets.store import natural_order
 from pipeline.datasets.tables import devices, documents, members
-from pipeline.datasets.tables.members import ExtraMissing, File, Member
+from pipeline.datasets.tables.members import ExtraMissing, File, PackedFile
 from pipeline.datasets.tables.table import SUFFIXES, Table, TableOptions
 from pipeline.errors import HarError
 
@@ -33,7 +33,7 @@ class Found:
 
     def tables(self, options: TableOptions) -> list[Table]:
         file, name = self.file, self.file.name.lower()
-        if isinstance(file, Member) and file.checksum is None:  # a sheet
+        if isinstance(file, PackedFile) and file.checksum is None:  # a sheet
             own = TableOptions(delimiter="\t", encoding="utf-8", date_order=options.date_order)
             return [Table(file, own.model_copy(update={"decimal": options.decimal}))]
         plain = TableOptions(date_order=options.date_order)
@@ -56,7 +56,7 @@ def _opened(found: Found, findings: Findings, depth: int = 0) -> Iterator[Found]
         total = 0
         for member in (m for m in members.zip_members(found.file) if _wanted(m.inner)):
             for inner in _opened(Found(member, found.relative / member.inner), findings, depth + 1):
-                total += inner.file.size if isinstance(inner.file, Member) else 0
+                total += inner.file.size if isinstance(inner.file, PackedFile) else 0
                 archives.check_size(Path(str(found.file)), total)
                 yield inner
     elif name.endswith(members.WORKBOOKS):
@@ -81,7 +81,7 @@ def _without_copies(files: list[Found], findings: Findings) -> Iterator[Found]:
     for file in (found.file for found in files if isinstance(found.file, Path)):
         loose.setdefault((file.name, file.stat().st_size), []).append(file)
     for found in files:
-        if isinstance(member := found.file, Member) and any(
+        if isinstance(member := found.file, PackedFile) and any(
             _checksum(path) == member.checksum for path in loose.get((member.name, member.size), ())
         ):
             what = "files in a zip were left out, as they also lie unpacked"
@@ -115,7 +115,7 @@ def find_files(path: Path, findings: Findings) -> list[Found]:
 def wrapping(files: list[Found]) -> int:
     """How many leading parts of every path are only the one zip or workbook that holds them all."""
     paths = [found.relative.parts for found in files]
-    if not all(isinstance(found.file, Member) for found in files):
+    if not all(isinstance(found.file, PackedFile) for found in files):
         return 0
     count = 0
     while len({parts[: count + 1] for parts in paths}) == 1 and min(map(len, paths)) > count + 1:
@@ -126,5 +126,5 @@ def wrapping(files: list[Found]) -> int:
 def twin_key(found: Found) -> str:
     """Equal for one recording saved in two formats, such as `s1.cwa` and `s1.csv`."""
     file = found.file
-    is_sheet = isinstance(file, Member) and file.checksum is None
-    return stem(str(file.container if is_sheet and isinstance(file, Member) else file))
+    is_sheet = isinstance(file, PackedFile) and file.checksum is None
+    return stem(str(file.container if is_sheet and isinstance(file, PackedFile) else file))

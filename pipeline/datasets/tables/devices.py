@@ -20,7 +20,7 @@ from pipeline.datasets.base import Findings
 from pipeline.datasets.tables.documents import rows_source
 from pipeline.datasets.tables.layout import NoTable
 from pipeline.datasets.tables.members import File, library, zipped
-from pipeline.datasets.tables.source import Block, Source, numbered
+from pipeline.datasets.tables.source import Block, RawTable, numbered
 from pipeline.datasets.tables.titles import Stated
 from pipeline.errors import HarError
 
@@ -119,7 +119,7 @@ def _decoded(file: File, findings: Findings) -> Iterator[tuple[dict[str, Any], d
                     yield settings, series
 
 
-def _logger(file: File) -> Source:
+def _logger(file: File) -> RawTable:
     if (first := next(_decoded(file, Findings()), None)) is None:
         raise HarError(f"{file} holds no samples that can be read. Download it again.")
     if np.abs(first[1]["acceleration"]).max() > 1000:  # g, so the file has lost its scale
@@ -139,7 +139,7 @@ def _logger(file: File) -> Source:
 
     names = [f"{SENSORS[key][0]}_{axis} ({SENSORS[key][1]})" for key in sensors for axis in "xyz"]
     stated = Stated(tuple(filter(None, rates)), nominal=True)
-    return Source(["time", *names], blocks, stated=stated, item="sample")
+    return RawTable(["time", *names], blocks, stated=stated, item="sample")
 
 
 @contextmanager
@@ -174,7 +174,7 @@ def _edf_blocks(file: File, signals: list[int], findings: Findings) -> Iterator[
         yield from numbered(batches(path))
 
 
-def _edf(file: File) -> list[Source]:
+def _edf(file: File) -> list[RawTable]:
     """A table for the signals of each rate, and one for the annotations that last."""
     with _on_disk(file) as path:
         edf = _read_edf(file, path)
@@ -191,7 +191,7 @@ def _edf(file: File) -> list[Source]:
             headings = [signal.label for signal in own.values()]
             units = [signal.physical_dimension for signal in own.values()]
             blocks, stated = partial(_edf_blocks, file, list(own)), Stated((rate,), start)
-            sources.append(Source(headings, blocks, units, stated=stated, item="sample"))
+            sources.append(RawTable(headings, blocks, units, stated=stated, item="sample"))
         marks = [
             {"start (s)": mark.onset, "duration (s)": mark.duration, "label": mark.text}
             for mark in edf.annotations
@@ -200,5 +200,5 @@ def _edf(file: File) -> list[Source]:
     return [*sources, rows_source(marks, file)] if marks else sources
 
 
-def device_sources(file: File) -> list[Source]:
+def device_sources(file: File) -> list[RawTable]:
     return _edf(file) if file.suffix.lower() == ".edf" else [_logger(file)]

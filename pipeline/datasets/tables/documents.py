@@ -13,7 +13,7 @@ from pipeline.datasets.tables.layout import MAX_COLUMNS, NoTable
 from pipeline.datasets.tables.members import MAX_BYTES_HELD, File, whole
 from pipeline.datasets.tables.names import phrase, role_of
 from pipeline.datasets.tables.sensors import sensor_in
-from pipeline.datasets.tables.source import Source, numbered
+from pipeline.datasets.tables.source import RawTable, numbered
 from pipeline.errors import HarError
 
 SUFFIXES = (".json", ".jsonl", ".ndjson", ".json.gz", ".jsonl.gz")
@@ -129,7 +129,7 @@ def _document(file: File, encoding: str | None) -> Any:
         raise HarError(f"{file} is not valid JSON ({error}). Export it again.") from None
 
 
-def rows_source(rows: list[Row], file: File) -> Source:
+def rows_source(rows: list[Row], file: File) -> RawTable:
     headings = list(dict.fromkeys(key for row in rows for key in row))
     if not rows or len(headings) > MAX_COLUMNS:
         raise NoTable(f"{file} holds no list of objects with a `time`, or a `start` and an `end`.")
@@ -137,10 +137,10 @@ def rows_source(rows: list[Row], file: File) -> Source:
         pa.array(["" if row.get(key) is None else str(row[key]) for row in rows], pa.string())
         for key in headings
     ]
-    return Source(headings, lambda findings: numbered([columns]), item="item")
+    return RawTable(headings, lambda findings: numbered([columns]), item="item")
 
 
-def json_source(file: File, document: Any = None, encoding: str | None = None) -> Source:
+def json_source(file: File, document: Any = None, encoding: str | None = None) -> RawTable:
     try:
         return rows_source(list(_rows(document or _document(file, encoding), {})), file)
     except RecursionError:

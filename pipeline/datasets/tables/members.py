@@ -26,7 +26,7 @@ class ExtraMissing(HarError):
 
 
 @dataclass(frozen=True)
-class Member:
+class PackedFile:
     """It has the parts of `Path` that readers use."""
 
     container: "File"
@@ -53,7 +53,7 @@ class Member:
         return f"{self.container}/{self.inner}"
 
 
-File = Path | Member
+File = Path | PackedFile
 
 
 def library(name: str, file: File) -> ModuleType:
@@ -111,7 +111,7 @@ def _open_member(file: File, listing: object, entry: zipfile.ZipInfo) -> Iterato
         yield stream
 
 
-def zip_members(file: File) -> list[Member]:
+def zip_members(file: File) -> list[PackedFile]:
     with zipped(file) as archive:
         entries = [entry for entry in archive.infolist() if not entry.is_dir()]
     if len(entries) > MAX_MEMBERS:
@@ -128,7 +128,9 @@ def zip_members(file: File) -> list[Member]:
         if entry.flag_bits & 1:
             raise HarError(f"{file} is locked with a password. Unpack it yourself.")
         opener = partial(_open_member, file, listing, entry)
-        members.append(Member(file, PurePosixPath(*name.parts), opener, entry.file_size, entry.CRC))
+        members.append(
+            PackedFile(file, PurePosixPath(*name.parts), opener, entry.file_size, entry.CRC)
+        )
     return members
 
 
@@ -159,10 +161,12 @@ def _sheet_as_text(file: File, listing: object, name: str) -> bytes:
     return text.getvalue().encode()
 
 
-def sheets(file: File) -> list[Member]:
+def sheets(file: File) -> list[PackedFile]:
     listing = object()
 
     def opened(name: str) -> IO[bytes]:
         return io.BytesIO(_sheet_as_text(file, listing, name))
 
-    return [Member(file, PurePosixPath(n), partial(opened, n)) for n in _workbook(file).sheet_names]
+    return [
+        PackedFile(file, PurePosixPath(n), partial(opened, n)) for n in _workbook(file).sheet_names
+    ]

@@ -24,7 +24,7 @@ class Block(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Source:
+class RawTable:
     headings: list[str]
     blocks: Callable[[Findings], Iterator[Block]]
     units: list[str] = field(default_factory=list)  # where they are not in the headings
@@ -52,7 +52,7 @@ def _plain(column: pa.Array) -> pa.Array:
     return column.cast(pa.string())
 
 
-def parquet_source(file: File) -> Source:
+def parquet_source(file: File) -> RawTable:
     def damaged(error: Exception) -> HarError:
         return HarError(f"{file} is not a readable Parquet file ({error}). Save it again.")
 
@@ -72,4 +72,4 @@ def parquet_source(file: File) -> Source:
         raise damaged(error) from None
     if len(headings) > MAX_COLUMNS:
         raise HarError(f"{file} has more than the limit of {MAX_COLUMNS:,} columns.")
-    return Source(headings, lambda findings: numbered(batches()))
+    return RawTable(headings, lambda findings: numbered(batches()))

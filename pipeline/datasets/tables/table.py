@@ -22,7 +22,7 @@ from pipeline.datasets.tables.numbers import (
     is_number,
     to_numbers,
 )
-from pipeline.datasets.tables.source import Block, Source, parquet_source
+from pipeline.datasets.tables.source import Block, RawTable, parquet_source
 from pipeline.datasets.tables.text import Text
 from pipeline.errors import HarError, unknown
 
@@ -57,7 +57,7 @@ class Table:
     """Text or Parquet, unless a `source` is given. It holds only a sample of its rows."""
 
     def __init__(
-        self, path: File, options: TableOptions | None = None, source: Source | None = None
+        self, path: File, options: TableOptions | None = None, source: RawTable | None = None
     ) -> None:
         if not path.is_file():
             raise HarError(f"{path} is not a file. Check its path.")

@@ -14,7 +14,7 @@ from pipeline.datasets.tables.encoding import LEGACY, detect_encoding, text_bloc
 from pipeline.datasets.tables.layout import COMMENT_MARKS, find_layout, split_rows
 from pipeline.datasets.tables.members import File
 from pipeline.datasets.tables.numbers import is_missing, is_number
-from pipeline.datasets.tables.source import Block, Source
+from pipeline.datasets.tables.source import Block, RawTable
 from pipeline.datasets.tables.titles import from_titles
 from pipeline.errors import HarError
 
@@ -26,10 +26,12 @@ class Text:
         head = next(text_blocks(path, self._encoding), (1, ""))[1]
         self._layout = find_layout(path, head, delimiter)
 
-    def source(self, order: DateOrder | None) -> Source:
+    def source(self, order: DateOrder | None) -> RawTable:
         layout = self._layout
         stated = layout.stated or from_titles(layout.titles, order)
-        return Source(layout.headings, self.blocks, layout.units, layout.has_header, stated, "line")
+        return RawTable(
+            layout.headings, self.blocks, layout.units, layout.has_header, stated, "line"
+        )
 
     def blocks(self, findings: Findings) -> Iterator[Block]:
         if self._guessed_encoding:

@@ -120,8 +120,7 @@ def _search(
     store = TrialStore(engine.store.trials / key, engine.store.shared)
     search.ended.update(stored_trials(sweep, store.read()))
     if len(search.ended) < sweep.settings.trials:
-        # The default needs these anyway, and trials that have the same parents then share them.
-        parents = fit_tasks(search.fit({}).ancestors(), data.outline, engine.store)
+        parents = fit_tasks(search.common_parents(), data.outline, engine.store)
         for future in engine.submit(parents, data).values():
             future.result()
         for trial in engine.search(search):

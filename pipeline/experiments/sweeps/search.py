@@ -3,7 +3,7 @@
 import time
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any, Protocol
@@ -11,6 +11,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from pipeline.experiments.fits import Fit
+from pipeline.experiments.keys import lineage
 from pipeline.experiments.store import Store
 from pipeline.experiments.sweeps.results import OBJECTIVE, Trial
 from pipeline.experiments.sweeps.space import Params
@@ -34,6 +35,13 @@ class Search:
         """A trial runs the fit that a cell would, and is not told where any test data lies."""
         sides = self.fold.train, self.fold.validation
         return Fit(self.sweep.method(params), *sides, self.sweep.settings.seed)
+
+    def common_parents(self) -> list[Fit]:
+        """Those on which no dimension has an effect, and which are so fitted before any trial."""
+        default, corners = self.fit({}), [lineage(method) for method in self.sweep.corners()]
+        *parents, _ = lineage(default.method).items()
+        common = (method for identity, method in parents if all(identity in c for c in corners))
+        return [replace(default, method=method) for method in common]
 
     def task(self, params: Params, store: Store) -> Task:
         """It takes such parents as are stored, and fits the others for itself."""

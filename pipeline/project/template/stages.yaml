@@ -32,7 +32,7 @@ stages:
       deps: [".har/stamps/${item}/window.json", "data/recordings/${item}"]
       outs: ["data/windows/${item}": {persist: true}]
 
-  # Every study and sweep, on one queue. The store, not DVC, knows which cells need no training.
+  # Every study and sweep, side by side. The store, not DVC, knows which cells need no training.
   train:
     cmd: har run
     deps: [.har/stamps/train.json, data/windows]

@@ -27,7 +27,7 @@ from tests.support.outcomes import mlflow_runs
 from tests.support.project import Project
 
 HERE = Path(__file__).resolve().parent
-PLUG_IN = '''\
+PLUG_IN = """\
 import torch
 from torch import nn
 
@@ -55,7 +55,7 @@ class Centred(Network):
         if "mean" not in inputs.shared:
             inputs.shared["mean"] = inputs.gather(range(inputs.count)).flatten(1).mean(0)
         module[1].bias.copy_(-module[1].weight @ inputs.shared["mean"])
-'''
+"""
 TRAINING = {"max_steps": 40, "epochs": 99, "checks": 2, "batch_size": 16, "learning_rate": 0.01}
 DBN = {"model": "dbn", "features": "spectrum", "layers": 2, "width": 8, "pretraining_steps": 5}
 METHODS = {

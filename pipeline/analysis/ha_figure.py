@@ -1,14 +1,22 @@
 """Ha and Choi's section IV-E: the classes that need both modalities, and Figure 8's maps."""
 
+import json
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import torch
 
+from pipeline.errors import HarError
+from pipeline.experiments.store import CellStore
+from pipeline.experiments.study import Plan, PlannedCell
+from pipeline.files import digest
+from pipeline.training.loading import load_predictor
 from pipeline.training.predictor import Predictor
-from pipeline.windows.data import Windows
+from pipeline.training.saving import FACTS
+from pipeline.windows.data import WindowedData, Windows
 
+VARIANTS = ("2d", "pf", "pff")
 CLASSES, MAPS, EXAMPLES, WINDOWS_OF_A_CLASS = 3, 3, 2, 40
 
 
@@ -71,3 +79,43 @@ def both_modalities(
     chosen = {"classes": present[ranked].tolist(), "needs": need[ranked].round(3).tolist()}
     names = [kind for kind, members in shown.items() for _ in members]
     return chosen, {"kinds": names, "truth": labels[pair][examples].tolist(), "networks": panels}
+
+
+def _predictor(planned: PlannedCell, store: CellStore) -> Predictor | None:
+    """The stored model, if it was kept. Its file may name code, so it must be the planned one."""
+    folder = store.model(planned.key)
+    try:
+        named = json.loads((folder / FACTS).read_bytes())["method"]
+        if digest(named) in (digest(method.settings()) for method in planned.cell.candidates):
+            return load_predictor(folder)[0]
+    except (OSError, ValueError, KeyError, TypeError, HarError):
+        pass  # a figure is not worth a result
+    return None
+
+
+def ha_exhibits(plan: Plan, data: WindowedData, store: CellStore) -> dict[str, Any]:
+    """From the first cell of the first method of each of Ha's two-dimensional variants."""
+    first: dict[str, PlannedCell] = {}
+    for planned in plan.cells:
+        method, *others = planned.cell.candidates
+        if method.model_name == "ha_cnn" and not others:
+            first.setdefault(method.settings()["variant"], planned)
+    cells = {variant: first[variant] for variant in VARIANTS if variant in first}
+    places = {
+        (p.protocol, p.cell.fold.subject, p.cell.candidates[0].window) for p in cells.values()
+    }
+    if len(cells) < len(VARIANTS) or len(places) > 1:
+        return {}
+    predictors = {v: found for v, p in cells.items() if (found := _predictor(p, store))}
+    if len(predictors) < len(VARIANTS):
+        return {}
+    (protocol, subject, window), fold = places.pop(), cells["pff"].cell.fold
+    shown = both_modalities(predictors, data.rewindowed(window).windows(fold.validation))
+    if shown is None:
+        return {}
+    methods = {variant: planned.method for variant, planned in cells.items()}
+    place = {"protocol": protocol, "subject": subject, "fold": fold.name}
+    return {
+        "both_modalities": shown[0] | {"methods": methods, "place": place},
+        "top_maps": shown[1],
+    }

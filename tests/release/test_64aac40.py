@@ -20,24 +20,13 @@ from pipeline.project.params import Params
 from pipeline.tracking.connection import Connection
 from pipeline.windows.shards import read_shards
 from stages import report, track
+from tests.support.outcomes import assert_holds
 
 STUDY, SWEEP = "results/studies/ha2016/lab", "results/sweeps/dbn_shape/lab"
 
 
 def expected(project):
     return json.loads((project.root / "expected.json").read_text())
-
-
-def assert_holds(now, then):
-    """Every stored value is there, whatever has been added beside it."""
-    if isinstance(then, dict):
-        for key in then.keys() - {"format_version"}:
-            assert_holds(now[key], then[key])
-    elif isinstance(then, list):
-        for pair in zip(now, then, strict=True):
-            assert_holds(*pair)
-    else:
-        assert now == then
 
 
 def test_recordings_and_shards_hold_the_users_files(stored):
@@ -103,7 +92,7 @@ def test_its_runs_are_found_again_and_its_results_reach_a_report(stored, monkeyp
 def test_its_shipped_settings_are_valid_for_each_of_its_datasets(tmp_path, budget):
     datasets = "watch, hand_gesture, opportunity, opportunity_locomotion, hospital, mhealth"
     switches = f"datasets: [{datasets}, wisdm, daphnet, skoda]\nbudget: {budget}"
-    text = Path(__file__).with_name("shipped_params.yaml").read_text()
+    text = Path(__file__).parent.joinpath("64aac40/shipped_params.yaml").read_text()
     (tmp_path / "params.yaml").write_text(re.sub(r"\A.*\n.*", switches, text))
     check_all(params := Params(Layout(tmp_path)))
     assert (params.budget, len(params.datasets)) == (budget, 9)

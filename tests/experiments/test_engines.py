@@ -1,0 +1,168 @@
+import os
+import weakref
+from pathlib import Path
+
+import pytest
+
+from pipeline.engines import remote
+from pipeline.engines.cluster import Cluster, gpu_share
+from pipeline.engines.embedded import allowed_cores
+from pipeline.engines.launcher import Launcher
+from pipeline.engines.ordering import Cost, Timings
+from pipeline.engines.remote import RayEngine
+from pipeline.engines.settings import Compute
+from pipeline.errors import HarError
+from pipeline.experiments.store import Store
+from pipeline.experiments.study import plan_study
+from pipeline.experiments.sweeps.results import TrialStore
+from pipeline.experiments.tasks import LazyData, cell_tasks
+from tests.support import generated
+from tests.support.generated import NEIGHBOUR, TINY_CNN
+from tests.support.methods import TINY
+from tests.support.running import lazy, run, search, study_job, sweep, sweep_job
+
+DATA = generated.windowed()
+OTHER = generated.windowed(generated.recordings(seed=1))
+BRIEF = {"width": 4, "training": {"max_steps": 8, "checks": 4}}
+WILD = {"training": {"optimiser": "sgd", "learning_rate": 1e30, "max_steps": 9}}
+
+
+def job(engine, methods, data=DATA, **changes):
+    data = data if isinstance(data, LazyData) else lazy(data)
+    return study_job(generated.study(methods, **changes), data, engine)
+
+
+def test_each_kind_is_timed_first_and_then_the_longest_go_first():
+    timings, seconds, order = Timings(), {"short": 1, "long": 9, "middle": 4}, []
+    waiting = [Cost(kind, "model", 1) for kind in [*seconds] * 3]
+    for cost in waiting:
+        timings.expect(cost)
+    while waiting:
+        waiting.remove(cost := max(waiting, key=timings.priority))
+        order.append(cost.kind)
+        timings.begin(cost)
+        timings.ended(cost, seconds[cost.kind])
+        if len(order) == 3:
+            assert timings.share_done == pytest.approx(1 / 3)
+    assert order == [*seconds, "long", "long", "middle", "middle", "short", "short"]
+
+
+@pytest.mark.parametrize(
+    ("nodes", "share"),
+    [([(8, 0)], 0), ([(0, 0), (32, 2)], 0.25), ([(6, 2)], 0.33), ([(2, 1)], 0.5), ([(2, 4)], 1)],
+)
+def test_auto_shares_a_gpu_among_as_many_as_there_are_cores_for(nodes, share):
+    assert gpu_share(nodes, 1) == share
+
+
+@pytest.mark.parametrize(
+    ("address", "gpus", "backlog", "most"),
+    [("", 0, True, 8), ("", 0.33, True, 3), ("head:1", 0, False, 8), ("head:1", 0, True, 40)],
+)
+def test_only_a_cluster_that_may_grow_gets_more_tasks_than_it_holds(address, gpus, backlog, most):
+    cluster = Cluster(address=address)
+    cluster._nodes = lambda: [(8, 1)]
+    assert sum(cluster.has_room([gpus] * held, gpus, backlog) for held in range(99)) == most
+
+
+@pytest.mark.skipif(os.cpu_count() < 2 or not hasattr(os, "sched_setaffinity"), reason="no choice")
+def test_the_embedded_ray_keeps_to_the_cores_that_it_is_bound_to():
+    before = os.sched_getaffinity(0)
+    try:
+        os.sched_setaffinity(0, {min(before)})
+        assert allowed_cores() == 1
+    finally:
+        os.sched_setaffinity(0, before)
+
+
+@pytest.mark.slow
+def test_studies_share_their_cells_and_one_failure_loses_no_other(tmp_path, cluster, monkeypatch):
+    engine, started, start = RayEngine(Store(tmp_path), cluster), [], Launcher.start
+    monkeypatch.setattr(Launcher, "start", lambda *a: started.append(a[1].key) or start(*a))
+    failing, sound = engine.run(
+        [
+            job(engine, {"wild": TINY_CNN | WILD, "knn": NEIGHBOUR}),
+            job(engine, {"same": NEIGHBOUR}, seeds=[0, 1]),
+        ]
+    )
+    assert len(started) == len(set(started)) == 2 + len(sound.cells) == 6
+    assert "2 of 4 cells failed" in str(failing)
+
+
+@pytest.mark.slow
+def test_a_parent_that_fails_fails_its_children_with_its_cause(tmp_path, cluster):
+    with pytest.raises(HarError, match=r"(?s)2 of 2 cells failed.*blend \(.*diverged"):
+        run(generated.study({"blend": TINY["blend"] | WILD}), DATA, tmp_path, cluster)
+    assert len(list(tmp_path.glob("fits/*"))) == 4  # its other two members, on each fold
+
+
+@pytest.mark.slow
+def test_few_of_many_datasets_are_held_at_once(tmp_path, cluster, monkeypatch):
+    monkeypatch.setattr(remote, "SMALL_DATA", 0)
+    engine = RayEngine(Store(tmp_path), cluster)
+    put, start, sent, most = cluster.ray.put, Launcher.start, [], []
+    monkeypatch.setattr(Launcher, "start", lambda *a: most.append(len(engine._data)) or start(*a))
+    monkeypatch.setattr(cluster.ray, "put", lambda d: sent.append(weakref.ref(d.signal)) or put(d))
+    methods = {"knn": NEIGHBOUR, "more": NEIGHBOUR | {"neighbours": 3}}
+    reads = (lambda n=n: generated.windowed(generated.recordings(seed=n)) for n in range(7))
+    engine.run([job(engine, methods, LazyData.of(read)) for read in reads])
+    assert len(sent) == 7
+    assert max(most) == 2
+    assert not any(signal() is not None for signal in sent)
+
+
+@pytest.mark.slow
+def test_data_that_is_replaced_while_a_run_waits_is_never_stored(tmp_path, cluster):
+    engine, versions = RayEngine(Store(tmp_path), cluster), iter([DATA, *[OTHER] * 9])
+    data = LazyData.of(lambda: next(versions))
+    searched = sweep({"neighbours": [1, 3]}, NEIGHBOUR, trials=2)
+    outcomes = engine.run(
+        [job(engine, {"knn": NEIGHBOUR}, data), sweep_job(searched, data, engine)]
+    )
+    assert all("changed after this run began" in str(outcome) for outcome in outcomes)
+    assert not list(tmp_path.glob("*/*"))
+
+
+@pytest.mark.slow
+def test_a_worker_refuses_data_that_is_not_its_keys(tmp_path, cluster):
+    engine = RayEngine(store := Store(tmp_path), cluster)
+    (task, _) = cell_tasks(plan_study(generated.study({"knn": NEIGHBOUR}), DATA).cells, DATA, store)
+    swapped = lazy(OTHER)
+    failure = engine.run_one(lambda: engine.submit([task], swapped)[task.key].result())
+    assert "other data, code or library versions" in failure
+    assert task.key not in store.cells
+
+
+@pytest.mark.slow
+def test_ray_runs_a_cell_again_after_a_fault_of_its_machine(tmp_path, cluster):
+    method = {"model": "tests.support.fakes:Faulty", "log": str(tmp_path / "log"), **BRIEF}
+    study = generated.study({"m": method}, splitting={"max_folds": 1})
+    assert len(run(study, DATA, tmp_path, cluster).cells) == 1
+    assert (tmp_path / "log").read_text() == "..."
+
+
+@pytest.mark.slow
+def test_a_trial_whose_worker_dies_resumes_from_its_checkpoint(tmp_path, cluster, monkeypatch):
+    compute = Compute(checkpoint_seconds=0, storage=str(tmp_path / "checkpoints"))
+    monkeypatch.setattr(cluster, "compute", compute)
+    curves = []
+    for steps_before in (0, 9):  # the second never meets its fifth step
+        (log := tmp_path / f"{steps_before}.log").write_text("." * steps_before)
+        method = {"model": "tests.support.fakes:Dying", "log": str(log), **BRIEF}
+        searched = sweep({"dropout": [0.3]}, method, trials=1)
+        curves.append(search(searched, DATA, tmp_path, cluster).trials[0].curve)
+        # A trial, the default and the winner, of 8 steps each, and the one step that was lost.
+        assert log.stat().st_size - steps_before == 24 + (steps_before == 0)
+    assert curves[0] == curves[1]
+    assert list(tmp_path.glob("checkpoints/*/*/checkpoint_*/state.pt"))
+
+
+@pytest.mark.slow
+def test_workers_see_the_users_home_and_running_out_of_memory_is_never_stored(tmp_path, cluster):
+    method = {"model": "tests.support.fakes:Hungry", "log": str(tmp_path / "log"), **BRIEF}
+    result = search(sweep({"needs": [0, 2]}, method, trials=3), DATA, tmp_path, cluster)
+    fitted = [trial.number for trial in result.trials if trial.params["needs"] == 0]
+    assert 0 < len(fitted) < 3
+    assert sorted(TrialStore(tmp_path / "trials" / result.key).read()) == fitted
+    lines = (tmp_path / "log").read_text().splitlines()
+    assert all(line.endswith(f" {Path.home()}") for line in lines)
