@@ -1,6 +1,8 @@
 """The `har` command. Each subcommand imports what it needs when it runs, so help is instant."""
 
+import atexit
 import errno
+import gc
 import io
 import os
 import signal
@@ -68,6 +70,9 @@ def use_the_experiments_code() -> None:
 
 def main() -> None:
     use_the_experiments_code()
+    # torch and MLflow make a million objects, which the collector would take seconds to go over.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     # Schedulers stop a job with SIGTERM; it gets the same clean-up as Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper):

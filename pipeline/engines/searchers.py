@@ -12,12 +12,12 @@ from typing import Any
 from ray.tune.schedulers import ASHAScheduler
 from ray.tune.search.optuna import OptunaSearch
 
+from pipeline.engines.trainable import CHECK, SCORE
 from pipeline.experiments.sweeps.definition import RANDOM_TRIALS
 from pipeline.experiments.sweeps.results import OBJECTIVE
 from pipeline.experiments.sweeps.search import Search, import_optuna
 from pipeline.experiments.sweeps.space import Params
 
-CHECK, SCORE = "check", "best_validation_macro_f"  # the best so far, whose weights are those kept
 TPE_DRAWS, MOST_DRAWS = 8, 40  # for a setting that is new, and then with random draws as well
 
 

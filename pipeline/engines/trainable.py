@@ -9,7 +9,6 @@ import ray
 import torch
 from ray import tune
 
-from pipeline.engines.searchers import CHECK, SCORE
 from pipeline.engines.worker import OUT_OF_GPU_MEMORY, Request, failure_of
 from pipeline.experiments.fits import Fit, Fitter
 from pipeline.experiments.sweeps.results import Trial
@@ -17,6 +16,7 @@ from pipeline.experiments.sweeps.search import latency
 from pipeline.experiments.tasks import Changed
 from pipeline.training.loop import GetState, Observer, Point
 
+CHECK, SCORE = "check", "best_validation_macro_f"  # the best so far, whose weights are those kept
 STATE = "state.pt"
 
 

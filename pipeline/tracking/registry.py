@@ -26,7 +26,7 @@ def register(
     scores: Mapping[str, float],
 ) -> str:
     """Register the saved model, unless that very one is there already. Returns its version."""
-    client = runs.client
+    client = runs.connection.client()  # the registry looks the model up at the global address
     first: CellResult = held_out.cells[0]
     if runs.needs(ROOT):
         log_model(runs, ROOT, runs.root(), "model", saved, held_out.description, decoder)

@@ -22,14 +22,17 @@ def all_stored(project):
 
 @contextmanager
 def midway(project):
-    """The running command, once it has stored some of its work."""
+    """The running command, once it has stored some more of its work."""
     # A job in the background inherits a SIGINT that is ignored, which no terminal's job would.
     as_in_a_terminal = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
     options = {"start_new_session": True, "preexec_fn": as_in_a_terminal}
+    enough = len(all_stored(project)) + 2
     with project.start("har", "run", **options) as process:
         try:
-            wait_until(lambda: len(all_stored(project)) >= 3 or process.poll() is not None, 300)
-            assert len(stored(project, "sweep")) < 8
+            wait_until(
+                lambda: len(all_stored(project)) >= enough or process.poll() is not None, 300
+            )
+            assert not list(project.root.glob("results/sweeps/*/*/sweep.json"))
             yield process
         finally:
             kill_with_descendants(process)
@@ -58,31 +61,22 @@ def kill_a_worker(process, title):
     wait_until(killed, 300)
 
 
-def test_killed_workers_of_a_trial_and_of_a_cell(project, undisturbed):
+def test_killed_workers_of_a_trial_and_of_a_cell_while_mlflow_is_down(project, undisturbed, server):
     project.write_params(project.params | {"compute": {"checkpoint_seconds": 0}})
+    project.variables["MLFLOW_TRACKING_URI"] = server.uri
     with midway(project) as process:
         before = all_stored(project)
-        for title in ("ray::ImplicitFunc.train", "ray::run_task"):
-            kill_a_worker(process, title)
-        output = process.communicate(timeout=300)[0]
-        assert process.returncode == 0, output
+        kill_a_worker(process, "ray::ImplicitFunc.train")
+        wait_until(lambda: "log-batch" in (server.folder / "server.log").read_text())
+        server.stop()
+        kill_a_worker(process, "ray::run_task")
+        assert any("Waiting for MLflow" in line for line in process.stdout)
+        server.start()
+        assert process.wait(timeout=300) == 0
     assert_nothing_was_lost(project, undisturbed, before)
 
 
-def test_a_killed_driver(project, undisturbed):
-    with midway(project) as process:
-        children = psutil.Process(process.pid).children(recursive=True)
-        process.kill()
-    before = all_stored(project)
-    try:
-        project.run("har", "run")
-    finally:
-        for orphan in alive(children):  # Ray's agents take a minute to notice
-            orphan.kill()
-    assert_nothing_was_lost(project, undisturbed, before)
-
-
-def test_ctrl_c(project, undisturbed):
+def test_ctrl_c_and_then_a_killed_driver(project, undisturbed):
     with midway(project) as process:
         children = psutil.Process(process.pid).children(recursive=True)
         os.killpg(process.pid, signal.SIGINT)
@@ -91,33 +85,33 @@ def test_ctrl_c(project, undisturbed):
     assert process.returncode == 130
     assert "Traceback" not in output
     assert "RUNNING" not in {run.info.status for run in mlflow_runs(project)}
-    before = all_stored(project)
-    project.run("har", "run")
-    assert_nothing_was_lost(project, undisturbed, before)
+    interrupted = all_stored(project)
 
-
-def test_the_server_down_for_a_while(project, undisturbed, server):
-    project.variables["MLFLOW_TRACKING_URI"] = server.uri
     with midway(project) as process:
-        before = all_stored(project)
-        wait_until(lambda: "log-batch" in (server.folder / "server.log").read_text())
-        server.stop()
-        assert any("Waiting for MLflow" in line for line in process.stdout)
-        server.start()
-        assert process.wait(timeout=300) == 0
+        children = psutil.Process(process.pid).children(recursive=True)
+        process.kill()
+    before = all_stored(project)
+    assert interrupted.items() < before.items()
+    try:
+        project.run("har", "run")
+    finally:
+        for orphan in alive(children):  # Ray's agents take a minute to notice
+            orphan.kill()
     assert_nothing_was_lost(project, undisturbed, before)
 
 
-@pytest.mark.parametrize(("folder", "inodes"), [(".har/cells", 18), (".har/trials", 5)])
-def test_a_full_disk(project, undisturbed, folder, inodes):
+def test_a_disk_that_fills_up_with_trials_and_then_with_cells(project, undisturbed):
     if not can_mount():
         pytest.skip("needs the right to mount a small file system in a namespace of its own")
-    script = (
-        f"mkdir -p {folder} && mount -t tmpfs -o nr_inodes={inodes} tmpfs {folder} && "
-        f"! har run && cp -a {folder} saved"
-    )
-    assert "the disk is full" in project.run("unshare", "-m", "sh", "-c", script)
-    (project.root / "saved").replace(project.root / folder)
+    for folder, inodes in ((".har/trials", 7), (".har/cells", 52)):
+        (project.root / folder).mkdir(exist_ok=True)
+        (project.root / folder).replace(project.root / "earlier")
+        script = (
+            f"mkdir {folder} && mount -t tmpfs -o nr_inodes={inodes} tmpfs {folder} && "
+            f"cp -a earlier/. {folder} && rm -r earlier && ! har run && cp -a {folder} saved"
+        )
+        assert "the disk is full" in project.run("unshare", "-m", "sh", "-c", script)
+        (project.root / "saved").replace(project.root / folder)
     before = all_stored(project)
     project.run("har", "run")
     assert_nothing_was_lost(project, undisturbed, before)

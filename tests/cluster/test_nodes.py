@@ -66,10 +66,13 @@ def test_studies_and_trials_run_at_once_and_share_gpus_that_they_keep(nodes, und
     def sweep(method, space):
         return {"window": "w", "trials": 1, "method": method, "space": space}
 
+    modest = study(hungry | {"needs": 0, "log": str(tmp_path / "modest")}, 4) | {
+        "seeds": [*range(5)]
+    }
     studies = {name: study(meeting | {"name": name}, 1) for name in ("one", "two")}
     settings = {
         "compute": {"gpus_per_task": 0.5},
-        "study": studies | {"hungry": study(hungry, 4)},
+        "study": studies | {"hungry": study(hungry, 1), "modest": modest},
         "sweep": {
             "meet": sweep(meeting, {"name": ["trial"]}),
             "job": sweep(hungry, {"width": [5]}),
@@ -79,8 +82,9 @@ def test_studies_and_trials_run_at_once_and_share_gpus_that_they_keep(nodes, und
     nodes.run("har", "run")  # which fails unless the three meet
     assert [state for _, state, _ in outcome(nodes, "sweep")[1]] == ["finished"]
     fits = [line.split()[:3] for line in (tmp_path / "log").read_text().splitlines()]
-    # Four folds, a trial and its test. The sweep's default is the study's first fold.
-    assert Counter(share for *_, share in fits) == {"0.5": 6, "1.0": 6}
+    # A fold, a trial and its test. The sweep's default is the study's fold.
+    assert Counter(share for *_, share in fits) == {"0.5": 3, "1.0": 3}
+    fits += [line.split()[:3] for line in (tmp_path / "modest").read_text().splitlines()]
     assert len({(pid, gpu) for pid, gpu, _ in fits}) == len({pid for pid, *_ in fits}) < len(fits)
     assert {gpu for _, gpu, _ in fits} == {"0", "1"}
 

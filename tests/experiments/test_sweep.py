@@ -8,6 +8,7 @@ from pipeline.config import SettingError
 from pipeline.engines.cluster import Cluster
 from pipeline.engines.settings import Compute
 from pipeline.experiments.sweeps.run import outline_sweep, plan_finals, plan_test
+from pipeline.experiments.sweeps.search import write_study_database
 from pipeline.experiments.sweeps.space import Space
 from pipeline.report.sweeps import sweep_section
 from tests.support import generated
@@ -60,6 +61,9 @@ def test_a_diverged_trial_fails_alone_and_two_objectives_give_a_front(tmp_path, 
     searched = sweep(space, trials=8, second_objective="weights", repeatable=False)
     result = search(searched, DATA, tmp_path, cluster)
     assert len(result.trials) == 8
+    write_study_database(tmp_path, searched, result.trials)
+    kept = optuna.load_study(study_name="search", storage=f"sqlite:///{tmp_path}/optuna.db")
+    assert {t.values[1] for t in kept.best_trials} == {t.weights for t in result.pareto_front}
     assert {trial.state for trial in result.trials} == {"finished", "failed"}
     for trial in result.trials:
         assert ("diverged" in trial.error) == (trial.params["training.learning_rate"] > 1)
@@ -79,12 +83,11 @@ def test_a_time_limit_ends_the_search(tmp_path, cluster):
 @pytest.mark.slow
 def test_asking_for_a_gpu_that_no_node_has_fails_at_once(cluster):
     assert cluster.gpus_for(network=False) == 0
-    if not cluster.ray.cluster_resources().get("GPU"):
-        with (
-            Cluster(Compute(gpus_per_task=0.5)) as other,
-            pytest.raises(SettingError, match=r"compute\.gpus_per_task: no node"),
-        ):
-            other.gpus_for(network=True)
+    if not cluster.has_gpus:
+        with Cluster(Compute(gpus_per_task=0.5)) as other:
+            other.connect()
+            with pytest.raises(SettingError, match=r"compute\.gpus_per_task: no node"):
+                other.gpus_for(network=True)
 
 
 def test_neither_the_search_nor_the_finals_see_any_tested_person():

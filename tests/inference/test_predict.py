@@ -8,7 +8,8 @@ from scipy.signal import resample_poly
 
 from pipeline import api
 from pipeline.inference.files import predict_each
-from pipeline.inference.outputs import write_labels, write_segments, write_timeline
+from pipeline.inference.outputs import write_labels, write_segments
+from pipeline.report.prediction import write_timeline
 
 
 @pytest.fixture
