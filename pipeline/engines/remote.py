@@ -216,7 +216,7 @@ class RayEngine:
 
     def _next(self) -> _Submitted | None:
         """The task to start now, if there is room: first those whose data is loaded, then fits."""
-        trials, waiting = self._tuning.demand() if self._tuning else ([], False)
+        trials, waiting = self._tuning.demand(bool(self._ready)) if self._tuning else ([], False)
         held = [*trials, *(submitted.gpus for submitted in self._running.values())]
         if not self._ready or not self.cluster.has_room(held, 0, backlog=not waiting):
             return None

@@ -53,6 +53,7 @@ class Tuning:
         self._sweeps: list[_Sweep] = []
         self._is_tuning = False
         self._error: Exception | None = None
+        self._cells_wait = True
         self.has_pending = False  # some trial waits for resources
 
     def add(self, search: Search, data: Any, endings: SimpleQueue[Any]) -> None:
@@ -69,14 +70,21 @@ class Tuning:
         if self._thread.is_alive():
             self._thread.join()
 
-    def demand(self) -> tuple[list[float], bool]:
+    def _has_room(self, held: list[float], gpus: float, backlog: bool) -> bool:
+        """A slot that changes hands needs a new process, so trials leave half to waiting cells."""
+        if self._cells_wait and len(held) >= max(1, self._cluster.slots(gpus) // 2):
+            return False
+        return self._cluster.has_room(held, gpus, backlog)
+
+    def demand(self, cells_wait: bool) -> tuple[list[float], bool]:
         """The GPU share of each trial that runs or could start, and whether any is waiting."""
         with self._lock:
+            self._cells_wait = cells_wait
             slots = self._cluster.slots(0)
             shares = [config["gpus"] for own in self._sweeps for config in own.live.values()]
             for own in self._sweeps:
                 for _ in range(own.startable(slots)):
-                    shares += [own.gpus] * self._cluster.has_room(shares, own.gpus, backlog=False)
+                    shares += [own.gpus] * self._has_room(shares, own.gpus, backlog=False)
             return shares, self.has_pending
 
     def _tune(self) -> None:
@@ -135,7 +143,7 @@ class Tuning:
             for own in sorted(self._sweeps, key=_trials_left, reverse=True):
                 # One more than there is room for is what makes an autoscaler add a node.
                 slots = self._cluster.slots(own.gpus) + (not self._cluster.embedded)
-                if own.startable(slots) and self._cluster.has_room(live, own.gpus, backlog=True):
+                if own.startable(slots) and self._has_room(live, own.gpus, backlog=True):
                     config = own.again.pop() if own.again else own.searcher.suggest(trial_id)
                     if config is not None:
                         own.live[trial_id] = config = {"gpus": own.gpus} | config
