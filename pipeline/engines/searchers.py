@@ -69,7 +69,7 @@ class DelayedOptunaSearch(OptunaSearch):
                 if draw < TPE_DRAWS
                 else samplers.RandomSampler(seed)
             )
-            params = super().suggest(name := f"{trial_id} {draw}")
+            params = super().suggest(name := f"{number} {draw}")
             if params not in self._drawn or draw == MOST_DRAWS - 1:
                 break
             super().on_trial_complete(name, error=True)  # which TPE ignores

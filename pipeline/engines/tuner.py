@@ -137,18 +137,20 @@ class Tuning:
         """From the search with the most trials left, as its chain of trials is the longest."""
         with self._lock:
             self._close_finished()
-            if all(own.is_proposed for own in self._sweeps):
-                return Searcher.FINISHED
             live = [config["gpus"] for own in self._sweeps for config in own.live.values()]
             for own in sorted(self._sweeps, key=_trials_left, reverse=True):
                 # One more than there is room for is what makes an autoscaler add a node.
                 slots = self._cluster.slots(own.gpus) + (not self._cluster.embedded)
-                if own.startable(slots) and self._has_room(live, own.gpus, backlog=True):
+                while own.startable(slots) and self._has_room(live, own.gpus, backlog=True):
                     config = own.again.pop() if own.again else own.searcher.suggest(trial_id)
-                    if config is not None:
-                        own.live[trial_id] = config = {"gpus": own.gpus} | config
+                    if config is None:  # its time has just run out
+                        break
+                    own.live[trial_id] = config = {"gpus": own.gpus} | config
+                    try:
                         return self._with_request(own, config)
-            return None
+                    except HarError as error:  # settings that are each valid may not be together
+                        self.end(trial_id, str(error), lasting=True)
+            return Searcher.FINISHED if all(own.is_proposed for own in self._sweeps) else None
 
     def _with_request(self, own: _Sweep, config: dict[str, Any]) -> dict[str, Any]:
         cluster, task = self._cluster, own.search.task(config["params"], self._store)

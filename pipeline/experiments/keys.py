@@ -5,6 +5,7 @@ import sys
 import uuid
 from collections.abc import Sequence
 from functools import cache
+from weakref import WeakSet
 
 from pipeline.code_digest import code_digest
 from pipeline.files import digest
@@ -15,6 +16,8 @@ from pipeline.training.method import Method
 from pipeline.windows.data import Spans, WindowedData
 
 KEY_FUNCTIONS = [f"{__name__}:{name}" for name in ("lineage", "fit_key", "cell_key")]
+TOKEN = "__har_token__"
+_with_tokens: WeakSet[type] = WeakSet()
 
 
 def is_importable(model: type) -> bool:
@@ -30,12 +33,21 @@ def _code(model: type, features: str) -> list[str]:
     )
     only = {"pipeline.nn.features:FEATURES": [features], **{name: [] for name in unused}}
     common = code_digest("pipeline.experiments.cell:run_cell", only=only)
-    if is_importable(model):
-        return [common, code_digest(import_path(model))]
-    # With no source to hash, the class gets a name that no other has, and that travels with it.
-    if "__har_token__" not in vars(model):
-        setattr(model, "__har_token__", uuid.uuid4().hex)  # noqa: B010
-    return [common, vars(model)["__har_token__"]]
+    return [common, code_digest(import_path(model)) if is_importable(model) else ""]
+
+
+def _token(model: type) -> str:
+    """With no source to hash, a class gets a name that no other has, and that travels with it."""
+    if TOKEN not in vars(model) and not is_importable(model):
+        setattr(model, TOKEN, uuid.uuid4().hex)
+        _with_tokens.add(model)
+    return vars(model).get(TOKEN, "")
+
+
+def forget_tokens() -> None:
+    """Such a class may read variables that have changed since, so its work is not used again."""
+    while _with_tokens:
+        delattr(_with_tokens.pop(), TOKEN)
 
 
 def _identity(method: Method) -> str:
@@ -45,7 +57,7 @@ def _identity(method: Method) -> str:
     ignored = model.test_settings if type(model).shares is Model.shares else ()
     settings = {k: v for k, v in method.settings().items() if k not in ("model", *ignored)}
     files = {key: file.digest for key, file in method.attachments().items()}
-    return digest([settings, files, _code(type(model), method.features)])
+    return digest([settings, files, _code(type(model), method.features), _token(type(model))])
 
 
 def lineage(method: Method) -> dict[str, Method]:

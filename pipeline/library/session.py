@@ -16,7 +16,7 @@ from pipeline.engines.remote import RayEngine
 from pipeline.engines.settings import Compute
 from pipeline.errors import HarError
 from pipeline.experiments.definition import Settings
-from pipeline.experiments.keys import is_importable, lineage
+from pipeline.experiments.keys import forget_tokens, is_importable, lineage
 from pipeline.experiments.store import Store
 from pipeline.experiments.tasks import LazyData
 from pipeline.protocols.base import Splitting
@@ -38,6 +38,7 @@ def prepare(data: Data, window: Any, settings: Settings) -> tuple[LazyData, Sett
     if not isinstance(data, Data):
         found = type(data).__name__
         raise HarError(f"data: expected what api.dataset or api.load_dataset gives, not a {found}.")
+    forget_tokens()
     script = getattr(sys.modules["__main__"], "__file__", None)
     for folder in (Path(script).parent if script else Path(), Path()):
         allow_imports_from(folder)

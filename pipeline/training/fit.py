@@ -117,10 +117,7 @@ class Trainer:
             yield
 
     def start_from(self, module: nn.Module) -> None:
-        model = self._method.model
-        assert isinstance(model, Network)
-        if model.init_from:
-            warm_start(self._method, self.description, model.init_from, self.frontend, module)
+        warm_start(self._method, self.description, self.frontend, module)
 
     def pretrain(self, module: nn.Module) -> None:
         model, device = self._method.model, self.hardware.device

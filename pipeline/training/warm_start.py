@@ -66,7 +66,7 @@ def check_warm_start(method: Method, description: Description) -> None:
     if saved := method.attachments().get(KEY):
         _weights(method, description, _saved(saved.unpacked()))
     for parent in method.parents().values():
-        if getattr(parent.model, KEY, None) and method.scaling != "none":
+        if KEY in parent.attachments() and method.scaling != "none":
             raise SettingError("scaling", "a part that has `init_from` needs `scaling: none`.")
         if isinstance(parent.model, Network):
             check_warm_start(parent, description)
@@ -79,10 +79,12 @@ def started_from(method: Method) -> list[Description]:
 
 
 def warm_start(
-    method: Method, description: Description, path: Path, frontend: Frontend, module: nn.Module
+    method: Method, description: Description, frontend: Frontend, module: nn.Module
 ) -> None:
     """The weights expect inputs scaled as they were, so the scaling comes too."""
-    saved = _saved(path)
+    if (named := method.attachments().get(KEY)) is None:
+        return
+    saved = _saved(named.unpacked())
     module.load_state_dict(_weights(method, description, saved), strict=False)
     scaling = saved.tensors("frontend")
     frontend.offset.copy_(scaling["offset"])

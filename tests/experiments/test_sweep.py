@@ -74,6 +74,15 @@ def test_a_diverged_trial_fails_alone_and_two_objectives_give_a_front(tmp_path, 
 
 
 @pytest.mark.slow
+def test_settings_that_are_invalid_only_together_fail_their_trial_alone(tmp_path, cluster):
+    space = {"window": {"length": [24, 12], "step": [12, 24]}}
+    result = search(sweep(space, generated.NEIGHBOUR, trials=4), DATA, tmp_path, cluster)
+    (failed,) = (trial for trial in result.trials if trial.state == "failed")
+    assert failed.params == {"window.length": 12, "window.step": 24}
+    assert "would skip data" in failed.error
+
+
+@pytest.mark.slow
 def test_a_time_limit_ends_the_search(tmp_path, cluster):
     assert (
         len(search(sweep(RATES, trials=50, max_seconds=1e-6), DATA, tmp_path, cluster).trials) == 1

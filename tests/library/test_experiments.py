@@ -117,6 +117,19 @@ def test_a_store_keeps_work_between_calls(data, tmp_path, capsys):
     assert capsys.readouterr().err.count("Training: 4 of 4") == 1
 
 
+def test_a_class_with_no_source_is_fitted_anew_in_each_call(data, tmp_path):
+    shifts = [0]
+
+    class Shifted(Mlp):
+        def loss(self, module, batch):
+            return cross_entropy(module(batch.inputs), (batch.targets + shifts[-1]) % 3)
+
+    right = pooled(api.evaluate({"m": Shifted()}, data, folds=2, store=tmp_path, **BRIEF))
+    shifts.append(1)
+    wrong = pooled(api.evaluate({"m": Shifted()}, data, folds=2, store=tmp_path, **BRIEF))
+    assert wrong["m"] < 0.2 < right["m"]
+
+
 @pytest.mark.parametrize("name", ["mlp", "blend", "forest"])
 def test_a_fitted_model_labels_the_same_once_saved(data, tmp_path, name):
     model, signal = api.fit(TINY[name], data, window=WINDOW), data.signal[:1440]
