@@ -1,5 +1,6 @@
 """A trial, as the function that Tune calls on a worker."""
 
+import logging
 import tempfile
 import time
 from pathlib import Path
@@ -36,7 +37,8 @@ def _resumed() -> dict[str, Any]:
 
 def run_trial(config: dict[str, Any]) -> None:
     """Each report holds the trial as it would stand if it were stopped there."""
-    (request, reference, checkpoint_seconds, timed) = ray.get(config["request"])
+    logging.getLogger("ray.train").setLevel(logging.WARNING)  # it announces each checkpoint
+    request, reference, checkpoint_seconds, timed = ray.get(config["request"])
     data, resumed = ray.get(reference), _resumed()
     started = saved = time.time()
     curve: list[Point] = list(resumed.get("curve", ()))

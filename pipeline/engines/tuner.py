@@ -97,8 +97,9 @@ class Tuning:
                     if not self._is_tuning:
                         return
         except Exception as error:
-            known = isinstance(error, OSError | HarError)
-            error = error if known else HarError(f"Ray Tune stopped: {cause_of(error)}")
+            if not isinstance(error, OSError | HarError):
+                cure = " Check compute.storage." * bool(self._cluster.compute.storage)
+                error = HarError(f"Ray Tune stopped: {cause_of(error)}.{cure}")
             with self._lock:
                 for own in self._sweeps:
                     own.endings.put(self._error or error)
