@@ -73,7 +73,7 @@ def sweep(data: Arrays, seed: int, trials: int, steps: int) -> None:
     from pipeline.engines.cluster import Cluster
 
     with Cluster() as cluster:
-        cluster.ray.nodes()
+        cluster.connect()
         from ray import tune
         from ray.tune.search.basic_variant import BasicVariantGenerator
 

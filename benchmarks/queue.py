@@ -21,25 +21,25 @@ def _sleeper(seconds: float) -> dict[str, object]:
     return {"model": "tests.support.sleeping:Sleeper", "features": "mean", "seconds": seconds}
 
 
-def _jobs(engine: RayEngine, seed: int, scale: float) -> list:
+def _jobs(engine: RayEngine, seed: int) -> list:
     data, jobs = running.lazy(generated.windowed(generated.recordings(seed=seed))), []
     for lengths in STUDIES:
-        methods = {str(seconds): _sleeper(scale * seconds) for seconds in lengths}
+        methods = {str(seconds): _sleeper(seconds) for seconds in lengths}
         study = generated.study(methods, splitting={"folds": 4}, seeds=[0, 1])
         jobs.append(running.study_job(study, data, engine))
     for seconds in SWEEPS:
-        space = {"seconds": {"low": scale * seconds / 2, "high": scale * seconds * 1.5}}
-        sweep = running.sweep(space, _sleeper(scale * seconds), trials=12)
+        space = {"seconds": {"low": seconds / 2, "high": seconds * 1.5}}
+        sweep = running.sweep(space, _sleeper(seconds), trials=12)
         jobs.append(running.sweep_job(sweep, data, engine))
     return jobs
 
 
-def queue_busy(scale: float = 1) -> Result:
+def queue_busy() -> Result:
     """The share of the workers' time in cells and trials, from the first start to the last end."""
     with tempfile.TemporaryDirectory() as scratch, Cluster(Compute(cpus=WORKERS)) as cluster:
         cluster.connect()
         engine, began = RayEngine(Store(Path(scratch)), cluster), time.time()
-        ended = engine.run([job for seed in range(DATASETS) for job in _jobs(engine, seed, scale)])
+        ended = engine.run([job for seed in range(DATASETS) for job in _jobs(engine, seed)])
     sweeps = [result for result in ended if isinstance(result, SweepResult)]
     results = [getattr(result, "test", result) for result in ended]
     facts = {cell.key: cell.facts for result in results for cell in result.cells}.values()
