@@ -71,7 +71,7 @@ def _training(network: str, precision: str) -> tuple[Work, Work]:
     method = predictor.method
     windows = Windows.of(SIGNAL, method.window.starts(len(SIGNAL)), length)
     windows = replace(windows, sample_labels=LABELS)
-    examples = training_examples(method, windows, DESCRIPTION.rate_hz, 0)
+    examples = training_examples(method, windows, DESCRIPTION.rate_hz)
     validation = validation_examples(method, replace(windows, spans=np.array([[0, length]])))
     some = np.arange(0, len(examples.windows), 3)
     inputs, targets = map(torch.from_numpy, (examples.windows.gather(some), examples.targets(some)))

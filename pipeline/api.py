@@ -8,16 +8,19 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.config import as_arguments, parse
+from pipeline.datasets.base import Findings, Recording
 from pipeline.datasets.memory import Data
 from pipeline.datasets.own.options import ReadingOptions
 from pipeline.errors import HarError
 from pipeline.inference import files
+from pipeline.inference.adapting import adapt_to_file, adapt_to_recordings
 from pipeline.inference.export import export_onnx
 from pipeline.inference.files import Prediction, predict_file
 from pipeline.inference.labeller import Labeller, Labels
 from pipeline.inference.streaming import Stream
-from pipeline.library.data import dataset, load_dataset
+from pipeline.library.data import combine, dataset, load_dataset
 from pipeline.library.experiments import evaluate, fit, search
+from pipeline.progress import notice
 from pipeline.project import planning, scaffold, training
 from pipeline.project.layout import Layout
 from pipeline.project.models import load_model
@@ -34,6 +37,8 @@ __all__ = [
     "Stream",
     "Trained",
     "Work",
+    "adapt",
+    "combine",
     "dataset",
     "evaluate",
     "export",
@@ -54,12 +59,12 @@ def _params(project: str | Path | None) -> Params:
     return Params(Layout.find() if project is None else Layout(Path(project)))
 
 
-def init(folder: str | Path) -> None:
+def init(folder: str | Path, benchmarks: bool = False) -> None:
     """Make a project, as `har init` does.
 
     >>> api.init("my-lab")
     """
-    scaffold.init_project(Path(folder))
+    scaffold.init_project(Path(folder), benchmarks)
 
 
 def plan(project: str | Path | None = None) -> list[Work]:
@@ -106,6 +111,37 @@ def predict_each(
     >>> predictions = dict(api.predict_each(model, "recordings"))
     """
     return files.predict_each(model, Path(path), parse(ReadingOptions, options), channels)
+
+
+@as_arguments()
+def adapt(
+    model: Labeller,
+    source: Any,
+    labels: Any = None,
+    channels: Mapping[str, str] | None = None,
+    **options: Any,
+) -> Labeller:
+    """A copy of the model that suits one wearer, from a few labelled seconds of each class.
+
+    `source` is a signal at the model's rate, with `labels` as `dataset` takes them. Or it is a
+    file or folder, read as `predict` does, and `labels` may name a file of labels.
+
+    >>> personal = api.adapt(model, signals[0], labels[0])
+    """
+    from pipeline.datasets.arrays import coded_labels
+
+    if isinstance(source, str | Path):
+        options |= {} if labels is None else {"labels": str(labels)}
+        adaptation = adapt_to_file(model, Path(source), options, channels or {})
+    elif options or channels:
+        raise HarError(f"`{next(iter(options), 'channels')}` is for files, and not for arrays.")
+    else:
+        signal = model.checked(source)
+        recording = Recording("", "", signal, *coded_labels(labels, "labels", len(signal)))
+        adaptation = adapt_to_recordings(model, [recording], Findings(), "`labels`")
+    for text in (text for text in adaptation.notices if text.startswith("Warning")):
+        notice(text)
+    return adaptation.model
 
 
 def save_model(model: Labeller, folder: str | Path) -> None:

@@ -116,7 +116,12 @@ def merged(base: Mapping[str, Any], override: Mapping[str, Any]) -> dict[str, An
     return result
 
 
-def _check_duration(value: Any) -> int | str:
+def listed(value: Any) -> Any:
+    """A lone name stands for a list of one."""
+    return [value] if isinstance(value, str) else value
+
+
+def check_duration(value: Any) -> int | str:
     if isinstance(value, int) and not isinstance(value, bool) and value > 0:
         return value
     seconds = re.fullmatch(r"(\d+\.?\d*|\.\d+) ?s", value) if isinstance(value, str) else None
@@ -127,7 +132,7 @@ def _check_duration(value: Any) -> int | str:
 
 Name = Annotated[str, AfterValidator(check_name)]
 Label = Annotated[str, AfterValidator(check_label)]
-Duration = Annotated[int | str, BeforeValidator(_check_duration)]
+Duration = Annotated[int | str, BeforeValidator(check_duration)]
 
 
 def in_samples(duration: Duration, rate_hz: float) -> int:

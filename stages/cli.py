@@ -31,7 +31,7 @@ COMMANDS = {
         "publish",
         "gpu-check",
     ),
-    "Models and predictions": ("train", "predict", "export", "score"),
+    "Models and predictions": ("train", "adapt", "predict", "export", "score"),
 }
 
 

@@ -17,6 +17,10 @@ ModelName = Annotated[
     typer.Argument(metavar="MODEL", help="A name from `har train`, a folder, or models:/NAME/1."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead.")]
+Renamed = Annotated[
+    list[str] | None,
+    typer.Option("--channel", metavar="NAME=COLUMN", help="Where their names differ."),
+]
 ReadingSettings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="A key of `ingest`, such as rate_hz=50."),

@@ -3,13 +3,16 @@ from stages.common import DatasetName, load_params, notice
 
 def command(dataset: DatasetName) -> None:
     """Turn a dataset's raw files into Parquet recordings."""
+    from pipeline.config import under
+    from pipeline.datasets.combined import sources_of
     from pipeline.datasets.fetch import read_caveats
     from pipeline.datasets.ingest import ingest
 
     params = load_params()
     reader, raw = params.dataset(dataset), params.layout.raw(dataset)
-    caveats = read_caveats(raw) if reader.source else ()
-    profile = ingest(dataset, reader, raw, params.layout.recordings(dataset), caveats)
+    caveats = read_caveats(raw) if sources_of(reader) else ()
+    with under("ingest", dataset):
+        profile = ingest(dataset, reader, raw, params.layout.recordings(dataset), caveats)
     for finding in profile.findings:
         notice(f"{dataset}: {finding}")
     samples = sum(profile.subjects.values())

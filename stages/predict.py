@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from stages.common import ModelName, ReadingSettings, notice, parse_settings, split_pairs
+from stages.common import ModelName, ReadingSettings, Renamed, notice, parse_settings, split_pairs
 
 
 def command(
@@ -11,9 +11,7 @@ def command(
     file: Annotated[Path, typer.Argument(help="A file, or a folder or zip of recordings.")],
     out: Annotated[Path, typer.Option(help="The folder to write in.")] = Path("predictions"),
     timeline: Annotated[bool, typer.Option("--timeline", help="Draw a picture too.")] = False,
-    channel: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=COLUMN", help="Where their names differ.")
-    ] = None,
+    channel: Renamed = None,
     settings: ReadingSettings = None,
 ) -> None:
     """Write a label and a confidence for each sample, and a table of activity segments."""

@@ -10,7 +10,7 @@ def command(
         str | None, typer.Argument(help="Left out, the first in params.yaml.")
     ] = None,
     method: Annotated[
-        str | None, typer.Option(help="NAME or STUDY/NAME. Left out, the best on validation.")
+        str | None, typer.Option(help="NAME or STUDY/NAME. Left out, recommended, unless beaten.")
     ] = None,
     sweep: Annotated[str | None, typer.Option(help="Use this sweep's winner instead.")] = None,
     name: Annotated[

@@ -36,7 +36,10 @@ def exhibits(study: Study, plan: Plan, data: WindowedData, store: CellStore) -> 
     folds = {planned.cell.fold.name for planned in plan.cells}
     if len(folds) > 1 and any(method.dense for method in methods.values()):
         description = data.manifest.description
-        found["operations"] = {n: operations_per_second(m, description) for n, m in methods.items()}
+        found["operations"] = {
+            name: operations_per_second(*method.conditioned(description))
+            for name, method in methods.items()
+        }
     for planned in plan.cells:
         method = planned.cell.candidates[0]
         if "excerpts" not in found and method.features == "spectrum":

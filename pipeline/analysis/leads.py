@@ -84,17 +84,22 @@ def _paired(sides: tuple[Side, Side], scores: tuple[Score, Score]) -> Effect | N
     return paired_effect(first - second, [folds[person] for person in people])
 
 
+def _scorer(result: StudyResult, side: Side, metric: str) -> Score:
+    return lambda places: person_score(
+        Tally.total(cell.counts[side.decoder][unit].tally() for cell, unit in places),
+        metric,
+        result.description.null_index,
+    )
+
+
 def lead(result: StudyResult, ours: Side, theirs: Side, metric: str = "macro_f") -> Effect | None:
     """As a fraction, on the people that both were tested on. `result` describes the dataset."""
+    return _paired((ours, theirs), (_scorer(result, ours, metric), _scorer(result, theirs, metric)))
 
-    def scorer(decoder: str) -> Score:
-        return lambda places: person_score(
-            Tally.total(cell.counts[decoder][unit].tally() for cell, unit in places),
-            metric,
-            result.description.null_index,
-        )
 
-    return _paired((ours, theirs), (scorer(ours.decoder), scorer(theirs.decoder)))
+def level(result: StudyResult, side: Side, metric: str) -> Effect | None:
+    """The mean of each person's score, which is its lead over nothing."""
+    return _paired((side, side), (_scorer(result, side, metric), lambda places: 0))
 
 
 def speed_lead(ours: Side, theirs: Side) -> Effect | None:

@@ -32,6 +32,18 @@ class Quoted(Config):
     figure: str
 
 
+class BenchmarkRecord(Config):
+    """A row of records.csv, and the cells that give it."""
+
+    dataset: str
+    setting: str
+    data: str  # the dataset's name in the project
+    method: str
+    fold: str = ""  # left out, all
+    metric: str = "accuracy"
+    published: float | None = None
+
+
 class Paper(Config):
     title: str = ""
     metrics: list[str] = ["macro_f", "weighted_f", "accuracy"]
@@ -43,6 +55,7 @@ class Paper(Config):
     published: list[Published] = []
     quoted: list[Quoted] = []
     claims: list[Claim] = []
+    records: list[BenchmarkRecord] = []
 
     def figure(
         self, dataset: str, protocol: str, subject: str, method: str, decoder: str, metric: str

@@ -36,7 +36,7 @@ def _class_name(value: Any) -> str | None:
     return None if name in ("", str(UNLABELLED)) else name
 
 
-def _labels(values: Any, place: str, samples: int) -> tuple[np.ndarray, tuple[str, ...]]:
+def coded_labels(values: Any, place: str, samples: int) -> tuple[np.ndarray, tuple[str, ...]]:
     values = np.asarray(values, object)
     if values.shape not in ((), (samples,)):
         raise HarError(
@@ -77,7 +77,7 @@ class Arrays(Dataset):
             if np.ndim(subject) or pd.isna(subject):
                 raise HarError(f"subjects[{n}] must be one name or number, for all that recording.")
             signal = _signal(values, f"signals[{n}]", own)
-            coded = _labels(named, f"labels[{n}]", len(signal))
+            coded = coded_labels(named, f"labels[{n}]", len(signal))
             recordings.append(Recording(f"signals[{n}]", str(subject), signal, *coded))
         if len(classes := {name for each in recordings for name in each.classes}) < 2:
             raise HarError(f"`labels` needs two classes, and has {', '.join(classes) or 'none'}.")

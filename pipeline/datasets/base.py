@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import ClassVar, Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
-from pipeline.config import Config
+from pipeline.config import Config, SettingError
 from pipeline.errors import HarError, unknown
 
 UNLABELLED = -1
@@ -42,10 +42,34 @@ class Description(Record):
     licence: str = ""
     # Each recording is one activity, so decoders see a subject's recordings joined in a stream.
     joined: bool = False
+    # The datasets that were combined in it. Each subject is named `part:subject`.
+    parts: tuple[str, ...] = Field((), exclude_if=lambda parts: not parts)
 
     @property
     def null_index(self) -> int | None:
         return self.classes.index(self.null_class) if self.null_class in self.classes else None
+
+
+def part_of_subject(subject: str) -> str:
+    return subject.partition(":")[0]
+
+
+def columns_named(channels: Sequence[Channel], names: Iterable[str], key: str) -> list[int]:
+    """In the order of `names`: each a channel, a modality, a position, or a name's first words."""
+    columns = []
+    for name in names:
+        own = [n for n, c in enumerate(channels) if name == c.name] or [
+            n
+            for n, c in enumerate(channels)
+            if name in (c.modality, c.position) or c.name.startswith(f"{name}_")
+        ]
+        if not name or not own:
+            valid = (
+                getattr(c, part) for part in ("modality", "position", "name") for c in channels
+            )
+            raise SettingError(key, unknown("channel", name, dict.fromkeys(filter(None, valid))))
+        columns += own
+    return list(dict.fromkeys(columns))
 
 
 def class_key(name: str) -> str:

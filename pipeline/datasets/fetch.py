@@ -6,7 +6,8 @@ from importlib import metadata
 from pathlib import Path
 
 from pipeline.datasets import archives
-from pipeline.datasets.base import Archive, Source, SourceFile
+from pipeline.datasets.base import Archive, Dataset, Source, SourceFile
+from pipeline.datasets.combined import sources_of
 from pipeline.datasets.download import download
 from pipeline.errors import HarError
 from pipeline.files import atomic_folder, file_sha256, read_versioned_json, write_json
@@ -20,11 +21,7 @@ def fetch(source: Source | None, target: Path, downloads: Path) -> tuple[str, ..
 
     What is downloaded stays in `downloads`, and is not downloaded again.
     """
-    if target.is_dir() and any(target.iterdir()) and not (target / RECEIPT).is_file():
-        raise HarError(
-            f"{target} holds files that `har fetch` did not put there, and would replace. Move "
-            "them to a folder of your own, and name that in HAR_DATA_DIR or under `ingest`."
-        )
+    _refuse_if_not_ours(target)
     if source is None:
         write_receipt(target, ())
         return ()
@@ -37,6 +34,27 @@ def fetch(source: Source | None, target: Path, downloads: Path) -> tuple[str, ..
         caveats = _compare_with_published(source, scratch)
         write_receipt(scratch, caveats)
     return caveats
+
+
+def fetch_dataset(dataset: Dataset, target: Path, downloads: Path) -> tuple[str, ...]:
+    """As `fetch`. A combination has a folder for each of its parts."""
+    sources = sources_of(dataset)
+    if not sources or Path() in sources:
+        return fetch(sources.get(Path()), target, downloads)
+    _refuse_if_not_ours(target)
+    with atomic_folder(target) as scratch:
+        each = {place: fetch(own, scratch / place, downloads) for place, own in sources.items()}
+        caveats = tuple(f"{place.name}: {text}" for place, own in each.items() for text in own)
+        write_receipt(scratch, caveats)
+    return caveats
+
+
+def _refuse_if_not_ours(target: Path) -> None:
+    if target.is_dir() and any(target.iterdir()) and not (target / RECEIPT).is_file():
+        raise HarError(
+            f"{target} holds files that `har fetch` did not put there, and would replace. Move "
+            "them to a folder of your own, and name that in HAR_DATA_DIR or under `ingest`."
+        )
 
 
 def write_receipt(folder: Path, caveats: tuple[str, ...]) -> None:

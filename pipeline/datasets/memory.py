@@ -1,12 +1,13 @@
 """A whole dataset in memory, read just as `ingest` would store it."""
 
 import tempfile
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from pipeline.datasets.base import Dataset, Description, Finding
+from pipeline.datasets.base import Dataset, Description, Finding, Recording
 from pipeline.datasets.fetch import RECEIPT, read_caveats
 from pipeline.datasets.ingest import ingest
 from pipeline.datasets.store import Manifest, read_manifest, read_recordings
@@ -24,6 +25,13 @@ class Data:
     @property
     def description(self) -> Description:
         return self.manifest.description
+
+    def recordings(self) -> Iterator[Recording]:
+        stop = 0
+        for entry in self.manifest.recordings:
+            rows = slice(stop, stop := stop + entry.samples)
+            samples = self.signal[rows], self.labels[rows], self.description.classes
+            yield Recording(entry.name, entry.subject, *samples, entry.repetitions, entry.split)
 
     def __repr__(self) -> str:
         recordings, facts = self.manifest.recordings, self.description

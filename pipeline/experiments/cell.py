@@ -3,21 +3,24 @@
 import json
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pipeline.datasets.base import UNLABELLED
-from pipeline.decoders.base import Context, Evidence
+from pipeline.conditions.sensors import as_tested, at_full_rate
+from pipeline.decoders.base import Evidence
 from pipeline.experiments import store
 from pipeline.experiments.fits import Fit, Fitter
+from pipeline.experiments.inputs import at_rate, training_context
 from pipeline.experiments.keys import cell_key
 from pipeline.experiments.store import CellFacts
 from pipeline.protocols.base import Fold
+from pipeline.training.adapting import adapted
 from pipeline.training.method import Method
 from pipeline.training.predictor import Predictor
 from pipeline.training.saving import Files, predictor_files
-from pipeline.windows.data import Spans, WindowedData
+from pipeline.windows.data import Spans, WindowedData, Windows
+from pipeline.windows.spans import lengths
 
 
 @dataclass(frozen=True)
@@ -26,36 +29,65 @@ class Cell:
     fold: Fold
     seed: int
     validated: bool = False  # it keeps its evidence on the validation side too, for later choices
+    adapted: bool = False  # to each tested person, on what the fold has them label
+    shares_fit: bool = False  # other cells test the same fit in other ways
 
     def fits(self) -> list[Fit]:
         sides = self.fold.train, self.fold.validation
-        return [Fit(method, *sides, self.seed) for method in self.candidates]
+        fitted = (replace(own, condition=own.condition.in_training) for own in self.candidates)
+        return [Fit(method, *sides, self.seed) for method in fitted]
 
     def stored_fits(self) -> list[Fit]:
         """Those that it takes from the store. It makes its others, which nothing else needs."""
         return [
             own
             for fit in self.fits()
-            for own in fit.ancestors() + [fit] * fit.method.model.reusable
+            for own in fit.ancestors() + [fit] * (fit.method.model.reusable or self.shares_fit)
         ]
 
     def key(self, data: WindowedData) -> str:
         """A hash of all that the result depends on: data, settings, files and code."""
         fits = [fit.key(data) for fit in self.fits()]
-        return cell_key(fits, self.candidates, self.fold.test, self.validated)
+        spans = [self.fold.test, *(self.fold.wearers.values() if self.adapted else ())]
+        return cell_key(fits, self.candidates, spans, self.validated)
+
+
+@dataclass(frozen=True)
+class _Tester:
+    """Shows a model some spans of the data, as its method's condition leaves them."""
+
+    method: Method
+    data: WindowedData
+    train: Spans
+
+    def shown(self, spans: Spans) -> Windows:
+        data, length = self.data, self.method.window.length
+        own = Windows(data.signal, data.labels, spans, data.starts[:0], length)
+        return as_tested(own, self.method.condition, data.manifest.description, self.train)
+
+    def evidence(self, predictor: Predictor, spans: Spans) -> list[Evidence]:
+        shown, ratio = (
+            self.shown(spans),
+            self.method.condition.ratio(self.data.manifest.description),
+        )
+        found = zip(predictor.evidence_in(shown.signal, shown.spans), lengths(spans), strict=True)
+        return [at_full_rate(own, ratio, size, self.method.window.length) for own, size in found]
 
 
 def _test(
-    predictor: Predictor, data: WindowedData, fold: Fold
+    tester: _Tester, predictor: Predictor, cell: Cell
 ) -> tuple[list[Evidence], dict[str, float]]:
     """The evidence for each test span, and the seconds that each unit took."""
     evidence: dict[int, Evidence] = {}
-    units, seconds = np.array(fold.test_units), {}
+    fold, units, seconds = cell.fold, np.array(cell.fold.test_units), {}
     for unit in dict.fromkeys(fold.test_units):
+        own = predictor
+        if cell.adapted and len(fold.wearers[unit]):
+            given = tester.shown(fold.wearers[unit])
+            pieces = [(given.signal[a:b], given.sample_labels[a:b]) for a, b in given.spans]
+            own = adapted(predictor, pieces, cell.seed)
         members, started = np.flatnonzero(units == unit), time.perf_counter()
-        evidence.update(
-            zip(members, predictor.evidence_in(data.signal, fold.test[members]), strict=True)
-        )
+        evidence.update(zip(members, tester.evidence(own, fold.test[members]), strict=True))
         seconds[unit] = time.perf_counter() - started
     return [evidence[span] for span in range(len(units))], seconds
 
@@ -71,10 +103,12 @@ def run_cell(
     chosen, best = max(enumerate(map(fitter, fits)), key=lambda own: own[1].validation_macro_f)
     predictor, own = best.predictor, best.facts
     parents = [fitter.parent(fit).facts for fit in fits[chosen].ancestors()]
-    evidence, unit_seconds = _test(predictor, data, cell.fold)
-    context = training_context(data, cell.fold.train, predictor.method)
+    method, allowed = cell.candidates[chosen], fits[chosen].allowed(data)
+    tester = _Tester(method, data, allowed.train)
+    evidence, unit_seconds = _test(tester, predictor, cell)
+    context = training_context(allowed.data, allowed.train, method)
     facts = CellFacts(
-        settings=predictor.method.settings(),
+        settings=method.settings(),
         chosen=chosen,
         curve=own.curve,
         pretraining=[point for each in (*parents, own) for point in each.pretraining],
@@ -89,35 +123,14 @@ def run_cell(
         node=node,
     )
     document = {"format_version": store.FORMAT_VERSION, **facts.model_dump()}
-    model = predictor_files(predictor, context) if keep_model else {}
+    saved = at_rate(context, method, predictor.description.rate_hz)
+    model = predictor_files(predictor, saved) if keep_model else {}
     sides = {store.EVIDENCE: evidence}
     if cell.validated:
-        sides[store.VALIDATION] = predictor.evidence_in(data.signal, cell.fold.validation)
+        validator = replace(tester, method=fits[chosen].method)
+        sides[store.VALIDATION] = validator.evidence(predictor, cell.fold.validation)
     return {
         store.FACTS: json.dumps(document).encode(),
         **{name: store.evidence_bytes(side, context) for name, side in sides.items()},
         **{f"{store.MODEL}/{name}": v for name, v in model.items()},
     }
-
-
-def training_context(data: WindowedData, train: Spans, method: Method) -> Context:
-    """Class priors, and transitions between successive windows, counted on training data."""
-    classes = len(data.manifest.description.classes)
-    if method.dense:
-        pieces = [data.labels[start:stop] for start, stop in train]
-    else:
-        windows = data.rewindowed(method.window).windows(train)
-        pieces = np.split(windows.labels, np.searchsorted(windows.starts, train[1:, 0]))
-    # One of each is added, so that nothing is impossible for not having been seen.
-    priors, transitions = np.ones(classes), np.ones((classes, classes))
-    for stream in data.streams(train):
-        labels = np.concatenate([pieces[index] for index in stream]).astype(np.int64)
-        labels = labels[labels != UNLABELLED]
-        priors += np.bincount(labels, minlength=classes)
-        pairs = labels[:-1] * classes + labels[1:]
-        transitions += np.bincount(pairs, minlength=classes**2).reshape(classes, classes)
-    return Context(
-        data.manifest.description.rate_hz,
-        priors / priors.sum(),
-        transitions / transitions.sum(1, keepdims=True),
-    )

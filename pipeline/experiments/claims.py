@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
-from pipeline.config import Config
+from pipeline.config import Config, listed
 
 RATIOS = ("weights", "speed")
 Metric = Literal[
@@ -35,15 +35,11 @@ class Contender(Config):
         return handler(value)
 
 
-def _listed(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
-
-
 class Claim(Config):
     text: str = Field(min_length=1)
     metric: Metric = "macro_f"  # in which it was made; a claim about a score is judged in macro F
     better: Contender
-    worse: Annotated[list[Contender], BeforeValidator(_listed), Field(min_length=1)]
+    worse: Annotated[list[Contender], BeforeValidator(listed), Field(min_length=1)]
     transitions: bool = False  # it counts only data whose changes of activity are real
     times: PositiveFloat = 1  # the least ratio that is claimed
     stated: str = ""  # the published effect, where no table gives it

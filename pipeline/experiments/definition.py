@@ -10,10 +10,12 @@ from pipeline.config import Config, Label, SettingError, mapping, merged, under
 from pipeline.errors import unknown
 from pipeline.experiments.claims import Claim
 from pipeline.names import UNSAFE_IN_LABEL
+from pipeline.protocols.catalog import NEW_WEARER
 
 Settings = dict[str, Any]
 KeepModels = Literal["first", "all", "none"]
-STUDY_KEYS = ("choose", "protocols", "decoders", "seeds")  # of a method, but not for its model
+ADAPTED = "adapted"  # ends the name of a method's twin under new_wearer, and marks its settings
+STUDY_KEYS = ("choose", "protocols", "decoders", "seeds", ADAPTED)  # not for a method's model
 
 
 def _names_as_keys(value: Any) -> Any:
@@ -37,6 +39,8 @@ class StudySettings(Config):
     decoders: Named = {"none": None}
     seeds: list[NonNegativeInt] = Field([0], min_length=1)
     defaults: Settings = {}
+    # Keys of a `condition`, with values. Every method also runs under each value, one at a time.
+    conditions: dict[str, Annotated[list[Any], Field(min_length=1)]] = {}
     methods: dict[Label, Settings | None] = Field(min_length=1)  # an empty one is switched off
     only: Annotated[list[str], Field(min_length=1)] | None = None  # of the methods
     claims: list[Claim] = []  # the user's own, beside any of the paper's
@@ -76,7 +80,8 @@ def _inherit(methods: Mapping[str, Settings | None], name: str, seen: tuple[str,
 def written_out(study: StudySettings) -> Iterator[tuple[str, str, Settings]]:
     """Each method's key in params.yaml, its name in results, and its settings.
 
-    `like` and `defaults` are filled in, and a `grid` becomes one method for each combination.
+    `like` and `defaults` are filled in, and a `grid` becomes one method for each combination. Each
+    is followed by its forms under `conditions`, and under new_wearer each has an adapted twin.
     """
     for key in study.only or ():
         if key not in study.methods:
@@ -89,7 +94,7 @@ def check_claims(study: StudySettings) -> None:
     """A method that is switched off here may run on another dataset, so a claim may name it."""
     if not study.claims:
         return
-    names = [name for _, name, _ in _expanded(study, study.methods)]
+    names = {name: settings for _, name, settings in _expanded(study, study.methods)}
     off = tuple(f"{key}_" for key, settings in study.methods.items() if not settings)
     for number, claim in enumerate(study.claims):
         with under("claims", number):
@@ -98,8 +103,22 @@ def check_claims(study: StudySettings) -> None:
             for key, side in (("better", claim.better), *(("worse", w) for w in claim.worse)):
                 if side.method not in names and not f"{side.method}_".startswith(off):
                     raise SettingError(key, unknown("method", side.method, names))
-                if side.decoder and side.decoder not in study.decoders:
-                    raise SettingError(key, unknown("decoder", side.decoder, study.decoders))
+                decoders = [*study.decoders, *(names.get(side.method, {}).get("decoders") or ())]
+                if side.decoder and side.decoder not in decoders:
+                    raise SettingError(key, unknown("decoder", side.decoder, decoders))
+
+
+def _forms(study: StudySettings, name: str, settings: Settings) -> Iterator[tuple[str, Settings]]:
+    forms = {name: settings}
+    for key, values in study.conditions.items():
+        for value in values:
+            words = "_".join(map(str, value)) if isinstance(value, list) else value
+            forms[f"{name}_{key}_{words}"] = merged(settings, {"condition": {key: value}})
+    protocols = settings.get("protocols") or study.protocols
+    for full, own in forms.items():
+        yield full, own
+        if isinstance(protocols, list | dict) and NEW_WEARER in protocols:
+            yield f"{full}_{ADAPTED}", own | {"protocols": [NEW_WEARER], ADAPTED: True}
 
 
 def _expanded(study: StudySettings, wanted: Container[str]) -> Iterator[tuple[str, str, Settings]]:
@@ -113,10 +132,14 @@ def _expanded(study: StudySettings, wanted: Container[str]) -> Iterator[tuple[st
             for (path, _), value in zip(axes, values, strict=True):
                 name += f"_{path[-1]}_{str(value).lower()}"
                 variant = merged(variant, nested(path, value))
-            safe = UNSAFE_IN_LABEL.sub("_", name)  # a value may be a path
-            if spellings.setdefault(safe, name) != name:
-                raise SettingError(f"methods.{key}.grid", f"two values both give the name {safe}.")
-            yield key, safe, variant
+            for full, own in _forms(study, name, variant):
+                safe = UNSAFE_IN_LABEL.sub("_", full)  # a value may be a path
+                if spellings.setdefault(safe, full) != full:
+                    problem = f"two values both give the name {safe}."
+                    raise SettingError(f"methods.{key}.grid", problem)
+                if full != name and study.methods.get(safe):
+                    raise SettingError(f"methods.{safe}", f"{key} needs this name. Choose another.")
+                yield key, safe, own
 
 
 def candidates(settings: Settings) -> list[Settings]:
@@ -127,4 +150,6 @@ def candidates(settings: Settings) -> list[Settings]:
         raise SettingError("choose", f"expected a list of settings, not {choices!r}.")
     if any("window" in choice for choice in choices):
         raise SettingError("choose", "candidates share one window. Use a sweep to choose it.")
+    if any("condition" in choice for choice in choices):
+        raise SettingError("choose", "candidates share one condition. List it under `conditions`.")
     return [merged(own, choice) for choice in choices]

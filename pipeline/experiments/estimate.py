@@ -11,6 +11,7 @@ import torch
 
 from pipeline.datasets.base import Description
 from pipeline.experiments.cell import Cell
+from pipeline.experiments.inputs import inputs_of
 from pipeline.experiments.keys import lineage
 from pipeline.models.base import Network, Unlabelled
 from pipeline.models.blend import Blend
@@ -60,7 +61,7 @@ class _Job:
 
     @property
     def examples(self) -> Examples:
-        return training_examples(self.method, self.train, self.description.rate_hz, 0)
+        return training_examples(self.method, self.train, self.description.rate_hz)
 
     def trial(
         self, windows: int, observer: Observer | None = None, **changes: Any
@@ -69,7 +70,7 @@ class _Job:
         method = self.method
         if isinstance(method.model, Stack):
             changes["pretraining_steps"] = 1  # which is timed on its own
-        brief = {"max_windows": windows, "label_share": 1.0, "validation_windows": 1, "checks": 2}
+        brief = {"max_windows": windows, "validation_windows": 1, "checks": 2}
         training = method.training.model_copy(update=brief | {"epochs": STEPS, "max_steps": STEPS})
         method = replace(method, model=method.model.model_copy(update=changes), training=training)
         train, started = self.train.labelled().thinned(windows), clock()
@@ -184,11 +185,7 @@ def _costs(job: _Job) -> Costs:
 
 
 def estimate_seconds(cell: Cell, data: WindowedData) -> float:
-    data = data.rewindowed(cell.candidates[0].window)
-    sides = data.windows(cell.fold.train), data.windows(cell.fold.validation)
-    jobs = [
-        _Job(method, data.manifest.description, *sides, cell.fold) for method in cell.candidates
-    ]
+    jobs = [_Job(*inputs_of(own.method, own.allowed(data)), cell.fold) for own in cell.fits()]
     with limited_threads(1):
         fitting, testing = np.transpose([_costs(job) for job in jobs])
     # Which candidate will be tested is not known: this is off by the least factor, whichever it is.

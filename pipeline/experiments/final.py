@@ -1,7 +1,6 @@
 """A method fitted on all of a dataset, for use and not for scoring."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +11,7 @@ from pipeline.experiments.results import StudyResult
 from pipeline.experiments.run import decoders_for
 from pipeline.experiments.store import CellStore
 from pipeline.experiments.study import Plan, PlannedCell, Study
-from pipeline.experiments.validation import decided, merit, validation_tally
+from pipeline.experiments.validation import decided, least_lead, merit, validation_tally
 from pipeline.metrics.tally import Tally
 from pipeline.models.base import Estimator
 from pipeline.protocols.base import Fold
@@ -26,16 +25,19 @@ def held_out_study(study: Study, *names: str) -> Study:
     """The study cut down to those methods, and to its most honest protocol."""
     protocol = next((p for p in HONEST_FIRST if p in study.protocols), HONEST_FIRST[0])
     splitting = study.protocols.get(protocol, next(iter(study.protocols.values())))
+    splitting = splitting.model_copy(update={"lone": False, "balanced": False})
     methods = {name: replace(study.methods[name], protocols=(protocol,)) for name in names}
     return replace(study, methods=methods, protocols={protocol: splitting})
 
 
 def contest(study: Study, favourite: str) -> Study:
-    """`favourite`, which wins a tie, against those of the study's methods that export to ONNX."""
+    """`favourite` against those of the study's methods that export to ONNX."""
     rivals = (
         name
         for name, method in study.methods.items()
         if not any(isinstance(candidate.model, Estimator) for candidate in method.candidates)
+        and not method.adapted
+        and method.candidates[0].condition == study.methods[favourite].candidates[0].condition
     )
     return replace(held_out_study(study, favourite, *rivals), validated=True)
 
@@ -44,14 +46,30 @@ def _decoder(study: Study, planned: PlannedCell, data: WindowedData, store: Cell
     return decided(next(iter(decoders_for(study, planned).values())), planned, data, store)
 
 
-def standings(study: Study, plan: Plan, data: WindowedData, store: CellStore) -> dict[str, float]:
-    """Each method's merit on the validation sides of all its folds, the best first."""
-    tallies = defaultdict(list)
+def _validation_tallies(
+    study: Study, plan: Plan, data: WindowedData, store: CellStore
+) -> dict[str, dict[tuple[str, str], list[Tally]]]:
+    """By method, then by fold, with one for each seed."""
+    tallies: dict[str, dict[tuple[str, str], list[Tally]]] = defaultdict(lambda: defaultdict(list))
     for planned in plan.cells:
-        decoder = _decoder(study, planned, data, store)
-        tallies[planned.method].append(validation_tally(decoder, planned, data, store))
-    merits = {k: merit(Tally.total(own), data.manifest.description) for k, own in tallies.items()}
-    return dict(sorted(merits.items(), key=lambda item: -item[1]))
+        decoder, fold = _decoder(study, planned, data, store), planned.cell.fold
+        own = validation_tally(decoder, planned, data, store)
+        tallies[planned.method][fold.subject, fold.name].append(own)
+    return tallies
+
+
+def standings(study: Study, plan: Plan, data: WindowedData, store: CellStore) -> dict[str, float]:
+    """Each method's mean merit on its folds' validation sides. The first is the one to take.
+
+    That is the study's first, unless another clearly beats it. A lead on few people is mostly luck.
+    """
+    description, merits = data.manifest.description, {}
+    for method, folds in _validation_tallies(study, plan, data, store).items():
+        merits[method] = np.array([merit(Tally.total(own), description) for own in folds.values()])
+    favourite, *rivals = merits
+    ranked = sorted(merits, key=lambda method: -merits[method].mean())
+    clear = (m for m in ranked if least_lead(merits[m] - merits[favourite], len(rivals)) > 0)
+    return {method: float(merits[method].mean()) for method in (next(clear, favourite), *ranked)}
 
 
 def usual_decoder(study: Study, plan: Plan, data: WindowedData, store: CellStore) -> Decoder:
@@ -60,12 +78,10 @@ def usual_decoder(study: Study, plan: Plan, data: WindowedData, store: CellStore
     return max(taken, key=taken.count)
 
 
-def cell_on_everything(
-    method: Method, seed: int, data: WindowedData, findings: Sequence[Mapping[str, float]] = ()
-) -> PlannedCell:
-    """Nothing is left to choose on, so it takes its last weights, and what any folds found."""
+def cell_on_everything(method: Method, seed: int, data: WindowedData) -> PlannedCell:
+    """Nothing is left to choose on, so it takes its last weights."""
     training = method.training.model_copy(update={"checks": 1})
-    method = replace(method, training=training, model=method.model.settled(findings))
+    method = replace(method, training=training)
     everything = data.recording_spans
     cell = Cell((method,), Fold("all", everything, everything, np.array([[0, 1]]), ("",)), seed)
     return PlannedCell(method.model_name, "all data", cell, cell.key(data))
@@ -75,6 +91,5 @@ def final_cell(study: Study, held_out: StudyResult, data: WindowedData) -> Plann
     """Of the candidate that most folds chose."""
     ((name, method),) = study.methods.items()
     chosen = Counter(cell.facts.chosen for cell in held_out.cells).most_common(1)[0][0]
-    found = [cell.facts.curve[-1] for cell in held_out.cells if cell.facts.chosen == chosen]
-    planned = cell_on_everything(method.candidates[chosen], study.seeds[0], data, found)
+    planned = cell_on_everything(method.candidates[chosen], study.seeds[0], data)
     return replace(planned, method=name)

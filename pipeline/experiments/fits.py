@@ -4,6 +4,9 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+from pipeline.conditions.labels import Allowed, allowed_by
+from pipeline.datasets.base import Description
+from pipeline.experiments.inputs import inputs_of
 from pipeline.experiments.keys import fit_key, lineage
 from pipeline.experiments.store import FIT_FACTS, FIT_VERSION
 from pipeline.training.estimators import load_estimator
@@ -25,6 +28,10 @@ class Fit:
     def key(self, data: WindowedData) -> str:
         return fit_key(self.method, (self.train, self.validation), self.seed, data)
 
+    def allowed(self, data: WindowedData) -> Allowed:
+        data = data.rewindowed(self.method.window)
+        return allowed_by(self.method.condition, data, self.train, self.validation, self.seed)
+
     def parents(self) -> dict[str, "Fit"]:
         return {name: replace(self, method=own) for name, own in self.method.parents().items()}
 
@@ -41,28 +48,25 @@ class Fitter:
         self._parents: dict[str, Fitted] = {}
 
     def __call__(self, wanted: Fit, observer: Observer | None = None) -> Fitted:
-        method, description = wanted.method.unpacked(), self._data.manifest.description
+        method = wanted.method.unpacked()
         if files := self._stored.get(wanted.key(self._data)):
-            return self._restored(method, files)
+            return _restored(*method.conditioned(self._data.manifest.description), files)
         parents = {name: self.parent(own) for name, own in wanted.parents().items()}
-        data = self._data.rewindowed(method.window)
-        sides = data.windows(wanted.train), data.windows(wanted.validation)
-        return fit(method, description, *sides, wanted.seed, observer, parents)
+        return fit(*inputs_of(method, wanted.allowed(self._data)), wanted.seed, observer, parents)
 
     def parent(self, wanted: Fit) -> Fitted:
         if (key := wanted.key(self._data)) not in self._parents:
             self._parents[key] = self(wanted)
         return self._parents[key]
 
-    def _restored(self, method: Method, files: Files) -> Fitted:
-        predictor = restore_predictor(
-            method,
-            self._data.manifest.description,
-            read_arrays(files[WEIGHTS]),
-            lambda: load_estimator(files[ESTIMATOR]),
-        )
-        facts = FitFacts.model_validate_json(files[FIT_FACTS])
-        return Fitted(predictor.to(hardware_for(method).device), facts)
+
+def _restored(method: Method, description: Description, files: Files) -> Fitted:
+    arrays = read_arrays(files[WEIGHTS])
+    predictor = restore_predictor(
+        method, description, arrays, lambda: load_estimator(files[ESTIMATOR])
+    )
+    facts = FitFacts.model_validate_json(files[FIT_FACTS])
+    return Fitted(predictor.to(hardware_for(method).device), facts)
 
 
 def run_fit(wanted: Fit, data: WindowedData, stored: Mapping[str, Files] = {}) -> Files:

@@ -16,6 +16,7 @@ from pipeline.training.method import Method
 from pipeline.windows.data import Spans, WindowedData
 
 KEY_FUNCTIONS = [f"{__name__}:{name}" for name in ("lineage", "fit_key", "cell_key")]
+ADAPTING = ("pipeline.training.adapting:adapted", "pipeline.training.loading:personal_model")
 TOKEN = "__har_token__"
 _with_tokens: WeakSet[type] = WeakSet()
 
@@ -27,13 +28,18 @@ def is_importable(model: type) -> bool:
 
 
 @cache  # as is the module, once imported
-def _code(model: type, features: str) -> list[str]:
-    unused = KEY_FUNCTIONS + ["pipeline.training.loop:train_network"] * (
-        not issubclass(model, Network)
-    )
+def _code(model: type, features: str, self_training: bool) -> list[str]:
+    unused = [*KEY_FUNCTIONS, *ADAPTING]
+    unused += ["pipeline.training.loop:train_network"] * (not issubclass(model, Network))
+    unused += ["pipeline.training.self_training:self_trained"] * (not self_training)
     only = {"pipeline.nn.features:FEATURES": [features], **{name: [] for name in unused}}
     common = code_digest("pipeline.experiments.cell:run_cell", only=only)
     return [common, code_digest(import_path(model)) if is_importable(model) else ""]
+
+
+@cache
+def _adapting_code() -> str:
+    return code_digest(*ADAPTING)
 
 
 def _token(model: type) -> str:
@@ -57,7 +63,8 @@ def _identity(method: Method) -> str:
     ignored = model.test_settings if type(model).shares is Model.shares else ()
     settings = {k: v for k, v in method.settings().items() if k not in ("model", *ignored)}
     files = {key: file.digest for key, file in method.attachments().items()}
-    return digest([settings, files, _code(type(model), method.features), _token(type(model))])
+    code = _code(type(model), method.features, method.training.self_training)
+    return digest([settings, files, code, _token(type(model))])
 
 
 def lineage(method: Method) -> dict[str, Method]:
@@ -90,5 +97,9 @@ def fit_key(method: Method, sides: Sequence[Spans], seed: int, data: WindowedDat
     )
 
 
-def cell_key(fits: Sequence[str], methods: Sequence[Method], test: Spans, validated: bool) -> str:
-    return digest([fits, [method.settings() for method in methods], _spans(test), validated])
+def cell_key(
+    fits: Sequence[str], methods: Sequence[Method], spans: Sequence[Spans], validated: bool
+) -> str:
+    """`spans` are those that it tests, and any that it adapts on."""
+    settings, adapting = [own.settings() for own in methods], spans[1:] and _adapting_code()
+    return digest([fits, settings, list(map(_spans, spans)), adapting, validated])

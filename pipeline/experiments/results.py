@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic import Field
 
 from pipeline.datasets.base import Description, Record
 from pipeline.experiments.store import CellFacts
@@ -49,6 +50,7 @@ class CellResult(Record):
 class MethodFacts(Record):
     candidates: list[dict[str, Any]]
     citation: str = ""
+    adapted: bool = Field(False, exclude_if=lambda adapted: not adapted)
 
 
 class DecoderFacts(Record):

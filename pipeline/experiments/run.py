@@ -65,6 +65,7 @@ def outline(
             name: MethodFacts(
                 candidates=[candidate.settings() for candidate in method.candidates],
                 citation=method.candidates[0].model.citation,
+                adapted=method.adapted,
             )
             for name, method in study.methods.items()
         },

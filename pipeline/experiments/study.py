@@ -5,14 +5,16 @@ from dataclasses import dataclass, field
 from itertools import product
 
 from pipeline.attachments import FileReader
+from pipeline.conditions.settings import Condition
 from pipeline.config import SettingError, merged, parse, under
 from pipeline.datasets.base import Description
 from pipeline.decoders.base import Decoder
-from pipeline.decoders.catalog import parse_decoder
+from pipeline.decoders.catalog import DECODERS, parse_decoder
 from pipeline.decoders.chosen import Chosen
 from pipeline.errors import unknown
 from pipeline.experiments.cell import Cell
 from pipeline.experiments.definition import (
+    ADAPTED,
     KeepModels,
     Seeds,
     Settings,
@@ -21,7 +23,9 @@ from pipeline.experiments.definition import (
     written_out,
 )
 from pipeline.protocols.base import Fold, Splitting, Unsuitable
-from pipeline.protocols.catalog import PROTOCOLS
+from pipeline.protocols.catalog import NEW_WEARER, PROTOCOLS
+from pipeline.protocols.lone_windows import as_lone_windows
+from pipeline.protocols.new_wearer import with_wearers
 from pipeline.training.method import Method
 from pipeline.training.parsing import ReadFile, parse_method
 from pipeline.training.warm_start import started_from
@@ -38,6 +42,7 @@ class StudyMethod:
     decoders: tuple[str, ...]
     seeds: tuple[int, ...] = ()  # left out, the study's
     in_grid: bool = False
+    adapted: bool = False
 
 
 @dataclass(frozen=True)
@@ -67,12 +72,14 @@ class Plan:
     notes: list[str] = field(default_factory=list)
 
 
-def _subset(settings: Settings, key: str, available: Iterable[str]) -> tuple[str, ...]:
-    names = settings.get(key) or list(available)
+def _subset(
+    settings: Settings, key: str, usual: Iterable[str], others: Iterable[str] = ()
+) -> tuple[str, ...]:
+    names, available = settings.get(key) or list(usual), list(dict.fromkeys([*usual, *others]))
     if not isinstance(names, list):
         raise SettingError(key, f"expected a list of the study's {key}, not {names!r}.")
     for name in names:
-        if name not in list(available):
+        if name not in available:
             raise SettingError(key, unknown(key.removesuffix("s"), name, available))
     return tuple(names)
 
@@ -87,6 +94,10 @@ def parse_study(
     """`base` lies under every method's settings; it holds at least the study's window."""
     with under("splitting"):
         parse(Splitting, study.splitting)
+    with under("conditions"):
+        for key, values in study.conditions.items():
+            for value in values:
+                parse(Condition, {key: value}).check(description, window=None)
     protocols, decoders, methods, read = {}, {}, {}, read or FileReader()
     for protocol, settings in study.protocols.items():
         PROTOCOLS.path(protocol, "protocols")
@@ -102,17 +113,26 @@ def parse_study(
                     parse_method(merged(base, c), description, read) for c in candidates(settings)
                 ),
                 _subset(settings, "protocols", protocols),
-                _subset(settings, "decoders", decoders),
+                _subset(settings, "decoders", study.decoders, DECODERS.paths),
                 tuple(dict.fromkeys(parse(Seeds, {"seeds": settings.get("seeds")}).seeds or ())),
                 in_grid=method != key,
+                adapted=ADAPTED in settings,
             )
+        for decoder in (own for own in methods[method].decoders if own not in decoders):
+            decoders[decoder] = parse_decoder({"decoder": decoder})
     return Study(name, methods, protocols, decoders, tuple(dict.fromkeys(study.seeds)))
 
 
-def split(data: WindowedData, protocol: str, splitting: Splitting) -> list[Fold]:
+def split(data: WindowedData, protocol: str, splitting: Splitting, seed: int = 0) -> list[Fold]:
+    """`seed` draws what a new wearer labels. The splitting's own deals out the people."""
     if not len(data.starts):
         raise Unsuitable(f"no recording holds a window of {data.windowing.length} samples")
-    return PROTOCOLS.load(protocol)(data, splitting)
+    folds = PROTOCOLS.load(protocol)(data, splitting)
+    if splitting.lone:
+        folds = [as_lone_windows(data, own, splitting) if own.sequential else own for own in folds]
+    if protocol == NEW_WEARER:
+        folds = [with_wearers(data, fold, splitting, seed) for fold in folds]
+    return folds
 
 
 def suitable_protocols(data: WindowedData, wanted: dict[str, Splitting]) -> Plan:
@@ -137,21 +157,29 @@ def _starts_from_this_data(method: StudyMethod, data: WindowedData) -> bool:
 
 def plan_study(study: Study, data: WindowedData) -> Plan:
     plan, begun = suitable_protocols(data, study.protocols), set()
+    lacks = {name: own.candidates[0].lack() for name, own in study.methods.items()}
+    plan.notes += [f"{name} was not run: {lack}" for name, lack in lacks.items() if lack]
+    conditions = (method.candidates[0].condition for method in study.methods.values())
+    retested = NEW_WEARER in plan.protocols or any(own != own.in_training for own in conditions)
     for protocol, splitting in plan.protocols.items():
-        folds: dict[Windowing, list[Fold]] = {}
+        folds: dict[tuple[Windowing, int], list[Fold]] = {}
         for name, method in study.methods.items():
             # A method that is left with none of its own protocols takes the first that there is.
             own = [p for p in method.protocols if p in plan.protocols] or list(plan.protocols)[:1]
             if protocol not in own and protocol in study.protocols:
                 continue
-            window = method.candidates[0].window
-            if window not in folds:
-                folds[window] = split(data.rewindowed(window), protocol, splitting)
-            seeds = method.seeds or study.seeds
+            if lacks[name] or (method.adapted and protocol != NEW_WEARER):
+                continue
+            window, seeds = method.candidates[0].window, method.seeds or study.seeds
+            draws = {seed: seed if protocol == NEW_WEARER else 0 for seed in seeds}
+            for draw in {draw for draw in draws.values() if (window, draw) not in folds}:
+                folds[window, draw] = split(data.rewindowed(window), protocol, splitting, draw)
             choices = (isinstance(study.decoders[d], Chosen) for d in method.decoders)
             validated = study.validated or any(choices)
-            for fold, seed in product(folds[window], seeds):
-                cell = Cell(method.candidates, fold, seed, validated and fold.sequential)
+            for number, seed in product(range(len(folds[window, draws[seeds[0]]])), seeds):
+                fold = folds[window, draws[seed]][number]
+                ways = validated and fold.sequential, method.adapted, retested
+                cell = Cell(method.candidates, fold, seed, *ways)
                 first = study.keep_models == "first" and not (method.in_grid or name in begun)
                 kept = first or study.keep_models == "all"
                 plan.cells.append(PlannedCell(name, protocol, cell, cell.key(data), kept))

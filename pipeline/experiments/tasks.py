@@ -108,7 +108,8 @@ def cell_tasks(cells: Iterable[PlannedCell], data: WindowedData, store: Store) -
     tasks, fits = list[Task](), list[Fit]()
     for key, planned in distinct.items():
         needed = {fit.key(data): fit for fit in planned.cell.stored_fits()}
-        if store.cells.holds(key, [method.settings() for method in planned.cell.candidates]):
+        saved = (own.conditioned(data.manifest.description)[0] for own in planned.cell.candidates)
+        if store.cells.holds(key, [method.settings() for method in saved]):
             store.fits.offer(needed)
         else:
             fits += needed.values()

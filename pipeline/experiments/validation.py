@@ -2,7 +2,9 @@
 
 from dataclasses import replace
 
-from pipeline.datasets.base import Description
+import numpy as np
+
+from pipeline.datasets.base import UNLABELLED, Description
 from pipeline.decoders.base import Decoder
 from pipeline.decoders.chosen import Chosen
 from pipeline.experiments.scoring import tally_units
@@ -10,6 +12,8 @@ from pipeline.experiments.store import VALIDATION, CellStore
 from pipeline.experiments.study import PlannedCell
 from pipeline.metrics.tally import Tally
 from pipeline.windows.data import WindowedData
+
+FALSE_WINS = 0.05  # the chance that any rival wins, if none is better than the favourite
 
 
 def merit(tally: Tally, description: Description) -> float:
@@ -24,10 +28,25 @@ def merit(tally: Tally, description: Description) -> float:
     return sum(rates) / 2 if len(rates) == 2 else 0
 
 
+def least_lead(differences: np.ndarray, rivals: int) -> float:
+    """A lower bound on their mean, which allows for that many rivals' chances of luck."""
+    from scipy.stats import t
+
+    if (count := len(differences)) < 2:
+        return -np.inf
+    error = differences.std(ddof=1) / np.sqrt(count)
+    return float(differences.mean() - t.ppf(1 - FALSE_WINS / max(1, rivals), count - 1) * error)
+
+
 def validation_tally(
     decoder: Decoder, planned: PlannedCell, data: WindowedData, store: CellStore
 ) -> Tally:
-    spans = planned.cell.fold.validation
+    """On only the labels that the cell's condition left."""
+    spans, allowed = planned.cell.fold.validation, planned.cell.fits()[0].allowed(data)
+    labels = np.full_like(data.labels, UNLABELLED)
+    for start, stop in allowed.validation:
+        labels[start:stop] = allowed.data.labels[start:stop]
+    data = replace(data, labels=labels)
     fold = replace(planned.cell.fold, test=spans, test_units=("",) * len(spans))
     return tally_units(data, fold, *store.evidence(planned.key, VALIDATION), decoder)[""]
 

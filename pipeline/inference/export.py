@@ -14,6 +14,16 @@ from pipeline.files import atomic_file
 from pipeline.inference.labeller import Labeller
 
 
+class _Whole(nn.Module):
+    def __init__(self, frontend: nn.Module, core: nn.Module, wearer: nn.Module | None) -> None:
+        super().__init__()
+        self.general, self.wearer = nn.Sequential(frontend, core, nn.Softmax(-1)), wearer
+
+    def forward(self, windows: torch.Tensor) -> torch.Tensor:
+        probabilities = self.general(windows)
+        return self.wearer(windows, probabilities) if self.wearer else probabilities
+
+
 def export_onnx(labeller: Labeller, path: Path) -> None:
     """Features and scaling are in the graph. How to cut and decode windows is in its metadata."""
     predictor, description = labeller.predictor, labeller.description
@@ -22,7 +32,7 @@ def export_onnx(labeller: Labeller, path: Path) -> None:
             f"{predictor.method.model_name} is not a network, and only networks, blend and its "
             "members export to ONNX. Use it through `har predict` or MLflow."
         )
-    module = nn.Sequential(predictor.frontend, predictor.core, nn.Softmax(-1)).eval()
+    module = _Whole(predictor.frontend, predictor.core, predictor.wearer).eval()
     windowing = predictor.windowing
     example = torch.zeros(2, windowing.length, len(description.channels))
     for name in ("torch.onnx", "onnxscript", "onnx_ir"):

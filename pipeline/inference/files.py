@@ -51,9 +51,8 @@ class Prediction:
     notices: list[str]
 
 
-def _sessions(
-    path: Path, description: Description, options: ReadingOptions, renamed: Mapping[str, str]
-) -> Plan:
+def columns_for(path: Path, description: Description, renamed: Mapping[str, str]) -> list[str]:
+    """The column that should hold each of the model's channels."""
     names = [channel.name for channel in description.channels]
     for name in set(renamed) - set(names):
         raise HarError(f"--channel: {unknown('channel of the model', name, names)}")
@@ -62,6 +61,13 @@ def _sessions(
         raise HarError("--channel names one column for two channels. Give each its own.")
     if not path.exists():
         raise HarError(f"{path} is not a file or a folder. Check its path.")
+    return wanted
+
+
+def _sessions(
+    path: Path, description: Description, options: ReadingOptions, renamed: Mapping[str, str]
+) -> Plan:
+    wanted = columns_for(path, description, renamed)
     own = {"path": str(path), "label": False, "labels": False, "channels": wanted}
     plan = find_groups(FolderOptions(**options.model_dump() | own))
     try:
@@ -74,7 +80,7 @@ def _sessions(
             f"no times give a rate, so the model's {description.rate_hz:g} Hz was assumed"
         )
     except Lacking as lack:
-        name = names[wanted.index(lack.missing[0])]
+        name = description.channels[wanted.index(lack.missing[0])].name
         raise HarError(
             f"{lack.where} lacks {', '.join(lack.missing)}, which the model needs. Its columns are "
             f"{', '.join(lack.has)}. Rename them, or pass --channel {name}=COLUMN. If a recording "
@@ -83,7 +89,7 @@ def _sessions(
     return plan
 
 
-def _check_range(labeller: Labeller, signal: np.ndarray, findings: Findings) -> None:
+def check_range(labeller: Labeller, signal: np.ndarray, findings: Findings) -> None:
     channels = labeller.description.channels
     sample = signal[:: 1 + len(signal) // 100_000].astype(np.float64)
     ours, theirs = np.nanmean(np.square(sample), axis=0), labeller.predictor.frontend.power.numpy()
@@ -129,7 +135,7 @@ def _predict(
         what = f"files resampled from {rate:g} to {description.rate_hz:g} Hz"
         findings.add(what, 1, (table.path.name,))
     rows, bounds = Rows.joined(takes), np.cumsum([0, *(len(take.lines) for take in takes)])
-    _check_range(labeller, rows.signal, findings)
+    check_range(labeller, rows.signal, findings)
     codes = np.full(len(rows.lines), UNLABELLED, np.int16)
     confidence, segments = np.zeros(len(codes), np.float32), list[Segment]()
     for first, last in pairwise(bounds):

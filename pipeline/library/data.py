@@ -1,20 +1,24 @@
 """Datasets in memory: from arrays, by name, or from files."""
 
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from pipeline.code_graph import allow_imports_from
-from pipeline.config import as_arguments, parse
+from pipeline.config import SettingError, as_arguments, parse
 from pipeline.datasets.base import Channel
 from pipeline.datasets.catalog import DATASETS, OWN_DATA
-from pipeline.datasets.fetch import fetch
+from pipeline.datasets.combined import Combined
+from pipeline.datasets.fetch import fetch_dataset
+from pipeline.datasets.mapped import Mapped, with_changes
 from pipeline.datasets.memory import Data, read_dataset
 from pipeline.errors import HarError, unknown
 from pipeline.progress import notice
 
 
+@as_arguments()
 def dataset(
     signals: Sequence[Any],
     labels: Sequence[Any],
@@ -24,12 +28,14 @@ def dataset(
     channels: Sequence[str | Channel],
     null_class: str | None = None,
     name: str = "arrays",
+    **changes: Any,
 ) -> Data:
     """A dataset from three lists, each with an entry for each recording.
 
     A signal is (samples, channels), evenly sampled and with no gap. Its labels are names or
     numbers: one for each sample, or one for them all. None, NaN, "" and -1 leave a sample
-    unlabelled. A channel's name gives its kind of sensor, unless you pass a `Channel`.
+    unlabelled. A channel's name gives its kind of sensor, unless you pass a `Channel`. `changes`
+    are as in `combine`.
 
     >>> data = api.dataset(
     ...     signals, labels, subjects, rate_hz=50, channels=["acc_x", "acc_y", "acc_z"]
@@ -40,7 +46,8 @@ def dataset(
     if not 0 < rate_hz < float("inf"):
         raise HarError(f"rate_hz: expected a number above 0, not {rate_hz!r}.")
     facts = {"title": name, "rate_hz": rate_hz, "null_class": null_class}
-    return read_dataset(name, Arrays.of(signals, labels, subjects, channels, **facts), Path(name))
+    reader = Arrays.of(signals, labels, subjects, channels, **facts)
+    return read_dataset(name, parse(Mapped, changes | {"reader": reader}), Path(name))
 
 
 @as_arguments()
@@ -56,18 +63,47 @@ def load_dataset(source: str | Path, **options: Any) -> Data:
     import pooch
 
     if isinstance(source, str) and source in DATASETS.paths:
-        name, reader = source, parse(DATASETS.load(source), options)
+        name, reader = source, with_changes(DATASETS.load(source), options)
     elif (path := Path(source).expanduser()).exists():
         allow_imports_from(Path())
         kind = DATASETS.load(options.pop("reader", OWN_DATA), "reader")
         options = {key: str(v) if isinstance(v, Path) else v for key, v in options.items()}
-        name, reader = path.resolve().stem, parse(kind, {"path": str(path), **options})
+        name, reader = path.resolve().stem, with_changes(kind, {"path": str(path), **options})
     else:
         problem = unknown("dataset", source, DATASETS.paths)
         raise HarError(f"There is no file or folder {source}, and it is an {problem}")
     with tempfile.TemporaryDirectory() as scratch:
-        fetch(reader.source, raw := Path(scratch, "raw"), pooch.os_cache("har-pipeline"))
-        data = read_dataset(name, reader, raw)
+        fetch_dataset(reader, raw := Path(scratch, "raw"), pooch.os_cache("har-pipeline"))
+        return _warned(read_dataset(name, reader, raw))
+
+
+def _warned(data: Data) -> Data:
     for finding in (finding for finding in data.findings if finding.warning):
-        notice(f"{name}: {finding}")
+        notice(f"{data.manifest.name}: {finding}")
     return data
+
+
+@as_arguments()
+def combine(datasets: Mapping[str, Data], *, name: str = "combined", **changes: Any) -> Data:
+    """Several datasets as one, for `unseen_dataset` or to train on them all.
+
+    Each is brought to the first's channels and units, and to the lowest rate. Classes match by
+    name. `changes` are `classes`, `channels`, `units`, `rate_hz` and `remove_gravity_hz`, for the
+    whole. The other two ways to make a dataset take them too, and `file_units`.
+
+    >>> facts = {"rate_hz": 50, "channels": ["acc_x", "acc_y", "acc_z"]}
+    >>> lab = api.dataset(signals[:2], labels[:2], subjects[:2], **facts, file_units={"acc": "g"})
+    >>> home = api.dataset(signals[2:], labels[2:], subjects[2:], **facts, file_units={"acc": "g"})
+    >>> both = api.combine({"lab": lab, "home": home}, rate_hz=25)
+    """
+    from pipeline.datasets.arrays import Arrays
+
+    if not isinstance(datasets, Mapping) or not all(isinstance(d, Data) for d in datasets.values()):
+        raise SettingError("datasets", 'expected names with datasets, as in {"lab": data}.')
+    parts = {
+        part: Arrays(description=data.description, recordings=list(data.recordings()))
+        for part, data in datasets.items()
+    }
+    data = read_dataset(name, with_changes(Combined, changes | {"combine": parts}), Path(name))
+    caveats = tuple(f"{k}: {text}" for k, own in datasets.items() for text in own.manifest.caveats)
+    return _warned(replace(data, manifest=data.manifest.model_copy(update={"caveats": caveats})))

@@ -46,6 +46,13 @@ def _refuse_if_unsuitable(started: StudyResult, has_cells: bool) -> None:
     _warn(*started.notes)
 
 
+def _check_report_folder(folder: Path) -> None:
+    """A report replaces the folders `tables` and `plots`, which must not be the user's own."""
+    in_use = folder.is_file() or any(folder.glob("*"))
+    if in_use and not (folder / "report.html").is_file():
+        raise SettingError("report", f"{folder} holds other files. Name a new folder.")
+
+
 @as_arguments()
 def evaluate(
     methods: Mapping[str, Any],
@@ -56,17 +63,19 @@ def evaluate(
     cluster: str | None = None,
     compute: Mapping[str, Any] | None = None,
     store: str | Path | None = None,
+    report: str | Path | None = None,
     **settings: Any,
 ) -> "pd.DataFrame":
     """Fit and test each method on each fold, and return the rows of scores.csv.
 
     A method is a model, or a mapping as under `methods` in params.yaml, whose `model` may be a
-    name, a class or an instance. `settings` are a study's keys, such as `seeds` and `decoders`;
-    those of `splitting`, such as `folds`; and `features`, `scaling`, `training` and `precision`
-    for every method.
+    name, a class or an instance. `settings` are a study's keys, such as `seeds`, `conditions` and
+    `claims`; those of `splitting`, such as `folds`; and `features`, `scaling`, `training`,
+    `condition` and `precision` for every method.
 
     It runs in this process, unless `cluster` is "local" or a Ray address. `store` names a folder
-    in which finished work is kept for later calls.
+    in which finished work is kept for later calls. `report` names one for report.html, with its
+    intervals, verdicts and plots, and for its tables.
 
     >>> forest = {"model": "forest", "features": "statistics"}
     >>> scores = api.evaluate({"forest": forest}, data, window={"length": 40, "step": 20}, folds=2)
@@ -80,16 +89,24 @@ def evaluate(
     gather_splitting(settings)
     named = {name: method_settings(method) for name, method in methods.items()}
     written = {"window": INLINE, "protocols": [protocol], "methods": named, **settings}
-    study = parse_study("evaluate", parse(StudySettings, written), base, data.description)
-    study = replace(study, keep_models="none")
+    checked = parse(StudySettings, written)
+    study = replace(parse_study("evaluate", checked, base, data.description), keep_models="none")
+    if checked.claims and report is None:
+        raise SettingError("claims", "their verdicts are in the report. Name a folder as `report`.")
+    if report is not None:
+        _check_report_folder(Path(report))
     plan = plan_study(study, windows.outline)
-    started = outline(study, plan, windows.outline, "")
+    started = outline(study, plan, windows.outline, "custom")
     _refuse_if_unsuitable(started, bool(plan.cells))
     result = run_on_engine(
         lambda engine: run_study(study, plan, started, windows, engine),
         (candidate for method in study.methods.values() for candidate in method.candidates),
         *(cluster, compute, store),
     )
+    if report is not None:
+        from pipeline.report.write import write_report
+
+        write_report(Path(report), [result], [], [], {study.name: checked.claims})
     return pd.DataFrame(scores(result), columns=list(Score._fields))
 
 

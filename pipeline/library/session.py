@@ -24,7 +24,7 @@ from pipeline.training.method import Method
 from pipeline.windows.data import cut_into_windows
 from pipeline.windows.windowing import WindowSettings
 
-METHOD_KEYS = ("features", "scaling", "training")
+METHOD_KEYS = ("features", "scaling", "training", "condition")
 T = TypeVar("T")
 
 

@@ -1,9 +1,9 @@
 """What a model is: typed settings that build a network or fit an estimator."""
 
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, ClassVar, Protocol, Self
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 import torch
@@ -48,11 +48,14 @@ class Trainer(Protocol):
     seed: int
     frontend: Any  # a module from raw windows to scaled features
     parents: dict[str, Any]  # the module of each, fitted
-    findings: dict[str, float]  # what the model chose on validation data, to record with its curve
+
+    @property
+    def windows(self) -> Windows:
+        """Every raw training window, labelled or not."""
 
     @property
     def labelled(self) -> Windows:
-        """The raw training windows whose labels it may use."""
+        """Those that have labels."""
 
     def validation(self) -> tuple[Iterator[Tensor], np.ndarray]:
         """Inputs in batches, and all their targets."""
@@ -77,6 +80,8 @@ class Model(Config):
     citation: ClassVar[str] = ""
     has_network: ClassVar[bool] = False  # so it takes every training setting, and gains from a GPU
     reusable: ClassVar[bool] = False  # its fit is stored even if it is no parent, for other cells
+    extra: ClassVar[str] = ""  # an optional package that it needs, and the extra that installs it
+    usual_scaling: ClassVar[str] = "standard"  # where its method does not set `scaling`
     test_settings: ClassVar[frozenset[str]] = frozenset()  # those that have no effect on its fit
 
     def check(self, shape: Shape) -> None:
@@ -90,9 +95,12 @@ class Model(Config):
         """The fitted model. `Network` and `Estimator` define this for their subclasses."""
         raise NotImplementedError
 
-    def settled(self, findings: Sequence[Mapping[str, float]]) -> Self:
-        """The same model, bound to what folds found, so that it needs no validation data."""
-        return self
+    def adapt(self, fitted: Any, trainer: Trainer) -> "nn.Module | FittedEstimator | None":
+        """`fitted`, which is a copy, changed to suit the one person whose windows `trainer` holds.
+
+        With None it is left as it was, and its answers are corrected for that person.
+        """
+        return None
 
     def shares(self) -> Hashable:
         """Has no effect: `parents` is the way to share work."""

@@ -28,6 +28,8 @@ MODELS = Registry(
         "logistic": "pipeline.models.classical:Logistic",
         "ensemble": "pipeline.models.classical:Ensemble",
         "forest": "pipeline.models.classical:Forest",
+        "minirocket": "pipeline.models.time_series:MiniRocket",
+        "quant": "pipeline.models.time_series:Quant",
     },
     base="pipeline.models.base:Model",
 )

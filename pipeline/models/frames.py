@@ -1,6 +1,6 @@
 """Models that label five frames a second, each from its statistics alone, and their examples."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import torch
@@ -16,6 +16,7 @@ from pipeline.nn.scales import Scales
 from pipeline.nn.splicing import spliced
 from pipeline.windows.data import Windows
 
+Orientation = Literal["fixed", "any"]
 MOST_VALUES = 2**26  # of features to train on, which bounds memory however many the channels
 FRAMES_PER_KEPT = 4  # neighbours are much alike
 MOST_REPEATS = 3  # of a labelled frame, each time with other neighbours or edges
@@ -32,7 +33,7 @@ class Frames(NamedTuple):
 class FrameModule(nn.Module):
     def __init__(self, config: "FrameModel", shape: Shape) -> None:
         super().__init__()
-        self.scales = Scales(shape, config.scales, config.relations)
+        self.scales = Scales(shape, config.scales, config.relations, config.orientation == "fixed")
 
     def learn(self, frames: Frames, seed: int) -> None:
         raise NotImplementedError
@@ -61,10 +62,13 @@ class FrameModel(Dense):
     """Fitted in one go. It is a module all the same, so it is saved and exported as one."""
 
     reusable = True
+    usual_scaling = "none"
 
     test_subsequence: Duration = "20s"
     scales: int = Field(3, ge=1, le=4)  # the first is 0.6 s, and each is three times the last
     relations: bool = True
+    # `any` sees only what stays the same however each device is turned.
+    orientation: Orientation = Field("fixed", exclude_if=lambda value: value == "fixed")
     frames: PositiveInt = 40_000  # to train on, at most
     balance: float = Field(0.5, ge=0, le=1)  # a class weighs 1 / its share to this power
     reorder: bool = True
@@ -134,7 +138,7 @@ def _subsequences(
     offset = anchors[:, None] - start - rng.integers(length, size=start.shape)
     places = (offset.clip(0, np.maximum(size - length, 0)) + np.arange(length)) % (2 * size)
     samples = start + np.minimum(places, 2 * size - 1 - places)
-    # Labels outside the windows may have been withheld, as by `label_share`.
+    # `max_windows` may have left some windows out.
     into = samples - train.starts[np.searchsorted(train.starts, samples, side="right") - 1]
     given = (into >= 0) & (into < train.length)
     labels = np.where(given, train.sample_labels[samples], UNLABELLED)

@@ -22,6 +22,7 @@ class ScalePerceptron(FrameModel):
     hidden: PositiveInt = 256
     steps: PositiveInt = 1200
     input_dropout: float = Field(0.4, ge=0, lt=1)
+    hide_axes: float = Field(0.4, ge=0, lt=1)  # from this share of the examples
     mixup: float = Field(0.5, ge=0, le=0.5)  # the greatest share of another frame in an example
 
     def build(self, shape: Shape) -> "ScalePerceptronModule":
@@ -53,7 +54,7 @@ class ScalePerceptronModule(FrameModule):
         features, labels, weights = map(torch.from_numpy, frames)
         self.offset.copy_(features.mean(0))
         self.scale.copy_(features.std(0, correction=0).clamp(min=LEAST_DEVIATION))
-        steps = self.config.steps
+        steps, steady = self.config.steps, ~self.scales.from_axes()
         optimiser = torch.optim.AdamW(self.parameters(), weight_decay=WEIGHT_DECAY, fused=True)
         torch.manual_seed(seed)
         batches = torch.multinomial(weights, steps * BATCH, replacement=True).view(steps, BATCH)
@@ -66,6 +67,7 @@ class ScalePerceptronModule(FrameModule):
                     functional.one_hot(labels[batch], self.classes).float(),
                 )
             )
+            rows *= (torch.rand(BATCH, 1) >= self.config.hide_axes) | steady
             functional.cross_entropy(
                 self.layers(rows), targets, label_smoothing=LABEL_SMOOTHING
             ).backward()

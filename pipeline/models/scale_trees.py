@@ -16,6 +16,7 @@ class ScaleTrees(FrameModel):
     citation = "har-pipeline, after Geurts, Ernst and Wehenkel 2006"
 
     trees: PositiveInt = 64
+    hide_axes: float = Field(0.33, ge=0, lt=1)  # from this share of the trees
     min_leaf: PositiveInt = 2
     max_leaves: int = Field(4096, ge=2)  # bounds the model's size, however noisy the labels
 
@@ -31,15 +32,24 @@ class ScaleTreesModule(FrameModule):
     def learn(self, frames: Frames, seed: int) -> None:
         from sklearn.ensemble import ExtraTreesClassifier
 
-        fitted = ExtraTreesClassifier(
-            self.config.trees,
-            min_samples_leaf=self.config.min_leaf,
-            max_leaf_nodes=self.config.max_leaves,
+        config, hidden = self.config, self.scales.from_axes().numpy()
+        blind = int(config.hide_axes * config.trees) if hidden.any() else 0
+        forest = ExtraTreesClassifier(
+            config.trees - blind,
+            min_samples_leaf=config.min_leaf,
+            max_leaf_nodes=config.max_leaves,
             random_state=seed,
             n_jobs=torch.get_num_threads(),
+            warm_start=True,
         )
-        fitted.fit(np.asfortranarray(frames.features), frames.labels, frames.weights)  # by column
-        self.forest.load_trees(fitted.estimators_, fitted.classes_)
+        features = np.array(frames.features, order="F")  # by column
+        forest.fit(features, frames.labels, frames.weights)
+        if blind:
+            features[:, hidden] = 0  # no tree splits on a constant
+            forest.set_params(n_estimators=config.trees).fit(
+                features, frames.labels, frames.weights
+            )
+        self.forest.load_trees(forest.estimators_, forest.classes_)
 
     def logits(self, rows: Tensor) -> Tensor:
         return (self.forest(rows) + DOUBT / self.forest.classes).log()

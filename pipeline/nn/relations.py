@@ -19,7 +19,7 @@ MOST_DEVIATIONS = 30  # a spike counts for no more
 LEAST_VARIANCE, LEAST_SLOPE_VARIANCE = 1e-4, 1e-5  # what is stiller has no shape
 
 
-def _devices(positions: Sequence[str]) -> list[list[int]]:
+def devices(positions: Sequence[str]) -> list[list[int]]:
     together = [
         [n for n, own in enumerate(positions) if own == p] for p in dict.fromkeys(positions)
     ]
@@ -46,8 +46,8 @@ class Relations(nn.Module):
     def __init__(self, positions: Sequence[str], rate_hz: float, stride: int) -> None:
         super().__init__()
         self.stride, self.slope = stride, max(1, round(SLOPE_SECONDS * rate_hz))
-        devices = _devices(positions)
-        self.counts = [len(own) for own in devices]
+        together = devices(positions)
+        self.counts = [len(own) for own in together]
         pairs, cells, signal, cell = [], [], 0, 0
         for count in self.counts:
             for i, j in list(combinations(range(count), 2)) or [(0, 0)]:
@@ -55,7 +55,7 @@ class Relations(nn.Module):
                 cells.append((cell + i * count + j, cell + j * count + i))
             signal, cell = signal + count, cell + count**2
         indices = {
-            "order": torch.tensor([n for own in devices for n in own]),
+            "order": torch.tensor([n for own in together for n in own]),
             "pairs": torch.tensor(pairs).T.contiguous(),
             "cells": torch.tensor(cells).T.contiguous(),  # where each pair is in `_products`
         }
@@ -68,8 +68,8 @@ class Relations(nn.Module):
 
     def _products(self, first: Tensor, second: Tensor) -> Tensor:
         """Each frame's sums of products, for every two signals of a device."""
-        devices = zip(first.split(self.counts, 3), second.split(self.counts, 3), strict=True)
-        return torch.cat([(a.transpose(2, 3) @ b).flatten(2) for a, b in devices], dim=2)
+        split = zip(first.split(self.counts, 3), second.split(self.counts, 3), strict=True)
+        return torch.cat([(a.transpose(2, 3) @ b).flatten(2) for a, b in split], dim=2)
 
     def _moments(self, signals: Tensor) -> list[Tensor]:
         """Of each frame, about a level that follows the signal over some three seconds."""

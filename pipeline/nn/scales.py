@@ -43,26 +43,34 @@ class Scales(nn.Module):
     scale: Tensor
     pairs: Tensor
 
-    def __init__(self, shape: Shape, scales: int, relations: bool = False) -> None:
+    def __init__(
+        self, shape: Shape, scales: int, relations: bool = False, axes: bool = True
+    ) -> None:
+        """Without `axes`, a three-axis sensor gives only what no turn of its device can change."""
         super().__init__()
         self.stride, self.scales = max(1, round(shape.rate_hz / FRAME_HZ)), scales
         self.gravity = Gravity(shape.channels, shape.rate_hz)
         self.bands = BandPowers(shape.channels[:1], shape.rate_hz, self.stride)
-        axes = vector_sensors(shape.channels).values()
-        pairs = [(own[axis - 1], own[axis]) for own in axes for axis in range(3)] or [(0, 0)]
+        vectors = vector_sensors(shape.channels).values()
+        pairs = [(own[axis - 1], own[axis]) for own in vectors for axis in range(3) if axes]
+        pairs, turning = pairs or [(0, 0)], [column for own in vectors for column in own]
+        self.axes = turning if axes else []
+        self.columns = [n for n in range(len(shape.channels)) if axes or n not in turning]
         self.register_buffer("pairs", torch.tensor(pairs).T.contiguous(), persistent=False)
-        self.register_buffer("offset", torch.zeros(len(shape.channels) + self.gravity.size, 1))
+        self.register_buffer("offset", torch.zeros(len(self.columns) + self.gravity.size, 1))
         self.register_buffer("scale", torch.ones_like(self.offset))
         each_signal = 9 * scales + self.bands.size * (scales - 1)
         self.size = len(self.offset) * each_signal + len(pairs) * scales
-        positions = [channel.position for channel in shape.channels] + self.gravity.positions
+        positions = [shape.channels[n].position for n in self.columns] + self.gravity.positions
         self.relations = Relations(positions, shape.rate_hz, self.stride) if relations else None
         self.size += self.relations.size if self.relations else 0
 
     def _signals(self, windows: Tensor) -> Tensor:
         signal = windows.transpose(1, 2).contiguous()
         signal = functional.pad(signal, (0, -signal.shape[2] % self.stride), mode="replicate")
-        return torch.cat([signal, *self.gravity(signal)], dim=1)
+        every = len(self.columns) == signal.shape[1]
+        kept = [signal] if every else [signal[:, n, None] for n in self.columns]
+        return torch.cat([*kept, *self.gravity(signal)], dim=1)
 
     def standardise(self, windows: Tensor) -> None:
         """Make the features independent of each channel's unit."""
@@ -108,8 +116,17 @@ class Scales(nn.Module):
             span.covariance / self._products((span.variance + LEAST_VARIANCE).sqrt()),
         ]
 
+    def from_axes(self) -> Tensor:
+        """True for the features that rest on an axis of a sensor, and so on how it is worn."""
+        signals = torch.zeros(1, len(self.offset), 4 * self.stride)
+        signals[:, self.axes] = torch.nan  # which spreads to all that is computed from them
+        return self._features(signals)[0, 0].isnan()
+
     def forward(self, windows: Tensor) -> Tensor:
-        signals = (self._signals(windows) - self.offset) / self.scale  # (batch, signals, time)
+        return self._features((self._signals(windows) - self.offset) / self.scale)
+
+    def _features(self, signals: Tensor) -> Tensor:
+        """From (batch, signals, time)."""
         signals = signals.clamp(-MOST_DEVIATIONS, MOST_DEVIATIONS)
         samples = signals.transpose(1, 2).contiguous()
         span, features = self._of_frames(samples), []

@@ -24,11 +24,14 @@ study:
       model: blend
       scaling: none
       test_subsequence: 3s
-      network: {subsequence: 3s}
       trees: &frames {frames: {quick: 8000, default: 40000}}
       perceptron: *frames
-      training: &dilated {checks: 1, learning_rate: 0.005, weight_decay: 0.05}
-    dilated: {model: dilated, scaling: none, subsequence: 3s, test_subsequence: 3s, training: *dilated}
+    dilated:
+      model: dilated
+      scaling: none
+      subsequence: 3s
+      test_subsequence: 3s
+      training: {checks: 1, learning_rate: 0.005, weight_decay: 0.05}
     trees: {<<: *frames, model: scale_trees, scaling: none, test_subsequence: 3s}
     perceptron: {<<: *frames, model: scale_perceptron, scaling: none, test_subsequence: 3s}
     deep_conv_lstm:

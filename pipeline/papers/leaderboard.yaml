@@ -1,8 +1,9 @@
 title: >-
-  The recommended method against its three members, DeepConvLSTM (Ordóñez and Roggen 2016), TinyHAR
-  (Zhou et al. 2022) and extra trees on window statistics.
+  The recommended method against its two members, a dilated network, DeepConvLSTM (Ordóñez and Roggen
+  2016), TinyHAR (Zhou et al. 2022), extra trees on window statistics and, above the quick budget,
+  MiniRocket and QUANT (Dempster, Schmidt and Webb 2021 and 2024).
 metrics: [macro_f, weighted_f, accuracy]
-main: [recommended, dilated, trees, perceptron, deep_conv_lstm, tiny_har, forest]
+main: [recommended, trees, perceptron, dilated, deep_conv_lstm, tiny_har, minirocket, quant, forest]
 
 study:
   window: leaderboard
@@ -30,15 +31,21 @@ study:
       window: &second {length: 1s, step: 0.25s}
       trees: &trees {frames: {quick: 8000, default: 40000}, trees: {quick: 24, default: 64}}
       perceptron: &perceptron {frames: {quick: 8000, default: 40000}, steps: {quick: 400, default: 1200}}
-      training: &dilated
+      # Its own decoder is fixed. The second is the others', for a lead over them in like terms.
+      decoders: &decoders [duration, chosen]
+    trees: {<<: *trees, model: scale_trees, scaling: none, window: *second, decoders: *decoders}
+    perceptron:
+      {<<: *perceptron, model: scale_perceptron, scaling: none, window: *second, decoders: *decoders}
+    dilated:
+      model: dilated
+      scaling: none
+      window: *second
+      training:
         max_steps: {quick: 400, workstation: 1500, paper: 6000}
         batch_size: 16
         checks: 1
         learning_rate: 0.005
         weight_decay: 0.05
-    dilated: {model: dilated, scaling: none, window: *second, training: *dilated}
-    trees: {<<: *trees, model: scale_trees, scaling: none, window: *second}
-    perceptron: {<<: *perceptron, model: scale_perceptron, scaling: none, window: *second}
     deep_conv_lstm:
       model: deep_conv_lstm
       maps: {quick: 16, default: 64}
@@ -60,7 +67,14 @@ study:
     forest:
       model: forest
       features: statistics
-      window:
+      window: &wide
         length: {wisdm: 10s, daphnet: 4s, hand_gesture: 1s, default: 100}
         step: {wisdm: 2.5s, daphnet: 0.5s, hand_gesture: 0.25s, default: 25}
       training: {max_windows: {quick: 2000, default: 20000}}
+    # These need the extra `aeon`. Their time grows faster than the forest's with the windows.
+    minirocket:
+      quick: null
+      default: {model: minirocket, window: *wide, training: {max_windows: 5000}}
+    quant:
+      quick: null
+      default: {model: quant, window: *wide, training: {max_windows: 5000}}

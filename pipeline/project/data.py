@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from pipeline.config import under
-from pipeline.datasets.fetch import RECEIPT, fetch
+from pipeline.datasets.combined import sources_of
+from pipeline.datasets.fetch import RECEIPT, fetch_dataset
 from pipeline.datasets.memory import Data, read_dataset
 from pipeline.experiments.tasks import LazyData
 from pipeline.project.params import Params
@@ -43,10 +44,10 @@ class Shards:
 def read_afresh(params: Params, dataset: str) -> Data:
     """What DVC holds may be older than the files or than params.yaml."""
     reader, layout = params.dataset(dataset), params.layout
-    if reader.source and (layout.raw(dataset) / RECEIPT).is_file():
-        return read_dataset(dataset, reader, layout.raw(dataset))
-    with tempfile.TemporaryDirectory() as scratch:
-        fetch(reader.source, raw := Path(scratch, "raw"), layout.downloads)
+    raw, places = layout.raw(dataset), sources_of(reader)
+    with tempfile.TemporaryDirectory() as scratch, under("ingest", dataset):
+        if not (places and all((raw / place / RECEIPT).is_file() for place in places)):
+            fetch_dataset(reader, raw := Path(scratch, "raw"), layout.downloads)
         return read_dataset(dataset, reader, raw)
 
 

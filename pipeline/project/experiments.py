@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pipeline.attachments import with_paths
-from pipeline.config import merged, under
+from pipeline.config import SettingError, merged, under
 from pipeline.datasets.base import Description
 from pipeline.datasets.store import MANIFEST, read_manifest
 from pipeline.errors import HarError
@@ -78,7 +78,10 @@ def describe(params: Params, dataset: str) -> Description | None:
         return read_manifest(params.layout.recordings(dataset)).description
     reader = params.dataset(dataset)
     try:
-        return reader.describe(params.layout.raw(dataset))
+        with under("ingest", dataset):
+            return reader.describe(params.layout.raw(dataset))
+    except SettingError:
+        raise
     except (HarError, OSError):
         return None  # its own ingest stage will say what is wrong
 

@@ -9,8 +9,9 @@ from typing import Any
 from pipeline.config import parse
 from pipeline.datasets.base import Finding
 from pipeline.datasets.catalog import DATASETS
-from pipeline.datasets.fetch import fetch
+from pipeline.datasets.fetch import fetch_dataset
 from pipeline.datasets.ingest import Observer, survey
+from pipeline.datasets.mapped import Mapped, with_changes
 from pipeline.datasets.own.clock import RateUnknown
 from pipeline.datasets.own.dataset import OwnData
 from pipeline.datasets.profile import Profile
@@ -36,11 +37,14 @@ def inspect(
         raise HarError(
             f"There is no file or folder {target}, and it is an {unknown('dataset', target, known)}"
         )
-    dataset = params.dataset(target, options) if params else parse(DATASETS.load(target), options)
+    if params:
+        dataset = params.dataset(target, options)
+    else:
+        dataset = with_changes(DATASETS.load(target), options)
     with tempfile.TemporaryDirectory() as scratch:
         raw = Path(scratch, target)
-        caveats = fetch(
-            dataset.source, raw, layout.downloads if layout else Path(scratch, "downloads")
+        caveats = fetch_dataset(
+            dataset, raw, layout.downloads if layout else Path(scratch, "downloads")
         )
         return survey(dataset, raw, caveats, observe), {"datasets": [target]}
 
@@ -49,12 +53,15 @@ def _inspect_files(
     path: str, options: dict[str, Any], observe: Observer | None
 ) -> tuple[Profile, dict[str, Any]]:
     entry = {"path": path, **options}
-    dataset = parse(OwnData, entry)
+    reader = with_changes(OwnData, entry)
+    dataset = reader.reader if isinstance(reader, Mapped) else reader
+    assert isinstance(dataset, OwnData)
     try:
-        profile = survey(dataset, Path(), observe=observe)
+        profile = survey(reader, Path(), observe=observe)
         rate = profile.rate_hz
     except RateUnknown as doubt:  # all else can still be shown
-        dataset = parse(OwnData, entry | {"rate_hz": 1, "time": False, "labels": False})
+        timeless = {"rate_hz": 1, "time": False, "labels": False}
+        dataset = parse(OwnData, dataset.model_dump(exclude_unset=True) | timeless)
         try:
             profile, rate = survey(dataset, Path(), observe=observe), None
         except HarError:

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from pipeline.errors import HarError
 from pipeline.inference.labeller import Labeller
+from pipeline.names import check_name
 from pipeline.project.layout import Layout
 from pipeline.training.saving import FACTS, MLFLOW_FILE, model_folder
 from pipeline.yaml_text import read_yaml
@@ -16,6 +17,13 @@ def _experiment(layout: Layout) -> str | None:
     except (HarError, OSError, AttributeError):
         return None
     return name if isinstance(name, str) else None
+
+
+def checked_name(name: str) -> str:
+    try:
+        return check_name(name)
+    except ValueError as error:
+        raise HarError(f"--name: {error}") from None
 
 
 def load_model(reference: str | Path) -> Labeller:

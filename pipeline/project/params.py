@@ -11,9 +11,11 @@ from pipeline.code_graph import allow_imports_from, plug_in_files
 from pipeline.config import Config, Name, SettingError, parse, under
 from pipeline.datasets.base import Dataset
 from pipeline.datasets.catalog import DATASETS, OWN_DATA
+from pipeline.datasets.combined import Combined
+from pipeline.datasets.mapped import with_changes
 from pipeline.engines.settings import Compute
 from pipeline.errors import unknown
-from pipeline.experiments.definition import KeepModels, Settings, StudySettings
+from pipeline.experiments.definition import KeepModels, Named, Settings, StudySettings
 from pipeline.experiments.sweeps.definition import SweepSettings
 from pipeline.models.catalog import MODELS
 from pipeline.project.layout import Layout
@@ -22,6 +24,7 @@ from pipeline.project.switches import Budget, switched
 from pipeline.windows.windowing import WindowSettings
 from pipeline.yaml_text import read_yaml
 
+COMBINE = "combine"
 BUDGETS = get_args(Budget)
 Section = dict[Name, Settings | None] | None  # an entry left empty is switched off
 
@@ -38,6 +41,10 @@ class Sections(Config):
     window: Section = None
     study: Section = None
     sweep: Section = None
+
+
+class _Parts(Config):
+    combine: Named  # datasets, each with any keys to lay over its own
 
 
 def _strings_under_model_keys(value: Any, inside: bool = False) -> Iterator[str]:
@@ -98,17 +105,30 @@ class Params:
         with under(section, name):
             return switched(written, dataset, self.budget, self.known_datasets) or {}
 
-    def dataset(self, name: str, overrides: Settings | None = None) -> Dataset:
+    def dataset(
+        self, name: str, overrides: Settings | None = None, within: tuple[str, ...] = ()
+    ) -> Dataset:
+        """`within` names the combinations that it is being read for."""
         self._known("datasets", [name])
-        options = self.entry("ingest", name, name) if name in self.names("ingest") else {}
-        options |= overrides or {}
-        with under("ingest", name):
+        options = self.ingest_keys(name) | (overrides or {})
+        with under(*(["combine", name] if within else ["ingest", name])):
+            if COMBINE in options:
+                if name in within or name in DATASETS.paths:
+                    problem = "a combination cannot hold itself, or take a built-in dataset's name."
+                    raise SettingError(COMBINE, problem)
+                parts = parse(_Parts, {COMBINE: options[COMBINE]}).combine
+                self._known(COMBINE, parts)
+                readers = {k: self.dataset(k, keys, (*within, name)) for k, keys in parts.items()}
+                return with_changes(Combined, options | {COMBINE: readers})
             if name in DATASETS.paths:
-                return parse(DATASETS.load(name), options)
+                return with_changes(DATASETS.load(name), options)
             for key in ("path", "labels"):
                 if isinstance(options.get(key), str):
                     options[key] = str(self.layout.users_path(options[key], key))
-            return parse(DATASETS.load(options.pop("reader", OWN_DATA), "reader"), options)
+            return with_changes(DATASETS.load(options.pop("reader", OWN_DATA), "reader"), options)
+
+    def ingest_keys(self, name: str) -> Settings:
+        return self.entry("ingest", name, name) if name in self.names("ingest") else {}
 
     def window(self, name: str, dataset: str) -> WindowSettings:
         entry = self.entry("window", name, dataset)

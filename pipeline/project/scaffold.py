@@ -13,6 +13,7 @@ from pipeline.project.layout import Layout
 from pipeline.project.params import Params
 
 TEMPLATE = Path(__file__).with_name("template") / "params.yaml"
+BENCHMARKS = TEMPLATE.with_name("benchmarks.yaml")
 IGNORED = (
     *("/.har/", "/.venv/", "/data/raw/", "/data/recordings/", "/data/windows/", "/dvc_plots/"),
     *("/mlartifacts/", "/mlflow.db*", "/models/", "/results/", "__pycache__/"),
@@ -25,7 +26,7 @@ def _add_lines(path: Path, lines: tuple[str, ...]) -> None:
     write_text(path, "\n".join([*before, *(line for line in lines if line not in before)]) + "\n")
 
 
-def init_project(folder: Path) -> None:
+def init_project(folder: Path, benchmarks: bool = False) -> None:
     """The folder may exist, and may hold recordings. Nothing in it is replaced."""
     layout = Layout(folder)
     if layout.params.exists():
@@ -47,6 +48,7 @@ def init_project(folder: Path) -> None:
     _add_lines(folder / ".gitignore", IGNORED)
     name = re.sub(r"[^\w.-]+", "-", folder.resolve().name)
     named = f"mlflow_experiment: {json.dumps(name + '-{dataset}', ensure_ascii=False)}"
-    settings = re.sub(r"(?m)^mlflow_experiment:.*", lambda _: named, TEMPLATE.read_text("utf-8"))
+    template = (BENCHMARKS if benchmarks else TEMPLATE).read_text("utf-8")
+    settings = re.sub(r"(?m)^mlflow_experiment:.*", lambda _: named, template)
     write_text(layout.params, settings)
     sync(Params(layout))

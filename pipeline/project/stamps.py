@@ -11,9 +11,11 @@ from typing import Any
 
 from pipeline.code_graph import SOURCE_ROOT, plug_in_files
 from pipeline.datasets.catalog import DATASETS
+from pipeline.datasets.combined import readers_in
 from pipeline.files import atomic_folder, digest, file_sha256, files_in, write_json
 from pipeline.libraries import minor_versions
-from pipeline.project.params import Params
+from pipeline.project.params import COMBINE, Params
+from pipeline.registry import import_path
 
 READING = ("pipeline/config.py", "pipeline/files.py", "pipeline/datasets")
 ONLY_REPORTING = ("pipeline/report/", "stages/report.py")
@@ -55,6 +57,13 @@ def _named_files(params: Params) -> list[Path]:
     return named_files(params)
 
 
+def _ingest_keys(params: Params, dataset: str) -> list[Any]:
+    """Its own, and those of any datasets that it combines."""
+    params.dataset(dataset)  # which refuses a combination that holds itself
+    keys = params.ingest_keys(dataset)
+    return [keys, *(_ingest_keys(params, part) for part in keys.get(COMBINE, ()))]
+
+
 def stamps(params: Params) -> dict[str, Any]:
     """Each stamp's content, by its path."""
     package = {
@@ -69,13 +78,14 @@ def stamps(params: Params) -> dict[str, Any]:
     found: dict[str, Any] = {}
     hashes = _Hashes(params.layout.root / ".har" / "hashes.json")
     for dataset in params.datasets:
-        listed = dataset in params.names("ingest")
         ingest: dict[str, Any] = {"code": code(*READING, "stages/ingest.py")}
-        ingest["settings"] = params.entry("ingest", dataset, dataset) if listed else {}
+        ingest["settings"] = _ingest_keys(params, dataset)
         if dataset not in DATASETS.paths:
             reader = params.dataset(dataset)
+            readers = {place.as_posix(): type(own) for place, own in readers_in(reader)}
             ingest["files"] = hashes.of_each(reader.inputs())
-            ingest["reader"] = _contents(plug_in_files(type(reader).__module__))
+            ingest["reader"] = _contents(plug_in_files(*(r.__module__ for r in readers.values())))
+            ingest["reader"] |= {place: import_path(own) for place, own in readers.items()}
         windows = {name: params.entry("window", name, dataset) for name in params.names("window")}
         found[f"{dataset}/fetch"] = {
             "code": code(*READING, "stages/fetch.py"),

@@ -27,9 +27,9 @@ from pipeline.inference.calibration import (
     reliability,
 )
 from pipeline.inference.held_out import held_out_outcomes
-from pipeline.names import check_name
 from pipeline.project.data import windowed
 from pipeline.project.experiments import load_study, load_sweep
+from pipeline.project.models import checked_name
 from pipeline.project.params import Params
 from pipeline.tracking.connection import Connection
 from pipeline.tracking.pyfunc import write_model
@@ -90,10 +90,7 @@ def train(
 ) -> Trained:
     if method and sweep:
         raise HarError("Give --method or --sweep, not both.")
-    try:
-        name = name if name is None else check_name(name)
-    except ValueError as error:
-        raise HarError(f"--name: {error}") from None
+    name = name if name is None else checked_name(name)
     if sweep:
         data = windowed(params, dataset, params.sweep(sweep, dataset).window)
         study = _winner(params, sweep, dataset, data.manifest.description)

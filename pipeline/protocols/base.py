@@ -1,15 +1,20 @@
 """Folds, and the settings that all protocols share."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Annotated, Literal, TypeVar
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
-from pydantic import ConfigDict, Field, PositiveInt
+from pydantic import ConfigDict, Field, PositiveInt, model_validator
 
-from pipeline.config import Config
+from pipeline.config import BadKey, Config, Duration
 from pipeline.errors import HarError
 from pipeline.windows.data import Spans
+
+
+def _quiet(default: Any) -> Any:
+    """Results name such a setting only where it has another value."""
+    return Field(default, exclude_if=lambda value: value == default)
 
 
 class Splitting(Config):
@@ -21,10 +26,22 @@ class Splitting(Config):
     seed: int = Field(0, ge=0)
     max_subjects: PositiveInt | None = None  # under unseen_repetition, run only the first few
     # For fixed_split: names of subjects or, within each subject, of repetitions.
+    # For unseen_dataset, `test` names datasets.
     train: list[str] | None = None  # left out, all the rest
     validation: list[str] | None = None
     test: list[str] | None = None
     per_subject: bool = False
+    # For new_wearer: what each tested person labels of each class, and what is unscored beside it.
+    adapt: Duration = _quiet("10s")
+    gap: Duration = _quiet("3s")
+    lone: bool = _quiet(False)  # only windows that hold one activity, each judged alone
+    balanced: bool = _quiet(False)  # each side's lone windows are cut to its smallest class
+
+    @model_validator(mode="after")
+    def _balances_lone_windows(self) -> Self:
+        if self.balanced and not self.lone:
+            raise BadKey("balanced", "only lone windows can be balanced. Set `lone: true` too.")
+        return self
 
 
 @dataclass(frozen=True)
@@ -37,6 +54,7 @@ class Fold:
     test_units: tuple[str, ...]
     subject: str = ""  # set when the protocol works within one subject
     sequential: bool = True  # false if the test spans are lone windows, which cannot be decoded
+    wearers: Mapping[str, Spans] = field(default_factory=dict)  # what each unit gives to adapt on
 
 
 class Unsuitable(HarError):

@@ -25,8 +25,9 @@ RULES = (
     "Scores are macro F in percent or, with two classes, the mean of sensitivity and specificity. "
     "They are pooled over folds and averaged over seeds, under each method's first decoder. "
     f"Rank is the mean over datasets. The lead of {RECOMMENDED} is the mean of each person's own "
-    "difference, with each dataset weighing the same, so it need not equal the difference of the "
-    f"means. Its {effects.CONFIDENCE:.0%} interval covers the luck of people and of training."
+    "difference, under the rival's decoder and with each dataset weighing the same, so it need not "
+    f"equal the difference of the means. Its {effects.CONFIDENCE:.0%} interval covers the luck of "
+    "people and of training."
 )
 
 
@@ -51,6 +52,12 @@ class Entry:
             names = ["macro_f"] if self.metric == "macro_f" else ["sensitivity", "specificity"]
             each = list(map(self.result.metrics(cells, decoder).get, names))
         return _mean(each)
+
+    def lead_over(self, rival: Side) -> effects.Effect | None:
+        """Under the rival's decoder, if it has that too."""
+        shared = rival.decoder in self.side.cells[0].counts
+        ours = Side(self.side.cells, rival.decoder) if shared else self.side
+        return lead(self.result, ours, rival, self.metric)
 
     @property
     def seconds(self) -> float:
@@ -100,8 +107,7 @@ def _standing(board: Board, method: str) -> list[Cell]:
     leads = [
         effect
         for dataset, entry in board.get(RECOMMENDED, {}).items()
-        if dataset in rivals
-        and (effect := lead(entry.result, entry.side, rivals[dataset].side, entry.metric))
+        if dataset in rivals and (effect := entry.lead_over(rivals[dataset].side))
     ]
     if not leads:
         return ["", "", ""]

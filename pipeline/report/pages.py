@@ -11,6 +11,8 @@ from pipeline.analysis.verdicts import PENDING, Judgement
 from pipeline.experiments.results import StudyResult
 from pipeline.report import claim_tables, leaderboard, reproduction
 from pipeline.report.document import Block, Cell, Paragraph, Section, Table, counted
+from pipeline.report.generalisation import generalisation_tables
+from pipeline.report.records import records_section
 from pipeline.report.studies import study_tables
 from pipeline.report.sweeps import sweep_tables
 
@@ -36,7 +38,8 @@ def _studies(evidence: list[Evidence]) -> list[StudyResult]:
 
 
 def _of_papers(studies: list[StudyResult]) -> list[StudyResult]:
-    return [s for s in studies if s.study not in (leaderboard.STUDY, leaderboard.ARENA)]
+    ours = (leaderboard.STUDY, leaderboard.ARENA)
+    return [s for s in studies if s.study not in ours and not paper_of(s.study).records]
 
 
 def _missing(study: str, lacking: dict[tuple[str, str], list[str]]) -> str:
@@ -94,6 +97,7 @@ def main_page(
     return [
         Section(claim_tables.TITLE, [*_verdicts(studies, judgements)]),
         Section("Leaderboard", [*_leaderboard(studies)]),
+        records_section(studies),
         Section("What has been run", [_runs_table(evidence, plan)]),
         Section("Published and measured", [headlines] if headlines else []),
     ]
@@ -105,6 +109,7 @@ def _study(evidence: Evidence) -> Section:
         title, tables = f"Sweep {evidence.sweep.sweep}", sweep_tables(evidence.sweep)
     else:
         title, tables = result.study, study_tables(result, paper_of(result.study))
+        tables += generalisation_tables(result)
     return Section(f"{title} on {result.dataset}", [_sourced(t, evidence) for t in tables])
 
 

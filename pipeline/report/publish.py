@@ -5,6 +5,7 @@ from pathlib import Path
 
 from pipeline.analysis import parts
 from pipeline.analysis.evidence import FOLDER, evidence_of, read_evidence, write_evidence
+from pipeline.analysis.records import write_records
 from pipeline.analysis.registration import Registration
 from pipeline.analysis.verdict_rows import SHIPPED, VERDICTS, verdict_rows, write_verdicts
 from pipeline.analysis.verdicts import judge_all
@@ -78,6 +79,7 @@ def publish(
         write_verdicts(shipped, rows)
     pooled = (row for each in evidence for row in scores(each.result) if row.fold == "all")
     write_scores(folder / SCORES, pooled)
+    write_records(folder, [each.study for each in evidence if each.study])
     sections = pages.main_page(counted, judgements, plan)
     for block in (block for section in sections for block in section.blocks):
         if isinstance(block, Figure):

@@ -34,7 +34,7 @@ def summary(
     first = held_out.cells[0]
     if standings:
         metric = "balanced_accuracy" if len(held_out.description.classes) == 2 else "macro_f"
-        yield f"Took {first.method}, as its {metric_name(metric)} on validation data is the best:"
+        yield f"Took {first.method}: none clearly beats its {metric_name(metric)} on validation."
         yield "  " + ", ".join(f"{name} {percent(score)}" for name, score in standings.items())
     options = [f"{k}: {v}" for k, v in decoder.items() if k != CALIBRATION and v is not None]
     yield f"Held out: macro F {percent(scores['macro_f'])}, accuracy {percent(scores['accuracy'])}."

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from pipeline.analysis.records import write_records
 from pipeline.analysis.verdict_rows import VERDICTS, verdict_rows, write_verdicts
 from pipeline.experiments.claims import Claim
 from pipeline.experiments.results import StudyResult, grouped
@@ -15,7 +16,9 @@ from pipeline.report.claim_tables import claims_sections
 from pipeline.report.datasets import dataset_section
 from pipeline.report.document import Block, Paragraph, Section, Table
 from pipeline.report.formats import TABLE_FORMATS, as_html
+from pipeline.report.generalisation import generalisation_section
 from pipeline.report.leaderboard import RULES, leaderboard_figures, leaderboard_tables
+from pipeline.report.records import records_section
 from pipeline.report.studies import study_section
 from pipeline.report.sweeps import sweep_section
 from pipeline.spreadsheet import as_csv
@@ -63,9 +66,12 @@ def write_report(
         _opening(studies, warnings),
         *verdicts,
         leaderboard_section(studies),
+        records_section(studies),
+        generalisation_section(studies),
         *map(_on_demand, details),
     ]
     write_verdicts(folder / VERDICTS, verdict_rows(judgements))
+    write_records(folder, studies)
     write_text(folder / "report.html", as_html(TITLE, sections))
     write_scores(folder / "scores.csv", (row for study in studies for row in scores(study)))
     with atomic_folder(folder / "tables") as scratch:

@@ -8,6 +8,7 @@ from pipeline.config import in_samples
 from pipeline.models.base import DenseNetwork
 from pipeline.training.method import Method
 from pipeline.windows.data import Spans, Windows, compact
+from pipeline.windows.windowing import Windowing
 
 # Fixed, so that trials of different subsequence lengths are scored on the same samples.
 DENSE_VALIDATION_LENGTH = 512
@@ -41,6 +42,8 @@ class Examples:
 def _subsequences(windows: Windows, length: int, step: int) -> Windows:
     length = min(length, int(np.diff(windows.spans).max(initial=1)))
     starts = [compact(np.arange(start, stop - length + 1, step)) for start, stop in windows.spans]
+    if windows.sparse:  # the only labels may be at a span's end
+        starts = [a + Windowing(length, step).starts(b - a) for a, b in windows.spans]
     return replace(windows, starts=np.concatenate([windows.starts[:0], *starts]), length=length)
 
 
@@ -64,22 +67,11 @@ def _with_short_spans_repeated(windows: Windows) -> Windows:
     return replace(windows, starts=windows.starts.repeat(repeats[owners]))
 
 
-def _share_of_each_class(windows: Windows, share: float, seed: int) -> Windows:
-    rng = np.random.default_rng(seed)
-    kept = np.zeros(len(windows), bool)
-    for label in np.unique(windows.labels):
-        members = rng.permutation(np.flatnonzero(windows.labels == label))
-        kept[members[: max(1, round(share * len(members)))]] = True
-    return windows.take(kept)
-
-
-def training_examples(method: Method, train: Windows, rate_hz: float, seed: int) -> Examples:
+def training_examples(method: Method, train: Windows, rate_hz: float) -> Examples:
     if isinstance(method.model, DenseNetwork) and len(train.spans):
         length = min(in_samples(method.model.subsequence, rate_hz), _length_that_fits(train.spans))
         train = _subsequences(train, length, step=1)
     windows = train.labelled().thinned(method.training.max_windows)
-    if method.training.label_share < 1:
-        windows = _share_of_each_class(windows, method.training.label_share, seed)
     if isinstance(method.model, DenseNetwork):
         windows = _with_short_spans_repeated(windows)
     return Examples(windows, method.dense)

@@ -22,6 +22,7 @@ from pipeline.training.hardware import Hardware
 from pipeline.training.loop import Observer, Point, score, train_network, validation_point
 from pipeline.training.method import Method
 from pipeline.training.predictor import Predictor
+from pipeline.training.self_training import self_trained
 from pipeline.training.warm_start import warm_start
 from pipeline.windows.data import Windows
 
@@ -73,17 +74,18 @@ class Trainer:
         seed: int,
         observer: Observer,
         parents: Mapping[str, Fitted],
+        frontend: Frontend | None = None,  # left out, one is fitted
     ) -> None:
         self.description, self.shape, self.seed = description, method.shape(description), seed
         self._method, self._train, self._validation = method, train, validation
         self._observer, self.hardware = observer, hardware_for(method)
-        self.frontend = Frontend(method, self.shape)
-        self.frontend.fit(train if len(train) else self.labelled)
+        self.frontend = frontend or Frontend(method, self.shape)
+        if frontend is None:
+            self.frontend.fit(train if len(train) else self.labelled)
         self.frontend.to(self.hardware.device)
         # Copies, as a parent may have other children.
         cores = {name: deepcopy(parent.predictor.core) for name, parent in parents.items()}
         self.parents = {name: self._on_device(core) for name, core in cores.items()}
-        self.findings: Point = {}
         self.pretraining: list[Point] = []
         self.curve: list[Point] = []
         self.train_accuracy = 0.0
@@ -93,12 +95,18 @@ class Trainer:
 
     @cached_property
     def _examples(self) -> Examples:
-        found = training_examples(self._method, self._train, self.description.rate_hz, self.seed)
+        train, method = self._train, self._method
+        train = self_trained(train, self.description) if method.training.self_training else train
+        found = training_examples(method, train, self.description.rate_hz)
         return _refuse_if_empty(found, "training")
 
     @cached_property
     def _held_out(self) -> Examples:
         return _refuse_if_empty(validation_examples(self._method, self._validation), "validation")
+
+    @property
+    def windows(self) -> Windows:
+        return self._train
 
     @property
     def labelled(self) -> Windows:
@@ -144,7 +152,7 @@ class Trainer:
 
     def validate(self, predictor: Predictor) -> None:
         """Score a model that was fitted in one go."""
-        self.curve = [validation_point(predictor, self._held_out) | self.findings | {"step": 1}]
+        self.curve = [validation_point(predictor, self._held_out) | {"step": 1}]
         # A dense model's windows are too short to show it any context.
         dense = self._method.dense and validation_examples(self._method, self._train)
         self._score_training(predictor, dense or self._examples)
@@ -163,6 +171,8 @@ def fit(
     parents: Mapping[str, Fitted] = {},
 ) -> Fitted:
     """`parents` are the fits of the models that `method.parents()` names."""
+    if lack := method.lack():
+        raise HarError(f"{method.model_name} cannot be fitted: {lack}")
     started, clock = time.time(), time.perf_counter()
     trainer = Trainer(method, description, train, validation, seed, observer or Observer(), parents)
     torch.manual_seed(seed)

@@ -95,7 +95,7 @@ def _trained(method: Method, hardware: Hardware, steps: int, repeatable: bool) -
     module, windows = _built(method).to(hardware.device), _windows()
     frontend = Frontend(method, method.shape(DESCRIPTION)).to(hardware.device)
     predictor, clock = Predictor(method, DESCRIPTION, frontend, module), []
-    examples = training_examples(method, windows, DESCRIPTION.rate_hz, 0)
+    examples = training_examples(method, windows, DESCRIPTION.rate_hz)
     validation = validation_examples(method, replace(windows, spans=np.array([[0, LENGTH]])))
     inputs = Unlabelled(
         len(windows), lambda index: predictor.inputs(windows.gather(index)), 0, hardware.reduced

@@ -15,6 +15,8 @@ from pipeline.decoders.base import Context
 from pipeline.errors import HarError
 from pipeline.models.base import Estimator, FittedEstimator
 from pipeline.models.catalog import MODELS
+from pipeline.models.scale_perceptron import ScalePerceptron
+from pipeline.nn.wearer import Wearer
 from pipeline.training.estimators import load_estimator
 from pipeline.training.frontend import Frontend
 from pipeline.training.method import Method
@@ -26,6 +28,7 @@ from pipeline.training.saving import (
     ESTIMATOR,
     FACTS,
     MLFLOW_FILE,
+    WEARER,
     WEIGHTS,
     SavedModel,
     part_of,
@@ -37,6 +40,12 @@ FORMERLY: dict[str, dict[str, Any]] = {
     "scale_trees": {"relations": False},
     "blend": {"trees": {"relations": False}, "perceptron": None, "pool": "product"},
 }
+
+
+def personal_model(length: int) -> ScalePerceptron:
+    """For a model that sees that many samples at once. Saved wearers rest on its sizes."""
+    sizes = {"scales": 2, "hidden": 64, "steps": 150, "frames": 3000}
+    return ScalePerceptron.model_validate(sizes | {"test_subsequence": length, "hide_axes": 0})
 
 
 def restore_predictor(
@@ -57,7 +66,11 @@ def restore_predictor(
         core: Any = FittedEstimator(method.model, state, arrays["seen"], shape.classes)
     else:
         core = restored(method.model.build(shape), "network")  # type: ignore[attr-defined]
-    return Predictor(method, description, restored(Frontend(method, shape), "frontend"), core)
+    predictor = Predictor(method, description, restored(Frontend(method, shape), "frontend"), core)
+    if not part_of(arrays, WEARER):
+        return predictor
+    personal = personal_model(predictor.windowing.length).build(shape)
+    return replace(predictor, wearer=restored(Wearer(personal, shape.classes), WEARER))
 
 
 def _method(folder: Path, saved: SavedModel, kind: type | None) -> Method:
@@ -81,6 +94,8 @@ def load_predictor(folder: Path, kind: type | None = None) -> tuple[Predictor, C
     """`kind` is the model's class, if the caller has it."""
     saved = SavedModel.read(folder)
     method, description, arrays = _method(folder, saved, kind), saved.description, saved.arrays
+    if lack := method.lack():
+        raise HarError(f"{folder} cannot be opened: {lack}")
     try:
         predictor = restore_predictor(
             method, description, arrays, lambda: load_estimator(folder / ESTIMATOR, CURE)

@@ -1,13 +1,16 @@
 """A method: windows, features, scaling, a model, and how it is trained."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, astuple, dataclass, field, replace
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 import torch
 
 from pipeline.attachments import Attachment, with_paths
+from pipeline.conditions.sensors import scaled
+from pipeline.conditions.settings import Condition
 from pipeline.config import SettingError
 from pipeline.datasets.base import Description
 from pipeline.models.base import Dense, Model, Pretraining, Shape
@@ -16,7 +19,7 @@ from pipeline.training.settings import Training
 from pipeline.windows.windowing import Windowing
 
 Scaling = Literal["standard", "min_max", "none"]
-ESTIMATOR_TRAINING = {"max_windows", "label_share", "validation_windows"}
+ESTIMATOR_TRAINING = {"max_windows", "label_share", "self_training", "validation_windows"}
 PRETRAINING_TRAINING = {"precision", "deterministic"}
 
 
@@ -34,13 +37,34 @@ class Method:
     scaling: Scaling
     training: Training
     files: Mapping[Path, NamedFile] = field(default_factory=dict)  # by their paths in `model`
+    condition: Condition = field(default_factory=Condition)
 
     @property
     def dense(self) -> bool:
         return isinstance(self.model, Dense)
 
+    def lack(self) -> str:
+        """What keeps it from running here, if anything."""
+        if not (extra := self.model.extra) or find_spec(extra):
+            return ""
+        return f"it needs the extra `{extra}`. Run: pip install 'har-pipeline[{extra}]'"
+
     def parents(self) -> dict[str, "Method"]:
-        return {name: replace(self, model=own) for name, own in self.model.parents().items()}
+        unlabelled = self.condition.without("labels", "stretch")
+        return {
+            name: replace(
+                self,
+                model=own,
+                condition=unlabelled if isinstance(own, Pretraining) else self.condition,
+            )
+            for name, own in self.model.parents().items()
+        }
+
+    def conditioned(self, data: Description) -> tuple["Method", Description]:
+        """The method and the data as the model knows them. Its window lasts as long as it did."""
+        ratio = self.condition.ratio(data)
+        window = Windowing(*(max(1, int(scaled(size, ratio))) for size in astuple(self.window)))
+        return replace(self, window=window, condition=Condition()), self.condition.described(data)
 
     def shape(self, description: Description) -> Shape:
         features = FEATURES[self.features](self.window.length)
@@ -58,6 +82,7 @@ class Method:
         used = PRETRAINING_TRAINING if isinstance(self.model, Pretraining) else used
         written = {path: file.written for path, file in self.files.items()}
         model = with_paths(self.model, lambda path, _: written.get(path, path))
+        condition = self.condition.settings()
         return {
             "model": self.model_name,
             **model.model_dump(mode="json"),
@@ -65,6 +90,7 @@ class Method:
             "features": self.features,
             "scaling": self.scaling,
             "training": self.training.model_dump(mode="json", include=used),
+            **({"condition": condition} if condition else {}),
         }
 
     def attachments(self) -> dict[str, Attachment]:

@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from pipeline.attachments import Attachment, FileReader, with_paths
+from pipeline.conditions.settings import Condition
 from pipeline.config import Config, SettingError, parse, under
 from pipeline.datasets.base import Description
 from pipeline.errors import unknown
@@ -26,8 +27,9 @@ class CommonKeys(Config):
 
     window: WindowSettings
     features: str = "raw"
-    scaling: Scaling = "standard"
+    scaling: Scaling
     training: Training = Training()
+    condition: Condition | None = None
 
 
 COMMON_KEYS = ("model", *CommonKeys.model_fields)
@@ -67,7 +69,8 @@ def parse_method(
 ) -> Method:
     """`read` finds the files that settings name. Left out, paths start from the current folder."""
     name, model = parse_model(settings)
-    common = parse(CommonKeys, {k: v for k, v in settings.items() if k in CommonKeys.model_fields})
+    given = {key: value for key, value in settings.items() if key in CommonKeys.model_fields}
+    common = parse(CommonKeys, {"scaling": model.usual_scaling} | given)
     if common.features not in FEATURES:
         raise SettingError("features", unknown("features", common.features, FEATURES))
     with under("window"):
@@ -80,8 +83,16 @@ def parse_method(
         return path
 
     model = with_paths(model, found)
-    method = Method(name, model, window, common.features, common.scaling, common.training, files)
-    method.check(description)
+    condition = common.condition or Condition()
+    if condition.labels is None and common.training.label_share < 1:
+        condition = condition.model_copy(update={"labels": common.training.label_share})
+    with under("condition"):
+        condition.check(description, window.length)
+    method = Method(
+        name, model, window, common.features, common.scaling, common.training, files, condition
+    )
+    fitted, known = method.conditioned(description)
+    fitted.check(known)
     if method.attachments():
-        check_warm_start(method, description)
+        check_warm_start(fitted, known)
     return method

@@ -11,6 +11,7 @@ from pipeline.config import in_samples
 from pipeline.datasets.base import Description
 from pipeline.decoders.base import Evidence
 from pipeline.models.base import Dense, FittedEstimator
+from pipeline.nn.wearer import Wearer
 from pipeline.training.frontend import Frontend
 from pipeline.training.hardware import keep_freed_memory
 from pipeline.training.method import Method
@@ -28,6 +29,7 @@ class Predictor:
     description: Description
     frontend: Frontend
     core: nn.Module | FittedEstimator
+    wearer: Wearer | None = None  # if it has been adapted to one
 
     @property
     def weights(self) -> int | None:
@@ -36,7 +38,7 @@ class Predictor:
         return sum(parameter.numel() for parameter in self.core.parameters()) or None
 
     def to(self, device: torch.device) -> "Predictor":
-        for part in (self.frontend, self.core):
+        for part in (self.frontend, self.core, self.wearer):
             if isinstance(part, nn.Module):
                 part.to(device)
         return self
@@ -68,9 +70,12 @@ class Predictor:
     def batch_probabilities(self, windows: np.ndarray) -> np.ndarray:
         inputs = self.inputs(windows)
         if isinstance(self.core, FittedEstimator):
-            return self.core.probabilities(inputs.numpy())
-        # Along the last axis, a softmax over a few classes is not vectorised.
-        return self.core(inputs).float().movedim(-1, 1).softmax(1).movedim(1, -1).cpu().numpy()
+            found = torch.from_numpy(self.core.probabilities(inputs.numpy()))
+        else:  # along the last axis, a softmax over a few classes is not vectorised
+            found = self.core(inputs).float().movedim(-1, 1).softmax(1).movedim(1, -1)
+        if self.wearer:
+            found = self.wearer(torch.from_numpy(windows).to(found.device), found)
+        return found.cpu().numpy()
 
     @torch.no_grad()
     def _slid(self, windows: Windows, slide: Callable[..., Tensor]) -> Iterator[np.ndarray]:
@@ -86,7 +91,7 @@ class Predictor:
     def probabilities(self, windows: Windows) -> np.ndarray:
         slide = getattr(self.core, "slide", None)
         close = np.diff(windows.starts).max(initial=0) <= windows.length // 4
-        if slide is not None and close and self.method.features == "raw":
+        if slide is not None and close and self.method.features == "raw" and not self.wearer:
             return np.concatenate(list(self._slid(windows, slide)))
         return np.concatenate([self.batch_probabilities(batch) for batch in self._batches(windows)])
 

@@ -21,6 +21,7 @@ from pipeline.training.predictor import Predictor
 FORMAT_VERSION = 1
 FACTS, WEIGHTS, ESTIMATOR = "model.json", "weights.npz", "estimator.skops"
 MLFLOW_FILE, DATA, CODE = "MLmodel", "data", "code"
+WEARER = "wearer"  # begins the names of its arrays
 CURE = "Copy the model's folder again, or train it anew."
 Files = dict[str, bytes]
 
@@ -46,6 +47,8 @@ def weight_files(predictor: Predictor, arrays: Mapping[str, np.ndarray] = {}) ->
             files[ESTIMATOR] = skops.io.dumps(state)
     else:
         modules["network"] = predictor.core
+    if predictor.wearer:
+        modules[WEARER] = predictor.wearer
     for prefix, module in modules.items():
         for name, tensor in module.state_dict().items():
             arrays[f"{prefix}.{name}"] = tensor.cpu().contiguous().numpy()

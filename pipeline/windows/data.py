@@ -10,10 +10,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from pipeline.datasets.base import UNLABELLED
 from pipeline.datasets.memory import Data
 from pipeline.datasets.store import Manifest
+from pipeline.windows.spans import Spans as Spans
 from pipeline.windows.windowing import Windowing, majority_labels
 
-# Rows of [start, stop), in order. No span crosses the end of a recording.
-Spans = np.ndarray
 VALUES_PER_BATCH = 2**16
 
 
@@ -32,6 +31,7 @@ class Windows:
     starts: np.ndarray
     length: int
     span_subjects: np.ndarray | None = None  # a number for each span's subject, where known
+    sparse: bool = False  # any labelled sample counts, as suits a dense model with few labels
 
     @classmethod
     def of(cls, signal: np.ndarray, starts: np.ndarray, length: int) -> "Windows":
@@ -43,7 +43,7 @@ class Windows:
 
     @cached_property
     def labels(self) -> np.ndarray:
-        return majority_labels(self.sample_labels, self.starts, self.length)
+        return majority_labels(self.sample_labels, self.starts, self.length, self.sparse)
 
     def subjects_of(self, index: np.ndarray) -> np.ndarray:
         if self.span_subjects is None:

@@ -36,22 +36,24 @@ class WindowSettings(Config):
         return Windowing(length, step)
 
 
-def majority_labels(labels: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
+def majority_labels(
+    labels: np.ndarray, starts: np.ndarray, length: int, sparse: bool = False
+) -> np.ndarray:
     """The commonest label of each window. A tie goes to the earlier class, and to any class
-    over UNLABELLED."""
+    over UNLABELLED. Where labels are `sparse`, one labelled sample beats any number of others."""
     pieces = [np.empty(0, np.int16)]
     for first in range(0, len(starts), WINDOWS_AT_ONCE):
         some = starts[first : first + WINDOWS_AT_ONCE]
         low = some.min()
-        pieces.append(_majority(labels[low : some.max() + length], some - low, length))
+        pieces.append(_majority(labels[low : some.max() + length], some - low, length, sparse))
     return np.concatenate(pieces)
 
 
-def _majority(labels: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
+def _majority(labels: np.ndarray, starts: np.ndarray, length: int, sparse: bool) -> np.ndarray:
     best = np.full(len(starts), UNLABELLED, np.int16)
     best_count = np.zeros(len(starts), np.int32)
     running = np.zeros(len(labels) + 1, np.int32)
-    for label in [*range(int(labels.max(initial=0)) + 1), UNLABELLED]:
+    for label in [*range(int(labels.max(initial=0)) + 1), *[UNLABELLED] * (not sparse)]:
         np.cumsum(labels == label, out=running[1:])
         count = running[starts + length] - running[starts]
         best[count > best_count] = label

@@ -103,8 +103,9 @@ def test_ctrl_c_and_then_a_killed_driver(project, undisturbed):
 def test_a_disk_that_fills_up_with_trials_and_then_with_cells(project, undisturbed):
     if not can_mount():
         pytest.skip("needs the right to mount a small file system in a namespace of its own")
-    for folder, inodes in ((".har/trials", 7), (".har/cells", 52)):
+    for folder, spare in ((".har/trials", 7), (".har/cells", 12)):
         (project.root / folder).mkdir(exist_ok=True)
+        inodes = len(list((project.root / folder).rglob("*"))) + spare
         (project.root / folder).replace(project.root / "earlier")
         script = (
             f"mkdir {folder} && mount -t tmpfs -o nr_inodes={inodes} tmpfs {folder} && "

@@ -62,7 +62,7 @@ def nothing_on_the_host():
 
 
 def batches(method, device, model=None):
-    examples = training_examples(method, TRAIN, generated.RATE, 0)
+    examples = training_examples(method, TRAIN, generated.RATE)
     source = Batches(examples, model or method.model, DESCRIPTION, 8, 0, device)
     return source.of(range(300), np.random.default_rng(0))
 

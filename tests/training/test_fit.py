@@ -103,7 +103,7 @@ def test_short_clips_all_train_a_dense_method():
     ]
     data = generated.windowed(clips)
     method = generated.method({"model": "dilated", "subsequence": 120})
-    windows = training_examples(method, data.windows(data.recording_spans), 20, 0).windows
+    windows = training_examples(method, data.windows(data.recording_spans), 20).windows
     assert len(set(np.searchsorted(data.recording_spans[:, 0], windows.starts, "right"))) == 20
 
 
@@ -116,7 +116,7 @@ def test_a_class_in_short_clips_is_drawn_about_as_often_as_one_in_a_long_recordi
     clips = [recording(f"clip{n}", clip, 1) for n in range(20)]
     data = generated.windowed([*clips[:10], recording("long", 20 * clip, 0), *clips[10:]])
     method = generated.method({"model": "dilated", "subsequence": 100})
-    windows = training_examples(method, data.windows(data.recording_spans[::-1]), 20, 0).windows
+    windows = training_examples(method, data.windows(data.recording_spans[::-1]), 20).windows
     in_long, in_clips = np.bincount(windows.labels)
     assert 0.5 < in_clips / in_long < 1.1
     last = windows.starts + windows.length - 1

@@ -7,9 +7,8 @@ import numpy as np
 
 from pipeline.experiments.results import StudyResult
 from pipeline.experiments.sweeps.results import Finalist
+from pipeline.experiments.validation import least_lead
 from pipeline.protocols.base import Fold
-
-FALSE_WINS = 0.05  # the chance that any finalist wins, if none is better than the default
 
 
 def inner_folds(untested: Sequence[Fold]) -> list[Fold]:
@@ -31,14 +30,10 @@ def _by_unit(result: StudyResult, method: str) -> np.ndarray:
 
 def leads(result: StudyResult, numbers: Sequence[int]) -> tuple[Finalist, ...]:
     """Of the methods named by these trials' numbers, over `default`, paired by unit."""
-    from scipy.stats import t
-
     finalists = []
     for number in numbers:
         ours, default = _by_unit(result, str(number)), _by_unit(result, "default")
-        lead, count = ours - default, len(ours)
-        error = lead.std(ddof=1) / np.sqrt(count)
-        low = lead.mean() - t.ppf(1 - FALSE_WINS / len(numbers), count - 1) * error
+        low = least_lead(lead := ours - default, len(numbers))
         finalists.append(Finalist(trial=number, lead=lead.mean(), low=low))
     return tuple(finalists)
 

@@ -1,0 +1,185 @@
+"""Several datasets as one. Each is brought to the first's channels and units, and to one rate."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from pydantic import Field, PositiveFloat
+
+from pipeline.config import Name, SettingError, under
+from pipeline.datasets.base import (
+    NULL_NAMES,
+    Channel,
+    Dataset,
+    Description,
+    Findings,
+    Recording,
+    Source,
+    class_key,
+)
+from pipeline.datasets.mapped import Mapped, relabelled
+from pipeline.datasets.units import factor
+from pipeline.errors import HarError
+
+MOTION = ("acc", "gyro", "mag")
+FAR = 4  # times another dataset's accelerations; g for m/s² is 9.8
+
+
+def _names(channels: Sequence[Channel]) -> str:
+    return ", ".join(channel.name for channel in channels)
+
+
+def _matched(described: Mapping[str, Description]) -> dict[str, list[Channel]]:
+    """Each dataset's channels of the modalities that all have: by name, or else in their order."""
+    first, matched = next(iter(described)), {name: list[Channel]() for name in described}
+    for modality in dict.fromkeys(channel.modality for channel in described[first].channels):
+        own = {
+            name: {c.name: c for c in description.channels if c.modality == modality}
+            for name, description in described.items()
+        }
+        common = [key for key in own[first] if all(key in others for others in own.values())]
+        for name, channels in own.items() if all(own.values()) else ():
+            if not common and len(channels) != len(own[first]):
+                raise SettingError(
+                    "combine",
+                    f"{first} has {', '.join(own[first])}, and {name} has {', '.join(channels)}. "
+                    "Choose as many from each with its `channels`, in matching order.",
+                )
+            matched[name] += [channels[key] for key in common or channels]
+    if not matched[first]:
+        each = (f"{name} has {_names(own.channels)}" for name, own in described.items())
+        raise SettingError("combine", f"they share no kind of sensor: {'; '.join(each)}.")
+    return matched
+
+
+def _units(matched: Mapping[str, list[Channel]], name: str) -> dict[str, str]:
+    """The conversions that one dataset needs. A motion sensor's unit is never taken on trust."""
+    first, units = next(iter(matched)), {}
+    for wanted, own in zip(matched[first], matched[name], strict=True):
+        if factor(own.unit, wanted.unit) is not None:
+            units[own.name] = wanted.unit
+        elif name != first and (own.unit != wanted.unit or own.modality in MOTION):
+            raise SettingError(
+                "combine",
+                f"{wanted.name} of {first} is in {wanted.unit or 'no stated unit'}, and {own.name} "
+                f"of {name} in {own.unit or 'no stated unit'}. Give each dataset's units, as in "
+                "`file_units: {acc: g, gyro: rad/s}`, or leave those channels out.",
+            )
+    return units
+
+
+class Combined(Dataset):
+    combine: dict[Name, Dataset] = Field(min_length=1)
+    rate_hz: PositiveFloat | None = None  # left out, the lowest of theirs
+
+    def inputs(self) -> list[str]:
+        return [path for part in self.combine.values() for path in part.inputs()]
+
+    def _described(self, folder: Path) -> dict[str, Description]:
+        described = {}
+        for name, part in self.combine.items():
+            with under("combine", name):
+                described[name] = part.describe(folder / name)
+        return described
+
+    def _aligned(self, described: Mapping[str, Description]) -> dict[str, Mapped]:
+        rate_hz = self.rate_hz or min(own.rate_hz for own in described.values())
+        matched = _matched(described)
+        return {
+            name: Mapped(
+                reader=part,
+                channels=[channel.name for channel in matched[name]],
+                units=_units(matched, name),
+                rate_hz=rate_hz,
+            )
+            for name, part in self.combine.items()
+        }
+
+    def describe(self, folder: Path) -> Description:
+        described = self._described(folder)
+        name, first = next(iter(self._aligned(described).items()))
+        parts, classes = described.values(), dict[str, str]()
+        for own in (own for part in parts for own in part.classes):
+            classes.setdefault(class_key(own), own)
+        nulls = [class_key(part.null_class) for part in parts if part.null_class]
+        known = all(part.classes for part in parts)  # or else the recordings give them
+        null = next((classes[key] for key in (*nulls, *NULL_NAMES) if key in classes), None)
+        combined = {
+            "title": " and ".join(part.title for part in parts),
+            "classes": tuple(classes.values()) if known else (),
+            "null_class": null
+            if known
+            else next((p.null_class for p in parts if p.null_class), None),
+            "source": "; ".join(part.source for part in parts if part.source),
+            "licence": "; ".join(part.licence for part in parts if part.licence),
+            "joined": any(part.joined for part in parts),
+            "parts": tuple(described),
+        }
+        return first.describe(folder / name).model_copy(update=combined)
+
+    def read(self, folder: Path, findings: Findings) -> Iterator[Recording]:
+        described, spelt = self._described(folder), dict[str, str]()
+        spelt |= {class_key(name): name for name in self.describe(folder).classes}
+        held, sizes = dict[str, set[str]](), dict[str, float]()
+        for name, part in self._aligned(described).items():
+            channels, theirs = part.describe(folder / name).channels, Findings()
+            _note_channels(name, described[name].channels, channels, findings)
+            felt, squares = [channel.modality == "acc" for channel in channels], []
+            for piece in part.read(folder / name, theirs):
+                piece = relabelled(
+                    piece, (spelt.setdefault(class_key(c), c) for c in piece.classes)
+                )
+                labels = np.unique(piece.labels[piece.labels >= 0])
+                held.setdefault(name, set()).update(piece.classes[label] for label in labels)
+                squares.append(np.square(piece.signal[:, felt]).sum() / max(1, len(piece.signal)))
+                yield replace(piece, name=f"{name}:{piece.name}", subject=f"{name}:{piece.subject}")
+            sizes[name] = float(np.sqrt(np.mean(squares or [0])))
+            findings.extend(
+                own.model_copy(update={"what": f"{name}: {own.what}"}) for own in theirs
+            )
+        _check_classes({name: own for name, own in held.items() if own}, findings)
+        _check_sizes(sizes, findings)
+
+
+def _note_channels(
+    name: str, read: Sequence[Channel], kept: Sequence[Channel], findings: Findings
+) -> None:
+    findings.add(f"{name} gives the channels {_names(kept)}, in that order")
+    if lost := [own for own in read if own.name not in {channel.name for channel in kept}]:
+        findings.warn(f"{name}'s {_names(lost)} are left out, as another dataset lacks them")
+
+
+def _check_classes(held: Mapping[str, set[str]], findings: Findings) -> None:
+    common = set.intersection(*held.values()) if held else set()
+    apart = [f"{name} has {', '.join(sorted(own - common))}" for name, own in held.items()]
+    apart = [text for text, own in zip(apart, held.values(), strict=True) if own != common]
+    cure = "Rename, merge or drop them under each dataset's `classes`"
+    if held and not common:
+        raise HarError(f"The datasets share no class: {'; '.join(apart)}. {cure}.")
+    if apart:
+        findings.warn(f"some classes are not in every dataset: {'; '.join(apart)}. {cure}")
+
+
+def _check_sizes(sizes: Mapping[str, float], findings: Findings) -> None:
+    least, most = min(sizes, key=sizes.__getitem__), max(sizes, key=sizes.__getitem__)
+    if sizes[most] > FAR * sizes[least] > 0:
+        findings.warn(
+            f"accelerations in {most} are {sizes[most] / sizes[least]:.2g} times those in {least}. "
+            "Check their `file_units`, and whether only one of them holds gravity"
+        )
+
+
+def readers_in(dataset: Dataset, folder: Path = Path()) -> Iterator[tuple[Path, Dataset]]:
+    """Those that read files, each with its place in the dataset's raw folder."""
+    if isinstance(dataset, Mapped):
+        yield from readers_in(dataset.reader, folder)
+    elif isinstance(dataset, Combined):
+        for name, part in dataset.combine.items():
+            yield from readers_in(part, folder / name)
+    else:
+        yield folder, dataset
+
+
+def sources_of(dataset: Dataset) -> dict[Path, Source]:
+    return {place: reader.source for place, reader in readers_in(dataset) if reader.source}

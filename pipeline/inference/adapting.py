@@ -1,0 +1,67 @@
+"""Adapting a deployed model to one wearer."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pipeline.config import parse
+from pipeline.datasets.base import Findings, Recording, class_key
+from pipeline.datasets.own.dataset import OwnData
+from pipeline.errors import HarError
+from pipeline.inference.files import check_range, columns_for
+from pipeline.inference.labeller import Labeller
+from pipeline.training.adapting import adapted
+
+
+class Adaptation(NamedTuple):
+    model: Labeller
+    seconds: dict[str, float]  # of each class that the wearer labelled
+    notices: list[str]
+
+
+def adapt_to_recordings(
+    labeller: Labeller, recordings: Iterable[Recording], findings: Findings, place: str
+) -> Adaptation:
+    """They have the model's channels and rate. Its calibration was of others, so it is dropped."""
+    classes, pieces = labeller.description.classes, []
+    codes = {class_key(name): code for code, name in enumerate(classes)}
+    for recording in recordings:
+        table = np.array([*(codes.get(class_key(name), -1) for name in recording.classes), -1])
+        labels = table[recording.labels].astype(np.int16)
+        for label in np.unique(recording.labels[(labels < 0) & (recording.labels >= 0)]):
+            findings.warn(
+                "labels that the model lacks, ignored", places=(recording.classes[label],)
+            )
+        pieces.append((labeller.checked(recording.signal), labels))
+    counts = sum(np.bincount(labels[labels >= 0], minlength=len(classes)) for _, labels in pieces)
+    seconds = {
+        classes[code]: float(np.take(counts, code)) / labeller.description.rate_hz
+        for code in np.flatnonzero(counts)
+    }
+    if len(seconds) < 2:
+        raise HarError(
+            f"{place} labels {', '.join(seconds) or 'none'} of the model's classes, and adapting "
+            f"needs two. They are {', '.join(classes)}. A file gives them in a column named "
+            "`label`, or through the keys `label`, `labels` or `pattern`."
+        )
+    check_range(labeller, np.concatenate([signal for signal, _ in pieces]), findings)
+    model = replace(labeller, predictor=adapted(labeller.predictor, pieces), calibration=None)
+    return Adaptation(model, seconds, list(map(str, findings)))
+
+
+def adapt_to_file(
+    labeller: Labeller, path: Path, options: Mapping[str, Any], renamed: Mapping[str, str]
+) -> Adaptation:
+    """`options` are keys of `ingest`. Whoever the files name, they are taken as one wearer's."""
+    description, findings = labeller.description, Findings()
+    own = {
+        "path": str(path),
+        "channels": columns_for(path, description, renamed),
+        "rate_hz": description.rate_hz,
+        "file_rate_hz": options.get("file_rate_hz") or options.get("rate_hz"),
+    }
+    recordings = parse(OwnData, {**options, **own}).read(Path(), findings)
+    return adapt_to_recordings(labeller, recordings, findings, str(path))

@@ -1,0 +1,28 @@
+title: >-
+  Accuracy with that many labelled windows of each class, after DAGHAR: lone windows of 3 s at 20 Hz
+  with no gravity, and a fifth of the people tested. Published: the best of H-IAAC's benchmark of
+  self-supervised encoders.
+metrics: [accuracy, macro_f]
+main: [few_labels_labels_3s, few_labels_labels_30s, few_labels_labels_300s, few_labels]
+
+study:
+  datasets: []  # only those that `har init --benchmarks` sets up
+  window: lone
+  protocols: [unseen_subject]
+  splitting: {folds: 5, max_folds: {quick: 1, default: null}, validation_share: 0.1, lone: true, balanced: true}
+  seeds: {quick: [0], default: [0, 1, 2]}
+  conditions: {labels: [3s, 30s, 300s]}
+  methods:
+    few_labels: {like: recommended, training: {self_training: true}}
+    recommended: {model: blend, test_subsequence: 3s}
+
+records:
+  - &hapt {dataset: hapt, data: few_hapt, setting: "1", method: few_labels_labels_3s, published: 63.0}
+  - {<<: *hapt, setting: "10", method: few_labels_labels_30s, published: 82.8}
+  - {<<: *hapt, setting: "100", method: few_labels_labels_300s, published: 94.7}
+  - {<<: *hapt, setting: all, method: few_labels, published: 95.9}
+  - &motionsense
+    {dataset: motionsense, data: few_motionsense, setting: "1", method: few_labels_labels_3s, published: 63.7}
+  - {<<: *motionsense, setting: "10", method: few_labels_labels_30s, published: 84.8}
+  - {<<: *motionsense, setting: "100", method: few_labels_labels_300s, published: 93.3}
+  - {<<: *motionsense, setting: all, method: few_labels, published: 95.9}

@@ -1,0 +1,82 @@
+"""Adapting a fitted model to one person, from a few of their labelled seconds."""
+
+from collections.abc import Sequence
+from copy import deepcopy
+from dataclasses import replace
+
+import numpy as np
+import torch
+
+from pipeline.datasets.base import UNLABELLED
+from pipeline.decoders.voting import means_over_windows
+from pipeline.nn.wearer import Wearer
+from pipeline.training.fit import Trainer
+from pipeline.training.loading import personal_model
+from pipeline.training.loop import Observer
+from pipeline.training.method import Method
+from pipeline.training.predictor import Predictor
+from pipeline.training.settings import Training
+from pipeline.windows.data import Windows
+from pipeline.windows.windowing import Windowing
+
+Piece = tuple[np.ndarray, np.ndarray]  # an unbroken signal, and its labels
+STRENGTH = 2.5  # in log odds, for each unit of error
+PERSONAL_HZ = 5  # the personal model finds its examples by windows this many to a second
+
+
+def _windows(pieces: Sequence[Piece], windowing: Windowing, dense: bool) -> Windows:
+    """A piece that is shorter than a window is mirrored to fill one."""
+    rows = [
+        np.pad(np.arange(len(signal)), (0, max(0, windowing.length - len(signal))), "symmetric")
+        for signal, _ in pieces
+    ]
+    signal, labels = (
+        np.concatenate([piece[part][own] for piece, own in zip(pieces, rows, strict=True)])
+        for part in (0, 1)
+    )
+    edges = np.cumsum([0, *map(len, rows)])
+    starts = [first + windowing.starts(len(own)) for first, own in zip(edges, rows, strict=False)]
+    spans = np.stack([edges[:-1], edges[1:]], axis=1)
+    return Windows(signal, labels, spans, np.concatenate(starts), windowing.length, sparse=dense)
+
+
+def _totals(predictor: Predictor, pieces: Sequence[Piece]) -> np.ndarray:
+    """For each true class, the sum of the probabilities that the model gives its samples."""
+    totals = np.zeros((len(predictor.description.classes),) * 2)
+    for signal, labels in pieces:
+        means = np.concatenate(list(means_over_windows(predictor.evidence(signal), len(signal))))
+        np.add.at(totals, labels[labels != UNLABELLED], means[labels != UNLABELLED])
+    return totals
+
+
+def _wearer(predictor: Predictor, pieces: Sequence[Piece], seed: int) -> Wearer:
+    description, model = predictor.description, personal_model(predictor.windowing.length)
+    windowing = Windowing(*[max(1, round(description.rate_hz / PERSONAL_HZ))] * 2)
+    windows = _windows(pieces, windowing, dense=True)
+    method = Method("", model, windowing, "raw", "none", Training(precision="float32"))
+    module = model.learn(Trainer(method, description, windows, windows, seed, Observer(), {}))
+    wearer = Wearer(module, len(description.classes))
+    totals = _totals(predictor, pieces)
+    shown = totals.sum(1) > 0
+    errors = np.diag(shown) - totals / totals.sum(1, keepdims=True).clip(min=1e-9)
+    wearer.shown.copy_(torch.from_numpy(shown))
+    wearer.corrections.copy_(torch.from_numpy(STRENGTH * errors))
+    return wearer
+
+
+def adapted(predictor: Predictor, pieces: Sequence[Piece], seed: int = 0) -> Predictor:
+    """By the model's own `adapt` or, where that gives nothing, by adding a `Wearer`."""
+    method, description = predictor.method, predictor.description
+    pieces = [piece for piece in pieces if (piece[1] != UNLABELLED).any()]
+    windows = _windows(pieces, method.window, method.dense)
+    general = deepcopy(replace(predictor, wearer=None))
+    with torch.random.fork_rng([]):
+        torch.default_generator.manual_seed(seed)
+        trainer = Trainer(
+            method, description, windows, windows, seed, Observer(), {}, general.frontend
+        )
+        if (core := method.model.adapt(general.core, trainer)) is not None:
+            return replace(general, core=core).to(trainer.hardware.device)
+        general = replace(predictor, wearer=None)  # a trainer may have moved the copy
+        own = replace(general, wearer=_wearer(general, pieces, seed))
+    return own.to(predictor.frontend.scale.device)

@@ -1,0 +1,37 @@
+"""Spans of samples."""
+
+import numpy as np
+
+from pipeline.datasets.base import UNLABELLED
+
+# Rows of [start, stop), in order. No span crosses the end of a recording.
+Spans = np.ndarray
+
+
+def lengths(spans: Spans) -> np.ndarray:
+    return spans[:, 1] - spans[:, 0]
+
+
+def owners(spans: Spans, positions: np.ndarray) -> np.ndarray:
+    """For each position, the last span that starts at or before it."""
+    return np.searchsorted(spans[:, 0], positions, side="right") - 1
+
+
+def union(spans: Spans) -> Spans:
+    """Those that overlap become one. Those that only touch may be of two recordings, and stay."""
+    if not len(spans):
+        return spans
+    spans = spans[np.argsort(spans[:, 0], kind="stable")]
+    reach = np.maximum.accumulate(spans[:, 1])
+    apart = spans[1:, 0] >= reach[:-1]
+    return np.stack([spans[np.append(True, apart), 0], reach[np.append(apart, True)]], axis=1)
+
+
+def bouts(labels: np.ndarray, spans: Spans) -> Spans:
+    """The parts of `spans` that each keep to one class."""
+    parts = [spans[:0]]
+    for start, stop in spans:
+        changes = start + 1 + np.flatnonzero(np.diff(labels[start:stop]))
+        parts.append(np.stack([np.append(start, changes), np.append(changes, stop)], axis=1))
+    found = np.concatenate(parts)
+    return found[labels[found[:, 0]] != UNLABELLED]
