@@ -6,15 +6,19 @@ metrics: [accuracy, macro_f]
 main: [few_labels_labels_3s, few_labels_labels_30s, few_labels_labels_300s, few_labels]
 
 study:
-  datasets: []  # only those that `har init --benchmarks` sets up
+  datasets: []  # none as it is published: `har init --benchmarks` sets up its own
   window: lone
   protocols: [unseen_subject]
   splitting: {folds: 5, max_folds: {quick: 1, default: null}, validation_share: 0.1, lone: true, balanced: true}
   seeds: {quick: [0], default: [0, 1, 2]}
   conditions: {labels: [3s, 30s, 300s]}
   methods:
-    few_labels: {like: recommended, training: {self_training: true}}
-    recommended: {model: blend, test_subsequence: 3s}
+    few_labels:
+      model: blend
+      test_subsequence: 3s
+      trees: &frames {frames: 10000}
+      perceptron: *frames
+      training: {self_training: true}
 
 records:
   - &hapt {dataset: hapt, data: few_hapt, setting: "1", method: few_labels_labels_3s, published: 63.0}
