@@ -9,7 +9,7 @@ import torch
 
 from pipeline.datasets.base import UNLABELLED
 from pipeline.decoders.voting import means_over_windows
-from pipeline.nn.wearer import Wearer
+from pipeline.nn.wearer import LEAST, Wearer
 from pipeline.training.fit import Trainer
 from pipeline.training.loading import personal_model
 from pipeline.training.loop import Observer
@@ -40,13 +40,16 @@ def _windows(pieces: Sequence[Piece], windowing: Windowing, dense: bool) -> Wind
     return Windows(signal, labels, spans, np.concatenate(starts), windowing.length, sparse=dense)
 
 
-def _totals(predictor: Predictor, pieces: Sequence[Piece]) -> np.ndarray:
-    """For each true class, the sum of the probabilities that the model gives its samples."""
-    totals = np.zeros((len(predictor.description.classes),) * 2)
-    for signal, labels in pieces:
-        means = np.concatenate(list(means_over_windows(predictor.evidence(signal), len(signal))))
-        np.add.at(totals, labels[labels != UNLABELLED], means[labels != UNLABELLED])
-    return totals
+def _answers(predictor: Predictor, signal: np.ndarray) -> np.ndarray:
+    return np.concatenate(list(means_over_windows(predictor.evidence(signal), len(signal))))
+
+
+def _correction(answers: np.ndarray, label: int) -> np.ndarray:
+    """From the model's probabilities for one class's samples. A sure mistake needs a larger one."""
+    errors = np.eye(answers.shape[1])[label] - answers.mean(0)
+    logs = np.log(np.median(answers, axis=0) + LEAST)
+    overturning = (logs.max() - logs[label]) / (errors[label] - errors[logs.argmax()] + LEAST)
+    return max(STRENGTH, 2 * overturning) * errors
 
 
 def _wearer(predictor: Predictor, pieces: Sequence[Piece], seed: int) -> Wearer:
@@ -56,11 +59,12 @@ def _wearer(predictor: Predictor, pieces: Sequence[Piece], seed: int) -> Wearer:
     method = Method("", model, windowing, "raw", "none", Training(precision="float32"))
     module = model.learn(Trainer(method, description, windows, windows, seed, Observer(), {}))
     wearer = Wearer(module, len(description.classes))
-    totals = _totals(predictor, pieces)
-    shown = totals.sum(1) > 0
-    errors = np.diag(shown) - totals / totals.sum(1, keepdims=True).clip(min=1e-9)
-    wearer.shown.copy_(torch.from_numpy(shown))
-    wearer.corrections.copy_(torch.from_numpy(STRENGTH * errors))
+    answers = np.concatenate([_answers(predictor, signal) for signal, _ in pieces])
+    labels = np.concatenate([labels for _, labels in pieces])
+    wearer.shown.zero_()
+    for label in np.unique(labels[labels != UNLABELLED]).tolist():
+        wearer.shown[label] = 1
+        wearer.corrections[label] = torch.from_numpy(_correction(answers[labels == label], label))
     return wearer
 
 

@@ -4,7 +4,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pipeline.experiments.cell import Cell, run_cell, training_context
+from pipeline.experiments.cell import Cell, run_cell
+from pipeline.experiments.inputs import training_context
 from pipeline.protocols.base import Splitting
 from pipeline.protocols.catalog import PROTOCOLS
 from tests.support import generated

@@ -1,4 +1,4 @@
-"""What is chosen on validation data, and what the final model inherits from the folds."""
+"""What is chosen on validation data."""
 
 from dataclasses import replace
 
@@ -7,10 +7,10 @@ import pytest
 
 from pipeline.config import SettingError
 from pipeline.decoders.catalog import parse_decoder
-from pipeline.experiments.final import contest, final_cell, standings, usual_decoder
+from pipeline.experiments.final import contest, standings, usual_decoder
 from pipeline.experiments.store import Store
 from pipeline.experiments.study import plan_study
-from pipeline.experiments.validation import decided
+from pipeline.experiments.validation import decided, least_lead
 from pipeline.inference.held_out import held_out_outcomes
 from pipeline.project.experiments import load_study
 from pipeline.project.layout import Layout
@@ -62,21 +62,29 @@ def test_a_bad_option_is_refused(option, message):
         parse_decoder({"decoder": "chosen", "among": {option: {}}})
 
 
-def test_the_contest_is_among_models_that_export_and_the_final_fit_learns_no_trust(data, tmp_path):
-    brief = {"training": {"max_steps": 1, "checks": 1}}
-    methods = {"recommended": TINY["mlp"] | brief, "blend": TINY["blend"] | brief, "qda": JITTERY}
-    study = contest(generated.study(methods, decoders=["average"]), "recommended")
-    result, plan, store = run(study, data, tmp_path), plan_study(study, data), Store(tmp_path).cells
-    assert list(standings(study, plan, data, store)) == ["blend", "recommended"]
+@pytest.mark.parametrize(
+    ("differences", "rivals", "clear"),
+    [([9, 10, 11], 3, True), ([30], 1, False), ([12, -4, 1], 1, False), ([1, 2, 3], 5, False)],
+)
+def test_a_rival_must_lead_on_many_people_and_by_more_than_luck(differences, rivals, clear):
+    assert (least_lead(np.array(differences, float), rivals) > 0) == clear
 
-    study = replace(study, methods={"blend": study.methods["blend"]})
+
+def test_the_contest_is_among_models_that_export_and_keeps_the_favourite_in_a_tie(data, tmp_path):
+    untrained = TINY["mlp"] | {"training": {"max_steps": 1, "checks": 1, "learning_rate": 1e-9}}
+    trees = TINY["scale_trees"]
+    methods = {"untrained": untrained, "trees": trees, "more": trees | {"trees": 9}, "qda": JITTERY}
+    whole, store = generated.study(methods, splitting={"folds": 4}), Store(tmp_path).cells
+    for favourite, taken in (("untrained", {"trees", "more"}), ("trees", {"trees"})):
+        run(study := contest(whole, favourite), data, tmp_path)
+        first, *others = standings(study, plan_study(study, data), data, store)
+        assert first in taken
+        assert {first, *others} == {"untrained", "trees", "more"}
+
+    study = replace(study, methods={"trees": study.methods["trees"]})
     result, plan = run(study, data, tmp_path), plan_study(study, data)
-    (final,) = final_cell(study, result, data).cell.candidates
-    learnt = [cell.facts.curve[-1]["trust_network"] for cell in result.cells]
-    assert final.model.trust.network == pytest.approx(np.mean(learnt))
-
     outcomes = held_out_outcomes(plan, usual_decoder(study, plan, data, store), data, store)
-    accuracy = result.metrics(result.cells, "average")["accuracy"]
+    accuracy = result.metrics(result.cells, "vote")["accuracy"]
     assert len(outcomes) == 4
     assert np.mean([unit.right for unit in outcomes]) == pytest.approx(accuracy)
 

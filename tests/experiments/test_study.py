@@ -71,3 +71,11 @@ def test_a_failed_cell_lets_the_others_finish_then_fails_with_its_cause(tmp_path
     with pytest.raises(HarError, match=r"(?s)2 of 4 cells failed.*wild \(.*diverged"):
         run(generated.study({"wild": wild, "cnn": TINY_CNN}), DATA, tmp_path, cluster)
     assert len(stamps(tmp_path)) == 2
+
+
+def test_a_method_whose_extra_is_missing_is_left_out_with_a_note(monkeypatch):
+    monkeypatch.setattr("pipeline.training.method.find_spec", lambda name: None)
+    study = generated.study({"rocket": {"model": "minirocket"}, "near": generated.NEIGHBOUR})
+    plan = plan_study(study, generated.windowed())
+    assert {planned.method for planned in plan.cells} == {"near"}
+    assert "rocket was not run: it needs the extra `aeon`" in plan.notes[0]

@@ -12,7 +12,7 @@ import pytest
 from pipeline import api
 from pipeline.code_graph import SOURCE_ROOT
 from pipeline.engines.remote import RayEngine
-from pipeline.experiments.definition import written_out
+from pipeline.experiments.definition import ADAPTED, written_out
 from pipeline.experiments.store import Store
 from pipeline.experiments.study import parse_study
 from pipeline.experiments.sweeps.search import write_study_database
@@ -45,6 +45,7 @@ def folder(tmp_path_factory):
     root = tmp_path_factory.mktemp("docs")
     shutil.copytree(SOURCE_ROOT / "examples", root / "examples")
     lab.write_folder(root / "lab")
+    lab.write_folder(root / "home", seed=1)
     (root / "arrays").mkdir()
     for part in generated.recordings():
         np.savez(root / "arrays" / part.name, signal=part.signal, labels=part.labels.astype(str))
@@ -61,14 +62,16 @@ def run_study(params, name, dataset):
     settings = params.study(name, dataset)
     data = windowed(params, dataset, settings.window)
     methods = {method: shrunk(own) for _, method, own in written_out(settings)}
-    brief = {"methods": methods, "defaults": {}, "splitting": settings.splitting | {"max_folds": 1}}
+    twins = {method: methods.pop(method) for method in list(methods) if ADAPTED in methods[method]}
+    brief = {"methods": methods, "defaults": {}, "conditions": {}, "claims": [], "seeds": [0]}
+    brief["splitting"] = settings.splitting | {"max_folds": 1}
     base, description = params.method_base(settings.window, dataset), data.manifest.description
     study = parse_study(
         name, settings.model_copy(update=brief), base, description, params.read_file
     )
     result = run(study, data, params.layout.kept)
     write_report(params.layout.results, [result], [], [], {name: settings.claims})
-    return {cell.method for cell in result.cells} == set(methods)
+    return {cell.method for cell in result.cells} == {*methods, *twins}
 
 
 def run_sweep(params, name, dataset, cluster):
@@ -90,7 +93,7 @@ def run_yaml(text, folder, cluster):
     if "yao_by_subject" in written:  # an entry under `study`, for the repetitions of Opportunity
         text = "study:\n" + textwrap.indent(text.replace("ADL4, ADL5", "3, 4"), "  ")
     elif "ingest" in written and "datasets" not in written:
-        text += f"datasets: [{next(iter(written['ingest']))}]\n"
+        text += f"datasets: [{[*written['ingest']][-1]}]\n"
     if "ingest" not in written:
         reader = {"reader": "tests.support.lab:Repeated"}
         text += as_yaml({"datasets": ["lab"], "ingest": {"lab": reader}})
@@ -160,6 +163,12 @@ def test_every_public_function_has_an_example_that_runs(names, folder):
         own = {"data": data, "model": model, "network": model}
         if name in ("fit", "search"):
             own["signal"] = ours[0].signal
+        if name == "adapt":
+            own["model"] = api.fit("tree", data, window=window)
+            own["signals"], own["labels"] = (
+                [ours[0].signal],
+                [np.take(ours[0].classes, ours[0].labels)],
+            )
         if name == "predict_each":
             own["model"] = api.fit("tree", data, window=window)
         exec("".join(example.source for example in found), names | own)

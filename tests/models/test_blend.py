@@ -1,14 +1,16 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import torch
+from scipy.spatial.transform import Rotation
 
 from pipeline.config import SettingError, merged
-from pipeline.experiments.cell import Cell, training_context
+from pipeline.experiments.cell import Cell
 from pipeline.experiments.fits import Fitter
-from pipeline.models.base import softmax
-from pipeline.models.blend import Blend, Trust, learn_trust, pooled
+from pipeline.experiments.inputs import training_context
+from pipeline.models.blend import pooled
 from pipeline.protocols.base import Splitting
 from pipeline.protocols.unseen import unseen_subject
 from pipeline.training.loading import load_predictor
@@ -29,16 +31,22 @@ def probabilities(predictor):
     return predictor.evidence(DATA.signal[:400]).probabilities
 
 
-@pytest.mark.parametrize("pool", ["mean", "product"])
-@pytest.mark.parametrize("sound", MEMBERS)
-def test_trust_goes_to_the_member_that_is_right(sound, pool):
-    rng = np.random.default_rng(0)
-    truth = softmax(2 * rng.normal(size=(3000, 4)))
-    labels = (truth.cumsum(1) < rng.random((3000, 1))).sum(1)
-    labels[::7] = -1
-    opinions = {name: np.log(softmax(4 * rng.normal(size=truth.shape))) for name in MEMBERS}
-    trust = learn_trust(opinions | {sound: np.log(truth)}, labels, pool)
-    assert trust.pop(sound) > 2 * max(trust.values())
+def test_validation_data_has_no_say():
+    signal, labels = DATA.signal.copy(), DATA.labels.copy()
+    for start, stop in FOLD.validation:
+        labels[start:stop] = (labels[start:stop] + 1) % 3
+    misled = replace(DATA, signal=signal, labels=labels)
+    fits = (running.fitted(cell_of(network=None), data) for data in (DATA, misled))
+    np.testing.assert_array_equal(*(probabilities(fit.predictor) for fit in fits))
+
+
+@pytest.mark.parametrize(("orientation", "unmoved"), [("any", True), ("fixed", False)])
+def test_only_under_any_orientation_does_turning_the_device_change_nothing(orientation, unmoved):
+    predictor = running.fitted(cell_of(network=None, orientation=orientation), DATA).predictor
+    signal, turn = DATA.signal[:400], Rotation.from_euler("xyz", [100, 40, -170], degrees=True)
+    turned = turn.apply(signal.reshape(-1, 3).copy()).reshape(signal.shape).astype(np.float32)
+    shift = np.abs(predictor.evidence(turned).probabilities - probabilities(predictor)).mean()
+    assert (shift < 1e-3) == unmoved
 
 
 def test_only_in_a_product_does_one_sure_member_overrule_two():
@@ -47,14 +55,6 @@ def test_only_in_a_product_does_one_sure_member_overrule_two():
         0,
         1,
     ]
-
-
-def test_a_settled_blend_takes_the_folds_trust_and_reads_no_validation_data():
-    folds = [dict(zip((f"trust_{m}" for m in MEMBERS), own, strict=True)) for own in np.eye(3)[:2]]
-    blend = Blend().settled(folds)
-    module, _ = blend.join(dict.fromkeys(blend.members(), torch.nn.Identity()), None, None)
-    assert blend.trust == Trust(trees=0.5, network=0.5, perceptron=0)
-    assert module.trust.tolist() == [0.5, 0.5, 0]
 
 
 def test_trusting_no_member_is_refused():

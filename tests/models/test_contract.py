@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 from pipeline.config import merged
-from pipeline.experiments.cell import Cell, training_context
+from pipeline.experiments.cell import Cell
+from pipeline.experiments.inputs import training_context
 from pipeline.models.base import Network
 from pipeline.models.catalog import MODELS
 from pipeline.protocols.base import Splitting

@@ -1,7 +1,7 @@
 """A tiny setting of every registered model."""
 
 from pipeline.config import merged
-from pipeline.experiments.definition import candidates
+from pipeline.experiments.definition import ADAPTED, candidates
 from pipeline.models.catalog import MODELS
 from tests.support.generated import NEIGHBOUR, TINY_CNN
 
@@ -35,10 +35,12 @@ OPTIONS = {
     "logistic": STATISTICS,
     "ensemble": STATISTICS | {"hidden": 8, "epochs": 10},
     "forest": STATISTICS | {"trees": 5},
+    "minirocket": {"kernels": 168},
+    "quant": {"trees": 10, "depth": 2},
 }
 TINY = {name: {"model": name, **TRAINING, **options} for name, options in OPTIONS.items()}
 SMALL = {"pretraining_steps": 1, "max_width": 8, "iterations": 1, "states": 2, "hidden": 4}
-SMALL |= {"frames": 200, "steps": 2}
+SMALL |= {"frames": 200, "steps": 2, "kernels": 84}
 BRIEF = {"max_steps": 2, "checks": 1, "batch_size": 4, "validation_windows": 8, "max_windows": 60}
 
 
@@ -49,5 +51,5 @@ def shrunk(settings):
     small = {key: value for key, value in SMALL.items() if key in fields}
     if first["model"] == "blend":
         small = {"trees": {"frames": 200}, "perceptron": {"frames": 200, "steps": 2}}
-    kept = {key: settings[key] for key in ("protocols", "decoders") if key in settings}
+    kept = {key: settings[key] for key in ("protocols", "decoders", ADAPTED) if key in settings}
     return merged(first, small | kept | {"training": BRIEF})
