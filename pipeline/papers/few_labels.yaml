@@ -16,8 +16,10 @@ study:
     few_labels:
       model: blend
       test_subsequence: 3s
-      trees: &frames {frames: 10000}
-      perceptron: *frames
+      # With no gravity, only faint sway along each axis tells sitting from standing.
+      trees: &as_worn
+        {frames: 10000, hide_axes: 0, rotation_degrees: 0, gain: 1.1, warp: 1.05, reorder: false}
+      perceptron: *as_worn
       training: {self_training: true}
 
 records:

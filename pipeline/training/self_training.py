@@ -50,12 +50,15 @@ def _standardised(features: np.ndarray) -> np.ndarray:
 def _statistics(rows: Windows, scales: Scales) -> np.ndarray:
     """The mean over each window's frames."""
     scales.standardise(torch.from_numpy(rows.thinned(500).gather(slice(None))))
-    parts, span_of = [], owners(rows.spans, rows.starts)
-    for number, (start, stop) in enumerate(rows.spans):
-        frames = scales(torch.from_numpy(rows.signal[None, start:stop].copy()))[0].numpy()
-        samples = rows.starts[span_of == number, None] + np.arange(0, rows.length, scales.stride)
-        parts.append(frames[(samples - start) // scales.stride].mean(1))
-    return np.concatenate(parts)
+    counts = np.bincount(owners(rows.spans, rows.starts))  # of windows in each span
+    firsts, means = counts.cumsum() - counts, np.empty((len(rows), scales.size), np.float32)
+    for count in np.unique(counts):
+        samples, alike = np.arange(count * rows.length), np.flatnonzero(counts == count)
+        places = samples.reshape(count, -1)[:, :: scales.stride] // scales.stride
+        for batch in np.array_split(alike, -(-len(alike) * count // PIECE)):
+            frames = scales(torch.from_numpy(rows.signal[rows.spans[batch, :1] + samples])).numpy()
+            means[firsts[batch, None] + np.arange(count)] = frames[:, places].mean(2)
+    return means
 
 
 def _embedded(features: np.ndarray, people: np.ndarray) -> np.ndarray:
