@@ -126,6 +126,7 @@ class Source:
     files: tuple[SourceFile, ...]
     archive: Archive | None = None
     unit: str = "files"  # what one file is, as in "7 of 17 recordings"
+    origin: str = "the publisher's"  # whose files the checksums are of
 
 
 class Finding(Record):

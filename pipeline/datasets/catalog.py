@@ -17,7 +17,15 @@ DATASETS = Registry(
         "opportunity_locomotion": "pipeline.datasets.published.opportunity:OpportunityLocomotion",
         "skoda": "pipeline.datasets.published.skoda:Skoda",
         "hospital": "pipeline.datasets.published.hospital:Hospital",
+        "wisdm_watch": "pipeline.datasets.published.wisdm_watch:WisdmWatch",
+        "classyglass": "pipeline.datasets.published.classyglass:ClassyGlass",
+        "sisfall": "pipeline.datasets.published.sisfall:SisFall",
+        "fog_turning": "pipeline.datasets.published.fog_turning:FogTurning",
+        "tug": "pipeline.datasets.published.tug:Tug",
+        "swimming": "pipeline.datasets.published.swimming:Swimming",
     },
     base="pipeline.datasets.base:Dataset",
 )
 OWN_DATA = "pipeline.datasets.own.dataset:OwnData"
+# A user's own data may have had one of these names first, and then keeps it.
+YIELDING = ("wisdm_watch", "classyglass", "sisfall", "fog_turning", "tug", "swimming")

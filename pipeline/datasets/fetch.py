@@ -155,5 +155,5 @@ def _compare_with_published(source: Source, folder: Path) -> tuple[str, ...]:
         caveats.append(f"{len(present)} of {len(source.files)} {source.unit}")
     if differing:
         which = differing[0] if len(differing) == 1 else f"{len(differing)} files"
-        caveats.append(f"{which} not identical to the publisher's")
+        caveats.append(f"{which} not identical to {source.origin}")
     return tuple(caveats)

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from pipeline.datasets.catalog import DATASETS
 from pipeline.files import write_text
 from pipeline.project.params import Params
 from pipeline.yaml_text import as_editable_yaml, editable, read_yaml
@@ -34,7 +33,7 @@ def _body(stage: Any) -> Mapping[str, Any]:
 
 def _outputs_that_are_read(params: Params, stages: Mapping[str, Any]) -> Iterator[str]:
     """Those outputs of the user's stages that hold, or lie in, the user's recordings."""
-    own = (params.dataset(name) for name in params.datasets if name not in DATASETS.paths)
+    own = (params.dataset(name) for name in params.datasets if not params.is_built_in(name))
     inputs = [Path(path).resolve() for dataset in own for path in dataset.inputs()]
     for stage in map(_body, stages.values()):
         for entry in stage.get("outs") or ():

@@ -8,7 +8,7 @@ from typing import Any
 
 from pipeline.config import parse
 from pipeline.datasets.base import Finding
-from pipeline.datasets.catalog import DATASETS
+from pipeline.datasets.catalog import DATASETS, YIELDING
 from pipeline.datasets.fetch import fetch_dataset
 from pipeline.datasets.ingest import Observer, survey
 from pipeline.datasets.mapped import Mapped, with_changes
@@ -31,6 +31,9 @@ def inspect(
         return _inspect_files(target, options, observe)
     params = Params(layout) if layout else None
     known = params.known_datasets if params else list(DATASETS.paths)
+    listed = params and target in (*params.datasets, *params.names("ingest"))
+    if target in YIELDING and Path(target).is_dir() and not listed:
+        return _inspect_files(target, options, observe)
     if target not in known:
         if Path(target).exists():
             return _inspect_files(target, options, observe)

@@ -10,7 +10,7 @@ from pipeline.attachments import FileReader
 from pipeline.code_graph import allow_imports_from, plug_in_files
 from pipeline.config import Config, Name, SettingError, parse, under
 from pipeline.datasets.base import Dataset
-from pipeline.datasets.catalog import DATASETS, OWN_DATA
+from pipeline.datasets.catalog import DATASETS, OWN_DATA, YIELDING
 from pipeline.datasets.combined import Combined
 from pipeline.datasets.mapped import with_changes
 from pipeline.engines.settings import Compute
@@ -113,19 +113,24 @@ class Params:
         options = self.ingest_keys(name) | (overrides or {})
         with under(*(["combine", name] if within else ["ingest", name])):
             if COMBINE in options:
-                if name in within or name in DATASETS.paths:
+                if name in within or self.is_built_in(name):
                     problem = "a combination cannot hold itself, or take a built-in dataset's name."
                     raise SettingError(COMBINE, problem)
                 parts = parse(_Parts, {COMBINE: options[COMBINE]}).combine
                 self._known(COMBINE, parts)
                 readers = {k: self.dataset(k, keys, (*within, name)) for k, keys in parts.items()}
                 return with_changes(Combined, options | {COMBINE: readers})
-            if name in DATASETS.paths:
+            if self.is_built_in(name):
                 return with_changes(DATASETS.load(name), options)
             for key in ("path", "labels"):
                 if isinstance(options.get(key), str):
                     options[key] = str(self.layout.users_path(options[key], key))
             return with_changes(DATASETS.load(options.pop("reader", OWN_DATA), "reader"), options)
+
+    def is_built_in(self, name: str) -> bool:
+        if name in YIELDING:
+            return self.ingest_keys(name).keys().isdisjoint({"path", "reader", COMBINE})
+        return name in DATASETS.paths
 
     def ingest_keys(self, name: str) -> Settings:
         return self.entry("ingest", name, name) if name in self.names("ingest") else {}
@@ -164,7 +169,7 @@ class Params:
         if not self.entry(section, name, dataset):
             return False
         listed = (self.study if section == "study" else self.sweep)(name, dataset).datasets
-        return listed is None or dataset in listed or dataset not in DATASETS.paths
+        return listed is None or dataset in listed or not self.is_built_in(dataset)
 
     def method_base(self, window: str, dataset: str) -> Settings:
         """What lies under every method's own settings."""

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.code_graph import SOURCE_ROOT, plug_in_files
-from pipeline.datasets.catalog import DATASETS
 from pipeline.datasets.combined import readers_in
 from pipeline.files import atomic_folder, digest, file_sha256, files_in, write_json
 from pipeline.libraries import minor_versions
@@ -80,7 +79,7 @@ def stamps(params: Params) -> dict[str, Any]:
     for dataset in params.datasets:
         ingest: dict[str, Any] = {"code": code(*READING, "stages/ingest.py")}
         ingest["settings"] = _ingest_keys(params, dataset)
-        if dataset not in DATASETS.paths:
+        if not params.is_built_in(dataset):
             reader = params.dataset(dataset)
             readers = {place.as_posix(): type(own) for place, own in readers_in(reader)}
             ingest["files"] = hashes.of_each(reader.inputs())

@@ -12,7 +12,9 @@ from pipeline.datasets.ingest import ingest, survey
 from pipeline.datasets.published.opportunity import COLUMNS
 from pipeline.datasets.store import read_manifest, read_recordings
 from pipeline.errors import HarError
-from tests.support import published
+from pipeline.protocols.base import Splitting
+from pipeline.protocols.unseen import unseen_repetition
+from tests.support import generated, published
 
 
 def read(name, folder, **options):
@@ -82,6 +84,23 @@ def test_mhealth_drops_null_and_keeps_has_fifteen_channels(tmp_path):
     rows = np.loadtxt(tmp_path / "mHealth_subject1.log", np.float32)[130:260]
     np.testing.assert_array_equal(recordings[0].signal, rows[:, np.r_[0:3, 5:11, 14:20]])
     assert len(read("mhealth", tmp_path, keep_null=True)[0]) == 1
+
+
+def test_mhealths_other_reading_takes_the_last_three_columns_of_each_limb_as_its_gyroscope(
+    tmp_path,
+):
+    published.mhealth(tmp_path, subjects=1)
+    (first, *_), _ = read("mhealth", tmp_path, swap_gyro_and_mag=True, modalities=["gyro"])
+    rows = np.loadtxt(tmp_path / "mHealth_subject1.log", np.float32)[130:260]
+    np.testing.assert_array_equal(first.signal, rows[:, np.r_[11:14, 20:23]])
+
+
+def test_skoda_in_order_of_gesture_is_split_within_each(tmp_path):
+    published.skoda(tmp_path, codes=[32, 48] * 5 + [32, 57] * 5, rounds=1)
+    data = generated.windowed(read("skoda", tmp_path)[0], null_class=None)
+    for fold in unseen_repetition(data, Splitting()):
+        for side in (fold.train, fold.test):
+            assert {0, 9} <= set(np.concatenate([data.labels[a:b] for a, b in side]))
 
 
 def test_mhealths_real_rows_are_read(real_data, tmp_path):

@@ -32,8 +32,8 @@ def opportunity(folder, subjects=(1, 2), runs=("ADL1", "ADL2", "ADL3", "ADL4", "
             (folder / f"S{subject}-{run}.dat").write_text(text.replace("nan", "NaN") + "\n")
 
 
-def skoda(folder, bout=450):
-    signal, codes = _labelled([32, 48, 57], 3, 0, bout, rounds=5)
+def skoda(folder, bout=450, codes=(32, 48, 57), rounds=5):
+    signal, codes = _labelled(codes, 3, 0, bout, rounds)
     rows = np.zeros((len(codes), 71))
     rows[:, 0] = codes
     rows[:, 1::7] = [1, 2, 14, 18, 21, 16, 22, 24, 27, 29]  # node 16 is not in its usual place

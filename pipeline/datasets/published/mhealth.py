@@ -24,11 +24,7 @@ CLASSES = (
     *("knee bends", "cycling", "jogging", "running", "jumping"),
 )
 UNITS = {"acc": "m/s²", "gyro": "deg/s", "mag": ""}
-CHANNELS = (
-    *axes("acc", "chest", UNITS["acc"]),
-    *axes("ecg", "chest", "mV", "12"),
-    *(c for p in ("ankle", "wrist") for kind, unit in UNITS.items() for c in axes(kind, p, unit)),
-)
+CHEST = (*axes("acc", "chest", UNITS["acc"]), *axes("ecg", "chest", "mV", "12"))
 CHECKSUMS = (
     "da8d1bbf644a206886333f945a1dd7fe5081382b3bb3ee42821f08ad765732e4",
     "20e288750fe9f4f0495686fabf1500bfe655a549f0d2c3a9be5aa6456461b8f1",
@@ -58,9 +54,15 @@ class Mhealth(Dataset):
     # The defaults are those of Ha and Choi.
     modalities: list[Literal["acc", "gyro", "mag", "ecg"]] = Field(["acc", "gyro"], min_length=1)
     keep_null: bool = False
+    # The columns that its README calls the gyroscope keep one length, as a magnetometer's would.
+    swap_gyro_and_mag: bool = False
 
     def _channels(self) -> dict[int, Channel]:
-        return {n: c for n, c in enumerate(CHANNELS) if c.modality in self.modalities}
+        kinds = ("acc", "mag", "gyro") if self.swap_gyro_and_mag else ("acc", "gyro", "mag")
+        limbs = (
+            c for p in ("ankle", "wrist") for kind in kinds for c in axes(kind, p, UNITS[kind])
+        )
+        return {n: c for n, c in enumerate([*CHEST, *limbs]) if c.modality in self.modalities}
 
     def describe(self, folder: Path) -> Description:
         return Description(

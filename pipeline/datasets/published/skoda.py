@@ -1,6 +1,7 @@
 """Skoda Mini Checkpoint: ten gestures of a car inspection, by one worker."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import Literal
 
@@ -27,6 +28,7 @@ CLASSES = (
     *("close front door", "close both doors", "check trunk gaps", "open and close trunk"),
     "check steering wheel",
 )
+NULL = 32
 BLOCK = 7  # a node's id, calibrated x y z, and raw x y z
 
 
@@ -65,5 +67,16 @@ class Skoda(Dataset):
                 raise HarError(f"{path} has no block of columns for node {node}. Get a fresh copy.")
             columns += range(2 + BLOCK * ids.index(node), 5 + BLOCK * ids.index(node))
         # Without its own class, Null falls to -1, which is unlabelled.
-        labels = to_labels(path, numbers[:, 0], [32, *range(48, 58)]) - (not self.keep_null)
-        yield Recording(VARIABLE, "1", numbers[:, columns], labels, self.describe(folder).classes)
+        labels = to_labels(path, numbers[:, 0], [NULL, *range(48, 58)]) - (not self.keep_null)
+        classes, signal = self.describe(folder).classes, numbers[:, columns]
+        for start, stop in pairwise(_edges(numbers[:, 0])):
+            name = f"{VARIABLE}:{start + 1}" if start else VARIABLE
+            yield Recording(name, "1", signal[start:stop], labels[start:stop], classes)
+
+
+def _edges(codes: np.ndarray) -> list[int]:
+    """A file in order of gesture gives a recording for each, so that each is split on its own."""
+    rows = np.flatnonzero(codes != NULL)
+    changes = rows[1:][np.diff(codes[rows]) != 0].tolist()
+    ordered = len(changes) < 2 * len(np.unique(codes[rows]))
+    return [0, *changes * ordered, len(codes)]
