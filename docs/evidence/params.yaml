@@ -64,6 +64,7 @@ study:
       motionsense: [unseen_subject]
     splitting: {max_folds: null}
     methods:  # of the grids, the points that claims name
+      dbn: {decoders: [none, nearest, viterbi]}
       pretrained: {grid: {layers: [5]}}
       scratch: {grid: {layers: [5]}}
       grid_layers_1_width_6.6x: {like: dbn, decoders: [none], layers: 1, width: 6.6x}

@@ -17,6 +17,7 @@ NEGLIGIBLE = 0.01  # one point
 FEW_FOLDS = 4  # with fewer, a variance is too unsure to lend to a pooled count of freedom
 HOLDS, REVERSED, NO_EFFECT = "holds", "reversed", "no effect"
 DEPENDS, UNDECIDED = "depends on the data", "undecided"
+REPRODUCED, SMALLER, NOT_AS_CLAIMED = "reproduced", "smaller than claimed", "not tested as claimed"
 MOST_PEOPLE = 100_000
 
 
@@ -103,7 +104,9 @@ def verdict(
         return NO_EFFECT
     if pooled.low > bar:
         return HOLDS
-    return REVERSED if pooled.high < bar else UNDECIDED
+    if pooled.high < bar:
+        return REVERSED if pooled.high < 0 else SMALLER
+    return UNDECIDED
 
 
 def people_needed(effect: Effect, bar: float = 0, band: float = NEGLIGIBLE) -> int | None:

@@ -3,13 +3,17 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from pipeline.analysis import effects
 from pipeline.analysis.effects import Effect, against_the_best, people_needed
 from pipeline.analysis.leads import Side, lead, pooled_difference, speed_lead
 from pipeline.analysis.papers import paper_of
+from pipeline.datasets.catalog import DATASETS
 from pipeline.experiments.claims import Claim, Contender
 from pipeline.experiments.results import StudyResult
+from pipeline.models.base import Dense, Network
+from pipeline.training.parsing import parse_method
 
 LEAKY = "random_windows"
 PENDING = "pending"  # not a verdict: some of the planned evidence is missing
@@ -26,6 +30,7 @@ class DatasetEffect:
     own_metric: float | None  # the same comparison, in the metric that the claim was made in
     leaky: float | None  # and in that metric under random windows
     operations: float | None  # how many times fewer a claim of speed needs
+    unlike: tuple[str, ...] = ()  # how the run differs from what the claim was made on
 
 
 @dataclass(frozen=True)
@@ -43,8 +48,15 @@ class Judgement:
             return math.log(self.claim.times - 0.05 * (self.claim.times > 1)), 0
         return 0, effects.NEGLIGIBLE
 
+    @property
+    def _unlike(self) -> list[str]:
+        return list(dict.fromkeys(way for finding in self.findings for way in finding.unlike))
+
     def verdict_on(self, effect: Effect, datasets: Sequence[Effect] = ()) -> str:
-        return effects.verdict(effect, datasets, *self._bounds)
+        if self._unlike:
+            return effects.NOT_AS_CLAIMED
+        verdict = effects.verdict(effect, datasets, *self._bounds)
+        return effects.REPRODUCED if self.claim.counted_on and verdict == effects.HOLDS else verdict
 
     @property
     def verdict(self) -> str:
@@ -65,8 +77,7 @@ class Judgement:
             else:
                 remarks.append(f"would need over {effects.MOST_PEOPLE:,} people")
         elif self.claim.is_ratio:
-            if self.verdict == effects.REVERSED and effect.low > 0:
-                remarks.append("a gain, but less than claimed")
+            remarks += self._unlike
         elif abs(effect.value) < effects.NEGLIGIBLE and (effect.low > 0 or effect.high < 0):
             remarks.append(f"a real {'gain' if effect.value > 0 else 'loss'}, but under a point")
         return "; ".join(remarks)
@@ -84,7 +95,28 @@ def _effect(result: StudyResult, claim: Claim, ours: Side, theirs: Side) -> Effe
     if claim.measure != "weights":
         return lead(result, ours, theirs, claim.measure)
     few, many = (side.cells[0].facts.weights for side in (ours, theirs))
+    if few and many and claim.counted_on:
+        few, many = (_counted(result, claim, side.cells[0].method) for side in (ours, theirs))
     return Effect(math.log(many / few), 0, ()) if few and many else None  # a count has no error
+
+
+def _unlike(result: StudyResult, claim: Claim, ours: Side) -> tuple[str, ...]:
+    ways = []
+    if claim.device and any(
+        (c.facts.device == "cpu") != (claim.device == "cpu") for c in ours.cells
+    ):
+        ways.append("ours is on a GPU" if claim.device == "cpu" else "ours is on a CPU")
+    if claim.channels and claim.channels != len(result.description.channels):
+        ways.append(f"not on {claim.channels} channels")
+    return tuple(ways)
+
+
+def _counted(result: StudyResult, claim: Claim, method: str) -> int:
+    """The method's weights, were it built for the dataset that the claim names."""
+    description = DATASETS.load(claim.counted_on)().describe(Path())
+    own = parse_method(result.methods[method].candidates[0], description)
+    assert isinstance(own.model, Network | Dense)  # as its cells have weights
+    return sum(weights.numel() for weights in own.model.build(own.shape(description)).parameters())
 
 
 def _leaky(result: StudyResult, claim: Claim, rival: Contender) -> float | None:
@@ -107,10 +139,16 @@ def _findings(result: StudyResult, claim: Claim) -> Iterator[DatasetEffect]:
             if (effect := _effect(result, claim, ours, theirs)) is not None:
                 few, many = counts.get(claim.better.method), counts.get(rival.method)
                 yield DatasetEffect(
-                    *(result.dataset, protocol, rival_name(claim, rival), effect),
+                    *(
+                        claim.counted_on or result.dataset,
+                        protocol,
+                        rival_name(claim, rival),
+                        effect,
+                    ),
                     own_metric=pooled_difference(result, ours, theirs, claim.metric),
                     leaky=_leaky(result, claim, rival),
                     operations=many / few if few and many else None,
+                    unlike=_unlike(result, claim, ours),
                 )
         return
 
@@ -131,6 +169,8 @@ def judge(
     missing = [dataset for dataset in planned if dataset not in found]
     if not found:
         return Judgement(study, claim, [], None, missing)
+    if claim.counted_on:  # which any one run gives
+        found = dict([*found.items()][:1])
     leads = {d: {rival: f.effect for rival, f in own.items()} for d, own in found.items()}
     chosen, pooled = against_the_best(leads)
     return Judgement(study, claim, [found[d][r] for d, r in chosen.items()], pooled, missing)

@@ -16,6 +16,7 @@ DECODERS = Registry(
         "smooth": "pipeline.decoders.voting:Smooth",
         "nearest": "pipeline.decoders.voting:Nearest",
         "viterbi": "pipeline.decoders.viterbi:Viterbi",
+        "unordered": "pipeline.decoders.viterbi:Unordered",
         "duration": "pipeline.decoders.duration:DurationAware",
         "chosen": "pipeline.decoders.chosen:Chosen",
     },

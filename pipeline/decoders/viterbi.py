@@ -118,3 +118,9 @@ class Viterbi(Decoder):
         emissions = log_emissions(evidence, context.priors, 1, self.weight)
         path = viterbi(emissions, np.log(transitions), np.log(context.priors))
         return path[nearest_window(evidence, np.arange(samples))]
+
+
+class Unordered(Viterbi):
+    """It cannot learn the script that a dataset's people followed."""
+
+    order: bool = False

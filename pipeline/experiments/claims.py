@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
+from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt, model_validator
 
 from pipeline.config import Config, listed
 
@@ -42,6 +42,10 @@ class Claim(Config):
     worse: Annotated[list[Contender], BeforeValidator(listed), Field(min_length=1)]
     transitions: bool = False  # it counts only data whose changes of activity are real
     times: PositiveFloat = 1  # the least ratio that is claimed
+    counted_on: str = ""  # for weights: the built-in dataset for which they are counted
+    # For speed: what it was measured on. Any other run does not test it as claimed.
+    device: Literal["cpu", "cuda"] | None = None
+    channels: PositiveInt | None = None
     stated: str = ""  # the published effect, where no table gives it
     control: bool = False  # it checks the rule, and is reported apart from the claims
 

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, NonNegativeInt
 
 from pipeline.config import Config, Label, SettingError, mapping, merged, under
+from pipeline.datasets.catalog import DATASETS
 from pipeline.errors import unknown
 from pipeline.experiments.claims import Claim
 from pipeline.names import UNSAFE_IN_LABEL
@@ -100,6 +101,8 @@ def check_claims(study: StudySettings) -> None:
         with under("claims", number):
             if claim.text in (earlier.text for earlier in study.claims[:number]):
                 raise SettingError("text", "an earlier claim has the same text. Reword one.")
+            if claim.counted_on:
+                DATASETS.path(claim.counted_on, "counted_on")
             for key, side in (("better", claim.better), *(("worse", w) for w in claim.worse)):
                 if side.method not in names and not f"{side.method}_".startswith(off):
                     raise SettingError(key, unknown("method", side.method, names))

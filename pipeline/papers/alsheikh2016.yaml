@@ -34,7 +34,7 @@ study:
       width: {daphnet: 1000, skoda: 1000, default: 3.3x}  # on wisdm, 3.3x is the paper's 1000
       max_width: {quick: 512, workstation: 2000, paper: 8000}
       pretraining_steps: {quick: 50, workstation: 4000, paper: null}
-      decoders: [none, nearest, viterbi]
+      decoders: [none, nearest, viterbi, unordered]
       training: {balance: {daphnet: 1, default: 0}}
     dbn_raw: {like: dbn, features: raw, width: {wisdm: 1000, quick: 416, default: 1000}, decoders: [none]}
     # The paper runs these ablations on wisdm alone.

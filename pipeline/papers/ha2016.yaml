@@ -76,6 +76,7 @@ claims:
   - text: 2D needs 4.7× fewer weights than 1D
     metric: weights
     times: 4.7
+    counted_on: mhealth
     stated: 4.7× on mhealth
     better: cnn_2d/none
     worse: [cnn_1d/none]

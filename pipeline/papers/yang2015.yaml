@@ -122,7 +122,12 @@ claims:
   - text: Unification beats concatenation
     metric: accuracy
     better: cnn/vote
-    worse: [cnn_concatenated/vote, cnn_concatenated_wide/vote]
+    worse: [cnn_concatenated/vote]
+  - text: Unification beats a widened concatenation
+    metric: accuracy
+    stated: "none: this claim is ours"
+    better: cnn/vote
+    worse: [cnn_concatenated_wide/vote]
   - text: Raw input beats Fourier input
     metric: accuracy
     stated: only that Fourier input is no better

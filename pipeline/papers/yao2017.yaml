@@ -96,6 +96,8 @@ claims:
   - text: Dense labelling is 5–10× faster
     metric: speed
     times: 5
+    device: cuda
+    channels: 113
     stated: 5–10×, on a GPU
     better: fcn/average
     worse: [cnn_step_1/average]

@@ -14,6 +14,7 @@ from pipeline.report.tables import coverage, metric_name
 
 TITLE = "Which claims hold"
 MARKS = {effects.HOLDS: "holds", effects.REVERSED: "fails", effects.DEPENDS: "close"}
+MARKS |= {effects.REPRODUCED: "holds", effects.SMALLER: "close"}
 SPEED = (
     "A verdict on speed covers the time to label on the hardware that ran it, and no other. The "
     "ratio of operations holds on any."

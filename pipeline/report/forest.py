@@ -15,7 +15,10 @@ from pipeline.report.canvas import draw
 
 COLOURS = {
     effects.HOLDS: "#136c37",
+    effects.REPRODUCED: "#136c37",
     effects.REVERSED: "#b3261e",
+    effects.SMALLER: "#8a6100",
+    effects.NOT_AS_CLAIMED: "#3d4654",
     effects.NO_EFFECT: "#1f5fa8",
     effects.DEPENDS: "#8a6100",
     effects.UNDECIDED: "#3d4654",
@@ -25,7 +28,7 @@ PAPER: dict[str, Any] = {"marker": "*", "color": "#6a4fa3", "markersize": 9, "li
 YOURS: dict[str, Any] = {"marker": "x", "color": "#e07b00", "markeredgewidth": 1.8, "linestyle": ""}
 MARKERS = "os^v<>pPh8"
 POINTS, RATIOS = (-30, -10, -5, -2, -1, 0, 1, 2, 5, 10, 30), (0.5, 1, 2, 5, 10, 20, 50)
-WIDTH, LINE, LEFT, RIGHT = 10.5, 0.27, 3.0, 3.2  # inches
+WIDTH, LINE, LEFT, RIGHT = 10.7, 0.27, 3.0, 3.4  # inches
 Key = tuple[str, str]
 
 

@@ -7,6 +7,7 @@ from sklearn.metrics import f1_score
 
 from pipeline.analysis import verdict_rows
 from pipeline.analysis.leads import person_score
+from pipeline.analysis.papers import paper_of
 from pipeline.analysis.verdicts import judge
 from pipeline.code_graph import SOURCE_ROOT
 from pipeline.config import SettingError
@@ -92,7 +93,11 @@ def test_a_persons_repetitions_are_not_more_people(scored):
         ({}, [20, 21] * 15, "no effect", "a real gain, but under a point"),
         ({}, [29, 12, 23, 21], "undecided", "people would decide it"),
         ({"metric": "weights", "times": 5}, [100] * 4, "holds", ""),
-        ({"metric": "speed", "times": 5}, [60, 61, 62, 60], "reversed", "less than claimed"),
+        ({"metric": "speed", "times": 5}, [60, 61, 62, 60], "smaller than claimed", ""),
+        ({"metric": "speed", "times": 5}, [10, 11, 10, 11], "reversed", ""),
+        ({"metric": "speed", "device": "cuda"}, [60, 61], "not tested as claimed", "on a CPU"),
+        ({"metric": "speed", "channels": 113}, [60, 61], "not tested as claimed", "113 channels"),
+        ({"metric": "speed", "device": "cpu", "channels": 6}, [60, 61, 62], "holds", ""),
     ],
 )
 def test_a_verdict_says_what_it_leaves_open(scored, changes, ours, verdict, remark):
@@ -101,6 +106,24 @@ def test_a_verdict_says_what_it_leaves_open(scored, changes, ours, verdict, rema
     assert judgement.verdict == verdict
     assert remark in judgement.remark
     assert judge("s", judgement.claim, [result], ["lab", "other"]).verdict == "pending"
+
+
+@pytest.mark.parametrize(
+    ("hidden", "verdict"), [({}, "reproduced"), ({"hidden": 8}, "smaller than claimed")]
+)
+def test_weights_are_counted_for_the_papers_own_dataset(scored, hidden, verdict):
+    result = scored(cnn_2d=[50] * 2, cnn_1d=[50] * 2)
+    for name, facts in result.methods.items():
+        settings = {"model": "ha_cnn", "variant": name[-2:], "window": {"length": 60, "step": 30}}
+        result.methods[name] = facts.model_copy(update={"candidates": [settings | hidden]})
+    (claim,) = (own for own in paper_of("ha2016").claims if own.counted_on)
+    judgement = judge("ha2016", claim, [result, result.model_copy(update={"dataset": "other"})])
+    assert (judgement.verdict, [own.dataset for own in judgement.findings]) == (
+        verdict,
+        ["mhealth"],
+    )
+    if not hidden:
+        assert np.exp(judgement.pooled.value) == pytest.approx(4_445_964 / 938_028)
 
 
 def test_speed_comes_with_the_ratio_of_operations_and_with_what_it_covers(scored):
