@@ -1,4 +1,4 @@
-"""The recommended method: the mean of trees and a perceptron, with nothing chosen on validation."""
+"""The mean of trees, a perceptron and a network, with nothing chosen on validation data."""
 
 from collections.abc import Iterable, Mapping
 from functools import reduce
@@ -42,7 +42,7 @@ class Blend(Dense):
 
     test_subsequence: Duration = "20s"
     trees: ScaleTrees = ScaleTrees()
-    network: Dilated | None = None  # a third member, if it is given settings or trust
+    network: Dilated | None = Dilated()  # the recommended method leaves it out
     perceptron: ScalePerceptron | None = ScalePerceptron()  # it reads the trees' features
     orientation: Orientation = Field("fixed", exclude_if=lambda value: value == "fixed")
     # `product` takes the geometric mean, where a member that is sure and wrong has a veto.
@@ -51,10 +51,9 @@ class Blend(Dense):
 
     @model_validator(mode="before")
     @classmethod
-    def _has_a_trusted_network(cls, keys: Any) -> Any:
-        trust = keys.get("trust") if isinstance(keys, Mapping) else None
-        trusted = isinstance(trust, Mapping | Trust) and dict(trust).get("network")
-        return {**keys, "network": keys.get("network") or {}} if trusted else keys
+    def _any_orientation_has_no_network(cls, keys: Any) -> Any:
+        turned = isinstance(keys, Mapping) and keys.get("orientation") == "any"
+        return {"network": None, **keys} if turned else keys
 
     @model_validator(mode="after")
     def _members_agree(self) -> Self:

@@ -19,7 +19,6 @@ from pipeline.nn.time_major import convolve
 
 class Dilated(DenseNetwork):
     citation = "har-pipeline, after Bai, Kolter and Koltun 2018"
-    usual_scaling = "none"
 
     subsequence: Duration = "6s"
     test_subsequence: Duration = "20s"

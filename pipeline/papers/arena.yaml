@@ -22,6 +22,7 @@ study:
   methods:
     recommended:
       model: blend
+      network: null
       scaling: none
       test_subsequence: 3s
       trees: &frames {frames: {quick: 8000, default: 40000}}

@@ -15,6 +15,7 @@ study:
   methods:
     few_labels:
       model: blend
+      network: null
       test_subsequence: 3s
       # With no gravity, only faint sway along each axis tells sitting from standing.
       trees: &as_worn

@@ -3,7 +3,7 @@ title: >-
   2016), TinyHAR (Zhou et al. 2022), extra trees on window statistics and, above the quick budget,
   MiniRocket and QUANT (Dempster, Schmidt and Webb 2021 and 2024).
 metrics: [macro_f, weighted_f, accuracy]
-main: [recommended, trees, perceptron, dilated, deep_conv_lstm, tiny_har, minirocket, quant, forest]
+main: [recommended, trees, perceptron, dilated, deep_conv_lstm, tiny_har, forest]
 
 study:
   window: leaderboard
@@ -27,6 +27,7 @@ study:
   methods:
     recommended:
       model: blend
+      network: null
       scaling: none
       window: &second {length: 1s, step: 0.25s}
       trees: &trees {frames: {quick: 8000, default: 40000}, trees: {quick: 24, default: 64}}

@@ -14,6 +14,7 @@ study:
   methods:
     recommended:
       model: blend
+      network: null
       test_subsequence: 3s
       trees: &frames {frames: 20000}
       perceptron: *frames

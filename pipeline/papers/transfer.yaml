@@ -14,6 +14,7 @@ study:
   methods:
     any_orientation:
       model: blend
+      network: null
       orientation: any
       test_subsequence: 6s
       # A pocket swings several times as hard as a belt.

@@ -18,7 +18,7 @@ from pipeline.nn.covariances import log_covariances
 from pipeline.nn.scales import Scales
 from pipeline.nn.shape import Shape
 from pipeline.windows.data import Windows
-from pipeline.windows.spans import owners, union
+from pipeline.windows.spans import lengths, owners, union
 from pipeline.windows.windowing import Windowing
 
 MOST_VALUES, PIECE = 2**25, 32  # of features, which bounds memory; windows that are taken together
@@ -50,14 +50,16 @@ def _standardised(features: np.ndarray) -> np.ndarray:
 def _statistics(rows: Windows, scales: Scales) -> np.ndarray:
     """The mean over each window's frames."""
     scales.standardise(torch.from_numpy(rows.thinned(500).gather(slice(None))))
-    counts = np.bincount(owners(rows.spans, rows.starts))  # of windows in each span
-    firsts, means = counts.cumsum() - counts, np.empty((len(rows), scales.size), np.float32)
-    for count in np.unique(counts):
-        samples, alike = np.arange(count * rows.length), np.flatnonzero(counts == count)
-        places = samples.reshape(count, -1)[:, :: scales.stride] // scales.stride
-        for batch in np.array_split(alike, -(-len(alike) * count // PIECE)):
-            frames = scales(torch.from_numpy(rows.signal[rows.spans[batch, :1] + samples])).numpy()
-            means[firsts[batch, None] + np.arange(count)] = frames[:, places].mean(2)
+    span_of, sizes = owners(rows.spans, rows.starts), lengths(rows.spans)
+    means = np.empty((len(rows), scales.size), np.float32)
+    for size in np.unique(sizes):  # spans of one length go in batches
+        alike = np.flatnonzero(sizes == size)
+        for batch in np.array_split(alike, -(-len(alike) * size // (PIECE * rows.length))):
+            signal = rows.signal[rows.spans[batch, :1] + np.arange(size)]
+            frames, own = scales(torch.from_numpy(signal)).numpy(), np.isin(span_of, batch)
+            into = rows.starts[own, None] - rows.spans[span_of[own], :1]
+            places = (into + np.arange(0, rows.length, scales.stride)) // scales.stride
+            means[own] = frames[np.searchsorted(batch, span_of[own])[:, None], places].mean(1)
     return means
 
 

@@ -103,13 +103,14 @@ def test_ctrl_c_and_then_a_killed_driver(project, undisturbed):
 def test_a_disk_that_fills_up_with_trials_and_then_with_cells(project, undisturbed):
     if not can_mount():
         pytest.skip("needs the right to mount a small file system in a namespace of its own")
-    for folder, spare in ((".har/trials", 7), (".har/cells", 12)):
+    for kind, folder, spare in (("sweep", ".har/trials", 7), ("study", ".har/cells", 12)):
         (project.root / folder).mkdir(exist_ok=True)
         inodes = len(list((project.root / folder).rglob("*"))) + spare
         (project.root / folder).replace(project.root / "earlier")
         script = (
             f"mkdir {folder} && mount -t tmpfs -o nr_inodes={inodes} tmpfs {folder} && "
-            f"cp -a earlier/. {folder} && rm -r earlier && ! har run && cp -a {folder} saved"
+            f"cp -a earlier/. {folder} && rm -r earlier && "
+            f"! har {kind} job lab && cp -a {folder} saved"
         )
         assert "the disk is full" in project.run("unshare", "-m", "sh", "-c", script)
         (project.root / "saved").replace(project.root / folder)

@@ -6,7 +6,7 @@ from pipeline.conditions.settings import Condition
 from pipeline.training.self_training import self_trained
 from tests.support import generated
 
-DATA = generated.windowed(generated.recordings(noise=1, bout=240))
+DATA = generated.windowed(generated.recordings(noise=1, bout=235))
 SPANS = DATA.recording_spans
 
 
