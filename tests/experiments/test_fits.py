@@ -47,7 +47,8 @@ def fitted(monkeypatch, tmp_path):
 def test_a_blends_members_are_fitted_once_across_rows_runs_and_colleagues(fitted):
     assert fitted("ann", trees=TREES) == {"ScaleTrees": 1}
     once = dict.fromkeys(("Dilated", "ScalePerceptron", "Blend"), 1)
-    assert fitted("bob", blend=BLEND, dilated=TINY["dilated"] | BRIEF) == once
+    network = TINY["dilated"] | BRIEF | {"scaling": "none"}  # as a blend has
+    assert fitted("bob", blend=BLEND, dilated=network) == once
     blend, dilated = (cell.facts.fit_seconds for cell in fitted.result.cells)
     assert blend > dilated
     assert fitted("ann", blend=BLEND | {"pool": "product"}) == {"Blend": 1}
