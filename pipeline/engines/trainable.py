@@ -1,7 +1,6 @@
 """A trial, as the function that Tune calls on a worker."""
 
 import logging
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -36,16 +35,9 @@ def _resumed() -> dict[str, Any]:
         return torch.load(Path(folder, STATE), "cpu")
 
 
-def _unless_exiting(unraisable: Any) -> None:
-    """Ray ends an idle actor by raising SystemExit, which may land in a finaliser."""
-    if unraisable.exc_type is not SystemExit:
-        sys.__unraisablehook__(unraisable)
-
-
 def run_trial(config: dict[str, Any]) -> None:
     """Each report holds the trial as it would stand if it were stopped there."""
     logging.getLogger("ray.train").setLevel(logging.WARNING)  # it announces each checkpoint
-    sys.unraisablehook = _unless_exiting
     request, reference, checkpoint_seconds, timed = ray.get(config["request"])
     data, resumed = ray.get(reference), _resumed()
     started = saved = time.time()
