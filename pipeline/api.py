@@ -59,12 +59,12 @@ def _params(project: str | Path | None) -> Params:
     return Params(Layout.find() if project is None else Layout(Path(project)))
 
 
-def init(folder: str | Path, benchmarks: bool = False) -> None:
+def init(folder: str | Path, benchmarks: bool = False, published: bool = False) -> None:
     """Make a project, as `har init` does.
 
     >>> api.init("my-lab")
     """
-    scaffold.init_project(Path(folder), benchmarks)
+    scaffold.init_project(Path(folder), benchmarks, published)
 
 
 def plan(project: str | Path | None = None) -> list[Work]:

@@ -35,8 +35,9 @@ class Effect:
     people: int
     parts: tuple[Part, ...] | None  # none if the evidence cannot give an interval
     rivals: int = 1  # how many could have been the best, of which this is the lead over one
+    confidence: float = CONFIDENCE
 
-    def margin(self, confidence: float = CONFIDENCE) -> float:
+    def margin(self, confidence: float | None = None) -> float:
         """Welch's, and for parts from few folds Banerjee's, which holds whatever the variances."""
         from scipy.special import stdtrit
 
@@ -46,7 +47,7 @@ class Effect:
         ample = [part for part in self.parts if not part.few]
         if total := sum(part.variance for part in ample):
             parts.append(Part(total, 1 / sum((p.variance / total) ** 2 / p.freedom for p in ample)))
-        level = (1 + confidence) / 2
+        level = (1 + (confidence or self.confidence)) / 2
         return math.sqrt(sum(stdtrit(p.freedom, level) ** 2 * p.variance for p in parts))
 
     @property
@@ -56,7 +57,7 @@ class Effect:
     @property
     def high(self) -> float:
         """The best of several close rivals is partly the luckiest, so this end is widened."""
-        return self.value + self.margin(1 - (1 - CONFIDENCE) / self.rivals)
+        return self.value + self.margin(1 - (1 - self.confidence) / self.rivals)
 
 
 def paired_effect(differences: np.ndarray, folds: Sequence[object]) -> Effect:

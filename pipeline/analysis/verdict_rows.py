@@ -47,7 +47,7 @@ def row_of(judgement: Judgement, dataset: str, effect: Effect | None, verdict: s
 
 
 def verdict_rows(judgements: Iterable[Judgement]) -> Iterator[Row]:
-    for judgement in (j for j in judgements if not j.claim.control):
+    for judgement in (j for j in judgements if j.claim.is_main):
         for found in judgement.findings:
             yield row_of(judgement, found.dataset, found.effect, judgement.verdict_on(found.effect))
         yield row_of(judgement, POOLED, judgement.pooled, judgement.verdict)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from pipeline.analysis import effects
@@ -31,6 +31,7 @@ class DatasetEffect:
     leaky: float | None  # and in that metric under random windows
     operations: float | None  # how many times fewer a claim of speed needs
     unlike: tuple[str, ...] = ()  # how the run differs from what the claim was made on
+    own_effect: Effect | None = None  # over people, in the metric that the claim was made in
 
 
 @dataclass(frozen=True)
@@ -60,15 +61,35 @@ class Judgement:
 
     @property
     def verdict(self) -> str:
+        return self.verdict_at(effects.CONFIDENCE)
+
+    def verdict_at(self, confidence: float) -> str:
         if self.missing or self.pooled is None:
             return PENDING
-        return self.verdict_on(self.pooled, [finding.effect for finding in self.findings])
+        found = (self.pooled, *(finding.effect for finding in self.findings))
+        pooled, *datasets = (replace(effect, confidence=confidence) for effect in found)
+        return self.verdict_on(pooled, datasets)
+
+    @property
+    def is_test(self) -> bool:
+        """Whether chance could give it a false verdict."""
+        return self.claim.is_main and self.claim.measure != "weights" and not self._unlike
+
+    @property
+    def own_effect(self) -> Effect | None:
+        """Pooled, in the metric that the claim was made in."""
+        known = [finding.own_effect for finding in self.findings if finding.own_effect]
+        if self.missing or self.pooled is None or len(known) < len(self.findings):
+            return None
+        return replace(effects.pooled_effect(known), rivals=self.pooled.rivals)
 
     @property
     def remark(self) -> str:
         if self.missing or self.pooled is None:
             return f"lacks {', '.join(self.missing)}"
         effect, remarks = self.pooled, []
+        if self.claim.within_person:
+            return "over repetitions, not people"
         if self.verdict == effects.UNDECIDED:
             if effect.parts is None:
                 remarks.append("needs two people, and two folds or seeds, on each dataset")
@@ -87,6 +108,13 @@ def _side(result: StudyResult, protocol: str, contender: Contender) -> Side | No
     cells = result.select(protocol=protocol, method=contender.method)
     decoder = contender.decoder or (next(iter(cells[0].counts)) if cells else "")
     return Side(cells, decoder) if cells and decoder in cells[0].counts else None
+
+
+def _by_repetition(side: Side) -> Side:
+    """As if each repetition were a person, and each person's folds were different ones."""
+    changes = ({"subject": "", "fold": f"{cell.subject}/{cell.fold}"} for cell in side.cells)
+    cells = [cell.model_copy(update=own) for cell, own in zip(side.cells, changes, strict=True)]
+    return Side(cells, side.decoder)
 
 
 def _effect(result: StudyResult, claim: Claim, ours: Side, theirs: Side) -> Effect | None:
@@ -134,6 +162,8 @@ def _findings(result: StudyResult, claim: Claim) -> Iterator[DatasetEffect]:
         rivals = {r: side for r in claim.worse if (side := _side(result, protocol, r))}
         if ours is None or not rivals:
             continue
+        if claim.within_person:
+            ours, rivals = _by_repetition(ours), {r: _by_repetition(s) for r, s in rivals.items()}
         counts = result.exhibits.get("operations", {}) if claim.measure == "speed" else {}
         for rival, theirs in rivals.items():
             if (effect := _effect(result, claim, ours, theirs)) is not None:
@@ -149,6 +179,7 @@ def _findings(result: StudyResult, claim: Claim) -> Iterator[DatasetEffect]:
                     leaky=_leaky(result, claim, rival),
                     operations=many / few if few and many else None,
                     unlike=_unlike(result, claim, ours),
+                    own_effect=None if claim.is_ratio else lead(result, ours, theirs, claim.metric),
                 )
         return
 
@@ -185,16 +216,41 @@ def judge_all(
     studies: Sequence[StudyResult],
     own: Mapping[str, Sequence[Claim]],
     planned: Mapping[tuple[str, str], Sequence[str]],
+    lacking: Mapping[tuple[str, str], Sequence[str]] = {},
 ) -> list[Judgement]:
-    """Every claim that has evidence, or has some planned. `planned` is by study and claim."""
+    """Every claim that has evidence, or has some planned.
+
+    `planned` has datasets by study and claim, and `lacking` has methods by study and dataset.
+    """
+
+    def has_all_sides(result: StudyResult, claim: Claim) -> bool:
+        missing = lacking.get((result.study, result.dataset), ())
+        return all(side.method not in missing for side in (claim.better, *claim.worse))
+
     judgements = (
         judge(
             name,
             claim,
-            [result for result in studies if result.study == name],
+            [result for result in studies if result.study == name and has_all_sides(result, claim)],
             planned.get((name, claim.text), ()),
         )
         for name in dict.fromkeys([*(name for name, _ in planned), *(r.study for r in studies)])
         for claim in claims_of(name, own)
     )
     return [judgement for judgement in judgements if judgement.findings or judgement.missing]
+
+
+def after_holm(judgements: Sequence[Judgement]) -> list[str]:
+    """Each one's verdict under Holm's correction for the number of claims, pending ones too.
+
+    With n claims open, any that intervals of 1 - 0.05 / n decide is closed, until none is.
+    """
+    verdicts = [judgement.verdict for judgement in judgements]
+    open_ = [n for n, judgement in enumerate(judgements) if judgement.is_test]
+    while open_:
+        confidence = 1 - (1 - effects.CONFIDENCE) / len(open_)
+        for n in open_:
+            verdicts[n] = judgements[n].verdict_at(confidence)
+        left = [n for n in open_ if verdicts[n] in (effects.UNDECIDED, PENDING)]
+        open_ = left if left != open_ else []
+    return verdicts

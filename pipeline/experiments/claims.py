@@ -48,6 +48,12 @@ class Claim(Config):
     channels: PositiveInt | None = None
     stated: str = ""  # the published effect, where no table gives it
     control: bool = False  # it checks the rule, and is reported apart from the claims
+    aside: bool = False  # it adds to another claim, and is reported apart too
+    within_person: bool = False  # its interval is over repetitions, and covers only these people
+
+    @property
+    def is_main(self) -> bool:
+        return not (self.control or self.aside)
 
     @property
     def measure(self) -> str:

@@ -19,6 +19,7 @@ from pipeline.errors import HarError
 from pipeline.experiments.shared import SharedStore
 from pipeline.files import atomic_folder, read_versioned_json
 from pipeline.progress import notice
+from pipeline.training.settings import kept_score
 
 FORMAT_VERSION = 2
 VERSION_1 = b'{"format_version": 1,'  # had no checksums
@@ -51,7 +52,7 @@ class CellFacts(Record):
 
     @property
     def validation_macro_f(self) -> float:
-        return max(point["validation_macro_f"] for point in self.curve)
+        return kept_score(self.curve, self.settings.get("training", {}).get("keep", "best"))
 
 
 def evidence_bytes(evidence: list[Evidence], context: Context) -> bytes:

@@ -6,7 +6,8 @@ metrics: [mean_binary_accuracy, accuracy, macro_f]
 main: [dbn, dbn_raw, tree, logistic, mlp, ensemble, freeze_index]
 
 study:
-  datasets: [watch, wisdm, daphnet, skoda, hand_gesture, hapt, motionsense]
+  datasets: [watch, wisdm, daphnet, skoda, hand_gesture, hapt, motionsense,
+             wisdm_watch, classyglass, sisfall, fog_turning, tug, swimming]
   window: alsheikh
   protocols:
     skoda: [random_windows, unseen_repetition]

@@ -5,7 +5,8 @@ metrics: [accuracy, macro_f]
 main: [cnn_pff, cnn_pf, cnn_2d, cnn_1d, hmm, svm, hcrf]
 
 study:
-  datasets: [watch, mhealth, hapt, motionsense, dsads]
+  datasets: [watch, mhealth, hapt, motionsense, dsads,
+             wisdm_watch, classyglass, sisfall, fog_turning, tug, swimming]
   window: ha
   protocols: [unseen_subject]
   splitting: {folds: {quick: 4, workstation: {watch: 5, default: all}, paper: all}, max_folds: {quick: 1, default: null}}

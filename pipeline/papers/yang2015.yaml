@@ -6,7 +6,8 @@ metrics: [macro_f, weighted_f, accuracy]
 main: [cnn, mean_variance, svm, nearest_neighbour, dbn]
 
 study:
-  datasets: [watch, hand_gesture, opportunity, hapt, motionsense]
+  datasets: [watch, hand_gesture, opportunity, hapt, motionsense,
+             wisdm_watch, classyglass, sisfall, fog_turning, tug, swimming]
   window: yang
   protocols:
     hand_gesture: [unseen_repetition, unseen_subject]

@@ -8,7 +8,8 @@ misalignment: true
 by_subject: true
 
 study:
-  datasets: [watch, hand_gesture, opportunity, opportunity_locomotion, hospital, hapt, motionsense]
+  datasets: [watch, hand_gesture, opportunity, opportunity_locomotion, hospital, hapt, motionsense,
+             wisdm_watch, classyglass, sisfall, fog_turning, tug, swimming]
   window: yao
   protocols:
     hand_gesture: [unseen_repetition, unseen_subject]

@@ -4,7 +4,9 @@ from functools import partial
 from pathlib import Path
 
 from pipeline.analysis.registration import Registration
+from pipeline.analysis.rounds import Plans
 from pipeline.analysis.verdicts import LEAKY, claims_of
+from pipeline.datasets.store import natural_order
 from pipeline.decoders.catalog import decoder_settings
 from pipeline.experiments.definition import written_out
 from pipeline.experiments.results import StudyResult, grouped
@@ -89,3 +91,9 @@ def registration(folder: Path, project: Params) -> Registration:
                 entry.pop("concurrency", None)
             found.runs[f"sweep.{name}", dataset] = digest(entry)
     return found
+
+
+def plans_in(folder: Path, project: Params) -> Plans:
+    """The first round is the folder's own. Each folder in it that holds a plan is a later one."""
+    later = sorted(folder.glob("*/params.yaml"), key=lambda plan: natural_order(plan.parent.name))
+    return {own: registration(own, project) for own in (folder, *(plan.parent for plan in later))}

@@ -13,7 +13,7 @@ from pipeline.project.layout import Layout
 from pipeline.project.params import Params
 
 TEMPLATE = Path(__file__).with_name("template") / "params.yaml"
-BENCHMARKS = TEMPLATE.with_name("benchmarks.yaml")
+BENCHMARKS, PUBLISHED = TEMPLATE.with_name("benchmarks.yaml"), TEMPLATE.with_name("published.yaml")
 IGNORED = (
     *("/.har/", "/.venv/", "/data/raw/", "/data/recordings/", "/data/windows/", "/dvc_plots/"),
     *("/mlartifacts/", "/mlflow.db*", "/models/", "/results/", "__pycache__/"),
@@ -26,8 +26,10 @@ def _add_lines(path: Path, lines: tuple[str, ...]) -> None:
     write_text(path, "\n".join([*before, *(line for line in lines if line not in before)]) + "\n")
 
 
-def init_project(folder: Path, benchmarks: bool = False) -> None:
+def init_project(folder: Path, benchmarks: bool = False, published: bool = False) -> None:
     """The folder may exist, and may hold recordings. Nothing in it is replaced."""
+    if benchmarks and published:
+        raise HarError("A project runs the benchmarks or the published plan. Make one for each.")
     layout = Layout(folder)
     if layout.params.exists():
         raise HarError(
@@ -48,7 +50,7 @@ def init_project(folder: Path, benchmarks: bool = False) -> None:
     _add_lines(folder / ".gitignore", IGNORED)
     name = re.sub(r"[^\w.-]+", "-", folder.resolve().name)
     named = f"mlflow_experiment: {json.dumps(name + '-{dataset}', ensure_ascii=False)}"
-    template = (BENCHMARKS if benchmarks else TEMPLATE).read_text("utf-8")
-    settings = re.sub(r"(?m)^mlflow_experiment:.*", lambda _: named, template)
+    template = BENCHMARKS if benchmarks else PUBLISHED if published else TEMPLATE
+    settings = re.sub(r"(?m)^mlflow_experiment:.*", lambda _: named, template.read_text("utf-8"))
     write_text(layout.params, settings)
     sync(Params(layout))

@@ -1,11 +1,12 @@
 """The verdicts as a picture and as tables."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from pipeline.analysis import effects
 from pipeline.analysis.papers import paper_of
 from pipeline.analysis.verdict_rows import POOLED, Row, published_rows, row_of, verdict_rows
-from pipeline.analysis.verdicts import PENDING, DatasetEffect, Judgement, judge_all
+from pipeline.analysis.verdicts import PENDING, DatasetEffect, Judgement, after_holm, judge_all
 from pipeline.experiments.claims import Claim
 from pipeline.experiments.results import StudyResult
 from pipeline.report.document import Block, Cell, Figure, Marked, Paragraph, Section, Table
@@ -22,7 +23,7 @@ SPEED = (
 
 
 def rule(judgements: Sequence[Judgement]) -> str:
-    uncertain = sum(j.claim.measure != "weights" and not j.claim.control for j in judgements)
+    uncertain = sum(judgement.is_test for judgement in judgements)
     miss = 1 - effects.CONFIDENCE
     return (
         "An effect is the mean, over datasets, of each person's difference in macro F or in "
@@ -88,6 +89,40 @@ def verdicts_table(
     return Table(name, title, columns, rows, _note(judgements, studies), 4, 1)
 
 
+def _ruled_out(judgement: Judgement) -> str:
+    """In the paper's own metric, and for the least of its figures."""
+    figures, ours = paper_of(judgement.study).effects(judgement.claim), judgement.own_effect
+    if not figures or ours is None or ours.parts is None:
+        return ""
+    least = min(figures.values()) / 100
+    answer = "yes" if ours.high < least else "exceeded" if ours.low > least else "no"
+    return f"{answer} ({100 * ours.low:+.1f} to {100 * ours.high:+.1f})"
+
+
+def with_checks(
+    table: Table,
+    shown: Sequence[Judgement],
+    family: Sequence[Judgement],
+    first: Sequence[Judgement],
+) -> Table:
+    """The table of `shown`, with what a sceptic asks next. `first` are the first round's."""
+    keys = [(j.study, j.claim.text) for j in family]
+    corrected = dict(zip(keys, after_holm(family), strict=True))
+    earlier = {(j.study, j.claim.text): _marked(j.verdict) for j in first}
+    rows: list[list[Cell]] = []
+    for row, judgement in zip(table.rows, shown, strict=True):
+        key = judgement.study, judgement.claim.text
+        before = [earlier.get(key, "")] if first else []
+        rows.append([*row, _ruled_out(judgement), _marked(corrected[key]), *before])
+    columns = [*table.columns, "ruled out", "after Holm", *["round 1"] * bool(first)]
+    note = (
+        f"{table.note} The paper's effect is ruled out if it lies above our interval in the "
+        "paper's own metric, which is in brackets. Holm's correction is for "
+        f"{sum(judgement.is_test for judgement in family)} claims."
+    )
+    return replace(table, columns=columns, rows=rows, note=note.strip())
+
+
 def datasets_table(study: str, all_: Sequence[Judgement], studies: Sequence[StudyResult]) -> Table:
     judgements = [judgement for judgement in all_ if judgement.study == study]
     rows: list[list[Cell]] = [
@@ -110,7 +145,7 @@ def datasets_tables(judgements: Sequence[Judgement], studies: Sequence[StudyResu
 
 
 def plot(judgements: Sequence[Judgement]) -> bytes:
-    claims = {(j.study, j.claim.text): j.claim for j in judgements if not j.claim.control}
+    claims = {(j.study, j.claim.text): j.claim for j in judgements if j.claim.is_main}
     return forest_plot(list(verdict_rows(judgements)), claims)
 
 
@@ -160,7 +195,7 @@ def claims_sections(
     beside = {row[:2] for row in published} - replaced
     ours = [j for j in judgements if (j.study, j.claim.text) not in beside]
     blocks: list[Block] = []
-    if any(not j.claim.control for j in ours):
+    if any(j.claim.is_main for j in ours):
         blocks.append(Figure("Each claim's effect in this run", plot(ours)))
     if ours:
         blocks.append(verdicts_table(ours, studies))

@@ -15,6 +15,12 @@ from pipeline.report.document import Cell, Figure, Marked, Table, best_marked, c
 from pipeline.report.tables import coverage, published_cells
 
 STUDY, ARENA, RECOMMENDED = "leaderboard", "arena", "recommended"
+UNSEEN = "unseen_leaderboard"
+TITLES = {
+    UNSEEN: "Macro F on datasets that no method was developed on",
+    STUDY: "Methods by datasets",
+    ARENA: "Lone windows: the mean macro F of the folds",
+}
 PUBLISHED_BEST = "best published"
 STANDINGS: dict[str, Cell] = {
     effects.HOLDS: Marked("ahead", "holds"),
@@ -22,7 +28,8 @@ STANDINGS: dict[str, Cell] = {
     effects.NO_EFFECT: "level",
 }
 RULES = (
-    "Scores are macro F in percent or, with two classes, the mean of sensitivity and specificity. "
+    "Scores are macro F in percent. In the table of methods by datasets, a dataset with two "
+    "classes has the mean of sensitivity and specificity instead. "
     "They are pooled over folds and averaged over seeds, under each method's first decoder. "
     f"Rank is the mean over datasets. The lead of {RECOMMENDED} is the mean of each person's own "
     "difference, under the rival's decoder and with each dataset weighing the same, so it need not "
@@ -40,7 +47,7 @@ class Entry:
 
     @property
     def metric(self) -> str:
-        binary = len(self.result.description.classes) == 2 and self.result.study != ARENA
+        binary = len(self.result.description.classes) == 2 and self.result.study == STUDY
         return "balanced_accuracy" if binary else "macro_f"
 
     @property
@@ -165,8 +172,7 @@ def _of(study: str, studies: list[StudyResult]) -> list[StudyResult]:
 
 
 def leaderboard_tables(studies: list[StudyResult]) -> list[Table]:
-    titles = {STUDY: "Methods by datasets", ARENA: "Lone windows: the mean macro F of the folds"}
-    return [_table(own, title) for name, title in titles.items() if (own := _of(name, studies))]
+    return [_table(own, title) for name, title in TITLES.items() if (own := _of(name, studies))]
 
 
 def leaderboard_figures(studies: list[StudyResult]) -> list[Figure]:

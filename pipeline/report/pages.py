@@ -3,11 +3,10 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from pipeline.analysis import parts
 from pipeline.analysis.evidence import Evidence
 from pipeline.analysis.papers import paper_of
-from pipeline.analysis.registration import Registration
-from pipeline.analysis.verdicts import PENDING, Judgement
+from pipeline.analysis.rounds import Round, standing
+from pipeline.analysis.verdicts import PENDING
 from pipeline.experiments.results import StudyResult
 from pipeline.report import claim_tables, leaderboard, reproduction
 from pipeline.report.document import Block, Cell, Paragraph, Section, Table, counted
@@ -33,13 +32,9 @@ def _sourced(table: Table, evidence: Evidence) -> Table:
     return replace(table, note=note.strip())
 
 
-def _studies(evidence: list[Evidence]) -> list[StudyResult]:
-    return [each.study for each in parts.joined(evidence) if each.study]
-
-
 def _of_papers(studies: list[StudyResult]) -> list[StudyResult]:
-    ours = (leaderboard.STUDY, leaderboard.ARENA)
-    return [s for s in studies if s.study not in ours and not paper_of(s.study).records]
+    others = (s for s in studies if s.study not in leaderboard.TITLES)
+    return [s for s in others if not paper_of(s.study).records]
 
 
 def _missing(study: str, lacking: dict[tuple[str, str], list[str]]) -> str:
@@ -50,55 +45,64 @@ def _missing(study: str, lacking: dict[tuple[str, str], list[str]]) -> str:
     return "; ".join(methods + ", ".join(own) for methods, own in datasets.items())
 
 
-def _runs_table(evidence: list[Evidence], plan: Registration) -> Table:
-    done: dict[str, list[Evidence]] = {name: [] for name, _ in plan.runs}
-    for each in evidence:
+def _runs_table(round_: Round, numbered: bool) -> Table:
+    done: dict[str, list[Evidence]] = {name: [] for name, _ in round_.plan.runs}
+    for each in round_.files:
         done.setdefault(each.run[0], []).append(each)
     rows: list[list[Cell]] = []
-    lacking = parts.lacking(evidence, plan)
     for name, own in done.items():
         ran = dict.fromkeys(each.result.dataset for each in own)
         code = dict.fromkeys(each.result.commit[:7] or "unknown" for each in own)
         seconds = [cell.facts.fit_seconds for each in own for cell in each.result.cells]
         seconds += [trial.seconds for each in own if each.sweep for trial in each.sweep.trials]
         facts = [", ".join(code), _hardware(own), f"{sum(seconds) / 3600:.1f}"] if own else [""] * 3
-        rows.append([name, ", ".join(ran), _missing(name, lacking), *facts])
+        rows.append([name, ", ".join(ran), _missing(name, round_.lacking), *facts])
     columns = ["study", "run on", "planned, and not run", "commit", "hardware", "hours of fitting"]
-    return Table("runs", "Runs", columns, rows, text_columns=5)
+    title = f"Runs of round {round_.number}" if numbered else "Runs"
+    return Table("runs", title, columns, rows, text_columns=5)
 
 
-def _verdicts(studies: list[StudyResult], judgements: list[Judgement]) -> Iterator[Block]:
-    claims = [judgement for judgement in judgements if not judgement.claim.control]
-    if pending := sum(judgement.verdict == PENDING for judgement in claims):
+def _verdicts(rounds: list[Round], shown: Round, pending_too: bool = True) -> Iterator[Block]:
+    judgements = [j for j in shown.judgements if pending_too or j.verdict != PENDING]
+    name = f" of round {shown.number}" if len(rounds) > 1 else ""
+    if pending := sum(judgement.verdict == PENDING for judgement in shown.claims):
         yield Paragraph(
-            f"{pending} of {counted(len(claims), 'claim')} are pending: a claim gets no verdict "
-            "until all of its planned runs are done. An effect beside one covers only those so far."
+            f"{pending} of {counted(len(shown.claims), 'claim')}{name} are pending: a claim gets "
+            "no verdict until all of its planned runs are done."
+            + " An effect beside one covers only those so far."
+            * pending_too
         )
-    if claims:
-        yield claim_tables.verdicts_table(claims, studies)
-        yield Paragraph(claim_tables.rule(claims))
-    if controls := [judgement for judgement in judgements if judgement.claim.control]:
-        yield claim_tables.verdicts_table(controls, studies, "Controls, which should not hold")
+    if claims := [judgement for judgement in judgements if judgement.claim.is_main]:
+        first = rounds[0].claims if shown.number > 1 else []
+        table = claim_tables.verdicts_table(claims, shown.studies, f"Verdicts{name}")
+        yield claim_tables.with_checks(table, claims, shown.claims, first)
+    for title, own in {
+        "Controls, which should not hold": [j for j in judgements if j.claim.control],
+        "Further questions": [j for j in judgements if j.claim.aside and not j.claim.control],
+    }.items():
+        if own:
+            yield claim_tables.verdicts_table(own, shown.studies, title)
 
 
 def _leaderboard(studies: list[StudyResult]) -> Iterator[Block]:
     if tables := leaderboard.leaderboard_tables(studies):
         yield Paragraph(leaderboard.RULES)
-        yield tables[0]
+        yield from tables
         yield from leaderboard.leaderboard_figures(studies)
-        yield from tables[1:]
 
 
-def main_page(
-    evidence: list[Evidence], judgements: list[Judgement], plan: Registration
-) -> list[Section]:
-    studies = _studies(evidence)
-    headlines = reproduction.headline_table(_of_papers(studies))
+def main_page(rounds: list[Round]) -> list[Section]:
+    studies, current = [s for own in rounds for s in own.studies], standing(rounds)
+    headlines = reproduction.headline_table(_of_papers(rounds[0].studies))
+    rule = [Paragraph(claim_tables.rule(current.claims))] if current.claims else []
     return [
-        Section(claim_tables.TITLE, [*_verdicts(studies, judgements)]),
+        Section(claim_tables.TITLE, [*_verdicts(rounds, current), *rule]),
+        *(
+            Section(f"Round {own.number}, so far", [*_verdicts(rounds, own, pending_too=False)])
+            for own in rounds[current.number :]
+        ),
         Section("Leaderboard", [*_leaderboard(studies)]),
         records_section(studies),
-        Section("What has been run", [_runs_table(evidence, plan)]),
         Section("Published and measured", [headlines] if headlines else []),
     ]
 
@@ -113,11 +117,12 @@ def _study(evidence: Evidence) -> Section:
     return Section(f"{title} on {result.dataset}", [_sourced(t, evidence) for t in tables])
 
 
-def tables_page(evidence: list[Evidence], judgements: list[Judgement]) -> list[Section]:
-    studies = _studies(evidence)
-    unmeasured = reproduction.unmeasured_table(_of_papers(studies))
-    return [
-        Section("Claims by dataset", claim_tables.datasets_tables(judgements, studies)),
-        *map(_study, evidence),
-        Section("What still lacks data", [unmeasured] if unmeasured else []),
-    ]
+def tables_page(rounds: list[Round]) -> list[Section]:
+    unmeasured = reproduction.unmeasured_table(_of_papers([s for r in rounds for s in r.studies]))
+    sections = [Section("What has been run", [_runs_table(r, len(rounds) > 1) for r in rounds])]
+    for own in rounds:
+        blocks = [*_verdicts(rounds, own)] if own.number < standing(rounds).number else []
+        blocks += claim_tables.datasets_tables(own.judgements, own.studies)
+        name = f", round {own.number}" if len(rounds) > 1 else ""
+        sections += [Section(f"Claims by dataset{name}", blocks), *map(_study, own.evidence)]
+    return [*sections, Section("What still lacks data", [unmeasured] if unmeasured else [])]

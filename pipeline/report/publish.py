@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from pipeline.analysis import parts
-from pipeline.analysis.evidence import FOLDER, evidence_of, read_evidence, write_evidence
+from pipeline.analysis.evidence import FOLDER, evidence_of, write_evidence
 from pipeline.analysis.records import write_records
 from pipeline.analysis.registration import Registration
+from pipeline.analysis.rounds import Plans, folder_for, read_round, standing
 from pipeline.analysis.verdict_rows import SHIPPED, VERDICTS, verdict_rows, write_verdicts
-from pipeline.analysis.verdicts import judge_all
 from pipeline.errors import HarError
 from pipeline.experiments.results import StudyResult
 from pipeline.experiments.scores import scores, write_scores
@@ -36,18 +36,17 @@ def _write_picture(path: Path, png: bytes) -> None:
         scratch.write_bytes(png)
 
 
-def _admit(
-    folder: Path, results: list[StudyResult | SweepResult], machine: str, plan: Registration
-) -> Iterator[str]:
+def _admit(results: list[StudyResult | SweepResult], machine: str, plans: Plans) -> Iterator[str]:
     """Write the evidence of each result, or say why not."""
     for result in results:
         evidence = evidence_of(result, machine)
         if not evidence.result.cells:
             continue
-        if deviation := plan.deviation(result):
+        folder = folder_for(evidence.run, plans)
+        if deviation := plans[folder].deviation(result):
             yield f"{evidence.name} is left out: {deviation}. To publish it, name another folder."
         else:
-            for part in parts.as_planned(evidence, plan):
+            for part in parts.as_planned(evidence, plans[folder]):
                 write_evidence(folder, part)
 
 
@@ -56,18 +55,17 @@ def publish(
     studies: list[StudyResult],
     sweeps: list[SweepResult],
     machine: str = "",
-    plan: Registration | None = None,
+    plans: Plans | None = None,
 ) -> list[str]:
     """Returns a notice for each result that was left out."""
-    plan = plan or Registration()
+    plans = plans or {folder / FOLDER: Registration()}
     prefaces = {name: _preface(folder / name) for name in (PAGE, TABLES)}
-    notices = list(_admit(folder / FOLDER, [*studies, *sweeps], machine, plan))
-    counted, left_out = parts.sifted(list(read_evidence(folder / FOLDER)), plan)
-    evidence, unfinished = parts.joined(counted), parts.lacking(counted, plan)
-    if not evidence and not plan.runs:
+    notices = list(_admit([*studies, *sweeps], machine, plans))
+    rounds = [read_round(number, *own) for number, own in enumerate(plans.items(), 1)]
+    evidence = [each for own in rounds for each in own.evidence]
+    if not evidence and not any(plan.runs for plan in plans.values()):
         raise HarError("There are no results to publish. Run `dvc repro` first.")
-    finished = [each.study for each in evidence if each.study and each.run not in unfinished]
-    judgements = judge_all(finished, plan.claims, plan.datasets)
+    judgements = standing(rounds).judgements
     picture = ""
     if rows := list(verdict_rows(judgements)):
         _write_picture(folder / PLOT, claim_tables.plot(judgements))
@@ -75,22 +73,22 @@ def publish(
     write_verdicts(folder / VERDICTS, rows)
     # A checkout's own docs have a copy in its package.
     shipped = folder.resolve().parent.joinpath(*SHIPPED.parts[-3:])
-    if plan.runs and folder.resolve().name == "docs" and shipped.is_file():
+    if rounds[0].plan.runs and folder.resolve().name == "docs" and shipped.is_file():
         write_verdicts(shipped, rows)
     pooled = (row for each in evidence for row in scores(each.result) if row.fold == "all")
     write_scores(folder / SCORES, pooled)
     write_records(folder, [each.study for each in evidence if each.study])
-    sections = pages.main_page(counted, judgements, plan)
+    sections = pages.main_page(rounds)
     for block in (block for section in sections for block in section.blocks):
         if isinstance(block, Figure):
             _write_picture(folder / picture_name(block), block.png)
     bodies = {
         PAGE: picture + as_markdown_page(sections),
-        TABLES: as_markdown_page(pages.tables_page(evidence, judgements)),
+        TABLES: as_markdown_page(pages.tables_page(rounds)),
     }
     bodies[PAGE] += f"\nEvery other table is in [{TABLES}]({TABLES}).\n"
     for name, body in bodies.items():
         write_text(
             folder / name, f"{prefaces[name]}{MARKER}\n\n{body or 'Nothing yet.'}".strip() + "\n"
         )
-    return notices + left_out
+    return notices + [text for own in rounds for text in own.notices]

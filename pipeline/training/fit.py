@@ -23,6 +23,7 @@ from pipeline.training.loop import Observer, Point, score, train_network, valida
 from pipeline.training.method import Method
 from pipeline.training.predictor import Predictor
 from pipeline.training.self_training import self_trained
+from pipeline.training.settings import kept_score
 from pipeline.training.warm_start import warm_start
 from pipeline.windows.data import Windows
 
@@ -44,7 +45,7 @@ class Fitted:
 
     @property
     def validation_macro_f(self) -> float:
-        return max(point["validation_macro_f"] for point in self.facts.curve)
+        return kept_score(self.facts.curve, self.predictor.method.training.keep)
 
 
 def hardware_for(method: Method) -> Hardware:

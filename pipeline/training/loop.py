@@ -74,7 +74,7 @@ def train_network(
     hardware: Hardware,
     observer: Observer,
 ) -> list[Point]:
-    """Train the predictor's module, leave it with its best weights, and return the curve."""
+    """Train the predictor's module, leave it with the weights to keep, and return the curve."""
     module, model, training = predictor.core, predictor.method.model, predictor.method.training
     assert isinstance(module, nn.Module)
     assert isinstance(model, Network)
@@ -127,7 +127,8 @@ def train_network(
                 "step": edges[check + 1],
                 "loss": loss,
             }
-        if all(point["validation_macro_f"] >= other["validation_macro_f"] for other in curve):
+        rivals = curve if training.keep == "best" else []
+        if all(point["validation_macro_f"] >= other["validation_macro_f"] for other in rivals):
             best = _on_cpu(module.state_dict())
         curve.append(point)
         observer.on_check(point, state if len(curve) < len(edges) - 1 else None)

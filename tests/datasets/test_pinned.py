@@ -1,5 +1,8 @@
 """The datasets that come from public repositories: their layouts, and their real counts."""
 
+import hashlib
+import subprocess
+
 import numpy as np
 import pytest
 
@@ -113,6 +116,19 @@ def test_a_users_own_data_keeps_a_name_that_is_now_built_in(tmp_path, monkeypatc
     assert len(inspect("swimming", {})[0].subjects) == 2
     (tmp_path / "params.yaml").write_text("datasets: [tug]\ningest: {tug: {path: swimming}}")
     assert isinstance(Params(Layout(tmp_path)).dataset("tug"), OwnData)
+
+
+def test_a_plan_pins_the_files_as_sha256sum_lists_them(tmp_path):
+    names = sorted(file.name for file in DATASETS.load("tug").source.files[:2])
+    for name in names:
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(name)
+    listing = subprocess.check_output(["sha256sum", *names], cwd=tmp_path)
+    pinned = DATASETS.load("tug")(files_sha256=hashlib.sha256(listing).hexdigest())
+    assert len(pinned.present(tmp_path)) == 2
+    (tmp_path / names[0]).write_text("changed")
+    with pytest.raises(HarError, match="not those that files_sha256 pins"):
+        pinned.present(tmp_path)
 
 
 @pytest.fixture

@@ -3,12 +3,13 @@ import shutil
 
 import numpy as np
 import pytest
+from scipy.stats import ttest_1samp
 from sklearn.metrics import f1_score
 
 from pipeline.analysis import verdict_rows
 from pipeline.analysis.leads import person_score
 from pipeline.analysis.papers import paper_of
-from pipeline.analysis.verdicts import judge
+from pipeline.analysis.verdicts import after_holm, judge
 from pipeline.code_graph import SOURCE_ROOT
 from pipeline.config import SettingError
 from pipeline.experiments.claims import Claim
@@ -17,7 +18,7 @@ from pipeline.metrics.tally import Tally
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params
 from pipeline.project.results import own_claims
-from pipeline.report.claim_tables import claims_sections, verdicts_table
+from pipeline.report.claim_tables import claims_sections, verdicts_table, with_checks
 from pipeline.report.write import write_report
 from pipeline.yaml_text import as_yaml, read_yaml
 from tests.support import generated
@@ -185,3 +186,36 @@ def test_a_quick_run_stands_beside_the_published_verdicts(scored, tmp_path, monk
     assert "published" in figure.title
     assert [str(cell) for cell in table.rows[0][2:5]] == ["holds", "+2.0 (+1.5 to +2.5)", "-10.0"]
     assert "published" not in claims_sections([result], {})[0][0].blocks[0].title
+
+
+def test_holm_agrees_with_adjusted_p_values(scored):
+    noise = np.array([-9, -5, -1, 1, 5, 9] * 2)
+    gains = [noise + mean for mean in (9, 7, 6, 5, 3, 0)]
+    gains[-1] = gains[-1] * 2
+    judgements = [judge("s", CLAIM, [scored(a=60 + own, b=[60] * 12)]) for own in gains]
+    p = np.array([ttest_1samp(own, 0).pvalue for own in gains])
+    adjusted = np.empty(len(p))
+    adjusted[p.argsort()] = np.maximum.accumulate(np.sort(p) * np.arange(len(p), 0, -1))
+    assert 0 < (adjusted < 0.05).sum() < (p < 0.05).sum()
+    assert after_holm(judgements) == ["holds" if own < 0.05 else "undecided" for own in adjusted]
+
+
+@pytest.mark.parametrize(
+    ("gains", "answer"),
+    [([0, 1, 0, -1] * 5, "yes"), ([0, 4] * 10, "no"), ([9, 10] * 10, "exceeded")],
+)
+def test_a_papers_effect_is_ruled_out_in_its_own_metric(scored, gains, answer):
+    claim = paper_of("ha2016").claims[1]  # +2.2 in accuracy
+    result = scored(cnn_pf=[60 + gain for gain in gains], cnn_2d=[60] * 20)
+    found = [judge("ha2016", claim, [result])]
+    table = with_checks(verdicts_table(found, [result]), found, found, [])
+    assert table.rows[0][table.columns.index("ruled out")].split()[0] == answer
+
+
+def test_within_a_person_the_units_are_repetitions(scored):
+    result = scored(a=[70, 72, 74, 76], b=[60] * 4)
+    cells = [cell.model_copy(update={"subject": "only"}) for cell in result.cells]
+    result = result.model_copy(update={"cells": cells})
+    assert judge("s", CLAIM, [result]).verdict == "undecided"
+    within = judge("s", CLAIM.model_copy(update={"within_person": True}), [result])
+    assert (within.verdict, within.pooled.people) == ("holds", 4)

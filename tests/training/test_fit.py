@@ -32,10 +32,13 @@ def test_scaling_is_fitted_on_training_windows_alone():
     np.testing.assert_allclose(frontend.scale[0], samples.std(0), rtol=1e-4)
 
 
-def test_the_weights_that_were_best_on_validation_are_kept():
+@pytest.mark.parametrize("keep", ["best", "last"])
+def test_the_best_or_the_last_weights_are_kept(keep):
     unsteady = {"checks": 30, "learning_rate": 0.1, "schedule": "constant", "precision": "float32"}
-    result = fitted(training=unsteady)
-    assert result.facts.curve[-1]["validation_macro_f"] < result.validation_macro_f
+    result = fitted(training=unsteady | {"keep": keep})
+    scores = [point["validation_macro_f"] for point in result.facts.curve]
+    assert scores[-1] < max(scores)
+    assert result.validation_macro_f == {"best": max(scores), "last": scores[-1]}[keep]
     examples = validation_examples(result.predictor.method, VALIDATION)
     kept = validation_point(result.predictor, examples)
     assert kept["validation_macro_f"] == result.validation_macro_f

@@ -1,5 +1,6 @@
 """Datasets that are taken file by file from one commit of a public repository."""
 
+import hashlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 
 from pipeline.datasets.base import Dataset, Source, SourceFile
 from pipeline.errors import HarError
+from pipeline.files import file_sha256
 
 CHECKSUMS = Path(__file__).with_name("checksums")
 UNKNOWN = "-"
@@ -20,13 +22,27 @@ def pinned(name: str, repository: str, commit: str, folder: str, unit: str = "fi
     return Source(name, tuple(files), unit=unit, origin=f"the copy in {repository}")
 
 
+def listing_sha256(folder: Path, paths: Sequence[Path]) -> str:
+    """Of the lines that `sha256sum` prints for them, in the order of their names."""
+    names = sorted(path.relative_to(folder).as_posix() for path in paths)
+    listing = "".join(f"{file_sha256(folder / name)}  {name}\n" for name in names)
+    return hashlib.sha256(listing.encode()).hexdigest()
+
+
 class Pinned(Dataset):
     verified_only: bool = False  # files with a known checksum, so that a fuller copy reads the same
+    files_sha256: str | None = None  # of the files' names and checksums; other files are refused
 
     def present(self, folder: Path) -> list[Path]:
         assert self.source
         known = {folder / file.name for file in self.source.files if file.sha256}
-        return [path for path in super().present(folder) if path in known or not self.verified_only]
+        found = [p for p in super().present(folder) if p in known or not self.verified_only]
+        if self.files_sha256 and self.files_sha256 != (actual := listing_sha256(folder, found)):
+            raise HarError(
+                f"The {len(found)} files in {folder} are not those that files_sha256 pins: theirs "
+                f"is {actual}. Fetch them again, or remove that key."
+            )
+        return found
 
 
 def read_columns(path: Path, types: Mapping[Any, Any], **options: Any) -> list[np.ndarray]:
