@@ -5,15 +5,17 @@ import shutil
 
 import pytest
 
+from pipeline import api
 from pipeline.analysis.verdict_rows import SHIPPED
 from pipeline.code_graph import SOURCE_ROOT
 from pipeline.errors import HarError
-from pipeline.project.experiments import check_all, load_study
+from pipeline.experiments.definition import written_out
+from pipeline.project.experiments import describe, load_study
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params
-from pipeline.project.registration import registration
+from pipeline.project.registration import plans_in
 from pipeline.report.publish import publish
-from pipeline.yaml_text import as_yaml
+from pipeline.yaml_text import as_yaml, read_yaml
 from tests.support import generated
 from tests.support.generated import NEIGHBOUR
 from tests.support.running import run
@@ -23,16 +25,16 @@ PROJECT = Params(Layout(SOURCE_ROOT))
 PAGES = ("results.md", "tables.md", "results.csv", "verdicts.csv")
 
 
-def planned(folder, **changes):
+def planned(folder, place="evidence", **changes):
     methods = {"a": NEIGHBOUR, "b": {"model": "qda", "features": "mean"}}
     study = {"window": "w", "protocols": ["unseen_subject"], "splitting": {"folds": 2}}
     study |= {"methods": methods, "claims": [{"text": "a wins", "better": "a", "worse": "b"}]}
     written = {"datasets": ["watch", "hapt"], "window": {"w": generated.WINDOW}}
-    (folder / "evidence").mkdir(exist_ok=True)
-    (folder / "evidence/params.yaml").write_text(
+    (folder / place).mkdir(exist_ok=True)
+    (folder / place / "params.yaml").write_text(
         as_yaml(written | {"study": {"s": study | changes}})
     )
-    return registration(folder / "evidence", PROJECT)
+    return plans_in(folder / "evidence", PROJECT)
 
 
 @pytest.fixture(scope="module")
@@ -51,7 +53,7 @@ def test_a_verdict_waits_for_the_whole_plan_and_evidence_alone_rebuilds_it(resul
     plan = planned(tmp_path)
     assert publish(tmp_path, results[:1], [], "a laptop", plan) == []
     assert pooled_row(tmp_path)[-1] == "pending"
-    assert "| s | watch | hapt | abc123 | a laptop;" in (tmp_path / "results.md").read_text()
+    assert "| s | watch | hapt | abc123 | a laptop;" in (tmp_path / "tables.md").read_text()
     publish(tmp_path, results[1:], [], "a laptop", plan)
     assert pooled_row(tmp_path)[3] == "8"
     assert pooled_row(tmp_path)[-1] != "pending"
@@ -77,7 +79,7 @@ def test_a_study_published_a_method_at_a_time_gives_the_same_pages(results, tmp_
     publish(whole, results, [], "a laptop", planned(whole))
     plan = planned(tmp_path)
     assert publish(tmp_path, [only(results[0], "b"), results[1]], [], "a laptop", plan) == []
-    assert "| s | hapt, watch | a on watch |" in (tmp_path / "results.md").read_text()
+    assert "| s | hapt, watch | a on watch |" in (tmp_path / "tables.md").read_text()
     assert ",watch,,unseen_subject,b," in (tmp_path / "results.csv").read_text()
     assert pooled_row(tmp_path)[-1] == "pending"
     assert publish(tmp_path, [only(results[0], "a")], [], "a laptop", plan) == []
@@ -89,7 +91,7 @@ def test_a_changed_method_voids_only_its_own_part(results, tmp_path):
     changed = {"a": NEIGHBOUR, "b": {"model": "qda", "features": "statistics"}}
     (notice,) = publish(tmp_path, [], [], "", planned(tmp_path, methods=changed))
     assert notice.startswith("s.watch.b is left out: the plan has changed")
-    assert "| s | watch | b on watch; hapt |" in (tmp_path / "results.md").read_text()
+    assert "| s | watch | b on watch; hapt |" in (tmp_path / "tables.md").read_text()
 
 
 def test_no_part_is_counted_twice_or_on_other_data(results, tmp_path):
@@ -114,7 +116,7 @@ def test_no_part_is_counted_twice_or_on_other_data(results, tmp_path):
     ],
 )
 def test_a_result_that_was_not_planned_is_refused(results, tmp_path, changes, reason):
-    assert reason in planned(tmp_path, **changes).deviation(results[0])
+    assert reason in planned(tmp_path, **changes)[tmp_path / "evidence"].deviation(results[0])
 
 
 def test_evidence_holds_no_labels_and_damage_is_named(results, tmp_path):
@@ -127,37 +129,83 @@ def test_evidence_holds_no_labels_and_damage_is_named(results, tmp_path):
         publish(tmp_path, [], [])
 
 
+def test_a_later_round_stands_once_it_is_whole_and_the_first_still_opens(results, tmp_path):
+    publish(tmp_path, results[:1], [], "", planned(tmp_path, datasets=["watch"]))
+    first = pages(tmp_path)["verdicts.csv"]
+    plans = planned(tmp_path, "evidence/second", datasets=["hapt"])
+    assert publish(tmp_path, [only(results[1], "a")], [], "", plans) == []
+    assert (tmp_path / "evidence/second/s.hapt.a.json.xz").is_file()
+    assert pages(tmp_path)["verdicts.csv"] == first
+    assert "1 of 1 claim of round 2 are pending" in pages(tmp_path)["results.md"]
+    assert publish(tmp_path, [only(results[1], "b")], [], "", plans) == []
+    assert pages(tmp_path)["verdicts.csv"] == first.replace("watch", "hapt")
+    assert "| after Holm | round 1 |" in pages(tmp_path)["results.md"]
+    assert "Verdicts of round 1" in pages(tmp_path)["tables.md"]
+
+
+def test_a_claim_waits_only_for_the_methods_that_it_names(results, tmp_path):
+    methods = {"a": NEIGHBOUR, "b": {"model": "qda", "features": "mean"}, "c": NEIGHBOUR}
+    publish(tmp_path, results, [], "", planned(tmp_path, methods=methods))
+    assert pooled_row(tmp_path)[-1] != "pending"
+
+
 @pytest.fixture(scope="module")
 def ours():
-    return registration(DOCS / "evidence", PROJECT)
+    return plans_in(DOCS / "evidence", PROJECT)
 
 
-def test_the_published_pages_are_what_the_evidence_gives(ours, tmp_path):
-    shutil.copytree(DOCS, tmp_path / "copy")
-    assert publish(tmp_path / "copy", [], [], "", ours) == []
+def test_the_published_pages_are_what_the_evidence_gives(tmp_path):
+    copy = shutil.copytree(DOCS, tmp_path / "copy")
+    assert publish(copy, [], [], "", plans_in(copy / "evidence", PROJECT)) == []
     for name in PAGES:
         # A weighted mean's last digit follows the processor.
         pages = ((folder / name).read_text() for folder in (tmp_path / "copy", DOCS))
         made, kept = (re.sub(r"0\.\d{13,}", lambda m: f"{float(m[0]):.12g}", p) for p in pages)
         assert made == kept, "Run har publish."
     assert SHIPPED.read_text() == (DOCS / "verdicts.csv").read_text()
-    assert len((DOCS / "results.md").read_text().splitlines()) <= 180
-    assert sum(path.stat().st_size for path in (DOCS / "evidence").iterdir()) < 5e6
+    assert len((DOCS / "results.md").read_text().splitlines()) <= 200
+    assert sum(path.stat().st_size for path in (DOCS / "evidence").rglob("*")) < 5e6
 
 
-def test_the_plan_is_valid_and_gives_every_claim_enough_data(ours):
-    check_all(Params(Layout(DOCS / "evidence")))
-    people = {"watch": 10, "wisdm": 36, "hapt": 30, "motionsense": 24, "dsads": 8}
-    for claim, datasets in ours.datasets.items():
-        real = set(datasets) == {"hand_gesture", "daphnet", "hapt"}
-        assert real or (len(datasets) >= 3 and sum(people.get(d, 0) for d in datasets) >= 60), claim
+def test_the_second_plan_gives_every_claim_one_rival_and_enough_new_people(ours):
+    first, second = ours.values()
+    people = {"wisdm_watch": 46, "classyglass": 35, "sisfall": 38, "swimming": 31}
+    people |= {"fog_turning": 35, "tug": 23}
+    main = {(study, c.text): c for study, own in second.claims.items() for c in own if c.is_main}
+    assert set(main) == {(s, c.text) for s, own in first.claims.items() for c in own if c.is_main}
+    for key, claim in main.items():
+        assert len(claim.worse) == 1
+        if claim.needs_transitions:
+            assert set(second.datasets[key]) == {"fog_turning", "tug", "swimming"}
+        else:
+            assert sum(people[dataset] for dataset in second.datasets[key]) >= 150
 
 
-def test_the_runner_knows_what_the_plan_still_lacks(ours):
+def test_the_plans_rest_on_no_preset_and_the_second_on_no_default(ours):
+    for folder in ours:
+        written = read_yaml(folder / "params.yaml")
+        assert not any("from" in entry for entry in written["study"].values())
+    plan = Params(Layout(DOCS / "evidence/round2"))
+    for name, dataset in ours[plan.layout.root].runs:
+        study = load_study(plan, name, dataset, describe(plan, dataset))
+        for _, method, stated in written_out(plan.study(name, dataset)):
+            used = study.methods[method].candidates[0].settings()
+            assert set(used) - set(stated) <= {"window"}
+            assert set(used["training"]) - set(stated["training"]) <= {"precision", "deterministic"}
+
+
+def test_one_command_makes_a_project_of_the_newest_plan(ours, tmp_path):
+    api.init(tmp_path, published=True)
+    made, plan = (Params(Layout(folder)) for folder in (tmp_path, list(ours)[-1]))
+    assert made.deciding_results() == plan.deciding_results()
+    assert "study_alsheikh2016_sgd" in read_yaml(tmp_path / "dvc.yaml")["stages"]
+
+
+def test_the_runner_knows_what_the_plans_still_lack(ours):
     unfinished = runpy.run_path(str(DOCS / "evidence/run"))["unfinished"]()
-    for place in ours.runs:
-        name = ".".join(place)
-        whole = (DOCS / f"evidence/{name}.json.xz").exists()
-        methods = ours.methods.get(place, {})
-        missing = [m for m in methods if not (DOCS / f"evidence/{name}.{m}.json.xz").exists()]
-        assert unfinished.get(name, []) == ([] if whole else missing)
+    for folder, plan in ours.items():
+        for place in plan.runs:
+            name, methods = ".".join(place), plan.methods.get(place, {})
+            whole = (folder / f"{name}.json.xz").exists()
+            missing = [m for m in methods if not (folder / f"{name}.{m}.json.xz").exists()]
+            assert unfinished.get(name, (folder, [])) == (folder, [] if whole else missing)
