@@ -22,7 +22,8 @@ OTHERS = {
     "ingest": ("read_text", "ingest_text", "ingest_growth", "ingest_days"),
     "driver": ("driver_cells", "driver_trials"),
     "precision": ("precision_effect",),
-    "predict": ("predict_growth",),
+    "cohort": ("predict_memory", "run_memory", "cohort_speedup", "cohort_gigabytes"),
+    "release": ("small_experiment",),
 }
 # Each is a function in this package, imported only if it runs, and then its arguments.
 BENCHMARKS = {
@@ -40,7 +41,7 @@ BENCHMARKS = {
     **{f"bfloat16_{network}": ("kernels:bfloat16_gain", network) for network in NETWORKS},
     **{name: (f"{module}:{name}",) for module, names in OTHERS.items() for name in names},
 }
-ALIASES = {"label_dense": "fcn_against_yang"}
+ALIASES = {"label_dense": "fcn_against_yang", "predict_growth": "predict_memory"}
 LATEST = Path(__file__).with_name("latest.json")
 
 

@@ -2,10 +2,11 @@
 #   docker build -f infra/Dockerfile -t har-pipeline .
 FROM python:3.11-slim-bookworm
 
-# DVC needs git, and KubeRay's probes need wget. Debian drops old versions, so they are not pinned.
+# DVC needs git, KubeRay's probes wget, and Triton, for a plug-in's kernels, a C compiler.
+# Debian drops old versions, so they are not pinned.
 # hadolint ignore=DL3008
 RUN apt-get update \
-    && apt-get install --yes --no-install-recommends git make wget \
+    && apt-get install --yes --no-install-recommends gcc git libc6-dev make wget \
     && rm -rf /var/lib/apt/lists/* \
     && git config --system safe.directory /project
 
@@ -22,7 +23,7 @@ COPY stages stages
 # hadolint ignore=DL3013
 RUN pip install --no-cache-dir 'uv>=0.9' \
     && uv pip install --system --no-cache --compile-bytecode --torch-backend "$TORCH_BACKEND" \
-        --constraint constraints.txt '.[s3,server]' 'ray[default]' \
+        --constraint constraints.txt '.[aeon,devices,s3,server]' 'ray[default]' \
     && useradd --create-home --uid 1000 har \
     && echo '{}' > /home/har/ray_bootstrap_config.yaml
 

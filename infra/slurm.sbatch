@@ -27,7 +27,8 @@ echo '{}' > "$ray_home/ray_bootstrap_config.yaml"
 start_ray() {
     local node=$1
     shift
-    srun --nodes=1 --ntasks=1 --nodelist="$node" env HOME="$ray_home" ray start --block \
+    srun --nodes=1 --ntasks=1 --cpus-per-task="$SLURM_CPUS_PER_TASK" --nodelist="$node" \
+        env HOME="$ray_home" ray start --block \
         --num-cpus="$SLURM_CPUS_PER_TASK" --num-gpus="${SLURM_GPUS_PER_TASK:-0}" "$@" &
 }
 

@@ -1,7 +1,7 @@
 """Typed settings, and errors that name the key at fault."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Annotated, Any, TypeVar
 
@@ -16,6 +16,9 @@ from pydantic import (
 
 from pipeline.errors import HarError, unknown
 from pipeline.names import check_label, check_name
+
+MOST_SAMPLES, MOST_SECONDS = 10_000_000, 86_400
+RATES_HZ = (0.01, 200_000)
 
 
 class SettingError(HarError):
@@ -80,6 +83,18 @@ def as_arguments() -> Iterator[None]:
         raise ArgumentError(error.key, error.problem) from None
 
 
+@contextmanager
+def as_flags(keys: Collection[str]) -> Iterator[None]:
+    """A mistake in one of `keys` was made with --set."""
+    try:
+        yield
+    except SettingError as error:
+        parts = error.key.split(".")
+        if (first := next((n for n, part in enumerate(parts) if part in keys), None)) is None:
+            raise
+        raise ArgumentError(f"--set {_join(*parts[first:])}", error.problem) from None
+
+
 C = TypeVar("C", bound=BaseModel)
 
 
@@ -122,16 +137,26 @@ def listed(value: Any) -> Any:
 
 
 def check_duration(value: Any) -> int | str:
-    if isinstance(value, int) and not isinstance(value, bool) and value > 0:
-        return value
     seconds = re.fullmatch(r"(\d+\.?\d*|\.\d+) ?s", value) if isinstance(value, str) else None
-    if seconds and float(seconds[1]) > 0:
-        return value
-    raise ValueError(f"expected a number of samples (60) or of seconds (1.5s), not {value!r}.")
+    size = float(seconds[1]) if seconds else value if type(value) is int else 0
+    if size <= 0:
+        raise ValueError(f"expected a number of samples (60) or of seconds (1.5s), not {value!r}.")
+    if size > (MOST_SECONDS if seconds else MOST_SAMPLES):
+        raise ValueError(
+            f"{value} is over the limit of {MOST_SAMPLES:,} samples or {MOST_SECONDS:,} seconds."
+        )
+    return value
+
+
+def check_rate(value: float) -> float:
+    if not RATES_HZ[0] <= value <= RATES_HZ[1]:
+        raise ValueError(f"{value:g} Hz is outside the limits of {RATES_HZ[0]} to {RATES_HZ[1]:,}.")
+    return value
 
 
 Name = Annotated[str, AfterValidator(check_name)]
 Label = Annotated[str, AfterValidator(check_label)]
+Rate = Annotated[float, AfterValidator(check_rate)]
 Duration = Annotated[int | str, BeforeValidator(check_duration)]
 
 

@@ -2,25 +2,49 @@
 
 import hashlib
 import json
+import os
+import re
 import shutil
+import socket
+import time
 import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from pipeline.errors import HarError
 
 
-def _beside(path: Path) -> Path:
+def _host() -> str:
+    return digest(socket.gethostname())[:6]
+
+
+def scratch_name(path: Path) -> Path:
+    """Beside `path`. It names its process, so that it can be cleared if that is killed."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    return path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+    return path.with_name(f".{path.name}.{_host()}-{os.getpid()}-{uuid.uuid4().hex[:6]}.partial")
+
+
+def clear_leftovers(folder: Path, prefix: str = ".") -> None:
+    """Remove what killed processes left in `folder`. Another machine's gets a day to finish."""
+    import psutil
+
+    for path in folder.glob(f"{prefix}*.partial"):
+        owner = re.search(r"\.(\w+)-(\d+)-\w+\.partial$", path.name)
+        with suppress(OSError):  # it is another user's, or has just gone
+            if owner and owner[1] == _host():
+                in_use = psutil.pid_exists(int(owner[2]))
+            else:
+                in_use = bool(owner) and time.time() - path.stat().st_mtime < 86_400
+            if not in_use:
+                shutil.rmtree(path) if path.is_dir() else path.unlink()
 
 
 @contextmanager
 def atomic_file(path: Path) -> Iterator[Path]:
     """Yield a scratch path that replaces `path` only if the block succeeds."""
-    scratch = _beside(path)
+    scratch = scratch_name(path)
     try:
         yield scratch
         scratch.replace(path)
@@ -31,7 +55,7 @@ def atomic_file(path: Path) -> Iterator[Path]:
 @contextmanager
 def atomic_folder(path: Path, replace: bool = True) -> Iterator[Path]:
     """Yield an empty scratch folder that becomes `path` only if the block succeeds."""
-    scratch, previous = _beside(path), _beside(path)
+    scratch, previous = scratch_name(path), scratch_name(path)
     scratch.mkdir()
     try:
         yield scratch

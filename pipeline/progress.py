@@ -2,9 +2,11 @@
 
 import sys
 import time
+from collections.abc import Iterable
 from typing import Any, Self
 
-QUIET_SECONDS = 10
+QUIET_SECONDS, SLOW_SECONDS = 10, 60
+LEAST_SHARE = 0.1  # of the work. Before that, the time to start up would swell an estimate
 
 
 def notice(text: str) -> None:
@@ -20,7 +22,7 @@ def clock(seconds: float) -> str:
 class Progress:
     def __init__(self, title: str, total: int, unit: str) -> None:
         self._title, self._total, self._unit = title, total, unit
-        self._done, self._share = 0, 0.0
+        self._done, self._share, self._slow = 0, 0.0, ""
         self._started = self._printed = time.monotonic()
         self._bar: Any = None
 
@@ -49,14 +51,22 @@ class Progress:
         if self._bar is not None:
             self._bar.update(self._task, total=self._total)
 
-    def advance(self, amount: int = 1, share: float = 0) -> None:
-        """`share` is how much of the work is done, if the items are not all alike."""
+    def advance(self, amount: int = 1, share: float | None = None) -> None:
+        """`share` is how much of the work is done, if the items differ. Zero means not known."""
         self._done += amount
-        self._share = share or self._done / max(1, self._total)
-        now = time.monotonic()
+        self._share = self._done / max(1, self._total) if share is None else share
+        self._show(0 if self._done == self._total else QUIET_SECONDS)
+
+    def show_running(self, seconds: Iterable[tuple[str, float]]) -> None:
+        """Name those that have run longest, so that one that hangs does not do so in silence."""
+        slow = sorted((own for own in seconds if own[1] >= SLOW_SECONDS), key=lambda own: -own[1])
+        self._slow = "; ".join(f"{name} ({clock(time)})" for name, time in slow[:2])
+        self._show(SLOW_SECONDS)
+
+    def _show(self, quiet: float) -> None:
         if self._bar is not None:
             self._bar.update(self._task, completed=self._done, description=self._status())
-        elif self._done == self._total or now - self._printed >= QUIET_SECONDS:
+        elif (now := time.monotonic()) - self._printed >= quiet:
             self._printed = now
             notice(self._status())
 
@@ -64,6 +74,8 @@ class Progress:
         elapsed = time.monotonic() - self._started
         of_total = f" of {self._total:,}" if self._total else ""
         status = f"{self._title}: {self._done:,}{of_total} {self._unit} in {clock(elapsed)}"
-        if 0 < self._done < self._total:
+        if self._done < self._total and self._share >= LEAST_SHARE:
             status += f", about {clock(elapsed * (1 / self._share - 1))} left"
+        if self._done < self._total and self._slow:
+            status += f". Running longest: {self._slow}"
         return status

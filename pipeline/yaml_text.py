@@ -1,17 +1,52 @@
 """YAML 1.2, as DVC reads and writes it. PyYAML would take `1e-5` for text."""
 
 import io
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from ruamel.yaml import YAML, YAMLError
+from ruamel.yaml.constructor import ConstructorError, SafeConstructor
 
 from pipeline.errors import HarError
+
+MOST_VALUES, MOST_DEPTH = 100_000, 50
+
+
+def _size(value: Any, depth: int = 0) -> int:
+    """With its aliases written out. It stops counting at a limit."""
+    parts = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+    size = 1 + MOST_VALUES * (depth > MOST_DEPTH)
+    for part in parts:
+        if size <= MOST_VALUES:
+            size += _size(part, depth + 1)
+    return size
+
+
+class _Constructor(SafeConstructor):
+    def construct_non_recursive_object(self, node: Any, tag: str | None = None) -> Any:
+        try:
+            return super().construct_non_recursive_object(node, tag)
+        except ValueError as error:  # such as the date 2026-02-30
+            problem = f"{node.value} is impossible ({error}); if it is a name, quote it"
+            raise ConstructorError(None, None, problem, node.start_mark) from None
+
+
+def _load(text: str | bytes, place: object) -> Any:
+    yaml = YAML(typ="safe", pure=True)
+    yaml.Constructor = _Constructor
+    with suppress(RecursionError):
+        if _size(value := yaml.load(text)) <= MOST_VALUES:
+            return value
+    raise HarError(
+        f"{place} has an alias within itself or, with its aliases written out, over "
+        f"{MOST_VALUES:,} values or {MOST_DEPTH} levels. Use fewer aliases."
+    )
 
 
 def read_yaml(path: Path) -> Any:
     try:
-        return YAML(typ="safe", pure=True).load(path.read_bytes())
+        return _load(path.read_bytes(), path)
     except YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         if mark is None:
@@ -26,7 +61,7 @@ def read_yaml(path: Path) -> Any:
 def parse_value(text: str) -> Any:
     """A value typed on the command line. What is not YAML, such as a lone comma, is text."""
     try:
-        value = YAML(typ="safe", pure=True).load(text)
+        value = _load(text, "A value of --set")
     except YAMLError:
         return text
     return text if value is None else value

@@ -7,11 +7,13 @@ def command(dataset: DatasetName) -> None:
     from pipeline.datasets.combined import sources_of
     from pipeline.datasets.fetch import read_caveats
     from pipeline.datasets.ingest import ingest
+    from pipeline.project.ingesting import read_ahead
 
     params = load_params()
     reader, raw = params.dataset(dataset), params.layout.raw(dataset)
     caveats = read_caveats(raw) if sources_of(reader) else ()
-    with under("ingest", dataset):
+    waiting = params.layout.kept / "ingest" / dataset
+    with under("ingest", dataset), read_ahead(reader, waiting, params.compute):
         profile = ingest(dataset, reader, raw, params.layout.recordings(dataset), caveats)
     for finding in profile.findings:
         notice(f"{dataset}: {finding}")

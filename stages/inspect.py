@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from pipeline.errors import HarError
 from stages.common import AsJson, ReadingSettings, notice, parse_settings
 
 NOTICES_SHOWN = 6
@@ -40,18 +41,24 @@ def command(
     """Show what is understood of some data, what is wrong with it, and the lines to use it."""
     from pipeline.datasets.sketch import Sketcher
     from pipeline.project.inspection import inspect, write_picture
-    from pipeline.report.document import Code, Paragraph
-    from pipeline.report.profiles import profile_blocks
+    from pipeline.report.profiles import profile_blocks, proposal_blocks, reading_blocks
     from pipeline.report.terminal import as_text
-    from pipeline.yaml_text import as_yaml
 
     sketcher = Sketcher(recording, _span(seconds))
-    profile, lines = inspect(target, parse_settings(settings), sketcher.add if plot else None)
+    try:
+        found = inspect(target, parse_settings(settings), sketcher.add if plot else None)
+    except HarError as error:
+        proposals = getattr(error, "proposals", [])
+        if as_json:
+            print(json.dumps({"error": str(error), "proposals": proposals}, indent=1))
+        raise HarError(f"{error}\n\n{as_text(proposal_blocks(proposals))}".strip()) from None
     if plot:
-        write_picture(plot, sketcher, profile)
+        write_picture(plot, sketcher, found.profile)
         notice(f"Drew {plot}")
     if as_json:
-        print(json.dumps(profile.model_dump() | {"params": lines}, indent=1))
+        more = {key: value for key, value in found._asdict().items() if key != "profile"}
+        print(json.dumps(found.profile.model_dump() | more, indent=1))
     else:
-        paste = Paragraph("To use it, set these in params.yaml:"), Code(as_yaml(lines))
-        print(as_text([*profile_blocks(target, profile, None if every else NOTICES_SHOWN), *paste]))
+        blocks = profile_blocks(target, found.profile, None if every else NOTICES_SHOWN)
+        blocks += reading_blocks(found.recipe, found.params) + proposal_blocks(found.proposals)
+        print(as_text(blocks))

@@ -13,26 +13,42 @@ def command(
     timeline: Annotated[bool, typer.Option("--timeline", help="Draw a picture too.")] = False,
     channel: Renamed = None,
     settings: ReadingSettings = None,
+    min_bout_seconds: Annotated[float, typer.Option(help="A shorter stay is no bout.")] = 60,
+    min_wear_hours: Annotated[float, typer.Option(help="A day with less is flagged.")] = 10,
+    not_worn_minutes: Annotated[
+        float, typer.Option(help="Stillness for this long is time off the body; 0 for never.")
+    ] = 60,
+    timezone: Annotated[
+        str | None, typer.Option(metavar="ZONE", help="For local days, such as Europe/Oslo.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="For a large folder. Left out, one for each core.")
+    ] = None,
 ) -> None:
-    """Write a label and a confidence for each sample, and a table of activity segments."""
-    from pipeline.config import parse
+    """Write each sample's label, the activity segments, and each day's minutes and bouts."""
+    from pipeline.config import SettingError, as_flags, parse
     from pipeline.datasets.own.options import ReadingOptions
-    from pipeline.inference.files import predict_each
-    from pipeline.inference.outputs import write_labels, write_segments
-    from pipeline.project.models import load_model
+    from pipeline.engines.settings import Compute
+    from pipeline.inference.days import DayRules
+    from pipeline.project.predicting import COHORT, predict_into
 
-    options, labeller = parse(ReadingOptions, parse_settings(settings)), load_model(model)
-    for stem, prediction in predict_each(
-        labeller, file, options, split_pairs(channel, "--channel")
+    with as_flags(keys := parse_settings(settings)):
+        options = parse(ReadingOptions, keys)
+    try:
+        given = min_bout_seconds, min_wear_hours, not_worn_minutes, timezone
+        rules = parse(DayRules, dict(zip(DayRules.model_fields, given, strict=True)))
+    except SettingError as error:
+        raise typer.BadParameter(
+            error.problem, param_hint=f"--{error.key}".replace("_", "-")
+        ) from None
+    renamed, count = split_pairs(channel, "--channel"), 0
+    for name, done in predict_into(
+        out, model, file, options, renamed, rules, timeline, Compute(cpus=workers)
     ):
-        for text in prediction.notices:
-            notice(f"{file.name}: {text}")
-        paths = [out / f"{stem}.{end}" for end in ("labels.csv", "segments.csv", "timeline.png")]
-        write_labels(paths[0], prediction)
-        write_segments(paths[1], prediction)
-        if timeline:
-            from pipeline.report.prediction import write_timeline
-
-            write_timeline(paths[2], prediction, labeller.description)
-        print(f"{len(prediction.codes):,} samples in {len(prediction.segments):,} segments:")
-        print("\n".join(f"  {path}" for path in paths[: 2 + timeline]))
+        for text in done.notices:
+            notice(f"{name if file.is_dir() else file.name}: {text}")
+        print(f"{done.samples:,} samples in {done.segments:,} segments:")
+        print("\n".join(f"  {out / own}" for own in done.files))
+        count += 1
+    if count > 1:
+        print(f"Everyone's days: {out / COHORT}")

@@ -5,4 +5,5 @@ def command() -> None:
     """Note the code, settings and own files that each stage rests on, for DVC to compare."""
     from pipeline.project.stamps import write_stamps
 
-    write_stamps(load_params())
+    (params := load_params()).layout.clear_leftovers()
+    write_stamps(params)

@@ -7,6 +7,7 @@ import numpy as np
 from pipeline.analysis.ha_figure import ha_exhibits
 from pipeline.experiments.store import CellStore
 from pipeline.experiments.study import Plan, Study
+from pipeline.metrics.misalignment import run_starts
 from pipeline.training.operations import operations_per_second
 from pipeline.windows.data import WindowedData
 
@@ -19,7 +20,7 @@ def _listed(values: np.ndarray) -> list[Any]:
 
 def _excerpts(data: WindowedData) -> dict[str, Any]:
     """The start of each class's longest stretch."""
-    starts = np.union1d(np.flatnonzero(np.diff(data.labels)) + 1, data.recording_spans[:, 0])
+    starts = np.union1d(run_starts(data.labels), data.recording_spans[:, 0])
     lengths, labels = np.diff(starts, append=len(data.labels)), data.labels[starts]
     excerpts = {}
     for label in np.unique(labels[labels >= 0])[:CLASSES_SHOWN]:

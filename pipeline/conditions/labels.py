@@ -8,6 +8,7 @@ import numpy as np
 from pipeline.conditions.settings import Condition
 from pipeline.config import in_samples
 from pipeline.datasets.base import UNLABELLED
+from pipeline.scratch import scratch_array
 from pipeline.windows.data import WindowedData
 from pipeline.windows.spans import Spans, bouts, lengths, union
 
@@ -63,7 +64,7 @@ def _few_labels(allowed: Allowed, condition: Condition, seed: int) -> Allowed:
     sides = [stretches(data.labels, side, stretch) for side in (allowed.train, allowed.validation)]
     if np.array_equal(sides[0], sides[1]):  # a fit on all the data
         sides[1] = sides[1][:0]
-    labels = np.full_like(data.labels, UNLABELLED)
+    labels = scratch_array(len(data.labels), np.int16, UNLABELLED)
     for label in range(len(data.manifest.description.classes)):
         train, validation = (side[data.labels[side[:, 0]] == label] for side in sides)
         total = int(lengths(union(np.concatenate([train, validation]))).sum())

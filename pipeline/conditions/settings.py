@@ -3,9 +3,9 @@
 from fractions import Fraction
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt
+from pydantic import BeforeValidator, Field, PositiveInt
 
-from pipeline.config import Config, Duration, SettingError, check_duration, in_samples, listed
+from pipeline.config import Config, Duration, Rate, SettingError, check_duration, in_samples, listed
 from pipeline.datasets.base import Description, columns_named
 from pipeline.datasets.resampling import rate_ratio
 
@@ -29,10 +29,10 @@ class Condition(Config):
     stretch: Duration | None = None  # labelled in one go; left out, 3 s or a longer window
     people: PositiveInt | None = None  # in training and validation together
     channels: Names | None = None
-    rate_hz: PositiveFloat | None = None
+    rate_hz: Rate | None = None
     # These two leave the fit as it is, and degrade only what it is tested on.
     test_channels: Names | None = None
-    test_rate_hz: PositiveFloat | None = None
+    test_rate_hz: Rate | None = None
 
     def settings(self) -> dict[str, Any]:
         return self.model_dump(mode="json", exclude_none=True)

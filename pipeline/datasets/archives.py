@@ -77,7 +77,7 @@ def _escapes(name: str) -> bool:
     return any(path.anchor or ".." in path.parts for path in paths)
 
 
-def check_size(archive: Path, size: int) -> None:
+def check_size(archive: object, size: int) -> None:
     if size > MAX_UNPACKED_BYTES:
         raise HarError(
             f"{archive} unpacks to more than the limit of {MAX_UNPACKED_BYTES / 2**30:g} GiB. "

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
@@ -171,6 +171,15 @@ class Census:
             sums[channel], present[channel] = np.nansum(values), np.isfinite(values).sum()
         self._sums, self._counts = self._sums + sums, self._counts + present
 
+    def totals(self) -> list[Any]:
+        return [self.samples, dict(self.classes), self._sums.tolist(), self._counts.tolist()]
+
+    def merge(self, totals: list[Any], renamed: dict[str, str]) -> None:
+        samples, classes, sums, counts = totals
+        self.samples += samples
+        self.classes += Counter({renamed[name]: count for name, count in classes.items()})
+        self._sums, self._counts = self._sums + np.array(sums), self._counts + np.array(counts)
+
     def means(self) -> list[float | None]:
         pairs = zip(self._sums.tolist(), self._counts.tolist(), strict=True)
         return [total / count if count else None for total, count in pairs] if self.samples else []
@@ -183,7 +192,7 @@ class Findings:
 
     def __init__(self) -> None:
         self._by_kind: dict[str, Finding] = {}
-        self.census = Census()  # a reader that cleans its data adds it here beforehand
+        self.census = Census()  # a reader that resamples its data adds it here beforehand
 
     def add(
         self, what: str, count: int = 0, places: tuple[str, ...] = (), warning: bool = False
@@ -202,6 +211,9 @@ class Findings:
     def at(self, what: str, file: str, lines: Sequence[int] | np.ndarray) -> None:
         if len(lines):
             self.add(what, len(lines), tuple(f"{file}:{n}" for n in lines[: self.PLACES_KEPT]))
+
+    def clear(self) -> None:
+        self._by_kind.clear()
 
     def extend(self, others: Iterable[Finding]) -> None:
         for other in others:

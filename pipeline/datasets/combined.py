@@ -5,9 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from pydantic import Field, PositiveFloat
+from pydantic import Field
 
-from pipeline.config import Name, SettingError, under
+from pipeline.config import Name, Rate, SettingError, under
 from pipeline.datasets.base import (
     NULL_NAMES,
     Channel,
@@ -71,7 +71,7 @@ def _units(matched: Mapping[str, list[Channel]], name: str) -> dict[str, str]:
 
 class Combined(Dataset):
     combine: dict[Name, Dataset] = Field(min_length=1)
-    rate_hz: PositiveFloat | None = None  # left out, the lowest of theirs
+    rate_hz: Rate | None = None  # left out, the lowest of theirs
 
     def inputs(self) -> list[str]:
         return [path for part in self.combine.values() for path in part.inputs()]

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, PositiveFloat
 
-from pipeline.config import Config, SettingError, listed, parse
+from pipeline.config import Config, Rate, SettingError, listed, parse
 from pipeline.datasets.base import (
     UNLABELLED,
     Channel,
@@ -44,7 +44,7 @@ class Changes(Config):
     channels: Annotated[list[str], BeforeValidator(listed), Field(min_length=1)] | None = None
     file_units: dict[str, Unit] = {}  # what the files hold, where they do not say or say wrongly
     units: dict[str, Unit] = {}  # to store. Both are by modality, position or channel
-    rate_hz: PositiveFloat | None = None
+    rate_hz: Rate | None = None
     remove_gravity_hz: PositiveFloat | None = None  # a high-pass filter on the accelerometers
 
 

@@ -1,4 +1,4 @@
-"""A whole dataset in memory, read just as `ingest` would store it."""
+"""A whole dataset as arrays, read just as `ingest` would store it."""
 
 import tempfile
 from collections.abc import Iterator
@@ -11,6 +11,7 @@ from pipeline.datasets.base import Dataset, Description, Finding, Recording
 from pipeline.datasets.fetch import RECEIPT, read_caveats
 from pipeline.datasets.ingest import ingest
 from pipeline.datasets.store import Manifest, read_manifest, read_recordings
+from pipeline.scratch import Spool
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,7 +47,8 @@ def read_dataset(name: str, reader: Dataset, raw: Path) -> Data:
     caveats = read_caveats(raw) if (raw / RECEIPT).is_file() else ()
     with tempfile.TemporaryDirectory() as scratch:
         profile = ingest(name, reader, raw, stored := Path(scratch, "recordings"), caveats)
-        manifest, recordings = read_manifest(stored), list(read_recordings(stored))
-    signal = np.concatenate([recording.signal for recording in recordings])
-    labels = np.concatenate([recording.labels for recording in recordings])
-    return Data(manifest, signal, labels, profile.findings)
+        manifest, signal, labels = read_manifest(stored), Spool(np.float32), Spool(np.int16)
+        for recording in read_recordings(stored):
+            signal.append(recording.signal)
+            labels.append(recording.labels)
+    return Data(manifest, signal.array(), labels.array(), profile.findings)

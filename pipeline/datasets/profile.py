@@ -27,7 +27,7 @@ SAMPLES_EXAMINED = 20_000
 
 
 class Profile(Record):
-    """The first five fields describe the files before any cleaning."""
+    """The first five fields describe the files' rows, before any resampling."""
 
     samples: int
     rate_hz: float | None

@@ -7,6 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pipeline.errors import HarError
+
+MOST_UP, MOST_DOWN = 100, 1000
 Note = Callable[[str, np.ndarray], None]  # what happened, and to which rows
 GAPS = "gaps, where the recording was broken"
 RESTARTS = "restarts of the clock, where the recording was broken"
@@ -64,6 +67,20 @@ def without_copies(times: np.ndarray, signal: np.ndarray, rows: np.ndarray) -> n
     if (~copies).sum() < 0.1 * len(rows):
         keep[repeats[copies]] = False
     return keep
+
+
+def stray_stamps(times: np.ndarray, max_gap: float) -> np.ndarray:
+    """Lone stamps far out of line with the rows around them, which would seem to be restarts."""
+    if len(times) < 20:
+        return np.zeros(len(times), bool)
+    before, after = np.append(times[1], times[:-1]), np.append(times[1:], times[-2])
+    after[0] = times[2]  # so that the first and the last are judged by two rows as well
+    before[-1] = times[-3]
+    agree = (after >= before) & (after - before <= max_gap)
+    early, late = times < before - max_gap, times > after + max_gap
+    early[0] = late[-1] = False  # which are mere gaps
+    stray = agree & (early | late)
+    return stray if stray.mean() < 0.02 else np.zeros(len(times), bool)
 
 
 def _in_order(times: np.ndarray, max_gap: float, note: Note) -> list[np.ndarray]:
@@ -170,6 +187,11 @@ def sampled(
 
 
 def rate_ratio(from_hz: float, to_hz: float) -> Fraction:
+    if not 1 / MOST_DOWN <= to_hz / from_hz <= MOST_UP:
+        raise HarError(
+            f"{from_hz:g} Hz cannot be resampled to {to_hz:g} Hz. Set a `rate_hz` that is at most "
+            f"{MOST_UP} times higher, or {MOST_DOWN:,} times lower."
+        )
     return Fraction(to_hz / from_hz).limit_denominator(1000)
 
 

@@ -23,6 +23,7 @@ from pipeline.datasets.base import (
 )
 from pipeline.errors import HarError
 from pipeline.files import read_versioned_json, write_json
+from pipeline.scratch import Spool
 
 FORMAT_VERSION = 1
 MANIFEST = "dataset.json"
@@ -196,25 +197,25 @@ def read_manifest(folder: Path) -> Manifest:
     return Manifest.model_validate(document)
 
 
-def read_recordings(folder: Path) -> Iterator[Recording]:
-    """Each recording in turn, with labels as indices into the manifest's classes."""
+def read_recordings(folder: Path, most: int | None = None) -> Iterator[Recording]:
+    """Each in turn, or its first `most` samples, with labels as indices into all the classes."""
     manifest = read_manifest(folder)
     classes = manifest.description.classes
     tables = read_row_groups(folder, ["recording", "label", "signal"], _cure(folder))
     groups = groupby(tables, key=lambda table: table["recording"][0].as_py())
     for index, entry in enumerate(manifest.recordings):
         found, pieces = next(groups, (None, iter(())))
-        parts = list(pieces)
-        if found != index or sum(map(len, parts)) != entry.samples:
+        signal, labels, count = Spool(np.float32), Spool(np.int16), 0
+        for piece in pieces:
+            signal.append(np.stack(piece["signal"].combine_chunks().flatten(), 1))
+            labels.append(_label_codes(piece["label"], classes))
+            if (count := count + len(piece)) >= (most or entry.samples):
+                break
+        if found != index or min(count, most or count) != min(entry.samples, most or entry.samples):
             raise HarError(f"{folder} lacks samples of {entry.name}. {_cure(folder)}")
+        samples = signal.array()[:most], labels.array()[:most]
         yield Recording(
-            entry.name,
-            entry.subject,
-            np.concatenate([np.stack(p["signal"].combine_chunks().flatten(), 1) for p in parts]),
-            np.concatenate([_label_codes(p["label"], classes) for p in parts]),
-            classes,
-            entry.repetitions,
-            entry.split,
+            entry.name, entry.subject, *samples, classes, entry.repetitions, entry.split
         )
 
 

@@ -99,6 +99,12 @@ class Cluster:
             )
 
     def _join(self, ray: Any) -> None:
+        if self.address.startswith("ray://"):
+            raise HarError(
+                f"RAY_ADDRESS={self.address} is for Ray Client, through which a run cannot share "
+                "its data or drive Tune. Run on a node of the cluster with RAY_ADDRESS=auto, or "
+                "send the run there with `ray job submit`."
+            )
         self._connection.callback(ray.shutdown)
         # Workers share no disk with the driver, so they are sent the very code that it runs.
         code = {"py_modules": [str(SOURCE_ROOT / "pipeline")], "excludes": ["__pycache__"]}
@@ -106,7 +112,7 @@ class Cluster:
             runtime = code | {"env_vars": WORKER_VARIABLES}
             ray.init(self.address, runtime_env=runtime, logging_level=logging.ERROR)
         except (ConnectionError, ValueError, RuntimeError, ray.exceptions.RayError) as error:
-            reason = (str(error).strip().splitlines() or [type(error).__name__])[0]
+            reason = " ".join(str(error).split())[:600] or type(error).__name__
             raise HarError(
                 f"Could not join the Ray cluster at RAY_ADDRESS={self.address}: {reason}\n"
                 "Check the address and RAY_AUTH_TOKEN, or unset RAY_ADDRESS to run here."
@@ -133,10 +139,16 @@ class Cluster:
         if network not in self._gpus:
             gpus = self._wait_for_a_node(network)
             if gpus and (problem := self._gpu_problem(gpus)):
-                notice(f"Ray sees a GPU that torch cannot use: {problem}. Networks train on CPUs.")
-                gpus *= self.compute.gpus_per_task != "auto"  # or its shares would limit the run
+                notice(
+                    f"Ray sees a GPU that torch cannot use: {problem}. Networks that are sent to "
+                    "it train on its node's CPUs."
+                )
             self._gpus[network] = gpus
         return self._gpus[network]
+
+    def spills(self, deterministic: bool) -> bool:
+        """Whether a network takes a core when the GPUs are full, and so may get either."""
+        return self.compute.gpus_per_task == "auto" and not deterministic
 
     def _gpu_problem(self, gpus: float) -> str:
         from pipeline.training.hardware import gpu_problem

@@ -3,6 +3,7 @@
 import os
 import secrets
 import site
+import sys
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -10,9 +11,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 HOMES = ("HOME", "USERPROFILE") if os.name == "nt" else ("HOME",)
+# Or some products go to Triton, which needs a C compiler.
+TORCH_VARIABLES = {"TORCH_DISABLE_NATIVE_JIT": "1"}
 WORKER_VARIABLES = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "1",  # a task that holds no GPU must see none
+    **TORCH_VARIABLES,
     "TUNE_FUNCTION_THREAD_TIMEOUT_S": "60",  # for a pruned trial to unwind, on a busy machine
 }
 DRIVER_VARIABLES = {
@@ -68,6 +72,12 @@ class Surroundings:
     @classmethod
     def here(cls) -> "Surroundings":
         return cls(dict.fromkeys(HOMES, str(Path.home())), str(Path.cwd()))
+
+    def enter(self) -> None:
+        os.environ.update(self.variables)
+        os.chdir(self.folder)
+        if self.folder not in sys.path:
+            sys.path.append(self.folder)
 
 
 def allowed_cores() -> int | None:

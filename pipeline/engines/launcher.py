@@ -33,6 +33,7 @@ class Launcher:
             self._cluster.surroundings,
             self._cluster.compute.cpus_per_task,
             gpus,
+            self._cluster.compute.max_task_seconds,
         )
 
     def start(self, task: Task, data: Any, gpus: float) -> Any:
@@ -61,12 +62,16 @@ class Launcher:
             self._idle[gpus].append(actor)
         return outcome
 
+    def end(self, reference: Any) -> None:
+        _, actor = self._busy.pop(reference)
+        ray.kill(actor) if actor else ray.cancel(reference, force=True)
+
     def release_idle_actors(self) -> None:
         while self._idle:
             for actor in self._idle.popitem()[1]:
                 ray.kill(actor)
 
     def cancel(self) -> None:
-        for reference, (_, actor) in self._busy.items():
-            ray.kill(actor) if actor else ray.cancel(reference, force=True)
+        for reference in list(self._busy):
+            self.end(reference)
         self.release_idle_actors()

@@ -69,5 +69,8 @@ class Timings:
 
     @property
     def share_done(self) -> float:
+        """Zero until every kind that is left has been timed. A guess could be ten times out."""
+        if any(size > 0.5 and unit.kind not in self._totals for unit, size in self._left.items()):
+            return 0
         left = sum(self.seconds(unit) * size for unit, size in self._left.items())
         return self._spent / (self._spent + max(0, left)) if self._spent else 0

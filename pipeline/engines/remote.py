@@ -5,11 +5,13 @@ given only as many tasks as the trials leave room for.
 """
 
 import threading
+import time
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from queue import SimpleQueue
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -22,6 +24,7 @@ from pipeline.experiments.sweeps.results import Trial
 from pipeline.experiments.sweeps.search import Search
 from pipeline.experiments.tasks import LazyData, Task
 from pipeline.progress import Progress
+from pipeline.scratch import ByPath, file_of
 
 if TYPE_CHECKING:
     from pipeline.engines.launcher import Launcher
@@ -43,6 +46,11 @@ class _Submitted:
     cost: Cost
     future: Future[str] = field(default_factory=Future)
     gpus: float = 0  # its share, which doubles each time that it runs out of GPU memory
+    started: float = 0  # when Ray had room for it
+
+    @property
+    def title(self) -> str:
+        return f"{self.task.title} of {self.data.outline.manifest.name}"
 
     @property
     def wants_gpu(self) -> bool:
@@ -186,7 +194,12 @@ class RayEngine:
     def _put(self, data: LazyData) -> Any:
         """A node fetches it once, and its workers map that copy."""
         if data not in self._data:
-            self._data[data] = self.cluster.ray.put(data.load())
+            loaded = data.load()
+            if self.cluster.embedded:  # whose workers can map the very same files
+                arrays = {name: getattr(loaded, name) for name in ("signal", "labels")}
+                paths: Any = {name: ByPath(own) for name, own in arrays.items() if file_of(own)}
+                loaded = replace(loaded, **paths) if file_of(loaded.signal) else loaded
+            self._data[data] = self.cluster.ray.put(loaded)
         return self._data[data]
 
     def _step(self) -> None:
@@ -194,14 +207,29 @@ class RayEngine:
             while self._searches:
                 self._start_search(*self._searches[0])
                 del self._searches[0]
+            needed = {submitted.data for submitted in self._unfinished.values()}
+            self._data = {data: held for data, held in self._data.items() if data in needed}
             while submitted := self._next():
                 self._start(submitted)
             self._launcher.release_idle_actors()
-            needed = {submitted.data for submitted in self._unfinished.values()}
-            self._data = {data: held for data, held in self._data.items() if data in needed}
         if self._running:
             for reference in self.cluster.ray.wait([*self._running], timeout=POLL_SECONDS)[0]:
                 self._collect(reference, self._running.pop(reference))
+        self._watch()
+
+    def _watch(self) -> None:
+        """Name the tasks that have run longest, and end any that is over the limit."""
+        now, limit = time.monotonic(), self.cluster.compute.max_task_seconds
+        running = list(islice(self._running.items(), max(1, self.cluster.slots(0))))
+        for reference, submitted in running:  # any others wait in Ray
+            submitted.started = submitted.started or now
+            if limit and now - submitted.started > limit:
+                self._launcher.end(reference)
+                with self._lock:
+                    failure = f"it took longer than compute.max_task_seconds, {limit:g}."
+                    self._end(self._running.pop(reference), failure)
+                    self._unblock()
+        self._progress.show_running((own.title, now - own.started) for _, own in running)
 
     def _start_search(self, search: Search, endings: SimpleQueue[Any]) -> None:
         from pipeline.engines.tuner import Tuning
@@ -221,22 +249,26 @@ class RayEngine:
         if not self._ready or not self.cluster.has_room(held, 0, backlog=not waiting):
             return None
         heads = [line[0] for line in self._ready.values()]
-        for head in heads:
-            head.gpus = head.gpus or self.cluster.gpus_for(head.wants_gpu)
-        shares = {head.gpus for head in heads}
-        room = {gpus: self.cluster.has_room(held, gpus, backlog=not waiting) for gpus in shares}
+        shares = {head: head.gpus or self._share(head, held) for head in heads}
+        room = {g: self.cluster.has_room(held, g, backlog=not waiting) for g in {*shares.values()}}
         loaded = sum(data.outline.signal.nbytes for data in self._data)
 
         def priority(head: _Submitted) -> tuple[Any, ...]:
             cheap = head.data in self._data or loaded + head.data.outline.signal.nbytes < SMALL_DATA
             is_fit = not isinstance(head.task.work, Cell)
-            return cheap, head.gpus > 0, is_fit, self._timings.priority(head.cost)
+            return cheap, shares[head] > 0, is_fit, self._timings.priority(head.cost)
 
-        if chosen := max((head for head in heads if room[head.gpus]), key=priority, default=None):
+        if chosen := max((h for h in heads if room[shares[h]]), key=priority, default=None):
+            chosen.gpus = shares[chosen]
             self._ready[line := (chosen.cost.kind, chosen.data)].popleft()
             if not self._ready[line]:
                 del self._ready[line]
         return chosen
+
+    def _share(self, submitted: _Submitted, held: list[float]) -> float:
+        gpus = self.cluster.gpus_for(submitted.wants_gpu)
+        spills = self.cluster.spills(submitted.task.methods[0].training.deterministic)
+        return 0 if spills and not self.cluster.has_room(held, gpus, backlog=False) else gpus
 
     def _start(self, submitted: _Submitted) -> None:
         try:

@@ -1,8 +1,12 @@
 """A trial, as the function that Tune calls on a worker."""
 
 import logging
+import os
 import tempfile
+import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,6 +19,7 @@ from pipeline.experiments.fits import Fit, Fitter
 from pipeline.experiments.sweeps.results import Trial
 from pipeline.experiments.sweeps.search import latency
 from pipeline.experiments.tasks import Changed
+from pipeline.progress import notice
 from pipeline.training.loop import GetState, Observer, Point
 
 CHECK, SCORE = "check", "best_validation_macro_f"  # the best so far, whose weights are those kept
@@ -33,6 +38,23 @@ def _resumed() -> dict[str, Any]:
         return {}
     with checkpoint.as_directory() as folder:
         return torch.load(Path(folder, STATE), "cpu")
+
+
+@contextmanager
+def _time_limit(seconds: float | None, number: int) -> Iterator[None]:
+    """Tune can stop a trial only when it reports, so one that hangs must end its own process."""
+
+    def end() -> None:
+        notice(f"Trial {number} is over compute.max_task_seconds, and is ended.")
+        os._exit(1)
+
+    timer = threading.Timer(seconds or 0, end)
+    if seconds:
+        timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
 
 
 def run_trial(config: dict[str, Any]) -> None:
@@ -67,7 +89,7 @@ def run_trial(config: dict[str, Any]) -> None:
         saved = time.time()
 
     try:
-        with request.opened() as task:
+        with _time_limit(request.max_seconds, config["number"]), request.opened() as task:
             task.check(data)
             assert isinstance(task.work, Fit)
             fitted = Fitter(data, request.stored)(task.work, Observer(on_check, resumed))

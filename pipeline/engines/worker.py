@@ -20,9 +20,11 @@ from pipeline.engines.embedded import Surroundings
 from pipeline.experiments.tasks import Task, cause_of
 from pipeline.training.hardware import (
     gpu_problem,
+    is_machine_fault,
     is_out_of_gpu_memory,
     limit_gpu_memory,
     limited_threads,
+    withhold_gpus,
 )
 from pipeline.training.saving import Files
 from pipeline.windows.data import WindowedData
@@ -55,15 +57,14 @@ class Request:
     surroundings: Surroundings | None
     threads: int
     gpus: float
+    max_seconds: float | None
 
     @contextmanager
     def opened(self) -> Iterator[Task]:
         allow_imports_from(self.plug_ins.unpacked())
         if self.surroundings is not None:
-            os.environ.update(self.surroundings.variables)
-            os.chdir(self.surroundings.folder)
-            if self.surroundings.folder not in sys.path:
-                sys.path.append(self.surroundings.folder)
+            self.surroundings.enter()
+        withhold_gpus(not self.gpus)
         if self.gpus:
             limit_gpu_memory(self.gpus)
         try:
@@ -71,8 +72,10 @@ class Request:
                 yield cloudpickle.loads(self.pickled_task)
             if torch.cuda.is_initialized():
                 torch.cuda.empty_cache()
-        except (OSError, MemoryError) as error:
-            raise MachineFault(cause_of(error)) from None
+        except Exception as error:
+            if is_machine_fault(error):
+                raise MachineFault(cause_of(error)) from None
+            raise
 
     @property
     def node(self) -> str:
@@ -127,4 +130,10 @@ class GpuWorker:
     """CUDA binds a process to one GPU for life, and an actor keeps its GPU from task to task."""
 
     def run_task(self, request: Request, data: WindowedData) -> Outcome:
-        return run_task(request, data)
+        try:
+            return run_task(request, data)
+        except MachineFault as fault:
+            if "CUDA" in str(fault):  # which stays unusable here, so Ray must start a new process
+                print(f"{request.node}: {fault}", file=sys.stderr, flush=True)
+                os._exit(1)
+            raise

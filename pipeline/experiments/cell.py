@@ -9,6 +9,7 @@ import numpy as np
 
 from pipeline.conditions.sensors import as_tested, at_full_rate
 from pipeline.decoders.base import Evidence
+from pipeline.decoders.blocks import pooled
 from pipeline.experiments import store
 from pipeline.experiments.fits import Fit, Fitter
 from pipeline.experiments.inputs import at_rate, training_context
@@ -21,6 +22,8 @@ from pipeline.training.predictor import Predictor
 from pipeline.training.saving import Files, predictor_files
 from pipeline.windows.data import Spans, WindowedData, Windows
 from pipeline.windows.spans import lengths
+
+MOST_DENSE_ROWS = 2**22  # of evidence in a cell: twelve hours at 100 Hz
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,7 @@ class _Tester:
     method: Method
     data: WindowedData
     train: Spans
+    pool: int = 1  # samples for each row of a dense model's evidence
 
     def shown(self, spans: Spans) -> Windows:
         data, length = self.data, self.method.window.length
@@ -66,6 +70,11 @@ class _Tester:
         return as_tested(own, self.method.condition, data.manifest.description, self.train)
 
     def evidence(self, predictor: Predictor, spans: Spans) -> list[Evidence]:
+        if self.pool == 1:
+            return self._evidence(predictor, spans)
+        return [pooled(self._evidence(predictor, span[None])[0], self.pool) for span in spans]
+
+    def _evidence(self, predictor: Predictor, spans: Spans) -> list[Evidence]:
         shown, ratio = (
             self.shown(spans),
             self.method.condition.ratio(self.data.manifest.description),
@@ -104,7 +113,8 @@ def run_cell(
     predictor, own = best.predictor, best.facts
     parents = [fitter.parent(fit).facts for fit in fits[chosen].ancestors()]
     method, allowed = cell.candidates[chosen], fits[chosen].allowed(data)
-    tester = _Tester(method, data, allowed.train)
+    tested = int(lengths(cell.fold.test).sum()) * (method.dense and cell.fold.sequential)
+    tester = _Tester(method, data, allowed.train, max(1, -(-tested // MOST_DENSE_ROWS)))
     evidence, unit_seconds = _test(tester, predictor, cell)
     context = training_context(allowed.data, allowed.train, method)
     facts = CellFacts(
@@ -125,6 +135,7 @@ def run_cell(
     document = {"format_version": store.FORMAT_VERSION, **facts.model_dump()}
     saved = at_rate(context, method, predictor.description.rate_hz)
     model = predictor_files(predictor, saved) if keep_model else {}
+    context = replace(context, transitions=np.linalg.matrix_power(context.transitions, tester.pool))
     sides = {store.EVIDENCE: evidence}
     if cell.validated:
         validator = replace(tester, method=fits[chosen].method)

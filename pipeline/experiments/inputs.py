@@ -10,7 +10,9 @@ from pipeline.conditions.sensors import sensed
 from pipeline.conditions.settings import Condition
 from pipeline.datasets.base import UNLABELLED, Description
 from pipeline.decoders.base import Context
+from pipeline.metrics.classification import confusion_matrix
 from pipeline.models.base import Pretraining
+from pipeline.scratch import blocks
 from pipeline.training.method import Method
 from pipeline.windows.data import Spans, WindowedData, Windows
 
@@ -51,11 +53,12 @@ def training_context(data: WindowedData, train: Spans, method: Method) -> Contex
     # One of each is added, so that nothing is impossible for not having been seen.
     priors, transitions = np.ones(classes), np.ones((classes, classes))
     for stream in data.streams(train):
-        labels = np.concatenate([pieces[index] for index in stream]).astype(np.int64)
-        labels = labels[labels != UNLABELLED]
-        priors += np.bincount(labels, minlength=classes)
-        pairs = labels[:-1] * classes + labels[1:]
-        transitions += np.bincount(pairs, minlength=classes**2).reshape(classes, classes)
+        before = np.empty(0, np.int64)
+        for labels in (pieces[n][rows] for n in stream for rows in blocks(len(pieces[n]))):
+            priors += np.bincount(known := labels[labels != UNLABELLED], minlength=classes)
+            known = np.concatenate([before, known])
+            transitions += confusion_matrix(known[:-1], known[1:], classes)
+            before = known[-1:]
     return Context(
         data.manifest.description.rate_hz,
         priors / priors.sum(),

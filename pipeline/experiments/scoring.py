@@ -6,13 +6,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from pipeline.decoders.base import Context, Decoder, Evidence
+from pipeline.decoders.blocks import decoded
 from pipeline.metrics.tally import Tally
 from pipeline.protocols.base import Fold
+from pipeline.scratch import joined
 from pipeline.windows.data import WindowedData
 from pipeline.windows.windowing import majority_labels
 
 
 def _join(evidence: list[Evidence], lengths: list[int]) -> Evidence:
+    if len(evidence) == 1:
+        return evidence[0]
     offsets = np.cumsum([0, *lengths[:-1]])
     starts = np.concatenate([e.starts + at for e, at in zip(evidence, offsets, strict=True)])
     return Evidence(starts, evidence[0].length, np.concatenate([e.probabilities for e in evidence]))
@@ -27,16 +31,16 @@ def evidence_streams(
         members = np.flatnonzero(units == unit)
         for stream in data.streams(fold.test[members]):
             truths = [data.labels[start:stop] for start, stop in fold.test[members[stream]]]
-            joined = _join([evidence[i] for i in members[stream]], [len(t) for t in truths])
-            yield unit, np.concatenate(truths), joined
+            whole = _join([evidence[i] for i in members[stream]], [len(t) for t in truths])
+            yield unit, joined(truths), whole
 
 
 def decoded_streams(
     data: WindowedData, fold: Fold, evidence: list[Evidence], context: Context, decoder: Decoder
 ) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
     """The same streams, with predicted labels in place of their evidence."""
-    for unit, truth, joined in evidence_streams(data, fold, evidence):
-        yield unit, truth, decoder.decode(joined, len(truth), context)
+    for unit, truth, whole in evidence_streams(data, fold, evidence):
+        yield unit, truth, decoded(decoder, whole, len(truth), context)
 
 
 def tally_units(

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -12,6 +13,7 @@ from pipeline.experiments.cell import Cell, run_cell
 from pipeline.experiments.fits import Fit, run_fit
 from pipeline.experiments.store import Entries, Store
 from pipeline.experiments.study import PlannedCell
+from pipeline.scratch import file_of
 from pipeline.training.method import Method
 from pipeline.training.saving import Files
 from pipeline.windows.data import WindowedData
@@ -31,7 +33,8 @@ class LazyData:
 
     @classmethod
     def of(cls, read: Callable[[], WindowedData]) -> "LazyData":
-        data = read()
+        if file_of((data := read()).signal):  # which takes no memory, and is slow to make again
+            read = partial(replace, data)
         return cls(read, replace(data, signal=np.broadcast_to(np.float32(0), data.signal.shape)))
 
     def load(self) -> WindowedData:
@@ -47,6 +50,12 @@ class Task:
     work: Cell | Fit
     needs: tuple[str, ...] = ()  # the keys of the stored fits that it is given
     keep_model: bool = True
+    name: str = ""  # its method's, in its study
+
+    @property
+    def title(self) -> str:
+        fold = f", fold {self.work.fold.name}" if isinstance(self.work, Cell) else ""
+        return f"{self.name or self.methods[0].model_name}{fold}"
 
     @property
     def methods(self) -> tuple[Method, ...]:
@@ -113,5 +122,5 @@ def cell_tasks(cells: Iterable[PlannedCell], data: WindowedData, store: Store) -
             store.fits.offer(needed)
         else:
             fits += needed.values()
-            tasks.append(Task(key, planned.cell, tuple(needed), planned.keep_model))
+            tasks.append(Task(key, planned.cell, tuple(needed), planned.keep_model, planned.method))
     return fit_tasks(fits, data, store) + tasks

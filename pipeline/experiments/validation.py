@@ -11,6 +11,7 @@ from pipeline.experiments.scoring import tally_units
 from pipeline.experiments.store import VALIDATION, CellStore
 from pipeline.experiments.study import PlannedCell
 from pipeline.metrics.tally import Tally
+from pipeline.scratch import scratch_array
 from pipeline.windows.data import WindowedData
 
 FALSE_WINS = 0.05  # the chance that any rival wins, if none is better than the favourite
@@ -43,7 +44,7 @@ def validation_tally(
 ) -> Tally:
     """On only the labels that the cell's condition left."""
     spans, allowed = planned.cell.fold.validation, planned.cell.fits()[0].allowed(data)
-    labels = np.full_like(data.labels, UNLABELLED)
+    labels = scratch_array(len(data.labels), np.int16, UNLABELLED)
     for start, stop in allowed.validation:
         labels[start:stop] = allowed.data.labels[start:stop]
     data = replace(data, labels=labels)

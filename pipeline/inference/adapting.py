@@ -11,8 +11,9 @@ from pipeline.config import parse
 from pipeline.datasets.base import Findings, Recording, class_key
 from pipeline.datasets.own.dataset import OwnData
 from pipeline.errors import HarError
-from pipeline.inference.files import check_range, columns_for
+from pipeline.inference.files import columns_for
 from pipeline.inference.labeller import Labeller
+from pipeline.inference.rows import check_range
 from pipeline.training.adapting import adapted
 
 

@@ -2,26 +2,37 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pipeline.config import parse
-from pipeline.datasets.base import Description
+from pipeline.config import SettingError, parse
+from pipeline.datasets.base import Dataset, Description
+from pipeline.datasets.catalog import DATASETS
 from pipeline.decoders.base import Context, Decoder, Evidence
+from pipeline.decoders.blocks import margin_for, with_margins
 from pipeline.decoders.catalog import decoder_settings, parse_decoder
 from pipeline.decoders.voting import probability_of
 from pipeline.errors import HarError
-from pipeline.files import atomic_folder, copy_files, write_json
+from pipeline.files import atomic_folder, copy_files, digest, file_sha256, files_in, write_json
 from pipeline.inference.calibration import CALIBRATION, Calibration
 from pipeline.saved_code import source_of
+from pipeline.scratch import Spool, blocks
 from pipeline.training.loading import load_predictor
 from pipeline.training.predictor import Predictor
-from pipeline.training.saving import CODE, FACTS, model_folder, predictor_files
+from pipeline.training.saving import CODE, CURE, FACTS, model_folder, predictor_files
 
 DECODER = "decoder.json"
+READING, READER_CODE = "reading.json", "reader"
+
+
+def _stored(path: Path, default: dict[str, Any]) -> dict[str, Any]:
+    try:
+        return dict(json.loads(path.read_bytes())) if path.is_file() else default
+    except (ValueError, TypeError) as error:
+        raise HarError(f"{path} is damaged ({error}). {CURE}") from None
 
 
 class Labels(NamedTuple):
@@ -40,18 +51,26 @@ class Labeller:
     decoder: Decoder
     context: Context
     calibration: Calibration | None = None
+    reading: Mapping[str, Any] = field(default_factory=dict)  # how its training files were read
+    reader: type[Dataset] | None = None  # the user's own, if they needed one
+    digest: str = ""  # of the files that it was loaded from
 
     @classmethod
     def load(cls, folder: Path, decoder: Mapping[str, Any] | None = None) -> "Labeller":
         predictor, context = load_predictor(folder)
-        if decoder is None:
-            stored = folder / DECODER
-            decoder = (
-                json.loads(stored.read_bytes()) if stored.is_file() else {"decoder": "average"}
-            )
-        options = dict(decoder)  # a calibration holds for one decoder, so it is kept with that
-        line = options.pop(CALIBRATION, None)
-        return cls(predictor, parse_decoder(options), context, line and parse(Calibration, line))
+        options = dict(decoder or _stored(folder / DECODER, {"decoder": "average"}))
+        line = options.pop(CALIBRATION, None)  # it holds for one decoder, so is kept with that
+        try:
+            parts = parse_decoder({"decoder": None} | options), line and parse(Calibration, line)
+        except SettingError as error:
+            if decoder:
+                raise
+            raise HarError(f"{folder / DECODER} is damaged ({error.problem}) {CURE}") from None
+        reading, reader = _stored(folder / READING, {}), None
+        if name := reading.get("reader"):
+            reader = DATASETS.load(name, "reader", saved=folder / READER_CODE)
+        files = digest({name: file_sha256(path) for name, path in files_in(folder).items()})
+        return cls(predictor, parts[0], context, parts[1], reading, reader, files)
 
     def save(self, folder: Path) -> None:
         is_model = (model_folder(folder) / FACTS).is_file()
@@ -62,6 +81,10 @@ class Labeller:
             for name, content in predictor_files(self.predictor, self.context).items():
                 (scratch / name).write_bytes(content)
             write_json(scratch / DECODER, decoder_settings(self.decoder) | line)
+            if self.reading:
+                write_json(scratch / READING, self.reading)
+            if self.reader:
+                copy_files(source_of(self.reader), scratch / READER_CODE)
             copy_files(source_of(type(self.predictor.method.model)), scratch / CODE)
 
     @property
@@ -75,8 +98,8 @@ class Labeller:
             raise HarError(
                 f"Expected a row of {', '.join(names)} for each sample, not {signal.shape}."
             )
-        if not np.isfinite(signal).all():
-            row, column = np.argwhere(~np.isfinite(signal))[0]
+        for rows in (rows for rows in blocks(len(signal)) if not np.isfinite(signal[rows]).all()):
+            row, column = np.argwhere(~np.isfinite(signal[rows]))[0] + [rows.start, 0]
             raise HarError(f"Sample {row} has no finite value for '{names[column]}'. Fill it in.")
         return signal
 
@@ -85,7 +108,13 @@ class Labeller:
         signal = self.checked(signal)
         if not len(signal):
             return Labels(np.empty(0, np.int64), np.empty(0, np.float32), self.description.classes)
-        return self.decode(self.predictor.evidence(signal), len(signal))
+        codes, confidence, windowing = Spool(np.int64), Spool(np.float32), self.predictor.windowing
+        margin = margin_for(self.decoder, self.description.rate_hz, *astuple(windowing))
+        for wide, own in with_margins(len(signal), margin, windowing.step):
+            labels = self.decode(self.predictor.evidence(signal[wide]), wide.stop - wide.start)
+            codes.append(labels.codes[own])
+            confidence.append(labels.confidence[own])
+        return Labels(codes.array(), confidence.array(), self.description.classes)
 
     def decode(self, evidence: Evidence, samples: int) -> Labels:
         codes = self.decoder.decode(evidence, samples, self.context)

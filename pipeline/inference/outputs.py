@@ -1,5 +1,6 @@
 """A prediction as files."""
 
+from datetime import tzinfo
 from pathlib import Path
 
 import numpy as np
@@ -8,12 +9,19 @@ import pyarrow.csv
 
 from pipeline.datasets.base import UNLABELLED
 from pipeline.files import atomic_file, write_text
-from pipeline.inference.files import Prediction, Segment
+from pipeline.inference.days import is_dated
+from pipeline.inference.prediction import Prediction, Segment
 from pipeline.spreadsheet import as_csv, inert
 
 ROWS_AT_ONCE = 2**16
 COLUMNS = pa.schema(
-    {"line": pa.int64(), "time": pa.float64(), "label": pa.string(), "confidence": pa.float64()}
+    {
+        "line": pa.int64(),
+        "time": pa.float64(),
+        "label": pa.string(),
+        "confidence": pa.float64(),
+        "time_as_written": pa.large_string(),
+    }
 )
 
 
@@ -29,10 +37,16 @@ def write_labels(path: Path, prediction: Prediction) -> None:
                 prediction.seconds[rows].round(6),
                 names.take(pa.array(prediction.codes[rows], mask=unlabelled)),
                 pa.array(prediction.confidence[rows].astype(np.float64).round(4), mask=unlabelled),
+                prediction.times.at_lines(prediction.lines[rows]),
             ]
             options = pyarrow.csv.WriteOptions(include_header=False)
             pyarrow.csv.write_csv(pa.table(columns, schema=COLUMNS), file, options)
 
 
-def write_segments(path: Path, prediction: Prediction) -> None:
-    write_text(path, as_csv([Segment._fields, *prediction.segments]))
+def write_segments(path: Path, prediction: Prediction, zone: tzinfo | None = None) -> None:
+    def local(seconds: float) -> str:
+        moment = prediction.times.local(round(seconds, 3), zone) if is_dated(prediction) else None
+        return moment.isoformat(timespec="milliseconds") if moment else ""
+
+    rows = ((*own, local(own.start), local(own.end)) for own in prediction.segments)
+    write_text(path, as_csv([(*Segment._fields, "start_local", "end_local"), *rows]))

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.code_graph import allow_imports_from
-from pipeline.config import SettingError, as_arguments, parse
+from pipeline.config import SettingError, as_arguments, check_rate, parse
 from pipeline.datasets.base import Channel
 from pipeline.datasets.catalog import DATASETS, OWN_DATA
 from pipeline.datasets.combined import Combined
@@ -43,8 +43,10 @@ def dataset(
     """
     from pipeline.datasets.arrays import Arrays
 
-    if not 0 < rate_hz < float("inf"):
-        raise HarError(f"rate_hz: expected a number above 0, not {rate_hz!r}.")
+    try:
+        check_rate(rate_hz)
+    except ValueError as error:
+        raise HarError(f"rate_hz: {error}") from None
     facts = {"title": name, "rate_hz": rate_hz, "null_class": null_class}
     reader = Arrays.of(signals, labels, subjects, channels, **facts)
     return read_dataset(name, parse(Mapped, changes | {"reader": reader}), Path(name))

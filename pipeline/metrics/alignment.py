@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pipeline.metrics.misalignment import run_starts
+from pipeline.metrics.misalignment import run_starts, segments
 
 SCALE = 10_000  # overlaps are kept as whole numbers, so that they add exactly
 
@@ -15,15 +15,13 @@ def bout_counts(truth: np.ndarray, predicted: np.ndarray, null: int | None) -> n
     """
     if not len(truth):
         return np.zeros(2, np.int64)
-    predicted = np.where(truth < 0, -1, predicted)
-    pieces = run_starts(truth, predicted)
-    shared = np.diff(pieces, append=len(truth))
-    bouts, runs = run_starts(truth), run_starts(predicted)
-    bout, run = (np.searchsorted(starts, pieces, "right") - 1 for starts in (bouts, runs))
-    union = np.diff(bouts, append=len(truth))[bout] + np.diff(runs, append=len(truth))[run] - shared
+    true, claimed, shared = segments(truth, predicted)
+    bouts, runs = run_starts(true), run_starts(claimed)
+    bout, run = (np.searchsorted(own, np.arange(len(true)), "right") - 1 for own in (bouts, runs))
+    union = np.add.reduceat(shared, bouts)[bout] + np.add.reduceat(shared, runs)[run] - shared
     best = np.zeros(len(bouts))
-    np.maximum.at(best, bout, (truth[pieces] == predicted[pieces]) * shared / union)
-    activities = (truth[bouts] >= 0) & (truth[bouts] != null)
+    np.maximum.at(best, bout, (true == claimed) * shared / union)
+    activities = (true[bouts] >= 0) & (true[bouts] != null)
     return np.array([activities.sum(), round(SCALE * best[activities].sum())], np.int64)
 
 

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pipeline.scratch import blocks
+
 
 class PerClass(NamedTuple):
     precision: np.ndarray
@@ -14,9 +16,12 @@ class PerClass(NamedTuple):
 
 def confusion_matrix(truth: np.ndarray, predicted: np.ndarray, classes: int) -> np.ndarray:
     """Counts by (true, predicted) class. Unlabelled samples, which are negative, are left out."""
-    labelled = truth >= 0
-    pairs = truth[labelled].astype(np.int64) * classes + predicted[labelled]
-    return np.bincount(pairs, minlength=classes**2).reshape(classes, classes)
+    counts = np.zeros(classes**2, np.int64)
+    for rows in blocks(len(truth)):
+        labelled = truth[rows] >= 0
+        pairs = truth[rows][labelled].astype(np.int64) * classes + predicted[rows][labelled]
+        counts += np.bincount(pairs, minlength=classes**2)
+    return counts.reshape(classes, classes)
 
 
 def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:

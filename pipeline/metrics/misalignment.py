@@ -11,6 +11,8 @@ An error is a run of samples with one true and one predicted label, which differ
 
 import numpy as np
 
+from pipeline.scratch import blocks
+
 MEASURES = (
     *("true_positive", "true_negative", "overfill", "underfill", "insertion"),
     *("merge", "fragmentation", "deletion", "substitution"),
@@ -18,8 +20,22 @@ MEASURES = (
 
 
 def run_starts(*sequences: np.ndarray) -> np.ndarray:
-    changes = np.logical_or.reduce([labels[1:] != labels[:-1] for labels in sequences])
-    return np.flatnonzero(np.concatenate([[True], changes]))
+    starts = [np.zeros(1, np.int64)]
+    for rows in blocks(len(sequences[0]) - 1):
+        changes = np.logical_or.reduce([labels[1:][rows] != labels[rows] for labels in sequences])
+        starts.append(rows.start + 1 + np.flatnonzero(changes))
+    return np.concatenate(starts)
+
+
+def segments(truth: np.ndarray, predicted: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The true label, the predicted one and the length of each run in which neither changes.
+
+    Nothing counts as predicted where there is no true label.
+    """
+    starts = run_starts(truth, predicted)
+    true, claimed = truth[starts], np.where(truth[starts] < 0, -1, predicted[starts])
+    kept = run_starts(true, claimed)
+    return true[kept], claimed[kept], np.diff(starts[kept], append=len(truth))
 
 
 def _sides_with_a_hit(labels: np.ndarray, hit: np.ndarray) -> np.ndarray:
@@ -36,10 +52,7 @@ def misalignment_counts(truth: np.ndarray, predicted: np.ndarray, null: int | No
     """Samples under each of MEASURES. Unlabelled samples count nowhere, and end any event."""
     if not len(truth):
         return np.zeros(len(MEASURES), np.int64)
-    predicted = np.where(truth < 0, -1, predicted)
-    starts = run_starts(truth, predicted)
-    lengths = np.diff(starts, append=len(truth))
-    true, claimed = truth[starts], predicted[starts]
+    true, claimed, lengths = segments(truth, predicted)
     hit = (true == claimed) & (true >= 0)
     wrong = true != claimed
     missed, spurious = wrong & (claimed == null), wrong & (true == null)

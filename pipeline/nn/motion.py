@@ -138,7 +138,8 @@ class BandPowers(nn.Module):
             powers = torch.cat([self._powers(piece) for piece in pieces])
         else:
             powers = self._powers(frames)  # (batch, channels, frames, bands)
-        powers = (self.in_sensor @ powers.flatten(2)).unflatten(2, powers.shape[2:])
+        if self.in_sensor.numel() > 1:  # on CUDA, a product with a lone 1 needs a C compiler
+            powers = (self.in_sensor @ powers.flatten(2)).unflatten(2, powers.shape[2:])
         return powers.transpose(1, 2).flatten(2)
 
     def _powers(self, frames: Tensor) -> Tensor:

@@ -7,11 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from pipeline.config import under
+from pipeline.config import SettingError, under
 from pipeline.datasets.combined import sources_of
 from pipeline.datasets.fetch import RECEIPT, fetch_dataset
 from pipeline.datasets.memory import Data, read_dataset
 from pipeline.experiments.tasks import LazyData
+from pipeline.project.ingesting import read_ahead
 from pipeline.project.params import Params
 from pipeline.windows.data import WindowedData, cut_into_windows
 from pipeline.windows.shards import INDEX, read_index, read_shards
@@ -48,7 +49,8 @@ def read_afresh(params: Params, dataset: str) -> Data:
     with tempfile.TemporaryDirectory() as scratch, under("ingest", dataset):
         if not (places and all((raw / place / RECEIPT).is_file() for place in places)):
             fetch_dataset(reader, raw := Path(scratch, "raw"), layout.downloads)
-        return read_dataset(dataset, reader, raw)
+        with read_ahead(reader, layout.kept / "ingest" / dataset, params.compute):
+            return read_dataset(dataset, reader, raw)
 
 
 def windowed_each(params: Params, dataset: str, windows: list[str]) -> dict[str, WindowedData]:
@@ -56,7 +58,14 @@ def windowed_each(params: Params, dataset: str, windows: list[str]) -> dict[str,
     for name in dict.fromkeys(windows):
         settings = params.window(name, dataset)
         with under("window", name):
-            found[name] = cut_into_windows(data, settings.at(data.description.rate_hz))
+            windowing = settings.at(data.description.rate_hz)
+            if windowing.length > (longest := max(e.samples for e in data.manifest.recordings)):
+                raise SettingError(
+                    "length",
+                    f"{windowing.length:,} samples is longer than every recording of {dataset}. "
+                    f"The longest has {longest:,}.",
+                )
+        found[name] = cut_into_windows(data, windowing)
     return found
 
 

@@ -2,18 +2,22 @@
 
 import re
 import tempfile
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from pipeline.config import parse
-from pipeline.datasets.base import Finding
+from pipeline.config import SettingError, as_flags, parse
+from pipeline.datasets.base import Dataset, Finding
 from pipeline.datasets.catalog import DATASETS, YIELDING
 from pipeline.datasets.fetch import fetch_dataset
 from pipeline.datasets.ingest import Observer, survey
 from pipeline.datasets.mapped import Mapped, with_changes
+from pipeline.datasets.own.checks import LIKELY_HZ
 from pipeline.datasets.own.clock import RateUnknown
+from pipeline.datasets.own.cures import Keys, proposals
 from pipeline.datasets.own.dataset import OwnData
+from pipeline.datasets.own.recipe import Recipe, recipe_of
 from pipeline.datasets.profile import Profile
 from pipeline.datasets.sketch import Sketcher
 from pipeline.errors import HarError, unknown
@@ -22,10 +26,20 @@ from pipeline.project.layout import Layout
 from pipeline.project.params import Params
 
 
-def inspect(
-    target: str, options: dict[str, Any], observe: Observer | None = None
-) -> tuple[Profile, dict[str, Any]]:
-    """The profile, and lines for params.yaml that read the same, but for a proposed `pattern`."""
+class Inspection(NamedTuple):
+    profile: Profile
+    params: dict[str, Any]  # lines that read the same, but for a proposed `pattern`
+    recipe: Sequence[Recipe] = ()
+    proposals: Sequence[Keys] = ()
+
+
+class Refusal(HarError):
+    def __init__(self, text: str, proposals: list[Keys]) -> None:
+        super().__init__(text)
+        self.proposals = proposals
+
+
+def inspect(target: str, options: dict[str, Any], observe: Observer | None = None) -> Inspection:
     layout = Layout.nearest()
     if Path(target).is_file():
         return _inspect_files(target, options, observe)
@@ -40,47 +54,76 @@ def inspect(
         raise HarError(
             f"There is no file or folder {target}, and it is an {unknown('dataset', target, known)}"
         )
-    if params:
-        dataset = params.dataset(target, options)
-    else:
-        dataset = with_changes(DATASETS.load(target), options)
+    with as_flags(options):
+        if params:
+            dataset = params.dataset(target, options)
+        else:
+            dataset = with_changes(DATASETS.load(target), options)
     with tempfile.TemporaryDirectory() as scratch:
         raw = Path(scratch, target)
         caveats = fetch_dataset(
             dataset, raw, layout.downloads if layout else Path(scratch, "downloads")
         )
-        return survey(dataset, raw, caveats, observe), {"datasets": [target]}
+        own = dataset.reader if isinstance(dataset, Mapped) else dataset
+        with _proposing(own):
+            profile = survey(dataset, raw, caveats, observe)
+    return _explained(own, profile, {"datasets": [target]})
 
 
-def _inspect_files(
-    path: str, options: dict[str, Any], observe: Observer | None
-) -> tuple[Profile, dict[str, Any]]:
-    entry = {"path": path, **options}
-    reader = with_changes(OwnData, entry)
-    dataset = reader.reader if isinstance(reader, Mapped) else reader
-    assert isinstance(dataset, OwnData)
+@contextmanager
+def _proposing(dataset: Dataset) -> Iterator[None]:
     try:
-        profile = survey(reader, Path(), observe=observe)
-        rate = profile.rate_hz
-    except RateUnknown as doubt:  # all else can still be shown
-        timeless = {"rate_hz": 1, "time": False, "labels": False}
-        dataset = parse(OwnData, dataset.model_dump(exclude_unset=True) | timeless)
-        try:
-            profile, rate = survey(dataset, Path(), observe=observe), None
-        except HarError:
-            raise doubt from None
-        findings = [Finding(what=str(doubt), warning=True), *profile.findings]
-        profile = profile.model_copy(update={"rate_hz": None, "findings": findings})
+        yield
+    except HarError as error:
+        if not isinstance(dataset, OwnData) or isinstance(error, SettingError):
+            raise
+        entry = dataset.model_dump(exclude_unset=True)
+        raise Refusal(str(error), proposals(entry, [str(error)])) from None
+
+
+def _explained(dataset: Dataset, profile: Profile, lines: dict[str, Any]) -> Inspection:
+    if not isinstance(dataset, OwnData):
+        return Inspection(profile, lines)
+    warnings = [finding.what for finding in profile.findings if finding.warning]
+    found = proposals(dataset.model_dump(exclude_unset=True), warnings)
+    if profile.rate_hz is None:  # so its plan was refused
+        return Inspection(profile, lines, (), found)
+    return Inspection(profile, lines, recipe_of(dataset.plan), found)
+
+
+def _without_a_rate(
+    dataset: OwnData, doubt: HarError, observe: Observer | None
+) -> tuple[OwnData, Profile]:
+    """All else can still be shown."""
+    timeless = {"rate_hz": LIKELY_HZ[0], "time": False, "labels": False}
+    dataset = parse(OwnData, dataset.model_dump(exclude_unset=True) | timeless)
+    try:
+        profile = survey(dataset, Path(), observe=observe)
+    except HarError:
+        raise doubt from None
+    findings = [Finding(what=str(doubt), warning=True), *profile.findings]
+    return dataset, profile.model_copy(update={"rate_hz": None, "findings": findings})
+
+
+def _inspect_files(path: str, options: dict[str, Any], observe: Observer | None) -> Inspection:
+    with as_flags(options):
+        reader = with_changes(OwnData, {"path": path, **options})
+        asked = dataset = reader.reader if isinstance(reader, Mapped) else reader
+        assert isinstance(dataset, OwnData)
+        with _proposing(dataset):
+            try:
+                profile = survey(reader, Path(), observe=observe)
+            except RateUnknown as doubt:
+                dataset, profile = _without_a_rate(dataset, doubt, observe)
+    rate = profile.rate_hz
     if pattern := dataset.proposed_pattern:
-        with suppress(HarError):
-            proposed = parse(OwnData, dataset.model_dump() | {"pattern": pattern})
-            rate = rate and proposed.describe(Path()).rate_hz
-            dataset, options = proposed, {"pattern": pattern, **options}
+        dataset = parse(OwnData, dataset.model_dump() | {"pattern": pattern})
+        rate, options = rate and dataset.describe(Path()).rate_hz, {"pattern": pattern, **options}
     channels = {channel.name: channel.modality for channel in dataset.plan.channels}
     entry = {"path": path, **_common_roles(dataset), "rate_hz": rate, "channels": channels}
     name = re.sub(r"\W+", "_", Path(path).resolve().name.partition(".")[0]).strip("_").lower()
     name = f"my_{name}" if name in DATASETS.paths or not name[:1].isalpha() else name
-    return profile, {"datasets": [name], "ingest": {name: entry | options}}
+    return _explained(asked, profile, {"datasets": [name], "ingest": {name: entry | options}})
 
 
 def _common_roles(dataset: OwnData) -> dict[str, str]:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from pipeline.config import SettingError
 from pipeline.errors import HarError
+from pipeline.files import clear_leftovers
 
 PARAMS = "params.yaml"
 EXPERIMENT_COPIES = (".dvc", "tmp", "exps")
@@ -101,6 +102,13 @@ class Layout:
                     "folder of their own, such as recordings/.",
                 )
         return path
+
+    def clear_leftovers(self) -> None:
+        """DVC would version what a killed run left half written in its outputs."""
+        outputs = (self.raw(""), self.recordings(""), self.windows(""), self.results)
+        for top in (*outputs, self.study("", ""), self.sweep("", "")):
+            for folder in (top, *top.glob("[!.]*/")):
+                clear_leftovers(folder)
 
     def commit(self) -> str:
         """The project's git commit, or nothing if it has none."""

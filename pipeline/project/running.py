@@ -144,7 +144,7 @@ class _Jobs:
 def run_experiments(params: Params, experiments: list[Experiment]) -> None:
     """Each result is written as it ends. Failures are raised once all the others are."""
     check_all(params)
-    layout = params.layout
+    (layout := params.layout).clear_leftovers()
     for folder in (layout.study("", ""), layout.sweep("", "")):
         folder.mkdir(parents=True, exist_ok=True)
     # Paths are absolute, as starting Ray changes the folder for a moment.

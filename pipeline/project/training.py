@@ -5,6 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.datasets.base import Description
+from pipeline.datasets.mapped import Mapped
+from pipeline.datasets.own.dataset import OwnData
+from pipeline.datasets.tables.table import TableOptions
 from pipeline.decoders.catalog import decoder_settings
 from pipeline.engines.cluster import Cluster
 from pipeline.engines.remote import RayEngine
@@ -18,7 +21,7 @@ from pipeline.experiments.store import CellStore, Store
 from pipeline.experiments.study import Plan, Study, plan_study
 from pipeline.experiments.sweeps.results import read_sweep
 from pipeline.experiments.tasks import LazyData
-from pipeline.files import atomic_folder, write_json
+from pipeline.files import atomic_folder, copy_files, write_json
 from pipeline.inference.calibration import (
     CALIBRATION,
     Calibration,
@@ -27,15 +30,19 @@ from pipeline.inference.calibration import (
     reliability,
 )
 from pipeline.inference.held_out import held_out_outcomes
+from pipeline.inference.labeller import READER_CODE, READING
 from pipeline.project.data import windowed
 from pipeline.project.experiments import load_study, load_sweep
 from pipeline.project.models import checked_name
 from pipeline.project.params import Params
+from pipeline.saved_code import source_of
 from pipeline.tracking.connection import Connection
 from pipeline.tracking.pyfunc import write_model
 from pipeline.tracking.record import record_model
+from pipeline.training.saving import DATA
 
 DEFAULT_METHOD = "recommended"
+FORMAT_KEYS = (*TableOptions.model_fields, "time", "time_unit", "sensor", "file_rate_hz", "join")
 
 
 @dataclass(frozen=True)
@@ -142,6 +149,20 @@ def train(
     return replace(trained, version=_keep(params, trained, store, final.key))
 
 
+def _save_reading(params: Params, dataset: str, folder: Path) -> None:
+    """So that the model can label files like those that it was trained from."""
+    keys, reader = params.ingest_keys(dataset), params.dataset(dataset)
+    reader = reader.reader if isinstance(reader, Mapped) else reader
+    if "reader" in keys and "path" in keys:
+        own = {key: value for key, value in keys.items() if key not in ("reader", "path")}
+        is_folder = params.layout.users_path(keys["path"], "path").is_dir()
+        write_json(folder / READING, {"reader": keys["reader"], "folder": is_folder, "keys": own})
+        copy_files(source_of(type(reader)), folder / READER_CODE)
+    elif isinstance(reader, OwnData) and (own := {k: keys[k] for k in FORMAT_KEYS if k in keys}):
+        headings = reader.plan.sessions[0].lead.table.names
+        write_json(folder / READING, {"keys": own, "headings": headings})
+
+
 def _keep(params: Params, trained: Trained, store: CellStore, key: str) -> str:
     """Save and register the model, and return its version."""
     held_out, decoder, scores = trained.held_out, trained.decoder, trained.scores
@@ -156,6 +177,7 @@ def _keep(params: Params, trained: Trained, store: CellStore, key: str) -> str:
     }
     with atomic_folder(trained.folder) as scratch:
         write_model(scratch, store.model(key), held_out.description, decoder)
+        _save_reading(params, held_out.dataset, scratch / DATA)
         write_json(scratch / "held_out.json", summary)
     connection = Connection(params.layout.home, params.mlflow_experiment)
     patience = params.compute.mlflow_wait_seconds

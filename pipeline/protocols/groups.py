@@ -52,7 +52,7 @@ def _set_aside_unlabelled(
     labelled = {
         name: spans
         for name, spans in groups.items()
-        if any((data.labels[start:stop] != UNLABELLED).any() for start, stop in spans)
+        if any(data.labels[start:stop].max(initial=UNLABELLED) >= 0 for start, stop in spans)
     }
     return labelled, [span for name in groups if name not in labelled for span in groups[name]]
 

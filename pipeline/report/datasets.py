@@ -20,9 +20,9 @@ def excerpt(folder: Path, description: Description) -> tuple[np.ndarray, np.ndar
     """Signal and labels from the start. Recordings of one activity are shortened and joined."""
     each = EXCERPT_SAMPLES // 12 if description.joined else EXCERPT_SAMPLES
     signals, labels = [], []
-    for recording in read_recordings(folder):
-        signals.append(recording.signal[:each])
-        labels.append(recording.labels[:each])
+    for recording in read_recordings(folder, each):
+        signals.append(recording.signal)
+        labels.append(recording.labels)
         if sum(map(len, labels)) >= EXCERPT_SAMPLES:
             break
     return np.concatenate(signals)[:EXCERPT_SAMPLES], np.concatenate(labels)[:EXCERPT_SAMPLES]

@@ -1,10 +1,17 @@
 """A dataset's profile as paragraphs and tables."""
 
+import json
+import shlex
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 from pipeline.datasets.base import Finding
 from pipeline.datasets.profile import Profile
-from pipeline.report.document import Block, Cell, Paragraph, Table, counted, percent
+from pipeline.report.document import Block, Cell, Code, Paragraph, Table, counted, percent
+from pipeline.yaml_text import as_yaml
 
-SUBJECTS_NAMED = 40
+SUBJECTS_NAMED, WAYS_SHOWN = 40, 6
 
 
 def profile_blocks(name: str, profile: Profile, most_notices: int | None = None) -> list[Block]:
@@ -13,7 +20,7 @@ def profile_blocks(name: str, profile: Profile, most_notices: int | None = None)
     subjects += ", …" * (len(profile.subjects) > SUBJECTS_NAMED)
     blocks: list[Block] = [
         Paragraph(
-            f"{profile.samples:,} samples read. {sum(profile.subjects.values()):,} kept, "
+            f"{profile.samples:,} rows give {sum(profile.subjects.values()):,} samples, "
             f"at {rate}, in {counted(profile.recordings, 'gap-free recording')} of "
             f"{counted(len(profile.subjects), 'subject')}: {subjects}."
         )
@@ -60,3 +67,31 @@ def _finding_blocks(name: str, findings: list[Finding], note: str, most: int | N
     if hidden := len(findings) - len(shown):
         return [table, Paragraph(f"--all shows {counted(hidden, 'lesser notice')} more.")]
     return [table]
+
+
+def reading_blocks(recipe: Sequence[Mapping[str, Any]], params: Mapping[str, Any]) -> list[Block]:
+    blocks: list[Block] = []
+    for entry in recipe[:WAYS_SHOWN]:
+        files, by_role = entry["files"], defaultdict(list)
+        for name, role in entry.get("columns", {}).items():
+            by_role[role].append(name)
+        keys = (key for key in entry if key not in ("files", "use", "columns"))
+        lines = ["; ".join(f"{key}: {json.dumps(entry[key])}" for key in keys)]
+        lines += [f"{role}: {', '.join(names)}" for role, names in by_role.items()]
+        more = f" and {len(files) - 2:,} more" if files[2:] else ""
+        blocks.append(Paragraph(f"{entry['use'].capitalize()}: {', '.join(files[:2])}{more}"))
+        blocks += [Code("\n".join(lines))] if by_role else []
+    if recipe[WAYS_SHOWN:]:
+        blocks.append(Paragraph("--json shows how the other files are read."))
+    return [*blocks, Paragraph("To use it, set these in params.yaml:"), Code(as_yaml(params))]
+
+
+def proposal_blocks(proposals: Sequence[Mapping[str, Any]]) -> list[Block]:
+    def flags(keys: Mapping[str, Any]) -> str:
+        pairs = (f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in keys.items())
+        return " ".join(f"--set {shlex.quote(pair)}" for pair in pairs)
+
+    lead = Paragraph(
+        "Each of these was tried, and ends a warning or the refusal. Check its result:"
+    )
+    return [lead, Code("\n".join(map(flags, proposals)))] if proposals else []

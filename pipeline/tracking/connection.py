@@ -11,6 +11,7 @@ from typing import Any
 from filelock import FileLock
 
 from pipeline.errors import HarError
+from pipeline.tracking.moving import follow_the_project
 
 PRIVATE = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
@@ -86,6 +87,7 @@ class Connection:
             with FileLock(self.root / ".har" / "mlflow.lock"):  # first opens race on the schema
                 if not self.database.exists():
                     self._create()
+                follow_the_project(self.database)
         return mlflow.MlflowClient(self.uri)
 
     def client(self) -> Any:

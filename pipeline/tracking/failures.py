@@ -1,7 +1,10 @@
 """Telling an outage, which is waited out, from a refusal, which is not."""
 
+import re
+
 from pipeline.errors import HarError
 from pipeline.tracking.connection import Connection
+from pipeline.tracking.moving import DAMAGED
 
 
 class TrackingError(HarError):
@@ -17,7 +20,8 @@ def _refusal(error: Exception) -> int | None:
 
 def is_lasting(error: Exception) -> bool:
     """Whether trying again is pointless until somebody acts."""
-    return isinstance(error, HarError | PermissionError) or _refusal(error) is not None
+    invalid = getattr(error, "error_code", "") in ("INVALID_PARAMETER_VALUE", "FEATURE_DISABLED")
+    return invalid or isinstance(error, HarError | PermissionError) or _refusal(error) is not None
 
 
 def is_unanswered(error: BaseException | None) -> bool:
@@ -43,4 +47,6 @@ def reason(error: Exception, connection: Connection) -> str:
             "and whether --allowed-hosts lists this address."
         )
     first_line = (str(error).strip().splitlines() or [type(error).__name__])[0]
+    if not connection.server and re.search("malformed|not a database", first_line):
+        return DAMAGED.format(first_line)
     return first_line.replace(connection.uri.rstrip("/"), connection.shown)[:300]

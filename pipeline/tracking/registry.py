@@ -1,5 +1,6 @@
 """MLflow's model registry."""
 
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,6 +16,20 @@ from pipeline.tracking.studies import log_model
 from pipeline.tracking.writer import ROOT
 
 PROJECT = "mlflow_experiment"  # the tag of a version that says whose it is
+
+
+def _registered_name(name: str) -> str:
+    """Databricks' Unity Catalog keeps each model in a `catalog.schema`."""
+    return ".".join(filter(None, [os.environ.get("HAR_MODEL_SCHEMA", "").strip(), name]))
+
+
+def _ensure_registered(client: Any, name: str) -> None:
+    """Unity Catalog cannot search for a model by name."""
+    try:
+        client.create_registered_model(name)
+    except import_mlflow().MlflowException as error:
+        if not error.error_code.endswith("ALREADY_EXISTS"):
+            raise
 
 
 def register(
@@ -33,12 +48,11 @@ def register(
         facts = {"method": first.method, "held_out_protocol": first.protocol, **decoder}
         metrics = [(f"held_out_{metric}", value, 0) for metric, value in scores.items()]
         runs.end(ROOT, first.facts.settings | facts, metrics, first.facts.started)
-    run = runs.root_id
+    run, name = runs.root_id, _registered_name(name)
+    _ensure_registered(client, name)
     for version in client.search_model_versions(f"name = '{name}'"):
         if version.run_id == run:
             return str(version.version)
-    if not client.search_registered_models(f"name = '{name}'"):
-        client.create_registered_model(name)
     model = client.get_run(run).outputs.model_outputs[0].model_id
     tags = {f"held_out_{k}": f"{v:.4f}" for k, v in scores.items() if k in ("macro_f", "accuracy")}
     tags |= {"dataset": held_out.dataset, "protocol": first.protocol, "budget": held_out.budget}
@@ -50,23 +64,26 @@ def register(
 
 def _newest(connection: Connection, client: Any, name: str) -> str:
     """The address of this project's newest version. Other projects may use the same name."""
-    if connection.experiment is None:
-        return f"models:/{name}/latest"
-    versions = [] if "'" in name else client.search_model_versions(f"name = '{name}'")
-    ours = [v for v in versions if v.tags.get(PROJECT) == connection.experiment]
-    if ours:
-        return f"models:/{name}/{max(int(version.version) for version in ours)}"
-    if versions and connection.server:
+    name = _registered_name(name)
+    found = [] if "'" in name else client.search_model_versions(f"name = '{name}'")
+    # Unity Catalog has no `latest`, and leaves the tags out of what it finds.
+    versions = sorted((int(version.version) for version in found), reverse=True)
+    for version in versions if connection.experiment else ():
+        if client.get_model_version(name, str(version)).tags.get(PROJECT) == connection.experiment:
+            return f"models:/{name}/{version}"
+    if versions and connection.server and connection.experiment:
         raise HarError(
             f"No version of {name} at {connection.shown} belongs to '{connection.experiment}'. "
-            f"Run `har train`, or take another project's as models:/{name}/latest."
+            f"Run `har train`, or take another project's as models:/{name}/{versions[0]}."
         )
-    return f"models:/{name}/latest"
+    return f"models:/{name}/{versions[0] if versions else 1}"
 
 
 @contextmanager
 def downloaded(connection: Connection, wanted: str) -> Iterator[Path]:
     """The files of a model, given by its MLflow address or its registered name."""
+    from sqlalchemy.exc import DatabaseError
+
     mlflow = import_mlflow()
     if not connection.server and not connection.database.is_file():
         raise HarError(
@@ -77,7 +94,7 @@ def downloaded(connection: Connection, wanted: str) -> Iterator[Path]:
             client = connection.client()
             uri = wanted if ":/" in wanted else _newest(connection, client, wanted)
             folder = mlflow.artifacts.download_artifacts(uri, dst_path=scratch)
-        except mlflow.MlflowException as error:
+        except (mlflow.MlflowException, DatabaseError) as error:
             raise HarError(
                 f"Could not get {wanted} from MLflow at {connection.shown}: "
                 f"{reason(error, connection)}\n`har train` makes a model, and `har ui` lists them."

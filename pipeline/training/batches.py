@@ -13,6 +13,7 @@ from pipeline.training.examples import Examples
 from pipeline.windows.data import Windows
 
 STEPS_PER_UPLOAD = 256
+MOST_ON_DEVICE = 2**30  # bytes of signal. From a larger one, each batch is cut on the host
 
 
 class DeviceWindows:
@@ -20,16 +21,18 @@ class DeviceWindows:
 
     def __init__(self, windows: Windows, device: torch.device) -> None:
         self.device = device
-        self._signal = as_tensor(windows.signal).to(device)
-        self._starts = as_tensor(windows.starts).to(device)
-        self._offsets = torch.arange(windows.length, device=device)
+        self.home = device if windows.signal.nbytes <= MOST_ON_DEVICE else torch.device("cpu")
+        self._signal = as_tensor(windows.signal).to(self.home)
+        self._starts = as_tensor(windows.starts).to(self.home)
+        self._offsets = torch.arange(windows.length, device=self.home)
 
     def samples(self, index: Tensor) -> Tensor:
-        return self._starts[index][:, None] + self._offsets
+        return self._starts[index.to(self.home)][:, None] + self._offsets
 
     def gather(self, index: Tensor) -> Tensor:
         samples = self.samples(index)
-        return self._signal.index_select(0, samples.flatten()).unflatten(0, samples.shape)
+        rows = self._signal.index_select(0, samples.flatten())
+        return rows.unflatten(0, samples.shape).to(self.device)
 
 
 class _Order:
@@ -72,7 +75,7 @@ class Batches:
         if not self._in_numpy:
             self._windows = DeviceWindows(train.windows, device)
             labels = train.windows.sample_labels if train.dense else train.windows.labels
-            self._labels = as_tensor(labels).to(device)
+            self._labels = as_tensor(labels).to(self._windows.home)
             augmenter = model.augmenter(data)
             self._augmenter = None if augmenter is None else augmenter.to(device)
 
@@ -83,12 +86,12 @@ class Batches:
             if self._in_numpy:
                 batches = (self._from_host(index, rng) for index in order)
             else:
-                batches = (self._on_device(index) for index in upload(order, self._device))
+                batches = (self._on_device(index) for index in upload(order, self._windows.home))
             yield from ((*batch, own) for batch, own in zip(batches, subjects, strict=True))
 
     def _on_device(self, index: Tensor) -> tuple[Tensor, ...]:
         places = self._windows.samples(index) if self._train.dense else index
-        batch = self._windows.gather(index), self._labels[places].long()
+        batch = self._windows.gather(index), self._labels[places].long().to(self._device)
         return batch if self._augmenter is None else self._augmenter(*batch)
 
     def _from_host(self, index: np.ndarray, rng: np.random.Generator) -> tuple[Tensor, ...]:

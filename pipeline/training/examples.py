@@ -13,6 +13,7 @@ from pipeline.windows.windowing import Windowing
 # Fixed, so that trials of different subsequence lengths are scored on the same samples.
 DENSE_VALIDATION_LENGTH = 512
 MOST_LEFT_OUT = 0.02  # of the training samples
+MOST_SUBSEQUENCES = 2**23  # with more samples, they no longer start at every one
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Examples:
 
     windows: Windows
     dense: bool
+    step: int = 1  # between dense examples
 
     def targets(self, index: np.ndarray | slice) -> np.ndarray:
         if not self.dense:
@@ -35,15 +37,17 @@ class Examples:
 
     @property
     def per_epoch(self) -> int:
-        """Dense examples start at every sample, so an epoch takes enough to cover each once."""
-        return -(-len(self.windows) // self.windows.length) if self.dense else len(self.windows)
+        """Dense examples overlap, so an epoch takes enough to cover each sample once."""
+        count = len(self.windows)
+        return -(-count * self.step // self.windows.length) if self.dense else count
 
 
 def _subsequences(windows: Windows, length: int, step: int) -> Windows:
     length = min(length, int(np.diff(windows.spans).max(initial=1)))
-    starts = [compact(np.arange(start, stop - length + 1, step)) for start, stop in windows.spans]
     if windows.sparse:  # the only labels may be at a span's end
         starts = [a + Windowing(length, step).starts(b - a) for a, b in windows.spans]
+    else:
+        starts = [compact(np.arange(a, b - length + 1, step)) for a, b in windows.spans]
     return replace(windows, starts=np.concatenate([windows.starts[:0], *starts]), length=length)
 
 
@@ -68,13 +72,15 @@ def _with_short_spans_repeated(windows: Windows) -> Windows:
 
 
 def training_examples(method: Method, train: Windows, rate_hz: float) -> Examples:
+    step = 1
     if isinstance(method.model, DenseNetwork) and len(train.spans):
         length = min(in_samples(method.model.subsequence, rate_hz), _length_that_fits(train.spans))
-        train = _subsequences(train, length, step=1)
+        step = min(length, 1 + int(np.diff(train.spans).sum()) // MOST_SUBSEQUENCES)
+        train = _subsequences(train, length, step)
     windows = train.labelled().thinned(method.training.max_windows)
     if isinstance(method.model, DenseNetwork):
         windows = _with_short_spans_repeated(windows)
-    return Examples(windows, method.dense)
+    return Examples(windows, method.dense, step)
 
 
 def validation_examples(method: Method, validation: Windows) -> Examples:

@@ -1,9 +1,9 @@
 """Whether each network gives on a GPU what it gives on the CPU, and how much faster it trains."""
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -36,7 +36,6 @@ DESCRIPTION = Description(
 
 @dataclass(frozen=True)
 class Check:
-    name: str
     output_error: float  # in float32
     gradient_error: float
     reduced_error: float  # of the outputs, in the precision that training uses
@@ -53,7 +52,7 @@ class Check:
         )
 
 
-def _windows() -> Windows:
+def generated_windows() -> Windows:
     signal = np.random.default_rng(0).standard_normal((SAMPLES, 6), np.float32)
     windows = Windows.of(signal, np.arange(0, SAMPLES - LENGTH, 10), LENGTH)
     return replace(windows, sample_labels=(np.arange(SAMPLES) // 100 % 8).astype(np.int16))
@@ -80,7 +79,7 @@ def _errors(method: Method, gpu: Hardware) -> list[float]:
     dropouts = {key: 0.0 for key in type(method.model).model_fields if key.endswith("dropout")}
     module = _built(replace(method, model=method.model.model_copy(update=dropouts)))
     frontend = Frontend(method, method.shape(DESCRIPTION))
-    inputs = frontend(torch.from_numpy(_windows().gather(slice(BATCH))))
+    inputs = frontend(torch.from_numpy(generated_windows().gather(slice(BATCH))))
     outputs, gradients = _pass(module, inputs, Hardware(torch.device("cpu"), "float32"))
     with torch.backends.cudnn.flags(enabled=True, allow_tf32=False):
         full = _pass(module, inputs, replace(gpu, precision="float32"))
@@ -92,7 +91,7 @@ def _trained(method: Method, hardware: Hardware, steps: int, repeatable: bool) -
     """The weights after some steps, and the seconds that each took once warm."""
     changes = {"max_steps": 2 * steps, "epochs": 2 * steps, "checks": 2, "validation_windows": 1}
     method = replace(method, training=method.training.model_copy(update=changes))
-    module, windows = _built(method).to(hardware.device), _windows()
+    module, windows = _built(method).to(hardware.device), generated_windows()
     frontend = Frontend(method, method.shape(DESCRIPTION)).to(hardware.device)
     predictor, clock = Predictor(method, DESCRIPTION, frontend, module), []
     examples = training_examples(method, windows, DESCRIPTION.rate_hz)
@@ -108,14 +107,14 @@ def _trained(method: Method, hardware: Hardware, steps: int, repeatable: bool) -
     return torch.cat([p.flatten() for p in module.parameters()]), (clock[1] - clock[0]) / steps
 
 
-def check_network(name: str, settings: Mapping[str, Any], gpu: Hardware, steps: int) -> Check:
+def check_network(settings: Mapping[str, Any], gpu: Hardware, steps: int) -> Check:
     common = {"window": {"length": LENGTH, "step": 10}, "training": {"batch_size": BATCH}}
     method = parse_method(common | dict(settings), DESCRIPTION)
     cpu = Hardware.cpu()
     first, second = (_trained(method, gpu, 2, repeatable=True)[0] for _ in range(2))
     outputs, gradients, reduced = _errors(method, gpu)
     seconds = [_trained(method, hardware, steps, repeatable=False)[1] for hardware in (cpu, gpu)]
-    return Check(name, outputs, gradients, reduced, torch.equal(first, second), *seconds)
+    return Check(outputs, gradients, reduced, torch.equal(first, second), *seconds)
 
 
 def built_in_networks() -> dict[str, dict[str, Any]]:
@@ -135,30 +134,6 @@ def usable_gpu() -> Hardware:
     return Hardware.choose()
 
 
-def report(gpu: Hardware, networks: Mapping[str, Mapping[str, Any]], steps: int) -> Iterator[str]:
-    """A line for each network as it is checked. Raises at the end if any failed."""
-    yield (
-        f"{'network':<16}{'outputs':>9}{'gradients':>11}{gpu.precision:>10}{'agrees':>8}"
-        f"{'repeats':>9}{'CPU ms':>9}{'GPU ms':>9}{'faster':>9}"
-    )
-    failed = []
-    for name, settings in networks.items():
-        try:
-            check = check_network(name, settings, gpu, steps)
-        except (RuntimeError, HarError) as error:
-            failed.append(name)
-            yield f"{name:<16}failed: {' '.join(str(error).splitlines()[:1])}"
-            continue
-        if not (check.agrees and check.repeats):
-            failed.append(name)
-        agrees, repeats = ("yes" if fact else "NO" for fact in (check.agrees, check.repeats))
-        yield (
-            f"{name:<16}{check.output_error:>9.0e}{check.gradient_error:>11.0e}"
-            f"{check.reduced_error:>10.0e}{agrees:>8}{repeats:>9}{1e3 * check.cpu_seconds:>9.1f}"
-            f"{1e3 * check.gpu_seconds:>9.1f}{check.cpu_seconds / check.gpu_seconds:>8.1f}×"
-        )
-    if failed:
-        raise HarError(
-            f"{', '.join(failed)} failed the check on this GPU. Until that is resolved, train on "
-            "the CPU with compute.gpus_per_task: 0."
-        )
+def network_row(settings: Mapping[str, Any], gpu: Hardware, steps: int) -> dict[str, Any]:
+    check = check_network(settings, gpu, steps)
+    return asdict(check) | {"agrees": check.agrees, "passed": check.agrees and check.repeats}

@@ -23,6 +23,7 @@ OUT_OF_MEMORY = (
     "CUDNN_STATUS_ALLOC_FAILED",
     "CUDNN_STATUS_INTERNAL_ERROR_DEVICE_ALLOCATION_FAILED",
 )
+MACHINE_FAULTS = ("DefaultCPUAllocator", "bad_alloc", "CUDA error", "CUDNN_STATUS_EXECUTION_FAILED")
 
 
 @cache
@@ -97,6 +98,24 @@ def gpu_problem() -> str:
     return ""
 
 
+_withheld = False
+
+
+def withhold_gpus(withheld: bool) -> None:
+    """On a joined cluster, a worker that was given no GPU may still see them all."""
+    global _withheld
+    _withheld = withheld
+
+
+def is_machine_fault(error: BaseException) -> bool:
+    """It may not happen again, so it says nothing of the settings."""
+    if is_out_of_gpu_memory(error):
+        return False
+    if isinstance(error, OSError | MemoryError | torch.AcceleratorError):
+        return True
+    return isinstance(error, RuntimeError) and any(text in str(error) for text in MACHINE_FAULTS)
+
+
 def limit_gpu_memory(share: float) -> None:
     """Cap torch's tensors in this process at a share of the GPU, if there is one."""
     if not gpu_problem():
@@ -129,7 +148,7 @@ class Hardware:
     @classmethod
     def choose(cls, precision: str = "auto") -> "Hardware":
         """The GPU that Ray lets this process see, if torch can use it."""
-        if gpu_problem():
+        if _withheld or gpu_problem():
             return cls.cpu(precision)
         if precision == "auto":
             precision = "bfloat16" if torch.cuda.is_bf16_supported(False) else "float32"

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 
 from pipeline.attachments import Attachment
-from pipeline.config import merged
+from pipeline.config import SettingError, merged
 from pipeline.datasets.base import Description
 from pipeline.decoders.base import Context
 from pipeline.errors import HarError
@@ -93,13 +93,17 @@ def _method(folder: Path, saved: SavedModel, kind: type | None) -> Method:
 def load_predictor(folder: Path, kind: type | None = None) -> tuple[Predictor, Context]:
     """`kind` is the model's class, if the caller has it."""
     saved = SavedModel.read(folder)
-    method, description, arrays = _method(folder, saved, kind), saved.description, saved.arrays
+    description, arrays = saved.description, saved.arrays
+    try:
+        method = _method(folder, saved, kind)
+    except SettingError as error:
+        raise HarError(f"{folder / FACTS}: {error.key}: {error.problem} {CURE}") from None
     if lack := method.lack():
         raise HarError(f"{folder} cannot be opened: {lack}")
     try:
         predictor = restore_predictor(
             method, description, arrays, lambda: load_estimator(folder / ESTIMATOR, CURE)
         )
+        return predictor, Context(description.rate_hz, arrays["priors"], arrays["transitions"])
     except (RuntimeError, ValueError, LookupError) as error:
         raise HarError(f"{folder / WEIGHTS} does not fit {FACTS} ({error}). {CURE}") from None
-    return predictor, Context(description.rate_hz, arrays["priors"], arrays["transitions"])

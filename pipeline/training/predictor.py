@@ -12,6 +12,7 @@ from pipeline.datasets.base import Description
 from pipeline.decoders.base import Evidence
 from pipeline.models.base import Dense, FittedEstimator
 from pipeline.nn.wearer import Wearer
+from pipeline.scratch import blocks, counting, scratch_array
 from pipeline.training.frontend import Frontend
 from pipeline.training.hardware import keep_freed_memory
 from pipeline.training.method import Method
@@ -116,11 +117,12 @@ class Predictor:
         length = self.windowing.length
         if not self.method.dense:
             return Evidence(starts, length, np.array(outputs))
-        total = np.zeros((starts[-1] + length, len(self.description.classes)), np.float32)
+        total = scratch_array((starts[-1] + length, len(self.description.classes)), np.float32)
         for start, piece in zip(starts, outputs, strict=True):
             total[start : start + length] += piece
-        total /= total.sum(1, keepdims=True)
-        return Evidence(np.arange(min(samples, len(total))), 1, total[:samples])
+        for rows in blocks(len(total)):
+            total[rows] /= total[rows].sum(1, keepdims=True)
+        return Evidence(counting(min(samples, len(total))), 1, total[:samples])
 
     def evidence_in(self, signal: np.ndarray, spans: Spans) -> list[Evidence]:
         """Each span's evidence, from its own samples alone."""

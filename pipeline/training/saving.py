@@ -98,7 +98,10 @@ class SavedModel:
             arrays = read_arrays(folder / WEIGHTS)
         except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
             raise HarError(f"{folder / WEIGHTS} is missing or damaged ({error}). {CURE}") from None
-        return cls(facts["method"], Description.model_validate(facts["description"]), arrays)
+        try:
+            return cls(dict(facts["method"]), Description(**facts["description"]), arrays)
+        except (KeyError, TypeError, ValueError):
+            raise HarError(f"{folder / FACTS} is damaged: it lacks some facts. {CURE}") from None
 
     def tensors(self, prefix: str) -> dict[str, torch.Tensor]:
         return {name: torch.from_numpy(own) for name, own in part_of(self.arrays, prefix).items()}

@@ -1,8 +1,9 @@
-"""Windows in memory: each sample is kept once, and batches are gathered by index."""
+"""Windows of one signal: each sample is kept once, and batches are gathered by index."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -10,6 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from pipeline.datasets.base import UNLABELLED
 from pipeline.datasets.memory import Data
 from pipeline.datasets.store import Manifest
+from pipeline.scratch import concatenated
 from pipeline.windows.spans import Spans as Spans
 from pipeline.windows.windowing import Windowing, majority_labels
 
@@ -136,7 +138,12 @@ def cut_into_windows(data: Data, windowing: Windowing) -> WindowedData:
     """The same as shards of these windows would give."""
     sizes = np.array([entry.samples for entry in data.manifest.recordings])
     kept = tuple(entry for entry in data.manifest.recordings if entry.samples >= windowing.length)
-    rows = slice(None) if len(kept) == len(sizes) else (sizes >= windowing.length).repeat(sizes)
+    arrays = [data.signal, data.labels]
+    if len(kept) < len(sizes):
+        spans = [slice(stop - size, stop) for stop, size in zip(sizes.cumsum(), sizes, strict=True)]
+        spans = [slice(0), *compress(spans, sizes >= windowing.length)]
+        arrays = [concatenated((whole[span] for span in spans), whole.dtype) for whole in arrays]
     manifest = data.manifest.model_copy(update={"recordings": kept})
-    whole = WindowedData(manifest, Windowing(0, 0), data.signal[rows], data.labels[rows], sizes)
-    return whole.rewindowed(windowing)
+    return WindowedData(manifest, Windowing(0, 0), arrays[0], arrays[1], sizes).rewindowed(
+        windowing
+    )

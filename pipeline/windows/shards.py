@@ -16,6 +16,7 @@ from pipeline.datasets.store import (
 )
 from pipeline.errors import HarError
 from pipeline.files import atomic_folder, read_versioned_json, write_json
+from pipeline.scratch import scratch_array
 from pipeline.windows.data import WindowedData, Windows, compact
 from pipeline.windows.windowing import Windowing
 
@@ -96,8 +97,8 @@ def read_shards(folder: Path) -> WindowedData:
     kept = tuple(entry for entry in manifest.recordings if entry.samples >= length)
     offsets = np.cumsum([0, *(e.samples * (e.samples >= length) for e in manifest.recordings)])
 
-    signal = np.empty((offsets[-1], channels), np.float32)
-    labels = np.full(offsets[-1], UNLABELLED, np.int16)
+    signal = scratch_array((offsets[-1], channels), np.float32)
+    labels = scratch_array(offsets[-1], np.int16, UNLABELLED)
     starts = [np.empty(0, np.int64)]
     for table in read_row_groups(folder, ["recording", "start", "sample_labels", "signal"], cure):
         starts.append(offsets[table["recording"].to_numpy()] + table["start"].to_numpy())

@@ -6,8 +6,7 @@ import numpy as np
 
 from pipeline.config import Config, Duration, SettingError, in_samples
 from pipeline.datasets.base import UNLABELLED
-
-WINDOWS_AT_ONCE = 2**14
+from pipeline.scratch import BLOCK
 
 
 @dataclass(frozen=True)
@@ -42,8 +41,9 @@ def majority_labels(
     """The commonest label of each window. A tie goes to the earlier class, and to any class
     over UNLABELLED. Where labels are `sparse`, one labelled sample beats any number of others."""
     pieces = [np.empty(0, np.int16)]
-    for first in range(0, len(starts), WINDOWS_AT_ONCE):
-        some = starts[first : first + WINDOWS_AT_ONCE]
+    for some in (
+        np.split(starts, np.flatnonzero(np.diff(starts // BLOCK)) + 1) if len(starts) else ()
+    ):
         low = some.min()
         pieces.append(_majority(labels[low : some.max() + length], some - low, length, sparse))
     return np.concatenate(pieces)

@@ -36,6 +36,7 @@ SAVED = {
     "utf16": text().replace(",", "\t").encode("utf-16"),
     "utf16 unmarked": text().encode("utf-16-be"),
     "cp1252": text().encode("cp1252"),
+    "padded by a logger": text().encode() + bytes(500),
     "crlf": text().replace("\n", "\r\n"),
     "cr": text().replace("\n", "\r"),
     "decimal commas": european(text()),
@@ -129,7 +130,7 @@ def test_a_guess_comes_with_a_notice(tmp_path, way):
             text(rows=[ROWS[0], ROWS[1].replace("café", '"café'), *ROWS[2:]]),
             "quote is never closed",
         ),
-        (text().encode() + b"1.2,0,0,caf\xe9\n", "line 62: this mixes"),
+        (bytes(range(256)) * 9, "format is unknown"),
         (text("time,acc_x,Acc X,label"), "two columns"),
         (HEADER, "no rows"),
         ("", "no table"),
@@ -142,3 +143,17 @@ def test_a_guess_comes_with_a_notice(tmp_path, way):
 def test_a_refusal_names_the_file_and_the_cause(tmp_path, content, cause):
     with pytest.raises(HarError, match=rf"s1\.csv.*{cause}"):
         read(saved(tmp_path, content))
+
+
+@pytest.mark.parametrize("name", ["utf-8", "cp1252"])
+def test_an_accent_far_into_a_file_decides_its_encoding(tmp_path, name):
+    rows = [f"{n / 50},1,2,{'café' if n > 20_000 else 'walk'}" for n in range(20_010)]
+    (recording,) = read(saved(tmp_path, text(rows=rows).encode(name)))[1]
+    assert recording.classes == ("walk", "café")
+
+
+@pytest.mark.parametrize("name", ["utf-8", "utf-16", "cp1252"])
+def test_a_gz_has_its_limit_in_any_encoding(tmp_path, monkeypatch, name):
+    monkeypatch.setattr("pipeline.datasets.archives.MAX_UNPACKED_BYTES", 50_000)
+    with pytest.raises(HarError, match="more than the limit"):
+        read(saved(tmp_path, gzip.compress(text(rows=ROWS * 200).encode(name)), "a.csv.gz"))

@@ -1,9 +1,12 @@
 import os
+import pickle
 import weakref
 from pathlib import Path
 
 import pytest
+import torch
 
+from pipeline.attachments import Attachment
 from pipeline.engines import remote
 from pipeline.engines.cluster import Cluster, gpu_share
 from pipeline.engines.embedded import allowed_cores
@@ -11,11 +14,14 @@ from pipeline.engines.launcher import Launcher
 from pipeline.engines.ordering import Cost, Timings
 from pipeline.engines.remote import RayEngine
 from pipeline.engines.settings import Compute
+from pipeline.engines.worker import MachineFault, Request
 from pipeline.errors import HarError
 from pipeline.experiments.store import Store
 from pipeline.experiments.study import plan_study
 from pipeline.experiments.sweeps.results import TrialStore
 from pipeline.experiments.tasks import LazyData, cell_tasks
+from pipeline.models.scale_trees import ScaleTrees
+from pipeline.training import hardware
 from tests.support import generated
 from tests.support.generated import NEIGHBOUR, TINY_CNN
 from tests.support.methods import TINY
@@ -42,6 +48,8 @@ def test_each_kind_is_timed_first_and_then_the_longest_go_first():
         order.append(cost.kind)
         timings.begin(cost)
         timings.ended(cost, seconds[cost.kind])
+        if len(order) == 2:
+            assert timings.share_done == 0  # the third kind could take any time
         if len(order) == 3:
             assert timings.share_done == pytest.approx(1 / 3)
     assert order == [*seconds, "long", "long", "middle", "middle", "short", "short"]
@@ -63,6 +71,57 @@ def test_only_a_cluster_that_may_grow_gets_more_tasks_than_it_holds(address, gpu
     cluster = Cluster(address=address)
     cluster._nodes = lambda: [(8, 1)]
     assert sum(cluster.has_room([gpus] * held, gpus, backlog) for held in range(99)) == most
+
+
+@pytest.mark.parametrize(
+    ("setting", "deterministic", "expected"),
+    [("auto", False, [0.25] * 4 + [0] * 28), ("auto", True, [0.25] * 4), (0.5, False, [0.5] * 2)],
+)
+def test_a_gpu_leaves_no_core_idle_and_trees_hold_none(tmp_path, setting, deterministic, expected):
+    cluster = Cluster(Compute(gpus_per_task=setting), address="")
+    cluster._nodes, cluster._gpu_problem = lambda: [(32, 1)], lambda gpus: "one of them is bad"
+
+    def shares(method):
+        engine, data = RayEngine(Store(tmp_path), cluster), lazy(DATA)
+        cells = plan_study(generated.study({"m": method}, seeds=[*range(20)]), DATA).cells
+        engine.submit(cell_tasks(cells, DATA, engine.store), data)
+        while submitted := engine._next():
+            engine._running[submitted] = submitted
+        return [(own.task.methods[0].model, own.gpus) for own in engine._running.values()]
+
+    network = TINY_CNN | {"training": {"deterministic": deterministic}}
+    assert [gpus for _, gpus in shares(network)] == expected
+    assert {gpus for model, gpus in shares(TINY["blend"]) if type(model) is ScaleTrees} <= {0}
+    assert {gpus for _, gpus in shares(TINY["scale_trees"])} == {0}
+
+
+def test_a_worker_that_holds_no_gpu_takes_none(monkeypatch):
+    monkeypatch.setattr(hardware, "gpu_problem", lambda: "")
+    monkeypatch.setattr(hardware, "_withheld", False)
+    assert hardware.Hardware.choose("float32").device.type == "cuda"
+    with Request(pickle.dumps(None), {}, Attachment.of({}, "none"), None, 1, 0, None).opened():
+        assert hardware.Hardware.choose("float32").device.type == "cpu"
+
+
+@pytest.mark.parametrize(
+    ("error", "raised"),
+    [
+        (torch.AcceleratorError("CUDA error: unspecified launch failure"), MachineFault),
+        (RuntimeError("DefaultCPUAllocator: can't allocate memory"), MachineFault),
+        (torch.AcceleratorError("CUDA error: out of memory"), torch.AcceleratorError),
+        (RuntimeError("shapes cannot be multiplied"), RuntimeError),
+    ],
+)
+def test_a_fault_of_the_machine_is_not_the_settings(error, raised, monkeypatch):
+    monkeypatch.setattr(hardware, "_withheld", False)
+    request = Request(pickle.dumps(None), {}, Attachment.of({}, "none"), None, 1, 0, None)
+    with pytest.raises(raised), request.opened():
+        raise error
+
+
+def test_a_ray_client_address_is_refused_with_its_cure():
+    with pytest.raises(HarError, match="RAY_ADDRESS=auto"):
+        Cluster(address="ray://127.0.0.1:1")._join(None)
 
 
 @pytest.mark.skipif(os.cpu_count() < 2 or not hasattr(os, "sched_setaffinity"), reason="no choice")
@@ -87,6 +146,20 @@ def test_studies_share_their_cells_and_one_failure_loses_no_other(tmp_path, clus
     )
     assert len(started) == len(set(started)) == 2 + len(sound.cells) == 6
     assert "2 of 4 cells failed" in str(failing)
+
+
+@pytest.mark.slow
+def test_a_hung_cell_is_named_and_then_ended(tmp_path, cluster, monkeypatch, capsys):
+    monkeypatch.setattr(cluster, "compute", Compute(max_task_seconds=3))
+    monkeypatch.setattr("pipeline.progress.SLOW_SECONDS", 1)
+    hung = {"model": "tests.support.fakes:Meeting", "name": "alone"}
+    (tmp_path / "meeting").mkdir()
+    study = generated.study(
+        {"hung": hung | {"place": str(tmp_path / "meeting")}}, splitting={"max_folds": 1}
+    )
+    with pytest.raises(HarError, match=r"longer than compute\.max_task_seconds, 3"):
+        run(study, DATA, tmp_path, cluster)
+    assert "Running longest: hung, fold 0 of generated" in capsys.readouterr().err
 
 
 @pytest.mark.slow

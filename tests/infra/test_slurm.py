@@ -7,7 +7,7 @@ from tests.support.project import Project
 
 STAND_INS = {
     "scontrol": "printf 'one\\ntwo\\n'",
-    "srun": 'shift 3; exec "$@"',
+    "srun": '[ "$3" = --cpus-per-task=2 ] && shift 4 && exec "$@"',
     "ray": """[ "$1" = start ] || exit 0
 cat ~/.aws/credentials ~/ray_bootstrap_config.yaml > .seen.$$; mv .seen.$$ seen.$$""",
     "dvc": """for _ in $(seq 300); do [ "$(ls | grep -c seen)" = 2 ] && break; sleep 0.1; done

@@ -6,5 +6,6 @@
    puts them on one clock.
 4. Label: `annotations` and `intervals` read label files; `labelling` lays them over the rows.
 
-`plan` takes every decision from the top of each file, and `dataset` then reads by it.
+`plan` takes every decision from the top of each file, and `recipe` shows them. `reading` reads
+by it, `checks` holds the result against it, and `cures` tries the keys that warnings suggest.
 """

@@ -144,6 +144,10 @@ def _is_sampled(table: Table, columns: dict[str, int]) -> bool:
         if not role_of(table.headings[column])
         if not HOUSEKEEPING.search(phrase(table.headings[column]))
     ]
+    if "event" in columns and {"start", "stop"} <= {
+        *map(str.casefold, _cells(table, columns["event"]))
+    }:
+        return False
     cells = _cells(table, columns["label"])
     changes = sum(a != b for a, b in pairwise(cells))
     names_sensors = all(map(sensor_in, cells))
@@ -246,6 +250,8 @@ def _is_bare_log(found: Found, table: Table) -> bool:
 
 def marks_in(found: Found, table: Table, options: FolderOptions) -> Marks | None:
     senses = any(modality_of(n) and table.kind(c) == "number" for c, n in enumerate(table.names))
+    if options.channels and all(table.column(name) is not None for name in options.channels):
+        senses = table.has_header or not any(map(LABEL_NAME.fullmatch, words(found.relative.name)))
     if senses and not (with_role(table, "start") and with_role(table, "end")):
         return None
     table = _unpacked(table)

@@ -4,6 +4,7 @@ import numpy as np
 
 from pipeline.datasets.base import UNLABELLED, Findings
 from pipeline.datasets.own.columns import Columns
+from pipeline.datasets.tables.dates import DAY
 from pipeline.datasets.tables.numbers import to_numbers
 from pipeline.datasets.tables.source import Block
 from pipeline.datasets.tables.table import Table
@@ -45,6 +46,8 @@ def convert(
     table.note(findings, "rows dropped for having no sensor value", block.lines[~keep])
     if "time" in columns.roles:
         arrays["time"] = table.values(block, columns.roles["time"])
+        if columns.first_day is not None:
+            arrays["time"] = (arrays["time"] - columns.first_day) * DAY
         timeless = keep & np.isnan(arrays["time"])
         _refuse_if_mostly(timeless, table, block, columns.roles["time"], "a time")
         table.note(findings, "rows dropped for having no readable time", block.lines[timeless])

@@ -17,6 +17,10 @@ UNITS = {name: TIME_UNITS[name] for name in ("s", "ms", "us", "ns")}
 TICKS = (1e-3, 1e-2, 1 / 64, 0.1)  # seconds in which clocks count, or stamps are rounded
 TICK_RATES = (10_000, 32_768, 100_000, 10_000_000)  # of clocks that count in no usual unit
 MOST_LOST = 8  # a longer step is a gap, and says nothing of the rate
+LOSSES = (
+    "samples are missing from a rate of {:g} Hz, and short losses were interpolated; to break at "
+    "each, lower `max_gap_seconds`"
+)
 
 
 class RateUnknown(HarError):
@@ -50,8 +54,8 @@ def time_unit(
     table: Table, column: int, times: np.ndarray, options: ReadingOptions, findings: Findings
 ) -> float:
     """Seconds in one unit: as set, as the heading says, or the only one that makes sense."""
-    if options.time_unit is not None and table.kind(column) != "moment":
-        return TIME_UNITS[options.time_unit.casefold()]
+    if options.time_unit not in (None, "days") and table.kind(column) != "moment":
+        return TIME_UNITS[str(options.time_unit).casefold()]
     step, name = usual_step(times), table.headings[column]
     if (stated := stated_unit(table, column)) or step is None:
         return stated or 1.0
@@ -128,6 +132,18 @@ def _in_whole_steps(steps: np.ndarray) -> np.ndarray | None:
     return None
 
 
+def _beat(seconds: np.ndarray, mean: float) -> float | None:
+    """The rate to which stamps keep, where both rounding and losses hide it in their steps."""
+    times = seconds[:400] - seconds[0]
+    if len(times) < 100 or not 0 < times[-1] < 2 * len(times) / mean:
+        return None
+    rates = np.arange(0.9 * mean, 2.2 * mean, 0.1 / times[-1])
+    rates = rates[np.abs(np.outer(rates, TICKS) - 1).min(1) > 0.01]  # any clock keeps to its tick
+    accord = np.abs(np.exp(2j * np.pi * np.outer(rates, times)).mean(1))
+    best = float(rates[accord.argmax()])
+    return float(f"{best:.3g}") if accord.max() > 0.6 and best > 1.05 * mean else None
+
+
 def true_rate(seconds: np.ndarray, declared: float | None, findings: Findings) -> float | None:
     if (step := usual_step(seconds)) is None:
         return None
@@ -135,6 +151,9 @@ def true_rate(seconds: np.ndarray, declared: float | None, findings: Findings) -
         seconds = np.sort(seconds)
     steps = np.abs(np.diff(seconds))
     ticks = np.flatnonzero(steps)
+    if 1 < len(ticks) < 8 and np.diff(ticks).min() > 4 and np.ptp(steps[ticks]) < 1e-6:
+        sizes = np.diff([-1, *ticks, len(steps)])  # the first and last stamps may have few rows
+        step = steps[ticks[0]] / sizes[sizes >= sizes[1:-1].min()].mean()
     if len(ticks) < 8:
         return rounded_rate(1 / step)
     close = steps[steps < max(4 * step, 2.5 * np.median(steps[ticks]))]
@@ -142,6 +161,9 @@ def true_rate(seconds: np.ndarray, declared: float | None, findings: Findings) -
     packet = np.median(np.diff(ticks))  # rows that share each stamp
     counts = _in_whole_steps(steps[ticks]) if np.mean(np.diff(ticks) == packet) > 0.95 else None
     if counts is None or (counts > 0).mean() < 0.8:
+        if packet == 1 and stray > 1.5 and (beat := _beat(seconds, mean)):
+            findings.add(LOSSES.format(beat))
+            return beat
         return mean if stray < 1.5 and abs(mean * step - 1) < 0.2 else rounded_rate(1 / step)
     rate = _tidied(steps[ticks][counts > 0], counts[counts > 0] * packet)[0]
     on_a_tick = any(abs(rate * tick / packet - 1) < 0.005 for tick in TICKS)
@@ -156,8 +178,7 @@ def true_rate(seconds: np.ndarray, declared: float | None, findings: Findings) -
         )
         return chosen
     if (lost := int((counts[counts > 0] - 1).sum() * packet)) > 0.01 * len(seconds):
-        what = f"samples are missing from a rate of {rate:g} Hz, and short losses were interpolated"
-        findings.add(f"{what}; to break at each, lower `max_gap_seconds`")
+        findings.add(LOSSES.format(rate))
     return rate if lost or stray < 1.5 or packet > 1 else rounded_rate(1 / step)
 
 
@@ -166,11 +187,14 @@ def timed_clock(
 ) -> Clock | None:
     stated, seconds = table.source.stated, times * unit
     if stated.nominal and stated.rates_hz:
-        return Clock(stated.rates_hz[0], unit)
+        return Clock(options.file_rate_hz or stated.rates_hz[0], unit)
     if (burst := _burst(seconds)) > 0.25:
         burst = 0  # pauses so long are the sensor's own
     declared = options.file_rate_hz or next(iter(stated.rates_hz), None)
     rate = true_rate(as_packets(seconds, burst), declared, findings)
+    # Far from what the times say, the key is meant for other files, which have none.
+    if rate and options.file_rate_hz and 0.6 < rate / options.file_rate_hz < 1.6:
+        rate = options.file_rate_hz
     return Clock(rate, unit, burst=burst) if rate else None
 
 

@@ -6,8 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from pipeline.config import listed as listed_names
 from pipeline.datasets.base import Channel, Findings
 from pipeline.datasets.own.options import ReadingOptions
+from pipeline.datasets.tables.dates import epoch_unit, first_day
 from pipeline.datasets.tables.names import (
     HOUSEKEEPING,
     TIME_WORDS,
@@ -16,7 +18,7 @@ from pipeline.datasets.tables.names import (
     phrase,
     role_of,
 )
-from pipeline.datasets.tables.sensors import find_position, is_motion, sensor_in
+from pipeline.datasets.tables.sensors import ACTIVITY, find_position, is_motion, sensor_in
 from pipeline.datasets.tables.table import Table, texts
 
 ROLES = ("time", "label", "subject", "recording")
@@ -31,7 +33,9 @@ COUNTER = re.compile(r"counter|\b(cnt|seq\w*|packet)\b")
 NOT_LABELS = re.compile(r"\b(id|mac|address|uuid|serial|units?|status|battery|timezone|device)\b")
 # Either a signal or the logger's state, which hardly moves.
 GAUGE = re.compile(r"\b(volt\w*|vcc|quality|mode|strength|level|range|gain|memory|storage)\b")
-FEW_ROWS = 8
+NEVER_MOTION = re.compile(r"^(location|gps|gnss|pedometer)\b")
+DEVICE_ID = re.compile(r"(sensor|device|imu|node|unit|tag) ?(id|no|nr|number|name|address)?|id|mac")
+FEW_ROWS, MOST_DEVICES = 8, 32
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,9 @@ class Columns:
     channels: dict[int, Channel]
     keys: tuple[int, ...] = ()  # in a long table, these say which sensor a row is from
     counter: int | None = None  # with no times, it shows where rows were lost
+    packets: int | None = None  # with no times, a count that it shares with other files
+    first_day: int | None = None  # if times are in days, the number of 1 January 1970
+    ids: tuple[int, ...] = ()  # of devices. They have no role, and so should never change
 
 
 def with_role(table: Table, role: str) -> list[int]:
@@ -64,6 +71,8 @@ def _rises(table: Table, column: int, long: bool = False) -> bool:
     """As a clock does, and no signal would: by like steps, and all but never falling."""
     values = _top_values(table, column)
     steps = np.diff(values)
+    if len(steps) >= FEW_ROWS and epoch_unit(values[0]) and (steps >= 0).all():
+        return bool(0 < steps.max() * (epoch_unit(values[0]) or 0) <= 60)  # however coarse
     if len(steps) < FEW_ROWS or np.mean(steps > 0) < 0.03:
         return False
     if long:  # the sensors' rows may be a little out of turn
@@ -78,6 +87,15 @@ def _creeps(table: Table, column: int) -> bool:
     """Small values that often stand still, as a distance or a temperature does."""
     values = _top_values(table, column)
     return len(values) < 2 or bool(np.mean(np.diff(values) == 0) > 0.1 and values[0] < 1e6)
+
+
+def _keeps(table: Table, column: int, time: int | None) -> bool:
+    """Whether it keeps step with the time, as a second clock does."""
+    if time is None or not _rises(table, column):
+        return False
+    own, times = (table.values(table.top, c) for c in (column, time))
+    rising = np.isfinite(own + times).all() and np.mean(np.diff(own) > 0) > 0.9 and np.ptp(times)
+    return bool(rising and np.corrcoef(own, times - times[0])[0, 1] > 0.9999)
 
 
 def _holds_still(table: Table, column: int) -> bool:
@@ -122,7 +140,11 @@ def _infer_label(table: Table, taken: set[int], findings: Findings) -> list[int]
     ]
     if len(unnamed) != 1 or modality_of(name := table.names[unnamed[0]]):
         return []
-    findings.add(f"labels were taken from the only text column, '{name}'; if wrongly, set `label`")
+    cells = [cell for cell in table.cells(unnamed[0]) if cell]
+    if np.mean([not re.search(r"[^\W\d_]", cell) for cell in cells]) > 0.5:
+        return []  # a reading such as `0 / 12`
+    what = f"labels were taken from the only text column, '{name}'; if wrongly, set `label: false`"
+    findings.add(what, warning=table.has_header and not any(map(ACTIVITY.search, cells)))
     return unnamed
 
 
@@ -161,6 +183,8 @@ def _is_housekeeping(table: Table, column: int) -> bool:
         values = _top_values(table, column)
         if len(values) and np.ptp(values) <= 0.1 * np.abs(values).max():
             return True
+    if NEVER_MOTION.search(phrase(heading)):
+        return True
     if modality_of(name) or (name.endswith(("_x", "_y", "_z")) and not NOT_CHANNELS.search(name)):
         return bool(role_of(heading) or OF_A_SENSOR.search(phrase(heading)))
     return bool(
@@ -173,16 +197,18 @@ def channel_of(table: Table, column: int) -> Channel:
 
 
 def _infer_channels(
-    table: Table, taken: set[int], long: bool, findings: Findings
+    table: Table, taken: set[int], long: bool, time: int | None, findings: Findings
 ) -> dict[int, Channel]:
     channels, ignored = {}, []
     for column, name in enumerate(table.names):
         if column in taken:
             continue
         numeric = table.kind(column) == "number" or (long and not table.has_header)
-        if _is_housekeeping(table, column) or not (
-            modality_of(name) or (numeric and (long or not _counts(table, column)))
-        ):
+        is_clock = numeric and not long and (_counts(table, column) or _keeps(table, column, time))
+        sensed = modality_of(name) and (
+            table.kind(column) != "empty" or is_motion(sensor_in(name)) or not table.is_small
+        )
+        if _is_housekeeping(table, column) or not (sensed or (numeric and not is_clock)):
             ignored.append(name)
         else:
             channels[column] = channel_of(table, column)
@@ -208,11 +234,42 @@ def _without_header(
     return codes
 
 
+def _device_ids(table: Table, taken: set[int]) -> list[int]:
+    return [
+        column
+        for column in _of_kind(table, "text", "number")
+        if column not in taken and DEVICE_ID.fullmatch(phrase(table.headings[column]))
+        if len(set(table.cells(column))) <= min(MOST_DEVICES, len(table.cells(column)) / 4)
+    ]
+
+
+def _share_time(table: Table, column: int, roles: dict[str, int]) -> bool:
+    """Whether the devices that it names recorded at once, on one person."""
+    if "time" not in roles or len(names := set(cells := table.cells(column))) < 2 or "" in names:
+        return False
+    for owner in (roles[role] for role in ("subject", "recording", "label") if role in roles):
+        owners = table.cells(owner)
+        if len(set(zip(owners, cells, strict=True))) == len(set(owners)):
+            return False
+    times = table.values(table.sample, roles["time"])
+    spans = np.array([np.nanpercentile(times[np.array(cells) == n], [0, 100]) for n in names])
+    return bool(spans[:, 1].min() - spans[:, 0].max() > 0.5 * np.diff(spans).min())
+
+
+def _first_day(table: Table, column: int, options: ReadingOptions) -> int | None:
+    """Seconds of a day can be such numbers too, but never come in such small steps."""
+    if table.kind(column) != "number" or len(values := _top_values(table, column)) < 2:
+        return None
+    if options.time_unit:
+        return (first_day(values[0]) or 0) if options.time_unit == "days" else None
+    return first_day(values[0]) if 0 < np.ptp(values) / len(values) < 2e-5 else None
+
+
 def find_columns(table: Table, options: ReadingOptions, findings: Findings) -> Columns:
     """A column that `channels` lists has no other role, unless a key gives it one."""
     listed = {c for name in options.channels or () if (c := table.column(name)) is not None}
     roles = {r: table.find(name, r) for r in ROLES if (name := getattr(options, r))}
-    keys = tuple(table.find(name, "sensor") for name in [options.sensor] if name)
+    keys = tuple(table.find(name, "sensor") for name in listed_names(options.sensor or []))
     if options.sensor is None:
         free = sorted(set(_of_kind(table, "text", "number")) - {*roles.values(), *listed})
         keys = tuple(column for column in free if _names_sensors(table, column))
@@ -228,6 +285,9 @@ def find_columns(table: Table, options: ReadingOptions, findings: Findings) -> C
             findings.add(f"of the columns {names}, the first was taken as `{role}`")
         if found and found[0] not in listed:
             roles[role] = found[0]
+    ids = _device_ids(table, {*roles.values(), *keys, *listed}) if options.sensor is None else []
+    if worn_together := tuple(c for c in ids if _share_time(table, c, roles)):
+        keys, ids = keys + worn_together, [c for c in ids if c not in worn_together]
     codes = set() if table.has_header or keys else _without_header(table, roles, options, findings)
     taken = {*roles.values(), *keys, *codes}
     counters = (
@@ -236,4 +296,11 @@ def find_columns(table: Table, options: ReadingOptions, findings: Findings) -> C
         if COUNTER.search(phrase(table.headings[column])) and _counts(table, column)
     )
     counter = None if "time" in roles or keys or options.time is False else next(counters, None)
-    return Columns(roles, _infer_channels(table, taken, bool(keys), findings), keys, counter)
+    packets = (
+        column
+        for column in _of_kind(table, "number")
+        if COUNTER.search(phrase(table.headings[column])) and _rises(table, column)
+    )
+    channels = _infer_channels(table, taken, bool(keys), roles.get("time"), findings)
+    days = _first_day(table, roles["time"], options) if "time" in roles else None
+    return Columns(roles, channels, keys, counter, next(packets, None), days, tuple(ids))

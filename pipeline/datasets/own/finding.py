@@ -10,14 +10,21 @@ from pipeline.datasets import archives
 from pipeline.datasets.base import Findings
 from pipeline.datasets.own.paths import stem
 from pipeline.datasets.store import natural_order
-from pipeline.datasets.tables import devices, documents, members
+from pipeline.datasets.tables import devices, documents, members, named_arrays
 from pipeline.datasets.tables.members import ExtraMissing, File, PackedFile
 from pipeline.datasets.tables.table import SUFFIXES, Table, TableOptions
 from pipeline.errors import HarError
 
 NOT_DATA = re.compile(r"\.|~\$|__MACOSX|(readme|licen[cs]e|notes?)\b", re.I)
 TABLES = (*SUFFIXES, ".txt.gz", ".dat.gz")
-READABLE = (*TABLES, ".zip", *members.WORKBOOKS, *documents.SUFFIXES, *devices.SUFFIXES)
+READABLE = (
+    *TABLES,
+    ".zip",
+    *members.WORKBOOKS,
+    *documents.SUFFIXES,
+    *devices.SUFFIXES,
+    *named_arrays.SUFFIXES,
+)
 ZIPS_DEEP = 2
 
 
@@ -31,25 +38,42 @@ class Found:
         """A table that lies in the open, and so not a possible copy of one."""
         return isinstance(self.file, Path) and self.file.name.lower().endswith(SUFFIXES)
 
+    @property
+    def size(self) -> int:
+        return self.file.stat().st_size if isinstance(self.file, Path) else self.file.size
+
+    @property
+    def state(self) -> list[object]:
+        """It changes when the file does."""
+        outer = self.file
+        while isinstance(outer, PackedFile):
+            outer = outer.container
+        return [str(self.relative), str(outer.resolve()), self.size, outer.stat().st_mtime_ns]
+
     def tables(self, options: TableOptions) -> list[Table]:
-        file, name = self.file, self.file.name.lower()
+        file, ending = self.file, members.format_of(self.file)
         if isinstance(file, PackedFile) and file.checksum is None:  # a sheet
-            own = TableOptions(delimiter="\t", encoding="utf-8", date_order=options.date_order)
-            return [Table(file, own.model_copy(update={"decimal": options.decimal}))]
-        plain = TableOptions(date_order=options.date_order)
-        if name.endswith(devices.SUFFIXES):
+            return [
+                Table(file, options.model_copy(update={"delimiter": "\t", "encoding": "utf-8"}))
+            ]
+        plain = options.model_copy(update={"decimal": None})
+        if ending in devices.SUFFIXES:
             return [Table(file, plain, source) for source in devices.device_sources(file)]
-        if name.endswith(documents.SUFFIXES):
-            return [Table(file, plain, documents.json_source(file, encoding=options.encoding))]
+        if ending in named_arrays.SUFFIXES:
+            return [Table(file, plain, named_arrays.stored_source(file, options.arrays))]
+        if ending in documents.SUFFIXES:
+            source = documents.json_source(file, None, options.encoding, options.arrays)
+            return [Table(file, plain, source)]
         return [Table(file, options)]
 
 
 def _wanted(relative: PurePosixPath) -> bool:
-    return relative.name.lower().endswith(READABLE) and not any(map(NOT_DATA.match, relative.parts))
+    readable = relative.name.lower().removesuffix(".gz").endswith(READABLE)
+    return readable and not any(map(NOT_DATA.match, relative.parts))
 
 
 def _opened(found: Found, findings: Findings, depth: int = 0) -> Iterator[Found]:
-    name = found.file.name.lower()
+    name = found.file.name.lower().removesuffix(".gz")
     if name.endswith(".zip") and depth == ZIPS_DEEP:
         findings.warn("zips within zips within zips were left out; unpack them", 1, (name,))
     elif name.endswith(".zip"):
@@ -57,7 +81,7 @@ def _opened(found: Found, findings: Findings, depth: int = 0) -> Iterator[Found]
         for member in (m for m in members.zip_members(found.file) if _wanted(m.inner)):
             for inner in _opened(Found(member, found.relative / member.inner), findings, depth + 1):
                 total += inner.file.size if isinstance(inner.file, PackedFile) else 0
-                archives.check_size(Path(str(found.file)), total)
+                archives.check_size(found.file, total)
                 yield inner
     elif name.endswith(members.WORKBOOKS):
         sheets = [s for s in members.sheets(found.file) if not NOT_DATA.match(s.name)]
@@ -67,12 +91,12 @@ def _opened(found: Found, findings: Findings, depth: int = 0) -> Iterator[Found]
         yield found
 
 
-def _checksum(path: Path) -> int:
-    checksum = 0
+def checksum(path: File) -> int:
+    total = 0
     with path.open("rb") as stream:
         while chunk := stream.read(2**20):
-            checksum = zlib.crc32(chunk, checksum)
-    return checksum
+            total = zlib.crc32(chunk, total)
+    return total
 
 
 def _without_copies(files: list[Found], findings: Findings) -> Iterator[Found]:
@@ -82,7 +106,7 @@ def _without_copies(files: list[Found], findings: Findings) -> Iterator[Found]:
         loose.setdefault((file.name, file.stat().st_size), []).append(file)
     for found in files:
         if isinstance(member := found.file, PackedFile) and any(
-            _checksum(path) == member.checksum for path in loose.get((member.name, member.size), ())
+            checksum(path) == member.checksum for path in loose.get((member.name, member.size), ())
         ):
             what = "files in a zip were left out, as they also lie unpacked"
             findings.add(what, 1, (member.container.name,))
@@ -107,7 +131,8 @@ def find_files(path: Path, findings: Findings) -> list[Found]:
         if lacking and not files:
             raise lacking[0]
     if not files:
-        raise HarError(f"{path} holds no file that ends in {', '.join(READABLE)}.")
+        endings = ", ".join(ending for ending in READABLE if not ending.endswith(".gz"))
+        raise HarError(f"{path} holds no file in a known format. Those end in {endings}.")
     files.sort(key=lambda found: natural_order(found.relative.as_posix()))
     return list(_without_copies(files, findings))
 

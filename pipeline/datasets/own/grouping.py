@@ -31,7 +31,8 @@ def _differ(one: Stream, other: Stream) -> bool:
     """They are two parts of a recording, and not one sensor at two times."""
     if one.found is other.found:
         return True
-    if not _names(one) & _names(other) and (not one.is_motion or _senses(one) != _senses(other)):
+    unlike = not one.is_motion or _senses(one) != _senses(other) or "recording" in one.fields
+    if unlike and not _names(one) & _names(other):
         return True
     if one.sensor != other.sensor and one.sensor and other.sensor:
         return True
@@ -111,4 +112,5 @@ def group_streams(streams: list[Stream], join: bool) -> list[Group]:
         longest = max(group, key=lambda stream: (stream.is_motion, stream.rows))
         for stream in group:
             stream.adopt_unit(longest)
+            stream.adopt_packets(longest)
     return sorted(groups, key=lambda group: order[group[0]])

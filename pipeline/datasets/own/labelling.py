@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -18,12 +19,10 @@ from pipeline.datasets.own.ownership import file_keys, named_after, session_keys
 from pipeline.datasets.own.paths import stem
 from pipeline.datasets.own.rows import Rows
 from pipeline.datasets.own.sessions import Session
-from pipeline.datasets.tables.dates import YEAR_2001, epoch_unit
+from pipeline.datasets.tables.dates import DAY, DAYS_TO_1970, YEAR_2001, epoch_unit
 from pipeline.datasets.tables.names import TIME_UNITS
 from pipeline.errors import HarError
 
-DAY = 86_400
-SPREADSHEET_1970 = 25_569  # the day's number there
 BARELY = 0.5  # of the labelled time: with less on the signal, the clocks are in doubt
 
 
@@ -79,12 +78,13 @@ class LabelFile:
         self._recordings = np.array([meant[name] for name in intervals.recordings], object)
         # A tool may fill these columns with names of its own, such as that of a video.
         has_column = any("recording" in session.lead.columns.roles for session in sessions)
-        self._by_recording = any(meant.values()) and (
-            has_column or len(meant) > 1 or bool(known & set(meant.values()))
-        )
         subjects = set(self._subjects)
         self._by_subject = any(subjects) and (
             len(subjects) > 1 or not self._is_placeholder(subjects.pop())
+        )
+        several = len(meant) > 1 and not self._by_subject
+        self._by_recording = any(meant.values()) and (
+            has_column or several or bool(known & set(meant.values()))
         )
 
     def _is_placeholder(self, subject: str) -> bool:
@@ -158,7 +158,7 @@ class LabelFile:
         return stated_unit(self.table, column) or epoch_unit(float(self.intervals.starts.min()))
 
     def _in_seconds(self, written: np.ndarray, take: Take, clock: Clock) -> np.ndarray:
-        in_days = (written - SPREADSHEET_1970) * DAY
+        in_days = (written - DAYS_TO_1970[0]) * DAY
         if (
             take.start > YEAR_2001
             and take.start - DAY < in_days.min() < take.end
@@ -228,6 +228,17 @@ class LabelFile:
                 self._tell("label times were counted from the recording's start")
             return edges + take.start
         return edges if of_day is None else of_day
+
+    def use(self) -> list[Any]:
+        """What it has met of the signal, for another process's `add_use`."""
+        met = np.flatnonzero(~self.unused | (self._on_signal > 0))
+        return [met.tolist(), self.unused[met].tolist(), self._on_signal[met].tolist(), self._cure]
+
+    def add_use(self, use: list[Any]) -> None:
+        met, unused, on_signal, cure = use
+        self.unused[met] &= np.array(unused, bool)
+        self._on_signal[met] += on_signal
+        self._cure = self._cure or cure
 
     def report(self) -> None:
         if not len(self.unused):

@@ -1,10 +1,11 @@
 """How to read the user's files. Whatever is left out is inferred."""
 
 import re
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import ConfigDict, Field, PositiveFloat, field_validator
+from pydantic import BeforeValidator, ConfigDict, Field, field_validator
 
+from pipeline.config import Rate, listed
 from pipeline.datasets.own.paths import compile_pattern
 from pipeline.datasets.tables.table import TableOptions
 
@@ -17,17 +18,18 @@ class ReadingOptions(TableOptions):
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
     time: Column = None
-    time_unit: Literal["s", "ms", "us", "µs", "ns"] | None = None
+    time_unit: Literal["s", "ms", "us", "µs", "ns", "days"] | None = None
     label: Column = None
     subject: Column = None
     recording: Column = None  # a new value in this column starts a new recording
-    sensor: Column = None  # in a long table, it says which sensor each row is from
+    sensor: Column | list[str] = None  # in a long table, which sensor each row is from
     # Names, or names with their modalities.
     channels: list[str] | dict[str, str] | None = Field(None, min_length=1)
-    rate_hz: PositiveFloat | None = None  # to store; left out, the first file's
-    file_rate_hz: PositiveFloat | None = None  # of files with no time; left out, `rate_hz`
-    max_gap_seconds: PositiveFloat = 0.25  # a longer gap breaks the recording
+    rate_hz: Rate | None = None  # to store; left out, the first file's
+    file_rate_hz: Rate | None = None  # that they were sampled at
+    max_gap_seconds: float = Field(0.25, gt=0, le=3600)  # a longer gap breaks the recording
     pattern: str | None = None  # such as {subject}/{label}_*.csv
+    exclude: Annotated[list[str], BeforeValidator(listed)] = []  # patterns of files to leave out
     join: Literal["by_time", "by_start", False] = "by_time"  # how files of one recording line up
 
     @field_validator("pattern", mode="before")
@@ -38,6 +40,11 @@ class ReadingOptions(TableOptions):
         if isinstance(pattern, str):
             compile_pattern(pattern)
         return pattern
+
+    @field_validator("exclude")
+    @classmethod
+    def _are_templates(cls, patterns: list[str]) -> list[str]:
+        return [pattern for pattern in patterns if compile_pattern(pattern)]
 
 
 class FolderOptions(ReadingOptions):

@@ -11,7 +11,7 @@ from pipeline.datasets.tables.sensors import find_position, find_sensor
 FIELDS = ("subject", "label", "position", "recording")
 CONTAINERS = r"\.(?:zip|xlsx|xlsm|xls|ods)"
 ENDING = (
-    r"\.(?:csv|tsv|txt|tab|dat|log|parquet|jsonl?|ndjson|cwa|bin|gt3x|edf|zip|xlsx|xlsm|xls|ods)"
+    r"\.(?:csv|tsv|txt|tab|dat|log|parquet|jsonl?|ndjson|mat|np[yz]|cwa|bin|gt3x|edf|zip|xlsx|xlsm|xls|ods)"
     r"(?:\.gz)?"
 )
 NUMBERED_SUBJECT = re.compile(

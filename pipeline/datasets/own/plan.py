@@ -4,13 +4,15 @@ from collections.abc import Sequence
 
 from pipeline.datasets.own.channels import lead_of, matching, offers
 from pipeline.datasets.own.columns import with_role
+from pipeline.datasets.own.finding import checksum
 from pipeline.datasets.own.grouping import Group
 from pipeline.datasets.own.options import FolderOptions
-from pipeline.datasets.own.paths import is_side_name
+from pipeline.datasets.own.paths import is_side_name, stem
 from pipeline.datasets.own.sessions import LEFT_OUT, Lacking, Session, choose, default_channels
 from pipeline.datasets.own.sorting import Plan, find_groups
-from pipeline.datasets.own.streams import Stream
-from pipeline.datasets.tables.names import name_key, without_ids
+from pipeline.datasets.own.streams import BARE, Stream
+from pipeline.datasets.tables.names import modality_of, name_key, without_ids
+from pipeline.datasets.tables.sensors import sensor_in
 from pipeline.errors import HarError, unknown
 
 JOIN_CURE = (
@@ -62,6 +64,41 @@ def _is_alike(lead: Stream, reference: Stream) -> bool:
     return lead.is_motion or not reference.is_motion or same_rate
 
 
+def _is_stray_copy(group: Group, groups: list[Group]) -> bool:
+    """Its one file was saved twice, side by side, and the other copy has found its fellows."""
+    own = group[0].found
+    beside = (s.found for other in groups if len(other) > len(group) for s in other)
+    return all(stream.found is own for stream in group) and any(
+        checksum(found.file) == checksum(own.file)
+        for found in beside
+        if found.relative.parent == own.relative.parent
+        and stem(own.relative.name).startswith(stem(found.relative.name))
+    )
+
+
+def _check_defaults(plan: Plan) -> None:
+    """A column that nothing marks as a sensor's may as well be a label, a counter or a state."""
+    names = [channel.name for channel in plan.channels]
+    offered = plan.sessions[0].chosen
+    known = [
+        name
+        for name, offer in zip(names, offered, strict=True)
+        if modality_of(name) or sensor_in(name) or offer.stream.sensor or BARE.fullmatch(name)
+    ]
+    if not (unknown := [name for name in names if name not in known]):
+        return
+    if known:
+        plan.notes.warn(
+            f"nothing says that these are sensors' values: {', '.join(unknown)}. To leave them "
+            f"out, set `channels: [{', '.join(known)}]`; to keep them, list them too"
+        )
+    elif len(names) % 3 and len(names) > 3:
+        plan.notes.warn(
+            f"every column of numbers was taken as a channel: {', '.join(names)}. If one is a "
+            "label, a counter or a state, set `label` or `channels`"
+        )
+
+
 def sessions_with(plan: Plan, wanted: Sequence[str]) -> list[Session]:
     reference, sessions = lead_of(_reference(plan.groups)), []
     for group in plan.groups:
@@ -72,10 +109,19 @@ def sessions_with(plan: Plan, wanted: Sequence[str]) -> list[Session]:
             for stream in group:
                 plan.notes.add(LEFT_OUT, 1, (stream.title,))
             continue
-        sessions.append(session := choose(group, wanted, plan.notes))
-        refusals = [part.stream.refusal for part in session.parts]
-        if refusal := all(refusals) and refusals[0]:
-            raise refusal
+        try:
+            session = choose(group, wanted, plan.notes)
+            refusals = [part.stream.refusal for part in session.parts]
+            if refusal := all(refusals) and refusals[0]:
+                raise refusal
+            sessions.append(session)
+        except HarError as error:
+            if isinstance(error, Lacking) and _is_stray_copy(group, plan.groups):
+                plan.notes.add("copies of other files were left out", 1, (lead.title,))
+            else:  # which channels to take is for the user to say
+                plan.set_aside(error, 0 if isinstance(error, Lacking) else len(plan.groups))
+    if not sessions and not plan.lenient:
+        raise plan.unreadable[0]
     return sessions
 
 
@@ -133,6 +179,8 @@ def make_plan(options: FolderOptions) -> Plan:
         ) from None
     plan.channels = [offer.channel for offer in plan.sessions[0].chosen]
     _check_alike(plan)
+    if not listed:
+        _check_defaults(plan)
     if isinstance(listed, dict):
         pairs = zip(plan.channels, listed.values(), strict=True)
         plan.channels = [c.model_copy(update={"modality": m or c.modality}) for c, m in pairs]

@@ -10,15 +10,9 @@ import numpy as np
 from pipeline.datasets.own.options import FolderOptions
 from pipeline.datasets.own.paths import NUMBERED_SUBJECT, fields_of, stem
 from pipeline.datasets.own.sorting import Plan
-from pipeline.datasets.tables.sensors import find_position, sensor_in
+from pipeline.datasets.tables.sensors import ACTIVITY, find_position, sensor_in
 
 SEPARATORS = "([-_ .]+)"
-ACTIVITY = re.compile(
-    r"walk|run|jog|sit|stand|lie|lying|lay|sleep|stair|up$|down|cycl|bik|jump|squat|row|bench|curl"
-    r"|push|pull|lunge|wave|idle|rest|still|fall|eat|drink|typ|writ|brush|swim|driv|danc|climb"
-    r"|dead|press|shake|circle|punch|kick|wlk|ups|dws|std",
-    re.I,
-)
 DEVICE = re.compile(r"(imu|sensor|node|tag)[-_ ]?(\d+|[a-z])", re.I)
 PERSON = re.compile(r"[A-Z]{1,3}\d*|[a-z]\d*")
 

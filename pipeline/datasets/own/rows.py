@@ -2,7 +2,7 @@
 
 import tempfile
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import IO, NamedTuple
@@ -12,9 +12,13 @@ import numpy as np
 from pipeline.datasets.base import UNLABELLED, Findings
 from pipeline.datasets.own.cells import Arrays, Vocabularies, convert, filled_down, groups
 from pipeline.datasets.own.clock import Clock, as_packets, timed_clock
+from pipeline.datasets.own.columns import MOST_DEVICES
 from pipeline.datasets.own.options import ReadingOptions
 from pipeline.datasets.own.sessions import Part, Session
 from pipeline.datasets.own.streams import ROWS_TIMED, times_for_rate
+from pipeline.datasets.resampling import longest_step, stray_stamps
+from pipeline.datasets.tables.source import Block
+from pipeline.datasets.tables.table import texts
 from pipeline.errors import HarError
 
 VALUES_AT_ONCE = 2**21
@@ -84,6 +88,14 @@ class Track:
         yield Rows.joined(held)
 
 
+def _alternates(signal: np.ndarray) -> bool:
+    """Whether rows are far more like those a few further on than like their neighbours."""
+    if len(signal := signal[:5000][np.isfinite(signal[:5000]).all(1)]) < 100:
+        return False
+    steps = [np.abs(signal[lag:] - signal[:-lag]).mean() for lag in range(1, 7)]
+    return bool(steps[0] > 5 * min(steps[1:]))
+
+
 class Loaded:
     """A part of a session, once all its rows have been added."""
 
@@ -93,6 +105,9 @@ class Loaded:
         self._tracks: dict[tuple[int, ...], Track] = {}
         self._above = dict.fromkeys(OWNERS, UNLABELLED)
         self._count, self._counter, self._turn = -1, np.nan, 0
+        self.rows = self.last_line = 0  # that it had in its file
+        self.is_shuffled_by_sensor = False
+        self._ids = {column: set[str]() for column in part.columns.ids}
         self._filled = np.zeros(len(part.places), bool)
 
     def _counted(self, arrays: Arrays) -> np.ndarray:
@@ -130,7 +145,17 @@ class Loaded:
             before |= owners
             new = Track(owners, len(self.part.places), self._scratch)
             track = self._tracks.setdefault((self._turn, *owners.values()), new)
-            track.append(rows.take(group) if roles else rows)
+            own = rows.take(group) if roles else rows
+            if (stray := stray_stamps(own.seconds, longest_step(clock.rate_hz, 0.25))).any():
+                what = "rows dropped for a lone time far out of line"
+                self.table.note(self._findings, what, own.lines[stray])
+            track.append(own.take(~stray) if stray.any() else own)
+
+    def watch(self, block: Block) -> None:
+        self.rows, self.last_line = self.rows + len(block.lines), int(block.lines[-1])
+        for column, seen in self._ids.items():
+            if len(seen) <= MOST_DEVICES:
+                seen.update(filter(None, texts(block.columns[column].unique()[:MOST_DEVICES])))
 
     def finish(self, options: ReadingOptions) -> None:
         for channel, filled in zip(self.part.columns.channels.values(), self._filled, strict=True):
@@ -140,8 +165,17 @@ class Loaded:
                     "out by listing the others under `channels`."
                 )
         self.tracks = [self._tracks[key] for key in sorted(self._tracks)]
+        for column in (c for c, seen in self._ids.items() if len(seen) > len(self.tracks)):
+            name = self.table.names[column]
+            keys = ", ".join([*(self.table.names[key] for key in self.part.columns.keys), name])
+            self._findings.warn(
+                f"'{name}' changes within a recording; if it names sensors that were worn "
+                f"together, set `sensor: [{keys}]`; if takes, `recording: {name}`",
+                places=(self.table.path.name,),
+            )
+        rows = next(max(self.tracks, key=len).chunks()).take(slice(ROWS_TIMED))
+        self.is_shuffled_by_sensor = _alternates(rows.signal)
         if self.clock.unit is not None:  # now that the longest track is known
-            rows = next(max(self.tracks, key=len).chunks()).take(slice(ROWS_TIMED))
             times = times_for_rate(rows.seconds, rows.signal)
             clock: Clock | None = timed_clock(self.table, times, 1.0, options, self._findings)
             self.clock = replace(self.clock, rate_hz=(clock or self.clock).rate_hz)
@@ -152,7 +186,11 @@ class Loaded:
 
 @contextmanager
 def loaded(
-    session: Session, options: ReadingOptions, names: Vocabularies, findings: Findings
+    session: Session,
+    options: ReadingOptions,
+    names: Vocabularies,
+    findings: Findings,
+    on_lead: Callable[[Block], None] = lambda block: None,
 ) -> Iterator[list[Loaded]]:
     """Each of the session's parts. A table that holds several is still read once."""
     with tempfile.SpooledTemporaryFile(BYTES_IN_MEMORY) as scratch:
@@ -164,6 +202,9 @@ def loaded(
                 for part in own:
                     share = part.part.stream.share.of(table, block)
                     if len(share.lines):
+                        if part is parts[0]:
+                            on_lead(share)
+                        part.watch(share)
                         part.add(convert(table, share, part.part.columns, names, findings))
         for part in parts:
             part.finish(options)

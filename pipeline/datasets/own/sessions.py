@@ -24,6 +24,7 @@ from pipeline.datasets.tables.sensors import sensor_in
 from pipeline.errors import HarError
 
 UNTITLED = r"(raw )?data|sheet ?\d*"
+SPLIT = re.compile(r"(train|test)(ing)?|val(id(ation)?)?", re.I)
 LEFT_OUT = "side files and sensors were left out; to use one, list its columns under `channels`"
 
 
@@ -59,6 +60,18 @@ class Session:
         return list(dict.fromkeys(part.stream.found.relative for part in self.parts))
 
     @property
+    def size(self) -> int:
+        """Roughly, in bytes of text. Packed formats hold several times as many rows."""
+        files = {part.stream.found for part in self.parts}
+        return sum(
+            own.size * (1 if own.file.suffix in (".csv", ".tsv", ".txt") else 4) for own in files
+        )
+
+    @property
+    def state(self) -> list[object]:
+        return [part.stream.found.state for part in self.parts]
+
+    @property
     def name(self) -> str:
         return self.lead.found.relative.as_posix()
 
@@ -92,7 +105,8 @@ class Session:
             # Among files named by label, a number or a word is more often a trial than a person,
             # and false subjects would put one person on both sides of a split.
             numbered = NUMBERED_SUBJECT.search("/".join(whole))
-            folder = next((part for part in inner[:-1] if label not in part), root)
+            folders = (part for part in inner[:-1] if not SPLIT.fullmatch(part))
+            folder = next((part for part in folders if label not in part), root)
             return numbered[1] if numbered else likely_subject((folder, ""))
         titled = inner and not (wrapping and re.fullmatch(UNTITLED, stem(inner[0]), re.I))
         if titled and (subject := likely_subject(inner)) != fields.get("position"):

@@ -31,10 +31,18 @@ class Plan:
     marks: list[Marks] = field(default_factory=list)
     sessions: list[Session] = field(default_factory=list)
     channels: list[Channel] = field(default_factory=list)
+    unreadable: list[HarError] = field(default_factory=list)
+    lenient: bool = False  # any number of files may be unreadable
 
     @property
     def wrapping(self) -> int:
         return wrapping(self.files)
+
+    def set_aside(self, error: HarError, among: int) -> None:
+        """A few bad files stop nothing. If half are bad, the fault is in the settings."""
+        self.unreadable.append(error)
+        if 2 * len(self.unreadable) >= among and not self.lenient:
+            raise self.unreadable[0]
 
 
 class _Sorter:
@@ -55,7 +63,9 @@ class _Sorter:
             self.plan.notes.warn(str(error))
         except HarError as error:
             if not isinstance(error, NoTable) and not is_side_name(found.relative):
-                raise
+                holds_labels = any(map(LABEL_NAME.fullmatch, words(str(found.relative))))
+                self.plan.set_aside(error, 0 if holds_labels else len(self.plan.files))
+                return
             self.problems.append(error)
             if isinstance(error, NoTable):
                 self._note_empty(found)
@@ -141,12 +151,18 @@ def _named_labels(options: FolderOptions, plan: Plan) -> set[str]:
     return taken
 
 
-def find_groups(options: FolderOptions) -> Plan:
+def find_groups(options: FolderOptions, lenient: bool = False) -> Plan:
     """The streams that were recorded together, and the label files."""
-    plan = Plan()
+    plan = Plan(lenient=lenient)
     labels, sorter = _named_labels(options, plan), _Sorter(options, plan)
     files = find_files(Path(options.path), plan.notes)
-    plan.files = [f for f in files if str(Path(str(f.file)).resolve()) not in labels]
+    for found in files:
+        if any(fields_of(pattern, str(found.relative)) is not None for pattern in options.exclude):
+            plan.notes.add("files were left out by `exclude`", 1, (str(found.relative),))
+        elif str(Path(str(found.file)).resolve()) not in labels:
+            plan.files.append(found)
+    if not plan.files and options.exclude:
+        raise HarError(f"{options.path}: `exclude` leaves out every file. Narrow it.")
     for found in plan.files:
         sorter.add(found)
     plan.groups = group_streams(list(sorter.without_twins()), options.join is not False)
@@ -154,5 +170,5 @@ def find_groups(options: FolderOptions) -> Plan:
         nothing = HarError(
             f"{options.path} holds labels and no recording. Set `path` to the signals."
         )
-        raise next(iter(sorter.problems), nothing)
+        raise next(iter(plan.unreadable + sorter.problems), nothing)
     return plan

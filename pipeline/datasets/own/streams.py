@@ -13,7 +13,7 @@ from pipeline.datasets.own.finding import Found
 from pipeline.datasets.own.options import ReadingOptions
 from pipeline.datasets.own.paths import Naming, naming
 from pipeline.datasets.own.spreading import Share, shares
-from pipeline.datasets.resampling import without_copies
+from pipeline.datasets.resampling import rounded_rate, without_copies
 from pipeline.datasets.tables.sensors import is_motion, sensor_in, sensor_of_unit
 from pipeline.datasets.tables.source import Block
 from pipeline.datasets.tables.table import Table, texts
@@ -114,6 +114,27 @@ class Stream:
         shared = self.share.key or self.share.sparse or self.table.source.item == "sample"
         return f"{part} in {self.found.relative}" if shared else str(self.found.relative)
 
+    def _packets(self) -> tuple[float, float] | None:
+        """The first packet's number, and how many the device sends for each row here."""
+        if self.columns.packets is None or not self.clock or self.clock.unit is not None:
+            return None
+        numbers = self.table.values(next(self.table.blocks(Findings())), self.columns.packets)
+        steps = np.diff(numbers)
+        return numbers[0], float(steps[steps > 0].mean())
+
+    def adopt_packets(self, other: "Stream") -> None:
+        """Files with no times that number their packets in one series are aligned by those."""
+        if other is self or not (mine := self._packets()) or not (theirs := other._packets()):
+            return
+        assert other.clock
+        if abs(theirs[1] / mine[1] - 1) > 0.02:
+            late = (mine[0] - theirs[0]) / theirs[1] / other.clock.rate_hz
+            rate = rounded_rate(other.clock.rate_hz * theirs[1] / mine[1])
+            self.clock = Clock(rate, origin=other.clock.origin + late)
+            self.notes.add(
+                f"a rate of {rate:g} Hz was taken from the packets' numbers", 0, (self.title,)
+            )
+
     def adopt_unit(self, other: "Stream") -> None:
         """A slow sensor's steps say little of their unit, which is that of its fellows'."""
         mine, theirs = self.columns.roles.get("time"), other.columns.roles.get("time")
@@ -141,7 +162,11 @@ def _clock(stream: Stream, arrays: Arrays, options: ReadingOptions) -> Clock:
         sample = times_for_rate(times[longest], arrays["signal"][longest])
         stream.edges = float(times.min()), float(times.max())
         stream.step = float(np.median(np.abs(np.diff(times))))
-        unit = time_unit(table, stream.columns.roles["time"], sample, options, stream.notes)
+        if stream.columns.first_day is None:
+            unit = time_unit(table, stream.columns.roles["time"], sample, options, stream.notes)
+        else:
+            unit = 1
+            stream.notes.add("times were read as days; if wrongly, set `time_unit`")
         if clock := timed_clock(table, sample, unit, options, Findings()):
             return clock
     return counted_clock(table, options, stream.notes)

@@ -1,7 +1,7 @@
 """Dates and times of day, as seconds."""
 
 import re
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pyarrow as pa
@@ -10,7 +10,11 @@ import pyarrow.compute as pc
 from pipeline.errors import HarError
 
 DateOrder = Literal["day_first", "month_first"]
-_CLOCK = r"\d{1,3}:\d\d(:\d\d)?([.,]\d+)?"
+_CLOCK = r"\d{1,5}:\d\d?(:\d\d?)?([.,]\d+)?"
+_ZONE_NAME = r"\s*(\[[\w/+-]+\]|\([\w ]+\))$"  # after the offset, which says it all
+_DAYS = r"(\d+) days?,? "
+# The number of 1 January 1970, in a spreadsheet and in MATLAB.
+DAY, DAYS_TO_1970 = 86_400, (25_569, 719_529)
 _COLON_MILLISECONDS = r"(\d:\d\d:\d\d):(\d{3})\b"
 YEAR_2001, YEAR_2096 = 1e9, 4e9
 _MOMENT = re.compile(rf"(.*\d[ T,]+)?{_CLOCK}\s*([AP]M)?\s*(Z|UTC|GMT|[-+]\d\d(:?\d\d)?)?", re.I)
@@ -18,7 +22,27 @@ _LOCAL_DATE = re.compile(r"^(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d\d)(?=[ T,]|$)")
 
 
 def is_moment(text: str) -> bool:
-    return bool(_MOMENT.fullmatch(re.sub(_COLON_MILLISECONDS, r"\1.\2", text.strip())))
+    text = re.sub(f"{_ZONE_NAME}|^{_DAYS}", "", text.strip())
+    return bool(_MOMENT.fullmatch(re.sub(_COLON_MILLISECONDS, r"\1.\2", text)))
+
+
+def first_day(number: float) -> int | None:
+    """The number of 1 January 1970, if this is likely to be a day's number."""
+    return next((d for d in DAYS_TO_1970 if YEAR_2001 < (number - d) * DAY < YEAR_2096), None)
+
+
+def _since_1970(moments: Any) -> np.ndarray:
+    import pandas as pd
+
+    return (moments - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy(float)
+
+
+def formatted_seconds(texts: list[str], form: str) -> np.ndarray:
+    import pandas as pd
+
+    if not re.search("%[Yy]", form):  # so that times of day count from midnight
+        texts, form = [f"1970 {text}" for text in texts], f"%Y {form}"
+    return _since_1970(pd.to_datetime(pd.Series(texts), format=form, utc=True, errors="coerce"))
 
 
 def epoch_unit(stamp: float) -> float | None:
@@ -41,10 +65,10 @@ def _day_first(texts: list[str], order: DateOrder | None, place: str) -> bool:
 
 
 def _clock_seconds(text: str) -> float:
-    if not re.fullmatch(_CLOCK, text):
+    if not (found := re.fullmatch(f"(?:{_DAYS})?({_CLOCK})", text)):
         return np.nan
-    parts = text.replace(",", ".").split(":")
-    return sum(float(part) * 60**place for place, part in enumerate(reversed(parts)))
+    parts, days = found[2].replace(",", ".").split(":"), int(found[1] or 0)
+    return days * DAY + sum(float(part) * 60**place for place, part in enumerate(reversed(parts)))
 
 
 def to_seconds(column: pa.Array, order: DateOrder | None, place: str) -> np.ndarray:
@@ -54,6 +78,8 @@ def to_seconds(column: pa.Array, order: DateOrder | None, place: str) -> np.ndar
         return column.cast(kind).cast(pa.int64()).to_numpy(zero_copy_only=False) / 1e9
     if pa.types.is_string(column.type) and re.search(_COLON_MILLISECONDS, str(column[:1])):
         column = pc.replace_substring_regex(column, _COLON_MILLISECONDS, r"\1.\2")
+    if pa.types.is_string(column.type) and re.search(_ZONE_NAME, str(column[0] if column else "")):
+        column = pc.replace_substring_regex(column, _ZONE_NAME, "")
     for kind in (pa.timestamp("ns", "UTC"), pa.timestamp("ns")):
         try:
             return column.cast(kind).cast(pa.int64()).to_numpy(zero_copy_only=False) / 1e9
@@ -78,4 +104,4 @@ def to_seconds(column: pa.Array, order: DateOrder | None, place: str) -> np.ndar
     moments = pd.to_datetime(written, format="ISO8601", utc=True, errors="coerce")
     if moments.isna().mean() > 0.5:
         moments = pd.to_datetime(written, format="mixed", utc=True, errors="coerce")
-    return (moments - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy(float)
+    return _since_1970(moments)

@@ -2,24 +2,21 @@
 
 import re
 import shutil
-import struct
 import tempfile
-import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
-from pipeline.datasets import archives
 from pipeline.datasets.base import Findings
+from pipeline.datasets.tables.actigraph import actigraph_source
 from pipeline.datasets.tables.documents import rows_source
 from pipeline.datasets.tables.layout import NoTable
-from pipeline.datasets.tables.members import File, library, zipped
+from pipeline.datasets.tables.members import File, format_of, is_seekable, library, opened
 from pipeline.datasets.tables.source import Block, RawTable, numbered
 from pipeline.datasets.tables.titles import Stated
 from pipeline.errors import HarError
@@ -32,13 +29,12 @@ SENSORS = {
     "gyroscope": ("gyro", "deg/s"),
     "magnetometer": ("mag", "µT"),
 }
-RATE_KEYS = ("sample_rate_hz", "Measurement Frequency", "Sample Rate")
-SETTINGS_RECORD = b"\x1e\x15"  # in an ActiGraph log; it holds the scale, so each piece needs it
+RATE_KEYS = ("sample_rate_hz", "Measurement Frequency")
 PAGE = b"Recorded Data"
 
 
 def _axivity(file: File, piece: Path) -> Iterator[None]:
-    with file.open("rb") as stream:
+    with opened(file) as stream:
         header = stream.read(1024)
         while sectors := stream.read(PIECE_BYTES):
             piece.write_bytes(header + sectors)
@@ -46,7 +42,7 @@ def _axivity(file: File, piece: Path) -> Iterator[None]:
 
 
 def _geneactiv(file: File, piece: Path) -> Iterator[None]:
-    with file.open("rb") as stream:
+    with opened(file) as stream:
         header, mark, pages = stream.read(max(PIECE_BYTES, 2**14)).partition(PAGE)
         if b"Device Identity" not in header[:100]:
             raise NoTable(f"{file} is not a GENEActiv file, the only .bin that is read.")
@@ -63,48 +59,16 @@ def _geneactiv(file: File, piece: Path) -> Iterator[None]:
             pages = pages[max(cut, 0) :] + more
 
 
-def _log_records(stream: IO[bytes]) -> Iterator[bytes]:
-    """Whole records: a separator, type, time and size in 8 bytes, a payload, and a checksum."""
-    held = settings = b""
-    while more := stream.read(PIECE_BYTES):
-        held, end, in_force = held + more, 0, settings
-        while end + 8 <= len(held):
-            size = 9 + struct.unpack_from("<H", held, end + 6)[0] if held[end] == 0x1E else 1
-            if end + size > len(held):
-                break
-            if held[end : end + 2] == SETTINGS_RECORD:
-                settings = held[end : end + size]
-            end += size
-        yield in_force + held[:end]
-        held = held[end:]
-
-
-def _actigraph(file: File, piece: Path) -> Iterator[None]:
-    with zipped(file) as archive:
-        archives.check_size(Path(str(file)), sum(e.file_size for e in archive.infolist()))
-        if not {"log.bin", "info.txt"} <= set(archive.namelist()):
-            raise HarError(f"{file} is in an older .gt3x format. Export it as raw CSV.")
-        with archive.open("info.txt") as stream:
-            info = stream.read(2**20)
-        with archive.open("log.bin") as stream:
-            for records in filter(None, _log_records(stream)):
-                with zipfile.ZipFile(piece, "w") as small:
-                    small.writestr("log.bin", records)
-                    small.writestr("info.txt", info)
-                yield
-
-
 CUTTERS: dict[str, Callable[[File, Path], Iterator[None]]] = {
     ".cwa": _axivity,
     ".bin": _geneactiv,
-    ".gt3x": _actigraph,
 }
 
 
 def _decoded(file: File, findings: Findings) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
     """For each piece, the device's settings and its motion series."""
     with tempfile.TemporaryDirectory() as scratch:
-        piece = Path(scratch, f"piece{file.suffix.lower()}")
+        piece = Path(scratch, f"piece{format_of(file)}")
         for _ in CUTTERS[piece.suffix](file, piece):
             try:
                 found = library("actfast", file).read(piece, lenient=True)
@@ -122,8 +86,6 @@ def _decoded(file: File, findings: Findings) -> Iterator[tuple[dict[str, Any], d
 def _logger(file: File) -> RawTable:
     if (first := next(_decoded(file, Findings()), None)) is None:
         raise HarError(f"{file} holds no samples that can be read. Download it again.")
-    if np.abs(first[1]["acceleration"]).max() > 1000:  # g, so the file has lost its scale
-        raise HarError(f"{file} does not give the scale of its values. Export it as raw CSV.")
     settings, sensors = first[0], [key for key in SENSORS if key in first[1]]
     written = next((settings[key] for key in RATE_KEYS if key in settings), "")
     rates = [float(n.replace(",", ".")) for n in re.findall(r"\d+(?:[.,]\d+)?", written)[:1]]
@@ -144,10 +106,10 @@ def _logger(file: File) -> RawTable:
 
 @contextmanager
 def _on_disk(file: File) -> Iterator[Path]:
-    if isinstance(file, Path):
-        yield file
+    if is_seekable(file):
+        yield Path(str(file))
         return
-    with tempfile.TemporaryDirectory() as scratch, file.open("rb") as stream:
+    with tempfile.TemporaryDirectory() as scratch, opened(file) as stream:
         with (path := Path(scratch, "copy.edf")).open("wb") as copy:
             shutil.copyfileobj(stream, copy)
         yield path
@@ -201,4 +163,6 @@ def _edf(file: File) -> list[RawTable]:
 
 
 def device_sources(file: File) -> list[RawTable]:
-    return _edf(file) if file.suffix.lower() == ".edf" else [_logger(file)]
+    if format_of(file) == ".gt3x":
+        return [actigraph_source(file)]
+    return _edf(file) if format_of(file) == ".edf" else [_logger(file)]

@@ -1,22 +1,22 @@
 """JSON as a table: a row for each innermost object that has a time."""
 
-import gzip
 import json
 import re
-import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import pyarrow as pa
 
 from pipeline.datasets.tables.layout import MAX_COLUMNS, NoTable
-from pipeline.datasets.tables.members import MAX_BYTES_HELD, File, whole
+from pipeline.datasets.tables.members import File, whole
+from pipeline.datasets.tables.named_arrays import arrays_source
 from pipeline.datasets.tables.names import phrase, role_of
 from pipeline.datasets.tables.sensors import sensor_in
 from pipeline.datasets.tables.source import RawTable, numbered
 from pipeline.errors import HarError
 
-SUFFIXES = (".json", ".jsonl", ".ndjson", ".json.gz", ".jsonl.gz")
+SUFFIXES = (".json", ".jsonl", ".ndjson")
 FILE_NAME = re.compile(r".*\.(csv|tsv|txt|dat|parquet|gz|zip|xlsx|cwa|gt3x|bin|edf|mp4|mov|wav)")
 TIMED = re.compile(r"\b(start|begin|onset|from|\w*stamp)\b")
 SPAN = re.compile(r"segment|interval|range|span|times?|timestamps|bounds|z|\w*coordinates")
@@ -98,16 +98,6 @@ def _rows(item: Any, context: Row, under: str = "") -> Iterator[Row]:
             yield context | _flat(item)
 
 
-def _content(file: File) -> bytes:
-    if file.suffix.lower() != ".gz":
-        return whole(file)
-    try:
-        with file.open("rb") as stream:
-            return gzip.GzipFile(fileobj=stream).read(MAX_BYTES_HELD)
-    except (OSError, EOFError, zlib.error) as error:
-        raise HarError(f"{file} is damaged or cut short ({error}). Get a fresh copy.") from None
-
-
 def _parsed(text: str) -> Any:
     try:
         return json.loads(text)
@@ -118,11 +108,11 @@ def _parsed(text: str) -> Any:
 
 
 def _document(file: File, encoding: str | None) -> Any:
-    content = _content(file)
+    content = whole(file)
     try:
         return _parsed(content.decode(encoding or json.detect_encoding(content)))
     except (ValueError, RecursionError) as error:
-        if not re.search(rb"start|time|label", content, re.I):
+        if not re.search(rb"start|time|label|values", content, re.I):
             return []  # nothing in it would have been used
         if isinstance(error, UnicodeError):
             raise HarError(f"{file} is not UTF-8 text. Save it so, or set `encoding`.") from None
@@ -140,8 +130,15 @@ def rows_source(rows: list[Row], file: File) -> RawTable:
     return RawTable(headings, lambda findings: numbered([columns]), item="item")
 
 
-def json_source(file: File, document: Any = None, encoding: str | None = None) -> RawTable:
+def json_source(
+    file: File, document: Any = None, encoding: str | None = None, arrays: list[str] | None = None
+) -> RawTable:
     try:
-        return rows_source(list(_rows(document or _document(file, encoding), {})), file)
+        document = document or _document(file, encoding)
+        rows = [] if arrays else list(_rows(document, {}))
+        if len(rows) < 2:  # any time in it may be only that of the whole recording
+            with suppress(*[NoTable] * (not arrays)):
+                return arrays_source(file, document, arrays)
+        return rows_source(rows, file)
     except RecursionError:
         raise HarError(f"{file} is nested too deeply to read. Export it as a table.") from None

@@ -5,6 +5,8 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import accumulate
+from typing import Literal
 
 from pipeline.datasets.tables.dates import is_moment
 from pipeline.datasets.tables.members import File
@@ -19,7 +21,9 @@ LINES_SNIFFED = 260
 DELIMITERS = ("\t", ";", ",", "|", " ")
 ONE_COLUMN = "\x1f"  # a delimiter that no file holds
 COMMENT_MARKS = ("#", "//", "%", "```")
+JSON_TITLE = re.compile(r'[#%/ ]*\{ ?"')  # its words would pass for headings
 Row = tuple[int, list[str]]  # its line, and its cells
+Header = list[int] | Literal[False] | None  # its lines, or that there is none
 
 
 class NoTable(HarError):
@@ -32,7 +36,7 @@ class TextLayout:
     headings: list[str]
     units: list[str]  # from a row beneath the header
     first_line: int  # of the data
-    has_header: bool
+    header: tuple[int, ...]  # its lines
     ending: str = ""  # a mark that closes each line
     ragged: bool = False  # each sensor's rows have a length of their own
     titles: list[str] = field(default_factory=list)
@@ -102,12 +106,13 @@ def _closing_mark(lines: list[str]) -> str:
     return ""
 
 
-def find_layout(path: File, text: str, delimiter: str | None) -> TextLayout:
+def find_layout(path: File, text: str, delimiter: str | None, header: Header) -> TextLayout:
     lines = text.split("\n", 5000)[:5000]
     kept = [
         n for n, line in enumerate(lines) if line.strip() and not line.startswith(COMMENT_MARKS)
     ]
-    head = "\n".join(lines[: kept[:LINES_SNIFFED][-1] + 1]) if kept else ""
+    sniffed = lines[: kept[:LINES_SNIFFED][-1] + 1] if kept else []
+    head = "\n".join("" if JSON_TITLE.match(line) else line for line in sniffed)
     if ending := _closing_mark([lines[n] for n in kept[:LINES_SNIFFED]]):
         head = re.sub(rf"(?<!sep=){re.escape(ending)} ?$", "", head, flags=re.MULTILINE)
     if declared := re.match(r'"?sep=(.)"?\s*\n', head, re.IGNORECASE):
@@ -127,21 +132,45 @@ def find_layout(path: File, text: str, delimiter: str | None) -> TextLayout:
             f"{path} has {width:,} columns, and the limit is {MAX_COLUMNS:,}. Save it with a row "
             "for each sample and a column for each channel."
         )
-    layout = _typed_rows(rows, delimiter) or _find_header(rows, delimiter)
+    if header is None:
+        layout = _typed_rows(rows, delimiter) or _find_header(rows, delimiter)
+    else:
+        layout = _with_header(path, rows, delimiter, header or [])
     body = [row for row in rows if row[0] >= layout.first_line]
-    for top in () if layout.has_header else (body[:3], rows[:3]):
+    for top in () if layout.header else (body[:3], rows[:3]):
         if stated := from_leading_rows([cells for _, cells in top]):
             layout = replace(layout, first_line=top[2][0], stated=stated)
     spare = len(layout.headings) + 1
     if body and all(len(cells) == spare and not cells[-1] for _, cells in body):
         ending = ending or delimiter.strip(" ")  # which keeps such files on the quick path
     above = lines[: layout.first_line - 1]
-    titles = [line for line in above if not layout.has_header or not _is_header(line, layout)]
+    titles = [line for number, line in enumerate(above, 1) if number not in layout.header]
     return replace(layout, ending=ending, titles=titles)
 
 
-def _is_header(line: str, layout: TextLayout) -> bool:
-    return all(heading in tidy(line) for heading in layout.headings)
+def _own_or_left(left: str, own: str) -> str:
+    return own or left
+
+
+def _stacked(rows: list[list[str]]) -> list[str]:
+    """One heading from several rows. A cell above stands for the empty ones to its right."""
+    *upper, lowest = rows
+    padded = ([*row, *[""] * len(lowest)] for row in upper)
+    filled = [accumulate(row, _own_or_left) for row in padded]
+    return [" ".join(filter(None, own)) for own in zip(*filled, lowest, strict=False)]
+
+
+def _with_header(path: File, rows: list[Row], delimiter: str, header: list[int]) -> TextLayout:
+    by_line = dict(rows)
+    if not header:
+        width = _commonest([len(cells) for _, cells in rows])
+        first = next((line for line, cells in rows if len(cells) == width and _values(cells)), 1)
+        return TextLayout(delimiter, _numbered(width), [""] * width, first, ())
+    for line in (line for line in header if line not in by_line):
+        raise HarError(f"{path}, line {line}: `header` names it, and it is empty or too far down.")
+    headings = list(map(tidy, _stacked([by_line[line] for line in header])))
+    headings[0] = headings[0].lstrip("#/% ")
+    return TextLayout(delimiter, headings, [""] * len(headings), max(header) + 1, tuple(header))
 
 
 def _numbered(width: int) -> list[str]:
@@ -158,7 +187,7 @@ def _typed_rows(rows: list[Row], delimiter: str) -> TextLayout | None:
     if len(typed) < len(body) / 2:
         return None
     width = max(len(cells) for _, cells in typed)
-    return TextLayout(delimiter, _numbered(width), [""] * width, typed[0][0], False, ragged=True)
+    return TextLayout(delimiter, _numbered(width), [""] * width, typed[0][0], (), ragged=True)
 
 
 def _find_header(rows: list[Row], delimiter: str) -> TextLayout:
@@ -176,12 +205,21 @@ def _find_header(rows: list[Row], delimiter: str) -> TextLayout:
     # A line such as `subject,3` can pass for data, so a row of known names may come later.
     named = [n for n, (_, cells) in enumerate(rows[:40]) if not _values(cells) and rank(n)[0] > 1]
     before = range(max(first, named[0] + 1 if named and rank(named[0])[1] >= width - 1 else 0))
-    candidates = [n for n in (before if usual else range(len(rows))) if rank(n)[1] > width / 2]
+    filled = _commonest([sum(map(bool, cells)) for cells in later])
+    candidates = [
+        n
+        for n in (before if usual else range(len(rows)))
+        if rank(n)[1] > (filled - 1 if rows[n][1][0].startswith(COMMENT_MARKS) else width / 2)
+    ]
     if not candidates:
         line = rows[first if usual else 0][0]
-        return TextLayout(delimiter, _numbered(width), [""] * width, line, False)
+        return TextLayout(delimiter, _numbered(width), [""] * width, line, ())
     header = max(candidates, key=rank)
     line, headings = rows[header]
+    own, (above, upper) = [line], rows[header - 1]
+    repeats = len(set(filter(None, headings))) < sum(map(bool, headings))
+    if repeats and above == line - 1 and not _values(upper) and len(upper) > len(headings) / 2:
+        own, headings = [above, line], _stacked([upper, headings])
     if len(headings) == width + 1 and headings[-1] and re.search(r"^;|:$", headings[0]):
         headings = headings[1:]  # a word such as `Columns:` introduces them
     headings = [tidy(headings[0].lstrip("#/% ")), *map(tidy, headings[1:])]
@@ -193,7 +231,7 @@ def _find_header(rows: list[Row], delimiter: str) -> TextLayout:
     if usual and header + 1 < min(first, len(rows)) and _is_units(rows[header + 1][1]):
         line, cells = rows[header + 1]
         units = [_unbracketed(cell) for cell in [*cells, *units][: len(headings)]]
-    return TextLayout(delimiter, headings, units, line + 1, True)
+    return TextLayout(delimiter, headings, units, line + 1, tuple(own))
 
 
 def _is_index(rows: list[list[str]]) -> bool:

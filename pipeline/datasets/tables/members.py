@@ -1,12 +1,14 @@
 """Files inside other files: the members of a zip and the sheets of a workbook, read in place."""
 
 import csv
+import gzip
 import io
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
+from datetime import timedelta
 from functools import lru_cache, partial
 from importlib import import_module
 from pathlib import Path, PurePosixPath, PureWindowsPath
@@ -65,14 +67,46 @@ def library(name: str, file: File) -> ModuleType:
         ) from None
 
 
+def format_of(file: File) -> str:
+    """Its ending, without any `.gz`."""
+    return PurePosixPath(file.name.lower().removesuffix(".gz")).suffix
+
+
+class _Gunzipped(gzip.GzipFile):
+    origin: File
+
+    def read(self, size: int | None = -1) -> bytes:
+        archives.check_size(self.origin, self.tell())
+        return super().read(archives.MAX_UNPACKED_BYTES if size is None or size < 0 else size)
+
+    def read1(self, size: int = -1) -> bytes:
+        archives.check_size(self.origin, self.tell())
+        return super().read1(size)
+
+
+@contextmanager
+def opened(file: File) -> Iterator[Any]:
+    """Its bytes, unpacked if it is a `.gz`."""
+    with _damage_explained(file), file.open("rb") as stream:
+        if file.suffix.lower() == ".gz":
+            (unpacked := _Gunzipped(fileobj=stream)).origin = file
+            yield unpacked
+        else:
+            yield stream
+
+
+def is_seekable(file: File) -> bool:
+    return isinstance(file, Path) and file.suffix.lower() != ".gz"
+
+
 def whole(file: File) -> bytes:
-    with file.open("rb") as stream:
+    with opened(file) as stream:
         content = stream.read(MAX_BYTES_HELD + 1)
-    _check_held(file, len(content))
+    check_held(file, len(content))
     return content
 
 
-def _check_held(file: File, size: int) -> None:
+def check_held(file: File, size: int) -> None:
     if size > MAX_BYTES_HELD:
         raise HarError(
             f"{file} must be read whole, and is over the limit of {MAX_BYTES_HELD / 2**30:g} GiB "
@@ -84,12 +118,18 @@ def _check_held(file: File, size: int) -> None:
 def _damage_explained(file: File) -> Iterator[None]:
     try:
         yield
-    except (zipfile.BadZipFile, EOFError, zlib.error, NotImplementedError) as error:
+    except (
+        zipfile.BadZipFile,
+        gzip.BadGzipFile,
+        EOFError,
+        zlib.error,
+        NotImplementedError,
+    ) as error:
         raise HarError(f"{file} is damaged or cut short ({error}). Get a fresh copy.") from None
 
 
 def _archive(file: File) -> zipfile.ZipFile:
-    return zipfile.ZipFile(file if isinstance(file, Path) else io.BytesIO(whole(file)))
+    return zipfile.ZipFile(str(file) if is_seekable(file) else io.BytesIO(whole(file)))
 
 
 @contextmanager
@@ -116,7 +156,7 @@ def zip_members(file: File) -> list[PackedFile]:
         entries = [entry for entry in archive.infolist() if not entry.is_dir()]
     if len(entries) > MAX_MEMBERS:
         raise HarError(f"{file} has more than the limit of {MAX_MEMBERS:,} files. Unpack it.")
-    archives.check_size(Path(str(file)), sum(entry.file_size for entry in entries))
+    archives.check_size(file, sum(entry.file_size for entry in entries))
     members, listing = [], object()
     for entry in entries:
         name = PureWindowsPath(entry.filename)  # which takes either slash
@@ -138,7 +178,7 @@ def _workbook(file: File) -> Any:
     calamine, content = library("python_calamine", file), whole(file)
     if content.startswith(b"PK"):
         with zipped(file) as archive:
-            _check_held(file, sum(entry.file_size for entry in archive.infolist()))
+            check_held(file, sum(entry.file_size for entry in archive.infolist()))
     try:
         return calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
     except calamine.CalamineError as error:
@@ -146,6 +186,9 @@ def _workbook(file: File) -> Any:
 
 
 def _cell(value: object) -> object:
+    if isinstance(value, timedelta):  # which would print as `1 day, 0:00:05`
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
@@ -164,9 +207,9 @@ def _sheet_as_text(file: File, listing: object, name: str) -> bytes:
 def sheets(file: File) -> list[PackedFile]:
     listing = object()
 
-    def opened(name: str) -> IO[bytes]:
+    def text(name: str) -> IO[bytes]:
         return io.BytesIO(_sheet_as_text(file, listing, name))
 
     return [
-        PackedFile(file, PurePosixPath(n), partial(opened, n)) for n in _workbook(file).sheet_names
+        PackedFile(file, PurePosixPath(n), partial(text, n)) for n in _workbook(file).sheet_names
     ]

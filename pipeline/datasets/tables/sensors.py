@@ -36,6 +36,12 @@ BODY = re.compile(
     r"|head|(lower)?back|trunk|torso|sternum|lumbar|pelvis|sacrum|knee|leg|pocket|belt|neck|shoulder)"
     r"|phone|watch"
 )
+ACTIVITY = re.compile(
+    r"walk|run|jog|sit|stand|lie|lying|lay|sleep|stair|up$|down|cycl|bik|jump|squat|row|bench|curl"
+    r"|push|pull|lunge|wave|idle|rest|still|fall|eat|drink|typ|writ|brush|swim|driv|danc|climb"
+    r"|dead|press|shake|circle|punch|kick|wlk|ups|dws|std",
+    re.I,
+)
 SIDES = re.compile(r"left|right|l|r|upper|lower|dominant|non|nondominant")
 UNITS = {
     "acc": r"m?g|m ?/ ?\(?s(\^?2|²|/s)\)?",

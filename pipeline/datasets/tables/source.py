@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 
 from pipeline.datasets.base import Findings
 from pipeline.datasets.tables.layout import MAX_COLUMNS
-from pipeline.datasets.tables.members import File
+from pipeline.datasets.tables.members import File, opened
 from pipeline.datasets.tables.titles import Stated
 from pipeline.errors import HarError
 
@@ -31,6 +31,7 @@ class RawTable:
     has_header: bool = True
     stated: Stated = field(default_factory=Stated)
     item: str = "row"  # what a place in it is called
+    parsing: dict[str, Any] = field(default_factory=dict)  # the keys that would read it so
 
 
 def numbered(batches: Iterable[list[pa.Array]]) -> Iterator[Block]:
@@ -58,15 +59,17 @@ def parquet_source(file: File) -> RawTable:
 
     def batches() -> Iterator[list[pa.Array]]:
         try:
-            with file.open("rb") as stream:
+            with opened(file) as stream:
                 # Reading ahead would hold every row group that has been passed.
-                for batch in pq.ParquetFile(stream, pre_buffer=False).iter_batches():
+                for batch in pq.ParquetFile(stream, pre_buffer=False).iter_batches(
+                    use_threads=False
+                ):
                     yield list(map(_plain, batch.columns))
         except (pa.ArrowException, OSError) as error:
             raise damaged(error) from None
 
     try:
-        with file.open("rb") as stream:
+        with opened(file) as stream:
             headings = pq.ParquetFile(stream).schema_arrow.names
     except (pa.ArrowException, OSError) as error:
         raise damaged(error) from None

@@ -1,19 +1,20 @@
 """A table of any format: its columns' names and kinds, and its rows in blocks."""
 
 import codecs
+import re
 from collections.abc import Iterator
 from itertools import chain
-from typing import Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import pyarrow as pa
-from pydantic import Field, field_validator
+from pydantic import BeforeValidator, Field, PositiveInt, field_validator
 
-from pipeline.config import Config
+from pipeline.config import Config, listed
 from pipeline.datasets.base import Findings
-from pipeline.datasets.tables.dates import DateOrder, is_moment, to_seconds
+from pipeline.datasets.tables.dates import DateOrder, formatted_seconds, is_moment, to_seconds
 from pipeline.datasets.tables.layout import NoTable
-from pipeline.datasets.tables.members import File
+from pipeline.datasets.tables.members import File, format_of
 from pipeline.datasets.tables.names import name_key, split_heading, without_ids
 from pipeline.datasets.tables.numbers import (
     Decimals,
@@ -43,6 +44,21 @@ class TableOptions(Config):
     delimiter: str | None = Field(None, min_length=1, max_length=1)
     decimal: Literal[".", ","] | None = None
     date_order: DateOrder | None = None
+    header: list[PositiveInt] | Literal[False] | None = None  # its line or lines, from 1
+    time_format: str | None = None  # as for strptime
+    arrays: Annotated[list[str], BeforeValidator(listed)] | None = None  # of a .mat, .npz or JSON
+
+    @field_validator("header", mode="before")
+    @classmethod
+    def _one_line(cls, header: Any) -> Any:
+        return [header] if type(header) is int else header
+
+    @field_validator("time_format")
+    @classmethod
+    def _has_fields(cls, form: str | None) -> str | None:
+        if form and not re.fullmatch(r"[^%]*(%[aAbBdfHIjmMpSyYzZ][^%]*)+", form):
+            raise ValueError(f"expected a format such as '%d/%m/%Y %H:%M:%S.%f', not {form!r}.")
+        return form
 
     @field_validator("encoding")
     @classmethod
@@ -63,10 +79,11 @@ class Table:
             raise HarError(f"{path} is not a file. Check its path.")
         self.path = path
         self.options = options = options or TableOptions()
-        if source is None and path.suffix.lower() == ".parquet":
+        if source is None and format_of(path) == ".parquet":
             source = parquet_source(path)
         elif source is None:
-            source = Text(path, options.encoding, options.delimiter).source(options.date_order)
+            text = Text(path, options.encoding, options.delimiter, options.header)
+            source = text.source(options.date_order)
         self.source, self.headings, self.has_header = source, source.headings, source.has_header
         self.names = [split_heading(heading)[0] for heading in self.headings]
         units = source.units or [""] * len(self.names)
@@ -76,7 +93,7 @@ class Table:
             raise NoTable(f"{path} has a header and no rows. Remove it, or save it again.")
         self.is_small = next(blocks, None) is None  # all its rows are in one block
         spread = np.unique(np.linspace(0, len(first.lines) - 1, CELLS_SAMPLED).astype(int))
-        self._sample = [column.take(spread) for column in first.columns]
+        self.sample = Block(first.lines[spread], [column.take(spread) for column in first.columns])
         top = np.arange(min(ROWS_KEPT, len(first.lines)))
         self.top = Block(first.lines[top], [column.take(top) for column in first.columns])
         self._kinds = [self._kind(column) for column in range(len(self.names))]
@@ -106,14 +123,14 @@ class Table:
 
     def cells(self, column: int) -> list[str]:
         """Some of the column's cells, spread over its first block."""
-        return self._sample[column].cast(pa.string()).fill_null("").to_pylist()
+        return self.sample.columns[column].cast(pa.string()).fill_null("").to_pylist()
 
     def kind(self, column: int) -> Kind:
         """What most of the column's first cells hold."""
         return self._kinds[column]
 
     def _kind(self, column: int) -> Kind:
-        if pa.types.is_temporal(self._sample[column].type):
+        if pa.types.is_temporal(self.sample.columns[column].type):
             return "moment"
         cells = [cell for cell in self.cells(column) if not is_missing(cell)]
         if not cells:  # a sample at even steps can miss a column that is filled at even steps
@@ -121,6 +138,10 @@ class Table:
             cells = [cell for cell in top if not is_missing(cell)]
         if not cells:
             return "empty"
+        if (form := self.options.time_format) and (
+            np.isfinite(formatted_seconds(cells, form)).mean() >= 0.5
+        ):
+            return "moment"
         if sum(map(is_number, cells)) >= len(cells) / 2:
             return "number"
         return "moment" if sum(map(is_moment, cells)) >= len(cells) / 2 else "text"
@@ -143,6 +164,12 @@ class Table:
     def values(self, block: Block, column: int) -> np.ndarray:
         """Numbers, or moments as seconds. NaN where there is neither."""
         if self.kind(column) == "moment":
+            if (form := self.options.time_format) and pa.types.is_string(
+                block.columns[column].type
+            ):
+                seconds = formatted_seconds(texts(block.columns[column]), form)
+                if np.isfinite(seconds).any():  # a label file's times may be written otherwise
+                    return seconds
             order = self.options.date_order or self.source.stated.date_order
             return to_seconds(block.columns[column], order, str(self.path))
         return to_numbers(block.columns[column], self.decimals)[0]

@@ -1,7 +1,6 @@
 """Delimited text, in blocks of rows that know their line numbers."""
 
 import csv
-import io
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,8 +9,14 @@ import pyarrow.csv
 
 from pipeline.datasets.base import Findings
 from pipeline.datasets.tables.dates import DateOrder
-from pipeline.datasets.tables.encoding import LEGACY, detect_encoding, text_blocks
-from pipeline.datasets.tables.layout import COMMENT_MARKS, find_layout, split_rows
+from pipeline.datasets.tables.encoding import LEGACY, encoding_of, text_blocks
+from pipeline.datasets.tables.layout import (
+    COMMENT_MARKS,
+    ONE_COLUMN,
+    Header,
+    find_layout,
+    split_rows,
+)
 from pipeline.datasets.tables.members import File
 from pipeline.datasets.tables.numbers import is_missing, is_number
 from pipeline.datasets.tables.source import Block, RawTable
@@ -20,17 +25,24 @@ from pipeline.errors import HarError
 
 
 class Text:
-    def __init__(self, path: File, encoding: str | None, delimiter: str | None) -> None:
-        self.path, self._encoding = path, encoding or detect_encoding(path)
+    def __init__(
+        self, path: File, encoding: str | None, delimiter: str | None, header: Header
+    ) -> None:
+        self.path, self._encoding = path, encoding or encoding_of(path)
         self._guessed_encoding = self._encoding == LEGACY and not encoding
         head = next(text_blocks(path, self._encoding), (1, ""))[1]
-        self._layout = find_layout(path, head, delimiter)
+        self._layout = find_layout(path, head, delimiter, header)
 
     def source(self, order: DateOrder | None) -> RawTable:
         layout = self._layout
         stated = layout.stated or from_titles(layout.titles, order)
+        parsing = {
+            "encoding": self._encoding,
+            "delimiter": None if layout.delimiter == ONE_COLUMN else layout.delimiter,
+            "header": list(layout.header) or False,
+        }
         return RawTable(
-            layout.headings, self.blocks, layout.units, layout.has_header, stated, "line"
+            layout.headings, self.blocks, layout.units, bool(layout.header), stated, "line", parsing
         )
 
     def blocks(self, findings: Findings) -> Iterator[Block]:
@@ -62,8 +74,9 @@ class Text:
         names = [str(number) for number in range(width)]
         try:
             table = pyarrow.csv.read_csv(
-                io.BytesIO(text.encode()),
-                pyarrow.csv.ReadOptions(column_names=names),
+                # A thread of Arrow's that lets go of Python's memory at exit aborts the process.
+                pa.BufferReader(pa.array([text], pa.large_string()).buffers()[2]),
+                pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
                 pyarrow.csv.ParseOptions(delimiter=delimiter),
                 pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
             )

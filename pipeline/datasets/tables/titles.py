@@ -17,13 +17,14 @@ _NUMBER = r"(\d+(?:[.,]\d+)?)"
 _HERTZ = re.compile(rf"{_NUMBER}[\s,;]*(k?)(?:hz|sps|samples?\s*(?:/|per)\s*s)", re.I)
 _RATE = re.compile(
     r"(?:sampl\w*|output|data|measurement|update|frame|^\W*)[ _]?(?:rate|freq[a-z]*)"
-    r"|\b(?:fs|odr|sr|abtastrate)\b|_hz\b|^\W*hz\b",
+    r"|\b(?:fs|sf|sfreq|srate|odr|sr|abtastrate)\b|_hz\b|^\W*hz\b",
     re.I,
 )
 _INTERVAL = re.compile(r"interval|sampl\w*[ _]?(period|time)|\bdt\b|time[ _]?step", re.I)
 _OTHER_RATE = re.compile(r"cut-?off|bandwidth|pass\b|notch|^\W*filter|heart|baud|mains", re.I)
 _START = re.compile(r"start|begin|created|recorded|^\W*(date|time)\b", re.I)
 _DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[./-]\d\d?[./-]\d{4}")
+_COMPACT = re.compile(r"\b(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(?=\d\d)")
 _TIME = re.compile(r"\d\d?:\d\d:\d\d(?:[.:]\d+)?(?:\s*[AP]M)?(?:Z|[-+]\d\d:?\d\d)?", re.I)
 
 
@@ -60,7 +61,7 @@ def _rates(lines: list[str]) -> tuple[float, ...]:
 
 def _start(lines: list[str], order: DateOrder | None) -> float | None:
     lines = sorted(filter(_START.search, lines), key=lambda line: "start" not in line.casefold())
-    text = "\n".join(lines)
+    text = re.sub(_COMPACT, r"\1-\2-\3 \4:\5:", "\n".join(lines))
     date, time = _DATE.search(text), _TIME.search(text)
     if not time:
         stamp = re.search(r"(?<![\w.])\d{10,19}(\.\d+)?\b", text)

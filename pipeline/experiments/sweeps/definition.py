@@ -23,7 +23,7 @@ class SweepSettings(Config):
     seed: NonNegativeInt = 0
     method: Settings  # the default, to which the winner is compared
     space: Settings = Field(min_length=1)
-    trials: PositiveInt = 20
+    trials: int = Field(20, gt=0, le=100_000)
     max_seconds: PositiveFloat | None = None  # no trial starts after this long
     concurrency: PositiveInt | None = (
         None  # left out, 4 or, unless repeatable, what the cluster holds

@@ -1,0 +1,54 @@
+"""Reading a large folder's recordings side by side, and going on where a killed run ended."""
+
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from pipeline import __version__
+from pipeline.datasets.base import Dataset, Findings
+from pipeline.datasets.combined import readers_in
+from pipeline.datasets.own.dataset import OwnData
+from pipeline.engines import spreading
+from pipeline.engines.settings import Compute
+from pipeline.errors import HarError
+from pipeline.files import clear_leftovers, digest
+from pipeline.progress import Progress
+
+
+@dataclass(frozen=True)
+class _Saver:
+    data: OwnData
+    folders: list[Path]
+
+    def __call__(self, place: int) -> None:
+        self.data.reading(Findings()).save(place, self.folders[place])
+
+
+def _read_ahead(data: OwnData, root: Path, compute: Compute) -> None:
+    sessions, labels = data.plan.sessions, [marks.found.state for marks in data.plan.marks]
+    if len(sessions) < 2 or sum(session.size for session in sessions) < spreading.LEAST_BYTES:
+        return
+    shared = [__version__, data.model_dump(mode="json"), labels, [own.name for own in sessions]]
+    folders = [root.absolute() / digest([digest(shared), own.state]) for own in sessions]
+    save, left = _Saver(data, folders), [n for n, own in enumerate(folders) if not own.is_dir()]
+    spreading.spread("Reading", save, left, sum(sessions[n].size for n in left), compute)
+    left = [place for place in left if not folders[place].is_dir()]
+    with Progress("Reading", len(left), "recordings") as progress:
+        for place in left:
+            with suppress(HarError):  # ingest meets it again, and names it
+                save(place)
+            progress.advance()
+    data.take_from({place: folder for place, folder in enumerate(folders) if folder.is_dir()})
+
+
+@contextmanager
+def read_ahead(dataset: Dataset, root: Path, compute: Compute) -> Iterator[None]:
+    """What is read waits under `root` until the block succeeds."""
+    clear_leftovers(root)
+    for _, reader in readers_in(dataset):
+        if type(reader) is OwnData:
+            _read_ahead(reader, root, compute)
+    yield
+    shutil.rmtree(root, ignore_errors=True)
