@@ -141,7 +141,7 @@ def _infer_label(table: Table, taken: set[int], findings: Findings) -> list[int]
     if len(unnamed) != 1 or modality_of(name := table.names[unnamed[0]]):
         return []
     cells = [cell for cell in table.cells(unnamed[0]) if cell]
-    if np.mean([not re.search(r"[^\W\d_]", cell) for cell in cells]) > 0.5:
+    if sum(not re.search(r"[^\W\d_]", cell) for cell in cells) > len(cells) / 2:
         return []  # a reading such as `0 / 12`
     what = f"labels were taken from the only text column, '{name}'; if wrongly, set `label: false`"
     findings.add(what, warning=table.has_header and not any(map(ACTIVITY.search, cells)))

@@ -123,7 +123,9 @@ def default_channels(group: Group) -> list[Channel]:
 
 
 def _twice(stream: Stream, name: str) -> HarError:
-    return HarError(f"{stream.table.path}: two columns are named '{name}'. Rename one.")
+    return HarError(
+        f"{stream.table.path}: two columns are named '{name}'. Rename one, or set `header: false`."
+    )
 
 
 def choose(group: Group, wanted: Sequence[str], findings: Findings) -> Session:

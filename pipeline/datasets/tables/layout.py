@@ -218,7 +218,7 @@ def _find_header(rows: list[Row], delimiter: str) -> TextLayout:
     line, headings = rows[header]
     own, (above, upper) = [line], rows[header - 1]
     repeats = len(set(filter(None, headings))) < sum(map(bool, headings))
-    if repeats and above == line - 1 and not _values(upper) and len(upper) > len(headings) / 2:
+    if repeats and above == line - 1 and not _values(upper) and sum(map(bool, upper)) > 1:
         own, headings = [above, line], _stacked([upper, headings])
     if len(headings) == width + 1 and headings[-1] and re.search(r"^;|:$", headings[0]):
         headings = headings[1:]  # a word such as `Columns:` introduces them
