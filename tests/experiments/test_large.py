@@ -118,3 +118,16 @@ def test_only_a_dead_processs_leftovers_are_cleared(tmp_path):
     (ours := scratch_name(tmp_path / "alive")).mkdir()
     clear_leftovers(tmp_path)
     assert list(tmp_path.iterdir()) == [ours]
+
+
+def test_files_of_many_blocks_are_read_ahead_like_small_ones(tmp_path, monkeypatch):
+    lab.write_folder(tmp_path / "in", repetitions=1)
+    monkeypatch.setattr("pipeline.datasets.tables.encoding.BLOCK_CHARACTERS", 2000)
+    monkeypatch.setattr("pipeline.datasets.own.rows.VALUES_AT_ONCE", 500)
+    ingest("lab", OwnData(path=str(tmp_path / "in")), tmp_path, tmp_path / "plain")
+    monkeypatch.setattr(spreading, "LEAST_BYTES", 0)
+    data = OwnData(path=str(tmp_path / "in"))
+    with read_ahead(data, tmp_path / "waiting", Compute(cpus=1)):
+        monkeypatch.setattr(Reading, "_read", None)
+        ingest("lab", data, tmp_path, tmp_path / "ahead")
+    assert read_manifest(tmp_path / "ahead") == read_manifest(tmp_path / "plain")

@@ -39,7 +39,7 @@ def cleaned(
             rows = Rows(chunk.lines[own], seconds, signal, chunk.labels[own])
             continues = False
             if number == 0 and last is not None:
-                continues = abs(seconds[0] - last) <= longest
+                continues = bool(abs(seconds[0] - last) <= longest)
                 if continues:
                     rows = rows.take(slice(np.searchsorted(seconds, last, "right"), None))
                 else:
