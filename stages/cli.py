@@ -18,7 +18,7 @@ from pipeline.errors import HarError
 
 COMMANDS = {
     "Stages of `dvc repro`": ("stamp", "fetch", "ingest", "window", "run", "target", "report"),
-    "One study or sweep": ("show", "study", "sweep"),
+    "One study or sweep": ("show", "study", "sweep", "compare"),
     "Project": (
         "init",
         "inspect",

@@ -5,9 +5,12 @@ from typing import Any
 import numpy as np
 
 from pipeline.analysis.ha_figure import ha_exhibits
+from pipeline.datasets.base import Description
 from pipeline.experiments.store import CellStore
 from pipeline.experiments.study import Plan, Study
 from pipeline.metrics.misalignment import run_starts
+from pipeline.models.dbn import Stack
+from pipeline.training.method import Method
 from pipeline.training.operations import operations_per_second
 from pipeline.windows.data import WindowedData
 
@@ -30,13 +33,24 @@ def _excerpts(data: WindowedData) -> dict[str, Any]:
     return excerpts
 
 
+def _widths(methods: dict[str, Method], description: Description) -> dict[str, int]:
+    """Each DBN's units in a layer. Its setting may be a multiple of the input's size, or capped."""
+    return {
+        name: method.model.units(Method.shape(*method.conditioned(description)).size)
+        for name, method in methods.items()
+        if isinstance(method.model, Stack)
+    }
+
+
 def exhibits(study: Study, plan: Plan, data: WindowedData, store: CellStore) -> dict[str, Any]:
     found = ha_exhibits(plan, data, store)
     methods = {name: m.candidates[0] for name, m in study.methods.items() if not m.candidates[1:]}
+    description = data.manifest.description
+    if widths := _widths(methods, description):
+        found["widths"] = widths
     # Counting costs seconds of imports, so only a run that can judge a dense model does it.
     folds = {planned.cell.fold.name for planned in plan.cells}
     if len(folds) > 1 and any(method.dense for method in methods.values()):
-        description = data.manifest.description
         found["operations"] = {
             name: operations_per_second(*method.conditioned(description))
             for name, method in methods.items()

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from pipeline.analysis.effects import Effect, paired_effect
 from pipeline.experiments.results import CellResult, StudyResult, grouped
 from pipeline.metrics.alignment import alignment
-from pipeline.metrics.classification import per_class
+from pipeline.metrics.classification import classification_metrics, per_class
 from pipeline.metrics.tally import Tally
 
 
@@ -72,7 +73,14 @@ def _folds(side: Side) -> dict[str, tuple[str, ...]]:
     return {person: tuple(sorted(names)) for person, names in folds.items()}
 
 
-def _paired(sides: tuple[Side, Side], scores: tuple[Score, Score]) -> Effect | None:
+def is_one_fit(side: Side) -> bool:
+    """One model shows how people differ, and nothing of the luck of training."""
+    return len(side.cells) == 1
+
+
+def _paired(
+    sides: tuple[Side, Side], scores: tuple[Score, Score], people_only: bool = False
+) -> Effect | None:
     ours, theirs = (_by_person(*pair) for pair in zip(sides, scores, strict=True))
     people = [p for p in ours if p in theirs and None not in ours[p] + theirs[p]]
     if not people:
@@ -81,7 +89,7 @@ def _paired(sides: tuple[Side, Side], scores: tuple[Score, Score]) -> Effect | N
     seeds = max(table.shape[1] for table in tables)
     first, second = (t if t.shape[1] == seeds else t.mean(1, keepdims=True) for t in tables)
     folds = _folds(sides[0])
-    return paired_effect(first - second, [folds[person] for person in people])
+    return paired_effect(first - second, people if people_only else [folds[p] for p in people])
 
 
 def _scorer(result: StudyResult, side: Side, metric: str) -> Score:
@@ -95,6 +103,38 @@ def _scorer(result: StudyResult, side: Side, metric: str) -> Score:
 def lead(result: StudyResult, ours: Side, theirs: Side, metric: str = "macro_f") -> Effect | None:
     """As a fraction, on the people that both were tested on. `result` describes the dataset."""
     return _paired((ours, theirs), (_scorer(result, ours, metric), _scorer(result, theirs, metric)))
+
+
+def lead_over_people(result: StudyResult, ours: Side, theirs: Side, metric: str) -> Effect | None:
+    """As `lead`, but one fit gets an interval too, which covers only the choice of people."""
+    scores = _scorer(result, ours, metric), _scorer(result, theirs, metric)
+    return _paired((ours, theirs), scores, is_one_fit(ours))
+
+
+def pooled_score(
+    result: StudyResult, side: Side, metrics: Sequence[str] = ("macro_f",)
+) -> Effect | None:
+    """The mean of `metrics` over pooled predictions. Its interval is the jackknife's, by person."""
+    null, values, columns = result.description.null_index, [], []
+
+    def score(confusion: np.ndarray) -> float:
+        found = classification_metrics(confusion, null)
+        return float(np.mean([found.get(metric, np.nan) for metric in metrics]))
+
+    for cells in grouped(side.cells, "seed").values():
+        tallies = person_tallies(Side(cells, side.decoder)).items()
+        each = {person: tally.confusion for person, tally in tallies if tally.confusion.any()}
+        if len(each) < 2:
+            return None
+        total, count = np.sum(list(each.values()), 0), len(each)
+        values.append(whole := score(total))
+        columns.append({p: count * whole - (count - 1) * score(total - c) for p, c in each.items()})
+    people, folds = [p for p in columns[0] if all(p in c for c in columns)], _folds(side)
+    table = np.array([[column[person] for column in columns] for person in people])
+    if not people or np.isnan(table).any():
+        return None
+    effect = paired_effect(table, people if is_one_fit(side) else [folds[p] for p in people])
+    return replace(effect, value=float(np.mean(values)))
 
 
 def level(result: StudyResult, side: Side, metric: str) -> Effect | None:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.config import Config
-from pipeline.experiments.claims import Claim
+from pipeline.experiments.claims import Claim, Contender
 from pipeline.yaml_text import read_yaml
 
 PAPERS = Path(__file__).parent.parent / "papers"
@@ -44,6 +44,14 @@ class BenchmarkRecord(Config):
     published: float | None = None
 
 
+class Ablation(Config):
+    """Two methods that differ in one thing."""
+
+    text: str
+    present: Contender
+    absent: Contender
+
+
 class Paper(Config):
     title: str = ""
     metrics: list[str] = ["macro_f", "weighted_f", "accuracy"]
@@ -55,6 +63,7 @@ class Paper(Config):
     published: list[Published] = []
     quoted: list[Quoted] = []
     claims: list[Claim] = []
+    ablations: list[Ablation] = []
     records: list[BenchmarkRecord] = []
 
     def figure(

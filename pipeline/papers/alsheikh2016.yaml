@@ -53,7 +53,6 @@ study:
       default:
         like: dbn
         decoders: [none]
-        protocols: {quick: [random_windows], default: null}
         grid:
           layers: {paper: [1, 2, 3, 4, 5], default: [1, 2, 4]}
           width: [0.66x, 1.65x, 3.3x, 6.6x]
@@ -165,6 +164,16 @@ quoted:
     figure: sensitivity and specificity about 82
   - {dataset: skoda, source: Zappi et al. 2008, method: HMMs on node 16, figure: accuracy 86}
   - {dataset: skoda, source: Zappi et al. 2008, method: "HMMs on nodes 20, 22 and 25", figure: accuracy 84}
+
+ablations:
+  - {text: Pretraining of 1 layer, present: pretrained_layers_1, absent: scratch_layers_1}
+  - {text: Pretraining of 3 layers, present: pretrained_layers_3, absent: scratch_layers_3}
+  - {text: Pretraining of 5 layers, present: pretrained_layers_5, absent: scratch_layers_5}
+  - text: Overcomplete layers
+    present: grid_layers_4_width_3.3x
+    absent: grid_layers_4_width_0.66x
+  - {text: Spectrograms for raw input, present: dbn, absent: dbn_raw}
+  - {text: The HMM, present: dbn/viterbi, absent: dbn/nearest}
 
 claims:
   - text: Pretraining helps deep nets

@@ -67,6 +67,11 @@ published:
       cnn_pf: [87.19, 87.66, 84.24, 84.08, 96.68, 90.44, 89.69, 97.81, 100, 95.48, 91.33]
       cnn_pff: [85.45, 87.06, 83.48, 82.95, 97.04, 89.77, 98.76, 99.27, 100, 95.66, 91.94]
 
+ablations:
+  - {text: 2D kernels for 1D, present: cnn_2d, absent: cnn_1d}
+  - {text: Weights for each modality, present: cnn_pf, absent: cnn_2d}
+  - {text: Shared weights beside those, present: cnn_pff, absent: cnn_pf}
+
 claims:
   - {text: pff beats pf, metric: accuracy, better: cnn_pff/none, worse: [cnn_pf/none]}
   - {text: pf beats 2D, metric: accuracy, better: cnn_pf/none, worse: [cnn_2d/none]}

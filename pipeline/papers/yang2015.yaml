@@ -109,6 +109,14 @@ published:
       dbn: [78.5, 84.9, 85.8, 73.2, 83.4, 82.0]
       cnn: [92.2, 93.9, 94.1, 87.0, 95.5, 96.0]
 
+ablations:
+  - {text: ReLU, present: cnn, absent: cnn_no_relu}
+  - {text: Normalisation, present: cnn, absent: cnn_no_normalisation}
+  - {text: Max pooling for mean, present: cnn, absent: cnn_mean_pooling}
+  - {text: Unification for concatenation, present: cnn, absent: cnn_concatenated}
+  - {text: Raw input for Fourier, present: cnn, absent: cnn_fourier}
+  - {text: Smoothing, present: cnn/smooth, absent: cnn/vote}
+
 claims:
   - text: The CNN beats its baselines
     metric: accuracy

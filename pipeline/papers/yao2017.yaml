@@ -81,6 +81,9 @@ published:
     metrics: [weighted_f_no_null, weighted_f, accuracy]
     rows: {fcn: [88.7, 86.9, 87.1]}
 
+ablations:
+  - {text: Labelling each sample for each window, present: fcn, absent: cnn}
+
 claims:
   - text: The FCN beats its baselines
     metric: weighted_f

@@ -2,31 +2,84 @@
 
 import io
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib import font_manager
 from matplotlib.figure import Figure as Canvas
+from matplotlib.text import Text
 
+FONT = "DejaVu Sans"  # which comes with Matplotlib
 STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a class named `$x$` is text
     "font.size": 9,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "legend.frameon": False,
+    "pdf.fonttype": 42,  # publishers refuse the default, Type 3
+    "svg.hashsalt": "har",
 }
+# Without these, the same figure would be another file each time.
+UNDATED = {"png": {"Software": None}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 
-def draw(paint: Callable[[Any], None], width: float = 9, height: float = 3, **grid: Any) -> bytes:
-    """A PNG of what `paint` does to the axes. `grid` is passed to `Figure.subplots`."""
-    # Matplotlib warns of each glyph that its font lacks, and draws a box.
-    with mpl.rc_context(STYLE), warnings.catch_warnings(action="ignore", category=UserWarning):
-        canvas = Canvas((width, height), dpi=128, layout="constrained")
-        paint(canvas.subplots(**grid))
-        buffer = io.BytesIO()
-        canvas.savefig(buffer, format="png", metadata={"Software": None})
+@contextmanager
+def _styled(fonts: list[str]) -> Iterator[None]:
+    # Matplotlib warns of each glyph that its fonts lack, and draws a box.
+    quiet = warnings.catch_warnings(action="ignore", category=UserWarning)
+    with mpl.rc_context(STYLE | {"font.family": fonts}), quiet:
+        yield
+
+
+def _saved(canvas: Canvas, suffix: str) -> bytes:
+    canvas.savefig(buffer := io.BytesIO(), format=suffix, metadata=UNDATED[suffix])
     return buffer.getvalue()
+
+
+@dataclass(frozen=True)
+class Picture:
+    png: bytes
+    canvas: Canvas
+    fonts: list[str]
+
+    def saved(self, suffix: str) -> bytes:
+        with _styled(self.fonts):
+            return _saved(self.canvas, suffix)
+
+
+def fonts_for(text: str) -> list[str]:
+    """Ours, and then installed ones for any letters that it lacks."""
+
+    def letters(path: str) -> set[str]:
+        return set(map(chr, font_manager.get_font(path).get_charmap()))
+
+    fonts, missing = [FONT], set("".join(text.split())) - letters(font_manager.findfont(FONT))
+    for font in font_manager.fontManager.ttflist if missing else ():
+        regular = font.style == "normal" and font.weight in (400, "normal")
+        if regular and "Last Resort" not in font.name and (own := missing & letters(font.fname)):
+            fonts.append(font.name)
+            missing -= own
+    return fonts
+
+
+def draw(paint: Callable[[Any], None], width: float = 9, height: float = 3, **grid: Any) -> Picture:
+    """What `paint` does to the axes. `grid` is passed to `Figure.subplots`."""
+
+    def painted(fonts: list[str]) -> Picture:
+        with _styled(fonts):
+            canvas = Canvas((width, height), dpi=128, layout="constrained")
+            paint(canvas.subplots(**grid))
+            png = _saved(canvas, "png")
+        canvas.set_layout_engine("none")  # the other formats need not find the layout again
+        return Picture(png, canvas, fonts)
+
+    first = painted([FONT])
+    fonts = fonts_for("".join(text.get_text() for text in first.canvas.findobj(Text)))
+    return first if fonts == first.fonts else painted(fonts)
 
 
 def colours(count: int) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from pipeline.analysis import effects
 from pipeline.analysis.papers import paper_of
@@ -9,9 +10,11 @@ from pipeline.analysis.verdict_rows import POOLED, Row, published_rows, row_of, 
 from pipeline.analysis.verdicts import PENDING, DatasetEffect, Judgement, after_holm, judge_all
 from pipeline.experiments.claims import Claim
 from pipeline.experiments.results import StudyResult
+from pipeline.report.canvas import Picture
 from pipeline.report.document import Block, Cell, Figure, Marked, Paragraph, Section, Table
 from pipeline.report.forest import effect_text, forest_plot
-from pipeline.report.tables import coverage, metric_name
+from pipeline.report.names import metric_name
+from pipeline.report.tables import coverage
 
 TITLE = "Which claims hold"
 MARKS = {effects.HOLDS: "holds", effects.REVERSED: "fails", effects.DEPENDS: "close"}
@@ -86,7 +89,8 @@ def verdicts_table(
     columns = ["study", "claim", "verdict", "remark", "effect (interval)", "people"]
     columns += ["own metric", "on random windows", "the paper"]
     name = "controls" if all(j.claim.control for j in judgements) else "verdicts"
-    return Table(name, title, columns, rows, _note(judgements, studies), 4, 1)
+    table = Table(name, title, columns, rows, _note(judgements, studies), 4, 1)
+    return table.without_empty(["the paper"])
 
 
 def _ruled_out(judgement: Judgement) -> str:
@@ -144,7 +148,7 @@ def datasets_tables(judgements: Sequence[Judgement], studies: Sequence[StudyResu
     return [datasets_table(name, judgements, studies) for name in names]
 
 
-def plot(judgements: Sequence[Judgement]) -> bytes:
+def plot(judgements: Sequence[Judgement]) -> Picture:
     claims = {(j.study, j.claim.text): j.claim for j in judgements if j.claim.is_main}
     return forest_plot(list(verdict_rows(judgements)), claims)
 
@@ -158,25 +162,29 @@ def _published_beside(
     pooled = [row for row in published if row.dataset == POOLED]
     rows: list[list[Cell]] = [
         [
-            *(row.study, row.claim, _marked(row.verdict)),
-            Marked(effect_text(row, claims[row[:2]].is_ratio), "published"),
+            *(row.study, row.claim),
             effect_text(yours[row[:2]], claims[row[:2]].is_ratio) if row[:2] in yours else "",
+            Marked(effect_text(row, claims[row[:2]].is_ratio), "reference"),
+            Marked(row.verdict, "reference"),
             _papers_figure(row.study, claims[row[:2]]),
         ]
         for row in pooled
     ]
-    columns = ["study", "claim", "published verdict", "published effect", "your run", "the paper"]
+    columns = ["study", "claim", "your run", "our published effect", "our published verdict"]
+    columns += ["the paper"]
     note = "Only the crosses are from your run, which is too small for a verdict. The rest is "
     note += "published with har-pipeline, whose plan is far longer and has more data."
     if pending := sum(row.verdict == PENDING for row in pooled):
         note += (
             f" {pending} of {len(pooled)} claims are pending: their planned runs are not all done."
         )
-    png = forest_plot(published, claims, list(yours.values()))
+    picture = forest_plot(published, claims, list(yours.values()))
     yourself = f"Your run: {_note(judgements, studies)} A claim about transitions needs real ones."
     return [
-        Figure("Our published verdicts, beside your run", png, note),
-        Table("published_verdicts", "The same in figures", columns, rows, yourself, 3, 1),
+        Figure("Our published verdicts, beside your run", picture, note),
+        Table(
+            "published_verdicts", "Each claim's effect, in points", columns, rows, yourself, 2, 1
+        ),
     ]
 
 
@@ -184,9 +192,14 @@ def _is_published(row: Row, names: set[str]) -> bool:
     return row.study in names and row.claim in (c.text for c in paper_of(row.study).claims)
 
 
-def claims_sections(
-    studies: Sequence[StudyResult], own: Mapping[str, Sequence[Claim]]
-) -> tuple[list[Section], list[Judgement]]:
+class Claims(NamedTuple):
+    sections: list[Section]
+    judgements: list[Judgement]
+    ours: list[str]  # the verdict of each claim that this run judges
+    published: list[str]  # and of each that is shown from har-pipeline's published runs
+
+
+def claims_sections(studies: Sequence[StudyResult], own: Mapping[str, Sequence[Claim]]) -> Claims:
     """A quick run settles nothing, so the papers' claims then show the published verdicts."""
     judgements = judge_all(studies, own, {})
     quick = {result.study for result in studies if result.budget == "quick"}
@@ -207,4 +220,9 @@ def claims_sections(
     if judgements:
         blocks.append(Paragraph(rule(judgements)))
     details = Section("Claims by dataset", datasets_tables(judgements, studies), folded=True)
-    return [s for s in (Section(TITLE, blocks), details) if s.blocks], judgements
+    return Claims(
+        [section for section in (Section(TITLE, blocks), details) if section.blocks],
+        judgements,
+        [judgement.verdict for judgement in ours if judgement.claim.is_main],
+        [row.verdict for row in published if row.dataset == POOLED and theirs],
+    )

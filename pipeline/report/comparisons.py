@@ -1,6 +1,7 @@
 """Tables that set results side by side: by protocol, by repetition, and by kind of error."""
 
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,14 +10,11 @@ from pipeline.experiments.results import StudyResult, grouped, pooled
 from pipeline.metrics.alignment import alignment
 from pipeline.metrics.misalignment import MEASURES
 from pipeline.report.document import Cell, Marked, Table, percent
-from pipeline.report.tables import metric_name, provenance, unit_tallies
+from pipeline.report.names import LEAKS, SPLITS, metric_name
+from pipeline.report.tables import provenance, unit_tallies
 
 HONEST = "unseen_subject"
-LEAKS = {
-    "random_windows": "random_windows puts one person, and windows that overlap, on both sides",
-    "unseen_repetition": "unseen_repetition trains and tests on one person",
-    "fixed_split": "fixed_split may train and test on one person",
-}
+STAGES = {"at the start": 0, "halfway": 0.5, "at four fifths": 0.8, "at the end": 1}
 
 
 def leak_table(result: StudyResult, methods: list[str]) -> Table | None:
@@ -39,7 +37,7 @@ def leak_table(result: StudyResult, methods: list[str]) -> Table | None:
     columns = ["other split", "method"]
     for metric in ("macro F", "accuracy"):
         columns += [f"{metric}, other split", f"{metric}, {HONEST}", "change"]
-    leaks = "; ".join(LEAKS[protocol] for protocol in protocols)
+    leaks = "; ".join(f"{protocol} {SPLITS[protocol]}" for protocol in protocols)
     note = f"Percent. {leaks}. {provenance(result, list(result.cells))}"
     name = f"{result.study}_{result.dataset}_leak"
     return Table(name, "What survives an honest split", columns, rows, note, 2, 1) if rows else None
@@ -102,27 +100,33 @@ def _pretraining_curves(
     return found
 
 
+def _point_at(points: list[dict[str, float]], share: float) -> dict[str, float] | None:
+    """The one measured about that far along, if any was."""
+    last = len(points) - 1
+    nearest = round(share * last)
+    return points[nearest] if abs((nearest / last if last else 1) - share) < 0.1 else None
+
+
 def pretraining_table(result: StudyResult) -> Table | None:
     cells = result.select(protocol=result.cells[0].protocol)
     rows: list[list[Cell]] = []
     for (method,), own in grouped(cells, "method").items():
         for (layer, name), points in _pretraining_curves(own[0].facts.pretraining).items():
-            shown = (points[round(share * (len(points) - 1))] for share in (0, 0.5, 0.8, 1))
+            shown = (_point_at(points, share) for share in STAGES.values())
             steps = f"{points[-1]['step']:,.0f}" if "step" in points[-1] else ""
-            rows.append([method, layer, name, steps, *(f"{point[name]:.3g}" for point in shown)])
-    columns = [
-        "method",
-        "layer",
-        "measure",
-        "steps",
-        "at the start",
-        "halfway",
-        "at four fifths",
-        "at the end",
-    ]
+            rows.append(
+                [method, layer, name, steps, *(f"{p[name]:.3g}" if p else "" for p in shown)]
+            )
+    columns = ["method", "layer", "measure", "steps", *STAGES]
     note = f"In the first fit. An RBM's error is its mean squared one. {provenance(result, cells)}"
     name = f"{result.study}_{result.dataset}_pretraining"
-    return Table(name, "Did pretraining level off", columns, rows, note, 3, 1) if rows else None
+    table = Table(name, "Did pretraining level off", columns, rows, note, 3, 1).without_empty(
+        STAGES
+    )
+    if not {"halfway", "at four fifths"} & set(table.columns):
+        why = "It was measured too seldom to show whether it levelled off."
+        table = replace(table, title="Before and after pretraining", note=f"{why} {note}")
+    return table if rows else None
 
 
 def convergence_table(result: StudyResult) -> Table | None:

@@ -8,8 +8,9 @@ import numpy as np
 from pipeline.datasets.base import UNLABELLED, Description
 from pipeline.datasets.profile import read_profile
 from pipeline.datasets.store import read_manifest, read_recordings
-from pipeline.report.canvas import class_colours, class_legend, draw
+from pipeline.report.canvas import Picture, class_colours, class_legend, draw
 from pipeline.report.document import Figure, Paragraph, Section
+from pipeline.report.names import class_names
 from pipeline.report.profiles import profile_blocks
 
 EXCERPT_SAMPLES = 12_000
@@ -28,7 +29,7 @@ def excerpt(folder: Path, description: Description) -> tuple[np.ndarray, np.ndar
     return np.concatenate(signals)[:EXCERPT_SAMPLES], np.concatenate(labels)[:EXCERPT_SAMPLES]
 
 
-def signal_picture(description: Description, signal: np.ndarray, labels: np.ndarray) -> bytes:
+def signal_picture(description: Description, signal: np.ndarray, labels: np.ndarray) -> Picture:
     palette = class_colours(len(description.classes), description.null_index)
     stride = max(1, len(signal) // EXCERPT_SAMPLES)
     seconds = np.arange(0, len(signal), stride) / description.rate_hz
@@ -47,7 +48,7 @@ def signal_picture(description: Description, signal: np.ndarray, labels: np.ndar
             palette[labels[None, ::stride]], aspect="auto", interpolation="nearest", extent=extent
         )
         band.set(xlabel="seconds", yticks=[])
-        class_legend(band, description.classes, palette)
+        class_legend(band, class_names(description), palette)
 
     return draw(paint, height=3.6, nrows=2, sharex=True, height_ratios=[8, 1])
 
@@ -59,5 +60,8 @@ def dataset_section(folder: Path) -> Section:
     note = "From the first recordings, laid end to end; each channel has its own scale."
     note += " White is unlabelled." * bool((labels == UNLABELLED).any())
     picture = Figure("Signal and labels", signal_picture(description, signal, labels), note)
+    spelled = zip(description.classes, class_names(description), strict=True)
+    if codes := ", ".join(f"{code} is {name}" for code, name in spelled if code != name):
+        credit += f". In its files, {codes}"
     blocks = [Paragraph(f"{credit}."), *profile_blocks(folder.name, read_profile(folder)), picture]
     return Section(f"Data: {folder.name}", blocks)

@@ -1,6 +1,12 @@
 """A report as plain data. All text is literal: each format escapes it in its own way."""
 
-from dataclasses import dataclass, field
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pipeline.report.canvas import Picture
 
 
 @dataclass(frozen=True)
@@ -9,6 +15,7 @@ class Marked:
 
     text: str
     mark: str
+    code: str = ""  # what a program reads in place of the text
 
     def __str__(self) -> str:
         return self.text
@@ -35,18 +42,35 @@ class Table:
             shown.append(["" if n < same else cell for n, cell in enumerate(row)])
         return shown
 
+    def without_empty(self, headings: Iterable[str]) -> "Table":
+        """Those of these columns of numbers that have nothing in them are left out."""
+        headings = set(headings)
+        kept = [
+            n
+            for n, heading in enumerate(self.columns)
+            if heading not in headings or any(str(row[n]) for row in self.rows)
+        ]
+        rows = [[row[n] for n in kept] for row in self.rows]
+        return replace(self, columns=[self.columns[n] for n in kept], rows=rows)
+
 
 @dataclass(frozen=True)
 class Figure:
     title: str
-    png: bytes
+    picture: "Picture"
     note: str = ""
+    name: str = ""  # of its files
+
+    @property
+    def png(self) -> bytes:
+        return self.picture.png
 
 
 @dataclass(frozen=True)
 class Paragraph:
     text: str
     warning: bool = False
+    answer: bool = False  # a page sets it large
 
 
 @dataclass(frozen=True)
@@ -54,7 +78,14 @@ class Code:
     text: str
 
 
-Block = Table | Figure | Paragraph | Code
+@dataclass(frozen=True)
+class Key:
+    """What the marks mean."""
+
+    entries: list[Marked]
+
+
+Block = Table | Figure | Paragraph | Code | Key
 
 
 @dataclass(frozen=True)
@@ -62,6 +93,14 @@ class Section:
     title: str
     blocks: list[Block] = field(default_factory=list)
     folded: bool = False  # a page shows it on demand
+
+
+def is_best(cell: Cell) -> bool:
+    return isinstance(cell, Marked) and cell.mark == "best"
+
+
+def slug(text: str) -> str:
+    return re.sub(r"\W+", "-", text.lower()).strip("-")[:60]
 
 
 def counted(count: int, thing: str) -> str:

@@ -6,11 +6,13 @@ import numpy as np
 
 from pipeline.datasets.base import Description
 from pipeline.experiments.results import StudyResult, grouped, pooled
-from pipeline.report.canvas import class_colours, class_legend, colours, draw
+from pipeline.report.canvas import Picture, class_colours, class_legend, colours, draw
 from pipeline.report.document import Figure
+from pipeline.report.names import class_names, split_name
+from pipeline.report.tables import honest_protocol
 
 
-def label_bands(description: Description, bands: dict[str, np.ndarray]) -> bytes:
+def label_bands(description: Description, bands: dict[str, np.ndarray]) -> Picture:
     """A coloured band for each sequence of labels."""
     palette = class_colours(len(description.classes), description.null_index)
 
@@ -21,7 +23,7 @@ def label_bands(description: Description, bands: dict[str, np.ndarray]) -> bytes
             axes.imshow(palette[shown], aspect="auto", interpolation="nearest", extent=extent)
         axes.set(ylim=(len(bands) - 0.5, -0.5), xlabel="seconds")
         axes.set_yticks(range(len(bands)), list(bands))
-        class_legend(axes, description.classes, palette)
+        class_legend(axes, class_names(description), palette)
 
     return draw(paint, height=1.2 + 0.24 * len(bands))
 
@@ -55,7 +57,7 @@ def learning_curves(result: StudyResult, methods: list[str]) -> Figure | None:
     return Figure("Learning curves", draw(paint, height=2.8, ncols=2), "First fold and seed.")
 
 
-def matrix(values: np.ndarray, classes: tuple[str, ...], rows: str, columns: str) -> bytes:
+def matrix(values: np.ndarray, classes: tuple[str, ...], rows: str, columns: str) -> Picture:
     """Shares between 0 and 1, by class and class."""
 
     def paint(axes: Any) -> None:
@@ -68,17 +70,17 @@ def matrix(values: np.ndarray, classes: tuple[str, ...], rows: str, columns: str
             colour = "white" if share > 0.5 else "black"
             axes.text(column, row, f"{100 * share:.0f}", ha="center", va="center", color=colour)
 
-    side = min(9.0, 2.2 + 0.28 * len(classes))
+    side = min(9.0, 1.9 + 0.28 * len(classes) + 0.05 * max(map(len, classes)))
     return draw(paint, side + 0.4, side)
 
 
 def confusion(result: StudyResult, method: str) -> Figure:
     cells = result.select(method=method)
-    protocol, decoder = cells[0].protocol, next(iter(cells[0].counts))
+    protocol, decoder = honest_protocol(cells), next(iter(cells[0].counts))
     counts = pooled(result.select(method=method, protocol=protocol), decoder).confusion
     shares = counts / np.maximum(counts.sum(1, keepdims=True), 1)
     return Figure(
         f"Confusion matrix of {method}",
-        matrix(shares, result.description.classes, "true", "predicted"),
-        f"Percent of each true class, under {protocol} with the decoder {decoder}.",
+        matrix(shares, class_names(result.description), "true", "predicted"),
+        f"Percent of each true class, under {split_name(protocol)} with the decoder {decoder}.",
     )

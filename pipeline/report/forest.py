@@ -11,7 +11,7 @@ from pipeline.analysis.papers import paper_of
 from pipeline.analysis.verdict_rows import POOLED, Row
 from pipeline.analysis.verdicts import PENDING
 from pipeline.experiments.claims import Claim
-from pipeline.report.canvas import draw
+from pipeline.report.canvas import Picture, draw
 
 COLOURS = {
     effects.HOLDS: "#136c37",
@@ -95,7 +95,7 @@ def _legend(figure: Any, markers: dict[str, str], papers: bool, yours: bool) -> 
 
 def forest_plot(
     rows: Sequence[Row], claims: Mapping[Key, Claim], yours: Sequence[Row] = ()
-) -> bytes:
+) -> Picture:
     """The pooled effects among `yours` are drawn as crosses on the lines of `rows`."""
     lines = {key: [row for row in rows if row[:2] == key] for key in claims}
     crosses = {row[:2]: row.effect for row in yours if row.dataset == POOLED}

@@ -1,4 +1,4 @@
-"""The report as HTML, and its tables as Markdown, CSV and LaTeX."""
+"""The report as HTML, and its tables as Markdown and CSV."""
 
 import base64
 import re
@@ -6,15 +6,8 @@ from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from pipeline.report.document import Cell, Figure, Marked, Paragraph, Section, Table
+from pipeline.report.document import Cell, Figure, Marked, Paragraph, Section, Table, is_best, slug
 from pipeline.spreadsheet import as_csv
-
-LATEX = {
-    **{character: f"\\{character}" for character in "&%$#_{}"},
-    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"},
-    **{"*": "{*}", "×": r"$\times$", "−": "$-$", "–": "--", "…": r"\ldots{}", "\n": " "},
-}
 
 
 def as_html(title: str, sections: list[Section]) -> str:
@@ -30,10 +23,6 @@ def as_html(title: str, sections: list[Section]) -> str:
     return environment.get_template("page.html.jinja").render(title=title, sections=sections)
 
 
-def _is_best(cell: Cell) -> bool:
-    return isinstance(cell, Marked) and cell.mark == "best"
-
-
 def markdown_text(text: str) -> str:
     text = " ".join(text.split()).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
     # An underscore inside a word cannot start emphasis.
@@ -42,7 +31,7 @@ def markdown_text(text: str) -> str:
 
 def as_markdown(table: Table) -> str:
     def line(cells: list[Cell] | list[str]) -> str:
-        texts = (f"**{c}**" if _is_best(c) else markdown_text(str(c)) for c in cells)
+        texts = (f"**{c}**" if is_best(c) else markdown_text(str(c)) for c in cells)
         return f"| {' | '.join(texts)} |"
 
     numbers = len(table.columns) - table.text_columns
@@ -53,7 +42,7 @@ def as_markdown(table: Table) -> str:
 
 
 def picture_name(figure: Figure) -> str:
-    return re.sub(r"\W+", "-", figure.title.lower()) + ".png"
+    return f"{slug(figure.title)}.png"
 
 
 def as_markdown_page(sections: list[Section]) -> str:
@@ -73,29 +62,9 @@ def as_markdown_page(sections: list[Section]) -> str:
 
 def as_table_csv(table: Table) -> str:
     """The note, which says what the figures rest on, goes in a last column."""
-    rows = ([*map(str, row), table.note] for row in table.rows)
+
+    def plain(cell: Cell) -> str:
+        return cell.code or cell.text if isinstance(cell, Marked) else cell
+
+    rows = ([*map(plain, row), table.note] for row in table.rows)
     return as_csv([[*table.columns, "note"], *rows])
-
-
-def as_latex(table: Table) -> str:
-    def escaped(text: Cell) -> str:
-        return "".join(LATEX.get(character, character) for character in str(text))
-
-    def line(cells: list[Cell] | list[str]) -> str:
-        texts = (f"\\textbf{{{escaped(c)}}}" if _is_best(c) else escaped(c) for c in cells)
-        return " & ".join(texts) + r" \\"
-
-    alignment = "l" * table.text_columns + "r" * (len(table.columns) - table.text_columns)
-    lines = [
-        r"\begin{table}",
-        r"\centering",
-        f"\\caption{{{escaped(f'{table.title}. {table.note}'.strip())}}}",
-        f"\\begin{{tabular}}{{{alignment}}}",
-        *(r"\hline", line(table.columns), r"\hline"),
-        *map(line, table.rows_as_read()),
-        *(r"\hline", r"\end{tabular}", r"\end{table}"),
-    ]
-    return "\n".join(lines) + "\n"
-
-
-TABLE_FORMATS = {"md": as_markdown, "csv": as_table_csv, "tex": as_latex}

@@ -7,9 +7,11 @@ from pipeline.analysis import effects
 from pipeline.analysis.effects import Effect
 from pipeline.analysis.generalisation import ADAPTED, TESTED_ON, Point, metric_of, points
 from pipeline.experiments.results import StudyResult
-from pipeline.report.canvas import colours, draw
+from pipeline.report.canvas import Picture, colours, draw
 from pipeline.report.document import Block, Cell, Figure, Marked, Section, Table, percent
-from pipeline.report.tables import metric_name, provenance
+from pipeline.report.intervals import change_interval, score_interval
+from pipeline.report.names import metric_name
+from pipeline.report.tables import provenance
 
 # Each axis's title, its heading, and what the method without it stands for.
 AXES = {
@@ -43,13 +45,17 @@ def _bounds(score: Effect) -> tuple[float, float]:
 
 
 def _row(point: Point) -> list[Cell]:
-    interval = " to ".join(map(percent, _bounds(point.score))) if point.score.parts else ""
+    interval = score_interval(point.score)
     row: list[Cell] = [point.base, _value(point), percent(point.score.value), interval]
     if (change := point.change) is None:
         return [*row, "", "", ""]
-    interval = f"{100 * change.low:+.1f} to {100 * change.high:+.1f}" if change.parts else ""
     verdict = effects.verdict(change)
-    return [*row, f"{100 * change.value:+.1f}", interval, CHANGES.get(verdict, verdict)]
+    return [
+        *row,
+        f"{100 * change.value:+.1f}",
+        change_interval(change),
+        CHANGES.get(verdict, verdict),
+    ]
 
 
 def _table(result: StudyResult, own: list[Point]) -> Table:
@@ -68,7 +74,7 @@ def _table(result: StudyResult, own: list[Point]) -> Table:
     return Table(name, f"{title}: {result.study} on {result.dataset}", columns, rows, note, 2, 1)
 
 
-def _plot(result: StudyResult, own: list[Point]) -> bytes:
+def _plot(result: StudyResult, own: list[Point]) -> Picture:
     axis, bases = own[0].axis, list(dict.fromkeys(point.base for point in own))
     ordered = sorted(own, key=lambda point: (point.value is None) != (axis == ADAPTED))
     places = list(dict.fromkeys(map(_value, ordered)))

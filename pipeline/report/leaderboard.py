@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from pipeline.analysis import effects
-from pipeline.analysis.leads import Side, lead
+from pipeline.analysis.leads import Side, lead, pooled_score
 from pipeline.analysis.papers import paper_of
 from pipeline.experiments.results import StudyResult, grouped
 from pipeline.report.canvas import colours, draw
 from pipeline.report.document import Cell, Figure, Marked, Table, best_marked, counted
+from pipeline.report.intervals import INTERVAL, change_interval, score_interval
 from pipeline.report.tables import coverage, published_cells
 
 STUDY, ARENA, RECOMMENDED = "leaderboard", "arena", "recommended"
@@ -51,13 +52,16 @@ class Entry:
         return "balanced_accuracy" if binary else "macro_f"
 
     @property
+    def metrics(self) -> list[str]:
+        return ["macro_f"] if self.metric == "macro_f" else ["sensitivity", "specificity"]
+
+    @property
     def score(self) -> float | None:
         cells, decoder = self.side
         if self.result.study == ARENA:  # as that benchmark does, each fold is scored on its own
             each = [self.result.metrics([cell], decoder).get("macro_f") for cell in cells]
         else:
-            names = ["macro_f"] if self.metric == "macro_f" else ["sensitivity", "specificity"]
-            each = list(map(self.result.metrics(cells, decoder).get, names))
+            each = list(map(self.result.metrics(cells, decoder).get, self.metrics))
         return _mean(each)
 
     def lead_over(self, rival: Side) -> effects.Effect | None:
@@ -120,8 +124,16 @@ def _standing(board: Board, method: str) -> list[Cell]:
         return ["", "", ""]
     pooled = effects.pooled_effect(leads)
     verdict = effects.verdict(pooled, leads)
-    interval = f"{100 * pooled.low:+.1f} to {100 * pooled.high:+.1f}" if pooled.parts else ""
-    return [f"{100 * pooled.value:+.1f}", interval, STANDINGS.get(verdict, verdict)]
+    if pooled.parts is None and verdict == effects.UNDECIDED:
+        verdict += ": one fit" if pooled.people > len(leads) else ": one person"
+    return [f"{100 * pooled.value:+.1f}", change_interval(pooled), STANDINGS.get(verdict, verdict)]
+
+
+def _interval(entries: dict[str, Entry], results: list[StudyResult]) -> str:
+    """Of the mean over the datasets. A mean of folds is not the pooled score that this is for."""
+    scores = [s for e in entries.values() if (s := pooled_score(e.result, e.side, e.metrics))]
+    whole = len(scores) == len(results) and results[0].study != ARENA
+    return score_interval(effects.pooled_effect(scores)) if whole else ""
 
 
 def _seconds(entries: dict[str, Entry]) -> float:
@@ -156,15 +168,21 @@ def _table(results: list[StudyResult], title: str) -> Table:
     marked = map(
         best_marked, map(list, zip(*([*s, _mean(s)] for s in scores.values()), strict=True))
     )
-    columns = ["method", *(result.dataset for result in results), "mean", "rank", "seconds to fit"]
-    columns += [f"lead of {RECOMMENDED}", "interval", f"{RECOMMENDED} is"]
+    columns = ["method", *(result.dataset for result in results), "mean", INTERVAL, "rank"]
+    columns += ["seconds to fit", f"lead of {RECOMMENDED}", "interval", f"{RECOMMENDED} is"]
     rows: list[list[Cell]] = [
-        [m, *cells, _rank(scores[m], scores), f"{_seconds(board[m]):.0f}", *_standing(board, m)]
+        [
+            *(m, *cells, _interval(board[m], results), _rank(scores[m], scores)),
+            *(f"{_seconds(board[m]):.0f}", *_standing(board, m)),
+        ]
         for m, *cells in zip(scores, *marked, strict=True)
     ]
     rows += [[*row, *[""] * (len(columns) - len(row))] for row in _published(results)]
     note = " ".join([coverage(results), *(_setting(result, board) for result in results)])
-    return Table(results[0].study, title, columns, rows, note)
+    if any("one fit" in str(row[-1]) for row in rows):
+        note += " One fit shows nothing of the luck of training, so no lead is decided, however "
+        note += "large: that takes two folds or two seeds."
+    return Table(results[0].study, title, columns, rows, note).without_empty([INTERVAL, "interval"])
 
 
 def _of(study: str, studies: list[StudyResult]) -> list[StudyResult]:

@@ -10,6 +10,7 @@ from pipeline.experiments.results import CellResult, StudyResult, grouped
 from pipeline.report.canvas import draw
 from pipeline.report.document import Figure
 from pipeline.report.figures import matrix
+from pipeline.report.names import class_name, class_names, split_name
 from pipeline.report.tables import provenance
 
 
@@ -23,7 +24,9 @@ def feature_maps(result: StudyResult) -> Iterator[Figure]:
             for column, axes in enumerate(panels[row]):
                 axes.imshow(maps[column], aspect="auto", vmin=0, vmax=maps.max() or 1)
                 axes.set(xticks=[], yticks=[])
-                panels[0, column].set_title(result.description.classes[exhibit["classes"][column]])
+                panels[0, column].set_title(
+                    class_names(result.description)[exhibit["classes"][column]]
+                )
             panels[row, 0].set_ylabel(
                 f"map {exhibit['maps'][row]}\n{exhibit['explained'][row]:.0%}"
             )
@@ -40,7 +43,7 @@ def feature_maps(result: StudyResult) -> Iterator[Figure]:
 def top_maps(result: StudyResult) -> Iterator[Figure]:
     if (exhibit := result.exhibits.get("top_maps")) is None:
         return
-    names, methods = result.description.classes, result.exhibits["both_modalities"]["methods"]
+    names, methods = class_names(result.description), result.exhibits["both_modalities"]["methods"]
     truths, networks = exhibit["truth"], exhibit["networks"]
 
     def paint(panels: Any) -> None:
@@ -78,7 +81,8 @@ def spectrogram(result: StudyResult) -> Iterator[Figure]:
 
     def paint(panels: Any) -> None:
         panels[0].plot(np.arange(len(signal)) / rate, signal, linewidth=0.5)
-        panels[0].secondary_xaxis("top").set_xticks((edges[:-1] + edges[1:]) / 2, list(excerpts))
+        names = [class_name(result.description, code) for code in excerpts]
+        panels[0].secondary_xaxis("top").set_xticks((edges[:-1] + edges[1:]) / 2, names)
         extent = (size / 2 / rate, seconds - size / 2 / rate + 1e-9, 0, rate / 2)
         panels[1].imshow(np.log(magnitudes + 1e-3), aspect="auto", origin="lower", extent=extent)
         panels[1].set(xlabel="seconds", ylabel="Hz", xlim=(0, seconds))
@@ -90,15 +94,15 @@ def spectrogram(result: StudyResult) -> Iterator[Figure]:
 def transitions(result: StudyResult) -> Iterator[Figure]:
     if "transitions" not in result.exhibits:
         return
-    classes = result.description.classes
+    classes = class_names(result.description)
     priors = ", ".join(
         f"{c} {p:.0%}" for c, p in zip(classes, result.exhibits["priors"], strict=True)
     )
     note = f"Percent, between successive training windows of the first fold. Priors: {priors}."
     if result.description.joined:
         note += " Each recording is one activity: transitions exist only where they were joined."
-    png = matrix(np.array(result.exhibits["transitions"]), classes, "from", "to")
-    yield Figure("The HMM's transitions", png, note)
+    picture = matrix(np.array(result.exhibits["transitions"]), classes, "from", "to")
+    yield Figure("The HMM's transitions", picture, note)
 
 
 def _family(result: StudyResult, prefix: str, protocol: str) -> list[list[CellResult]]:
@@ -110,13 +114,24 @@ def _accuracy(result: StudyResult, cells: list[CellResult]) -> float:
     return 100 * result.metrics(cells, next(iter(cells[0].counts))).get("accuracy", np.nan)
 
 
+def width_name(result: StudyResult, cell: CellResult) -> str:
+    """A DBN's width as it was built, and then as it was asked for."""
+    settings, units = cell.facts.settings, result.exhibits.get("widths", {}).get(cell.method)
+    width, most = settings["width"], settings.get("max_width")
+    if units is None:  # stored without it
+        return f"width {width}" + f", at most {most}" * bool(most)
+    if units == width:
+        return f"{units} units"
+    return f"{units} units ({'capped, from ' * (units == most)}{width})"
+
+
 def depth_and_width(result: StudyResult) -> Iterator[Figure]:
     for protocol in result.protocols:
         lines = defaultdict(list)
         for cells in _family(result, "grid_layers_", protocol):
             settings = cells[0].facts.settings
             training = 100 * float(np.mean([cell.facts.train_accuracy for cell in cells]))
-            lines[settings["width"]].append(
+            lines[width_name(result, cells[0])].append(
                 (settings["layers"], training, _accuracy(result, cells))
             )
 
@@ -125,15 +140,15 @@ def depth_and_width(result: StudyResult) -> Iterator[Figure]:
                 layers, training, test = zip(*points, strict=True)
                 axes.plot(layers, training, "o--", label="training")
                 axes.plot(layers, test, "o-", label="test")
-                axes.set(title=f"width {width}", xlabel="layers", xticks=layers)
+                axes.set(title=width, xlabel="layers", xticks=layers)
             panels[0, 0].set_ylabel("accuracy")
             panels[0, 0].legend()
 
         if lines:
-            png = draw(paint, height=2.5, ncols=len(lines), sharey=True, squeeze=False)
-            note = "A width such as 3.3x is a multiple of the input's size, up to max_width. "
+            picture = draw(paint, height=2.5, ncols=len(lines), sharey=True, squeeze=False)
+            note = "A width such as 3.3x is a multiple of the input's size. "
             note += provenance(result, result.select(protocol=protocol))
-            yield Figure(f"Depth and width under {protocol}", png, note)
+            yield Figure(f"Depth and width under {split_name(protocol)}", picture, note)
 
 
 def subsequence_length(result: StudyResult) -> Iterator[Figure]:
@@ -153,8 +168,10 @@ def subsequence_length(result: StudyResult) -> Iterator[Figure]:
         panels[1].plot(lengths, times, "o-")
         panels[1].set(xlabel="subsequence length", ylabel="µs for a sample", ylim=(0, None))
 
-    png = draw(paint, height=2.4, ncols=2)
-    yield Figure("Accuracy and time against subsequence length", png, provenance(result, family[0]))
+    picture = draw(paint, height=2.4, ncols=2)
+    yield Figure(
+        "Accuracy and time against subsequence length", picture, provenance(result, family[0])
+    )
 
 
 ALL = (spectrogram, depth_and_width, transitions, feature_maps, top_maps, subsequence_length)

@@ -7,7 +7,8 @@ from pipeline.analysis.papers import Paper
 from pipeline.datasets.store import natural_order
 from pipeline.experiments.results import StudyResult, pooled
 from pipeline.report.document import Cell, Marked, Table, best_marked, percent
-from pipeline.report.tables import data_name, metric_name, provenance
+from pipeline.report.names import class_names, metric_name
+from pipeline.report.tables import data_name, provenance
 
 MOST_SUBJECTS = 5
 HA_ACCURACY = {"2d": 79.73, "pf": 66.55, "pff": 99.66}  # section IV-E, on its private data
@@ -54,7 +55,7 @@ def both_modalities_table(result: StudyResult) -> Table | None:
         pairs = zip([*hits, hits.sum()], [*totals, totals.sum()], strict=True)
         shares = (percent(hit / total if total else None) for hit, total in pairs)
         rows.append([method, *shares, Marked(f"{HA_ACCURACY[variant]:.1f}", "published")])
-    names = [result.description.classes[label] for label in classes]
+    names = [class_names(result.description)[label] for label in classes]
     needs = ", ".join(map(percent, exhibit["needs"]))
     note = (
         "Percent right on the first fold's test side, with every class still a possible answer. "

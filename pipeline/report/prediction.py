@@ -28,7 +28,7 @@ def write_timeline(path: Path, prediction: Prediction, description: Description)
         scaled = description.model_copy(
             update={"rate_hz": points / span, "classes": prediction.classes}
         )
-        scratch.write_bytes(label_bands(scaled, {"predicted": band}))
+        scratch.write_bytes(label_bands(scaled, {"predicted": band}).png)
 
 
 def write_days(path: Path, stays: list[Stay], description: Description) -> None:
@@ -55,4 +55,4 @@ def write_days(path: Path, stays: list[Stay], description: Description) -> None:
         class_legend(axes, labels, palette)
 
     with atomic_file(path) as scratch:
-        scratch.write_bytes(draw(paint, height=1.3 + 0.3 * len(days)))
+        scratch.write_bytes(draw(paint, height=1.3 + 0.3 * len(days)).png)

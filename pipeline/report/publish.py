@@ -68,7 +68,7 @@ def publish(
     judgements = standing(rounds).judgements
     picture = ""
     if rows := list(verdict_rows(judgements)):
-        _write_picture(folder / PLOT, claim_tables.plot(judgements))
+        _write_picture(folder / PLOT, claim_tables.plot(judgements).png)
         picture = f"![Each claim's effect, by dataset and pooled]({PLOT})\n\n"
     write_verdicts(folder / VERDICTS, rows)
     # A checkout's own docs have a copy in its package.

@@ -54,4 +54,4 @@ def recording_picture(outline: Outline, profile: Profile) -> bytes:
             class_legend(grid[0, 0], classes, palette)
 
     height = 1.2 + 1.7 * len(panels)
-    return draw(paint, 12, height, nrows=len(panels), sharex=True, squeeze=False)
+    return draw(paint, 12, height, nrows=len(panels), sharex=True, squeeze=False).png

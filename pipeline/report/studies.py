@@ -22,9 +22,9 @@ def study_tables(result: StudyResult, paper: Paper) -> list[Table]:
         comparisons.leak_table(result, methods),
         comparisons.spread_table(result, paper, methods[0]),
         comparisons.misalignment_table(result, methods) if paper.misalignment else None,
-        paper_tables.subjects_table(result, paper, methods)
-        if paper.by_subject
-        else tables.by_subject_table(result, paper, methods),
+        (paper.by_subject and paper_tables.subjects_table(result, paper, methods))
+        or tables.by_subject_table(result, methods),
+        tables.accuracy_by_subject_table(result, paper, methods),
         paper_tables.both_modalities_table(result),
         tables.per_class_table(result, methods),
         tables.costs_table(result),
@@ -39,12 +39,12 @@ def study_section(result: StudyResult) -> Section:
     blocks: list[Block | None] = [Paragraph(paper.title) if paper.title else None]
     blocks += [Paragraph(note, warning=True) for note in result.notes]
     if result.cells:
-        methods = main_methods(result, paper)
+        methods, best = main_methods(result, paper), next(iter(tables.ranked_methods(result)))
         blocks += [
             *study_tables(result, paper),
             *(figure for drawn in paper_figures.ALL for figure in drawn(result)),
             figures.timeline(result, methods),
-            figures.confusion(result, methods[0]),
+            *(figures.confusion(result, method) for method in dict.fromkeys([best, methods[0]])),
             figures.learning_curves(result, methods),
         ]
     return Section(f"{result.study} on {result.dataset}", [b for b in blocks if b is not None])

@@ -8,35 +8,84 @@ from typing import Any
 from pipeline.analysis.papers import Paper
 from pipeline.experiments.sweeps.results import SweepResult, Trial
 from pipeline.report.canvas import draw
-from pipeline.report.document import Block, Cell, Code, Figure, Paragraph, Section, Table, percent
+from pipeline.report.document import (
+    Block,
+    Cell,
+    Code,
+    Figure,
+    Marked,
+    Paragraph,
+    Section,
+    Table,
+    percent,
+)
+from pipeline.report.names import LEAKS, split_name
 from pipeline.report.tables import data_name, scores_table
 from pipeline.yaml_text import as_yaml
 
 MARKERS = {"finished": "o", "pruned": "x"}
-TRIALS_LISTED = 10
+TRIALS_FOR_IMPORTANCE = 20  # with fewer, the ranking of settings is mostly luck
 
 
 def _history(result: SweepResult) -> Figure:
-    def paint(panels: Any) -> None:
-        history, importance = panels
+    def paint(axes: Any) -> None:
         for state, marker in MARKERS.items():
             points = [(t.number, 100 * (t.score or 0)) for t in result.trials if t.state == state]
             if points:
-                history.scatter(*zip(*points, strict=True), marker=marker, label=state)
+                axes.scatter(*zip(*points, strict=True), marker=marker, label=state)
         finished = [trial for trial in result.trials if trial.state == "finished"]
         best = list(accumulate((100 * (trial.score or 0) for trial in finished), max))
-        history.step([t.number for t in finished], best, where="post", color="grey", label="best")
-        history.set(xlabel="trial", ylabel="validation macro F")
-        history.xaxis.get_major_locator().set_params(integer=True)
-        history.legend()
-        importance.barh(list(result.importance), list(result.importance.values()))
-        importance.set(
-            xlabel="importance" if result.importance else "too few trials for importance"
-        )
-        importance.invert_yaxis()
+        axes.step([t.number for t in finished], best, where="post", color="grey", label="best")
+        axes.set(xlabel="trial", ylabel="validation macro F")
+        axes.xaxis.get_major_locator().set_params(integer=True)
+        axes.figure.legend(loc="outside right upper")
 
-    png = draw(paint, height=2.6, ncols=2, width_ratios=[2, 1])
-    return Figure("The search, and which settings mattered", png, "Importance is by PED-ANOVA.")
+    return Figure("The search", draw(paint, 7, 2.6))
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()  # as params.yaml has it
+    return f"{value:.3g}" if isinstance(value, float) else "" if value is None else str(value)
+
+
+def _range(dimension: dict[str, Any]) -> str:
+    if "choices" in dimension:
+        parts = [", ".join(map(_shown, dimension["choices"]))]
+    else:
+        parts = [f"{_shown(dimension['low'])} to {_shown(dimension['high'])}"]
+    parts += ["log scale"] * dimension.get("log", False)
+    parts += [f"steps of {_shown(dimension['step'])}"] if "step" in dimension else []
+    parts += [f"if {name} is {_shown(value)}" for name, value in dimension.get("when", {}).items()]
+    return "; ".join(parts)
+
+
+def _searched(result: SweepResult) -> list[str]:
+    return list(dict.fromkeys([*result.space, *(name for t in result.trials for name in t.params)]))
+
+
+def _setting(settings: Any, name: str) -> Any:
+    for key in name.split("."):
+        settings = (settings or {}).get(key)
+    return settings
+
+
+def _settings_table(result: SweepResult) -> Table:
+    test = result.test
+    default, winner = (test.methods[name].candidates[0] for name in ("default", "winner"))
+    scored = sum(trial.state != "failed" for trial in result.trials)
+    shares = result.importance if scored >= TRIALS_FOR_IMPORTANCE else {}
+    rows: list[list[Cell]] = []
+    for name in _searched(result):
+        before, after = _setting(default, name), _setting(winner, name)
+        changed = "the same" if before == after else Marked(_shown(after), "best")
+        searched = _range(result.space[name]) if name in result.space else "not recorded"
+        rows.append([name, searched, _shown(before), changed, percent(shares.get(name))])
+    note = "Importance is the percent of the variation in score, by PED-ANOVA. " * bool(shares)
+    note += f"{data_name(test)}; {test.budget} budget."
+    columns = ["setting", "searched over", "default", "winner", "importance"]
+    name, title = f"{result.sweep}_{test.dataset}_settings", "What was searched, and what changed"
+    return Table(name, title, columns, rows, note, 2).without_empty(["importance"])
 
 
 def _front(result: SweepResult, objective: str) -> Figure:
@@ -53,18 +102,14 @@ def _front(result: SweepResult, objective: str) -> Figure:
 
 
 def _trials_table(result: SweepResult, trials: list[Trial], title: str, suffix: str) -> Table:
-    names = list(dict.fromkeys(name for trial in result.trials for name in trial.params))
-
-    def shown(value: Any) -> str:
-        return f"{value:.3g}" if isinstance(value, float) else "" if value is None else str(value)
-
+    names = _searched(result)
     costs = ["weights"] + ["latency"] * (result.second_objective == "latency")
     rows: list[list[Cell]] = [
         [
             str(trial.number),
             f"{trial.state}: {trial.error}" if trial.error else trial.state,
-            *(shown(trial.params.get(name)) for name in names),
-            *(shown(getattr(trial, cost)) for cost in costs),
+            *(_shown(trial.params.get(name)) for name in names),
+            *(_shown(getattr(trial, cost)) for cost in costs),
             percent(trial.score),
         ]
         for trial in trials
@@ -76,8 +121,9 @@ def _trials_table(result: SweepResult, trials: list[Trial], title: str, suffix: 
 
 
 def winner_table(result: SweepResult) -> Table:
-    table = scores_table(result.test, Paper(), result.test.cells[0].protocol)
-    return replace(table, title="The winner and the default, on data that the search never saw")
+    table = scores_table(result.test, Paper(), protocol := result.test.cells[0].protocol)
+    title = "The winner and the default, on data that the search never saw"
+    return replace(table, title=title + f", under {split_name(protocol)}" * (protocol in LEAKS))
 
 
 def _choice(result: SweepResult) -> str:
@@ -118,8 +164,9 @@ def sweep_section(result: SweepResult) -> Section:
                 f"Trial {result.best} scored highest in the search."
             ),
             *sweep_tables(result),
+            _settings_table(result),
             _history(result),
-            _trials_table(result, ranked[:TRIALS_LISTED], "Best trials", "trials"),
+            _trials_table(result, ranked, "Every trial, the best first", "trials"),
         ]
         if result.second_objective is not None:
             blocks.append(_front(result, result.second_objective))

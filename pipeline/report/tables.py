@@ -1,28 +1,22 @@
 """A study's tables, with published figures beside measured ones."""
 
 from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
+from pipeline.analysis.leads import Side, person_score, pooled_score
 from pipeline.analysis.papers import Paper
 from pipeline.datasets.store import natural_order
 from pipeline.experiments.results import CellResult, StudyResult, grouped, pooled
 from pipeline.metrics.classification import per_class
 from pipeline.metrics.tally import Tally
 from pipeline.report.document import Cell, Marked, Table, best_marked, counted, percent
+from pipeline.report.intervals import INTERVAL, score_interval, what_it_covers
+from pipeline.report.names import LEAKS, class_name, metric_name, split_name
 
-METRIC_NAMES = {
-    "macro_f": "macro F",
-    "weighted_f": "weighted F",
-    "balanced_accuracy": "mean of sensitivity and specificity",
-    "weighted_f_no_null": "weighted F without Null",
-}
 MOST_SUBJECTS_LISTED = 3
-MOST_UNIT_COLUMNS = 12
-
-
-def metric_name(metric: str) -> str:
-    return METRIC_NAMES.get(metric, metric.replace("_", " "))
 
 
 def data_name(result: StudyResult) -> str:
@@ -47,6 +41,19 @@ def provenance(result: StudyResult, cells: list[CellResult]) -> str:
     return note
 
 
+def honest_protocol(cells: Iterable[CellResult]) -> str:
+    """The first that keeps people apart or, failing that, the one that leaks least."""
+    ranks = {protocol: rank for rank, protocol in enumerate(LEAKS, 1)}
+    return min((cell.protocol for cell in cells), key=lambda protocol: ranks.get(protocol, 0))
+
+
+def ranked_methods(result: StudyResult) -> dict[str, Side]:
+    """By macro F, the best first: under the most honest split, and each one's first decoder."""
+    by_method = grouped(result.select(protocol=honest_protocol(result.cells)), "method")
+    sides = {m: Side(cells, next(iter(cells[0].counts))) for (m,), cells in by_method.items()}
+    return dict(sorted(sides.items(), key=lambda item: -result.metrics(*item[1]).get("macro_f", 0)))
+
+
 def published_cells(values: list[float | None]) -> list[Cell]:
     return [Marked(percent(value), "published") for value in values]
 
@@ -65,12 +72,11 @@ def scores_table(result: StudyResult, paper: Paper, protocol: str) -> Table:
     subjects = sorted({cell.subject for cell in cells}, key=natural_order)
     subjects = subjects if len(subjects) <= MOST_SUBJECTS_LISTED else [""]
     rows = [(subject, *pair) for subject in subjects for pair in pairs]
-    scores = [
-        result.metrics(
-            (cell for cell in by_method[method,] if subject in ("", cell.subject)), decoder
-        )
+    sides = [
+        Side([cell for cell in by_method[method,] if subject in ("", cell.subject)], decoder)
         for subject, method, decoder in rows
     ]
+    scores = [result.metrics(*side) for side in sides]
     columns: list[tuple[str, list[Cell]]] = [
         ("subject", [subject for subject, _, _ in rows]),
         ("method", [method for _, method, _ in rows]),
@@ -84,6 +90,8 @@ def scores_table(result: StudyResult, paper: Paper, protocol: str) -> Table:
         values = [score.get(metric) for score in scores]
         each = (values[first : first + len(pairs)] for first in range(0, len(rows), len(pairs)))
         columns.append((metric_name(metric), [cell for part in each for cell in best_marked(part)]))
+        if metric == "macro_f":
+            columns.append((INTERVAL, [score_interval(pooled_score(result, s)) for s in sides]))
         figures = [paper.figure(result.dataset, protocol, *row, metric) for row in rows]
         if any(figure is not None for figure in figures):
             columns.append(("published", published_cells(figures)))
@@ -91,7 +99,13 @@ def scores_table(result: StudyResult, paper: Paper, protocol: str) -> Table:
     if sources := paper.sources(result.dataset, protocol):
         note += f" Published: {'; '.join(sources)}."
     name = f"{result.study}_{result.dataset}_{protocol}"
-    return _table(name, f"Scores under {protocol}", columns, note, text)
+    table = _table(name, f"Scores under {split_name(protocol)}", columns, note, text)
+    table = table.without_empty([INTERVAL])
+    return (
+        replace(table, note=f"{note} {what_it_covers(sides)}")
+        if INTERVAL in table.columns
+        else table
+    )
 
 
 def unit_tallies(cells: list[CellResult], decoder: str) -> dict[str, Tally]:
@@ -104,7 +118,30 @@ def unit_tallies(cells: list[CellResult], decoder: str) -> dict[str, Tally]:
     return {unit: tally for unit, tally in totals.items() if tally.confusion.any()}
 
 
-def by_subject_table(result: StudyResult, paper: Paper, methods: list[str]) -> Table | None:
+def by_subject_table(result: StudyResult, methods: list[str]) -> Table | None:
+    cells = result.select(protocol="unseen_subject")
+    tested = {m: own for m in methods if (own := [cell for cell in cells if cell.method == m])}
+    tallies = [unit_tallies(own, next(iter(own[0].counts))) for own in tested.values()]
+    rows: list[list[Cell]] = [
+        [
+            unit,
+            *best_marked(
+                [person_score(t[unit], "macro_f", None) if unit in t else None for t in tallies]
+            ),
+        ]
+        for unit in next(iter(tallies), ())
+    ]
+    note = "Percent, over the classes that the person performed, under the first decoder. "
+    name, title = f"{result.study}_{result.dataset}_by_subject", "Macro F on each unseen person"
+    if len(rows) < 2:
+        return None
+    return Table(name, title, ["person", *tested], rows, note + provenance(result, cells))
+
+
+def accuracy_by_subject_table(
+    result: StudyResult, paper: Paper, methods: list[str]
+) -> Table | None:
+    """Only where the paper has such a table to set beside it."""
     protocol = "unseen_subject"
     rows: list[list[Cell]] = []
     units: list[str] = []
@@ -123,16 +160,17 @@ def by_subject_table(result: StudyResult, paper: Paper, methods: list[str]) -> T
         ]
         if any(figure is not None for figure in figures[:-1]):
             rows.append([f"{method}, published", *published_cells(figures)])
-    if not 1 < len(units) <= MOST_UNIT_COLUMNS:
+    if not any(isinstance(row[-1], Marked) for row in rows):
         return None
     note = f"Percent. {provenance(result, result.select(protocol=protocol))}"
-    name = f"{result.study}_{result.dataset}_by_subject"
+    name = f"{result.study}_{result.dataset}_accuracy_by_subject"
     return Table(name, "Accuracy on each unseen subject", ["method", *units, "all"], rows, note)
 
 
 def per_class_table(result: StudyResult, methods: list[str]) -> Table:
-    protocol = result.cells[0].protocol
-    columns: list[tuple[str, list[Cell]]] = [("class", list(result.description.classes))]
+    protocol, description = honest_protocol(result.cells), result.description
+    names = [Marked(class_name(description, code), "", code) for code in description.classes]
+    columns: list[tuple[str, list[Cell]]] = [("class", [*names])]
     for method in methods:
         if cells := result.select(protocol=protocol, method=method):
             confusion = pooled(cells, next(iter(cells[0].counts))).confusion

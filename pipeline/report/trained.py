@@ -6,7 +6,8 @@ from typing import Any
 from pipeline.experiments.results import StudyResult
 from pipeline.inference.calibration import CALIBRATION, Reliability
 from pipeline.report.document import percent
-from pipeline.report.tables import metric_name, provenance
+from pipeline.report.names import metric_name
+from pipeline.report.tables import provenance
 
 
 def _calibration(reliability: Reliability | None, protocol: str) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """Putting the report together, and writing every file under `results/`."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -11,30 +12,21 @@ from pipeline.experiments.claims import Claim
 from pipeline.experiments.results import StudyResult, grouped
 from pipeline.experiments.scores import headline, scores, write_scores
 from pipeline.experiments.sweeps.results import SweepResult
-from pipeline.files import atomic_folder, write_json, write_text
+from pipeline.files import atomic_file, atomic_folder, write_json, write_text
+from pipeline.report.ablations import ablations_section
 from pipeline.report.claim_tables import claims_sections
 from pipeline.report.datasets import dataset_section
-from pipeline.report.document import Block, Paragraph, Section, Table
-from pipeline.report.formats import TABLE_FORMATS, as_html
+from pipeline.report.document import Block, Figure, Paragraph, Section, Table, slug
+from pipeline.report.formats import as_html, as_markdown, as_table_csv, markdown_text
 from pipeline.report.generalisation import generalisation_section
+from pipeline.report.latex import as_latex
 from pipeline.report.leaderboard import RULES, leaderboard_figures, leaderboard_tables
+from pipeline.report.methods import methods_paragraph
+from pipeline.report.opening import opening_section
 from pipeline.report.records import records_section
 from pipeline.report.studies import study_section
 from pipeline.report.sweeps import sweep_section
 from pipeline.spreadsheet import as_csv
-
-TITLE = "Activity recognition: claimed and measured"
-QUICK = (
-    "This is the quick budget: few folds, steps and units. It shows that every experiment runs, "
-    "and is too small to settle anything. For results, set budget: workstation in params.yaml."
-)
-
-
-def _opening(studies: list[StudyResult], warnings: Sequence[str]) -> Section:
-    blocks: list[Block] = [Paragraph(text, warning=True) for text in warnings]
-    if any(study.budget == "quick" for study in studies):
-        blocks.append(Paragraph(QUICK, warning=True))
-    return Section("", blocks)
 
 
 def _on_demand(section: Section) -> Section:
@@ -56,29 +48,64 @@ def write_report(
     warnings: Sequence[str] = (),
 ) -> None:
     """`claims` are the user's own, by study. `warnings` open the page."""
-    verdicts, judgements = claims_sections([s for s in studies if s.cells], claims or {})
+    scored, searched = [s for s in studies if s.cells], [s for s in sweeps if s.trials]
+    judged = claims_sections(scored, claims or {})
     details = [
         *(study_section(study) for study in studies if study.cells or study.notes),
         *(sweep_section(sweep) for sweep in sweeps if sweep.trials or sweep.test.notes),
         *map(dataset_section, recordings),
     ]
-    sections = [
-        _opening(studies, warnings),
-        *verdicts,
+    methods = methods_paragraph(scored, searched) if scored or searched else ""
+    rest = [
         leaderboard_section(studies),
-        records_section(studies),
+        ablations_section(scored),
         generalisation_section(studies),
+        records_section(studies),
+        *judged.sections,
+        Section("Methods, for a paper", [Paragraph(methods)]) if methods else Section(""),
         *map(_on_demand, details),
     ]
-    write_verdicts(folder / VERDICTS, verdict_rows(judgements))
+    tests = scored or [sweep.test for sweep in searched]
+    sections = _with_named_figures([opening_section(tests, judged, rest, warnings), *rest])
+    datasets = dict.fromkeys(result.dataset for result in [*studies, *(s.test for s in sweeps)])
+    write_verdicts(folder / VERDICTS, verdict_rows(judged.judgements))
     write_records(folder, studies)
-    write_text(folder / "report.html", as_html(TITLE, sections))
+    write_text(folder / "report.html", as_html(f"Your results on {', '.join(datasets)}", sections))
+    write_text(folder / "methods.md", markdown_text(methods) + "\n")
     write_scores(folder / "scores.csv", (row for study in studies for row in scores(study)))
-    with atomic_folder(folder / "tables") as scratch:
-        for table in (b for section in sections for b in section.blocks if isinstance(b, Table)):
-            for suffix, render in TABLE_FORMATS.items():
-                write_text(scratch / f"{table.name}.{suffix}", render(table))
-    _write_for_dvc(folder, [study for study in studies if study.cells])
+    _write_tables(folder / "tables", sections)
+    _write_figures(folder / "figures", sections)
+    _write_for_dvc(folder, scored)
+
+
+def _with_named_figures(sections: list[Section]) -> list[Section]:
+    taken = Counter[str]()
+
+    def named(section: Section, block: Block) -> Block:
+        if not isinstance(block, Figure):
+            return block
+        taken[name := f"{slug(section.title)}_{slug(block.title)}"] += 1
+        return replace(block, name=name if taken[name] == 1 else f"{name}_{taken[name]}")
+
+    return [replace(s, blocks=[named(s, block) for block in s.blocks]) for s in sections]
+
+
+def _write_tables(folder: Path, sections: list[Section]) -> None:
+    with atomic_folder(folder) as scratch:
+        for section in sections:
+            for table in (block for block in section.blocks if isinstance(block, Table)):
+                write_text(scratch / f"{table.name}.md", as_markdown(table))
+                write_text(scratch / f"{table.name}.csv", as_table_csv(table))
+                write_text(scratch / f"{table.name}.tex", as_latex(table, section.title))
+
+
+def _write_figures(folder: Path, sections: list[Section]) -> None:
+    """One at a time: a project may keep figures of its own in a folder of this name."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for figure in (b for section in sections for b in section.blocks if isinstance(b, Figure)):
+        for suffix in ("pdf", "svg"):
+            with atomic_file(folder / f"{figure.name}.{suffix}") as scratch:
+                scratch.write_bytes(figure.picture.saved(suffix))
 
 
 def _write_for_dvc(folder: Path, studies: list[StudyResult]) -> None:

@@ -28,8 +28,8 @@ def record_report(
             with runs.artifacts(ROOT) as folder:
                 for name in ("report.html", "scores.csv"):
                     shutil.copyfile(results / name, folder / name)
-                if (results / "tables").is_dir():
-                    shutil.copytree(results / "tables", folder / "tables", dirs_exist_ok=True)
+                for name in (name for name in ("tables", "figures") if (results / name).is_dir()):
+                    shutil.copytree(results / name, folder / name, dirs_exist_ok=True)
             runs.end(ROOT, {}, [], time.time())
 
     if isinstance(connection, Path):

@@ -44,10 +44,10 @@ def register(
     client = runs.connection.client()  # the registry looks the model up at the global address
     first: CellResult = held_out.cells[0]
     if runs.needs(ROOT):
-        log_model(runs, ROOT, runs.root(), "model", saved, held_out.description, decoder)
+        model = log_model(runs, ROOT, runs.root(), name, saved, held_out.description, decoder)
         facts = {"method": first.method, "held_out_protocol": first.protocol, **decoder}
         metrics = [(f"held_out_{metric}", value, 0) for metric, value in scores.items()]
-        runs.end(ROOT, first.facts.settings | facts, metrics, first.facts.started)
+        runs.end(ROOT, first.facts.settings | facts, metrics, first.facts.started, model=model)
     run, name = runs.root_id, _registered_name(name)
     _ensure_registered(client, name)
     for version in client.search_model_versions(f"name = '{name}'"):

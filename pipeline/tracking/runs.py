@@ -8,22 +8,18 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
+from pipeline.config import dotted
 from pipeline.tracking.artifacts import artifact_folder
 from pipeline.tracking.family import COMPLETE, Family, Root, is_complete
 from pipeline.tracking.provenance import dataset_input
 from pipeline.tracking.writer import ROOT, Writer
 
 Metrics = Iterable[tuple[str, float, int]]  # name, value, step
+OF_MODELS = ("macro_f", "accuracy", "weights", "held_out_macro_f", "held_out_accuracy")
 
 
-def flattened(settings: Mapping[str, Any], prefix: str = "") -> dict[str, str]:
-    flat: dict[str, str] = {}
-    for key, value in settings.items():
-        if isinstance(value, Mapping):
-            flat |= flattened(value, f"{prefix}{key}.")
-        else:
-            flat[f"{prefix}{key}"] = value if isinstance(value, str) else json.dumps(value)
-    return flat
+def flattened(settings: Mapping[str, Any]) -> dict[str, str]:
+    return {k: v if isinstance(v, str) else json.dumps(v) for k, v in dotted(settings).items()}
 
 
 def _key(name: str) -> str:
@@ -64,6 +60,9 @@ class Runs:
 
     def resumed(self, key: str) -> bool:
         return key in self._earlier
+
+    def id_of(self, key: str) -> str:
+        return (self._opened.get(key) or self._earlier[key]).info.run_id
 
     @property
     def writing(self) -> bool:
@@ -127,10 +126,12 @@ class Runs:
         metrics: Metrics,
         at: float,
         status: str = "FINISHED",
+        model: str | None = None,
     ) -> None:
         """Log the run's numbers, and mark it as holding all that it ever will.
 
-        `at` is a stored time, so that a repeated point is the same point.
+        `at` is a stored time, so that a repeated point is the same point. The logged `model` gets
+        the headline scores too.
         """
         from mlflow.entities import Metric, Param, RunTag
 
@@ -138,9 +139,13 @@ class Runs:
         # MLflow refuses to change a parameter, so a later value stands beside it as a tag.
         changed = {k: v for k, v in params.items() if run.data.params.get(k, v) != v}
         tags = {COMPLETE: status} | {f"resumed.{k}": v for k, v in changed.items()}
+        points = [
+            Metric(_key(name), value, int(at * 1000), step, model if name in OF_MODELS else None)
+            for name, value, step in metrics
+        ]
         self.client.log_batch(
             run.info.run_id,
-            [Metric(_key(name), value, int(at * 1000), step) for name, value, step in metrics],
+            points,
             [Param(name, value) for name, value in params.items() if name not in changed],
             [RunTag(name, value) for name, value in tags.items()],
         )

@@ -1,6 +1,7 @@
 """A study in MLflow: a run for it, a child for each method, and under that each fold and seed."""
 
 import json
+import re
 from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
@@ -85,21 +86,31 @@ def log_model(
         linked = bool(client.get_run(run).outputs.model_outputs)
     if model is None:
         settings = flattened(json.loads((saved / "model.json").read_bytes())["method"])
+        name = re.sub(r"[^\w -]", "_", name)  # MLflow refuses most punctuation
         model = client.create_logged_model(runs.experiment, name, run, params=settings)
     upload = partial(client.log_model_artifacts, model.model_id)
+    ids = {"run_id": run, "model_id": model.model_id}
     with artifact_folder(model.artifact_location, upload) as folder:
-        ids = {"run_id": run, "model_id": model.model_id}
         write_model(folder, saved, description, decoder, link_or_copy, **ids)
+    with runs.artifacts(key) as folder:  # where runs:/ID/model looks, whatever the model's name
+        write_model(folder / "model", saved, description, decoder, link_or_copy, **ids)
     client.finalize_logged_model(model.model_id, "READY")
     if not linked:
         client.log_outputs(run, [LoggedModelOutput(model.model_id, 0)])
     return model.model_id
 
 
-def record_cell(runs: Runs, result: StudyResult, cell: CellResult, store: CellStore | None) -> None:
+def _cell_name(cell: CellResult) -> str:
     where = f"{cell.protocol}{f' subject {cell.subject}' if cell.subject else ''}"
-    name = f"{cell.method} {where} fold {cell.fold} seed {cell.seed}"
-    key, facts = f"cell {cell.key} {name}", cell.facts
+    return f"{cell.method} {where} fold {cell.fold} seed {cell.seed}"
+
+
+def _cell_key(cell: CellResult) -> str:
+    return f"cell {cell.key} {_cell_name(cell)}"
+
+
+def record_cell(runs: Runs, result: StudyResult, cell: CellResult, store: CellStore | None) -> None:
+    key, name, facts, model = _cell_key(cell), _cell_name(cell), cell.facts, None
     if not runs.needs(key):
         return
     tags = {"kind": "cell", "method": cell.method, "cell": cell.key, "node": facts.node}
@@ -109,7 +120,8 @@ def record_cell(runs: Runs, result: StudyResult, cell: CellResult, store: CellSt
     saved = store.model(cell.key) if store is not None and cell.key in store else None
     if saved is not None and (saved / "model.json").is_file():
         decoder = result.decoders[next(iter(cell.counts))].settings
-        log_model(runs, key, run, "model", saved, result.description, decoder)
+        title = f"{result.study} {name}"
+        model = log_model(runs, key, run, title, saved, result.description, decoder)
     place = cell.model_dump(include={"protocol", "subject", "fold", "seed"})
     costs = [(k, getattr(facts, k), 0) for k in ("train_accuracy", "predict_seconds")]
     runs.end(
@@ -117,7 +129,15 @@ def record_cell(runs: Runs, result: StudyResult, cell: CellResult, store: CellSt
         facts.settings | place | {"device": facts.device, "precision": facts.precision},
         [*_scores(result, [cell]), *costs, *curve_points(facts.curve)],
         facts.started + facts.fit_seconds + facts.predict_seconds,
+        model=model,
     )
+
+
+def _share_model(runs: Runs, run: str, cell: CellResult) -> None:
+    """Make the cell's model, if it kept one, an output of `run` as well."""
+    models = runs.client.get_run(runs.id_of(_cell_key(cell))).outputs.model_outputs
+    if models and not runs.client.get_run(run).outputs.model_outputs:
+        runs.client.log_outputs(run, models)
 
 
 def record_methods(runs: Runs, result: StudyResult, store: CellStore | None) -> None:
@@ -126,14 +146,15 @@ def record_methods(runs: Runs, result: StudyResult, store: CellStore | None) -> 
             continue
         for cell in cells:
             record_cell(runs, result, cell, store)
-        _method_run(runs, result, method)
+        _share_model(runs, _method_run(runs, result, method), cells[0])
         candidates = result.methods[method].candidates
         files = {"settings.json": json.dumps(candidates, indent=1)}
         for (protocol,), members in grouped(cells, "protocol").items():
             files |= class_tables(result, members, f"{protocol}/")
         runs.attach(key, files)
         settings = candidates[0] | {"protocol": cells[0].protocol, "candidates": len(candidates)}
-        runs.end(key, settings, _scores(result, cells), cells[0].facts.started)
+        metrics = [*_scores(result, cells), *curve_points(cells[0].facts.curve)]
+        runs.end(key, settings, metrics, cells[0].facts.started)
 
 
 def record_study_cell(

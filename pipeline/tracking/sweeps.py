@@ -10,6 +10,7 @@ from pipeline.tracking.writer import ROOT
 from pipeline.yaml_text import as_yaml
 
 STATUS = {"finished": "FINISHED", "pruned": "KILLED", "failed": "FAILED"}
+UNUSED = "unused"  # a setting whose condition the trial does not meet
 
 
 def sweep_family(result: SweepResult) -> Family:
@@ -30,7 +31,9 @@ def record_trial(runs: Runs, result: SweepResult, trial: Trial) -> None:
     totals |= {"weights": trial.weights, "latency": trial.latency}
     metrics = [(name, value, 0) for name, value in totals.items() if value is not None]
     metrics += curve_points(trial.curve)
-    runs.end(key, trial.params, metrics, trial.started + trial.seconds, STATUS[trial.state])
+    # MLflow's parallel plot draws a missing value as if it were some other one.
+    params = dict.fromkeys(result.space, UNUSED) | trial.params
+    runs.end(key, params, metrics, trial.started + trial.seconds, STATUS[trial.state])
 
 
 def record_sweep(runs: Runs, result: SweepResult, store: CellStore | None) -> None:

@@ -9,40 +9,57 @@ import threading
 import time
 import webbrowser
 from contextlib import suppress
+from typing import Any
 
 from pipeline.errors import HarError
 from pipeline.tracking.connection import PRIVATE, Connection, import_mlflow
 from pipeline.tracking.failures import reason
 
-COLUMNS = [
-    *("tags.`study`", "tags.`budget`", "params.`protocol`", "metrics.`macro_f`"),
-    *("metrics.`accuracy`", "metrics.`weights`", "metrics.`fit_seconds`"),
-    *("attributes.`Source`", "attributes.`Version`"),
+METHODS = "tags.kind = 'method' and params.protocol != 'random_windows'"
+NEW_PEOPLE = f"{METHODS} and params.protocol != 'unseen_repetition'"
+TRIALS = "tags.kind = 'trial'"
+# MLflow puts metrics first, then parameters, then tags. So few fit a laptop's screen.
+METHOD_COLUMNS = ["metrics.`macro_f`", "metrics.`accuracy`", "params.`protocol`", "tags.`study`"]
+TRIAL_COLUMNS = [
+    "metrics.`best_validation_macro_f`",
+    "tags.`study`",
+    "tags.`state`",
+    "tags.`error`",
 ]
-VIEW_TAG = "mlflow.sharedViewState.methods"
-VIEW = {
-    "searchFilter": "tags.kind = 'method'",
-    "orderByKey": "metrics.`macro_f`",
-    "orderByAsc": False,
-    "selectedColumns": COLUMNS,
-}
+
+
+def _view(condition: str, columns: list[str]) -> str:
+    order = {"orderByKey": columns[0], "orderByAsc": False}
+    return json.dumps({"searchFilter": condition, **order, "selectedColumns": columns})
+
+
+def _views(client: Any, experiment: str) -> dict[str, str]:
+    def has(condition: str) -> bool:
+        return bool(client.search_runs([experiment], condition, max_results=1))
+
+    # A dataset of one person has no split more honest than by repetition.
+    views = {"methods": _view(NEW_PEOPLE if has(NEW_PEOPLE) else METHODS, METHOD_COLUMNS)}
+    return views | ({"trials": _view(TRIALS, TRIAL_COLUMNS)} if has(TRIALS) else {})
 
 
 def comparison_links(connection: Connection, address: str, datasets: list[str]) -> dict[str, str]:
-    """For each dataset with runs, a saved view of its methods, best first."""
+    """For each dataset with runs, saved views of its methods and of its trials, best first."""
     try:
         client, links = connection.open(), {}
         found = [client.get_experiment_by_name(connection.experiment_name(d)) for d in datasets]
+        active = [e for e in found if e is not None and e.lifecycle_stage == "active"]
+        views = [(e, *view) for e in active for view in _views(client, e.experiment_id).items()]
     except Exception as error:  # stores, drivers and proxies each raise their own kinds
         why = reason(error, connection)
         raise HarError(f"Could not open MLflow at {connection.shown}: {why}") from None
-    for experiment in (e for e in found if e is not None and e.lifecycle_stage == "active"):
+    for experiment, name, view in views:
         number, query = experiment.experiment_id, "workflowType=machine_learning"
         with suppress(import_mlflow().MlflowException):  # a reader may not save a view
-            if experiment.tags.get(VIEW_TAG) != json.dumps(VIEW):
-                client.set_experiment_tag(number, VIEW_TAG, json.dumps(VIEW))
-            query = f"viewStateShareKey=methods&{query}"
-        links[experiment.name] = f"{address}/#/experiments/{number}/runs?{query}"
+            if experiment.tags.get(tag := f"mlflow.sharedViewState.{name}") != view:
+                client.set_experiment_tag(number, tag, view)
+            query = f"viewStateShareKey={name}&{query}"
+        title = experiment.name if name == "methods" else f"{experiment.name}, {name}"
+        links[title] = f"{address}/#/experiments/{number}/runs?{query}"
     return links
 
 

@@ -1,5 +1,6 @@
 """One tiny project on the real `watch` data, through real DVC, Ray and MLflow."""
 
+import json
 import re
 import shutil
 import subprocess
@@ -130,6 +131,9 @@ def test_a_queued_experiment_runs_its_own_code_and_keeps_what_it_computes(projec
     ):
         project.run("dvc", "exp", "run", "--run-all")
     assert "neighbours" in project.run("dvc", "exp", "diff", "HEAD", "three")
+    rows = json.loads(project.run("har", "compare", "three", "HEAD", "--json"))
+    assert {row["method"] for row in rows if float(row["A − B"])} == {"mv"}
+    assert "Nor is it a commit" in project.run("har", "compare", "tree", "HEAD", fails=True)
     assert len(set((project.root / ".har/cells").iterdir()) - cells) == 1
     assert project.run("git", "status", "--porcelain") == ""
     client = Connection(project.root).client()

@@ -67,7 +67,7 @@ def test_a_method_that_lacks_a_dataset_has_no_mean(boards):
 def test_the_published_page_shows_the_table_and_the_plot_of_cost(boards, tmp_path):
     publish(tmp_path, boards, [])
     page = (tmp_path / "results.md").read_text()
-    assert "| method | hapt | wisdm | mean | rank |" in page
+    assert "| method | hapt | wisdm | mean | 95% interval | rank |" in page
     assert "![Score against cost](score-against-cost.png)" in page
     assert (tmp_path / "score-against-cost.png").read_bytes().startswith(b"\x89PNG")
 

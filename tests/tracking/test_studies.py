@@ -1,4 +1,5 @@
 import errno
+import json
 import os
 import shutil
 from pathlib import Path
@@ -10,6 +11,7 @@ import pytest
 from pipeline.experiments.store import CellStore
 from pipeline.tracking.connection import Connection, import_mlflow
 from pipeline.tracking.runs import Runs
+from pipeline.tracking.ui import comparison_links
 from tests.support import generated
 from tests.support.tracking import DATA, record, runs_of
 
@@ -62,6 +64,32 @@ def test_a_cell_holds_settings_curves_tables_and_a_model_that_labels(recorded):
     assert (model.predict(frame.iloc[:, ::-1])["label"] == truth).mean() > 0.85
 
 
+def test_a_method_has_a_curve_and_a_model_with_a_name_and_scores(recorded):
+    root, result, _ = recorded
+    cell, client = result.cells[0], Connection(root).client()
+    query = f"tags.kind = 'method' and tags.method = '{cell.method}'"
+    (run,) = client.search_runs([all_runs(root)[0].info.experiment_id], query)
+    assert [m.step for m in client.get_metric_history(run.info.run_id, "loss")] == [20, 40, 60]
+    (output,) = client.get_run(run.info.run_id).outputs.model_outputs
+    model = client.get_logged_model(output.model_id)
+    assert model.name == f"{result.study} {cell.method} unseen_subject fold 0 seed 0"
+    scores = {metric.key: metric.value for metric in model.metrics}
+    assert scores["macro_f"] == result.metrics([cell], "vote")["macro_f"]
+
+
+def test_the_opening_view_leaves_out_leaky_splits(new_project, result):
+    connection = Connection(new_project())
+    for protocol in ("random_windows", "unseen_repetition", "unseen_subject"):
+        cells = [result.cells[0].model_copy(update={"protocol": protocol})]
+        record(connection, result.model_copy(update={"cells": cells, "key": protocol}), None)
+        comparison_links(connection, "", ["generated"])
+        experiment = connection.client().get_experiment_by_name("generated")
+        view = json.loads(experiment.tags["mlflow.sharedViewState.methods"])
+        shown = connection.client().search_runs([experiment.experiment_id], view["searchFilter"])
+        expected = [] if protocol == "random_windows" else [protocol]
+        assert [run.data.params["protocol"] for run in shown] == expected
+
+
 def test_every_run_names_its_dataset_commit_and_dvc_experiment(recorded):
     for run in all_runs(recorded[0]):
         (used,) = run.inputs.dataset_inputs
@@ -81,9 +109,9 @@ def test_only_kept_models_are_logged_and_as_links(new_project, result, store, mo
     root, kept = new_project(), store.model(result.cells[0].key)
     monkeypatch.setattr(CellStore, "model", lambda _, key: kept if key in str(kept) else root)
     record(Connection(root), result, store)
-    (logged,) = (root / "mlartifacts").rglob("weights.npz")
-    assert logged.read_bytes() == (kept / "weights.npz").read_bytes()
-    assert logged.samefile(kept / "weights.npz") == links
+    logged = list((root / "mlartifacts").rglob("weights.npz"))  # as a model, and in its run
+    assert [path.read_bytes() for path in logged] == [(kept / "weights.npz").read_bytes()] * 2
+    assert [path.samefile(kept / "weights.npz") for path in logged] == [links] * 2
 
 
 @pytest.mark.parametrize("interrupted_at", [None, "attach", "end"])

@@ -8,6 +8,7 @@ import pytest
 from pipeline.experiments.sweeps.results import SweepResult, Trial
 from pipeline.tracking.connection import Connection, import_mlflow
 from pipeline.tracking.tracker import Tracker
+from pipeline.tracking.ui import comparison_links
 from pipeline.tracking.writer import Writer
 from tests.support.tracking import WHOLE, census, record, runs_of
 
@@ -22,6 +23,20 @@ def sweep_of(result, trials):
         for n in range(trials)
     ]
     return SweepResult(sweep="search", key="search", trials=ended, best=0, test=result)
+
+
+def test_trials_have_a_view_and_say_which_settings_they_did_not_use(new_project, result):
+    connection = Connection(new_project())
+    sweep = sweep_of(result, 3).model_copy(update={"space": {"width": {}, "rate": {}}})
+    with Tracker(connection, None, patience=0) as tracker:
+        tracker.sweep(sweep)
+        tracker.finish()
+    assert "ShareKey=trials" in comparison_links(connection, "", ["generated"])["generated, trials"]
+    trials = [run.data for run in runs_of(connection) if run.data.tags["kind"] == "trial"]
+    assert {trial.tags["state"]: trial.params for trial in trials} == {
+        state: {"width": str(n), "rate": "unused"}
+        for n, state in enumerate(("finished", "pruned", "failed"))
+    }
 
 
 def test_a_failed_study_ends_alone(new_project, result):

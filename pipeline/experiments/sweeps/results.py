@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
+from pydantic import Field
+
 from pipeline.datasets.base import Record
 from pipeline.experiments.results import StudyResult
 from pipeline.experiments.shared import SharedStore
@@ -48,6 +50,7 @@ class SweepResult(Record):
     sweep: str
     key: str = ""
     second_objective: str | None = None
+    space: dict[str, dict[str, Any]] = Field({}, exclude_if=lambda space: not space)
     trials: tuple[Trial, ...] = ()
     best: int | None = None
     finalists: tuple[Finalist, ...] = ()

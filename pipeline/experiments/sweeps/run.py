@@ -79,6 +79,7 @@ def outline_sweep(
         sweep=sweep.name,
         key="" if fold is None else _key(sweep, fold, data),
         second_objective=sweep.settings.second_objective,
+        space={k: v.model_dump(exclude_defaults=True) for k, v in sweep.space.dimensions.items()},
         test=outline(study, plan, data, budget, commit),
     )
     return result, fold

@@ -92,7 +92,8 @@ stages:
   report:
     cmd: har report
     deps: [.har/stamps/report.json, data/recordings, results/studies, results/sweeps]
-    outs: [results/report.html, results/scores.csv, results/verdicts.csv, results/tables]
+    outs: [results/report.html, results/scores.csv, results/verdicts.csv, results/tables,
+           results/figures, results/methods.md]
     metrics: [results/metrics.json]
     plots:
       - results/plots/macro_f.csv: {template: bar_horizontal, x: macro_f, y: method}

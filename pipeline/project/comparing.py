@@ -1,0 +1,58 @@
+"""Finding the two sides of `har compare`: methods, commits or DVC experiments."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from pipeline.errors import HarError, unknown
+from pipeline.experiments.results import STUDY_FILE, StudyResult, read_study
+from pipeline.project.params import Params
+from pipeline.project.results import stored_studies
+from pipeline.report.differences import Contestant
+
+WORKSPACE = "workspace"
+
+
+def _studies_at(params: Params, revision: str) -> list[StudyResult] | None:
+    """From DVC's cache, or else its remote. None if there is no such revision."""
+    from dvc.api import DVCFileSystem
+    from dvc.exceptions import DvcException
+    from dvc.scm import RevError
+
+    if revision == WORKSPACE:
+        return stored_studies(params)
+    layout = params.layout
+    pattern = (layout.study("*", "*") / STUDY_FILE).resolve().relative_to(layout.root.resolve())
+    try:
+        files, studies = DVCFileSystem(str(layout.root), rev=revision), []
+        with TemporaryDirectory() as scratch:
+            for path in sorted(files.glob(pattern.as_posix())):
+                Path(scratch, STUDY_FILE).write_bytes(files.read_bytes(path))
+                studies.append(read_study(Path(scratch)))
+    except RevError:
+        return None
+    except (DvcException, FileNotFoundError) as error:
+        raise HarError(
+            f"Could not read the results of {revision}: {error}\n"
+            "If a colleague made them, run `dvc fetch --all-commits` or `dvc exp pull`."
+        ) from None
+    return studies
+
+
+def _methods(studies: list[StudyResult]) -> list[str]:
+    return list(dict.fromkeys(cell.method for result in studies for cell in result.cells))
+
+
+def contestant(params: Params, text: str) -> Contestant:
+    """`text` is METHOD, REVISION or REVISION:METHOD. A method's name comes before a branch's."""
+    here = stored_studies(params)
+    if text in _methods(here):
+        return Contestant(text, here, text)
+    revision, _, method = text.partition(":")
+    if (studies := _studies_at(params, revision)) is None:
+        problem = unknown("method", text, _methods(here))
+        raise HarError(f"{problem} Nor is it a commit, or an experiment in `dvc exp show`.")
+    if not _methods(studies):
+        raise HarError(f"{revision} has no results. Run `dvc repro`, and commit dvc.lock.")
+    if method and method not in _methods(studies):
+        raise HarError(f"{revision}: {unknown('method', method, _methods(studies))}")
+    return Contestant(text, studies, method)

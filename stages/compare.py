@@ -1,0 +1,33 @@
+import json
+from dataclasses import replace
+from typing import Annotated, Literal
+
+import typer
+
+from stages.common import AsJson, load_params
+
+SIDE = "A method, a commit, a DVC experiment, `workspace`, or REVISION:METHOD."
+
+
+def command(
+    a: Annotated[str, typer.Argument(help=SIDE)],
+    b: Annotated[str, typer.Argument(help="The same.")] = "workspace",
+    metric: Literal["macro_f", "weighted_f", "accuracy"] = "macro_f",
+    study: Annotated[str | None, typer.Option(metavar="NAME", help="Only this one.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Print the paired difference A − B, with its interval, from stored results."""
+    from pipeline.project.comparing import contestant
+    from pipeline.report.differences import difference_table
+    from pipeline.report.document import Paragraph
+    from pipeline.report.terminal import as_text
+
+    params = load_params()
+    first, second = contestant(params, a), contestant(params, b)
+    first = replace(first, studies=[s for s in first.studies if study in (None, s.study)])
+    table = difference_table(first, second, metric)
+    if as_json:
+        rows = [dict(zip(table.columns, map(str, row), strict=True)) for row in table.rows]
+        print(json.dumps(rows, indent=1))
+    else:
+        print(as_text([table, Paragraph(table.note)]))

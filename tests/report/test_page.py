@@ -1,0 +1,216 @@
+"""The whole report of a user's own project: two datasets, and a sweep with finalists."""
+
+import csv
+import html
+import re
+import shutil
+import subprocess
+from urllib.parse import unquote
+
+import numpy as np
+import pytest
+from matplotlib import font_manager
+from sklearn.metrics import f1_score
+
+from pipeline.analysis.exhibits import exhibits
+from pipeline.analysis.leads import Side, person_tallies, pooled_score
+from pipeline.errors import HarError
+from pipeline.experiments.store import Store
+from pipeline.experiments.study import plan_study
+from pipeline.experiments.sweeps.results import Finalist, SweepResult, Trial
+from pipeline.report.canvas import FONT, draw, fonts_for
+from pipeline.report.comparisons import pretraining_table
+from pipeline.report.differences import Contestant, difference_table
+from pipeline.report.document import Table
+from pipeline.report.latex import as_latex
+from pipeline.report.paper_figures import width_name
+from pipeline.report.sweeps import sweep_section
+from pipeline.report.write import write_report
+from tests.support import generated
+from tests.support.generated import NEIGHBOUR
+from tests.support.running import run
+
+DBN = {"model": "dbn", "layers": 1, "width": "2x", "max_width": 8, "pretraining_steps": 5}
+DBN |= {"training": {"max_steps": 5, "checks": 1}}
+METHODS = {"on": DBN, "off": DBN | {"pretraining": False}, "near": NEIGHBOUR}
+SPLITS = {"protocols": ["random_windows", "unseen_subject"], "splitting": {"folds": 3}}
+
+
+@pytest.fixture(scope="module")
+def studies(tmp_path_factory):
+    study, found = generated.study(METHODS, "mine", decoders=["none"], **SPLITS), []
+    for seed, name in enumerate(("home", "clinic")):
+        data = generated.windowed(generated.recordings(6, 2, seed=seed, noise=1.5))
+        result = run(study, data, cells := tmp_path_factory.mktemp("cells"))
+        shown = exhibits(study, plan_study(study, data), data, Store(cells).cells)
+        found.append(result.model_copy(update={"dataset": name, "exhibits": shown}))
+    return found
+
+
+@pytest.fixture(scope="module")
+def sweep(studies):
+    names = {"on": "default", "off": "winner"}
+    cells = [c for c in studies[0].select(protocol="unseen_subject") if c.method in names]
+    cells = [cell.model_copy(update={"method": names[cell.method]}) for cell in cells]
+    methods = {new: studies[0].methods[old] for old, new in names.items()}
+    trials = [
+        Trial(number=n, params={"pretraining": n > 0}, state="finished", curve=[point])
+        for n in range(12)
+        for point in [{"step": 5, "validation_macro_f": 0.9 - n / 100}]
+    ]
+    failed = Trial(number=12, params={"layers": 9}, state="failed", error="<loss> diverged")
+    return SweepResult(
+        sweep="shape",
+        space={"pretraining": {"choices": [True, False]}, "layers": {"low": 1, "high": 9}},
+        trials=(*trials, failed),
+        best=0,
+        finalists=(Finalist(trial=0, lead=0.05, low=0.01),),
+        importance={"pretraining": 0.7, "layers": 0.3},
+        test=studies[0].model_copy(update={"study": "shape", "cells": cells, "methods": methods}),
+    )
+
+
+@pytest.fixture(scope="module")
+def folder(studies, sweep, tmp_path_factory):
+    (folder := tmp_path_factory.mktemp("results")).joinpath("figures").mkdir()
+    (folder / "figures/own.pdf").write_text("mine")
+    write_report(folder, studies, [sweep], [])
+    return folder
+
+
+def rows_of(folder, name):
+    with (folder / f"tables/{name}.csv").open(encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def honest(result, method):
+    return Side(result.select(method=method, protocol="unseen_subject"), "none")
+
+
+def macro_f(confusion):
+    truth, predicted = np.indices(confusion.shape).reshape(2, -1)
+    return f1_score(truth, predicted, average="macro", sample_weight=confusion.ravel())
+
+
+def by_person(result, method):
+    return [tally.confusion for tally in person_tallies(honest(result, method)).values()]
+
+
+def test_it_opens_with_each_datasets_best_honest_score_and_shows_no_paper(studies, folder):
+    page = (folder / "report.html").read_text()
+    answers = re.findall('class="answer">(.*?)<', page.partition("<nav>")[0])
+    for result, answer in zip(studies, answers, strict=True):
+        score = 100 * macro_f(sum(by_person(result, "near")))
+        assert re.match(f"On {result.dataset}.* near is the best.* {score:.1f} \\(95%", answer)
+    assert not re.search("published|the papers?", page.partition("<main>")[2])
+    assert "Scores under random_windows (leaky" in page
+    assert "Confusion matrix of near" in page
+
+
+def test_every_link_leads_somewhere_and_opens_its_section(folder):
+    page = (folder / "report.html").read_text()
+    links = [html.unescape(link) for link in re.findall('href="([^"]*)', page)]
+    files = [folder / unquote(link) for link in links if not link.startswith("#")]
+    assert len(set(files)) == 2 * page.count("<figure>")
+    starts = {".pdf": b"%PDF", ".svg": b"<?xml", ".tex": b"% Needs", ".csv": b""}
+    assert all(path.read_bytes().startswith(starts[path.suffix]) for path in files)
+    assert all(f'id="{link[1:]}"' in page for link in links if link.startswith("#"))
+    assert not re.search("<summary>[^/]* id=", page)
+    assert (folder / "figures/own.pdf").read_text() == "mine"
+
+
+def test_an_ablation_pairs_on_with_off_on_the_honest_split(studies, folder):
+    (row,) = rows_of(folder, "mine_clinic_ablations")
+    on, off = by_person(studies[1], "on"), by_person(studies[1], "off")
+    gain = np.mean([macro_f(a) - macro_f(b) for a, b in zip(on, off, strict=True)])
+    assert [row[key] for key in ("part", "with", "without", "paired gain")] == [
+        "pretraining",
+        *(f"{100 * macro_f(sum(side)):.1f}" for side in (on, off)),
+        f"{100 * gain:+.1f}",
+    ]
+
+
+def test_a_sweep_shows_its_ranges_its_change_its_finalists_and_every_trial(folder, sweep):
+    assert [list(row.values())[:-1] for row in rows_of(folder, "shape_home_settings")] == [
+        ["pretraining", "true, false", "true", "false"],
+        ["layers", "1 to 9", "1", "the same"],
+    ]
+    trials = rows_of(folder, "shape_home_trials")
+    assert (len(trials), trials[-1]["state"]) == (13, "failed: <loss> diverged")
+    assert rows_of(folder, "shape_home_finalists")[0]["lead over the default"] == "+5.0"
+    longer = sweep_section(sweep.model_copy(update={"trials": sweep.trials * 2}))
+    assert any("importance" in getattr(block, "columns", ()) for block in longer.blocks)
+
+
+def test_only_what_was_measured_is_shown(studies, folder):
+    assert pretraining_table(studies[0]).columns[-3:] == ["steps", "at the start", "at the end"]
+    assert width_name(studies[0], studies[0].select(method="on")[0]) == "8 units (capped, from 2x)"
+    people = [f"{100 * macro_f(confusion):.1f}" for confusion in by_person(studies[0], "near")]
+    assert sorted(row["near"] for row in rows_of(folder, "mine_home_by_subject")) == sorted(people)
+
+
+def test_one_fits_interval_is_the_jackknifes_over_people(studies):
+    from scipy.stats import t
+
+    (cell, *_), decoder = honest(studies[0], "near")
+    counts = {
+        u: c for own in honest(studies[0], "near").cells for u, c in own.counts[decoder].items()
+    }
+    whole = Side([cell.model_copy(update={"counts": {decoder: counts}})], decoder)
+    each = by_person(studies[0], "near")
+    without = np.array([macro_f(sum(each) - own) for own in each])
+    margin = t.ppf(0.975, 5) * np.sqrt(5 * without.var())
+    score = pooled_score(studies[0], whole)
+    assert (score.value, score.margin()) == pytest.approx((macro_f(sum(each)), margin))
+
+
+def test_the_methods_paragraph_names_data_protocol_budget_versions_and_sources(folder):
+    import sklearn
+
+    text = (folder / "methods.md").read_text()
+    for part in (
+        "6 channels at 20 Hz",
+        "unseen_subject",
+        "3 folds",
+        "quick budget",
+        "13 for shape",
+    ):
+        assert part in text
+    assert f"scikit-learn {sklearn.__version__}" in text
+    assert "Cover and Hart 1967" in text
+
+
+def test_compare_pairs_methods_or_runs_and_names_what_else_differs(studies):
+    near, off = (Contestant(name, studies[:1], name) for name in ("near", "off"))
+    row, leaky = difference_table(near, off, "macro_f").rows
+    pairs = zip(by_person(studies[0], "near"), by_person(studies[0], "off"), strict=True)
+    assert row[4] == f"{100 * np.mean([macro_f(a) - macro_f(b) for a, b in pairs]):+.1f}"
+    assert (str(row[6]), "leaky" in leaky[0]) == ("A is ahead", True)
+    other = Contestant("HEAD", [studies[1].model_copy(update={"dataset": "home"})])
+    table = difference_table(Contestant("workspace", studies), other, "accuracy")
+    assert [row[1] for row in table.rows[:3]] == list(METHODS)
+    with pytest.raises(HarError, match="share no study"):
+        difference_table(near, Contestant("off", studies[1:], "off"), "macro_f")
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
+def test_every_table_compiles_and_fits_its_page(folder, tmp_path):
+    rows = [[f"[{n}] a_b & 100% " * 4, *["88.8"] * 20] for n in range(90)]
+    huge = as_latex(Table("a {b}", "Huge", ["a long heading #"] * 21, rows))
+    body = "\\clearpage\n".join([huge, *(p.read_text() for p in folder.glob("tables/*.tex"))])
+    (tmp_path / "paper.tex").write_text(
+        "\\documentclass{article}\\usepackage{booktabs,graphicx}"
+        f"\\begin{{document}}\n{body}\\end{{document}}"
+    )
+    for _ in range(2):  # the second finds any label that is used twice
+        command = ["pdflatex", "-halt-on-error", "-interaction=batchmode", "paper.tex"]
+        subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    log = (tmp_path / "paper.log").read_text(errors="replace")
+    assert not re.search(r"too large for page|multiply defined|Overfull \\hbox \(\d\d", log)
+
+
+def test_a_letter_that_our_font_lacks_is_drawn_in_one_that_has_it():
+    assert fonts_for("ходьба é") == [FONT]
+    picture = draw(lambda axes: axes.set_title("\u210a"))  # in a font that comes with Matplotlib
+    fonts = (font_manager.get_font(font_manager.findfont(name)) for name in picture.fonts)
+    assert [0x210A in font.get_charmap() for font in fonts] == [False, True]
