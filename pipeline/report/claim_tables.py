@@ -163,15 +163,14 @@ def _published_beside(
     rows: list[list[Cell]] = [
         [
             *(row.study, row.claim),
-            effect_text(yours[row[:2]], claims[row[:2]].is_ratio) if row[:2] in yours else "",
-            Marked(effect_text(row, claims[row[:2]].is_ratio), "reference"),
             Marked(row.verdict, "reference"),
+            Marked(effect_text(row, claims[row[:2]].is_ratio), "reference"),
+            effect_text(yours[row[:2]], claims[row[:2]].is_ratio) if row[:2] in yours else "",
             _papers_figure(row.study, claims[row[:2]]),
         ]
         for row in pooled
     ]
-    columns = ["study", "claim", "your run", "our published effect", "our published verdict"]
-    columns += ["the paper"]
+    columns = ["study", "claim", "published verdict", "published effect", "your run", "the paper"]
     note = "Only the crosses are from your run, which is too small for a verdict. The rest is "
     note += "published with har-pipeline, whose plan is far longer and has more data."
     if pending := sum(row.verdict == PENDING for row in pooled):
@@ -183,7 +182,7 @@ def _published_beside(
     return [
         Figure("Our published verdicts, beside your run", picture, note),
         Table(
-            "published_verdicts", "Each claim's effect, in points", columns, rows, yourself, 2, 1
+            "published_verdicts", "Each claim's effect, in points", columns, rows, yourself, 3, 1
         ),
     ]
 

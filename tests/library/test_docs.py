@@ -97,7 +97,8 @@ def run_yaml(text, folder, cluster):
     if "ingest" not in written:
         reader = {"reader": "tests.support.lab:Repeated"}
         text += as_yaml({"datasets": ["lab"], "ingest": {"lab": reader}})
-    (folder / "params.yaml").write_text(text + as_yaml({"window": WINDOWS}))
+    text += "" if "window" in written else as_yaml({"window": WINDOWS})
+    (folder / "params.yaml").write_text(text)
     check_for_dvc(folder / "params.yaml")
     check_all(params := Params(Layout(folder)))
     (dataset,) = params.datasets

@@ -156,7 +156,7 @@ def test_a_users_claim_gets_its_verdict_and_stays_text(scored, tmp_path):
     )
     page = (tmp_path / "report.html").read_text()
     assert "<b>" not in page
-    assert page.index("<img") < page.index("<table")
+    assert "This run judges" in page.partition("<nav>")[0]
 
 
 @pytest.mark.parametrize(
