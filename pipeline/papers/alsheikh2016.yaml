@@ -169,10 +169,10 @@ ablations:
   - {text: Pretraining of 1 layer, present: pretrained_layers_1, absent: scratch_layers_1}
   - {text: Pretraining of 3 layers, present: pretrained_layers_3, absent: scratch_layers_3}
   - {text: Pretraining of 5 layers, present: pretrained_layers_5, absent: scratch_layers_5}
-  - text: Overcomplete layers
+  - text: Overcomplete layers (against undercomplete)
     present: grid_layers_4_width_3.3x
     absent: grid_layers_4_width_0.66x
-  - {text: Spectrograms for raw input, present: dbn, absent: dbn_raw}
+  - {text: Spectrograms (against raw input), present: dbn, absent: dbn_raw}
   - {text: The HMM, present: dbn/viterbi, absent: dbn/nearest}
 
 claims:

@@ -68,9 +68,9 @@ published:
       cnn_pff: [85.45, 87.06, 83.48, 82.95, 97.04, 89.77, 98.76, 99.27, 100, 95.66, 91.94]
 
 ablations:
-  - {text: 2D kernels for 1D, present: cnn_2d, absent: cnn_1d}
+  - {text: 2D kernels (against 1D), present: cnn_2d, absent: cnn_1d}
   - {text: Weights for each modality, present: cnn_pf, absent: cnn_2d}
-  - {text: Shared weights beside those, present: cnn_pff, absent: cnn_pf}
+  - {text: Shared weights as well, present: cnn_pff, absent: cnn_pf}
 
 claims:
   - {text: pff beats pf, metric: accuracy, better: cnn_pff/none, worse: [cnn_pf/none]}

@@ -112,9 +112,9 @@ published:
 ablations:
   - {text: ReLU, present: cnn, absent: cnn_no_relu}
   - {text: Normalisation, present: cnn, absent: cnn_no_normalisation}
-  - {text: Max pooling for mean, present: cnn, absent: cnn_mean_pooling}
-  - {text: Unification for concatenation, present: cnn, absent: cnn_concatenated}
-  - {text: Raw input for Fourier, present: cnn, absent: cnn_fourier}
+  - {text: Max pooling (against mean), present: cnn, absent: cnn_mean_pooling}
+  - {text: Unification (against concatenation), present: cnn, absent: cnn_concatenated}
+  - {text: Raw input (against Fourier), present: cnn, absent: cnn_fourier}
   - {text: Smoothing, present: cnn/smooth, absent: cnn/vote}
 
 claims:

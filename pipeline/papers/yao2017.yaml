@@ -82,7 +82,7 @@ published:
     rows: {fcn: [88.7, 86.9, 87.1]}
 
 ablations:
-  - {text: Labelling each sample for each window, present: fcn, absent: cnn}
+  - {text: A label for each sample (against each window), present: fcn, absent: cnn}
 
 claims:
   - text: The FCN beats its baselines

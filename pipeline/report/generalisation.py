@@ -9,7 +9,7 @@ from pipeline.analysis.generalisation import ADAPTED, TESTED_ON, Point, metric_o
 from pipeline.experiments.results import StudyResult
 from pipeline.report.canvas import Picture, colours, draw
 from pipeline.report.document import Block, Cell, Figure, Marked, Section, Table, percent
-from pipeline.report.intervals import change_interval, score_interval
+from pipeline.report.intervals import change_interval, no_interval, score_interval
 from pipeline.report.names import metric_name
 from pipeline.report.tables import provenance
 
@@ -49,7 +49,7 @@ def _row(point: Point) -> list[Cell]:
     row: list[Cell] = [point.base, _value(point), percent(point.score.value), interval]
     if (change := point.change) is None:
         return [*row, "", "", ""]
-    verdict = effects.verdict(change)
+    verdict = effects.verdict(change) if change.parts else no_interval(change)
     return [
         *row,
         f"{100 * change.value:+.1f}",
@@ -71,7 +71,8 @@ def _table(result: StudyResult, own: list[Point]) -> Table:
     )
     name = f"{result.study}_{result.dataset}_{protocol}_{axis.replace(' ', '_')}"
     rows = [_row(point)[: len(columns)] for point in own]
-    return Table(name, f"{title}: {result.study} on {result.dataset}", columns, rows, note, 2, 1)
+    table = Table(name, f"{title}: {result.study} on {result.dataset}", columns, rows, note, 2, 1)
+    return table.without_empty(["interval", "its interval"])
 
 
 def _plot(result: StudyResult, own: list[Point]) -> Picture:

@@ -9,7 +9,6 @@ from pipeline.experiments.results import StudyResult
 from pipeline.report.document import Cell, Marked, percent
 
 INTERVAL = f"{effects.CONFIDENCE:.0%} interval"
-ONE_FIT = "undecided: one fit"
 
 
 def score_interval(score: Effect | None) -> str:
@@ -20,6 +19,11 @@ def score_interval(score: Effect | None) -> str:
 
 def change_interval(change: Effect) -> str:
     return f"{100 * change.low:+.1f} to {100 * change.high:+.1f}" if change.parts else ""
+
+
+def no_interval(*changes: Effect) -> str:
+    """Why a difference is undecided, however large."""
+    return f"{effects.UNDECIDED}: one {'fit' if all(c.people > 1 for c in changes) else 'person'}"
 
 
 def what_it_covers(sides: Iterable[Side]) -> str:
@@ -38,6 +42,6 @@ def paired_cells(
     if (change := lead_over_people(result, *sides, metric)) is None:
         return ["", "", "no person in common"]
     known = {effects.HOLDS: Marked(words[0], "holds"), effects.REVERSED: Marked(words[1], "fails")}
-    verdict = ONE_FIT if is_one_fit(sides[0]) else effects.verdict(change)
-    verdict = "undecided: one person" if change.people < 2 else verdict
+    decidable = change.parts and not is_one_fit(sides[0])
+    verdict = effects.verdict(change) if decidable else no_interval(change)
     return [f"{100 * change.value:+.1f}", change_interval(change), known.get(verdict, verdict)]

@@ -12,7 +12,7 @@ from pipeline.analysis.papers import paper_of
 from pipeline.experiments.results import StudyResult, grouped
 from pipeline.report.canvas import colours, draw
 from pipeline.report.document import Cell, Figure, Marked, Table, best_marked, counted
-from pipeline.report.intervals import INTERVAL, change_interval, score_interval
+from pipeline.report.intervals import INTERVAL, change_interval, no_interval, score_interval
 from pipeline.report.tables import coverage, published_cells
 
 STUDY, ARENA, RECOMMENDED = "leaderboard", "arena", "recommended"
@@ -125,7 +125,7 @@ def _standing(board: Board, method: str) -> list[Cell]:
     pooled = effects.pooled_effect(leads)
     verdict = effects.verdict(pooled, leads)
     if pooled.parts is None and verdict == effects.UNDECIDED:
-        verdict += ": one fit" if pooled.people > len(leads) else ": one person"
+        verdict = no_interval(*leads)
     return [f"{100 * pooled.value:+.1f}", change_interval(pooled), STANDINGS.get(verdict, verdict)]
 
 

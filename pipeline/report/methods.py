@@ -55,7 +55,7 @@ def methods_paragraph(studies: list[StudyResult], sweeps: list[SweepResult]) -> 
         f"We used {_listed(map(_data, results))}.",
         *_splits(results),
         *([f"Windows held {_listed(map(str, lengths))} samples."] if lengths else []),
-        "Scalers, pretraining and decoders were fitted without the test data.",
+        "Scalers, pretraining and decoders were fitted on the training side of each split.",
         "We report macro F over the pooled predictions of the folds, averaged over seeds, with "
         f"{effects.CONFIDENCE:.0%} jackknife intervals over people.",
         "Differences are paired by person.",

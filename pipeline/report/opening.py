@@ -49,7 +49,7 @@ def _answer(result: StudyResult) -> Paragraph:
     protocol = side.cells[0].protocol
     split = f"Its split {SPLITS[protocol]}." if protocol in SPLITS else f"Its split is {protocol}."
     return Paragraph(
-        f"On {result.dataset}, in your study {result.study}, {method} {among} a macro F of "
+        f"On {result.dataset}, in the study {result.study}, {method} {among} a macro F of "
         f"{percent(score)}{bounds}. {split}",
         answer=True,
     )
@@ -89,8 +89,8 @@ def _verdict_counts(claims: Claims) -> Iterator[str]:
         yield f"This run judges {counted(len(claims.ours), 'claim')} ({tally(claims.ours)})."
     if claims.published:
         yield (
-            f"This run is too small to judge the papers' {len(claims.published)} claims. In "
-            f"har-pipeline's published runs their verdicts are {tally(claims.published)}."
+            "This run is too small to judge the papers' claims. har-pipeline's published runs "
+            f"judge {len(claims.published)} ({tally(claims.published)})."
         )
 
 

@@ -18,19 +18,20 @@ from pipeline.tracking.failures import reason
 METHODS = "tags.kind = 'method' and params.protocol != 'random_windows'"
 NEW_PEOPLE = f"{METHODS} and params.protocol != 'unseen_repetition'"
 TRIALS = "tags.kind = 'trial'"
-# MLflow puts metrics first, then parameters, then tags. So few fit a laptop's screen.
-METHOD_COLUMNS = ["metrics.`macro_f`", "metrics.`accuracy`", "params.`protocol`", "tags.`study`"]
+METHOD_COLUMNS = ["metrics.`macro_f`", "tags.`study`", "params.`protocol`", "metrics.`accuracy`"]
 TRIAL_COLUMNS = [
     "metrics.`best_validation_macro_f`",
-    "tags.`study`",
     "tags.`state`",
+    "tags.`study`",
     "tags.`error`",
 ]
 
 
 def _view(condition: str, columns: list[str]) -> str:
-    order = {"orderByKey": columns[0], "orderByAsc": False}
-    return json.dumps({"searchFilter": condition, **order, "selectedColumns": columns})
+    view = {"searchFilter": condition, "orderByKey": columns[0], "orderByAsc": False}
+    widths = dict.fromkeys(columns, 120)  # so that the first ones fit a laptop's screen
+    layout = {"selectedColumns": columns, "columnOrder": columns, "columnWidths": widths}
+    return json.dumps(view | layout)
 
 
 def _views(client: Any, experiment: str) -> dict[str, str]:
