@@ -97,12 +97,6 @@ def is_ours(module: str) -> bool:
     return module.partition(".")[0] in OURS
 
 
-def source_files(*modules: str) -> list[Path]:
-    """The files of `modules`, and of all that they import from here or from the project."""
-    # No result rests on our `__init__.py` files, and a new version must retrain nothing.
-    return [p for m, p in sources(modules).items() if p.name != "__init__.py" or not is_ours(m)]
-
-
 def plug_in_files(*modules: str) -> dict[str, Path]:
     """Those that are the user's own, each by the relative path at which it can be imported."""
     return {

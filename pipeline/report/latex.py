@@ -1,9 +1,11 @@
 """A table as LaTeX floats that fit a page. They need the packages booktabs and graphicx."""
 
+import math
 import re
 import textwrap
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import accumulate
 
 from pipeline.report.document import Cell, Table, is_best
 
@@ -34,16 +36,15 @@ def _cell(cell: Cell, width: int, side: str, anchor: str) -> str:
 
 
 def _pages(table: Table) -> Iterator[Table]:
-    rows: list[list[Cell]] = []
-    used = 0
-    for row in table.rows:
-        tall = max(1, *(len(_wrapped(cell, CELL_WIDTH)) for cell in row))
-        if rows and used + tall > LINES:
-            yield replace(table, rows=rows)
-            rows, used = [], 0
-        rows.append(row)
-        used += tall
-    yield replace(table, rows=rows)
+    """Of about equal length, so that no row is left alone on the last."""
+    lines = [max(1, *(len(_wrapped(cell, CELL_WIDTH)) for cell in row)) for row in table.rows]
+    length = sum(lines) / math.ceil(sum(lines) / LINES) if lines else 1
+    pages: list[list[list[Cell]]] = [[]]
+    for row, end in zip(table.rows, accumulate(lines), strict=True):
+        if pages[-1] and end - 0.5 > length * len(pages):
+            pages.append([])
+        pages[-1].append(row)
+    return (replace(table, rows=rows) for rows in pages)
 
 
 def _float(table: Table, caption: str, label: str) -> list[str]:
@@ -55,7 +56,7 @@ def _float(table: Table, caption: str, label: str) -> list[str]:
 
     return [
         *(r"\begin{table}[tbp]", r"\centering", r"\small"),
-        *(f"\\caption{{{_escaped(caption)}}}", f"\\label{{{label}}}"),
+        *(f"\\caption{{{_escaped(caption)}}}", f"\\label{{{label}}}", r"\smallskip"),
         *(SHRUNK_TO_FIT, f"\\begin{{tabular}}{{{sides}}}"),
         *(r"\toprule", line(table.columns, HEADING_WIDTH, "b"), r"\midrule"),
         *(line(row, CELL_WIDTH, "t") for row in table.rows_as_read()),

@@ -5,7 +5,7 @@ from importlib import import_module
 
 import pytest
 
-from pipeline.code_graph import SOURCE_ROOT, source_files
+from pipeline.code_graph import SOURCE_ROOT, sources
 from pipeline.moved import MOVED
 
 LIBRARY = SOURCE_ROOT / "pipeline"
@@ -21,7 +21,8 @@ MAY_USE["library"] = MAY_USE["engines"] | MAY_USE["report"] | {"library"}
 @pytest.mark.parametrize("package", sorted(MAY_USE))
 def test_imports_point_one_way(package):
     paths = (path.relative_to(SOURCE_ROOT) for path in (LIBRARY / package).rglob("*.py"))
-    reached = source_files(*(".".join(path.with_suffix("").parts) for path in paths))
+    found = sources(tuple(".".join(path.with_suffix("").parts) for path in paths))
+    reached = [path for path in found.values() if path.name != "__init__.py"]
     folders = {path.relative_to(LIBRARY).parts[0] for path in reached if path.parent != LIBRARY}
     assert folders <= MAY_USE[package]
 
