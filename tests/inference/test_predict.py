@@ -19,7 +19,7 @@ def model(trained):
 
 @pytest.fixture
 def frame(watch, model):
-    signal = watch[0].signal[:3000]
+    signal = watch[0].signal[:3000].copy()  # pandas 2 would share it
     return pd.DataFrame(signal, columns=[channel.name for channel in model.description.channels])
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from pipeline.datasets.own.options import FolderOptions
 from pipeline.datasets.own.paths import NUMBERED_SUBJECT, fields_of, stem
+from pipeline.datasets.own.sessions import SPLIT
 from pipeline.datasets.own.sorting import Plan
 from pipeline.datasets.tables.sensors import ACTIVITY, find_position, sensor_in
 
@@ -51,7 +52,7 @@ def _meaning(values: list[str], before: str) -> str:
         return "subject"
     if all(DEVICE.fullmatch(value) or DEVICE.fullmatch(before + value) for value in distinct):
         return "position"
-    if all(map(sensor_in, distinct)):
+    if all(map(sensor_in, distinct)) or all(map(SPLIT.fullmatch, distinct)):
         return "*"
     if all(find_position(v)[0] and not ACTIVITY.search(v) for v in distinct):
         return "position"
