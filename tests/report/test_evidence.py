@@ -163,7 +163,7 @@ def test_the_published_pages_are_what_the_evidence_gives(tmp_path):
         made, kept = (re.sub(r"0\.\d{13,}", lambda m: f"{float(m[0]):.12g}", p) for p in pages)
         assert made == kept, "Run har publish."
     assert SHIPPED.read_text() == (DOCS / "verdicts.csv").read_text()
-    assert len((DOCS / "results.md").read_text().splitlines()) <= 200
+    assert len((DOCS / "results.md").read_text().splitlines()) <= 180
     assert sum(path.stat().st_size for path in (DOCS / "evidence").rglob("*")) < 5e6
 
 
