@@ -9,7 +9,7 @@ from pipeline.datasets.base import Description
 from pipeline.experiments.store import CellStore
 from pipeline.experiments.study import Plan, Study
 from pipeline.metrics.misalignment import run_starts
-from pipeline.models.dbn import Stack
+from pipeline.models.dbn import Dbn, DbnNeighbour
 from pipeline.training.method import Method
 from pipeline.training.operations import operations_per_second
 from pipeline.windows.data import WindowedData
@@ -38,7 +38,7 @@ def _widths(methods: dict[str, Method], description: Description) -> dict[str, i
     return {
         name: method.model.units(Method.shape(*method.conditioned(description)).size)
         for name, method in methods.items()
-        if isinstance(method.model, Stack)
+        if isinstance(method.model, Dbn | DbnNeighbour)
     }
 
 
