@@ -25,10 +25,22 @@ COLUMNS = pa.schema(
 )
 
 
+def _rewrites_times(prediction: Prediction) -> bool:
+    """Whether `time` differs from what the file has, judged at its two ends."""
+    ends = [0, -1] if len(prediction.lines) else []
+    written = prediction.times.at_lines(prediction.lines[ends]).to_pylist()
+    try:
+        pairs = zip(written, prediction.seconds[ends], strict=True)
+        return any(text and abs(float(text) - seconds) > 1e-6 for text, seconds in pairs)
+    except ValueError:
+        return True
+
+
 def write_labels(path: Path, prediction: Prediction) -> None:
     names = pa.array(map(inert, prediction.classes), pa.string())
+    kept = COLUMNS.names if _rewrites_times(prediction) else COLUMNS.names[:-1]
     with atomic_file(path) as scratch, scratch.open("wb") as file:
-        file.write(as_csv([COLUMNS.names]).encode())
+        file.write(as_csv([kept]).encode())
         for first in range(0, len(prediction.codes), ROWS_AT_ONCE):
             rows = slice(first, first + ROWS_AT_ONCE)
             unlabelled = prediction.codes[rows] == UNLABELLED
@@ -40,7 +52,7 @@ def write_labels(path: Path, prediction: Prediction) -> None:
                 prediction.times.at_lines(prediction.lines[rows]),
             ]
             options = pyarrow.csv.WriteOptions(include_header=False)
-            pyarrow.csv.write_csv(pa.table(columns, schema=COLUMNS), file, options)
+            pyarrow.csv.write_csv(pa.table(columns, schema=COLUMNS).select(kept), file, options)
 
 
 def write_segments(path: Path, prediction: Prediction, zone: tzinfo | None = None) -> None:
