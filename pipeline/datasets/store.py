@@ -21,6 +21,7 @@ from pipeline.datasets.base import (
     Split,
     with_classes,
 )
+from pipeline.datasets.continuity import gap_free
 from pipeline.errors import HarError
 from pipeline.files import read_versioned_json, write_json
 from pipeline.scratch import Spool
@@ -108,17 +109,6 @@ def read_row_groups(folder: Path, columns: list[str], cure: str) -> Iterator[pa.
                 yield file.read_row_group(group, columns, use_threads=False)
 
 
-def _by_recording(pieces: Iterable[Recording]) -> Iterator[Iterator[Recording]]:
-    begun = 0
-
-    def number(piece: Recording) -> int:
-        nonlocal begun
-        begun += not piece.continues
-        return begun
-
-    return (group for _, group in groupby(pieces, number))
-
-
 def write_recordings(
     folder: Path, name: str, description: Description, recordings: Iterable[Recording]
 ) -> Manifest:
@@ -135,7 +125,7 @@ def write_recordings(
     entries: list[Entry] = []
     classes: set[str] = set()
     rows_per_group = max(1, 2**19 // len(channels))
-    for pieces in _by_recording(recordings):
+    for pieces in gap_free(recordings):
         samples = 0
         with tempfile.SpooledTemporaryFile(2**22) as all_labels:  # the digest takes them last
             for piece in pieces:

@@ -1,12 +1,13 @@
 """From a file's rows to an even signal, and from its labels back to the rows."""
 
 from collections.abc import Iterable, Iterator
-from itertools import groupby, pairwise
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from pipeline.datasets.base import UNLABELLED, Findings
+from pipeline.datasets.continuity import gap_free
 from pipeline.datasets.own import pieces
 from pipeline.datasets.own.pieces import LineNote, Piece
 from pipeline.datasets.own.rows import Rows
@@ -46,17 +47,6 @@ class _Stretch(NamedTuple):
     subject: str
 
 
-def _gap_free(cleaned: Iterable[Piece]) -> Iterator[Iterator[Piece]]:
-    begun = 0
-
-    def number(piece: Piece) -> int:
-        nonlocal begun
-        begun += not piece.continues
-        return begun
-
-    return (group for _, group in groupby(cleaned, number))
-
-
 class Labelling:
     """Takes a recording's rows, and then labels them. All that is long lies in scratch files."""
 
@@ -84,7 +74,7 @@ class Labelling:
     def add(
         self, chunks: Iterable[Rows], rate_hz: float, max_gap: float, note: LineNote, subject: str
     ) -> None:
-        for stretch in _gap_free(pieces.cleaned(self._seen(chunks), rate_hz, max_gap, note)):
+        for stretch in gap_free(pieces.cleaned(self._seen(chunks), rate_hz, max_gap, note)):
             sample, row = len(self._signal), len(self._lines)
             even = pieces.evened(self._kept(stretch), rate_hz, note)
             for rows, _ in pieces.resampled(even, rate_hz, self._rate_hz):
