@@ -13,6 +13,7 @@ from pipeline.code_graph import SOURCE_ROOT
 from pipeline.config import SettingError
 from pipeline.engines.embedded import (
     DRIVER_VARIABLES,
+    SETUP_HOOK,
     WORKER_VARIABLES,
     Surroundings,
     allowed_cores,
@@ -89,7 +90,7 @@ class Cluster:
         self._connection.callback(ray.shutdown)
         variables = {"PYTHONPATH": os.pathsep.join([str(SOURCE_ROOT), *self._search_path])}
         variables["TMPDIR"] = str(self.scratch)  # workers are killed, and clear nothing up
-        with environment(private_home(self.scratch / "home") | variables):
+        with environment(private_home(self.scratch / "home") | variables | SETUP_HOOK):
             ray.init(
                 address="local",
                 num_cpus=self.compute.cpus or allowed_cores(),
@@ -109,7 +110,7 @@ class Cluster:
         # Workers share no disk with the driver, so they are sent the very code that it runs.
         code = {"py_modules": [str(SOURCE_ROOT / "pipeline")], "excludes": ["__pycache__"]}
         try:
-            runtime = code | {"env_vars": WORKER_VARIABLES}
+            runtime = code | {"env_vars": WORKER_VARIABLES | SETUP_HOOK}
             ray.init(self.address, runtime_env=runtime, logging_level=logging.ERROR)
         except (ConnectionError, ValueError, RuntimeError, ray.exceptions.RayError) as error:
             reason = " ".join(str(error).split())[:600] or type(error).__name__

@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import signal
 import site
 import sys
 import tempfile
@@ -19,6 +20,8 @@ WORKER_VARIABLES = {
     **TORCH_VARIABLES,
     "TUNE_FUNCTION_THREAD_TIMEOUT_S": "60",  # for a pruned trial to unwind, on a busy machine
 }
+# What `worker_process_setup_hook` sets. As a variable, it reaches prestarted workers too.
+SETUP_HOOK = {"__RAY_WORKER_PROCESS_SETUP_HOOK_ENV_VAR": f"{__name__}.end_at_once_on_sigterm"}
 DRIVER_VARIABLES = {
     "RAY_DEDUP_LOGS": "1",
     "RAY_AIR_NEW_OUTPUT": "0",
@@ -27,6 +30,18 @@ DRIVER_VARIABLES = {
     "TUNE_MAX_PENDING_TRIALS_PG": "10000",  # the searches propose only what there is room for
     "TUNE_GLOBAL_CHECKPOINT_S": "3600",  # of the Tuner's own state, which is never restored
 }
+
+
+def end_at_once_on_sigterm() -> None:
+    """Runs as each worker starts, before Ray would make SIGTERM raise SystemExit.
+
+    Ray ends spare workers at any moment. Raised in an import or a finaliser, that exception is
+    swallowed, and the user sees its traceback.
+    """
+    from ray._private import utils
+
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    utils.set_sigterm_handler = lambda _: None  # type: ignore[assignment]
 
 
 def private_variables() -> dict[str, str]:

@@ -32,17 +32,6 @@ from pipeline.windows.data import WindowedData
 OUT_OF_GPU_MEMORY = "it ran out of memory on a whole GPU. Lower training.batch_size."
 
 
-def _unless_exiting(unraisable: Any) -> None:
-    """Ray ends an idle actor by raising SystemExit, which may land in a finaliser."""
-    if unraisable.exc_type is not SystemExit:
-        sys.__unraisablehook__(unraisable)
-
-
-# On import, as an actor may be ended before its first task.
-if ray.is_initialized() and ray.get_runtime_context().worker.mode == ray.WORKER_MODE:
-    sys.unraisablehook = _unless_exiting
-
-
 class MachineFault(Exception):
     """It says nothing of the settings, so Ray tries the work again."""
 

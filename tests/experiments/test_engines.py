@@ -1,5 +1,6 @@
 import os
 import pickle
+import signal
 import weakref
 from pathlib import Path
 
@@ -163,6 +164,24 @@ def test_a_hung_cell_is_named_and_then_ended(tmp_path, cluster, monkeypatch, cap
 
 
 @pytest.mark.slow
+def test_a_hung_trial_is_ended(tmp_path, cluster, monkeypatch):
+    monkeypatch.setattr(cluster, "compute", Compute(max_task_seconds=1, retries=0))
+    (tmp_path / "meeting").mkdir()
+    method = {"model": "tests.support.fakes:Meeting", "place": str(tmp_path / "meeting"), **BRIEF}
+    with pytest.raises(HarError, match="its worker died"):
+        search(sweep({"name": ["alone"]}, method, trials=1), DATA, tmp_path, cluster)
+
+
+@pytest.mark.slow
+def test_a_worker_ends_on_sigterm_even_inside_a_finaliser(cluster):
+    def terminated():
+        weakref.finalize(set(), signal.raise_signal, signal.SIGTERM)
+
+    with pytest.raises(cluster.ray.exceptions.WorkerCrashedError):
+        cluster.ray.get(cluster.ray.remote(max_retries=0)(terminated).remote())
+
+
+@pytest.mark.slow
 def test_a_parent_that_fails_fails_its_children_with_its_cause(tmp_path, cluster):
     with pytest.raises(HarError, match=r"(?s)2 of 2 cells failed.*blend \(.*diverged"):
         run(generated.study({"blend": TINY["blend"] | WILD}), DATA, tmp_path, cluster)
@@ -181,7 +200,7 @@ def test_few_of_many_datasets_are_held_at_once(tmp_path, cluster, monkeypatch):
     engine.run([job(engine, methods, LazyData.of(read)) for read in reads])
     assert len(sent) == 7
     assert max(most) == 2
-    assert not any(signal() is not None for signal in sent)
+    assert not any(held() is not None for held in sent)
 
 
 @pytest.mark.slow
