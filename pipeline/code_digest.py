@@ -13,7 +13,7 @@ from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any
 
-from pipeline.code_graph import is_ours, sources
+from pipeline.code_graph import import_statements, is_ours, sources, syntax_tree
 from pipeline.files import digest
 from pipeline.moved import current_name
 
@@ -54,16 +54,16 @@ def _names_bound(node: ast.stmt, ours: bool) -> list[str]:
 
 @cache
 def _parsed(source: bytes, name: str, package: str) -> _Module:
-    module, tree = _Module(), ast.parse(source)
+    module, tree = _Module(), syntax_tree(source)
     for statement in tree.body:
         for bound in _names_bound(statement, is_ours(name)):
             module.statements[bound].append(statement)
-    for node in ast.walk(tree):
+    for node in import_statements(tree):
         if isinstance(node, ast.Import):
             for alias in node.names:
                 top = alias.name.partition(".")[0]
                 module.imports[alias.asname or top].append(alias.name if alias.asname else top)
-        elif isinstance(node, ast.ImportFrom) and node.level <= package.count(".") + bool(package):
+        elif node.level <= package.count(".") + bool(package):
             origin = resolve_name("." * node.level + (node.module or ""), package)
             for alias in node.names:
                 module.imports[alias.asname or alias.name].append(f"{origin}.{alias.name}")
@@ -72,10 +72,7 @@ def _parsed(source: bytes, name: str, package: str) -> _Module:
 
 def _read(name: str, path: Path) -> _Module:
     package = name if path.name == "__init__.py" else name.rpartition(".")[0]
-    try:
-        return _parsed(path.read_bytes(), name, package)
-    except SyntaxError:  # if it is ever imported, that will say where
-        return _Module()
+    return _parsed(path.read_bytes(), name, package)
 
 
 def _fields(node: ast.AST) -> Iterator[tuple[str, Any]]:

@@ -2,7 +2,7 @@
 
 import ast
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cache
 from importlib.util import find_spec, resolve_name
 from pathlib import Path
@@ -57,17 +57,30 @@ def _installed_root(package: str) -> list[Path]:
 
 
 @cache
+def syntax_tree(source: bytes) -> ast.Module:
+    try:
+        return ast.parse(source)
+    except SyntaxError:  # importing it will say where
+        return ast.Module([], [])
+
+
+def import_statements(node: ast.AST) -> Iterator[ast.Import | ast.ImportFrom]:
+    """At any depth. An expression holds none, and most of a tree is expressions."""
+    for child in ast.iter_child_nodes(node):
+        if isinstance(child, ast.Import | ast.ImportFrom):
+            yield child
+        elif not isinstance(child, ast.expr):
+            yield from import_statements(child)
+
+
+@cache
 def _imports(path: Path, module: str, modified: int) -> set[str]:
     package = module if path.name == "__init__.py" else module.rpartition(".")[0]
     names = {module.rpartition(".")[0]} - {""}
-    try:
-        tree = ast.parse(path.read_bytes())
-    except SyntaxError:  # importing it will say where
-        return names
-    for node in ast.walk(tree):
+    for node in import_statements(syntax_tree(path.read_bytes())):
         if isinstance(node, ast.Import):
             names.update(alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and node.level <= package.count(".") + bool(package):
+        elif node.level <= package.count(".") + bool(package):
             origin = resolve_name("." * node.level + (node.module or ""), package)
             names.update([origin, *(f"{origin}.{alias.name}" for alias in node.names)])
     return set(map(current_name, names))

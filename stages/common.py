@@ -52,7 +52,7 @@ def load_params() -> "Params":
 
 
 def run_alone(section: str, name: str, dataset: str) -> None:
-    from pipeline.project.experiments import Experiment
+    from pipeline.project.listing import Experiment
     from pipeline.project.running import run_experiments
     from pipeline.project.targets import forget_whole_run
 

@@ -12,8 +12,6 @@ from pipeline.analysis.papers import paper_of
 from pipeline.datasets.catalog import DATASETS
 from pipeline.experiments.claims import Claim, Contender
 from pipeline.experiments.results import StudyResult
-from pipeline.models.base import Dense, Network
-from pipeline.training.parsing import parse_method
 
 LEAKY = "random_windows"
 PENDING = "pending"  # not a verdict: some of the planned evidence is missing
@@ -141,6 +139,9 @@ def _unlike(result: StudyResult, claim: Claim, ours: Side) -> tuple[str, ...]:
 
 def _counted(result: StudyResult, claim: Claim, method: str) -> int:
     """The method's weights, were it built for the dataset that the claim names."""
+    from pipeline.models.base import Dense, Network  # few reports need torch
+    from pipeline.training.parsing import parse_method
+
     description = DATASETS.load(claim.counted_on)().describe(Path())
     own = parse_method(result.methods[method].candidates[0], description)
     assert isinstance(own.model, Network | Dense)  # as its cells have weights

@@ -41,7 +41,7 @@ def end_at_once_on_sigterm() -> None:
     from ray._private import utils
 
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    utils.set_sigterm_handler = lambda _: None  # type: ignore[assignment]
+    utils.set_sigterm_handler = lambda _: None
 
 
 def private_variables() -> dict[str, str]:

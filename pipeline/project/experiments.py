@@ -4,44 +4,22 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 from pipeline.attachments import with_paths
 from pipeline.config import SettingError, merged, under
 from pipeline.datasets.base import Description
 from pipeline.datasets.store import MANIFEST, read_manifest
 from pipeline.errors import HarError
-from pipeline.experiments.definition import Settings, StudySettings, candidates, written_out
+from pipeline.experiments.definition import Settings, candidates, written_out
 from pipeline.experiments.results import StudyResult
 from pipeline.experiments.study import Study, parse_study
 from pipeline.experiments.sweeps.definition import SweepSettings
 from pipeline.experiments.sweeps.space import Space
 from pipeline.experiments.sweeps.sweep import Sweep, parse_sweep
 from pipeline.progress import notice
-from pipeline.project.layout import Layout
+from pipeline.project.listing import Experiment, experiments_of
 from pipeline.project.params import Params
 from pipeline.training.parsing import parse_model
-
-
-class Experiment(NamedTuple):
-    section: str  # study or sweep
-    name: str
-    dataset: str
-
-    def settings(self, params: Params) -> StudySettings | SweepSettings:
-        return (params.study if self.section == "study" else params.sweep)(self.name, self.dataset)
-
-    def folder(self, layout: Layout) -> Path:
-        return (layout.study if self.section == "study" else layout.sweep)(self.name, self.dataset)
-
-
-def experiments_of(params: Params) -> list[Experiment]:
-    return [
-        Experiment(section, name, dataset)
-        for dataset in params.datasets
-        for section in ("study", "sweep")
-        for name in params.names(section)
-    ]
 
 
 def not_run(params: Params, name: str, dataset: str) -> StudyResult:

@@ -14,7 +14,8 @@ from pipeline.experiments.study import PlannedCell, plan_study
 from pipeline.experiments.sweeps.results import TrialStore
 from pipeline.experiments.sweeps.run import outline_sweep
 from pipeline.project.data import windowed_each
-from pipeline.project.experiments import Experiment, experiments_of, load_study, load_sweep
+from pipeline.project.experiments import load_study, load_sweep
+from pipeline.project.listing import Experiment, experiments_of
 from pipeline.project.params import Params
 from pipeline.windows.data import WindowedData
 

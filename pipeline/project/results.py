@@ -13,7 +13,7 @@ from pipeline.experiments.results import (
     read_study,
 )
 from pipeline.experiments.sweeps.results import SWEEP_FILE, SweepResult, read_sweep
-from pipeline.project.experiments import experiments_of
+from pipeline.project.listing import experiments_of
 from pipeline.project.params import Params
 
 

@@ -22,7 +22,8 @@ from pipeline.experiments.tasks import LazyData, cell_tasks
 from pipeline.files import atomic_folder, write_text
 from pipeline.progress import notice
 from pipeline.project.data import Shards
-from pipeline.project.experiments import Experiment, check_all, load_study, load_sweep, not_run
+from pipeline.project.experiments import check_all, load_study, load_sweep, not_run
+from pipeline.project.listing import Experiment
 from pipeline.project.params import Params
 from pipeline.protocols.base import Fold
 from pipeline.tracking.connection import Connection

@@ -13,7 +13,6 @@ from pipeline.datasets.base import Description
 from pipeline.files import copy_files
 from pipeline.models.catalog import MODELS
 from pipeline.tracking.connection import import_mlflow
-from pipeline.training.saving import CODE, DATA
 
 
 def write_model(
@@ -29,6 +28,8 @@ def write_model(
     from mlflow import pyfunc
     from mlflow.models import Model, ModelSignature
     from mlflow.types import ColSpec, Schema
+
+    from pipeline.training.saving import CODE, DATA
 
     skipped = shutil.ignore_patterns("decoder.json")
     shutil.copytree(saved, target / DATA, ignore=skipped, copy_function=copy, dirs_exist_ok=True)

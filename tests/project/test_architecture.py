@@ -40,6 +40,12 @@ def test_help_imports_nothing_heavy():
     assert not {"torch", "ray", "mlflow", "numpy", "pyarrow", "pydantic"} & set(loaded)
 
 
+def test_writing_and_recording_a_report_needs_no_torch():
+    modules = "pipeline.project.results, pipeline.report.write, pipeline.tracking.record"
+    script = f"import sys, {modules}; print(*sys.modules)"
+    assert "torch" not in subprocess.check_output([sys.executable, "-c", script], text=True).split()
+
+
 @pytest.mark.parametrize(("old", "new"), MOVED.items())
 def test_a_module_that_moved_is_the_same_under_its_old_name(old, new):
     assert import_module(old) is import_module(new)
