@@ -20,8 +20,8 @@ from pipeline.windows.data import Spans, Windows
 from pipeline.windows.windowing import Windowing
 
 # Of raw signal in a batch: few enough for a network's maps to stay in a CPU's cache, and enough to
-# occupy a GPU.
-CPU_VALUES, GPU_VALUES = 2**16, 2**20
+# occupy a GPU. A forest on summary features costs far more for each call than for each window.
+CPU_VALUES, GPU_VALUES, SUMMARISED_VALUES = 2**16, 2**20, 2**19
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,8 @@ class Predictor:
 
     def _batch_size(self, windows: Windows) -> int:
         values = CPU_VALUES if self.frontend.scale.is_cpu else GPU_VALUES
+        if isinstance(self.core, FittedEstimator) and self.method.features == "statistics":
+            values = SUMMARISED_VALUES
         return min(values // 16, max(16, values // (windows.length * windows.signal.shape[1])))
 
     def _batches(self, windows: Windows) -> Iterator[np.ndarray]:
