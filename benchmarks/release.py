@@ -5,7 +5,9 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
+from statistics import median
 
 import psutil
 
@@ -13,7 +15,7 @@ from benchmarks.timing import Result
 from pipeline.code_graph import SOURCE_ROOT
 from pipeline.yaml_text import as_yaml, read_yaml
 
-RELEASE = "d09125c"
+RELEASE, ROUNDS = "d09125c", 3
 FOREST = {"model": "forest", "features": "statistics", "trees": 10}
 STUDY = {
     "window": "ha",
@@ -28,7 +30,8 @@ def _cpu_seconds() -> float:
     return times.user + times.nice + times.system
 
 
-def _experiment(source: Path, folder: Path) -> float:
+def _experiments(source: Path, folder: Path) -> Iterator[float]:
+    """The CPU time of each, in a project that has been run once."""
     variables = os.environ | {"PYTHONPATH": str(source), "HAR_STORE": "", "DVC_NO_ANALYTICS": "1"}
     variables["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{variables['PATH']}"
 
@@ -45,9 +48,10 @@ def _experiment(source: Path, folder: Path) -> float:
     run("git", "config", "user.email", "benchmark@example.org")
     run("git", "add", "--all")
     run("git", "commit", "-m", "First")
-    started = _cpu_seconds()
-    run("dvc", "exp", "run", "-S", "study.s.methods.f.trees=11")
-    return _cpu_seconds() - started
+    for trees in range(11, 11 + ROUNDS):
+        started = _cpu_seconds()
+        run("dvc", "exp", "run", "-S", f"study.s.methods.f.{trees=}")
+        yield _cpu_seconds() - started
 
 
 def small_experiment() -> Result:
@@ -57,6 +61,10 @@ def small_experiment() -> Result:
         subprocess.run(["git", "archive", "-o", packed, RELEASE], cwd=SOURCE_ROOT, check=True)
         with tarfile.open(packed) as archive:
             archive.extractall(old, filter="data")
-        theirs = _experiment(old, Path(scratch, "theirs"))
-        ours = _experiment(SOURCE_ROOT, Path(scratch, "ours"))
+        sides = (
+            _experiments(old, Path(scratch, "old")),
+            _experiments(SOURCE_ROOT, Path(scratch, "new")),
+        )
+        rounds = list(zip(*sides, strict=True))  # in turns, as a machine's speed drifts
+    theirs, ours = map(median, zip(*rounds, strict=True))
     return Result(theirs / ours, f"{theirs:.0f} s against {ours:.0f} s")
