@@ -157,3 +157,11 @@ def test_a_gz_has_its_limit_in_any_encoding(tmp_path, monkeypatch, name):
     monkeypatch.setattr("pipeline.datasets.archives.MAX_UNPACKED_BYTES", 50_000)
     with pytest.raises(HarError, match="more than the limit"):
         read(saved(tmp_path, gzip.compress(text(rows=ROWS * 200).encode(name)), "a.csv.gz"))
+
+
+def test_arrow_parses_from_its_own_memory(tmp_path, monkeypatch):
+    """A thread of Arrow's that frees Python's memory at exit aborts with status 134."""
+    reader, sources = pa.BufferReader, []
+    monkeypatch.setattr(pa, "BufferReader", lambda own: sources.append(own) or reader(own))
+    assert_is_the_recording(saved(tmp_path, text()))
+    assert {getattr(own, "is_mutable", False) for own in sources} == {True}  # bytes never are
