@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from pipeline.engines.settings import Compute
 settings.register_profile("quick", max_examples=60, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
 torch.set_num_threads(1)
+gc.set_threshold(50_000)  # as `har` does
 
 # Tests must never reach a developer's own cluster, server or data by accident.
 # The data's folder goes on, under another name, to the processes that share out the tests.

@@ -1,5 +1,6 @@
 """The environment for a Ray that is private to one run on one machine."""
 
+import gc
 import os
 import secrets
 import signal
@@ -21,7 +22,7 @@ WORKER_VARIABLES = {
     "TUNE_FUNCTION_THREAD_TIMEOUT_S": "60",  # for a pruned trial to unwind, on a busy machine
 }
 # What `worker_process_setup_hook` sets. As a variable, it reaches prestarted workers too.
-SETUP_HOOK = {"__RAY_WORKER_PROCESS_SETUP_HOOK_ENV_VAR": f"{__name__}.end_at_once_on_sigterm"}
+SETUP_HOOK = {"__RAY_WORKER_PROCESS_SETUP_HOOK_ENV_VAR": f"{__name__}.set_up_worker"}
 DRIVER_VARIABLES = {
     "RAY_DEDUP_LOGS": "1",
     "RAY_AIR_NEW_OUTPUT": "0",
@@ -32,14 +33,13 @@ DRIVER_VARIABLES = {
 }
 
 
-def end_at_once_on_sigterm() -> None:
-    """Runs as each worker starts, before Ray would make SIGTERM raise SystemExit.
-
-    Ray ends spare workers at any moment. Raised in an import or a finaliser, that exception is
-    swallowed, and the user sees its traceback.
-    """
+def set_up_worker() -> None:
+    """Runs as each worker starts, before it imports anything for a task."""
     from ray._private import utils
 
+    gc.set_threshold(50_000)  # or the collector goes over torch's objects again and again
+    # Ray ends spare workers at any moment, and would make SIGTERM raise SystemExit. An import or
+    # a finaliser swallows that, and the user sees its traceback.
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     utils.set_sigterm_handler = lambda _: None
 
