@@ -84,6 +84,15 @@ def _verdicts(rounds: list[Round], shown: Round, pending_too: bool = True) -> It
             yield claim_tables.verdicts_table(own, shown.studies, title)
 
 
+def _so_far(round_: Round) -> Section:
+    """In brief, as its table would repeat the one above."""
+    judged = [own for own in round_.claims if own.verdict != PENDING]
+    text = f"Claims that have all their runs: {len(judged)} of {len(round_.claims)}."
+    text += "".join(f" {own.claim.text}: {own.verdict}." for own in judged)
+    text += " The figures are in tables.md." * bool(judged)
+    return Section(f"Round {round_.number}, so far", [Paragraph(text)])
+
+
 def _leaderboard(studies: list[StudyResult]) -> Iterator[Block]:
     if tables := leaderboard.leaderboard_tables(studies):
         yield Paragraph(leaderboard.RULES)
@@ -97,10 +106,7 @@ def main_page(rounds: list[Round]) -> list[Section]:
     rule = [Paragraph(claim_tables.rule(current.claims))] if current.claims else []
     return [
         Section(claim_tables.TITLE, [*_verdicts(rounds, current), *rule]),
-        *(
-            Section(f"Round {own.number}, so far", [*_verdicts(rounds, own, pending_too=False)])
-            for own in rounds[current.number :]
-        ),
+        *map(_so_far, rounds[current.number :]),
         Section("Leaderboard", [*_leaderboard(studies)]),
         records_section(studies),
         Section("Published and measured", [headlines] if headlines else []),
@@ -120,8 +126,10 @@ def _study(evidence: Evidence) -> Section:
 def tables_page(rounds: list[Round]) -> list[Section]:
     unmeasured = reproduction.unmeasured_table(_of_papers([s for r in rounds for s in r.studies]))
     sections = [Section("What has been run", [_runs_table(r, len(rounds) > 1) for r in rounds])]
+    current = standing(rounds)
     for own in rounds:
-        blocks = [*_verdicts(rounds, own)] if own.number < standing(rounds).number else []
+        earlier = own.number < current.number
+        blocks = [] if own is current else [*_verdicts(rounds, own, pending_too=earlier)]
         blocks += claim_tables.datasets_tables(own.judgements, own.studies)
         name = f", round {own.number}" if len(rounds) > 1 else ""
         sections += [Section(f"Claims by dataset{name}", blocks), *map(_study, own.evidence)]

@@ -136,7 +136,8 @@ def test_a_later_round_stands_once_it_is_whole_and_the_first_still_opens(results
     assert publish(tmp_path, [only(results[1], "a")], [], "", plans) == []
     assert (tmp_path / "evidence/second/s.hapt.a.json.xz").is_file()
     assert pages(tmp_path)["verdicts.csv"] == first
-    assert "1 of 1 claim of round 2 are pending" in pages(tmp_path)["results.md"]
+    assert "Claims that have all their runs: 0 of 1." in pages(tmp_path)["results.md"]
+    assert "1 of 1 claim of round 2 are pending" in pages(tmp_path)["tables.md"]
     assert publish(tmp_path, [only(results[1], "b")], [], "", plans) == []
     assert pages(tmp_path)["verdicts.csv"] == first.replace("watch", "hapt")
     assert "| after Holm | round 1 |" in pages(tmp_path)["results.md"]
