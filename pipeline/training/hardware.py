@@ -3,6 +3,7 @@
 import ctypes
 import os
 import platform
+import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -57,6 +58,24 @@ def limited_threads(count: int) -> Iterator[None]:
             yield
     finally:
         torch.set_num_threads(before)
+
+
+@contextmanager
+def subnormals_flushed() -> Iterator[None]:
+    """Count floats below 1e-38 as zero, as Intel's CPUs take over ten times as long on them.
+
+    Adam's moments for a dead unit decay to that size and stay there, too small to move a weight.
+    """
+    already = sys.float_info.min / 2 == 0
+    # The switch is the thread's own, and a thread that started meanwhile would keep it for good.
+    if already or torch.get_num_threads() > 1:
+        yield
+        return
+    torch.set_flush_denormal(True)
+    try:
+        yield
+    finally:
+        torch.set_flush_denormal(False)
 
 
 def _run_kernels() -> None:

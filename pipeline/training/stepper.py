@@ -9,7 +9,7 @@ from torch.optim.adamw import adamw
 from torch.optim.sgd import sgd
 
 from pipeline.models.base import Batch, Network
-from pipeline.training.hardware import Hardware
+from pipeline.training.hardware import Hardware, subnormals_flushed
 from pipeline.training.settings import Training
 
 
@@ -87,6 +87,7 @@ class Stepper:
         self.optimiser = OwnOptimiser(own, training) if own else Optimiser(module, training)
         module.zero_grad()  # pretraining may have left gradients
 
+    @subnormals_flushed()
     def step(self, batch: Batch, rate: float) -> Tensor:
         with self.hardware.autocast():
             loss = self._loss(batch)
