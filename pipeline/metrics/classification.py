@@ -1,5 +1,6 @@
 """Metrics of a confusion matrix. Matrices add, so pooling folds is a sum."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,11 @@ def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
     return np.divide(top, bottom, out=np.zeros(np.shape(top)), where=bottom > 0)
 
 
+def _weighted_mean(values: np.ndarray, weights: np.ndarray) -> float:
+    # A dot product's last digit depends on the CPU, and published scores must not.
+    return math.fsum(values * weights) / weights.sum()
+
+
 def per_class(confusion: np.ndarray) -> PerClass:
     hits, true, claimed = np.diag(confusion), confusion.sum(1), confusion.sum(0)
     f = _ratio(2 * hits, true + claimed)
@@ -49,13 +55,13 @@ def classification_metrics(confusion: np.ndarray, null: int | None = None) -> di
     metrics = {
         "accuracy": accuracy,
         "macro_f": scores.f[occurs].mean(),
-        "weighted_f": scores.f @ scores.support / total,
+        "weighted_f": _weighted_mean(scores.f, scores.support),
         # Each error is one class's false negative and another's false positive.
         "mean_binary_accuracy": 1 - 2 * (1 - accuracy) / occurs.sum(),
     }
     activity = scores.support * (np.arange(len(confusion)) != null)
     if activity.any():
-        metrics["weighted_f_no_null"] = scores.f @ activity / activity.sum()
+        metrics["weighted_f_no_null"] = _weighted_mean(scores.f, activity)
     if len(confusion) == 2:
         negative = 0 if null is None else null
         for name, label in (("sensitivity", 1 - negative), ("specificity", negative)):

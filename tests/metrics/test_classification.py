@@ -29,6 +29,16 @@ def test_metrics_equal_scikit_learns(labels):
     assert ours["mean_binary_accuracy"] == pytest.approx(np.mean(binary))
 
 
+def test_weighted_f_does_not_depend_on_the_order_of_its_sum():
+    rng = np.random.default_rng(0)
+    for _ in range(50):
+        confusion, order = rng.integers(0, 1000, (19, 19)), rng.permutation(19)
+        ours = classification_metrics(confusion, null=order[0])
+        shuffled = classification_metrics(confusion[np.ix_(order, order)], null=0)
+        for name in ("weighted_f", "weighted_f_no_null"):
+            assert ours[name] == shuffled[name]
+
+
 @given(pairs(2), st.sampled_from([0, 1]))
 def test_the_positive_class_is_the_one_that_is_not_null(labels, null):
     truth, predicted = labels
