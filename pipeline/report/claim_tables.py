@@ -53,6 +53,12 @@ def _text(judgement: Judgement, effect: effects.Effect | None) -> str:
     return effect_text(row_of(judgement, "", effect, ""), judgement.claim.is_ratio)
 
 
+def _people(judgement: Judgement, effect: effects.Effect | None) -> str:
+    if not effect or not effect.people:
+        return ""
+    return f"{effect.people} repetitions" if judgement.claim.within_person else str(effect.people)
+
+
 def _mean(values: list[float | None], form: str, scale: float = 100) -> str:
     known = [scale * value for value in values if value is not None]
     return form.format(sum(known) / len(known)) if known else ""
@@ -80,7 +86,7 @@ def verdicts_table(
     rows: list[list[Cell]] = [
         [
             *(j.study, j.claim.text, _marked(j.verdict), j.remark),
-            *(_text(j, j.pooled), str(j.pooled.people or "") if j.pooled else ""),
+            *(_text(j, j.pooled), _people(j, j.pooled)),
             *_beside(j, j.findings),
             _papers_figure(j.study, j.claim),
         ]
@@ -132,7 +138,7 @@ def datasets_table(study: str, all_: Sequence[Judgement], studies: Sequence[Stud
     rows: list[list[Cell]] = [
         [
             *(j.claim.text, f"{f.dataset}, {f.protocol}", f.rival, _text(j, f.effect)),
-            *(str(f.effect.people or ""), *_beside(j, [f])),
+            *(_people(j, f.effect), *_beside(j, [f])),
         ]
         for j in judgements
         for f in j.findings

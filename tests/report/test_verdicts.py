@@ -18,7 +18,12 @@ from pipeline.metrics.tally import Tally
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params
 from pipeline.project.results import own_claims
-from pipeline.report.claim_tables import claims_sections, verdicts_table, with_checks
+from pipeline.report.claim_tables import (
+    claims_sections,
+    datasets_table,
+    verdicts_table,
+    with_checks,
+)
 from pipeline.report.write import write_report
 from pipeline.yaml_text import as_yaml, read_yaml
 from tests.support import generated
@@ -219,3 +224,5 @@ def test_within_a_person_the_units_are_repetitions(scored):
     assert judge("s", CLAIM, [result]).verdict == "undecided"
     within = judge("s", CLAIM.model_copy(update={"within_person": True}), [result])
     assert (within.verdict, within.pooled.people) == ("holds", 4)
+    for table in (verdicts_table([within], [result]), datasets_table("s", [within], [result])):
+        assert table.rows[0][table.columns.index("people")] == "4 repetitions"
