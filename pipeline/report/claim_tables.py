@@ -130,7 +130,8 @@ def with_checks(
         "paper's own metric, which is in brackets. Holm's correction is for "
         f"{sum(judgement.is_test for judgement in family)} claims."
     )
-    return replace(table, columns=columns, rows=rows, note=note.strip())
+    table = replace(table, columns=columns, rows=rows, note=note.strip())
+    return table.without_empty(["on random windows"])
 
 
 def datasets_table(study: str, all_: Sequence[Judgement], studies: Sequence[StudyResult]) -> Table:

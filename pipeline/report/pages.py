@@ -15,6 +15,8 @@ from pipeline.report.records import records_section
 from pipeline.report.studies import study_tables
 from pipeline.report.sweeps import sweep_tables
 
+CONTROLS = "Controls, which should not hold"
+
 
 def _hardware(evidence: Iterable[Evidence]) -> str:
     evidence = list(evidence)
@@ -76,12 +78,15 @@ def _verdicts(rounds: list[Round], shown: Round, pending_too: bool = True) -> It
         first = rounds[0].claims if shown.number > 1 else []
         table = claim_tables.verdicts_table(claims, shown.studies, f"Verdicts{name}")
         yield claim_tables.with_checks(table, claims, shown.claims, first)
-    for title, own in {
-        "Controls, which should not hold": [j for j in judgements if j.claim.control],
-        "Further questions": [j for j in judgements if j.claim.aside and not j.claim.control],
-    }.items():
-        if own:
-            yield claim_tables.verdicts_table(own, shown.studies, title)
+    if controls := [judgement for judgement in judgements if judgement.claim.control]:
+        yield claim_tables.verdicts_table(controls, shown.studies, CONTROLS)
+
+
+def _further(round_: Round, name: str, pending_too: bool) -> Section:
+    asked = [own for own in round_.judgements if own.claim.aside and not own.claim.control]
+    asked = [own for own in asked if pending_too or own.verdict != PENDING]
+    table = claim_tables.verdicts_table(asked, round_.studies, "Outside verdicts.csv")
+    return Section(f"Further questions{name}", [table] if asked else [])
 
 
 def _so_far(round_: Round) -> Section:
@@ -128,9 +133,10 @@ def tables_page(rounds: list[Round]) -> list[Section]:
     sections = [Section("What has been run", [_runs_table(r, len(rounds) > 1) for r in rounds])]
     current = standing(rounds)
     for own in rounds:
-        earlier = own.number < current.number
-        blocks = [] if own is current else [*_verdicts(rounds, own, pending_too=earlier)]
+        pending_too = own.number <= current.number
+        blocks = [] if own is current else [*_verdicts(rounds, own, pending_too)]
         blocks += claim_tables.datasets_tables(own.judgements, own.studies)
         name = f", round {own.number}" if len(rounds) > 1 else ""
-        sections += [Section(f"Claims by dataset{name}", blocks), *map(_study, own.evidence)]
+        sections += [_further(own, name, pending_too), Section(f"Claims by dataset{name}", blocks)]
+        sections += map(_study, own.evidence)
     return [*sections, Section("What still lacks data", [unmeasured] if unmeasured else [])]

@@ -150,6 +150,14 @@ def test_a_claim_waits_only_for_the_methods_that_it_names(results, tmp_path):
     assert pooled_row(tmp_path)[-1] != "pending"
 
 
+def test_a_further_question_is_judged_apart_from_the_claims(results, tmp_path):
+    claims = [{"text": "a wins", "better": "a", "worse": "b"}]
+    claims += [{"text": "b wins", "better": "b", "worse": "a", "aside": True}]
+    publish(tmp_path, results, [], "", planned(tmp_path, claims=claims))
+    assert [name for name, text in pages(tmp_path).items() if "b wins" in text] == ["tables.md"]
+    assert "## Further questions\n" in pages(tmp_path)["tables.md"]
+
+
 @pytest.fixture(scope="module")
 def ours():
     return plans_in(DOCS / "evidence", PROJECT)
