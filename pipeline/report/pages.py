@@ -6,7 +6,7 @@ from dataclasses import replace
 from pipeline.analysis.evidence import Evidence
 from pipeline.analysis.papers import paper_of
 from pipeline.analysis.rounds import Round, standing
-from pipeline.analysis.verdicts import PENDING
+from pipeline.analysis.verdicts import PENDING, Judgement
 from pipeline.experiments.results import StudyResult
 from pipeline.report import claim_tables, leaderboard, reproduction
 from pipeline.report.document import Block, Cell, Paragraph, Section, Table, counted
@@ -64,8 +64,12 @@ def _runs_table(round_: Round, numbered: bool) -> Table:
     return Table("runs", title, columns, rows, text_columns=5)
 
 
+def _listed(round_: Round, pending_too: bool) -> list[Judgement]:
+    return [own for own in round_.judgements if pending_too or own.verdict != PENDING]
+
+
 def _verdicts(rounds: list[Round], shown: Round, pending_too: bool = True) -> Iterator[Block]:
-    judgements = [j for j in shown.judgements if pending_too or j.verdict != PENDING]
+    judgements = _listed(shown, pending_too)
     name = f" of round {shown.number}" if len(rounds) > 1 else ""
     if pending := sum(judgement.verdict == PENDING for judgement in shown.claims):
         yield Paragraph(
@@ -83,8 +87,7 @@ def _verdicts(rounds: list[Round], shown: Round, pending_too: bool = True) -> It
 
 
 def _further(round_: Round, name: str, pending_too: bool) -> Section:
-    asked = [own for own in round_.judgements if own.claim.aside and not own.claim.control]
-    asked = [own for own in asked if pending_too or own.verdict != PENDING]
+    asked = [j for j in _listed(round_, pending_too) if j.claim.aside and not j.claim.control]
     table = claim_tables.verdicts_table(asked, round_.studies, "Outside verdicts.csv")
     return Section(f"Further questions{name}", [table] if asked else [])
 
