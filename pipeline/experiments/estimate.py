@@ -2,6 +2,7 @@
 
 import math
 import time
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -186,7 +187,8 @@ def _costs(job: _Job) -> Costs:
 
 def estimate_seconds(cell: Cell, data: WindowedData) -> float:
     jobs = [_Job(*inputs_of(own.method, own.allowed(data)), cell.fold) for own in cell.fits()]
-    with limited_threads(1):
+    # What a model says of a trial's few windows is not true of the data.
+    with limited_threads(1), warnings.catch_warnings(action="ignore", category=UserWarning):
         fitting, testing = np.transpose([_costs(job) for job in jobs])
     # Which candidate will be tested is not known: this is off by the least factor, whichever it is.
     return math.sqrt((fitting.sum() + testing.min()) * (fitting.sum() + testing.max()))

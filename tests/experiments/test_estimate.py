@@ -1,6 +1,7 @@
 """Time is made up here: a clock advances by a known law of what a model is given."""
 
 import itertools
+import string
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from pipeline.models.neighbours import Neighbours
 from pipeline.nn.rbm import Rbm
 from pipeline.protocols.base import Splitting
 from pipeline.protocols.unseen import unseen_subject
+from pipeline.training.parsing import parse_method
 from pipeline.training.stepper import Stepper
 from tests.support import generated
 from tests.support.methods import TINY
@@ -76,3 +78,13 @@ def test_a_network_costs_its_steps_and_its_pretraining(spent, monkeypatch):
 def test_the_other_kinds_of_model_have_an_estimate(monkeypatch, name):
     monkeypatch.setattr(estimate, "clock", itertools.count().__next__)
     assert estimate.estimate_seconds(Cell((generated.method(TINY[name]),), FOLD, 0), DATA) > 1
+
+
+def test_a_trial_s_few_windows_raise_no_warning_about_the_data(recwarn):
+    data = generated.windowed(generated.recordings(classes=tuple(string.ascii_letters), bout=36))
+    fold = unseen_subject(data, Splitting())[0]
+    method = parse_method(
+        generated.NEIGHBOUR | {"window": generated.WINDOW}, data.manifest.description
+    )
+    assert estimate.estimate_seconds(Cell((method,), fold, 0), data) > 0
+    assert not recwarn.list
