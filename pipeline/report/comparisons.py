@@ -11,7 +11,7 @@ from pipeline.metrics.alignment import alignment
 from pipeline.metrics.misalignment import MEASURES
 from pipeline.report.document import Cell, Marked, Table, percent
 from pipeline.report.names import LEAKS, SPLITS, metric_name
-from pipeline.report.tables import provenance, unit_tallies
+from pipeline.report.tables import provenance, unit_tallies, validation_caveat
 
 HONEST = "unseen_subject"
 STAGES = {"at the start": 0, "halfway": 0.5, "at four fifths": 0.8, "at the end": 1}
@@ -142,5 +142,6 @@ def convergence_table(result: StudyResult) -> Table | None:
             rows.append([method, steps, percent(early), percent(best), percent(best - early)])
     columns = ["method", "steps", "best by two thirds", "best of all", "late gain"]
     note = f"Validation macro F in percent, as a mean over fits. {provenance(result, cells)}"
+    note += validation_caveat(result)
     name = f"{result.study}_{result.dataset}_convergence"
     return Table(name, "Did training level off", columns, rows, note) if rows else None

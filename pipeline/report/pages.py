@@ -83,7 +83,8 @@ def _verdicts(rounds: list[Round], shown: Round, pending_too: bool = True) -> It
         table = claim_tables.verdicts_table(claims, shown.studies, f"Verdicts{name}")
         yield claim_tables.with_checks(table, claims, shown.claims, first)
     if controls := [judgement for judgement in judgements if judgement.claim.control]:
-        yield claim_tables.verdicts_table(controls, shown.studies, CONTROLS)
+        table = claim_tables.verdicts_table(controls, shown.studies, CONTROLS)
+        yield table.without_empty(["on random windows"])
 
 
 def _further(round_: Round, name: str, pending_too: bool) -> Section:

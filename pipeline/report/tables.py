@@ -41,6 +41,12 @@ def provenance(result: StudyResult, cells: list[CellResult]) -> str:
     return note
 
 
+def validation_caveat(result: StudyResult) -> str:
+    candidates = (each for facts in result.methods.values() for each in facts.candidates)
+    budgeted = any("labels" in each.get("condition", {}) for each in candidates)
+    return " Where few labels leave none for validation, the training labels serve." * budgeted
+
+
 def honest_protocol(cells: Iterable[CellResult]) -> str:
     """The first that keeps people apart or, failing that, the one that leaks least."""
     ranks = {protocol: rank for rank, protocol in enumerate(LEAKS, 1)}
@@ -205,5 +211,5 @@ def costs_table(result: StudyResult) -> Table:
     hardware = sorted({f"{cell.facts.device} in {cell.facts.precision}" for cell in result.cells})
     note = (
         f"Means over folds, on {', '.join(hardware)}. {data_name(result)}; {result.budget} budget."
-    )
+    ) + validation_caveat(result)
     return Table(f"{result.study}_{result.dataset}_costs", "Size and time", columns, rows, note, 2)

@@ -39,7 +39,9 @@ def test_a_curve_gives_each_persons_mean_and_the_paired_change(tmp_path):
     change = means["near_labels_3s"] - means["near"]
     assert float(few["change"].lstrip("'")) == pytest.approx(change, abs=0.06)
     assert set(pd.read_csv(tmp_path / "verdicts.csv").verdict) == {"holds"}
-    assert "Fewer channels" in (tmp_path / "report.html").read_text()
+    page = (tmp_path / "report.html").read_text()
+    assert "Fewer channels" in page
+    assert "the training labels serve" in page
 
 
 def test_a_record_is_the_mean_of_its_folds_and_seeds_within_its_interval(tmp_path):
