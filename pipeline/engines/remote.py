@@ -72,7 +72,7 @@ class RayEngine:
         self._searches: list[tuple[Search, SimpleQueue[Any]]] = []  # not yet given to Tune
         self._launcher: Launcher  # once Ray is connected
         self._tuning: Tuning | None = None
-        self._timings, self._progress = Timings(), Progress("Training", 0, "cells and trials")
+        self._timings, self._progress = Timings(), Progress("Training", 0, "fits, cells and trials")
 
     def submit(self, tasks: Iterable[Task], data: LazyData) -> dict[str, Future[str]]:
         futures = {}
@@ -92,7 +92,7 @@ class RayEngine:
                     new = self._unfinished[task.key] = _Submitted(task, data, cost_of(task, data))
                     futures[task.key] = new.future
                     self._blocked.append(new)
-                    self._expect(new.cost, 1, isinstance(task.work, Cell))
+                    self._expect(new.cost, 1)
             self._unblock()
         return futures
 
@@ -162,16 +162,15 @@ class RayEngine:
             self._launcher.cancel()
             self._tuning, self._running, self._data = None, {}, {}
 
-    def _expect(self, cost: Cost, count: int, shown: bool = True) -> None:
+    def _expect(self, cost: Cost, count: int) -> None:
         with self._lock:
             self._timings.expect(cost, count)
-            self._progress.extend(count * shown)
+            self._progress.extend(count)
 
-    def _count(self, cost: Cost, seconds: float | None, shown: bool = True) -> None:
+    def _count(self, cost: Cost, seconds: float | None) -> None:
         with self._lock:
             self._timings.ended(cost, seconds)
-            if shown:
-                self._progress.advance(share=self._timings.share_done)
+            self._progress.advance(share=self._timings.share_done)
 
     def _unblock(self) -> None:
         blocked, self._blocked = self._blocked, []
@@ -188,7 +187,7 @@ class RayEngine:
         del self._unfinished[submitted.task.key]
         if failure:
             self._failures[submitted.task.key] = submitted.future
-        self._count(submitted.cost, seconds, isinstance(submitted.task.work, Cell))
+        self._count(submitted.cost, seconds)
         submitted.future.set_result(failure)
 
     def _put(self, data: LazyData) -> Any:

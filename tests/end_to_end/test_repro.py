@@ -95,7 +95,7 @@ def test_no_connection_is_aimed_beyond_loopback(project):
 def test_one_stage_trains_all_and_the_targets_then_have_nothing_to_do(project):
     assert stages_run(project.first_output)[-3:] == ["train", "study_yang2015@watch", "report"]
     assert project.first_output.count("yang2015 on watch, quick budget") == 1
-    assert re.search(r"Training: ([5-7]) of \1 cells and trials", project.first_output)
+    assert re.search(r"Training: ([5-7]) of \1 fits, cells and trials", project.first_output)
 
 
 def test_a_second_run_only_stamps(project):

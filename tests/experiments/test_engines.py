@@ -182,6 +182,13 @@ def test_a_worker_ends_on_sigterm_even_inside_a_finaliser(cluster):
 
 
 @pytest.mark.slow
+def test_progress_counts_the_fits_that_run_before_any_cell(tmp_path, cluster, capsys):
+    run(generated.study({"blend": TINY["blend"]}), DATA, tmp_path, cluster)
+    assert len(list(tmp_path.glob("fits/*"))) == 6  # three members, on each of two folds
+    assert "Training: 8 of 8 " in capsys.readouterr().err
+
+
+@pytest.mark.slow
 def test_a_parent_that_fails_fails_its_children_with_its_cause(tmp_path, cluster):
     with pytest.raises(HarError, match=r"(?s)2 of 2 cells failed.*blend \(.*diverged"):
         run(generated.study({"blend": TINY["blend"] | WILD}), DATA, tmp_path, cluster)
