@@ -18,8 +18,9 @@ from pipeline.decoders.voting import probability_of
 from pipeline.errors import HarError
 from pipeline.files import atomic_folder, copy_files, digest, file_sha256, files_in, write_json
 from pipeline.inference.calibration import CALIBRATION, Calibration
+from pipeline.inference.signals import checked_signal
 from pipeline.saved_code import source_of
-from pipeline.scratch import Spool, blocks
+from pipeline.scratch import Spool
 from pipeline.training.loading import load_predictor
 from pipeline.training.predictor import Predictor
 from pipeline.training.saving import CODE, CURE, FACTS, model_folder, predictor_files
@@ -92,16 +93,7 @@ class Labeller:
         return self.predictor.description
 
     def checked(self, signal: np.ndarray) -> np.ndarray:
-        signal = np.asarray(signal, np.float32)
-        names = [channel.name for channel in self.description.channels]
-        if signal.ndim != 2 or signal.shape[1] != len(names):
-            raise HarError(
-                f"Expected a row of {', '.join(names)} for each sample, not {signal.shape}."
-            )
-        for rows in (rows for rows in blocks(len(signal)) if not np.isfinite(signal[rows]).all()):
-            row, column = np.argwhere(~np.isfinite(signal[rows]))[0] + [rows.start, 0]
-            raise HarError(f"Sample {row} has no finite value for '{names[column]}'. Fill it in.")
-        return signal
+        return checked_signal(signal, self.description)
 
     def label(self, signal: np.ndarray) -> Labels:
         """Label one recording of (samples, channels), evenly sampled at the model's rate."""
