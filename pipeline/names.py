@@ -1,6 +1,7 @@
 """What users may call things. Names become paths, words of commands and parts of queries."""
 
 import re
+import unicodedata
 
 UNSAFE_IN_LABEL = re.compile(r"[/\\'\x00-\x1f]|\.\.")
 
@@ -17,3 +18,18 @@ def check_label(name: str) -> str:
     if UNSAFE_IN_LABEL.search(name) or not name.strip(". "):
         raise ValueError(f"the name {name!r} must not be empty, or hold / \\ ' or two dots.")
     return name
+
+
+def tidy(text: str) -> str:
+    """Without invisible characters and stray spaces."""
+    text = re.sub(
+        "[\ufeff\u200b\u200e\u200f\u2060\x00\x1a]", "", unicodedata.normalize("NFC", text)
+    )
+    return " ".join(text.split())
+
+
+def plain_name(value: object) -> str:
+    """A subject's or a class's name, however it was typed: 1, 1.0, "01" and b"1 " all give "1"."""
+    name = tidy(value.decode() if isinstance(value, bytes) else str(value))
+    whole = re.fullmatch(r"(-?)0*(\d+)([.,]0+)?", name)
+    return whole[1] + whole[2] if whole else name

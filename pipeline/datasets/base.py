@@ -13,6 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from pipeline.config import Config, SettingError
 from pipeline.errors import HarError, unknown
+from pipeline.names import plain_name
 
 UNLABELLED = -1
 NULL_NAMES = ("null", "none", "other")
@@ -73,8 +74,9 @@ def columns_named(channels: Sequence[Channel], names: Iterable[str], key: str) -
 
 
 def class_key(name: str) -> str:
-    """Equal for names that differ only in case, spacing or a final full stop."""
-    return re.sub(r"\s+|(?<=\w)\.$", "", unicodedata.normalize("NFKC", name).casefold())
+    """Equal for names that differ only in case, spacing, a final full stop or a number's zeros."""
+    folded = unicodedata.normalize("NFKC", plain_name(name)).casefold()
+    return re.sub(r"\s+|(?<=\w)\.$", "", folded)
 
 
 def with_classes(description: Description, found: Iterable[str]) -> Description:

@@ -11,12 +11,13 @@ import pyarrow.compute as pc
 from pipeline.datasets.base import Channel, Findings, class_key
 from pipeline.datasets.own.columns import Columns
 from pipeline.datasets.store import natural_order
-from pipeline.datasets.tables.names import modality_of, tidy, words
+from pipeline.datasets.tables.names import modality_of, words
 from pipeline.datasets.tables.numbers import to_numbers
 from pipeline.datasets.tables.sensors import find_position, find_sensor
 from pipeline.datasets.tables.source import Block
 from pipeline.datasets.tables.table import Table
 from pipeline.errors import HarError
+from pipeline.names import tidy
 
 MOST_SENSORS = 200
 ROWS_PROBED = 50_000

@@ -10,11 +10,12 @@ from typing import Literal
 
 from pipeline.datasets.tables.dates import is_moment
 from pipeline.datasets.tables.members import File
-from pipeline.datasets.tables.names import modality_of, role_of, split_heading, tidy
+from pipeline.datasets.tables.names import modality_of, role_of, split_heading
 from pipeline.datasets.tables.numbers import is_number
 from pipeline.datasets.tables.sensors import sensor_in
 from pipeline.datasets.tables.titles import Stated, from_leading_rows
 from pipeline.errors import HarError
+from pipeline.names import tidy
 
 MAX_COLUMNS = 2000
 LINES_SNIFFED = 260

@@ -1,10 +1,10 @@
 """What a column's heading says: its name, its unit and its role."""
 
 import re
-import unicodedata
 from functools import lru_cache
 
 from pipeline.datasets.base import Channel
+from pipeline.names import tidy
 
 TIME_UNITS = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
@@ -49,14 +49,6 @@ TIME_WORDS = re.compile(
 _WORD = re.compile(r"[A-Z]+(?![^\W\d_A-Z])|[A-Z]?[^\W\d_A-Z]+|\d+")
 _ID = re.compile(r"(?<![^_])(([0-9a-f]{2}_){5}[0-9a-f]{2}|(?=[a-z]*\d)[a-z\d]{3,}|[a-f]{4})(_|$)")
 _BRACKETED = re.compile(r"\s*[(\[{]([^()\[\]{}]*)[)\]}]\s*$")
-
-
-def tidy(text: str) -> str:
-    """Without invisible characters and stray spaces."""
-    text = re.sub(
-        "[\ufeff\u200b\u200e\u200f\u2060\x00\x1a]", "", unicodedata.normalize("NFC", text)
-    )
-    return " ".join(text.split())
 
 
 @lru_cache(maxsize=2**14)

@@ -1,13 +1,11 @@
 """Labels and subjects: one name for all the spellings of each."""
 
-import re
-
 import numpy as np
 import pyarrow as pa
 
 from pipeline.datasets.base import UNLABELLED, Findings, class_key
-from pipeline.datasets.tables.names import tidy
 from pipeline.errors import HarError
+from pipeline.names import plain_name
 
 
 class Vocabulary:
@@ -20,10 +18,7 @@ class Vocabulary:
         self.names: list[str] = []
 
     def code(self, text: str, place: object) -> int:
-        name = tidy(text)
-        if whole := re.fullmatch(r"0*(\d+)([.,]0+)?", name):  # 1, 01 and 1.0 are one
-            name = whole[1]
-        if not name:
+        if not (name := plain_name(text)):
             return UNLABELLED
         code = self._codes.setdefault(class_key(name), len(self.names))
         if code == len(self.names):
@@ -33,7 +28,7 @@ class Vocabulary:
                     f"'{name}'. Set `{self._kind}` to the right column."
                 )
             self.names.append(name)
-        elif text != self.names[code] and text not in self._spellings and not whole:
+        elif text != self.names[code] and text not in self._spellings and not name.isdecimal():
             what = f"{self._kind}s that differ only in case or spacing were made one"
             self._findings.add(what, places=(f"'{text}' is '{self.names[code]}'",))
         self._spellings.add(text)
