@@ -1,6 +1,7 @@
 """What decoders take and give."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -29,6 +30,25 @@ class Context:
     rate_hz: float
     priors: np.ndarray  # (classes,)
     transitions: np.ndarray  # (from, to), between successive windows
+    # (classes,) how many windows a bout is expected to last. Earlier releases stored none.
+    durations: np.ndarray | None = None
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """What a model or a cell stores of it, beside the rate."""
+        arrays = {"priors": self.priors, "transitions": self.transitions}
+        return arrays if self.durations is None else arrays | {"durations": self.durations}
+
+    @classmethod
+    def from_arrays(cls, rate_hz: float, arrays: Mapping[str, np.ndarray]) -> "Context":
+        return cls(rate_hz, arrays["priors"], arrays["transitions"], arrays.get("durations"))
+
+    def every(self, steps: int) -> "Context":
+        """For evidence whose windows lie `steps` times as far apart."""
+        return replace(
+            self,
+            transitions=np.linalg.matrix_power(self.transitions, steps),
+            durations=None if self.durations is None else self.durations / steps,
+        )
 
 
 class Decoder(Config):

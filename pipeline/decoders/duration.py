@@ -5,7 +5,21 @@ from pydantic import Field, PositiveFloat
 
 from pipeline.config import Duration, in_samples
 from pipeline.decoders.base import Context, Decoder, Evidence, nearest_window
+from pipeline.decoders.chosen import Chosen
 from pipeline.decoders.viterbi import log_emissions, viterbi
+
+LONGEST_SECONDS = 10
+
+
+def typical(durations: np.ndarray) -> float:
+    return float(np.quantile(durations, 0.5, method="lower"))
+
+
+def _durations(context: Context) -> np.ndarray:
+    """A model of an earlier release has only transitions, and decodes by them as it always did."""
+    if context.durations is None:
+        return 1 / (1 - context.transitions.diagonal())
+    return context.durations
 
 
 class DurationAware(Decoder):
@@ -22,12 +36,29 @@ class DurationAware(Decoder):
         return max(step, in_samples(self.stream_lag, rate_hz))
 
     def decode(self, evidence: Evidence, samples: int, context: Context) -> np.ndarray:
-        stay = context.transitions.diagonal()
-        typical = np.quantile(1 / (1 - stay), 0.5, method="lower")
-        weight = min(1, self.looks / typical)
+        durations = _durations(context)
+        stay, weight = 1 - 1 / durations, min(1, self.looks / typical(durations))
         leave = np.minimum(0.5, (1 - stay) / weight)[:, None] / max(1, len(stay) - 1)
         transitions = np.log(np.where(np.eye(len(stay), dtype=bool), stay, leave))
         balance = 0.5 * (len(stay) == 2) if self.balance is None else self.balance
         emissions = log_emissions(evidence, context.priors, balance, weight)
         path = viterbi(emissions, transitions, np.zeros(len(stay)))
         return path[nearest_window(evidence, np.arange(samples))]
+
+
+def outdated(decoder: Decoder, context: Context, step: int) -> str:
+    """What to tell the user of an earlier release's model that erases brief activities, if so.
+
+    `step` is the number of samples from one row of the model's evidence to the next.
+    """
+    if isinstance(decoder, Chosen):
+        decoder = next(iter(decoder.options.values()))
+    if context.durations is not None or not isinstance(decoder, DurationAware):
+        return ""
+    seconds = typical(_durations(context)) * step / context.rate_hz
+    if seconds <= LONGEST_SECONDS:
+        return ""
+    return (
+        "This model is of an earlier release, and labels as it did then: its decoder expects an "
+        f"activity to last {seconds:.0f} s, and erases much briefer ones. Train it again."
+    )

@@ -71,4 +71,4 @@ def at_rate(context: Context, method: Method, rate_hz: float) -> Context:
     if rate_hz == context.rate_hz or not method.dense:
         return replace(context, rate_hz=rate_hz)
     steps = max(1, round(context.rate_hz / rate_hz))
-    return Context(rate_hz, context.priors, np.linalg.matrix_power(context.transitions, steps))
+    return replace(context.every(steps), rate_hz=rate_hz)

@@ -59,8 +59,7 @@ def export_onnx(labeller: Labeller, path: Path) -> None:
         "dense": predictor.method.dense,
         "decoder": decoder_settings(labeller.decoder),
         "calibration": labeller.calibration and labeller.calibration.model_dump(),
-        "priors": labeller.context.priors.tolist(),
-        "transitions": labeller.context.transitions.tolist(),
+        **{name: array.tolist() for name, array in labeller.context.arrays().items()},
     }
     program.model.metadata_props.update({key: json.dumps(value) for key, value in facts.items()})
     with atomic_file(path) as scratch:
