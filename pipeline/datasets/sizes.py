@@ -1,0 +1,107 @@
+"""How large each sensor's values are. Where no unit is stated, this is all that shows one."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeline.datasets.base import Channel
+from pipeline.datasets.units import GRAVITY
+
+EPOCH_SECONDS, MOST_EPOCHS = 2, 2000
+FAR = 5  # times another's gravity; g for m/s² is 9.8, and running adds to what a sensor feels
+ONE_G = {"g": 1.0, "m/s²": GRAVITY, "mg": 1000.0}
+NO_GRAVITY = re.compile("gyro|mag|orientation|quat|e[cem]g")
+
+
+class Sensor(NamedTuple):
+    name: str  # as `file_units` takes it
+    modality: str
+    columns: list[int]
+
+    @property
+    def may_feel_gravity(self) -> bool:
+        """Unnamed columns may be an accelerometer's too."""
+        return len(self.columns) >= 3 and not NO_GRAVITY.search(self.modality)
+
+
+class Size(NamedTuple):
+    """Lengths of a sensor's vector, in its epochs. Low is the 10th percentile, high the 99th."""
+
+    low_mean: float  # of an epoch's mean vector, which is gravity if the signal holds that
+    high_mean: float
+    low: float  # of an epoch's root mean square
+    high: float
+    motion: float  # the high root mean square about an epoch's mean
+
+    @property
+    def gravity(self) -> float:
+        """The length of a mean vector that is always there, or 0 if there is none."""
+        is_steady = self.low_mean > max(self.low / 3, self.high_mean / 4)
+        return self.low_mean if is_steady else 0.0
+
+
+def sensors(channels: Sequence[Channel]) -> list[Sensor]:
+    """Channels of one modality and position, whose names differ only in their axes."""
+    groups = defaultdict(list)
+    for column, channel in enumerate(channels):
+        axis = re.fullmatch(r"(.+)_[xyz]", channel.name)
+        groups[channel.modality, channel.position, axis[1] if axis else ""].append(column)
+    modalities = [modality for modality, *_ in groups]
+    return [
+        Sensor(stem if stem and modalities.count(modality) > 1 else modality, modality, columns)
+        for (modality, _, stem), columns in groups.items()
+    ]
+
+
+def epochs_of(signal: np.ndarray, rate_hz: float) -> np.ndarray:
+    """(epochs, samples, channels), spread over the signal. A short signal is one epoch."""
+    length = max(1, min(len(signal), epoch_length(rate_hz)))
+    starts = np.arange(0, len(signal) - length + 1, length)
+    starts = starts[:: 1 + len(starts) // MOST_EPOCHS]
+    return signal[starts[:, None] + np.arange(length)]
+
+
+def epoch_length(rate_hz: float) -> int:
+    return max(4, round(EPOCH_SECONDS * rate_hz))
+
+
+def size_of(epochs: np.ndarray, sensor: Sensor) -> Size | None:
+    """None if it has no values. Loggers write rows of zeros where they have none."""
+    own = epochs[:, :, sensor.columns].astype(np.float64)
+    own = own[np.isfinite(own).all((1, 2)) & (own.any(2).sum(1) > own.shape[1] / 2)]
+    if not len(own):
+        return None
+    means = np.linalg.norm(own.mean(1), axis=1)
+    lengths, motion = np.sqrt(np.square(own).mean(1).sum(1)), np.sqrt(own.var(1).sum(1))
+    found = [*np.percentile(means, [10, 99]), *np.percentile(lengths, [10, 99])]
+    return Size(*map(float, found), float(np.percentile(motion, 99)))
+
+
+def gravity_unit(gravity: float) -> str | None:
+    """The unit in which one g is about that large."""
+    return next((unit for unit, one in ONE_G.items() if 0.6 < gravity / one < 1.8), None)
+
+
+def felt_gravity(
+    signal: np.ndarray, channels: Sequence[Channel], rate_hz: float
+) -> dict[str, float]:
+    """One g in the signal's own unit, for each accelerometer that shows it."""
+    if len(signal) < epoch_length(rate_hz) / 2:
+        return {}
+    epochs, felt = epochs_of(signal, rate_hz), {}
+    for sensor in sensors(channels):
+        is_accelerometer = sensor.modality == "acc" and sensor.may_feel_gravity
+        if is_accelerometer and (size := size_of(epochs, sensor)) and size.gravity:
+            felt[sensor.name] = size.gravity
+    return felt
+
+
+def gravities_disagree(one: float, other: float) -> bool:
+    """Whether two values of `felt_gravity` are in different units.
+
+    A still sensor with gravity removed has a small steady bias, which is too small for any unit.
+    """
+    return max(one, other) > FAR * min(one, other) and min(one, other) > 0.5
