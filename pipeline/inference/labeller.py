@@ -14,11 +14,13 @@ from pipeline.datasets.catalog import DATASETS
 from pipeline.decoders.base import Context, Decoder, Evidence
 from pipeline.decoders.blocks import margin_for, with_margins
 from pipeline.decoders.catalog import decoder_settings, parse_decoder
+from pipeline.decoders.duration import outdated
 from pipeline.decoders.voting import probability_of
 from pipeline.errors import HarError
 from pipeline.files import atomic_folder, copy_files, digest, file_sha256, files_in, write_json
 from pipeline.inference.calibration import CALIBRATION, Calibration
 from pipeline.inference.signals import checked_signal
+from pipeline.progress import notice
 from pipeline.saved_code import source_of
 from pipeline.scratch import Spool
 from pipeline.training.loading import load_predictor
@@ -71,6 +73,9 @@ class Labeller:
         if name := reading.get("reader"):
             reader = DATASETS.load(name, "reader", saved=folder / READER_CODE)
         files = digest({name: file_sha256(path) for name, path in files_in(folder).items()})
+        step = 1 if predictor.method.dense else predictor.windowing.step
+        if text := outdated(parts[0], context, step):
+            notice(text)
         return cls(predictor, parts[0], context, parts[1], reading, reader, files)
 
     def save(self, folder: Path) -> None:

@@ -104,6 +104,6 @@ def load_predictor(folder: Path, kind: type | None = None) -> tuple[Predictor, C
         predictor = restore_predictor(
             method, description, arrays, lambda: load_estimator(folder / ESTIMATOR, CURE)
         )
-        return predictor, Context(description.rate_hz, arrays["priors"], arrays["transitions"])
+        return predictor, Context.from_arrays(description.rate_hz, arrays)
     except (RuntimeError, ValueError, LookupError) as error:
         raise HarError(f"{folder / WEIGHTS} does not fit {FACTS} ({error}). {CURE}") from None

@@ -61,7 +61,7 @@ def predictor_files(predictor: Predictor, context: Context) -> Files:
         "method": predictor.method.settings(),
         "description": predictor.description.model_dump(mode="json"),
     }
-    arrays = {"priors": context.priors, "transitions": context.transitions}
+    arrays = context.arrays()
     # The model may read these to build itself. What it started from, it needs no more.
     for key, file in predictor.method.attachments().items():
         if key.rpartition(".")[2] != "init_from":
