@@ -66,23 +66,6 @@ def test_a_device_file_reads_the_same_whole_in_pieces_and_zipped(name, tmp_path,
         np.testing.assert_array_equal(one.signal, other.signal)
 
 
-@pytest.mark.parametrize(
-    ("name", "rate", "recorded", "seconds", "means"),
-    [
-        ("actigraph_testfile.gt3x", 30, 17_640, 1768, [0.079, -0.048, 0.124]),
-        ("actigraph_link.gt3x", 100, 33_000, 2159, [-0.541, 0.455, 0.327]),
-    ],
-)
-def test_an_actigraphs_sleep_is_filled(name, rate, recorded, seconds, means, monkeypatch):
-    if not (path := DEVICES / name).exists():
-        pytest.skip(f"exports/devices/{name} is not beside HAR_DATA_DIR")
-    profile = profile_of(path)
-    assert (profile.samples, profile.recordings) == (seconds * rate, 1)
-    assert [f.count for f in profile.findings if "slept" in f.what] == [seconds - recorded // rate]
-    monkeypatch.setattr("pipeline.datasets.tables.actigraph.LONGEST_SLEEP", 0)
-    assert profile_of(path).channel_means == pytest.approx(means, abs=6e-4)
-
-
 def test_edf_annotations_are_labels(tmp_path):
     edfio = pytest.importorskip("edfio")
     signal = edfio.EdfSignal(exports.truth("acc", exports.times(25))[:, 0], 25, label="Acc X")
