@@ -45,6 +45,8 @@ class Description(Record):
     joined: bool = False
     # The datasets that were combined in it. Each subject is named `part:subject`.
     parts: tuple[str, ...] = Field((), exclude_if=lambda parts: not parts)
+    # Gravity was filtered out below this frequency, so a model's later inputs must be too.
+    gravity_removed_hz: float | None = Field(None, exclude_if=lambda hz: hz is None)
 
     @property
     def null_index(self) -> int | None:

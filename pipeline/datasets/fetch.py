@@ -140,7 +140,7 @@ def _shipped_file(file: SourceFile, package: str) -> Path:
     for path in shipped:
         if path.name == file.name:
             return Path(path.locate())
-    raise HarError(f"{file.name} ships in the package {package}. Reinstall har-pipeline to get it.")
+    raise HarError(f"{file.name} ships in the package {package}. Run: pip install {package}")
 
 
 def _compare_with_published(source: Source, folder: Path) -> tuple[str, ...]:

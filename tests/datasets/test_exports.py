@@ -77,7 +77,7 @@ def test_edf_annotations_are_labels(tmp_path):
 
 def test_a_missing_reader_names_its_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "actfast", None)
-    with pytest.raises(HarError, match=r"a\.cwa needs.*har-pipeline\[devices\]"):
+    with pytest.raises(HarError, match=r"a\.cwa needs.*pip install actfast"):
         read(save(tmp_path, {"a.cwa": bytes(2048)}))
 
 

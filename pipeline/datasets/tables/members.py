@@ -63,7 +63,7 @@ def library(name: str, file: File) -> ModuleType:
         return import_module(name)
     except ImportError:
         raise ExtraMissing(
-            f"{file} needs the `devices` extra. Run: pip install 'har-pipeline[devices]'"
+            f"{file} needs the `devices` extra. Run: pip install actfast edfio python-calamine"
         ) from None
 
 
