@@ -22,7 +22,7 @@ from pipeline.experiments.definition import (
     candidates,
     written_out,
 )
-from pipeline.protocols.base import Fold, Splitting, Unsuitable
+from pipeline.protocols.base import Fold, Misnamed, Splitting, Unsuitable
 from pipeline.protocols.catalog import NEW_WEARER, PROTOCOLS
 from pipeline.protocols.lone_windows import as_lone_windows
 from pipeline.protocols.new_wearer import with_wearers
@@ -30,6 +30,7 @@ from pipeline.training.method import Method
 from pipeline.training.parsing import ReadFile, parse_method
 from pipeline.training.warm_start import started_from
 from pipeline.windows.data import WindowedData
+from pipeline.windows.losses import refuse_losses
 from pipeline.windows.windowing import Windowing
 
 FALLBACK_PROTOCOL = "unseen_repetition"
@@ -144,6 +145,8 @@ def suitable_protocols(data: WindowedData, wanted: dict[str, Splitting]) -> Plan
         try:
             split(data, protocol, splitting)
             plan.protocols[protocol] = splitting
+        except Misnamed:
+            raise
         except Unsuitable as reason:
             plan.notes.append(f"{protocol} was not run: {reason}.")
             if protocol == "unseen_subject" and FALLBACK_PROTOCOL not in wanted:
@@ -171,6 +174,10 @@ def plan_study(study: Study, data: WindowedData) -> Plan:
             if lacks[name] or (method.adapted and protocol != NEW_WEARER):
                 continue
             window, seeds = method.candidates[0].window, method.seeds or study.seeds
+            if any(study.decoders[decoder].level == "window" for decoder in method.decoders):
+                # Other decoders are scored on every sample, even of a recording that is too short.
+                with under("methods", name, "window"):
+                    refuse_losses(data.losses(window.length), window.length)
             draws = {seed: seed if protocol == NEW_WEARER else 0 for seed in seeds}
             for draw in {draw for draw in draws.values() if (window, draw) not in folds}:
                 folds[window, draw] = split(data.rewindowed(window), protocol, splitting, draw)

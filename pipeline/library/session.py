@@ -44,7 +44,7 @@ def prepare(data: Data, window: Any, settings: Settings) -> tuple[LazyData, Sett
         allow_imports_from(folder)
     with under("window"):
         windowing = parse(WindowSettings, window).at(data.description.rate_hz)
-    windowed = cut_into_windows(data, windowing)
+        windowed = cut_into_windows(data, windowing)
     if not len(windowed.starts):
         raise SettingError("window", f"no recording holds {windowing.length} samples. Shorten it.")
     base = {key: settings.pop(key) for key in METHOD_KEYS if key in settings}

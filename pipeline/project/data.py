@@ -15,7 +15,8 @@ from pipeline.experiments.tasks import LazyData
 from pipeline.project.ingesting import read_ahead
 from pipeline.project.params import Params
 from pipeline.windows.data import WindowedData, cut_into_windows
-from pipeline.windows.shards import INDEX, read_index, read_shards
+from pipeline.windows.losses import refuse_losses
+from pipeline.windows.shards import INDEX, read_index, read_losses, read_shards
 
 
 class Shards:
@@ -28,6 +29,8 @@ class Shards:
     def open(self, dataset: str, window: str) -> LazyData:
         asked = self._layout.windows(dataset).absolute() / window
         manifest, windowing, _ = read_index(asked)
+        with under("window", window):
+            refuse_losses(read_losses(asked), windowing.length)
         lengths = np.array([entry.samples for entry in manifest.recordings])
         sizes = {}
         for folder in sorted(path.parent for path in asked.parent.glob(f"[!.]*/{INDEX}")):
@@ -65,7 +68,7 @@ def windowed_each(params: Params, dataset: str, windows: list[str]) -> dict[str,
                     f"{windowing.length:,} samples is longer than every recording of {dataset}. "
                     f"The longest has {longest:,}.",
                 )
-        found[name] = cut_into_windows(data, windowing)
+            found[name] = cut_into_windows(data, windowing)
     return found
 
 

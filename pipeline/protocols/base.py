@@ -61,6 +61,10 @@ class Unsuitable(HarError):
     """The dataset lacks what the protocol needs."""
 
 
+class Misnamed(Unsuitable):
+    """The settings name what the dataset lacks. A study stops, rather than run without it."""
+
+
 G = TypeVar("G")
 
 

@@ -10,6 +10,7 @@ from torch import Tensor, nn
 from pipeline.config import in_samples
 from pipeline.datasets.base import Description
 from pipeline.decoders.base import Evidence
+from pipeline.errors import HarError
 from pipeline.models.base import Dense, FittedEstimator
 from pipeline.nn.wearer import Wearer
 from pipeline.scratch import blocks, counting, scratch_array
@@ -22,6 +23,10 @@ from pipeline.windows.windowing import Windowing
 # Of raw signal in a batch: few enough for a network's maps to stay in a CPU's cache, and enough to
 # occupy a GPU. A forest on summary features costs far more for each call than for each window.
 CPU_VALUES, GPU_VALUES, SUMMARISED_VALUES = 2**16, 2**20, 2**19
+
+
+class NotProbabilities(HarError):
+    """A model gave NaN or infinity, which `argmax` would take for the first class."""
 
 
 @dataclass(frozen=True)
@@ -78,7 +83,17 @@ class Predictor:
             found = self.core(inputs).float().movedim(-1, 1).softmax(1).movedim(1, -1)
         if self.wearer:
             found = self.wearer(torch.from_numpy(windows).to(found.device), found)
-        return found.cpu().numpy()
+        return self._checked(found)
+
+    def _checked(self, probabilities: Tensor) -> np.ndarray:
+        found = probabilities.cpu().numpy()
+        if not np.isfinite(found).all():
+            raise NotProbabilities(
+                f"{self.method.model_name} gave probabilities that are NaN or infinite. Check the "
+                "signal for huge values, and the model's settings, such as `scaling` or "
+                "`training.learning_rate`."
+            )
+        return found
 
     @torch.no_grad()
     def _slid(self, windows: Windows, slide: Callable[..., Tensor]) -> Iterator[np.ndarray]:
@@ -89,7 +104,7 @@ class Predictor:
                 windows.signal[None, starts[0] : starts[-1] + windows.length].copy()
             )
             offsets = torch.from_numpy(starts - starts[0]).to(signal.device)
-            yield slide(signal[0], offsets, windows.length).float().softmax(-1).cpu().numpy()
+            yield self._checked(slide(signal[0], offsets, windows.length).float().softmax(-1))
 
     def probabilities(self, windows: Windows) -> np.ndarray:
         slide = getattr(self.core, "slide", None)

@@ -12,6 +12,7 @@ from pipeline.datasets.base import UNLABELLED
 from pipeline.datasets.memory import Data
 from pipeline.datasets.store import Manifest
 from pipeline.scratch import concatenated
+from pipeline.windows.losses import Longest, Losses, refuse_losses
 from pipeline.windows.spans import Spans as Spans
 from pipeline.windows.windowing import Windowing, majority_labels
 
@@ -125,6 +126,9 @@ class WindowedData:
         subjects = self.recording_subjects[self.recording_at(spans[:, 0])]
         return Windows(self.signal, self.labels, spans, starts, length, subjects)
 
+    def losses(self, length: int) -> Losses:
+        return _losses(self.manifest, self.labels, length)
+
     def rewindowed(self, windowing: Windowing) -> "WindowedData":
         if windowing == self.windowing:
             return self
@@ -134,8 +138,18 @@ class WindowedData:
         )
 
 
+def _losses(manifest: Manifest, labels: np.ndarray, length: int) -> Losses:
+    if all(entry.samples >= length for entry in manifest.recordings):
+        return {}
+    longest, stop = Longest(manifest.description.classes), 0
+    for entry in manifest.recordings:
+        longest.add(entry.subject, labels[stop : (stop := stop + entry.samples)])
+    return longest.losses(length)
+
+
 def cut_into_windows(data: Data, windowing: Windowing) -> WindowedData:
     """The same as shards of these windows would give."""
+    refuse_losses(_losses(data.manifest, data.labels, windowing.length), windowing.length)
     sizes = np.array([entry.samples for entry in data.manifest.recordings])
     kept = tuple(entry for entry in data.manifest.recordings if entry.samples >= windowing.length)
     arrays = [data.signal, data.labels]

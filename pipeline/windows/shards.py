@@ -18,6 +18,7 @@ from pipeline.errors import HarError
 from pipeline.files import atomic_folder, read_versioned_json, write_json
 from pipeline.scratch import scratch_array
 from pipeline.windows.data import WindowedData, Windows, compact
+from pipeline.windows.losses import Longest, Losses
 from pipeline.windows.windowing import Windowing
 
 FORMAT_VERSION = 1
@@ -47,10 +48,11 @@ def write_shards(
         "rate_hz": description.rate_hz,
     }
     rows = max(1, VALUES_PER_ROW_GROUP // (windowing.length * len(description.channels)))
-    count = 0
+    count, longest = 0, Longest(description.classes)
     with atomic_folder(target) as scratch:
         writer = PartWriter(scratch, metadata)
         for index, recording in enumerate(recordings):
+            longest.add(recording.subject, recording.labels)
             starts = windowing.starts(len(recording.signal))
             whole = np.array([[0, len(recording.signal)]])
             windows = Windows(recording.signal, recording.labels, whole, starts, windowing.length)
@@ -60,6 +62,8 @@ def write_shards(
             count += len(windows)
         writer.close()
         facts = {"windowing": asdict(windowing), "windows": count, "dataset": manifest.model_dump()}
+        # Every window is cut for every dataset, so only one that is used may be refused.
+        facts["losses"] = longest.losses(windowing.length)
         write_json(scratch / INDEX, {"format_version": FORMAT_VERSION, **facts})
     return count
 
@@ -88,6 +92,10 @@ def read_index(folder: Path) -> tuple[Manifest, Windowing, int]:
     index = read_versioned_json(folder / INDEX, FORMAT_VERSION, _cure(folder))
     manifest = Manifest.model_validate(index["dataset"])
     return manifest, Windowing(**index["windowing"]), index["windows"]
+
+
+def read_losses(folder: Path) -> Losses:
+    return read_versioned_json(folder / INDEX, FORMAT_VERSION, _cure(folder)).get("losses", {})
 
 
 def read_shards(folder: Path) -> WindowedData:

@@ -3,6 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from pipeline.errors import HarError
+from pipeline.experiments.study import suitable_protocols
 from pipeline.protocols.base import Splitting, Unsuitable
 from pipeline.protocols.fixed import fixed_split
 from pipeline.protocols.random_windows import random_windows
@@ -42,3 +44,38 @@ def test_named_repetitions_split_each_subject():
 def test_a_split_that_names_nothing_in_the_data_is_refused():
     with pytest.raises(Unsuitable, match="test side"):
         fixed_split(DATA, Splitting(test=["nobody"]))
+
+
+@pytest.mark.parametrize(
+    ("splitting", "message"),
+    [
+        ({"test": [4, 44]}, r"`splitting.test`.*unknown subject '44'"),
+        ({"test": [4], "train": [1, "tow"]}, r"`splitting.train`.*unknown subject 'tow'"),
+        ({"test": [4], "validation": [9]}, r"`splitting.validation`.*unknown subject '9'"),
+        ({"test": [4, 5], "per_subject": True}, "unknown repetition '5'"),
+        ({"test": [4], "train": [1, 4]}, "'4' is in both `test` and `train`"),
+    ],
+)
+def test_a_wrong_name_in_a_fixed_split_stops_the_study(splitting, message):
+    with pytest.raises(HarError, match=message):
+        suitable_protocols(DATA, {"fixed_split": Splitting(**splitting)})
+
+
+def sides_of(fold):
+    sides = fold.train, fold.validation, fold.test
+    return [sorted({int(n) + 1 for n in DATA.recording_at(side[:, 0])}) for side in sides]
+
+
+def test_a_subject_is_found_however_its_number_is_written():
+    (fold,) = fixed_split(DATA, Splitting(validation=["01"], test=["2.0", 3]))
+    assert sides_of(fold) == [[4], [1], [2, 3]]
+
+
+def test_named_sides_hold_where_no_test_side_is_named():
+    (fold,) = fixed_split(DATA, Splitting(train=[4], validation=[1]))
+    assert sides_of(fold) == [[4], [1], [3]]
+    parts = [
+        replace(r, split="test" if r.subject == "2" else "train") for r in generated.recordings()
+    ]
+    (fold,) = fixed_split(generated.windowed(parts), Splitting(validation=[3]))
+    assert sides_of(fold) == [[1, 4], [3], [2]]
