@@ -6,7 +6,7 @@ gives the reasons, and the tests measure the coverage.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -93,6 +93,15 @@ def pooled_effect(effects: Sequence[Effect]) -> Effect:
     parts = (part for effect in effects for part in effect.parts or ())
     shares = tuple(part._replace(variance=part.variance / len(effects) ** 2) for part in parts)
     return Effect(value, people, shares)
+
+
+def without_strongest(datasets: Mapping[str, Effect]) -> tuple[str, Effect] | None:
+    """Of three or more datasets, the one that gives most of the effect, and the others' effect."""
+    if len(datasets) < 3:
+        return None
+    sign = math.copysign(1, sum(effect.value for effect in datasets.values()))
+    strongest = max(datasets, key=lambda name: sign * datasets[name].value)
+    return strongest, pooled_effect([own for name, own in datasets.items() if name != strongest])
 
 
 def verdict(

@@ -6,6 +6,7 @@ from typing import Any
 
 from pipeline.analysis.effects import Effect
 from pipeline.analysis.leads import Side, lead, level
+from pipeline.analysis.likeness import mixed_hardware
 from pipeline.experiments.results import StudyResult, grouped
 from pipeline.files import digest
 
@@ -21,6 +22,7 @@ class Point:
     method: str
     score: Effect
     change: Effect | None  # from the base, on the same people and samples
+    unlike: str = ""  # how its hardware differs from the base's
 
 
 def metric_of(result: StudyResult) -> str:
@@ -58,7 +60,11 @@ def _curves(result: StudyResult, protocol: str) -> Iterator[Point]:
                 change = (
                     lead(result, sides[method], sides[base], metric) if method != base else None
                 )
-                yield Point(protocol, axis, base, parts[method][1].get(axis), method, score, change)
+                value, unlike = (
+                    parts[method][1].get(axis),
+                    mixed_hardware(sides[method], sides[base]),
+                )
+                yield Point(protocol, axis, base, value, method, score, change, unlike)
 
 
 def _transfers(result: StudyResult, protocol: str) -> Iterator[Point]:

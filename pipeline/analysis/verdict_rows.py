@@ -6,13 +6,14 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from pipeline.analysis.effects import Effect
+from pipeline.analysis.effects import NOT_AS_CLAIMED, Effect
 from pipeline.analysis.papers import PAPERS
 from pipeline.analysis.verdicts import Judgement
 from pipeline.files import write_text
 from pipeline.spreadsheet import as_csv
 
 VERDICTS, POOLED = "verdicts.csv", "all"
+FOUND_AFTERWARDS = "afterwards.csv"  # the same columns, for the claims that were judged again
 SHIPPED = PAPERS / VERDICTS  # a copy of the published file, for those who have only the package
 
 
@@ -49,7 +50,8 @@ def row_of(judgement: Judgement, dataset: str, effect: Effect | None, verdict: s
 def verdict_rows(judgements: Iterable[Judgement]) -> Iterator[Row]:
     for judgement in (j for j in judgements if j.claim.is_main):
         for found in judgement.findings:
-            yield row_of(judgement, found.dataset, found.effect, judgement.verdict_on(found.effect))
+            verdict = NOT_AS_CLAIMED if found.unsuited else judgement.verdict_on(found.effect)
+            yield row_of(judgement, found.dataset, found.effect, verdict)
         yield row_of(judgement, POOLED, judgement.pooled, judgement.verdict)
 
 
@@ -57,8 +59,17 @@ def write_verdicts(path: Path, rows: Iterable[Row]) -> None:
     write_text(path, as_csv([Row._fields, *rows]))
 
 
+def write_afterwards(folder: Path, judgements: Iterable[Judgement]) -> None:
+    if rows := list(verdict_rows(own.smoothed for own in judgements if own.smoothed)):
+        write_verdicts(folder / FOUND_AFTERWARDS, rows)
+    else:
+        (folder / FOUND_AFTERWARDS).unlink(missing_ok=True)
+
+
 def published_rows() -> list[Row]:
-    _, *lines = csv.reader(SHIPPED.read_text(encoding="utf-8").splitlines())
+    """The planned verdicts, and then those that were found afterwards."""
+    paths = (path for path in (SHIPPED, SHIPPED.with_name(FOUND_AFTERWARDS)) if path.is_file())
+    lines = [row for p in paths for row in csv.reader(p.read_text("utf-8").splitlines()[1:])]
     rows = []
     for study, claim, dataset, people, *numbers, verdict in lines:
         effect, low, high = (float(number) if number else None for number in numbers)

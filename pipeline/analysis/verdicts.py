@@ -8,6 +8,7 @@ from pathlib import Path
 from pipeline.analysis import effects
 from pipeline.analysis.effects import Effect, against_the_best, people_needed
 from pipeline.analysis.leads import Side, lead, pooled_difference, speed_lead
+from pipeline.analysis.likeness import mixed_hardware, one_smoothed
 from pipeline.analysis.papers import paper_of
 from pipeline.datasets.catalog import DATASETS
 from pipeline.experiments.claims import Claim, Contender
@@ -15,6 +16,8 @@ from pipeline.experiments.results import StudyResult
 
 LEAKY = "random_windows"
 PENDING = "pending"  # not a verdict: some of the planned evidence is missing
+SMOOTH = "smooth"
+AFTERWARDS = ", both smoothed (found afterwards)"  # ends the text of a claim that is judged again
 
 
 @dataclass(frozen=True)
@@ -28,7 +31,9 @@ class DatasetEffect:
     own_metric: float | None  # the same comparison, in the metric that the claim was made in
     leaky: float | None  # and in that metric under random windows
     operations: float | None  # how many times fewer a claim of speed needs
-    unlike: tuple[str, ...] = ()  # how the run differs from what the claim was made on
+    unsuited: tuple[str, ...] = ()  # how the data differs from what the claim was made on
+    unlike: tuple[str, ...] = ()  # how the hardware does, or differs between the fits
+    one_smoothed: str = ""
     own_effect: Effect | None = None  # over people, in the metric that the claim was made in
 
 
@@ -39,6 +44,12 @@ class Judgement:
     findings: list[DatasetEffect]
     pooled: Effect | None
     missing: list[str] = field(default_factory=list)  # planned datasets that have not been run
+    smoothed: "Judgement | None" = None  # with both sides smoothed, if the claim smooths only one
+
+    @property
+    def counted(self) -> list[DatasetEffect]:
+        """The findings that are pooled: on the data that suits the claim, if any does."""
+        return [finding for finding in self.findings if not finding.unsuited] or self.findings
 
     @property
     def _bounds(self) -> tuple[float, float]:
@@ -49,7 +60,11 @@ class Judgement:
 
     @property
     def _unlike(self) -> list[str]:
-        return list(dict.fromkeys(way for finding in self.findings for way in finding.unlike))
+        """Why it is not tested as claimed."""
+        ways = [way for finding in self.counted for way in (*finding.unlike, *finding.unsuited)]
+        if self.smoothed is None:
+            ways += [finding.one_smoothed for finding in self.counted if finding.one_smoothed]
+        return list(dict.fromkeys(ways))
 
     def verdict_on(self, effect: Effect, datasets: Sequence[Effect] = ()) -> str:
         if self._unlike:
@@ -64,9 +79,12 @@ class Judgement:
     def verdict_at(self, confidence: float) -> str:
         if self.missing or self.pooled is None:
             return PENDING
-        found = (self.pooled, *(finding.effect for finding in self.findings))
+        found = (self.pooled, *(finding.effect for finding in self.counted))
         pooled, *datasets = (replace(effect, confidence=confidence) for effect in found)
-        return self.verdict_on(pooled, datasets)
+        verdict = self.verdict_on(pooled, datasets)
+        if self.smoothed and not self._unlike and self.smoothed.verdict_at(confidence) != verdict:
+            return effects.UNDECIDED
+        return verdict
 
     @property
     def is_test(self) -> bool:
@@ -76,8 +94,8 @@ class Judgement:
     @property
     def own_effect(self) -> Effect | None:
         """Pooled, in the metric that the claim was made in."""
-        known = [finding.own_effect for finding in self.findings if finding.own_effect]
-        if self.missing or self.pooled is None or len(known) < len(self.findings):
+        known = [finding.own_effect for finding in self.counted if finding.own_effect]
+        if self.missing or self.pooled is None or len(known) < len(self.counted):
             return None
         return replace(effects.pooled_effect(known), rivals=self.pooled.rivals)
 
@@ -86,8 +104,14 @@ class Judgement:
         if self.missing or self.pooled is None:
             return f"lacks {', '.join(self.missing)}"
         effect, remarks = self.pooled, []
+        if self._unlike:
+            return "; ".join(self._unlike)
+        if self.smoothed:
+            return next(finding.one_smoothed for finding in self.findings if finding.one_smoothed)
         if self.claim.within_person:
             return "over repetitions, not people"
+        if len(self.counted) < len(self.findings):
+            remarks.append(f"on {', '.join(finding.dataset for finding in self.counted)} alone")
         if self.verdict == effects.UNDECIDED:
             if effect.parts is None:
                 remarks.append("needs two people, and two folds or seeds, on each dataset")
@@ -95,10 +119,14 @@ class Judgement:
                 remarks.append(f"about {needed:,} people would decide it")
             else:
                 remarks.append(f"would need over {effects.MOST_PEOPLE:,} people")
-        elif self.claim.is_ratio:
-            remarks += self._unlike
-        elif abs(effect.value) < effects.NEGLIGIBLE and (effect.low > 0 or effect.high < 0):
-            remarks.append(f"a real {'gain' if effect.value > 0 else 'loss'}, but under a point")
+        elif not self.claim.is_ratio and (effect.low > 0 or effect.high < 0):
+            if abs(effect.value) < effects.NEGLIGIBLE:
+                change = "gain" if effect.value > 0 else "loss"
+                remarks.append(f"a real {change}, but under a point")
+            elif rest := effects.without_strongest({f.dataset: f.effect for f in self.counted}):
+                dataset, others = rest
+                if self.verdict != effects.DEPENDS and others.low <= 0 <= others.high:
+                    remarks.append(f"{self.verdict_on(others)} without {dataset}")
         return "; ".join(remarks)
 
 
@@ -126,14 +154,26 @@ def _effect(result: StudyResult, claim: Claim, ours: Side, theirs: Side) -> Effe
     return Effect(math.log(many / few), 0, ()) if few and many else None  # a count has no error
 
 
-def _unlike(result: StudyResult, claim: Claim, ours: Side) -> tuple[str, ...]:
-    ways = []
-    if claim.device and any(
-        (c.facts.device == "cpu") != (claim.device == "cpu") for c in ours.cells
-    ):
-        ways.append("ours is on a GPU" if claim.device == "cpu" else "ours is on a CPU")
-    if claim.channels and claim.channels != len(result.description.channels):
+def _unlike(claim: Claim, ours: Side, theirs: Side) -> tuple[str, ...]:
+    if claim.measure == "weights":
+        return ()
+    devices = {"CPU" if c.facts.device == "cpu" else "GPU" for c in (*ours.cells, *theirs.cells)}
+    if claim.measure == "speed" and len(devices) > 1:
+        return ("timed partly on a CPU and partly on a GPU",)
+    ways = [mixed_hardware(ours, theirs)]
+    if claim.device and ("CPU" if claim.device == "cpu" else "GPU") not in devices:
+        ways.append(f"ours is on a {devices.pop()}")
+    return tuple(filter(None, ways))
+
+
+def _unsuited(result: StudyResult, claim: Claim) -> tuple[str, ...]:
+    channels, ways = result.description.channels, []
+    if claim.channels and claim.channels != len(channels):
         ways.append(f"not on {claim.channels} channels")
+    if len({channel.position for channel in channels}) < claim.positions:
+        ways.append(f"needs {claim.positions} or more body positions")
+    if len({channel.modality for channel in channels}) < claim.modalities:
+        ways.append(f"needs {claim.modalities} or more kinds of sensor")
     return tuple(ways)
 
 
@@ -179,7 +219,9 @@ def _findings(result: StudyResult, claim: Claim) -> Iterator[DatasetEffect]:
                     own_metric=pooled_difference(result, ours, theirs, claim.metric),
                     leaky=_leaky(result, claim, rival),
                     operations=many / few if few and many else None,
-                    unlike=_unlike(result, claim, ours),
+                    unsuited=_unsuited(result, claim),
+                    unlike=_unlike(claim, ours, theirs),
+                    one_smoothed="" if claim.is_ratio else one_smoothed(result, ours, theirs),
                     own_effect=None if claim.is_ratio else lead(result, ours, theirs, claim.metric),
                 )
         return
@@ -205,12 +247,44 @@ def judge(
         found = dict([*found.items()][:1])
     leads = {d: {rival: f.effect for rival, f in own.items()} for d, own in found.items()}
     chosen, pooled = against_the_best(leads)
-    return Judgement(study, claim, [found[d][r] for d, r in chosen.items()], pooled, missing)
+    if suited := {d: leads[d] for d, rival in chosen.items() if not found[d][rival].unsuited}:
+        rivals, pooled = against_the_best(suited)
+        chosen |= rivals
+    findings, smoothed = [found[d][r] for d, r in chosen.items()], None
+    if claim.is_main and any(finding.one_smoothed for finding in findings):
+        smoothed = _both_smoothed(study, claim, results, list(found))
+    return Judgement(study, claim, findings, pooled, missing, smoothed)
+
+
+def _both_smoothed(
+    study: str, claim: Claim, results: Sequence[StudyResult], datasets: Sequence[str]
+) -> Judgement | None:
+    """The claim judged again under `smooth`, if every one of its datasets was decoded so too."""
+    sides = (claim.better, *claim.worse)
+    if all(side.decoder == SMOOTH for side in sides):
+        return None
+    better, *worse = (Contender(method=side.method, decoder=SMOOTH) for side in sides)
+    changes = {"text": claim.text + AFTERWARDS, "better": better, "worse": worse}
+    again = judge(study, claim.model_copy(update=changes), results, datasets)
+    return None if again.missing else again
+
+
+def with_afterwards(judgements: Sequence[Judgement]) -> list[Judgement]:
+    """Each one, followed by any that judges it again."""
+    return [each for own in judgements for each in (own, own.smoothed) if each]
 
 
 def claims_of(study: str, own: Mapping[str, Sequence[Claim]]) -> list[Claim]:
-    """The paper's claims, and then those from params.yaml. One with the same text replaces it."""
-    return list({c.text: c for c in (*paper_of(study).claims, *own.get(study, ()))}.values())
+    """The paper's claims, and then those from params.yaml.
+
+    One with the same text replaces the paper's, but needs the same data unless it says otherwise.
+    """
+    claims = {claim.text: claim for claim in paper_of(study).claims}
+    for claim in own.get(study, ()):
+        unset = {"positions", "modalities"} - claim.model_fields_set
+        needs = claims.get(claim.text, claim).model_dump(include=unset)
+        claims[claim.text] = claim.model_copy(update=needs)
+    return list(claims.values())
 
 
 def judge_all(
@@ -244,14 +318,16 @@ def judge_all(
 def after_holm(judgements: Sequence[Judgement]) -> list[str]:
     """Each one's verdict under Holm's correction for the number of claims, pending ones too.
 
-    With n claims open, any that intervals of 1 - 0.05 / n decide is closed, until none is.
+    With n claims open, any that intervals of 1 - 0.05 / n decide is closed, until none is. The
+    correction can withdraw a verdict, and never gives another in its place.
     """
     verdicts = [judgement.verdict for judgement in judgements]
     open_ = [n for n, judgement in enumerate(judgements) if judgement.is_test]
     while open_:
         confidence = 1 - (1 - effects.CONFIDENCE) / len(open_)
         for n in open_:
-            verdicts[n] = judgements[n].verdict_at(confidence)
+            stands = judgements[n].verdict_at(confidence) == judgements[n].verdict
+            verdicts[n] = judgements[n].verdict if stands else effects.UNDECIDED
         left = [n for n in open_ if verdicts[n] in (effects.UNDECIDED, PENDING)]
         open_ = left if left != open_ else []
     return verdicts

@@ -46,6 +46,9 @@ class Claim(Config):
     # For speed: what it was measured on. Any other run does not test it as claimed.
     device: Literal["cpu", "cuda"] | None = None
     channels: PositiveInt | None = None
+    # The fewest body positions, and kinds of sensor, with which data can test it.
+    positions: PositiveInt = 1
+    modalities: PositiveInt = 1
     stated: str = ""  # the published effect, where no table gives it
     control: bool = False  # it checks the rule, and is reported apart from the claims
     aside: bool = False  # it adds to another claim, and is reported apart too

@@ -73,10 +73,14 @@ ablations:
   - {text: Shared weights as well, present: cnn_pff, absent: cnn_pf}
 
 claims:
-  - {text: pff beats pf, metric: accuracy, better: cnn_pff/none, worse: [cnn_pf/none]}
-  - {text: pf beats 2D, metric: accuracy, better: cnn_pf/none, worse: [cnn_2d/none]}
+  # With one position's accelerometer and gyroscope, the upper layer has one row, so it shares nothing.
+  - text: pff beats pf
+    <<: &sensors {metric: accuracy, positions: 2, modalities: 2}
+    better: cnn_pff/none
+    worse: [cnn_pf/none]
+  - {text: pf beats 2D, <<: *sensors, better: cnn_pf/none, worse: [cnn_2d/none]}
   - text: pff beats its baselines
-    metric: accuracy
+    <<: *sensors
     better: cnn_pff/none
     worse: [cnn_1d/none, cnn_2d/none, hmm/none, svm/none, hcrf/none]
   - text: 2D needs 4.7× fewer weights than 1D

@@ -18,7 +18,8 @@ study:
     hospital: [fixed_split]
     default: [unseen_subject]
   splitting: {folds: {quick: 4, workstation: 5, paper: all}, max_folds: {quick: 1, workstation: 2, paper: null}}
-  decoders: [average]
+  # The paper's `average` smooths a sliding window's labels and not the FCN's, so `smooth` decides.
+  decoders: {smooth: {length: 1s}, average: null}
   defaults:
     scaling: {paper: min_max, default: standard}
     training:
@@ -59,8 +60,9 @@ sweeps:
       maps: {quick: 12, default: 32}
       dropout: {quick: 0.1, default: 0.5}
       training:
-        max_steps: {quick: 200, workstation: 1000, paper: null}
-        epochs: 150
+        # An epoch covers as many samples whatever the subsequence. Equal steps would not.
+        max_windows: {quick: 24000, workstation: 60000, paper: null}
+        epochs: {quick: 5, workstation: 10, paper: 150}
         batch_size: 10
         checks: {quick: 3, default: 9}
         learning_rate: 0.003
@@ -87,16 +89,13 @@ ablations:
 claims:
   - text: The FCN beats its baselines
     metric: weighted_f
-    better: fcn/average
-    worse:
-      [cnn/average, cnn_step_1/average, yang_cnn/average, mlp/average, svm/average, knn/average,
-       qda/average]
+    better: fcn/smooth
+    worse: &baselines
+      [cnn/smooth, cnn_step_1/smooth, yang_cnn/smooth, mlp/smooth, svm/smooth, knn/smooth, qda/smooth]
   - text: Dense labelling is better aligned
     metric: alignment
-    better: fcn/average
-    worse:
-      [cnn/average, cnn_step_1/average, yang_cnn/average, mlp/average, svm/average, knn/average,
-       qda/average]
+    better: fcn/smooth
+    worse: *baselines
   - text: Dense labelling is 5–10× faster
     metric: speed
     times: 5

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from itertools import permutations
 
 from pipeline.analysis.leads import Side
+from pipeline.analysis.likeness import one_smoothed
 from pipeline.analysis.papers import Ablation, paper_of
 from pipeline.config import dotted
 from pipeline.experiments.claims import Contender
 from pipeline.experiments.results import StudyResult
 from pipeline.report.document import Block, Cell, Section, Table, percent
-from pipeline.report.intervals import INTERVAL, paired_cells, what_it_covers
+from pipeline.report.intervals import INTERVAL, not_alike, paired_cells, what_it_covers
 from pipeline.report.names import LEAKS, split_name
 from pipeline.report.paper_figures import width_name
 from pipeline.report.tables import honest_protocol, provenance
@@ -60,11 +61,13 @@ def ablation_table(result: StudyResult) -> Table | None:
     rows: list[list[Cell]] = []
     for text, sides in pairs:
         protocol = sides[0].cells[0].protocol
+        *gain, verdict = paired_cells(result, sides, ("helps", "hurts"))
         rows.append(
             [
                 f"{text}, under {split_name(protocol)}" if protocol in LEAKS else text,
                 *(percent(result.metrics(*side).get("macro_f")) for side in sides),
-                *paired_cells(result, sides, ("helps", "hurts")),
+                *gain,
+                not_alike(one_smoothed(result, *sides)) or verdict,
                 *_names(result, sides),
             ]
         )

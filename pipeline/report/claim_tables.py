@@ -7,7 +7,15 @@ from typing import NamedTuple
 from pipeline.analysis import effects
 from pipeline.analysis.papers import paper_of
 from pipeline.analysis.verdict_rows import POOLED, Row, published_rows, row_of, verdict_rows
-from pipeline.analysis.verdicts import PENDING, DatasetEffect, Judgement, after_holm, judge_all
+from pipeline.analysis.verdicts import (
+    AFTERWARDS,
+    PENDING,
+    DatasetEffect,
+    Judgement,
+    after_holm,
+    judge_all,
+    with_afterwards,
+)
 from pipeline.experiments.claims import Claim
 from pipeline.experiments.results import StudyResult
 from pipeline.report.canvas import Picture
@@ -87,10 +95,10 @@ def verdicts_table(
         [
             *(j.study, j.claim.text, _marked(j.verdict), j.remark),
             *(_text(j, j.pooled), _people(j, j.pooled)),
-            *_beside(j, j.findings),
+            *_beside(j, j.counted),
             _papers_figure(j.study, j.claim),
         ]
-        for j in judgements
+        for j in with_afterwards(judgements)
     ]
     columns = ["study", "claim", "verdict", "remark", "effect (interval)", "people"]
     columns += ["own metric", "on random windows", "the paper"]
@@ -102,7 +110,7 @@ def verdicts_table(
 def _ruled_out(judgement: Judgement) -> str:
     """In the paper's own metric, and for the least of its figures."""
     figures, ours = paper_of(judgement.study).effects(judgement.claim), judgement.own_effect
-    if not figures or ours is None or ours.parts is None:
+    if not figures or not judgement.is_test or ours is None or ours.parts is None:
         return ""
     least = min(figures.values()) / 100
     answer = "yes" if ours.high < least else "exceeded" if ours.low > least else "no"
@@ -120,14 +128,15 @@ def with_checks(
     corrected = dict(zip(keys, after_holm(family), strict=True))
     earlier = {(j.study, j.claim.text): _marked(j.verdict) for j in first}
     rows: list[list[Cell]] = []
-    for row, judgement in zip(table.rows, shown, strict=True):
+    for row, judgement in zip(table.rows, with_afterwards(shown), strict=True):
         key = judgement.study, judgement.claim.text
         before = [earlier.get(key, "")] if first else []
-        rows.append([*row, _ruled_out(judgement), _marked(corrected[key]), *before])
+        rows.append([*row, _ruled_out(judgement), _marked(corrected.get(key, "")), *before])
     columns = [*table.columns, "ruled out", "after Holm", *["round 1"] * bool(first)]
     note = (
-        f"{table.note} The paper's effect is ruled out if it lies above our interval in the "
-        "paper's own metric, which is in brackets. Holm's correction is for "
+        f"{table.note} The paper's effect is ruled out, on these datasets and not on its own, if "
+        "it lies above our interval in the paper's own metric, which is in brackets. "
+        "Holm's correction is for "
         f"{sum(judgement.is_test for judgement in family)} claims."
     )
     table = replace(table, columns=columns, rows=rows, note=note.strip())
@@ -135,7 +144,7 @@ def with_checks(
 
 
 def datasets_table(study: str, all_: Sequence[Judgement], studies: Sequence[StudyResult]) -> Table:
-    judgements = [judgement for judgement in all_ if judgement.study == study]
+    judgements = with_afterwards([judgement for judgement in all_ if judgement.study == study])
     rows: list[list[Cell]] = [
         [
             *(j.claim.text, f"{f.dataset}, {f.protocol}", f.rival, _text(j, f.effect)),
@@ -156,6 +165,7 @@ def datasets_tables(judgements: Sequence[Judgement], studies: Sequence[StudyResu
 
 
 def plot(judgements: Sequence[Judgement]) -> Picture:
+    judgements = with_afterwards(judgements)
     claims = {(j.study, j.claim.text): j.claim for j in judgements if j.claim.is_main}
     return forest_plot(list(verdict_rows(judgements)), claims)
 
@@ -164,9 +174,20 @@ def _published_beside(
     published: list[Row], judgements: Sequence[Judgement], studies: Sequence[StudyResult]
 ) -> list[Block]:
     names = dict.fromkeys(row.study for row in published)
-    claims = {(name, claim.text): claim for name in names for claim in paper_of(name).claims}
-    yours = {row[:2]: row for row in verdict_rows(judgements) if row.dataset == POOLED}
-    pooled = [row for row in published if row.dataset == POOLED]
+    claims = {
+        (name, claim.text + ending): claim
+        for name in names
+        for claim in paper_of(name).claims
+        for ending in ("", AFTERWARDS)
+    }
+    by_claim = {row[:2]: row for row in published if row.dataset == POOLED}
+    pooled = [by_claim[key] for key in claims if key in by_claim]
+    yours = {}
+    for row in (row for row in verdict_rows(judgements) if row.dataset == POOLED):
+        # The papers' studies smooth both sides, so a run stands beside the figure that does too.
+        smoothed = row.study, row.claim + AFTERWARDS
+        key = smoothed if smoothed in by_claim else row[:2]
+        yours[key] = row._replace(claim=key[1])
     rows: list[list[Cell]] = [
         [
             *(row.study, row.claim),
@@ -195,7 +216,8 @@ def _published_beside(
 
 
 def _is_published(row: Row, names: set[str]) -> bool:
-    return row.study in names and row.claim in (c.text for c in paper_of(row.study).claims)
+    text = row.claim.removesuffix(AFTERWARDS)
+    return row.study in names and text in (claim.text for claim in paper_of(row.study).claims)
 
 
 class Claims(NamedTuple):
@@ -211,7 +233,8 @@ def claims_sections(studies: Sequence[StudyResult], own: Mapping[str, Sequence[C
     quick = {result.study for result in studies if result.budget == "quick"}
     published = [row for row in published_rows() if _is_published(row, quick)]
     replaced = {(name, claim.text) for name in own for claim in own[name]}
-    beside = {row[:2] for row in published} - replaced
+    planned = [row for row in published if not row.claim.endswith(AFTERWARDS)]
+    beside = {row[:2] for row in planned} - replaced
     ours = [j for j in judgements if (j.study, j.claim.text) not in beside]
     blocks: list[Block] = []
     if any(j.claim.is_main for j in ours):
@@ -230,5 +253,5 @@ def claims_sections(studies: Sequence[StudyResult], own: Mapping[str, Sequence[C
         [section for section in (Section(TITLE, blocks), details) if section.blocks],
         judgements,
         [judgement.verdict for judgement in ours if judgement.claim.is_main],
-        [row.verdict for row in published if row.dataset == POOLED and theirs],
+        [row.verdict for row in planned if row.dataset == POOLED and theirs],
     )

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from pipeline.analysis.leads import Side, person_tallies
+from pipeline.analysis.likeness import one_smoothed
 from pipeline.errors import HarError
 from pipeline.experiments.results import StudyResult, grouped, leak_last
 from pipeline.report.document import Cell, Table, percent
@@ -48,11 +49,13 @@ def _unlike(first: Scored, second: Scored) -> str:
             "decoder": side.decoder,
             "people": set(person_tallies(side)),
             "folds": {(cell.fold, *cell.counts[side.decoder]) for cell in side.cells},
+            "device": {cell.facts.device for cell in side.cells},
             "precision": {cell.facts.precision for cell in side.cells},
         }
 
     ours, theirs = facts(*first), facts(*second)
-    return ", ".join(name for name in ours if ours[name] != theirs[name])
+    differing = [name for name in ours if ours[name] != theirs[name]]
+    return ", ".join(filter(None, [*differing, one_smoothed(*first, second[1])]))
 
 
 def difference_table(a: Contestant, b: Contestant, metric: str) -> Table:

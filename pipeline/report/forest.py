@@ -9,7 +9,7 @@ import numpy as np
 from pipeline.analysis import effects
 from pipeline.analysis.papers import paper_of
 from pipeline.analysis.verdict_rows import POOLED, Row
-from pipeline.analysis.verdicts import PENDING
+from pipeline.analysis.verdicts import AFTERWARDS, PENDING
 from pipeline.experiments.claims import Claim
 from pipeline.report.canvas import Picture, draw
 
@@ -74,6 +74,8 @@ def _line(axes: Any, y: int, rows: list[Row], claim: Claim, markers: dict[str, s
     for figure in paper_of(pooled.study).effects(claim).values():
         mark(figure, -0.25, **PAPER)
     label = textwrap.shorten(pooled.claim, 44, placeholder="…")
+    if pooled.claim.endswith(AFTERWARDS):  # it follows the line of its claim
+        label = f"the same{AFTERWARDS}"
     axes.text(-0.02, y, label, transform=beside, ha="right", va="center")
     axes.text(1.02, y, effect_text(pooled, claim.is_ratio), transform=beside, va="center")
     style = {"color": colour, "weight": "normal" if pooled.verdict == PENDING else "bold"}

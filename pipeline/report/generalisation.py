@@ -9,7 +9,7 @@ from pipeline.analysis.generalisation import ADAPTED, TESTED_ON, Point, metric_o
 from pipeline.experiments.results import StudyResult
 from pipeline.report.canvas import Picture, colours, draw
 from pipeline.report.document import Block, Cell, Figure, Marked, Section, Table, percent
-from pipeline.report.intervals import change_interval, no_interval, score_interval
+from pipeline.report.intervals import change_interval, no_interval, not_alike, score_interval
 from pipeline.report.names import metric_name
 from pipeline.report.tables import provenance
 
@@ -50,6 +50,7 @@ def _row(point: Point) -> list[Cell]:
     if (change := point.change) is None:
         return [*row, "", "", ""]
     verdict = effects.verdict(change) if change.parts else no_interval(change)
+    verdict = not_alike(point.unlike) or verdict
     return [
         *row,
         f"{100 * change.value:+.1f}",

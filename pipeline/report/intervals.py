@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from pipeline.analysis import effects
 from pipeline.analysis.effects import Effect
 from pipeline.analysis.leads import Side, is_one_fit, lead_over_people
+from pipeline.analysis.likeness import mixed_hardware
 from pipeline.experiments.results import StudyResult
 from pipeline.report.document import Cell, Marked, percent
 
@@ -26,6 +27,11 @@ def no_interval(*changes: Effect) -> str:
     return f"{effects.UNDECIDED}: one {'fit' if all(c.people > 1 for c in changes) else 'person'}"
 
 
+def not_alike(reason: str) -> str:
+    """What stands in place of a verdict, if there is a reason."""
+    return reason and f"not like for like: {reason}"
+
+
 def what_it_covers(sides: Iterable[Side]) -> str:
     if any(map(is_one_fit, sides)):
         return (
@@ -44,4 +50,5 @@ def paired_cells(
     known = {effects.HOLDS: Marked(words[0], "holds"), effects.REVERSED: Marked(words[1], "fails")}
     decidable = change.parts and not is_one_fit(sides[0])
     verdict = effects.verdict(change) if decidable else no_interval(change)
+    verdict = not_alike(mixed_hardware(*sides)) or verdict
     return [f"{100 * change.value:+.1f}", change_interval(change), known.get(verdict, verdict)]

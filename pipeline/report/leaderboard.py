@@ -8,11 +8,18 @@ import numpy as np
 
 from pipeline.analysis import effects
 from pipeline.analysis.leads import Side, lead, pooled_score
+from pipeline.analysis.likeness import mixed_hardware
 from pipeline.analysis.papers import paper_of
 from pipeline.experiments.results import StudyResult, grouped
 from pipeline.report.canvas import colours, draw
 from pipeline.report.document import Cell, Figure, Marked, Table, best_marked, counted
-from pipeline.report.intervals import INTERVAL, change_interval, no_interval, score_interval
+from pipeline.report.intervals import (
+    INTERVAL,
+    change_interval,
+    no_interval,
+    not_alike,
+    score_interval,
+)
 from pipeline.report.tables import coverage, published_cells
 
 STUDY, ARENA, RECOMMENDED = "leaderboard", "arena", "recommended"
@@ -22,7 +29,7 @@ TITLES = {
     STUDY: "Methods by datasets",
     ARENA: "Lone windows: the mean macro F of the folds",
 }
-PUBLISHED_BEST = "best published"
+PUBLISHED_BEST, WITHOUT = "best published", "without the dataset that gives most"
 STANDINGS: dict[str, Cell] = {
     effects.HOLDS: Marked("ahead", "holds"),
     effects.REVERSED: Marked("behind", "fails"),
@@ -64,11 +71,10 @@ class Entry:
             each = list(map(self.result.metrics(cells, decoder).get, self.metrics))
         return _mean(each)
 
-    def lead_over(self, rival: Side) -> effects.Effect | None:
+    def against(self, rival: Side) -> tuple[Side, Side]:
         """Under the rival's decoder, if it has that too."""
         shared = rival.decoder in self.side.cells[0].counts
-        ours = Side(self.side.cells, rival.decoder) if shared else self.side
-        return lead(self.result, ours, rival, self.metric)
+        return Side(self.side.cells, rival.decoder) if shared else self.side, rival
 
     @property
     def seconds(self) -> float:
@@ -115,18 +121,25 @@ def _rank(own: list[float | None], scores: dict[str, list[float | None]]) -> str
 
 def _standing(board: Board, method: str) -> list[Cell]:
     rivals = board[method] if method != RECOMMENDED else {}
-    leads = [
-        effect
-        for dataset, entry in board.get(RECOMMENDED, {}).items()
-        if dataset in rivals and (effect := entry.lead_over(rivals[dataset].side))
-    ]
-    if not leads:
-        return ["", "", ""]
+    by_dataset, unlike = {}, ""
+    for dataset, entry in board.get(RECOMMENDED, {}).items():
+        if dataset in rivals:
+            sides = entry.against(rivals[dataset].side)
+            if effect := lead(entry.result, *sides, entry.metric):
+                by_dataset[dataset] = effect
+                unlike = unlike or not_alike(mixed_hardware(*sides))
+    if not (leads := list(by_dataset.values())):
+        return ["", "", "", ""]
     pooled = effects.pooled_effect(leads)
-    verdict = effects.verdict(pooled, leads)
+    verdict = unlike or effects.verdict(pooled, leads)
     if pooled.parts is None and verdict == effects.UNDECIDED:
         verdict = no_interval(*leads)
-    return [f"{100 * pooled.value:+.1f}", change_interval(pooled), STANDINGS.get(verdict, verdict)]
+    without = ""
+    if pooled.parts and (rest := effects.without_strongest(by_dataset)):
+        dataset, others = rest
+        without = f"{100 * others.value:+.1f} ({change_interval(others)}) without {dataset}"
+    standing = STANDINGS.get(verdict, verdict)
+    return [f"{100 * pooled.value:+.1f}", change_interval(pooled), without, standing]
 
 
 def _interval(entries: dict[str, Entry], results: list[StudyResult]) -> str:
@@ -169,7 +182,13 @@ def _table(results: list[StudyResult], title: str) -> Table:
         best_marked, map(list, zip(*([*s, _mean(s)] for s in scores.values()), strict=True))
     )
     columns = ["method", *(result.dataset for result in results), "mean", INTERVAL, "rank"]
-    columns += ["seconds to fit", f"lead of {RECOMMENDED}", "interval", f"{RECOMMENDED} is"]
+    columns += [
+        "seconds to fit",
+        f"lead of {RECOMMENDED}",
+        "interval",
+        WITHOUT,
+        f"{RECOMMENDED} is",
+    ]
     rows: list[list[Cell]] = [
         [
             *(m, *cells, _interval(board[m], results), _rank(scores[m], scores)),
@@ -182,7 +201,8 @@ def _table(results: list[StudyResult], title: str) -> Table:
     if any("one fit" in str(row[-1]) for row in rows):
         note += " One fit shows nothing of the luck of training, so no lead is decided, however "
         note += "large: that takes two folds or two seeds."
-    return Table(results[0].study, title, columns, rows, note).without_empty([INTERVAL, "interval"])
+    table = Table(results[0].study, title, columns, rows, note)
+    return table.without_empty([INTERVAL, "interval", WITHOUT])
 
 
 def _of(study: str, studies: list[StudyResult]) -> list[StudyResult]:

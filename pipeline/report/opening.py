@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from pipeline.analysis.leads import pooled_score
+from pipeline.analysis.likeness import mixed_hardware
 from pipeline.analysis.papers import paper_of
 from pipeline.experiments.results import StudyResult
 from pipeline.report import leaderboard
@@ -19,7 +20,13 @@ from pipeline.report.document import (
     counted,
     percent,
 )
-from pipeline.report.intervals import INTERVAL, paired_cells, score_interval, what_it_covers
+from pipeline.report.intervals import (
+    INTERVAL,
+    not_alike,
+    paired_cells,
+    score_interval,
+    what_it_covers,
+)
 from pipeline.report.names import LEAKS, SPLITS, split_name
 from pipeline.report.tables import coverage, honest_protocol, ranked_methods
 
@@ -67,6 +74,7 @@ def _best_table(studies: list[StudyResult]) -> Table:
         if others:
             rival, theirs = others[0]
             row[-3:] = [rival, *paired_cells(result, (side, theirs), ("", ""))[:2]]
+            row[-1] = not_alike(mixed_hardware(side, theirs)) or row[-1]
         rows.append([*row, split_name(side.cells[0].protocol)])
     optional = [INTERVAL, "runner-up", "paired lead", "its interval"]
     columns = ["data", "study", "best method", "macro F", *optional, "split"]

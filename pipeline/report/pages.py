@@ -1,5 +1,6 @@
 """What the two published pages hold: the answers on one, and every other table on the other."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
@@ -47,6 +48,11 @@ def _missing(study: str, lacking: dict[tuple[str, str], list[str]]) -> str:
     return "; ".join(methods + ", ".join(own) for methods, own in datasets.items())
 
 
+def _short(commit: str) -> str:
+    """Seven letters of the hash, and any `-dirty` after it."""
+    return re.sub(r"(?<=^\w{7})\w+", "", commit)
+
+
 def _runs_table(round_: Round, numbered: bool) -> Table:
     done: dict[str, list[Evidence]] = {name: [] for name, _ in round_.plan.runs}
     for each in round_.files:
@@ -54,7 +60,7 @@ def _runs_table(round_: Round, numbered: bool) -> Table:
     rows: list[list[Cell]] = []
     for name, own in done.items():
         ran = dict.fromkeys(each.result.dataset for each in own)
-        code = dict.fromkeys(each.result.commit[:7] or "unknown" for each in own)
+        code = dict.fromkeys(_short(each.result.commit) or "unknown" for each in own)
         seconds = [cell.facts.fit_seconds for each in own for cell in each.result.cells]
         seconds += [trial.seconds for each in own if each.sweep for trial in each.sweep.trials]
         facts = [", ".join(code), _hardware(own), f"{sum(seconds) / 3600:.1f}"] if own else [""] * 3

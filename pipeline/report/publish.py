@@ -8,7 +8,13 @@ from pipeline.analysis.evidence import FOLDER, evidence_of, write_evidence
 from pipeline.analysis.records import write_records
 from pipeline.analysis.registration import Registration
 from pipeline.analysis.rounds import Plans, folder_for, read_round, standing
-from pipeline.analysis.verdict_rows import SHIPPED, VERDICTS, verdict_rows, write_verdicts
+from pipeline.analysis.verdict_rows import (
+    SHIPPED,
+    VERDICTS,
+    verdict_rows,
+    write_afterwards,
+    write_verdicts,
+)
 from pipeline.errors import HarError
 from pipeline.experiments.results import StudyResult
 from pipeline.experiments.scores import scores, write_scores
@@ -71,10 +77,12 @@ def publish(
         _write_picture(folder / PLOT, claim_tables.plot(judgements).png)
         picture = f"![Each claim's effect, by dataset and pooled]({PLOT})\n\n"
     write_verdicts(folder / VERDICTS, rows)
+    write_afterwards(folder, judgements)
     # A checkout's own docs have a copy in its package.
     shipped = folder.resolve().parent.joinpath(*SHIPPED.parts[-3:])
     if rounds[0].plan.runs and folder.resolve().name == "docs" and shipped.is_file():
         write_verdicts(shipped, rows)
+        write_afterwards(shipped.parent, judgements)
     pooled = (row for each in evidence for row in scores(each.result) if row.fold == "all")
     write_scores(folder / SCORES, pooled)
     write_records(folder, [each.study for each in evidence if each.study])

@@ -5,6 +5,8 @@ from dataclasses import replace
 from itertools import accumulate
 from typing import Any
 
+from pipeline.analysis.leads import Side
+from pipeline.analysis.likeness import mixed_hardware, more_samples
 from pipeline.analysis.papers import Paper
 from pipeline.experiments.sweeps.results import SweepResult, Trial
 from pipeline.report.canvas import draw
@@ -19,6 +21,7 @@ from pipeline.report.document import (
     Table,
     percent,
 )
+from pipeline.report.intervals import not_alike
 from pipeline.report.names import LEAKS, split_name
 from pipeline.report.tables import data_name, scores_table
 from pipeline.yaml_text import as_yaml
@@ -120,10 +123,20 @@ def _trials_table(result: SweepResult, trials: list[Trial], title: str, suffix: 
     return Table(f"{result.sweep}_{test.dataset}_{suffix}", title, columns, rows, note, 2)
 
 
+def _marked_if_unlike(table: Table, result: SweepResult) -> Table:
+    names, test = ("default", "winner"), result.test
+    sides = (Side(test.select(method=name), "") for name in names)
+    if reason := mixed_hardware(*sides) or more_samples(test, *names):
+        return replace(table, title=f"{table.title} ({not_alike(reason)})")
+    return table
+
+
 def winner_table(result: SweepResult) -> Table:
     table = scores_table(result.test, Paper(), protocol := result.test.cells[0].protocol)
     title = "The winner and the default, on data that the search never saw"
-    return replace(table, title=title + f", under {split_name(protocol)}" * (protocol in LEAKS))
+    if protocol in LEAKS:
+        title += f", under {split_name(protocol)}"
+    return _marked_if_unlike(replace(table, title=title), result)
 
 
 def _choice(result: SweepResult) -> str:
@@ -146,9 +159,8 @@ def sweep_tables(result: SweepResult) -> list[Table]:
         note += (
             f"wins only if its least lead is above zero. {data_name(test)}; {test.budget} budget."
         )
-        tables.append(
-            Table(f"{result.sweep}_{test.dataset}_finalists", "Finalists", columns, rows, note)
-        )
+        table = Table(f"{result.sweep}_{test.dataset}_finalists", "Finalists", columns, rows, note)
+        tables.append(_marked_if_unlike(table, result))
     return tables
 
 

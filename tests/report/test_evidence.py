@@ -10,11 +10,13 @@ from pipeline.analysis.verdict_rows import SHIPPED
 from pipeline.code_graph import SOURCE_ROOT
 from pipeline.errors import HarError
 from pipeline.experiments.definition import written_out
-from pipeline.project.experiments import describe, load_study
+from pipeline.project.experiments import describe, load_study, load_sweep
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params
 from pipeline.project.registration import plans_in
 from pipeline.report.publish import publish
+from pipeline.training.examples import training_examples
+from pipeline.training.loop import total_steps
 from pipeline.yaml_text import as_yaml, read_yaml
 from tests.support import generated
 from tests.support.generated import NEIGHBOUR
@@ -163,15 +165,70 @@ def ours():
     return plans_in(DOCS / "evidence", PROJECT)
 
 
-def test_the_published_pages_are_what_the_evidence_gives(tmp_path):
-    copy = shutil.copytree(DOCS, tmp_path / "copy")
+@pytest.fixture(scope="module")
+def rebuilt(tmp_path_factory):
+    copy = shutil.copytree(DOCS, tmp_path_factory.mktemp("docs") / "copy")
     assert publish(copy, [], [], "", plans_in(copy / "evidence", PROJECT)) == []
-    for name in PAGES:
+    return copy
+
+
+@pytest.mark.parametrize(
+    ("page", "words"),
+    [
+        ("verdicts.csv", "pff beats pf,all,150,-0.111,-0.95,0.729,not tested as claimed"),
+        ("verdicts.csv", "pf beats 2D,all,150,0.075,-0.755,0.905,not tested as claimed"),
+        ("verdicts.csv", "its baselines,all,150,-1.7,-3.003,-0.398,not tested as claimed"),
+        ("results.md", "| reversed | average smooths only cnn_step_1 | -4.8 (-5.4 to -4.2) |"),
+        ("results.md", "(found afterwards) | reversed |  | -2.0 (-2.5 to -1.5) |"),
+        ("results.md", "| reversed | undecided without swimming | -4.2"),
+        ("results.md", "+1.5 (-0.1 to +3.1) without classyglass"),
+        ("tables.md", "no smoothing | not tested as claimed | average smooths only cnn_step_1"),
+        ("tables.md", "not like for like: the winner trained on 6.0 times as many samples"),
+    ],
+)
+def test_the_evidence_gives_what_was_found_after_the_plan(rebuilt, page, words):
+    assert words in (rebuilt / page).read_text()
+
+
+def test_the_readme_counts_the_papers_claims_as_the_results_do(rebuilt):
+    table = (rebuilt / "results.md").read_text().split("**Verdicts of round 2**")[1]
+    head, _, *rows = (line.split(" | ") for line in table.strip().split("\n\n")[0].splitlines())
+    rows = [row for row in rows if not re.search("is ours|afterwards", "".join(row))]
+    plain, holm = (
+        sum(row[head.index(name)] not in ("undecided", "not tested as claimed") for row in rows)
+        for name in ("verdict", "after Holm")
+    )
+    words = f"{len(rows)} claims, {holm} are answered after Holm's correction, and {plain} before"
+    assert words in (SOURCE_ROOT / "README.md").read_text()
+
+
+def test_the_readme_gives_pretraining_in_the_papers_metric_too(rebuilt):
+    row = re.search(r"with all labels.* \+(\S+) mean binary", (rebuilt / "tables.md").read_text())
+    assert f"{row[1]} in the paper's metric" in " ".join(
+        (SOURCE_ROOT / "README.md").read_text().split()
+    )
+
+
+def test_the_shipped_sweep_trains_every_subsequence_on_as_many_samples():
+    data = generated.windowed(generated.recordings(bout=3000))
+    sweep = load_sweep(PROJECT, "fcn_subsequence", "watch", generated.description())
+    samples = []
+    for method in sweep.corners():
+        train = training_examples(method, data.windows(data.recording_spans), generated.RATE)
+        batch = method.training.batch_size * train.windows.length
+        samples.append(batch * total_steps(method.training, train))
+    assert len(samples) > 1
+    assert max(samples) < 1.1 * min(samples)
+
+
+def test_the_published_pages_are_what_the_evidence_gives(rebuilt):
+    for name in (*PAGES, "afterwards.csv"):
         # A weighted mean's last digit follows the processor.
-        pages = ((folder / name).read_text() for folder in (tmp_path / "copy", DOCS))
+        pages = ((folder / name).read_text() for folder in (rebuilt, DOCS))
         made, kept = (re.sub(r"0\.\d{13,}", lambda m: f"{float(m[0]):.12g}", p) for p in pages)
         assert made == kept, "Run har publish."
-    assert SHIPPED.read_text() == (DOCS / "verdicts.csv").read_text()
+    for name in ("verdicts.csv", "afterwards.csv"):
+        assert SHIPPED.with_name(name).read_text() == (DOCS / name).read_text()
     assert len((DOCS / "results.md").read_text().splitlines()) <= 180
     assert sum(path.stat().st_size for path in (DOCS / "evidence").rglob("*")) < 5e6
 

@@ -9,27 +9,33 @@ from sklearn.metrics import f1_score
 from pipeline.analysis import verdict_rows
 from pipeline.analysis.leads import person_score
 from pipeline.analysis.papers import paper_of
-from pipeline.analysis.verdicts import after_holm, judge
+from pipeline.analysis.verdicts import after_holm, judge, judge_all
 from pipeline.code_graph import SOURCE_ROOT
 from pipeline.config import SettingError
+from pipeline.datasets.base import axes
 from pipeline.experiments.claims import Claim
-from pipeline.experiments.results import Counts
+from pipeline.experiments.results import Counts, DecoderFacts
 from pipeline.metrics.tally import Tally
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params
 from pipeline.project.results import own_claims
+from pipeline.report.ablations import ablation_table
 from pipeline.report.claim_tables import (
     claims_sections,
     datasets_table,
     verdicts_table,
     with_checks,
 )
+from pipeline.report.differences import Contestant, difference_table
+from pipeline.report.generalisation import generalisation_tables
+from pipeline.report.leaderboard import leaderboard_tables
 from pipeline.report.write import write_report
 from pipeline.yaml_text import as_yaml, read_yaml
 from tests.support import generated
 from tests.support.running import run
 
 CLAIM = Claim(text="a beats b", better="a", worse="b")
+TWO_POSITIONS = generated.CHANNELS + axes("acc", "ankle", "g")
 
 
 @pytest.fixture(scope="module")
@@ -46,7 +52,7 @@ def scored(tmp_path_factory):
         changes |= {"facts": real.cells[0].facts.model_copy(update=facts)}
         return real.cells[0].model_copy(update=changes | {"counts": {"none": {person: counts}}})
 
-    def result(dataset="lab", joined=False, leaky=None, **methods):
+    def result(dataset="lab", joined=False, leaky=None, channels=generated.CHANNELS, **methods):
         sides = {"random_windows": leaky or {}, "unseen_subject": methods}
         cells = [
             cell(method, str(person), score, protocol)
@@ -54,7 +60,7 @@ def scored(tmp_path_factory):
             for method, scores in own.items()
             for person, score in enumerate(scores)
         ]
-        description = generated.description(joined=joined)
+        description = generated.description(joined=joined, channels=channels)
         changes = {"cells": cells, "protocols": dict.fromkeys(sides, {}), "budget": "workstation"}  # noqa: RUF024
         changes |= {"methods": dict.fromkeys(methods, real.methods["a"])}
         return real.model_copy(update=changes | {"dataset": dataset, "description": description})
@@ -211,7 +217,7 @@ def test_holm_agrees_with_adjusted_p_values(scored):
 )
 def test_a_papers_effect_is_ruled_out_in_its_own_metric(scored, gains, answer):
     claim = paper_of("ha2016").claims[1]  # +2.2 in accuracy
-    result = scored(cnn_pf=[60 + gain for gain in gains], cnn_2d=[60] * 20)
+    result = scored(channels=TWO_POSITIONS, cnn_pf=[60 + gain for gain in gains], cnn_2d=[60] * 20)
     found = [judge("ha2016", claim, [result])]
     table = with_checks(verdicts_table(found, [result]), found, found, [])
     assert table.rows[0][table.columns.index("ruled out")].split()[0] == answer
@@ -226,3 +232,130 @@ def test_within_a_person_the_units_are_repetitions(scored):
     assert (within.verdict, within.pooled.people) == ("holds", 4)
     for table in (verdicts_table([within], [result]), datasets_table("s", [within], [result])):
         assert table.rows[0][table.columns.index("people")] == "4 repetitions"
+
+
+def with_facts(result, method, **facts):
+    cells = [
+        c.model_copy(update={"facts": c.facts.model_copy(update=facts)})
+        if c.method == method
+        else c
+        for c in result.cells
+    ]
+    return result.model_copy(update={"cells": cells})
+
+
+def of_study(result, study, **changes):
+    return result.model_copy(update={"study": study, **changes})
+
+
+@pytest.mark.parametrize("restated", [False, True])
+def test_has_claims_count_only_data_with_several_positions_and_sensors(scored, restated):
+    def ha(dataset, channels, score):
+        result = scored(dataset, channels=channels, cnn_pff=[score, score + 1] * 2, cnn_pf=[70] * 4)
+        return of_study(result, "ha2016")
+
+    own = {"ha2016": [Claim(text="pff beats pf", better="cnn_pff", worse="cnn_pf")] * restated}
+    wrist, body = ha("wrist", generated.CHANNELS, 50), ha("body", TWO_POSITIONS, 80)
+    no_gyroscope = ha("acc", axes("acc", "wrist", "g") + axes("acc", "ankle", "g"), 50)
+    for result, lack in ((wrist, "body positions"), (no_gyroscope, "kinds of sensor")):
+        (alone,) = judge_all([result], own, {})
+        assert (alone.verdict, alone.remark) == ("not tested as claimed", f"needs 2 or more {lack}")
+    rows = verdict_rows.verdict_rows(judge_all([wrist, body], own, {}))
+    assert [(row.dataset, row.effect, row.verdict) for row in rows] == [
+        ("wrist", -19.5, "not tested as claimed"),
+        ("body", 10.5, "holds"),
+        ("all", 10.5, "holds"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("changes", "ours", "theirs", "verdict"),
+    [
+        ({"metric": "speed", "device": "cuda"}, {"device": "cuda"}, {}, "not tested as claimed"),
+        ({"metric": "speed"}, {"device": "cuda"}, {"weights": None}, "not tested as claimed"),
+        ({"metric": "speed"}, {"precision": "bfloat16"}, {}, "not tested as claimed"),
+        ({"metric": "speed", "device": "cuda"}, {"device": "cuda"}, {"device": "cuda"}, "holds"),
+        ({}, {}, {"device": "cuda"}, "not tested as claimed"),
+        ({}, {}, {"precision": "bfloat16"}, "not tested as claimed"),
+        ({}, {"device": "cuda", "precision": "bfloat16"}, {"weights": None}, "holds"),
+        ({}, {"device": "cuda"}, {"settings": {"model": "scale_perceptron", "frames": 9}}, "holds"),
+        ({"metric": "weights"}, {"device": "cuda"}, {}, "holds"),
+    ],
+)
+def test_a_claim_needs_both_sides_networks_on_the_same_hardware(
+    scored, changes, ours, theirs, verdict
+):
+    result = with_facts(with_facts(scored(a=[60, 61] * 2, b=[20] * 4), "a", **ours), "b", **theirs)
+    assert judge("s", CLAIM.model_copy(update=changes), [result]).verdict == verdict
+
+
+@pytest.mark.parametrize("facts", [{"device": "cuda"}, {"precision": "bfloat16"}])
+def test_no_paired_difference_is_decided_across_hardware(scored, facts):
+    result = scored(recommended=[90, 91] * 2, cnn_pf=[80, 81] * 2, cnn_2d=[60] * 4)
+    plain = result.methods["cnn_2d"]
+    fewer = plain.candidates[0] | {"condition": {"people": 2}}
+    result.methods["cnn_2d"] = plain.model_copy(update={"candidates": [fewer]})
+    for own, alike in ((result, True), (with_facts(result, "cnn_2d", **facts), False)):
+        sides = (Contestant(name, [own], name) for name in ("cnn_pf", "cnn_2d"))
+        found = [
+            difference_table(*sides, "macro_f").rows[0][6],
+            ablation_table(of_study(own, "ha2016")).rows[0][5],
+            leaderboard_tables([of_study(own, "leaderboard")])[0].rows[-1][-1],
+            generalisation_tables(own)[0].rows[0][-1],
+        ]
+        expected = (
+            ["A is ahead", "helps", "ahead", "a loss"] if alike else ["not like for like"] * 4
+        )
+        assert [str(cell).partition(":")[0] for cell in found] == expected
+
+
+def dense_and_sliding(scored, **scores):
+    """A result of `fcn` and `cnn`, from each decoder's score of the first. The second has 60."""
+    each = {name: scored(fcn=[own, own + 1] * 2, cnn=[60] * 4) for name, own in scores.items()}
+    cells = [
+        same[0].model_copy(
+            update={"counts": {d: c.counts["none"] for d, c in zip(each, same, strict=True)}}
+        )
+        for same in zip(*(result.cells for result in each.values()), strict=True)
+    ]
+    decoders = {name: DecoderFacts(level="sample", settings={"decoder": name}) for name in each}
+    result = of_study(each["average"], "yao2017", cells=cells, decoders=decoders)
+    return with_facts(result, "fcn", settings={"test_subsequence": 100})
+
+
+@pytest.mark.parametrize(
+    ("scores", "rows"),
+    [
+        ({}, [("not tested as claimed", "-9.5")]),
+        ({"smooth": 55}, [("reversed", "-9.5"), ("reversed", "-4.5")]),
+        ({"smooth": 65}, [("undecided", "-9.5"), ("holds", "+5.5")]),
+    ],
+)
+def test_a_decoder_that_smooths_only_one_side_decides_no_claim_alone(scored, scores, rows):
+    result = dense_and_sliding(scored, average=50, **scores)
+    claim = Claim(text="dense wins", better="fcn/average", worse="cnn/average")
+    table = verdicts_table([judge(result.study, claim, [result])], [result])
+    assert [(str(row[2]), row[4].split()[0]) for row in table.rows] == rows
+    assert table.rows[0][3] == "average smooths only cnn"
+    assert ablation_table(result).rows[0][5] == "not like for like: average smooths only cnn"
+
+
+def test_yaos_study_is_judged_with_both_sides_smoothed(scored):
+    decoders = Params(Layout(SOURCE_ROOT)).study("yao2017", "watch").decoders
+    result = dense_and_sliding(scored, **{d: 65 if d == "smooth" else 50 for d in decoders})
+    judgements = judge_all([result], {}, {})
+    assert [(j.verdict, round(100 * j.pooled.value, 1)) for j in judgements] == [("holds", 5.5)] * 2
+    assert str(ablation_table(result).rows[0][5]) == "helps"
+    sections = claims_sections([of_study(result, "yao2017", budget="quick")], {}).sections
+    planned, afterwards, *_ = sections[0].blocks[1].rows
+    assert "found afterwards" in afterwards[1]
+    assert (planned[4], afterwards[4].split()[0]) == ("", "+5.5")
+
+
+def test_holm_withdraws_a_verdict_and_gives_no_other(scored):
+    """Wider intervals hide that two datasets disagree, which must not leave `no effect`."""
+    gains = {"up": [0, 1, 1, 1, 1, 0] * 2, "down": [-1, -1, -1, -1, 0, 0] * 2}
+    results = [scored(name, a=60 + np.array(own), b=[60] * 12) for name, own in gains.items()]
+    judgements = [judge("s", CLAIM, results)] * 100
+    assert judgements[0].verdict == "depends on the data"
+    assert set(after_holm(judgements)) == {"undecided"}
