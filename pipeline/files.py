@@ -106,7 +106,7 @@ def read_versioned_json(path: Path, version: int, cure: str) -> dict[str, Any]:
     if found > version:
         raise HarError(
             f"{path} has format version {found}, and this release reads up to {version}. "
-            "Upgrade har-pipeline."
+            "Upgrade har-pipeline from its repository."
         )
     return document
 

@@ -1,6 +1,7 @@
 """Importing the source that a saved model brings, apart from all other code of the same names."""
 
 import builtins
+import re
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -12,7 +13,7 @@ from types import ModuleType
 from typing import Any
 
 from pipeline.attachments import Attachment
-from pipeline.code_graph import plug_in_files
+from pipeline.code_graph import own_modules, plug_in_files
 from pipeline.files import files_in
 
 PREFIX = "har_saved_"
@@ -66,3 +67,13 @@ def source_of(kind: type) -> dict[str, Path]:
     if (package := kind.__module__.partition(".")[0]).startswith(PREFIX):
         return files_in(Path(sys.modules[package].__path__[0]))
     return plug_in_files(kind.__module__) if package != "__main__" else {}
+
+
+def module_beside(kind: type, module: str) -> str | None:
+    """If `module` is part of the user's code for `kind`, the name under which it imports here."""
+    module = re.sub(rf"^{PREFIX}\w+\.", "", module)
+    package, path = kind.__module__.partition(".")[0], module.replace(".", "/")
+    if {f"{path}.py", f"{path}/__init__.py"} & source_of(kind).keys():
+        return f"{package}.{module}" if package.startswith(PREFIX) else module
+    nearby = module == "__main__" or own_modules([module]) or Path(f"{path}.py").is_file()
+    return module if package == "__main__" and nearby else None

@@ -16,6 +16,9 @@ ModelName = Annotated[
     str,
     typer.Argument(metavar="MODEL", help="A name from `har train`, a folder, or models:/NAME/1."),
 ]
+TrustCode = Annotated[
+    bool, typer.Option("--trust-code", help="Run the code that a model from a server brings.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead.")]
 Renamed = Annotated[
     list[str] | None,

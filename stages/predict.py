@@ -3,7 +3,15 @@ from typing import Annotated
 
 import typer
 
-from stages.common import ModelName, ReadingSettings, Renamed, notice, parse_settings, split_pairs
+from stages.common import (
+    ModelName,
+    ReadingSettings,
+    Renamed,
+    TrustCode,
+    notice,
+    parse_settings,
+    split_pairs,
+)
 
 
 def command(
@@ -24,6 +32,7 @@ def command(
     workers: Annotated[
         int | None, typer.Option(min=1, help="For a large folder. Left out, one for each core.")
     ] = None,
+    trust_code: TrustCode = False,
 ) -> None:
     """Write each sample's label, the activity segments, and each day's minutes and bouts."""
     from pipeline.config import SettingError, as_flags, parse
@@ -43,7 +52,7 @@ def command(
         ) from None
     renamed, count = split_pairs(channel, "--channel"), 0
     for name, done in predict_into(
-        out, model, file, options, renamed, rules, timeline, Compute(cpus=workers)
+        out, model, file, options, renamed, rules, timeline, Compute(cpus=workers), trust_code
     ):
         for text in done.notices:
             notice(f"{name if file.is_dir() else file.name}: {text}")

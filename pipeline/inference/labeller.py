@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import torch
 
 from pipeline.config import SettingError, parse
 from pipeline.datasets.base import Dataset, Description
@@ -17,15 +18,33 @@ from pipeline.decoders.catalog import decoder_settings, parse_decoder
 from pipeline.decoders.duration import outdated
 from pipeline.decoders.voting import probability_of
 from pipeline.errors import HarError
-from pipeline.files import atomic_folder, copy_files, digest, file_sha256, files_in, write_json
+from pipeline.files import (
+    atomic_folder,
+    copy_files,
+    digest,
+    file_sha256,
+    files_in,
+    write_json,
+    write_text,
+)
 from pipeline.inference.calibration import CALIBRATION, Calibration
 from pipeline.inference.signals import checked_signal
+from pipeline.models.catalog import MODELS
 from pipeline.progress import notice
 from pipeline.saved_code import source_of
 from pipeline.scratch import Spool
+from pipeline.training.fitted_on import FITTED_ON, fitted_on
 from pipeline.training.loading import load_predictor
 from pipeline.training.predictor import Predictor
-from pipeline.training.saving import CODE, CURE, FACTS, model_folder, predictor_files
+from pipeline.training.saving import (
+    CODE,
+    CURE,
+    FACTS,
+    SavedModel,
+    code_folder,
+    model_folder,
+    predictor_files,
+)
 
 DECODER = "decoder.json"
 READING, READER_CODE = "reading.json", "reader"
@@ -36,6 +55,21 @@ def _stored(path: Path, default: dict[str, Any]) -> dict[str, Any]:
         return dict(json.loads(path.read_bytes())) if path.is_file() else default
     except (ValueError, TypeError) as error:
         raise HarError(f"{path} is damaged ({error}). {CURE}") from None
+
+
+def check_replaceable(folder: Path) -> None:
+    is_model = (model_folder(folder) / FACTS).is_file()
+    if folder.exists() and not is_model and (folder.is_file() or any(folder.iterdir())):
+        raise HarError(f"{folder} exists, and is not a saved model. Choose another name.")
+
+
+def brought_code(folder: Path) -> list[tuple[str, Path]]:
+    """The classes of a user's own that a saved model names, each with the folder of its source."""
+    model, reader = SavedModel.read(folder).model_name, _stored(folder / READING, {}).get("reader")
+    found = [] if model in MODELS.paths else [(model, code_folder(folder))]
+    if reader and reader not in DATASETS.paths:
+        found.append((reader, folder / READER_CODE))
+    return found
 
 
 class Labels(NamedTuple):
@@ -57,6 +91,7 @@ class Labeller:
     reading: Mapping[str, Any] = field(default_factory=dict)  # how its training files were read
     reader: type[Dataset] | None = None  # the user's own, if they needed one
     digest: str = ""  # of the files that it was loaded from
+    fitted_on: str = ""  # the fingerprint of its data, if it saw all of that
 
     @classmethod
     def load(cls, folder: Path, decoder: Mapping[str, Any] | None = None) -> "Labeller":
@@ -76,22 +111,33 @@ class Labeller:
         step = 1 if predictor.method.dense else predictor.windowing.step
         if text := outdated(parts[0], context, step):
             notice(text)
-        return cls(predictor, parts[0], context, parts[1], reading, reader, files)
+        return cls(
+            predictor, parts[0], context, parts[1], reading, reader, files, fitted_on(folder)
+        )
 
     def save(self, folder: Path) -> None:
-        is_model = (model_folder(folder) / FACTS).is_file()
-        if folder.exists() and not is_model and (folder.is_file() or any(folder.iterdir())):
-            raise HarError(f"{folder} exists, and is not a saved model. Choose another folder.")
+        check_replaceable(folder)
+        kind = type(self.predictor.method.model)
+        if "." in kind.__qualname__:
+            raise HarError(
+                f"{kind.__name__} is defined inside a function or a class, where loading could "
+                "not find it. Define it at the top level, and fit it again."
+            )
         line = {CALIBRATION: self.calibration.model_dump()} if self.calibration else {}
         with atomic_folder(folder) as scratch:
             for name, content in predictor_files(self.predictor, self.context).items():
                 (scratch / name).write_bytes(content)
             write_json(scratch / DECODER, decoder_settings(self.decoder) | line)
+            if self.fitted_on:
+                write_text(scratch / FITTED_ON, self.fitted_on)
             if self.reading:
                 write_json(scratch / READING, self.reading)
             if self.reader:
                 copy_files(source_of(self.reader), scratch / READER_CODE)
-            copy_files(source_of(type(self.predictor.method.model)), scratch / CODE)
+            if source := source_of(kind):
+                copy_files(source, scratch / CODE)
+                with torch.random.fork_rng([]):
+                    load_predictor(scratch)  # its files may have been edited since it was fitted
 
     @property
     def description(self) -> Description:

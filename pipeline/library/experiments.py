@@ -27,6 +27,7 @@ from pipeline.inference.labeller import Labeller
 from pipeline.library.session import gather_splitting, method_settings, prepare, run_on_engine
 from pipeline.training.loading import load_predictor
 from pipeline.training.parsing import parse_method
+from pipeline.training.saving import check_saving
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -136,6 +137,7 @@ def fit(
     parse(Seeds, {"seeds": [seed]})
     with under("decoder"):
         chosen = parse_decoder({"decoder": decoder} if isinstance(decoder, str) else decoder)
+    check_saving(parsed, data.description)
     planned = cell_on_everything(parsed, seed, windows.outline)
 
     def job(engine: Engine) -> Labeller:
@@ -143,7 +145,7 @@ def fit(
         with torch.random.fork_rng([]):
             kind = type(parsed.model)
             predictor, context = load_predictor(engine.store.cells.model(planned.key), kind)
-        return Labeller(predictor, chosen, context)
+        return Labeller(predictor, chosen, context, fitted_on=data.manifest.fingerprint)
 
     return run_on_engine(job, [parsed], cluster, compute, store)
 

@@ -20,6 +20,7 @@ from pipeline.progress import notice
 from pipeline.project.listing import Experiment, experiments_of
 from pipeline.project.params import Params
 from pipeline.training.parsing import parse_model
+from pipeline.training.saving import check_saving
 
 
 def not_run(params: Params, name: str, dataset: str) -> StudyResult:
@@ -39,6 +40,9 @@ def load_study(params: Params, name: str, dataset: str, description: Description
     base = params.method_base(settings.window, dataset)
     with under("study", name):
         study = parse_study(name, settings, base, description, params.read_file)
+        if params.keep_models != "none":
+            for method in study.methods.values():
+                check_saving(method.candidates[0], description)
     return replace(study, keep_models=params.keep_models)
 
 
@@ -47,6 +51,8 @@ def load_sweep(params: Params, name: str, dataset: str, description: Description
     base = params.method_base(settings.window, dataset)
     with under("sweep", name):
         sweep = parse_sweep(name, settings, base, description, params.read_file)
+        if params.keep_models != "none":
+            check_saving(sweep.method({}), description)
     return replace(sweep, keep_models=params.keep_models)
 
 

@@ -10,6 +10,7 @@ from pipeline.files import clear_leftovers
 
 PARAMS = "params.yaml"
 EXPERIMENT_COPIES = (".dvc", "tmp", "exps")
+CODE_AND_SETTINGS = ("*.py", PARAMS, "*/papers/*.yaml", ":!*/site-packages/*")  # as git reads paths
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,15 @@ class Layout:
         parts = self.root.resolve().parts
         inside = (i for i in range(len(parts)) if parts[i : i + 3] == EXPERIMENT_COPIES)
         return next((Path(*parts[:i]) for i in inside), self.root)
+
+    @property
+    def id_file(self) -> Path:
+        """Git carries it to every clone. Names will not do: many projects are called `study`."""
+        return self.root / ".dvc" / "project-id"
+
+    @property
+    def project_id(self) -> str | None:
+        return self.id_file.read_text().strip() if self.id_file.is_file() else None
 
     @property
     def results(self) -> Path:
@@ -110,12 +120,16 @@ class Layout:
             for folder in (top, *top.glob("[!.]*/")):
                 clear_leftovers(folder)
 
-    def commit(self) -> str:
-        """The project's git commit, or nothing if it has none."""
-        command = ["git", "rev-parse", "--verify", "--quiet", "HEAD"]
+    def _git(self, *arguments: str) -> str:
+        command = ["git", "--no-optional-locks", *arguments]
         try:
-            return subprocess.run(
-                command, cwd=self.root, capture_output=True, text=True
-            ).stdout.strip()
+            done = subprocess.run(command, cwd=self.root, capture_output=True)
         except OSError:
             return ""
+        return done.stdout.decode(errors="replace").strip()
+
+    def commit(self) -> str:
+        """The project's git commit, if any. `-dirty` follows it if code or settings differ."""
+        commit = self._git("rev-parse", "--verify", "--quiet", "HEAD")
+        status = ("status", "--porcelain", "--untracked-files=all", "--", *CODE_AND_SETTINGS)
+        return f"{commit}-dirty" if commit and self._git(*status) else commit

@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from pipeline.errors import HarError
-from pipeline.inference.labeller import Labeller
+from pipeline.files import files_in
+from pipeline.inference.labeller import Labeller, brought_code
 from pipeline.names import check_name
 from pipeline.project.layout import Layout
 from pipeline.training.saving import FACTS, MLFLOW_FILE, model_folder
@@ -26,10 +27,24 @@ def checked_name(name: str) -> str:
         raise HarError(f"--name: {error}") from None
 
 
-def load_model(reference: str | Path) -> Labeller:
+def _new_code(folder: Path, project: Path) -> list[str]:
+    """What opening the model would run, other than files that the project has, byte for byte."""
+    found = []
+    for name, source in brought_code(folder):
+        files = files_in(source) if source.is_dir() else {}
+        found += [] if files else [name]  # it would be imported from wherever it is found
+        for relative, path in files.items():
+            ours = project / relative
+            if not (ours.is_file() and ours.read_bytes() == path.read_bytes()):
+                found.append(relative)
+    return list(dict.fromkeys(found))
+
+
+def load_model(reference: str | Path, *, trust_code: bool = False) -> Labeller:
     """From a folder, a name given to `har train`, or `models:/NAME/1` or `runs:/ID/model`.
 
-    A user's own model runs the source that was saved with it.
+    A name means this project's model. A user's own model runs the source that was saved with it.
+    If that comes from a server and differs from the project's files, it needs `trust_code`.
 
     >>> model = api.load_model("wrist")
     >>> labels = model.label(signal)
@@ -41,9 +56,16 @@ def load_model(reference: str | Path) -> Labeller:
     from pipeline.tracking.connection import Connection
     from pipeline.tracking.registry import downloaded
 
-    connection = Connection(layout.home, _experiment(layout))
+    connection = Connection(layout.home, _experiment(layout), project_id=layout.project_id)
     named = "/" not in text and (connection.server or connection.database.is_file())
     if not (named or text.startswith(("models:/", "runs:/"))):
         raise HarError(f"{text} is not a model's folder or name. `har train` makes one.")
-    with downloaded(connection, text) as folder:
-        return Labeller.load(model_folder(folder))
+    with downloaded(connection, text) as copy:
+        folder = model_folder(copy)
+        if connection.shared and not trust_code and (code := _new_code(folder, layout.root)):
+            raise HarError(
+                f"{text} at {connection.shown} would run code that this project does not have: "
+                f"{', '.join(code)}. If you trust whoever logged it, pass --trust-code or, to "
+                "`load_model`, trust_code=True."
+            )
+        return Labeller.load(folder)

@@ -19,7 +19,7 @@ from pipeline.files import clear_leftovers, digest, write_json, write_text
 from pipeline.inference.days import DayRow, DayRules, day_notice, day_rows, is_dated, stays
 from pipeline.inference.files import Found, find_recordings
 from pipeline.inference.outputs import write_labels, write_segments
-from pipeline.progress import Progress
+from pipeline.progress import Progress, notice
 from pipeline.project.models import load_model
 from pipeline.spreadsheet import as_csv
 from pipeline.training.hardware import limited_threads
@@ -41,6 +41,7 @@ class Written(NamedTuple):
 @dataclass(frozen=True)
 class Predicting:
     model: str
+    trust_code: bool
     found: Found
     out: Path
     rules: DayRules
@@ -64,7 +65,7 @@ class Predicting:
     def write(self, name: str) -> Written:
         from pipeline.report.prediction import write_days, write_timeline
 
-        labeller, rules, out = _model(self.model), self.rules, self.out
+        labeller, rules, out = _model(self.model, trust_code=self.trust_code), self.rules, self.out
         prediction = self.found.predict(labeller, name, rules.not_worn_minutes)
         found = list(stays(prediction, rules))
         days = day_rows(found, prediction.classes, rules)
@@ -74,6 +75,9 @@ class Predicting:
         write_labels(out / files[0], prediction)
         write_segments(out / files[1], prediction, rules.zone)
         write_text(out / files[2], as_csv([DayRow._fields, *days]))
+        files.append(f"{name}.about.json")
+        about = {"model": self.model, "confidence_calibrated": labeller.calibration is not None}
+        write_json(out / files[-1], about)
         if found and (self.timeline or is_dated(prediction)):
             files.append(f"{name}.days.png")
             write_days(out / files[-1], found, labeller.description)
@@ -115,14 +119,17 @@ def predict_into(
     rules: DayRules,
     timeline: bool,
     compute: Compute,
+    trust_code: bool = False,
 ) -> Iterator[tuple[str, Written]]:
     """Recordings that cannot be read are raised together, once all the others are written."""
     _model.cache_clear()
-    found = find_recordings(labeller := _model(model), path, options, renamed)
+    labeller = _model(model, trust_code=trust_code)
+    found = find_recordings(labeller, path, options, renamed)
     settings = [labeller.digest, found.options.model_dump(), dict(renamed), rules.model_dump()]
-    job = Predicting(
-        model, found, out.absolute(), rules, timeline, digest([__version__, settings, timeline])
-    )
+    key = digest([__version__, model, settings, timeline])
+    job = Predicting(model, trust_code, found, out.absolute(), rules, timeline, key)
+    if labeller.calibration is None:
+        notice(f"{model} is not calibrated: its `confidence` is not how often a label is right.")
     clear_leftovers(out)
     left = {
         n: own

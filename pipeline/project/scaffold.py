@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 import subprocess
+import uuid
 from pathlib import Path
 
 from pipeline.errors import HarError
@@ -45,6 +46,8 @@ def init_project(folder: Path, benchmarks: bool = False, published: bool = False
             ).returncode
     if not (folder / ".dvc" / "config").exists():
         write_text(folder / ".dvc" / "config", DVC_CONFIG + "    no_scm = true\n" * (not has_git))
+    if not layout.project_id:
+        write_text(layout.id_file, f"{uuid.uuid4().hex}\n")
     _add_lines(folder / ".dvc" / ".gitignore", ("/config.local", "/tmp", "/cache"))
     _add_lines(folder / ".dvcignore", ("__pycache__/",))
     _add_lines(folder / ".gitignore", IGNORED)

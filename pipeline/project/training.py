@@ -1,9 +1,12 @@
 """From a method in params.yaml to a registered model."""
 
+import shutil
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
+from pipeline.config import dotted, merged
 from pipeline.datasets.base import Description
 from pipeline.datasets.mapped import Mapped
 from pipeline.datasets.own.dataset import OwnData
@@ -12,16 +15,16 @@ from pipeline.decoders.catalog import decoder_settings
 from pipeline.engines.cluster import Cluster
 from pipeline.engines.remote import RayEngine
 from pipeline.errors import HarError, unknown
-from pipeline.experiments.definition import written_out
+from pipeline.experiments.definition import nested, written_out
 from pipeline.experiments.final import contest, final_cell, held_out_study, standings, usual_decoder
 from pipeline.experiments.results import StudyResult
 from pipeline.experiments.run import compute_cell, outline, run_study
 from pipeline.experiments.shared import SharedStore
 from pipeline.experiments.store import CellStore, Store
 from pipeline.experiments.study import Plan, Study, plan_study
-from pipeline.experiments.sweeps.results import read_sweep
+from pipeline.experiments.sweeps.results import SweepResult, read_sweep
 from pipeline.experiments.tasks import LazyData
-from pipeline.files import atomic_folder, copy_files, write_json
+from pipeline.files import atomic_folder, copy_files, write_json, write_text
 from pipeline.inference.calibration import (
     CALIBRATION,
     Calibration,
@@ -30,18 +33,21 @@ from pipeline.inference.calibration import (
     reliability,
 )
 from pipeline.inference.held_out import held_out_outcomes
-from pipeline.inference.labeller import READER_CODE, READING
+from pipeline.inference.labeller import READER_CODE, READING, Labeller, check_replaceable
 from pipeline.project.data import windowed
 from pipeline.project.experiments import load_study, load_sweep
 from pipeline.project.models import checked_name
 from pipeline.project.params import Params
 from pipeline.saved_code import source_of
+from pipeline.tracking.artifacts import link_or_copy
 from pipeline.tracking.connection import Connection
 from pipeline.tracking.pyfunc import write_model
 from pipeline.tracking.record import record_model
-from pipeline.training.saving import DATA
+from pipeline.training.fitted_on import FITTED_ON
+from pipeline.training.saving import DATA, check_saving
 
 DEFAULT_METHOD = "recommended"
+CUT_DOWN, FULL = "quick", "workstation"  # the first budget only shows that everything runs
 FORMAT_KEYS = (*TableOptions.model_fields, "time", "time_unit", "sensor", "file_rate_hz", "join")
 
 
@@ -75,17 +81,51 @@ def _find_method(params: Params, dataset: str, wanted: str) -> tuple[str, str]:
     return study, method
 
 
-def _winner(params: Params, name: str, dataset: str, description: Description) -> Study:
+def _winner(params: Params, full: Params, name: str, dataset: str, data: Description) -> Study:
     """Held out as the sweep was, so that its scores are of people whom the search never saw."""
     result = read_sweep(params.layout.sweep(name, dataset))
     if result.best is None:
         raise HarError(
             f"The sweep {name} has no winner on {dataset}. List it under its `datasets`."
         )
-    sweep = load_sweep(params, name, dataset, description)
-    study = replace(sweep, default=result.best_settings).comparison({"winner": {}})
+    sweep, settings = load_sweep(params, name, dataset, data), result.best_settings
+    if result.test.budget == CUT_DOWN:  # what the search did not choose goes back to its full size
+        chosen = {k: v for k, v in dotted(settings).items() if _is_searched(k, result)}
+        settings = load_sweep(full, name, dataset, data).default
+        for key, value in chosen.items():
+            settings = merged(settings, nested(tuple(key.split(".")), value))
+    study = replace(sweep, default=settings).comparison({"winner": {}})
     alone = {p: s.model_copy(update={"max_subjects": 1}) for p, s in study.protocols.items()}
     return replace(study, protocols=alone)
+
+
+def _is_searched(key: str, result: SweepResult) -> bool:
+    """Whether the winner's trial set this dotted key, or one above it."""
+    won = (t.params for t in result.trials if t.number == result.best and not result.kept_default)
+    return any(f"{key}.".startswith(f"{name}.") for name in next(won, {}))
+
+
+def _in_full(params: Params, full: Params, owner: str, dataset: str, data: Description) -> Study:
+    """The study's methods at their full size, with the folds and seeds of the project's budget."""
+    study = load_study(full, owner, dataset, data)
+    if full is params or owner not in params.names("study", dataset):
+        return study
+    usual = load_study(params, owner, dataset, data)
+    return replace(study, protocols=usual.protocols, seeds=usual.seeds)
+
+
+def _rivals(
+    params: Params, owner: str, favourite: str, dataset: str, whole: Study, data: Description
+) -> Study | None:
+    """The contest that chooses the method, at the sizes of the project's budget."""
+    if owner not in params.names("study", dataset):
+        return None
+    study = load_study(params, owner, dataset, data)
+    methods = {name: own for name, own in study.methods.items() if name in whole.methods}
+    if favourite not in methods:
+        return None
+    rivals = contest(replace(study, methods=methods), favourite)
+    return rivals if len(rivals.methods) > 1 else None
 
 
 def train(
@@ -98,18 +138,23 @@ def train(
     if method and sweep:
         raise HarError("Give --method or --sweep, not both.")
     name = name if name is None else checked_name(name)
+    full = Params(params.layout, FULL) if params.budget == CUT_DOWN else params
+    rivals = None
     if sweep:
-        data = windowed(params, dataset, params.sweep(sweep, dataset).window)
-        study = _winner(params, sweep, dataset, data.manifest.description)
+        data = windowed(full, dataset, full.sweep(sweep, dataset).window)
+        study = _winner(params, full, sweep, dataset, data.manifest.description)
     else:
-        owner, found = _find_method(params, dataset, method or DEFAULT_METHOD)
-        data = windowed(params, dataset, params.study(owner, dataset).window)
-        study = load_study(params, owner, dataset, data.manifest.description)
-        study = held_out_study(study, found) if method else contest(study, found)
-    name = name or f"{dataset}-{sweep or found}".replace(
-        ":", "_"
-    )  # which MLflow's registry refuses
+        owner, found = _find_method(full, dataset, method or DEFAULT_METHOD)
+        data = windowed(full, dataset, full.study(owner, dataset).window)
+        whole = _in_full(params, full, owner, dataset, data.manifest.description)
+        study = held_out_study(whole, found)
+        if not method:
+            rivals = _rivals(params, owner, found, dataset, whole, data.manifest.description)
+    name = name or f"{dataset}-{sweep or found}".replace(":", "_")  # MLflow refuses a colon
     layout, plan = params.layout, plan_study(study, data)
+    check_replaceable(layout.model(name))
+    for own in study.methods.values():
+        check_saving(own.candidates[0], data.manifest.description)
     if not plan.cells:
         raise HarError(f"{dataset} leaves nothing to hold out. {' '.join(plan.notes)}")
     with (
@@ -120,14 +165,17 @@ def train(
         store, lazy = engine.store.cells, LazyData.of(lambda: data)
 
         def run(study: Study, plan: Plan) -> StudyResult:
-            started = outline(study, plan, data, params.budget, layout.commit())
+            started = outline(study, plan, data, full.budget, layout.commit())
             return engine.run_one(lambda: run_study(study, plan, started, lazy, engine))
 
-        held_out, ranked = run(study, plan), {}
-        if len(study.methods) > 1:
-            best = next(iter(ranked := standings(study, plan, data, store)))
-            study = replace(study, methods={best: study.methods[best]})
-            held_out = run(study, plan := plan_study(study, data))  # its cells are stored by now
+        ranked = {}
+        if rivals:
+            run(rivals, contested := plan_study(rivals, data))
+            ranked = standings(rivals, contested, data, store)
+            # As in the contest, whose cells then serve again if they were of full size.
+            study = replace(held_out_study(whole, next(iter(ranked))), validated=True)
+            plan = plan_study(study, data)
+        held_out = run(study, plan)
         final = final_cell(study, held_out, data)
         engine.run_one(lambda: compute_cell(final, lazy, engine))
     decoder = usual_decoder(study, plan, data, store)
@@ -146,7 +194,7 @@ def train(
         settings,
         reliability(outcomes),
     )
-    return replace(trained, version=_keep(params, trained, store, final.key))
+    return replace(trained, version=_keep(full, trained, store, final.key))
 
 
 def _save_reading(params: Params, dataset: str, folder: Path) -> None:
@@ -175,10 +223,17 @@ def _keep(params: Params, trained: Trained, store: CellStore, key: str) -> str:
         "scores": scores,
         "reliability": trained.reliability and trained.reliability.model_dump(),
     }
-    with atomic_folder(trained.folder) as scratch:
-        write_model(scratch, store.model(key), held_out.description, decoder)
-        _save_reading(params, held_out.dataset, scratch / DATA)
-        write_json(scratch / "held_out.json", summary)
-    connection = Connection(params.layout.home, params.mlflow_experiment)
-    patience = params.compute.mlflow_wait_seconds
-    return record_model(connection, store, key, trained.name, held_out, decoder, scores, patience)
+    layout = params.layout
+    connection = Connection(layout.home, params.mlflow_experiment, project_id=layout.project_id)
+    with TemporaryDirectory(dir=layout.kept) as staging:
+        saved = shutil.copytree(store.model(key), Path(staging, DATA), copy_function=link_or_copy)
+        _save_reading(params, held_out.dataset, saved)
+        write_text(saved / FITTED_ON, held_out.fingerprint)
+        with atomic_folder(trained.folder) as scratch:
+            write_model(scratch, saved, held_out.description, decoder, with_wheel=True)
+            write_json(scratch / "held_out.json", summary)
+            Labeller.load(scratch / DATA)  # one that does not load must not replace one that does
+        patience = params.compute.mlflow_wait_seconds
+        return record_model(
+            connection, store, key, trained.name, held_out, decoder, scores, patience, saved
+        )

@@ -54,6 +54,7 @@ class Connection:
     root: Path  # the project's lasting folder
     experiment: str | None = None  # the setting `mlflow_experiment`
     server: str = field(default_factory=_server, repr=False)
+    project_id: str | None = None  # from `har init`
 
     @property
     def database(self) -> Path:
@@ -67,6 +68,11 @@ class Connection:
     def sqlite_file(self) -> Path | None:
         scheme, _, path = self.uri.partition(":///")
         return Path(path).resolve() if scheme.startswith("sqlite") else None
+
+    @property
+    def shared(self) -> bool:
+        """Whether other projects may write there too."""
+        return self.sqlite_file != self.database
 
     @property
     def shown(self) -> str:

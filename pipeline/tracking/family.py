@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-from pipeline.tracking.provenance import source_tags
+from pipeline.tracking.provenance import DIRTY, source_tags
 from pipeline.tracking.writer import ROOT, WRITER, Writer
 
 COMPLETE = "har.complete"
@@ -34,7 +34,8 @@ class Root:
     def __init__(self, writer: Writer, family: Family) -> None:
         self.writer, self.family, self.client = writer, family, writer.client
         self.experiment = writer.experiment(family.dataset)
-        self.tags = {"har.family": family.key, **source_tags(writer.connection.root), **family.tags}
+        source = source_tags(writer.connection.root, DIRTY in family.tags)
+        self.tags = {"har.family": family.key, **source, **family.tags}
         self.run = self._found()
         self.is_open = self.run is not None and self._is_mine(self.run)
 

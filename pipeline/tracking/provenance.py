@@ -8,6 +8,8 @@ from typing import Any
 
 from pipeline.experiments.results import StudyResult
 
+DIRTY = "mlflow.source.git.dirty"
+
 
 def _user() -> str:
     try:
@@ -16,8 +18,15 @@ def _user() -> str:
         return "unknown"
 
 
-def source_tags(project: Path) -> dict[str, str]:
+def commit_tags(commit: str) -> dict[str, str]:
+    dirty = {DIRTY: "true"} if commit.endswith("-dirty") else {}
+    return {"mlflow.source.git.commit": commit, **dirty} if commit else {}
+
+
+def source_tags(project: Path, dirty: bool) -> dict[str, str]:
     experiment, folder = os.environ.get("DVC_EXP_NAME", ""), project.resolve().name
+    if dirty:  # the Version column shows only the start of the commit
+        folder += " (uncommitted)"
     tags = {
         "mlflow.user": _user(),
         "mlflow.source.type": "LOCAL",
@@ -35,7 +44,7 @@ def result_tags(result: StudyResult) -> dict[str, str]:
         "budget": result.budget,
         "data_fingerprint": result.fingerprint,
         "data_caveats": "; ".join(result.caveats),
-        "mlflow.source.git.commit": result.commit,
+        **commit_tags(result.commit),
     }
     return {name: value for name, value in tags.items() if value}
 

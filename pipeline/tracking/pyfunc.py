@@ -7,12 +7,13 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-import pipeline
 from pipeline.code_graph import plug_in_files
 from pipeline.datasets.base import Description
 from pipeline.files import copy_files
+from pipeline.inference.calibration import CALIBRATION
 from pipeline.models.catalog import MODELS
 from pipeline.tracking.connection import import_mlflow
+from pipeline.tracking.requirements import write_requirements
 
 
 def write_model(
@@ -21,6 +22,7 @@ def write_model(
     description: Description,
     decoder: Mapping[str, Any],
     copy: Callable[[str, str], object] = shutil.copyfile,
+    with_wheel: bool = False,
     **ids: Any,
 ) -> None:
     """Write what `log_model` would, without the seconds that it spends inferring requirements."""
@@ -39,6 +41,7 @@ def write_model(
         Schema([ColSpec("string", "label"), ColSpec("double", "confidence")]),
     )
     facts = {"rate_hz": description.rate_hz, "classes": list(description.classes)}
+    facts["confidence_calibrated"] = CALIBRATION in decoder
     model = Model(signature=signature, metadata=facts, **ids)
     name = json.loads((saved / "model.json").read_bytes())["method"]["model"]
     # MLflow is not told of the code, or it would put it on the path of whoever loads the model.
@@ -46,7 +49,7 @@ def write_model(
     pyfunc.add_to_model(model, __name__, DATA, python_env="python_env.yaml")
     model.save(target / "MLmodel")
     python = ".".join(map(str, sys.version_info[:3]))
-    (target / "requirements.txt").write_text(f"har-pipeline>={pipeline.__version__}\n")
+    write_requirements(target, MODELS.load(name).extra if name in MODELS.paths else "", with_wheel)
     (target / "python_env.yaml").write_text(
         f"python: {python}\nbuild_dependencies: [pip]\ndependencies: [-r requirements.txt]\n"
     )

@@ -8,10 +8,10 @@ from typing import Any
 
 from pipeline.experiments.results import StudyResult
 from pipeline.experiments.store import CellStore
-from pipeline.files import digest, file_sha256
+from pipeline.files import digest, file_sha256, files_in
 from pipeline.tracking.connection import Connection
 from pipeline.tracking.family import Family
-from pipeline.tracking.provenance import result_tags
+from pipeline.tracking.provenance import commit_tags, result_tags
 from pipeline.tracking.registry import register
 from pipeline.tracking.runs import Runs
 from pipeline.tracking.tracker import Tracker
@@ -34,8 +34,7 @@ def record_report(
 
     if isinstance(connection, Path):
         connection = Connection(connection)
-    key = file_sha256(results / "report.html")[:32]
-    tags = {"mlflow.source.git.commit": commit} if commit else {}
+    key, tags = file_sha256(results / "report.html")[:32], commit_tags(commit)
     with Tracker(connection, None, patience) as tracker:
         tracker.submit(Family("reports", key, "report", "report", tags), job, last=True)
         tracker.finish()
@@ -50,14 +49,23 @@ def record_model(
     decoder: Mapping[str, Any],
     scores: Mapping[str, float],
     patience: float,
+    saved: Path | None = None,
 ) -> str:
-    """Register the model of the stored `cell` as `name`, and return its version."""
-    versions = []
+    """Register the model of the stored `cell` as `name`, and return its version.
+
+    `saved` is a copy of the cell's model that has more files beside it.
+    """
+    versions, folder = [], saved or store.model(cell)
+    added = {
+        k: file_sha256(v)
+        for k, v in files_in(folder).items()
+        if not (store.model(cell) / k).exists()
+    }
 
     def job(runs: Runs) -> None:
-        versions.append(register(runs, name, store.model(cell), held_out, decoder, scores))
+        versions.append(register(runs, name, folder, held_out, decoder, scores))
 
-    key, tags = digest([cell, held_out.key, name]), result_tags(held_out) | {"study": name}
+    key, tags = digest([cell, held_out.key, name, added]), result_tags(held_out) | {"study": name}
     with Tracker(connection, store, patience, "`har train` again") as tracker:
         tracker.submit(Family(held_out.dataset, key, name, "model", tags), job, last=True)
         tracker.finish()

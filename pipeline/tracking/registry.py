@@ -15,7 +15,26 @@ from pipeline.tracking.runs import Runs
 from pipeline.tracking.studies import log_model
 from pipeline.tracking.writer import ROOT
 
-PROJECT = "mlflow_experiment"  # the tag of a version that says whose it is
+OWNER_TAGS = ("mlflow_experiment", "project_id")  # of a version, which say whose it is
+
+
+def _owner(connection: Connection) -> dict[str, str]:
+    values = connection.experiment, connection.project_id
+    return {tag: value for tag, value in zip(OWNER_TAGS, values, strict=True) if value}
+
+
+def _versions(client: Any, name: str) -> list[str]:
+    """The newest first. Unity Catalog has no `latest`."""
+    found = [] if "'" in name else client.search_model_versions(f"name = '{name}'")
+    return sorted((str(version.version) for version in found), key=int, reverse=True)
+
+
+def _newest_of(owner: Mapping[str, str], client: Any, name: str) -> Any:
+    for number in _versions(client, name):
+        version = client.get_model_version(name, number)  # Unity Catalog's search omits tags
+        if {tag: version.tags[tag] for tag in OWNER_TAGS if tag in version.tags} == owner:
+            return version
+    return None
 
 
 def _registered_name(name: str) -> str:
@@ -40,23 +59,25 @@ def register(
     decoder: Mapping[str, Any],
     scores: Mapping[str, float],
 ) -> str:
-    """Register the saved model, unless that very one is there already. Returns its version."""
+    """Register the saved model, unless it is this project's newest already. Returns its version."""
     client = runs.connection.client()  # the registry looks the model up at the global address
     first: CellResult = held_out.cells[0]
     if runs.needs(ROOT):
-        model = log_model(runs, ROOT, runs.root(), name, saved, held_out.description, decoder)
+        model = log_model(
+            runs, ROOT, runs.root(), name, saved, held_out.description, decoder, with_wheel=True
+        )
         facts = {"method": first.method, "held_out_protocol": first.protocol, **decoder}
         metrics = [(f"held_out_{metric}", value, 0) for metric, value in scores.items()]
         runs.end(ROOT, first.facts.settings | facts, metrics, first.facts.started, model=model)
     run, name = runs.root_id, _registered_name(name)
     _ensure_registered(client, name)
-    for version in client.search_model_versions(f"name = '{name}'"):
-        if version.run_id == run:
-            return str(version.version)
+    owner = _owner(runs.connection)
+    if (newest := _newest_of(owner, client, name)) and newest.run_id == run:
+        return str(newest.version)
     model = client.get_run(run).outputs.model_outputs[0].model_id
     tags = {f"held_out_{k}": f"{v:.4f}" for k, v in scores.items() if k in ("macro_f", "accuracy")}
     tags |= {"dataset": held_out.dataset, "protocol": first.protocol, "budget": held_out.budget}
-    tags |= {PROJECT: runs.connection.experiment} if runs.connection.experiment else {}
+    tags |= owner
     return str(
         client.create_model_version(name, f"models:/{model}", run, tags, model_id=model).version
     )
@@ -65,18 +86,26 @@ def register(
 def _newest(connection: Connection, client: Any, name: str) -> str:
     """The address of this project's newest version. Other projects may use the same name."""
     name = _registered_name(name)
-    found = [] if "'" in name else client.search_model_versions(f"name = '{name}'")
-    # Unity Catalog has no `latest`, and leaves the tags out of what it finds.
-    versions = sorted((int(version.version) for version in found), reverse=True)
-    for version in versions if connection.experiment else ():
-        if client.get_model_version(name, str(version)).tags.get(PROJECT) == connection.experiment:
-            return f"models:/{name}/{version}"
-    if versions and connection.server and connection.experiment:
+    owner = _owner(connection)
+    if owner and (version := _newest_of(owner, client, name)):
+        return f"models:/{name}/{version.version}"
+    if not (versions := _versions(client, name)):
+        raise HarError(f"{connection.shown} has no model named {name}. `har train` makes one.")
+    address = f"models:/{name}/{versions[0]}"
+    if not connection.shared:
+        return address
+    if not owner:
         raise HarError(
-            f"No version of {name} at {connection.shown} belongs to '{connection.experiment}'. "
-            f"Run `har train`, or take another project's as models:/{name}/{versions[0]}."
+            f"Nothing tells whether {name} at {connection.shown} is this project's. Give its "
+            f"address, such as {address}. Or set `mlflow_experiment` in params.yaml to a name "
+            "that no other project has, and run `har train`."
         )
-    return f"models:/{name}/{versions[0] if versions else 1}"
+    project = f"'{connection.experiment}'" if connection.experiment else "this project"
+    raise HarError(
+        f"No version of {name} at {connection.shown} belongs to {project}, as known by its "
+        "`mlflow_experiment` and its file .dvc/project-id. Run `har train`, or take another "
+        f"project's as {address}."
+    )
 
 
 @contextmanager

@@ -75,6 +75,7 @@ def log_model(
     saved: Path,
     description: Description,
     decoder: Mapping[str, Any],
+    with_wheel: bool = False,
 ) -> str:
     """Log the saved model as the run's output, and return its id."""
     from mlflow.entities import LoggedModelOutput
@@ -91,9 +92,9 @@ def log_model(
     upload = partial(client.log_model_artifacts, model.model_id)
     ids = {"run_id": run, "model_id": model.model_id}
     with artifact_folder(model.artifact_location, upload) as folder:
-        write_model(folder, saved, description, decoder, link_or_copy, **ids)
+        write_model(folder, saved, description, decoder, link_or_copy, with_wheel, **ids)
     with runs.artifacts(key) as folder:  # where runs:/ID/model looks, whatever the model's name
-        write_model(folder / "model", saved, description, decoder, link_or_copy, **ids)
+        write_model(folder / "model", saved, description, decoder, link_or_copy, with_wheel, **ids)
     client.finalize_logged_model(model.model_id, "READY")
     if not linked:
         client.log_outputs(run, [LoggedModelOutput(model.model_id, 0)])

@@ -1,11 +1,15 @@
-"""Opening a scikit-learn estimator, from a file that may be someone else's."""
+"""A scikit-learn estimator as a file, which may be someone else's."""
 
+import io
+import json
 import zipfile
+from collections.abc import Mapping
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from pipeline.errors import HarError
+from pipeline.saved_code import module_beside
 
 # skops itself trusts estimators, arrays and numpy's ufuncs. These are the classes inside ordinary
 # classifiers that it does not. A file can have any trusted function called, so none is listed.
@@ -37,15 +41,67 @@ ARITHMETIC = (
 SCORERS = ("sklearn.metrics._scorer._Scorer", "sklearn.metrics._scorer._MultimetricScorer")
 
 
+def _defines(module: str, name: str) -> bool:
+    """As opposed to importing it."""
+    try:
+        return getattr(getattr(import_module(module), name, None), "__module__", "") == module
+    except ImportError:
+        return False
+
+
 def _is_trusted(kind: str) -> bool:
     module, _, name = kind.rpartition(".")
-    if module in ARITHMETIC:  # but not what it imports
-        return getattr(getattr(import_module(module), name, None), "__module__", "") == module
-    return kind in TRUSTED or kind in SCORERS
+    return _defines(module, name) if module in ARITHMETIC else kind in TRUSTED or kind in SCORERS
 
 
-def load_estimator(source: Path | bytes, cure: str = "") -> Any:
+def _home(kind: str, model: type | None) -> str | None:
+    """The module here of a function or class that the model's own code defines."""
+    module, _, name = kind.rpartition(".")
+    home = module_beside(model, module) if model else None
+    return home if home and _defines(home, name) else None
+
+
+def estimator_bytes(state: Any, model: type) -> bytes:
+    """Refuses what `load_estimator` would."""
     import skops.io
+
+    content = skops.io.dumps(state)
+    for kind in skops.io.get_untrusted_types(data=content):
+        module, _, name = kind.rpartition(".")
+        # A worker is sent a script's functions, but cannot look them up by name.
+        in_script = module == model.__module__ == "__main__" and name.isidentifier()
+        if not (_is_trusted(kind) or in_script or _home(kind, model)):
+            raise HarError(
+                f"{model.__name__} holds {kind}, so it could never be loaded once saved. Beside "
+                "scikit-learn's own parts, it may hold functions and classes that are defined at "
+                "the top level of its source: put this in one of those. To score it without "
+                "saving it, set `keep_models: none` or use `api.evaluate`."
+            )
+    return content
+
+
+def _moved(content: bytes, homes: Mapping[str, str]) -> bytes:
+    """The file, with those kinds in the modules that they have here."""
+
+    def move(node: dict[str, Any]) -> dict[str, Any]:
+        home = homes.get(f"{node.get('__module__')}.{node.get('__class__')}")
+        return node | {"__module__": home} if home else node
+
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(buffer, "w") as new:
+        for name in old.namelist():
+            part = old.read(name)
+            if name == "schema.json":
+                part = json.dumps(json.loads(part, object_hook=move)).encode()
+            new.writestr(name, part)
+    return buffer.getvalue()
+
+
+def load_estimator(source: Path | bytes, cure: str = "", model: type | None = None) -> Any:
+    """It may also hold what the code of `model`, a user's class, defines."""
+    import skops.io
+
+    from pipeline.training.tree_checks import has_sound_trees
 
     place = source if isinstance(source, Path) else "a stored fit"
     try:
@@ -53,9 +109,22 @@ def load_estimator(source: Path | bytes, cure: str = "") -> Any:
         kinds = skops.io.get_untrusted_types(data=content)
     except (OSError, ValueError, KeyError, zipfile.BadZipFile) as error:
         raise HarError(f"{place} is missing or damaged ({error}). {cure}") from None
-    if foreign := [kind for kind in kinds if not _is_trusted(kind)]:
-        raise HarError(
-            f"{place} holds a {foreign[0]}, which is not safe to open. If the model is your own, "
-            "have it keep only scikit-learn estimators, scores and splits, and train it anew."
-        )
-    return skops.io.loads(content, trusted=kinds)
+    trusted, homes = [], {}
+    for kind in kinds:
+        if _is_trusted(kind):
+            trusted.append(kind)
+        elif home := _home(kind, model):
+            homes[kind] = home
+            trusted.append(f"{home}.{kind.rpartition('.')[2]}")
+        elif kind.startswith("__main__."):
+            raise HarError(f"{place} needs {kind}, from a script or a notebook. Define it first.")
+        else:
+            raise HarError(
+                f"{place} holds a {kind}, which is not safe to open. If the model is your own, "
+                "have it keep only scikit-learn's parts and what its own source defines, and train "
+                "it anew."
+            )
+    estimator = skops.io.loads(_moved(content, homes) if homes else content, trusted=trusted)
+    if not has_sound_trees(estimator):
+        raise HarError(f"{place} is damaged: a tree in it points outside itself. {cure}")
+    return estimator

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,18 +23,22 @@ from pipeline.training.frontend import Frontend
 from pipeline.training.method import Method
 from pipeline.training.parsing import parse_method
 from pipeline.training.predictor import Predictor
+from pipeline.training.probe import PROBE, answers_as_before, is_users
 from pipeline.training.saving import (
-    CODE,
     CURE,
     ESTIMATOR,
     FACTS,
-    MLFLOW_FILE,
     WEARER,
     WEIGHTS,
     SavedModel,
+    code_folder,
     part_of,
 )
 
+REDEFINED = (
+    "If its class or anything that it uses has changed since, put that back or fit it again. All "
+    "that a module learns or draws at random must be in its `state_dict`."
+)
 # What a model was, if it was saved before it had these settings.
 FORMERLY: dict[str, dict[str, Any]] = {
     "tiny_har": {"layout": "transformer"},
@@ -75,9 +80,9 @@ def restore_predictor(
 
 def _method(folder: Path, saved: SavedModel, kind: type | None) -> Method:
     """With the source and the files that the model brought, and none that lie around it."""
-    name, files = saved.settings.get("model", ""), part_of(saved.arrays, "file")
+    name, files = saved.model_name, part_of(saved.arrays, "file")
     settings = merged(FORMERLY.get(name, {}), saved.settings)
-    code = (folder.parent if (folder.parent / MLFLOW_FILE).is_file() else folder) / CODE
+    code = code_folder(folder)
     if kind or code.is_dir():
         settings["model"] = kind or MODELS.load(name, "model", saved=code)
 
@@ -100,10 +105,15 @@ def load_predictor(folder: Path, kind: type | None = None) -> tuple[Predictor, C
         raise HarError(f"{folder / FACTS}: {error.key}: {error.problem} {CURE}") from None
     if lack := method.lack():
         raise HarError(f"{folder} cannot be opened: {lack}")
+    estimator = partial(load_estimator, folder / ESTIMATOR, CURE, type(method.model))
     try:
-        predictor = restore_predictor(
-            method, description, arrays, lambda: load_estimator(folder / ESTIMATOR, CURE)
-        )
-        return predictor, Context.from_arrays(description.rate_hz, arrays)
+        predictor = restore_predictor(method, description, arrays, estimator)
+        context = Context.from_arrays(description.rate_hz, arrays)
     except (RuntimeError, ValueError, LookupError) as error:
-        raise HarError(f"{folder / WEIGHTS} does not fit {FACTS} ({error}). {CURE}") from None
+        cure = REDEFINED if is_users(method.model) else CURE
+        raise HarError(f"{folder / WEIGHTS} does not fit {FACTS} ({error}). {cure}") from None
+    if not answers_as_before(predictor, part_of(arrays, PROBE)):
+        raise HarError(
+            f"{method.model_name} gives other answers than the model that was fitted. {REDEFINED}"
+        )
+    return predictor, context

@@ -47,7 +47,7 @@ class Method:
         """What keeps it from running here, if anything."""
         if not (extra := self.model.extra) or find_spec(extra):
             return ""
-        return f"it needs the extra `{extra}`. Run: pip install 'har-pipeline[{extra}]'"
+        return f"it needs the extra `{extra}`. Run: pip install {extra}"
 
     def parents(self) -> dict[str, "Method"]:
         unlabelled = self.condition.without("labels", "stretch")

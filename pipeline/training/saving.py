@@ -2,9 +2,11 @@
 
 import io
 import json
+import sys
+import warnings
 import zipfile
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +17,12 @@ from pipeline.datasets.base import Description
 from pipeline.decoders.base import Context
 from pipeline.errors import HarError
 from pipeline.files import read_versioned_json
-from pipeline.models.base import FittedEstimator
+from pipeline.models.base import Estimator, FittedEstimator
+from pipeline.saved_code import source_of
+from pipeline.training.estimators import estimator_bytes
+from pipeline.training.method import Method
 from pipeline.training.predictor import Predictor
+from pipeline.training.probe import probe_arrays
 
 FORMAT_VERSION = 1
 FACTS, WEIGHTS, ESTIMATOR = "model.json", "weights.npz", "estimator.skops"
@@ -42,9 +48,7 @@ def weight_files(predictor: Predictor, arrays: Mapping[str, np.ndarray] = {}) ->
         if isinstance(state, dict) and all(isinstance(v, np.ndarray) for v in state.values()):
             arrays |= {f"state.{name}": array for name, array in state.items()}
         elif state is not None:
-            import skops.io
-
-            files[ESTIMATOR] = skops.io.dumps(state)
+            files[ESTIMATOR] = estimator_bytes(state, type(predictor.method.model))
     else:
         modules["network"] = predictor.core
     if predictor.wearer:
@@ -61,7 +65,7 @@ def predictor_files(predictor: Predictor, context: Context) -> Files:
         "method": predictor.method.settings(),
         "description": predictor.description.model_dump(mode="json"),
     }
-    arrays = context.arrays()
+    arrays = context.arrays() | probe_arrays(predictor)
     # The model may read these to build itself. What it started from, it needs no more.
     for key, file in predictor.method.attachments().items():
         if key.rpartition(".")[2] != "init_from":
@@ -69,9 +73,43 @@ def predictor_files(predictor: Predictor, context: Context) -> Files:
     return {FACTS: json.dumps(facts, indent=1).encode()} | weight_files(predictor, arrays)
 
 
+def _wraps_functions(kind: type[Estimator]) -> bool:
+    name = "FunctionTransformer"
+    if files := source_of(kind):
+        return any(name.encode() in path.read_bytes() for path in files.values())
+    return kind.__module__ == "__main__" and name in (
+        *vars(sys.modules["__main__"]),
+        *kind.fit.__code__.co_names,
+    )
+
+
+def check_saving(method: Method, description: Description) -> None:
+    """Refuse a pipeline that could not be loaded, by fitting it on a few made-up windows.
+
+    Whatever this misses is refused when the real fit is saved.
+    """
+    model = method.unpacked().model
+    if not (isinstance(model, Estimator) and _wraps_functions(type(model))):
+        return
+    fitted, known = method.conditioned(description)
+    shape = replace(fitted.shape(known), classes=2)
+    inputs = np.random.default_rng(0).random((40, shape.length, len(shape.channels)), np.float32)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            state = model.fit(inputs, np.arange(len(inputs)) % 2, shape, 0)
+    except Exception:  # it needs real data
+        return
+    estimator_bytes(state, type(model))
+
+
 def model_folder(folder: Path) -> Path:
     """Where the files are, which in MLflow's layout is one level down."""
     return folder / DATA if (folder / MLFLOW_FILE).is_file() else folder
+
+
+def code_folder(folder: Path) -> Path:
+    """Of the model whose files are in `folder`. In MLflow's layout it is beside them."""
+    return (folder.parent if (folder.parent / MLFLOW_FILE).is_file() else folder) / CODE
 
 
 def read_arrays(source: Path | bytes) -> dict[str, np.ndarray]:
@@ -102,6 +140,10 @@ class SavedModel:
             return cls(dict(facts["method"]), Description(**facts["description"]), arrays)
         except (KeyError, TypeError, ValueError):
             raise HarError(f"{folder / FACTS} is damaged: it lacks some facts. {CURE}") from None
+
+    @property
+    def model_name(self) -> str:
+        return str(self.settings.get("model", ""))
 
     def tensors(self, prefix: str) -> dict[str, torch.Tensor]:
         return {name: torch.from_numpy(own) for name, own in part_of(self.arrays, prefix).items()}

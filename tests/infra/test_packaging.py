@@ -20,3 +20,10 @@ def test_the_image_has_every_extra_that_a_user_may_need():
 def test_a_version_that_fails_the_tests_is_not_allowed(name, broken):
     allowed = {own.name: own.specifier for own in map(Requirement, PROJECT["dependencies"])}
     assert broken not in allowed[name]
+
+
+def test_nothing_advises_this_package_from_an_index_as_it_is_on_none():
+    pages = [SOURCE_ROOT / "README.md", *SOURCE_ROOT.glob("docs/*.md")]
+    code = [*SOURCE_ROOT.glob("pipeline/**/*.py"), *SOURCE_ROOT.glob("stages/*.py")]
+    advice = re.compile(r"har-pipeline[\[>=]|install '?har-pipeline")
+    assert [path.name for path in (*pages, *code) if advice.search(path.read_text())] == []

@@ -7,7 +7,11 @@ import pytest
 import skops.io
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.datasets import load_files
-from sklearn.ensemble import GradientBoostingClassifier, HistGradientBoostingClassifier
+from sklearn.ensemble import (
+    ExtraTreesClassifier,
+    GradientBoostingClassifier,
+    HistGradientBoostingClassifier,
+)
 from sklearn.feature_selection import SelectKBest
 from sklearn.gaussian_process import GaussianProcessClassifier
 from sklearn.model_selection import GridSearchCV
@@ -16,6 +20,7 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn.svm import LinearSVC
+from sklearn.tree import DecisionTreeClassifier
 
 from pipeline.errors import HarError
 from pipeline.experiments.cell import Cell, run_cell
@@ -58,6 +63,43 @@ def test_the_rest_of_numpy_and_scikit_learn_is_refused(held, tmp_path):
     skops.io.dump(FunctionTransformer(held), tmp_path / "e")
     with pytest.raises(HarError, match=rf"{held.__name__}, which is not safe"):
         load_estimator(tmp_path / "e", "")
+
+
+def with_nodes(tree, field, value):
+    state = tree.tree_.__getstate__()
+    state["nodes"] = state["nodes"].copy()
+    state["nodes"][field][0] = value
+    tree.tree_.__setstate__(state)
+
+
+@pytest.mark.parametrize(
+    ("classifier", "damage"),
+    [
+        (DecisionTreeClassifier(), lambda own: with_nodes(own, "left_child", 10**6)),
+        (DecisionTreeClassifier(), lambda own: with_nodes(own, "right_child", 0)),
+        (DecisionTreeClassifier(), lambda own: setattr(own, "n_features_in_", 1)),
+        (
+            make_pipeline(ExtraTreesClassifier(2)),
+            lambda own: with_nodes(own[0].estimators_[1], "feature", 3),
+        ),
+        (
+            GradientBoostingClassifier(n_estimators=2),
+            lambda own: with_nodes(own.estimators_[1, 2], "feature", -5),
+        ),
+        (
+            HistGradientBoostingClassifier(max_iter=2, min_samples_leaf=2),
+            lambda own: own._predictors[1][0].nodes["right"].put(0, 10**6),
+        ),
+        (KNeighborsClassifier(), lambda own: own._tree.get_arrays()[1].put(0, 10**6)),
+    ],
+    ids=["child", "loop", "width", "feature", "boosted", "histogram", "neighbours"],
+)
+def test_a_tree_that_points_outside_itself_is_refused(classifier, damage):
+    classifier.fit(np.random.default_rng(0).random((30, 3)), np.arange(30) % 3)
+    load_estimator(skops.io.dumps(classifier))
+    damage(classifier)
+    with pytest.raises(HarError, match="points outside itself"):
+        load_estimator(skops.io.dumps(classifier))
 
 
 def test_a_damaged_file_is_named(tmp_path):
