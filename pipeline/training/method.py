@@ -15,6 +15,7 @@ from pipeline.config import SettingError
 from pipeline.datasets.base import Description
 from pipeline.models.base import Dense, Model, Pretraining, Shape
 from pipeline.nn.features import FEATURES
+from pipeline.training.hardware import Hardware
 from pipeline.training.settings import Training
 from pipeline.windows.windowing import Windowing
 
@@ -38,6 +39,7 @@ class Method:
     training: Training
     files: Mapping[Path, NamedFile] = field(default_factory=dict)  # by their paths in `model`
     condition: Condition = field(default_factory=Condition)
+    hardware: Hardware | None = None  # that of every network in its run; left out, this process's
 
     @property
     def dense(self) -> bool:
