@@ -7,18 +7,22 @@ import torch
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 from torch import Tensor, nn
 from torch.nn import functional
+from torch.optim.swa_utils import update_bn
 
 from pipeline.config import Duration
 from pipeline.datasets.base import Description
-from pipeline.models.base import DenseNetwork, Shape
+from pipeline.models.base import DenseNetwork, Shape, Unlabelled
 from pipeline.nn import augmentation
 from pipeline.nn.motion import BandPowers, Gravity
 from pipeline.nn.quick_layers import QuickDropout, QuickLinear
 from pipeline.nn.time_major import convolve
 
+FIRST_WINDOWS = 64
+
 
 class Dilated(DenseNetwork):
     citation = "har-pipeline, after Bai, Kolter and Koltun 2018"
+    usual_scaling = "none"  # it reads gravity, which scaling would subtract
 
     subsequence: Duration = "6s"
     test_subsequence: Duration = "20s"
@@ -37,6 +41,11 @@ class Dilated(DenseNetwork):
 
     def build(self, shape: Shape) -> nn.Module:
         return DilatedModule(self, shape)
+
+    def pretrain(self, module: nn.Module, inputs: Unlabelled) -> None:
+        """Start the running statistics at the data's. From 0 and 1 they take hundreds of steps."""
+        spread = np.linspace(0, inputs.count - 1, FIRST_WINDOWS).astype(int)
+        update_bn([inputs.gather(spread)], module)
 
     def augmenter(self, data: Description) -> nn.Module:
         return augmentation.Chain(

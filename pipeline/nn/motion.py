@@ -132,6 +132,11 @@ class BandPowers(nn.Module):
 
     def forward(self, signal: Tensor) -> Tensor:
         """From (batch, channels, time) to (batch, frames, sensors × bands)."""
+        # In bfloat16, gravity's rounding would outweigh the motion of a still sensor.
+        with torch.autocast("cuda" if signal.is_cuda else "cpu", enabled=False):
+            return self._of_sensors(signal)
+
+    def _of_sensors(self, signal: Tensor) -> Tensor:
         frames = _padded(signal, self.reach).unfold(2, 2 * self.reach + 1, self.stride)
         if signal.is_cpu and not torch.compiler.is_exporting():
             pieces = frames.split(max(1, FRAME_VALUES // math.prod(frames.shape[1:])))

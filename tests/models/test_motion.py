@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 
 from pipeline.datasets.base import axes
 from pipeline.nn.motion import BAND_EDGES_HZ, BandPowers, Gravity
-from tests.support.generated import CHANNELS
+from tests.support.generated import CHANNELS, method
 
 RATE = 50
 SECONDS = np.arange(500) / RATE
@@ -70,3 +70,15 @@ def test_bands_of_a_large_batch_equal_one_product_for_each_sensor():
     torch.testing.assert_close(
         bands(signal), torch.cat([powers[:, :3].sum(1), powers[:, 3:].sum(1)], 2)
     )
+
+
+def test_band_powers_of_a_still_sensor_are_the_same_in_training_as_in_labelling():
+    still = np.random.default_rng(0).normal([0.3, 0.8, 0.5], 0.001, (500, 3))
+    bands = BandPowers(CHANNELS[:3], RATE, 5)
+    with torch.autocast("cpu", torch.bfloat16):
+        trained_on = bands(batch(still))
+    torch.testing.assert_close(trained_on.float(), bands(batch(still)), rtol=1e-3, atol=0)
+
+
+def test_the_dilated_network_is_shown_gravity_unless_told_otherwise():
+    assert method({"model": "dilated"}).scaling == "none"
