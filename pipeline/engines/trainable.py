@@ -1,5 +1,6 @@
 """A trial, as the function that Tune calls on a worker."""
 
+import io
 import logging
 import os
 import tempfile
@@ -14,11 +15,10 @@ import ray
 import torch
 from ray import tune
 
-from pipeline.engines.worker import OUT_OF_GPU_MEMORY, Request, failure_of
+from pipeline.engines.worker import Request, failure_of, is_from_settings
 from pipeline.experiments.fits import Fit, Fitter
 from pipeline.experiments.sweeps.results import Trial
 from pipeline.experiments.sweeps.search import latency
-from pipeline.experiments.tasks import Changed
 from pipeline.progress import notice
 from pipeline.training.loop import GetState, Observer, Point
 
@@ -84,7 +84,8 @@ def run_trial(config: dict[str, Any]) -> None:
             report(state="pruned")
             return
         with tempfile.TemporaryDirectory() as folder:
-            torch.save(state(), Path(folder, STATE))
+            torch.save(state(), content := io.BytesIO())  # which would disguise a full disk
+            Path(folder, STATE).write_bytes(content.getbuffer())
             report(tune.Checkpoint.from_directory(folder), state="pruned")
         saved = time.time()
 
@@ -95,9 +96,7 @@ def run_trial(config: dict[str, Any]) -> None:
             fitted = Fitter(data, request.stored)(task.work, Observer(on_check, resumed))
             seconds = latency(fitted.predictor) if timed else None
     except Exception as error:
-        failure = failure_of(error)
-        lasting = failure != OUT_OF_GPU_MEMORY and not isinstance(error, Changed)
-        report(lasting=lasting, state="failed", error=failure)
+        report(lasting=is_from_settings(error), state="failed", error=failure_of(error))
     else:
         weights = fitted.predictor.weights
         report(state="finished", curve=fitted.facts.curve, weights=weights, latency=seconds)

@@ -15,7 +15,7 @@ from pipeline.engines.cluster import Cluster
 from pipeline.engines.launcher import Launcher
 from pipeline.engines.searchers import DelayedASHAScheduler, DelayedOptunaSearch
 from pipeline.engines.trainable import TrialRequest, run_trial
-from pipeline.engines.worker import loss_of, more_gpus
+from pipeline.engines.worker import is_from_settings, loss_of, more_gpus
 from pipeline.errors import HarError
 from pipeline.experiments.store import Store
 from pipeline.experiments.sweeps.results import Trial
@@ -159,7 +159,7 @@ class Tuning:
                     try:
                         return self._with_request(own, config)
                     except HarError as error:  # settings that are each valid may not be together
-                        self.end(trial_id, str(error), lasting=True)
+                        self.end(trial_id, str(error), is_from_settings(error))
             return Searcher.FINISHED if all(own.is_proposed for own in self._sweeps) else None
 
     def _with_request(self, own: _Sweep, config: dict[str, Any]) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from ray import cloudpickle
 
 from pipeline.attachments import Attachment
 from pipeline.code_graph import allow_imports_from
+from pipeline.config import SettingError
 from pipeline.engines.embedded import Surroundings
 from pipeline.experiments.tasks import Task, cause_of
 from pipeline.training.hardware import (
@@ -26,6 +27,8 @@ from pipeline.training.hardware import (
     limited_threads,
     withhold_gpus,
 )
+from pipeline.training.loop import Diverged
+from pipeline.training.predictor import NotProbabilities
 from pipeline.training.saving import Files
 from pipeline.windows.data import WindowedData
 
@@ -82,6 +85,11 @@ def failure_of(error: Exception) -> str:
     if isinstance(error, MachineFault):
         raise error
     return OUT_OF_GPU_MEMORY if is_out_of_gpu_memory(error) else cause_of(error)
+
+
+def is_from_settings(error: Exception) -> bool:
+    """Only such a failure is stored. Any other might not happen again, or on another machine."""
+    return isinstance(error, Diverged | NotProbabilities | SettingError)
 
 
 def more_gpus(share: float, failure: str) -> float:

@@ -63,7 +63,10 @@ class Fitter:
 def _restored(method: Method, description: Description, files: Files) -> Fitted:
     arrays = read_arrays(files[WEIGHTS])
     predictor = restore_predictor(
-        method, description, arrays, lambda: load_estimator(files[ESTIMATOR])
+        method,
+        description,
+        arrays,
+        lambda: load_estimator(files[ESTIMATOR], model=type(method.model)),
     )
     facts = FitFacts.model_validate_json(files[FIT_FACTS])
     return Fitted(predictor.to(hardware_for(method).device), facts)

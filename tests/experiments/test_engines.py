@@ -265,3 +265,15 @@ def test_workers_see_the_users_home_and_running_out_of_memory_is_never_stored(tm
     assert sorted(TrialStore(tmp_path / "trials" / result.key).read()) == fitted
     lines = (tmp_path / "log").read_text().splitlines()
     assert all(line.endswith(f" {Path.home()}") for line in lines)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fault", ["module", "cudnn", "disk"])
+def test_a_trial_that_failed_by_no_fault_of_its_settings_runs_again(tmp_path, cluster, fault):
+    (flag := tmp_path / "flag").touch()
+    method = {"model": "tests.support.fakes:Unlucky", "flag": str(flag), **BRIEF}
+    searched = sweep({"fault": [fault]}, method, trials=1)
+    with pytest.raises(HarError, match="none of its 1 trials finished"):
+        search(searched, DATA, tmp_path, cluster)
+    flag.unlink()
+    assert [t.state for t in search(searched, DATA, tmp_path, cluster).trials] == ["finished"]

@@ -82,6 +82,22 @@ class Faulty(Mlp):
         return super().build(shape)
 
 
+class Unlucky(Mlp):
+    """Fails for a reason that has nothing to do with its settings, while `flag` exists."""
+
+    flag: str
+    fault: str = ""
+
+    def build(self, shape):
+        if self.fault and Path(self.flag).exists():
+            raise {
+                "module": ModuleNotFoundError("No module named 'einops'"),
+                "cudnn": RuntimeError("cuDNN error: CUDNN_STATUS_INTERNAL_ERROR"),
+                "disk": RuntimeError("[enforce fail at inline_container.cc] unexpected pos 64"),
+            }[self.fault]
+        return super().build(shape)
+
+
 class Told(Estimator):
     """Gives the class that a file holds."""
 

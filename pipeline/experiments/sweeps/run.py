@@ -131,8 +131,7 @@ def _search(
     if not any(trial.state == "finished" for trial in trials):
         raise HarError(
             f"sweep.{sweep.name}: none of its {len(trials)} trials finished. The last said: "
-            f"{trials[-1].error} To run the same trials again, delete {store.folder}, and its "
-            "copy in any HAR_STORE."
+            f"{trials[-1].error}"
         )
     return trials
 
