@@ -6,12 +6,11 @@ from pydantic import Field, PositiveFloat
 from pipeline.config import Duration, in_samples
 from pipeline.decoders.base import Context, Decoder, Evidence, nearest_window
 from pipeline.decoders.chosen import Chosen
+from pipeline.decoders.counting import FEWEST_WINDOWS, LONGEST_SECONDS
 from pipeline.decoders.viterbi import log_emissions, viterbi
 
-LONGEST_SECONDS = 10
 
-
-def typical(durations: np.ndarray) -> float:
+def _typical(durations: np.ndarray) -> float:
     return float(np.quantile(durations, 0.5, method="lower"))
 
 
@@ -19,7 +18,7 @@ def _durations(context: Context) -> np.ndarray:
     """A model of an earlier release has only transitions, and decodes by them as it always did."""
     if context.durations is None:
         return 1 / (1 - context.transitions.diagonal())
-    return context.durations
+    return np.maximum(context.durations, FEWEST_WINDOWS)
 
 
 class DurationAware(Decoder):
@@ -37,7 +36,7 @@ class DurationAware(Decoder):
 
     def decode(self, evidence: Evidence, samples: int, context: Context) -> np.ndarray:
         durations = _durations(context)
-        stay, weight = 1 - 1 / durations, min(1, self.looks / typical(durations))
+        stay, weight = 1 - 1 / durations, min(1, self.looks / _typical(durations))
         leave = np.minimum(0.5, (1 - stay) / weight)[:, None] / max(1, len(stay) - 1)
         transitions = np.log(np.where(np.eye(len(stay), dtype=bool), stay, leave))
         balance = 0.5 * (len(stay) == 2) if self.balance is None else self.balance
@@ -55,7 +54,7 @@ def outdated(decoder: Decoder, context: Context, step: int) -> str:
         decoder = next(iter(decoder.options.values()))
     if context.durations is not None or not isinstance(decoder, DurationAware):
         return ""
-    seconds = typical(_durations(context)) * step / context.rate_hz
+    seconds = _typical(_durations(context)) * step / context.rate_hz
     if seconds <= LONGEST_SECONDS:
         return ""
     return (

@@ -135,7 +135,7 @@ def run_cell(
     document = {"format_version": store.FORMAT_VERSION, **facts.model_dump()}
     saved = at_rate(context, method, predictor.description.rate_hz)
     model = predictor_files(predictor, saved) if keep_model else {}
-    context = replace(context, transitions=np.linalg.matrix_power(context.transitions, tester.pool))
+    context = context.every(tester.pool)
     sides = {store.EVIDENCE: evidence}
     if cell.validated:
         validator = replace(tester, method=fits[chosen].method)

@@ -10,9 +10,8 @@ from pipeline.conditions.sensors import sensed
 from pipeline.conditions.settings import Condition
 from pipeline.datasets.base import UNLABELLED, Description
 from pipeline.decoders.base import Context
-from pipeline.metrics.classification import confusion_matrix
+from pipeline.decoders.counting import counted_context
 from pipeline.models.base import Pretraining
-from pipeline.scratch import blocks
 from pipeline.training.method import Method
 from pipeline.windows.data import Spans, WindowedData, Windows
 
@@ -43,27 +42,15 @@ def inputs_of(method: Method, allowed: Allowed) -> Inputs:
 
 
 def training_context(data: WindowedData, train: Spans, method: Method) -> Context:
-    """Class priors, and transitions between successive windows, counted on training data."""
-    classes = len(data.manifest.description.classes)
+    """Class priors, transitions and durations, counted within each training span."""
+    description = data.manifest.description
     if method.dense:
-        pieces = [data.labels[start:stop] for start, stop in train]
+        pieces, step = [data.labels[start:stop] for start, stop in train], 1
     else:
         windows = data.rewindowed(method.window).windows(train)
         pieces = np.split(windows.labels, np.searchsorted(windows.starts, train[1:, 0]))
-    # One of each is added, so that nothing is impossible for not having been seen.
-    priors, transitions = np.ones(classes), np.ones((classes, classes))
-    for stream in data.streams(train):
-        before = np.empty(0, np.int64)
-        for labels in (pieces[n][rows] for n in stream for rows in blocks(len(pieces[n]))):
-            priors += np.bincount(known := labels[labels != UNLABELLED], minlength=classes)
-            known = np.concatenate([before, known])
-            transitions += confusion_matrix(known[:-1], known[1:], classes)
-            before = known[-1:]
-    return Context(
-        data.manifest.description.rate_hz,
-        priors / priors.sum(),
-        transitions / transitions.sum(1, keepdims=True),
-    )
+        step = method.window.step
+    return counted_context(pieces, len(description.classes), description.rate_hz, step)
 
 
 def at_rate(context: Context, method: Method, rate_hz: float) -> Context:

@@ -62,8 +62,7 @@ def evidence_bytes(evidence: list[Evidence], context: Context) -> bytes:
         "length": evidence[0].length,
         "probabilities": np.concatenate([span.probabilities for span in evidence]),
         "rate_hz": context.rate_hz,
-        "priors": context.priors,
-        "transitions": context.transitions,
+        **context.arrays(),
     }
     np.savez_compressed(buffer := io.BytesIO(), allow_pickle=False, **arrays)
     return buffer.getvalue()
@@ -213,7 +212,7 @@ class CellStore(Entries):
         cuts = np.cumsum(arrays["counts"])[:-1]
         spans = zip(*(np.split(arrays[k], cuts) for k in ("starts", "probabilities")), strict=True)
         evidence = [Evidence(starts, int(arrays["length"]), rows) for starts, rows in spans]
-        return evidence, Context(float(arrays["rate_hz"]), arrays["priors"], arrays["transitions"])
+        return evidence, Context.from_arrays(float(arrays["rate_hz"]), arrays)
 
 
 class Store:
