@@ -3,11 +3,12 @@
 import logging
 import os
 import shutil
+import sys
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, chdir
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from pipeline.code_graph import SOURCE_ROOT
 from pipeline.config import SettingError
@@ -26,6 +27,9 @@ from pipeline.engines.settings import Compute
 from pipeline.errors import HarError
 from pipeline.progress import notice
 
+if TYPE_CHECKING:
+    from pipeline.training.hardware import Hardware
+
 MOST_ON_ONE_GPU = 4
 BACKLOG = 32  # tasks beyond what a cluster holds, which make an autoscaler grow it
 
@@ -34,6 +38,13 @@ def gpu_share(nodes: list[tuple[float, float]], cpus_per_task: int) -> float:
     """These networks are tiny, so a GPU takes as many as its node has cores to drive."""
     feedable = [cpus // cpus_per_task // gpus for cpus, gpus in nodes if gpus]
     return 100 // min(MOST_ON_ONE_GPU, max([1, *feedable])) / 100 if feedable else 0
+
+
+def probe(use_gpu: bool) -> tuple["Hardware", str]:
+    """What this process would train a network on, and why that is not the GPU that was wanted."""
+    from pipeline.training.hardware import Hardware, gpu_problem
+
+    return (Hardware.choose(), gpu_problem()) if use_gpu else (Hardware.cpu(), "")
 
 
 class Cluster:
@@ -54,6 +65,8 @@ class Cluster:
         self._search_path = [str(Path(folder).absolute()) for folder in inherited]
         self._counted: tuple[float, list[tuple[float, float]]] = float("-inf"), []
         self._gpus: dict[bool, float] = {}  # by whether a task trains a network
+        self._hardware: Hardware | None = None
+        self._gpu_problem = ""
         self._connection = ExitStack()
         self.ray: Any = None
 
@@ -135,33 +148,56 @@ class Cluster:
     def has_gpus(self) -> bool:
         return any(gpus for _, gpus in self._nodes())
 
-    def gpus_for(self, network: bool) -> float:
-        """A task's share of a GPU, once some node is known to be able to hold the task."""
-        if network not in self._gpus:
-            gpus = self._wait_for_a_node(network)
-            if gpus and (problem := self._gpu_problem(gpus)):
-                notice(
-                    f"Ray sees a GPU that torch cannot use: {problem}. Networks that are sent to "
-                    "it train on its node's CPUs."
-                )
-            self._gpus[network] = gpus
-        return self._gpus[network]
+    def hardware(self) -> "Hardware":
+        """What every network of this run trains on. The embedded Ray need not start to tell."""
+        if self._hardware is None:
+            if not self.embedded or ("ray" in sys.modules and sys.modules["ray"].is_initialized()):
+                self.connect()
+            if self.embedded:
+                self._hardware, self._gpu_problem = probe(self.compute.gpus_per_task != 0)
+            else:
+                self._hardware, self._gpu_problem = self._probed(self._wait_for_a_node(True))
+        return self._hardware
 
-    def spills(self, deterministic: bool) -> bool:
-        """Whether a network takes a core when the GPUs are full, and so may get either."""
-        return self.compute.gpus_per_task == "auto" and not deterministic
+    def _probed(self, gpus: float) -> tuple["Hardware", str]:
+        """What every node that could hold a network can do, and why that is no GPU."""
+        from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy as OnNode
 
-    def _gpu_problem(self, gpus: float) -> str:
-        from pipeline.training.hardware import gpu_problem
-
-        probe = self.ray.remote(num_cpus=0, num_gpus=gpus)(lambda: gpu_problem())
+        # A process is bound to the GPUs that it first saw, so these are not used again.
+        remote = self.ray.remote(num_cpus=0, num_gpus=gpus, max_calls=1)(probe)
+        probes = [
+            remote.options(scheduling_strategy=OnNode(node["NodeID"], False)).remote(gpus > 0)
+            for node in self.ray.nodes()
+            if node["Alive"]
+            and node["Resources"].get("CPU", 0) >= self.compute.cpus_per_task
+            and node["Resources"].get("GPU", 0) >= gpus
+        ]
         try:
-            return self.ray.get(probe.remote())
+            found: list[tuple[Hardware, str]] = self.ray.get(probes)
         except self.ray.exceptions.RayError as error:
             raise HarError(
                 f"Ray's workers do not start: {str(error).strip().splitlines()[-1]}\n"
                 "Every node needs the same Python and packages as this one."
             ) from None
+        if problem := max(problem for _, problem in found):
+            return self._probed(0)[0], problem
+        return min(found, key=lambda own: own[0].reduced)
+
+    def gpus_for(self, network: bool) -> float:
+        """A task's share of a GPU, once some node is known to be able to hold the task."""
+        if network not in self._gpus:
+            gpus = self._wait_for_a_node(network)
+            if gpus and self.hardware().device.type == "cpu":
+                notice(
+                    f"Ray sees a GPU that torch cannot use: {self._gpu_problem}. Every network "
+                    "trains on the CPUs."
+                )
+                gpus = 0 if self.compute.gpus_per_task == "auto" else gpus
+            elif network and not gpus and self.hardware().device.type == "cuda":
+                problem = "torch sees a GPU, but Ray has none. Set this to 0 to use the CPUs."
+                raise SettingError("compute.gpus_per_task", problem)
+            self._gpus[network] = gpus
+        return self._gpus[network]
 
     def _wait_for_a_node(self, network: bool) -> float:
         cpus, setting = self.compute.cpus_per_task, self.compute.gpus_per_task

@@ -1,7 +1,8 @@
 """Running tasks in the calling process, one after another."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future
+from typing import TypeVar
 
 import torch
 
@@ -9,7 +10,9 @@ from pipeline.engines.settings import Compute
 from pipeline.experiments.store import Store
 from pipeline.experiments.tasks import LazyData, Task
 from pipeline.progress import Progress
-from pipeline.training.hardware import limited_threads
+from pipeline.training.hardware import Hardware, limited_threads
+
+T = TypeVar("T")
 
 
 class LocalEngine:
@@ -17,6 +20,12 @@ class LocalEngine:
 
     def __init__(self, store: Store, compute: Compute | None = None) -> None:
         self.store, self._compute = store, compute or Compute()
+
+    def hardware(self) -> Hardware:
+        return Hardware.cpu() if self._compute.gpus_per_task == 0 else Hardware.choose()
+
+    def run_one(self, job: Callable[[], T]) -> T:
+        return job()
 
     def submit(self, tasks: Iterable[Task], data: LazyData) -> dict[str, Future[str]]:
         if not (tasks := list(tasks)):

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import islice
 from queue import SimpleQueue
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -19,6 +20,7 @@ from pipeline.engines.cluster import Cluster
 from pipeline.engines.ordering import Cost, Timings, cost_of
 from pipeline.errors import HarError
 from pipeline.experiments.cell import Cell
+from pipeline.experiments.placing import has_network
 from pipeline.experiments.store import Store
 from pipeline.experiments.sweeps.results import Trial
 from pipeline.experiments.sweeps.search import Search
@@ -52,16 +54,16 @@ class _Submitted:
     def title(self) -> str:
         return f"{self.task.title} of {self.data.outline.manifest.name}"
 
-    @property
+    @cached_property
     def wants_gpu(self) -> bool:
-        return any(method.model.has_network for method in self.task.methods)
+        return has_network(*self.task.methods)
 
 
 class RayEngine:
     """`submit` and `search` are for the jobs that `run` is given. Ray starts on first need."""
 
     def __init__(self, store: Store, cluster: Cluster) -> None:
-        self.store, self.cluster = store, cluster
+        self.store, self.cluster, self.hardware = store, cluster, cluster.hardware
         self._lock, self._stopped = threading.RLock(), False
         self._unfinished: dict[str, _Submitted] = {}
         self._failures: dict[str, Future[str]] = {}
@@ -248,7 +250,7 @@ class RayEngine:
         if not self._ready or not self.cluster.has_room(held, 0, backlog=not waiting):
             return None
         heads = [line[0] for line in self._ready.values()]
-        shares = {head: head.gpus or self._share(head, held) for head in heads}
+        shares = {head: head.gpus or self.cluster.gpus_for(head.wants_gpu) for head in heads}
         room = {g: self.cluster.has_room(held, g, backlog=not waiting) for g in {*shares.values()}}
         loaded = sum(data.outline.signal.nbytes for data in self._data)
 
@@ -263,11 +265,6 @@ class RayEngine:
             if not self._ready[line]:
                 del self._ready[line]
         return chosen
-
-    def _share(self, submitted: _Submitted, held: list[float]) -> float:
-        gpus = self.cluster.gpus_for(submitted.wants_gpu)
-        spills = self.cluster.spills(submitted.task.methods[0].training.deterministic)
-        return 0 if spills and not self.cluster.has_room(held, gpus, backlog=False) else gpus
 
     def _start(self, submitted: _Submitted) -> None:
         try:

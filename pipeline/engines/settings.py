@@ -1,4 +1,4 @@
-"""What each task asks of the cluster. None of it decides whether a result is stale."""
+"""What each task asks of the cluster. None of it makes a DVC stage stale."""
 
 from typing import Annotated, Literal
 
@@ -9,8 +9,7 @@ from pipeline.config import Config
 
 class Compute(Config):
     cpus_per_task: PositiveInt = 1
-    # `auto` shares each GPU that torch can use among a few networks, and trains the others on
-    # the cores that are left. 0.25 puts four on each GPU, and none on a CPU.
+    # `auto` shares each GPU among a few networks, if torch can use them. 0 keeps all on the CPUs.
     gpus_per_task: Annotated[float, Field(ge=0, le=1)] | Literal["auto"] = "auto"
     cpus: PositiveInt | None = None  # of this machine, for the embedded Ray; left out, all
     storage: str | None = None  # for trials' checkpoints: a folder or address that all nodes reach

@@ -17,6 +17,7 @@ from pipeline.engines.searchers import DelayedASHAScheduler, DelayedOptunaSearch
 from pipeline.engines.trainable import TrialRequest, run_trial
 from pipeline.engines.worker import is_from_settings, loss_of, more_gpus
 from pipeline.errors import HarError
+from pipeline.experiments.placing import has_network
 from pipeline.experiments.store import Store
 from pipeline.experiments.sweeps.results import Trial
 from pipeline.experiments.sweeps.search import Search
@@ -30,7 +31,6 @@ class _Sweep:
     data: Any  # a reference
     endings: SimpleQueue[Any]  # each trial and whether it may be stored, then None or an error
     gpus: float  # the share that a trial starts with
-    spills: bool  # or none, if the GPUs are full
     live: dict[str, dict[str, Any]] = field(default_factory=dict)  # configs, by Tune's id
     again: list[dict[str, Any]] = field(default_factory=list)  # those that need more of a GPU
 
@@ -58,12 +58,10 @@ class Tuning:
         self.has_pending = False  # some trial waits for resources
 
     def add(self, search: Search, data: Any, endings: SimpleQueue[Any]) -> None:
-        network = any(method.model.has_network for method in search.sweep.corners())
-        gpus = self._cluster.gpus_for(network)
-        spills = self._cluster.spills(search.sweep.method({}).training.deterministic)
+        gpus = self._cluster.gpus_for(has_network(*search.sweep.corners()))
         with self._lock:
             searcher = DelayedOptunaSearch(search)
-            self._sweeps.append(_Sweep(search, searcher, data, endings, gpus, spills))
+            self._sweeps.append(_Sweep(search, searcher, data, endings, gpus))
             if not self._is_tuning:
                 self._is_tuning, self._thread = True, threading.Thread(target=self._tune)
                 self._thread.start()
@@ -79,10 +77,6 @@ class Tuning:
             return False
         return self._cluster.has_room(held, gpus, backlog)
 
-    def _share(self, own: _Sweep, held: list[float]) -> float:
-        full = own.spills and not self._cluster.has_room(held, own.gpus, backlog=False)
-        return 0 if full else own.gpus
-
     def demand(self, cells_wait: bool) -> tuple[list[float], bool]:
         """The GPU share of each trial that runs or could start, and whether any is waiting."""
         with self._lock:
@@ -91,8 +85,8 @@ class Tuning:
             shares = [config["gpus"] for own in self._sweeps for config in own.live.values()]
             for own in self._sweeps:
                 for _ in range(own.startable(slots)):
-                    gpus = self._share(own, shares)
-                    shares += [gpus] * self._has_room(shares, gpus, backlog=False)
+                    if self._has_room(shares, own.gpus, backlog=False):
+                        shares.append(own.gpus)
             return shares, self.has_pending
 
     def _tune(self) -> None:
@@ -149,13 +143,12 @@ class Tuning:
             live = [config["gpus"] for own in self._sweeps for config in own.live.values()]
             for own in sorted(self._sweeps, key=_trials_left, reverse=True):
                 # One more than there is room for is what makes an autoscaler add a node.
-                slots = self._cluster.slots(0 if own.spills else own.gpus)
-                slots, gpus = slots + (not self._cluster.embedded), self._share(own, live)
-                while own.startable(slots) and self._has_room(live, gpus, backlog=True):
+                slots = self._cluster.slots(own.gpus) + (not self._cluster.embedded)
+                while own.startable(slots) and self._has_room(live, own.gpus, backlog=True):
                     config = own.again.pop() if own.again else own.searcher.suggest(trial_id)
                     if config is None:  # its time has just run out
                         break
-                    own.live[trial_id] = config = {"gpus": gpus} | config
+                    own.live[trial_id] = config = {"gpus": own.gpus} | config
                     try:
                         return self._with_request(own, config)
                     except HarError as error:  # settings that are each valid may not be together

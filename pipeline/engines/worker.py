@@ -25,7 +25,6 @@ from pipeline.training.hardware import (
     is_out_of_gpu_memory,
     limit_gpu_memory,
     limited_threads,
-    withhold_gpus,
 )
 from pipeline.training.loop import Diverged
 from pipeline.training.predictor import NotProbabilities
@@ -56,7 +55,6 @@ class Request:
         allow_imports_from(self.plug_ins.unpacked())
         if self.surroundings is not None:
             self.surroundings.enter()
-        withhold_gpus(not self.gpus)
         if self.gpus:
             limit_gpu_memory(self.gpus)
         try:

@@ -22,7 +22,7 @@ from pipeline.models.frames import FrameModel
 from pipeline.models.scale_perceptron import ScalePerceptron
 from pipeline.protocols.base import Fold
 from pipeline.training.examples import Examples, training_examples, validation_examples
-from pipeline.training.fit import Fitted, fit
+from pipeline.training.fit import Fitted, fit, hardware_for
 from pipeline.training.hardware import Hardware, limited_threads
 from pipeline.training.loop import Observer, total_steps
 from pipeline.training.method import Method
@@ -103,15 +103,14 @@ class _Job:
         if not isinstance(model, Stack) or not getattr(model, "pretraining", True):
             return 0
         inputs = predictor.inputs(self.train.gather(np.zeros(model.pretraining_batch, int)))
-        reduced = model.has_network and Hardware.choose(self.method.training.precision).reduced
+        reduced = hardware_for(self.method).reduced
         brief = model.model_copy(update={"pretraining_steps": 1})
         stack = brief.pretrained(Unlabelled(len(inputs), lambda index: inputs[index], 0, reduced))
-        batch, generator, seconds = inputs.flatten(1), torch.Generator(inputs.device), 0.0
+        batch, generator, seconds = inputs.flatten(1), torch.Generator(), 0.0
         for layer, rbm in enumerate(stack):
             started = clock()
             for _ in range(STEPS):
                 rbm.contrastive_step(batch, 0, generator)
-            rbm.hidden_bias.sum().item()  # waits for a GPU
             seconds += (clock() - started) / STEPS * model.steps(layer, windows)
             batch = rbm.hidden_given(batch)
         return seconds
@@ -186,7 +185,10 @@ def _costs(job: _Job) -> Costs:
 
 
 def estimate_seconds(cell: Cell, data: WindowedData) -> float:
-    jobs = [_Job(*inputs_of(own.method, own.allowed(data)), cell.fold) for own in cell.fits()]
+    jobs = [
+        _Job(*inputs_of(replace(own.method, hardware=Hardware.cpu()), own.allowed(data)), cell.fold)
+        for own in cell.fits()
+    ]
     # What a model says of a trial's few windows is not true of the data.
     with limited_threads(1), warnings.catch_warnings(action="ignore", category=UserWarning):
         fitting, testing = np.transpose([_costs(job) for job in jobs])

@@ -12,6 +12,7 @@ from pipeline.files import digest
 from pipeline.libraries import minor_versions
 from pipeline.models.base import Model, Network
 from pipeline.registry import import_path
+from pipeline.training.fit import hardware_for
 from pipeline.training.method import Method
 from pipeline.windows.data import Spans, WindowedData
 
@@ -62,6 +63,8 @@ def _identity(method: Method) -> str:
     # One that defines `shares` may do so because its test settings do affect its fit.
     ignored = model.test_settings if type(model).shares is Model.shares else ()
     settings = {k: v for k, v in method.settings().items() if k not in ("model", *ignored)}
+    hardware = hardware_for(method)
+    settings["training"] |= {"device": hardware.device.type, "precision": hardware.precision}
     files = {key: file.digest for key, file in method.attachments().items()}
     code = _code(type(model), method.features, method.training.self_training)
     return digest([settings, files, code, _token(type(model))])

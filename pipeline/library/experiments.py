@@ -11,9 +11,11 @@ import torch
 from pipeline.config import SettingError, as_arguments, merged, parse, under
 from pipeline.datasets.memory import Data
 from pipeline.decoders.catalog import parse_decoder
+from pipeline.engines.remote import RayEngine
 from pipeline.errors import HarError
 from pipeline.experiments.definition import Seeds, StudySettings
 from pipeline.experiments.final import cell_on_everything
+from pipeline.experiments.placing import method_on, study_on, sweep_on
 from pipeline.experiments.results import StudyResult
 from pipeline.experiments.run import compute_cell, outline, run_study
 from pipeline.experiments.scores import Score, headline, scores
@@ -22,9 +24,8 @@ from pipeline.experiments.sweeps.definition import SweepSettings
 from pipeline.experiments.sweeps.results import OBJECTIVE
 from pipeline.experiments.sweeps.run import outline_sweep, run_sweep
 from pipeline.experiments.sweeps.sweep import parse_sweep
-from pipeline.experiments.tasks import Engine
 from pipeline.inference.labeller import Labeller
-from pipeline.library.session import gather_splitting, method_settings, prepare, run_on_engine
+from pipeline.library.session import engine_for, gather_splitting, method_settings, prepare
 from pipeline.training.loading import load_predictor
 from pipeline.training.parsing import parse_method
 from pipeline.training.saving import check_saving
@@ -96,14 +97,13 @@ def evaluate(
         raise SettingError("claims", "their verdicts are in the report. Name a folder as `report`.")
     if report is not None:
         _check_report_folder(Path(report))
-    plan = plan_study(study, windows.outline)
-    started = outline(study, plan, windows.outline, "custom")
-    _refuse_if_unsuitable(started, bool(plan.cells))
-    result = run_on_engine(
-        lambda engine: run_study(study, plan, started, windows, engine),
-        (candidate for method in study.methods.values() for candidate in method.candidates),
-        *(cluster, compute, store),
-    )
+    candidates = (candidate for method in study.methods.values() for candidate in method.candidates)
+    with engine_for(candidates, cluster, compute, store) as engine:
+        study = study_on(study, engine.hardware)
+        plan = plan_study(study, windows.outline)
+        started = outline(study, plan, windows.outline, "custom")
+        _refuse_if_unsuitable(started, bool(plan.cells))
+        result = engine.run_one(lambda: run_study(study, plan, started, windows, engine))
     if report is not None:
         from pipeline.report.write import write_report
 
@@ -138,16 +138,13 @@ def fit(
     with under("decoder"):
         chosen = parse_decoder({"decoder": decoder} if isinstance(decoder, str) else decoder)
     check_saving(parsed, data.description)
-    planned = cell_on_everything(parsed, seed, windows.outline)
-
-    def job(engine: Engine) -> Labeller:
-        compute_cell(planned, windows, engine)
+    with engine_for([parsed], cluster, compute, store) as engine:
+        planned = cell_on_everything(method_on(parsed, engine.hardware), seed, windows.outline)
+        engine.run_one(lambda: compute_cell(planned, windows, engine))
         with torch.random.fork_rng([]):
             kind = type(parsed.model)
             predictor, context = load_predictor(engine.store.cells.model(planned.key), kind)
-        return Labeller(predictor, chosen, context, fitted_on=data.manifest.fingerprint)
-
-    return run_on_engine(job, [parsed], cluster, compute, store)
+    return Labeller(predictor, chosen, context, fitted_on=data.manifest.fingerprint)
 
 
 @as_arguments()
@@ -181,15 +178,14 @@ def search(
     written = {"window": INLINE, "method": method_settings(method), "space": space, **settings}
     sweep = parse_sweep("search", parse(SweepSettings, written), base, data.description)
     sweep = replace(sweep, keep_models="none")
-    started, fold = outline_sweep(sweep, windows.outline, "", "")
-    _refuse_if_unsuitable(started.test, fold is not None)
-    assert fold is not None
-    _warn(sweep.settings.warning())
-    result = run_on_engine(
-        lambda engine: run_sweep(sweep, started, fold, windows, engine),
-        sweep.corners(),
-        *(cluster or "local", compute, store),
-    )
+    with engine_for(sweep.corners(), cluster or "local", compute, store) as engine:
+        assert isinstance(engine, RayEngine)
+        sweep = sweep_on(sweep, engine.hardware)
+        started, fold = outline_sweep(sweep, windows.outline, "", "")
+        _refuse_if_unsuitable(started.test, fold is not None)
+        assert fold is not None
+        _warn(sweep.settings.warning())
+        result = engine.run_one(lambda: run_sweep(sweep, started, fold, windows, engine))
     table = pd.DataFrame(
         {"number": trial.number, "state": trial.state, OBJECTIVE: trial.score}
         | {name: sweep.space.dimensions[name].value(own) for name, own in trial.params.items()}

@@ -2,10 +2,11 @@
 
 import sys
 import tempfile
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
-from typing import Any, TypeVar
+from typing import Any
 
 from pipeline.code_graph import allow_imports_from, own_modules, plug_in_files
 from pipeline.config import SettingError, mapping, merged, parse, under
@@ -25,7 +26,6 @@ from pipeline.windows.data import cut_into_windows
 from pipeline.windows.windowing import WindowSettings
 
 METHOD_KEYS = ("features", "scaling", "training", "condition")
-T = TypeVar("T")
 
 
 def method_settings(method: Any) -> Settings:
@@ -75,20 +75,20 @@ def _home(value: object) -> str:
     return str(getattr(value if callable(value) else type(value), "__module__", ""))
 
 
-def run_on_engine(
-    job: Callable[[Any], T],
+@contextmanager
+def engine_for(
     methods: Iterable[Method],
     cluster: str | None,
     compute: Mapping[str, Any] | None,
     store: str | Path | None,
-) -> T:
+) -> Iterator[LocalEngine | RayEngine]:
     """In this process, unless there is a `cluster`. With no `store`, nothing is left behind."""
     with under("compute"):
         checked = parse(Compute, compute)
     with tempfile.TemporaryDirectory() as scratch:
         kept = Store(Path(store or scratch).expanduser().absolute())
         if cluster is None:
-            return job(LocalEngine(kept, checked))
-        with Cluster(checked, _plug_ins(methods), cluster) as connection:
-            engine = RayEngine(kept, connection)
-            return engine.run_one(lambda: job(engine))
+            yield LocalEngine(kept, checked)
+        else:
+            with Cluster(checked, _plug_ins(methods), cluster) as connection:
+                yield RayEngine(kept, connection)

@@ -3,20 +3,27 @@
 import os
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
+from pipeline.engines.cluster import Cluster
 from pipeline.engines.embedded import allowed_cores
+from pipeline.errors import HarError
 from pipeline.experiments.cell import Cell
 from pipeline.experiments.estimate import estimate_seconds
+from pipeline.experiments.placing import study_on, sweep_on
 from pipeline.experiments.shared import SharedStore
 from pipeline.experiments.store import CellStore, Store
-from pipeline.experiments.study import PlannedCell, plan_study
+from pipeline.experiments.study import PlannedCell, Study, plan_study
 from pipeline.experiments.sweeps.results import TrialStore
 from pipeline.experiments.sweeps.run import outline_sweep
+from pipeline.experiments.sweeps.sweep import Sweep
+from pipeline.progress import notice
 from pipeline.project.data import windowed_each
 from pipeline.project.experiments import load_study, load_sweep
 from pipeline.project.listing import Experiment, experiments_of
 from pipeline.project.params import Params
+from pipeline.training.hardware import Hardware
 from pipeline.windows.data import WindowedData
 
 START_SECONDS = 30  # to start Ray, its workers and MLflow, and for the stages around training
@@ -46,10 +53,9 @@ def suited(params: Params) -> Iterator[tuple[Experiment, WindowedData]]:
 
 
 def _study(
-    params: Params, name: str, data: WindowedData, store: CellStore, seen: set[str]
+    study: Study, data: WindowedData, store: CellStore, seen: set[str]
 ) -> Iterator[Estimate]:
-    dataset = data.manifest.name
-    study = load_study(params, name, dataset, data.manifest.description)
+    name, dataset = study.name, data.manifest.name
     by_method: dict[str, list[PlannedCell]] = defaultdict(list)
     for planned in plan_study(study, data).cells:
         by_method[planned.method].append(planned)
@@ -79,8 +85,9 @@ def _study(
         yield Estimate(Work(name, dataset, method, len(cells), stored, seconds), longest)
 
 
-def _sweep(params: Params, name: str, data: WindowedData, store: CellStore) -> Iterator[Estimate]:
-    sweep = load_sweep(params, name, data.manifest.name, data.manifest.description)
+def _sweep(
+    params: Params, sweep: Sweep, data: WindowedData, store: CellStore
+) -> Iterator[Estimate]:
     result, fold = outline_sweep(sweep, data, params.budget, "")
     if fold is not None:
         settings, trials = (
@@ -95,7 +102,7 @@ def _sweep(params: Params, name: str, data: WindowedData, store: CellStore) -> I
             2 * settings.test_folds + bool(settings.finalists) * (settings.finalists + 1) * inner
         )
         work = Work(
-            *(name, data.manifest.name, "(trials)"),
+            *(sweep.name, data.manifest.name, "(trials)"),
             *(settings.trials, settings.trials - left, each * (left + cells)),
         )
         rounds = (
@@ -106,15 +113,26 @@ def _sweep(params: Params, name: str, data: WindowedData, store: CellStore) -> I
         yield Estimate(work, each * rounds)
 
 
+def _hardware(params: Params) -> Hardware:
+    """That of a run. A plan makes no cluster grow, so one that has no node yet goes unasked."""
+    with Cluster(params.compute.model_copy(update={"wait_seconds": 0})) as cluster:
+        try:
+            return cluster.hardware()
+        except HarError as error:
+            notice(f"Planning for this machine's CPUs. {error}")
+            return Hardware.cpu()
+
+
 def estimates(params: Params) -> list[Estimate]:
     found, seen = list[Estimate](), set[str]()
     with SharedStore.from_environment(params.layout.home) as shared:
-        store = Store(params.layout.kept, shared).cells
-        for (section, name, _), data in suited(params):
+        store, hardware = Store(params.layout.kept, shared).cells, cache(lambda: _hardware(params))
+        for (section, name, dataset), data in suited(params):
+            place = params, name, dataset, data.manifest.description
             if section == "study":
-                found += _study(params, name, data, store, seen)
+                found += _study(study_on(load_study(*place), hardware), data, store, seen)
             else:
-                found += _sweep(params, name, data, store)
+                found += _sweep(params, sweep_on(load_sweep(*place), hardware), data, store)
     return found
 
 

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from pipeline.errors import HarError
+from pipeline.experiments.placing import study_on, sweep_on
 from pipeline.experiments.results import STUDY_FILE, read_study
 from pipeline.experiments.shared import SharedStore
 from pipeline.experiments.store import KINDS
@@ -17,6 +18,7 @@ from pipeline.experiments.sweeps.run import keys_of
 from pipeline.project.experiments import load_study, load_sweep
 from pipeline.project.params import BUDGETS, Params
 from pipeline.project.planning import suited
+from pipeline.training.hardware import Hardware
 
 ABANDONED_SECONDS = 86_400  # after which a half-written entry has no writer left
 
@@ -25,12 +27,16 @@ def _planned_keys(params: Params) -> set[str]:
     keys: set[str] = set()
     for (section, name, dataset), data in suited(params):
         description = data.manifest.description
+        # A colleague's work on other hardware belongs to the project too.
+        kinds = [lambda own=own: own for own in Hardware.every_kind()]
         if section == "study":
-            cells = plan_study(load_study(params, name, dataset, description), data).cells
-            keys |= stored_keys(cells, data)
+            study = load_study(params, name, dataset, description)
+            for kind in kinds:
+                keys |= stored_keys(plan_study(study_on(study, kind), data).cells, data)
         else:
             sweep = load_sweep(params, name, dataset, description)
-            keys |= keys_of(sweep, data, params.layout.trials)
+            for kind in kinds:
+                keys |= keys_of(sweep_on(sweep, kind), data, params.layout.trials)
     return keys
 
 

@@ -8,6 +8,7 @@ from pipeline.analysis.exhibits import exhibits
 from pipeline.engines.cluster import Cluster
 from pipeline.engines.remote import RayEngine
 from pipeline.errors import HarError
+from pipeline.experiments.placing import study_on, sweep_on
 from pipeline.experiments.results import StudyResult, write_failure, write_study
 from pipeline.experiments.run import SCORING, outline, run_study
 from pipeline.experiments.scores import scores, write_scores
@@ -73,8 +74,10 @@ class _Jobs:
         data = self._shards.open(dataset, experiment.settings(params).window)
         description = data.outline.manifest.description
         if section == "study":
-            return self._plan_study(load_study(params, name, dataset, description), data, folder)
-        return self._plan_sweep(load_sweep(params, name, dataset, description), data, folder)
+            study = load_study(params, name, dataset, description)
+            return self._plan_study(study_on(study, self._engine.hardware), data, folder)
+        sweep = load_sweep(params, name, dataset, description)
+        return self._plan_sweep(sweep_on(sweep, self._engine.hardware), data, folder)
 
     def _announce(self, started: StudyResult, size: str, stored: int) -> None:
         title = f"{started.study} on {started.dataset}"

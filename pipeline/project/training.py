@@ -17,6 +17,7 @@ from pipeline.engines.remote import RayEngine
 from pipeline.errors import HarError, unknown
 from pipeline.experiments.definition import nested, written_out
 from pipeline.experiments.final import contest, final_cell, held_out_study, standings, usual_decoder
+from pipeline.experiments.placing import study_on
 from pipeline.experiments.results import StudyResult
 from pipeline.experiments.run import compute_cell, outline, run_study
 from pipeline.experiments.shared import SharedStore
@@ -151,18 +152,19 @@ def train(
         if not method:
             rivals = _rivals(params, owner, found, dataset, whole, data.manifest.description)
     name = name or f"{dataset}-{sweep or found}".replace(":", "_")  # MLflow refuses a colon
-    layout, plan = params.layout, plan_study(study, data)
+    layout = params.layout
     check_replaceable(layout.model(name))
     for own in study.methods.values():
         check_saving(own.candidates[0], data.manifest.description)
-    if not plan.cells:
-        raise HarError(f"{dataset} leaves nothing to hold out. {' '.join(plan.notes)}")
     with (
         SharedStore.from_environment(layout.home) as shared,
         Cluster(params.compute, params.plug_ins()) as cluster,
     ):
         engine = RayEngine(Store(layout.kept.absolute(), shared), cluster)
         store, lazy = engine.store.cells, LazyData.of(lambda: data)
+        study = study_on(study, engine.hardware)
+        if not (plan := plan_study(study, data)).cells:
+            raise HarError(f"{dataset} leaves nothing to hold out. {' '.join(plan.notes)}")
 
         def run(study: Study, plan: Plan) -> StudyResult:
             started = outline(study, plan, data, full.budget, layout.commit())
@@ -170,6 +172,7 @@ def train(
 
         ranked = {}
         if rivals:
+            rivals, whole = (study_on(own, engine.hardware) for own in (rivals, whole))
             run(rivals, contested := plan_study(rivals, data))
             ranked = standings(rivals, contested, data, store)
             # As in the contest, whose cells then serve again if they were of full size.

@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -49,9 +49,10 @@ class Fitted:
 
 
 def hardware_for(method: Method) -> Hardware:
-    if method.model.has_network and not isinstance(method.model, Estimator):
-        return Hardware.choose(method.training.precision)
-    return Hardware.cpu("float32")
+    if not method.model.has_network or isinstance(method.model, Estimator):
+        return Hardware.cpu("float32")
+    usual, asked = method.hardware or Hardware.choose(), method.training.precision
+    return usual if asked == "auto" else replace(usual, precision=asked)
 
 
 def _refuse_if_empty(examples: Examples, side: str) -> Examples:

@@ -21,7 +21,7 @@ from pipeline.models.base import Network
 from pipeline.models.catalog import MODELS
 from pipeline.training.fit import Fitted, fit
 from pipeline.training.gpu_check import BATCH, DESCRIPTION, LENGTH, generated_windows
-from pipeline.training.hardware import Hardware, withhold_gpus
+from pipeline.training.hardware import Hardware
 from pipeline.training.loading import load_predictor
 from pipeline.training.method import Method
 from pipeline.training.parsing import parse_method
@@ -104,8 +104,8 @@ def _plain_seconds(gpu: Hardware, steps: int) -> float:
 
 def _our_seconds(on_gpu: bool, steps: int, barrier: Any) -> float:
     torch.set_num_threads(1)
-    withhold_gpus(not on_gpu)
-    method = _method(TIMED, steps)
+    hardware = Hardware.choose() if on_gpu else Hardware.cpu()
+    method = replace(_method(TIMED, steps), hardware=hardware)
     _fitted(replace(method, training=method.training.model_copy(update={"max_steps": 3})))
     barrier.wait(600)  # so that all are timed side by side, and none while it starts
     return _fitted(method).facts.seconds

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -117,15 +118,6 @@ def gpu_problem() -> str:
     return ""
 
 
-_withheld = False
-
-
-def withhold_gpus(withheld: bool) -> None:
-    """On a joined cluster, a worker that was given no GPU may still see them all."""
-    global _withheld
-    _withheld = withheld
-
-
 def is_machine_fault(error: BaseException) -> bool:
     """It may not happen again, so it says nothing of the settings."""
     if is_out_of_gpu_memory(error):
@@ -167,7 +159,7 @@ class Hardware:
     @classmethod
     def choose(cls, precision: str = "auto") -> "Hardware":
         """The GPU that Ray lets this process see, if torch can use it."""
-        if _withheld or gpu_problem():
+        if gpu_problem():
             return cls.cpu(precision)
         if precision == "auto":
             precision = "bfloat16" if torch.cuda.is_bf16_supported(False) else "float32"
@@ -178,6 +170,11 @@ class Hardware:
         if precision == "auto":
             precision = "bfloat16" if _cpu_has_bfloat16() else "float32"
         return cls(torch.device("cpu"), precision)
+
+    @classmethod
+    def every_kind(cls) -> list["Hardware"]:
+        kinds = product(("cpu", "cuda"), ("float32", "bfloat16"))
+        return [cls(torch.device(device), precision) for device, precision in kinds]
 
     @property
     def reduced(self) -> bool:

@@ -12,6 +12,7 @@ from pipeline.engines import remote
 from pipeline.engines.cluster import Cluster, gpu_share
 from pipeline.engines.embedded import allowed_cores
 from pipeline.engines.launcher import Launcher
+from pipeline.engines.local import LocalEngine
 from pipeline.engines.ordering import Cost, Timings
 from pipeline.engines.remote import RayEngine
 from pipeline.engines.settings import Compute
@@ -23,6 +24,7 @@ from pipeline.experiments.sweeps.results import TrialStore
 from pipeline.experiments.tasks import LazyData, cell_tasks
 from pipeline.models.scale_trees import ScaleTrees
 from pipeline.training import hardware
+from pipeline.training.hardware import Hardware
 from tests.support import generated
 from tests.support.generated import NEIGHBOUR, TINY_CNN
 from tests.support.methods import TINY
@@ -75,12 +77,16 @@ def test_only_a_cluster_that_may_grow_gets_more_tasks_than_it_holds(address, gpu
 
 
 @pytest.mark.parametrize(
-    ("setting", "deterministic", "expected"),
-    [("auto", False, [0.25] * 4 + [0] * 28), ("auto", True, [0.25] * 4), (0.5, False, [0.5] * 2)],
+    ("setting", "device", "expected"),
+    [("auto", "cuda", [0.25] * 4), (0.5, "cuda", [0.5] * 2), ("auto", "cpu", [0] * 32)],
 )
-def test_a_gpu_leaves_no_core_idle_and_trees_hold_none(tmp_path, setting, deterministic, expected):
+def test_networks_keep_to_one_kind_of_device_and_trees_hold_no_gpu(
+    tmp_path, monkeypatch, setting, device, expected
+):
+    found = Hardware(torch.device(device), "float32"), "it is too old"
+    monkeypatch.setattr("pipeline.engines.cluster.probe", lambda use_gpu: found)
     cluster = Cluster(Compute(gpus_per_task=setting), address="")
-    cluster._nodes, cluster._gpu_problem = lambda: [(32, 1)], lambda gpus: "one of them is bad"
+    cluster._nodes, cluster.connect = lambda: [(32, 1)], lambda: None
 
     def shares(method):
         engine, data = RayEngine(Store(tmp_path), cluster), lazy(DATA)
@@ -90,18 +96,19 @@ def test_a_gpu_leaves_no_core_idle_and_trees_hold_none(tmp_path, setting, determ
             engine._running[submitted] = submitted
         return [(own.task.methods[0].model, own.gpus) for own in engine._running.values()]
 
-    network = TINY_CNN | {"training": {"deterministic": deterministic}}
-    assert [gpus for _, gpus in shares(network)] == expected
+    assert [gpus for _, gpus in shares(TINY_CNN)] == expected
     assert {gpus for model, gpus in shares(TINY["blend"]) if type(model) is ScaleTrees} <= {0}
     assert {gpus for _, gpus in shares(TINY["scale_trees"])} == {0}
 
 
-def test_a_worker_that_holds_no_gpu_takes_none(monkeypatch):
+def test_a_run_that_asks_for_no_gpu_takes_none(tmp_path, monkeypatch):
     monkeypatch.setattr(hardware, "gpu_problem", lambda: "")
-    monkeypatch.setattr(hardware, "_withheld", False)
-    assert hardware.Hardware.choose("float32").device.type == "cuda"
-    with Request(pickle.dumps(None), {}, Attachment.of({}, "none"), None, 1, 0, None).opened():
-        assert hardware.Hardware.choose("float32").device.type == "cpu"
+    monkeypatch.setattr(torch.cuda, "is_bf16_supported", lambda emulated: True)
+    for setting, device in (("auto", "cuda"), (0, "cpu")):
+        compute = Compute(gpus_per_task=setting)
+        assert LocalEngine(Store(tmp_path), compute).hardware().device.type == device
+        with Cluster(compute, address="") as cluster:
+            assert cluster.hardware().device.type == device
 
 
 @pytest.mark.parametrize(
@@ -113,8 +120,7 @@ def test_a_worker_that_holds_no_gpu_takes_none(monkeypatch):
         (RuntimeError("shapes cannot be multiplied"), RuntimeError),
     ],
 )
-def test_a_fault_of_the_machine_is_not_the_settings(error, raised, monkeypatch):
-    monkeypatch.setattr(hardware, "_withheld", False)
+def test_a_fault_of_the_machine_is_not_the_settings(error, raised):
     request = Request(pickle.dumps(None), {}, Attachment.of({}, "none"), None, 1, 0, None)
     with pytest.raises(raised), request.opened():
         raise error

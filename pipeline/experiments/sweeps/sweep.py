@@ -1,6 +1,6 @@
 """A checked sweep."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pipeline.attachments import FileReader
 from pipeline.config import SettingError, merged, parse, under
@@ -12,6 +12,7 @@ from pipeline.experiments.sweeps.definition import SweepSettings
 from pipeline.experiments.sweeps.space import Params, Space
 from pipeline.models.base import Network
 from pipeline.protocols.base import Splitting
+from pipeline.training.hardware import Hardware
 from pipeline.training.method import Method
 from pipeline.training.parsing import ReadFile, parse_method
 
@@ -26,17 +27,21 @@ class Sweep:
     description: Description
     read: ReadFile
     keep_models: KeepModels = "all"
+    hardware: Hardware | None = None  # of its networks
 
     def method_settings(self, params: Params) -> Settings:
         return merged(self.default, self.space.settings(params))
 
     def method(self, params: Params) -> Method:
-        return parse_method(self.method_settings(params), self.description, self.read)
+        return self._parsed(self.method_settings(params))
+
+    def _parsed(self, settings: Settings) -> Method:
+        return replace(parse_method(settings, self.description, self.read), hardware=self.hardware)
 
     def corners(self) -> list[Method]:
         """The default, and the default with each choice and each end of a range."""
         changes = [{}, *self.space.extremes()]
-        return [parse_method(merged(self.default, c), self.description, self.read) for c in changes]
+        return [self._parsed(merged(self.default, own)) for own in changes]
 
     def comparison(self, contenders: dict[str, Params]) -> Study:
         """The study that tests `contenders` on the folds that the search held out."""
