@@ -10,13 +10,14 @@ from typing import Any
 from pipeline.config import as_arguments, parse
 from pipeline.datasets.base import Findings, Recording
 from pipeline.datasets.memory import Data
-from pipeline.datasets.own.options import ReadingOptions
 from pipeline.errors import HarError
 from pipeline.inference import files
 from pipeline.inference.adapting import adapt_to_file, adapt_to_recordings
 from pipeline.inference.export import export_onnx
 from pipeline.inference.files import Prediction, predict_file
 from pipeline.inference.labeller import Labeller, Labels
+from pipeline.inference.options import PredictOptions, UnitOptions
+from pipeline.inference.signals import model_signal
 from pipeline.inference.streaming import Stream
 from pipeline.library.data import combine, dataset, load_dataset
 from pipeline.library.experiments import evaluate, fit, search
@@ -99,7 +100,7 @@ def predict(
 
     >>> segments = api.predict(model, "recording.csv").segments
     """
-    return predict_file(model, Path(file), parse(ReadingOptions, options), channels)
+    return predict_file(model, Path(file), parse(PredictOptions, options), channels)
 
 
 @as_arguments()
@@ -110,7 +111,7 @@ def predict_each(
 
     >>> predictions = dict(api.predict_each(model, "recordings"))
     """
-    return files.predict_each(model, Path(path), parse(ReadingOptions, options), channels)
+    return files.predict_each(model, Path(path), parse(PredictOptions, options), channels)
 
 
 @as_arguments()
@@ -123,7 +124,7 @@ def adapt(
 ) -> Labeller:
     """A copy of the model that suits one wearer, from a few labelled seconds of each class.
 
-    `source` is a signal at the model's rate, with `labels` as `dataset` takes them. Or it is a
+    `source` is a signal as `model.label` takes it, with `labels` as `dataset` does. Or it is a
     file or folder, read as `predict` does, and `labels` may name a file of labels.
 
     >>> personal = api.adapt(model, signals[0], labels[0])
@@ -133,11 +134,11 @@ def adapt(
     if isinstance(source, str | Path):
         options |= {} if labels is None else {"labels": str(labels)}
         adaptation = adapt_to_file(model, Path(source), options, channels or {})
-    elif options or channels:
-        raise HarError(f"`{next(iter(options), 'channels')}` is for files, and not for arrays.")
+    elif (others := [key for key in options if key not in UnitOptions.model_fields]) or channels:
+        raise HarError(f"`{next(iter(others), 'channels')}` is for files, and not for arrays.")
     else:
-        signal = model.checked(source)
-        recording = Recording("", "", signal, *coded_labels(labels, "labels", len(signal)))
+        signal = model_signal(source, model.predictor, options)
+        recording = Recording("", "", signal, *coded_labels(labels, "labels", len(signal), {}))
         adaptation = adapt_to_recordings(model, [recording], Findings(), "`labels`")
     for text in (text for text in adaptation.notices if text.startswith("Warning")):
         notice(text)
@@ -148,7 +149,7 @@ def save_model(model: Labeller, folder: str | Path) -> None:
     """Write a model for `load_model`, `init_from` and `har predict`. It replaces only a model.
 
     A class from a file of its own is saved with its source. One from a script or a notebook loads
-    only where it has been defined again.
+    only where it has been defined again, and gives the answers that it gave.
 
     >>> api.save_model(model, "models/mine")
     """

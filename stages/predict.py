@@ -36,13 +36,13 @@ def command(
 ) -> None:
     """Write each sample's label, the activity segments, and each day's minutes and bouts."""
     from pipeline.config import SettingError, as_flags, parse
-    from pipeline.datasets.own.options import ReadingOptions
     from pipeline.engines.settings import Compute
     from pipeline.inference.days import DayRules
+    from pipeline.inference.options import PredictOptions
     from pipeline.project.predicting import COHORT, predict_into
 
     with as_flags(keys := parse_settings(settings)):
-        options = parse(ReadingOptions, keys)
+        options = parse(PredictOptions, keys)
     try:
         given = min_bout_seconds, min_wear_hours, not_worn_minutes, timezone
         rules = parse(DayRules, dict(zip(DayRules.model_fields, given, strict=True)))

@@ -1,53 +1,106 @@
 """A dataset from arrays that a program holds."""
 
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterator, KeysView, Mapping, Sequence
+from collections.abc import Set as AbstractSet
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pipeline.datasets.base import UNLABELLED, Channel, Dataset, Description, Findings, Recording
-from pipeline.datasets.tables.names import channel_named
+from pipeline.datasets.base import (
+    UNLABELLED,
+    Channel,
+    Dataset,
+    Description,
+    Findings,
+    Recording,
+    class_key,
+)
+from pipeline.datasets.frames import named_signal
+from pipeline.datasets.tables.names import channel_named, split_heading
+from pipeline.datasets.units import factor
 from pipeline.errors import HarError
+from pipeline.names import plain_name
+
+Entries = Sequence[Any] | Mapping[Any, Any]  # one for each recording
+Spellings = dict[str, str]  # the first spelling of each name, by its `class_key`
 
 
-def _signal(values: Any, place: str, channels: Sequence[Channel]) -> np.ndarray:
-    names = [channel.name for channel in channels]
-    if isinstance(values, pd.DataFrame) and set(names) <= set(values.columns):
-        values = values[names]
-    try:
-        signal = np.asarray(values, np.float32)
-    except (TypeError, ValueError) as error:
-        raise HarError(f"{place} must hold numbers only: {error}.") from None
-    if signal.ndim != 2 or signal.shape[1] != len(names) or not len(signal):
-        raise HarError(
-            f"{place} has the shape {signal.shape}, and (samples, {len(names)}) was expected, with "
-            "a column for each of `channels`. `signals` is a list with an array for each recording."
-        )
-    return signal
+def _spelt(value: Any, spellings: Spellings) -> str:
+    name = plain_name(value)
+    return spellings.setdefault(class_key(name), name)
 
 
-def _class_name(value: Any) -> str | None:
-    """A whole number is named as one, even in an array of floats."""
-    if isinstance(value, float | np.floating) and value.is_integer():
-        value = int(value)
-    name = value.decode() if isinstance(value, bytes) else str(value)
-    return None if name in ("", str(UNLABELLED)) else name
+def _unmasked(values: Any) -> np.ndarray:
+    """As objects, with None for those that are masked."""
+    plain = np.asarray(values, object)
+    return np.where(np.ma.getmaskarray(values), None, plain) if np.ma.isMA(values) else plain
 
 
-def coded_labels(values: Any, place: str, samples: int) -> tuple[np.ndarray, tuple[str, ...]]:
-    values = np.asarray(values, object)
-    if values.shape not in ((), (samples,)):
-        raise HarError(
-            f"{place} has the shape {values.shape}, for {samples:,} samples. Give a label for each "
-            "sample, or one for the whole recording."
-        )
+def coded_labels(
+    values: Any, place: str, samples: int, spellings: Spellings
+) -> tuple[np.ndarray, tuple[str, ...]]:
+    cure = "Give a label for each sample, or one for the whole recording."
+    if isinstance(values, Mapping | AbstractSet):
+        raise HarError(f"{place} is a {type(values).__name__}. {cure}")
+    if (values := _unmasked(values)).shape not in ((), (samples,)):
+        raise HarError(f"{place} has the shape {values.shape}, for {samples:,} samples. {cure}")
     codes, found = pd.factorize(np.broadcast_to(values, samples))
-    names = [_class_name(value) for value in found]
-    classes = tuple(dict.fromkeys(filter(None, names)))
-    table = np.array([*(classes.index(n) if n else UNLABELLED for n in names), UNLABELLED])
-    return table[codes], classes
+    names = [_spelt(value, spellings) for value in found]
+    classes = tuple(dict.fromkeys(name for name in names if name not in ("", str(UNLABELLED))))
+    table = [classes.index(name) if name in classes else UNLABELLED for name in names]
+    return np.array([*table, UNLABELLED])[codes], classes
+
+
+def _by_recording(entries: Entries, name: str, keys: list[Any] | None) -> dict[Any, Any]:
+    """A dictionary is matched to `keys`, which are those of `signals`, and a list is in order."""
+    if isinstance(entries, AbstractSet) and not isinstance(entries, KeysView):
+        raise HarError(f"`{name}` is a set, which has no order. Give a list.")
+    if not isinstance(entries, Mapping):
+        return dict(zip(range(len(entries)) if keys is None else keys, entries, strict=True))
+    if keys is not None and (missing := [key for key in keys if key not in entries]):
+        raise HarError(
+            f"`{name}` is a dictionary, and has nothing for signals[{missing[0]!r}]. Give it the "
+            "keys of `signals`, or give a list with an entry for each recording."
+        )
+    return dict(entries)
+
+
+def _channel(given: str | Channel) -> Channel:
+    """A name is read as a file's heading is, and kept as it was written."""
+    if isinstance(given, Channel):
+        return given
+    return channel_named(*split_heading(str(given))).model_copy(update={"name": str(given)})
+
+
+def _signals(
+    given: Mapping[Any, Any], channels: Sequence[Channel], rate_hz: float
+) -> tuple[dict[Any, np.ndarray], tuple[Channel, ...]]:
+    """In one unit for each channel: its own, or else that of most of the frames' headings."""
+    names, signals = [channel.name for channel in channels], {}
+    read = {
+        key: named_signal(own, names, rate_hz, f"signals[{key!r}]") for key, own in given.items()
+    }
+    units = []
+    for column, channel in enumerate(channels):
+        stated = Counter(own[column] for _, own in read.values() if own[column])
+        units.append(channel.unit or max(stated, key=stated.__getitem__, default=""))
+    for key, (signal, own) in read.items():
+        if not len(signal):
+            raise HarError(f"signals[{key!r}] has no samples. Leave it out.")
+        factors = []
+        for name, source, target in zip(names, own, units, strict=True):
+            if (times := 1.0 if source in ("", target) else factor(source, target)) is None:
+                raise HarError(
+                    f"signals[{key!r}] has {name} in {source}, which cannot be converted to "
+                    f"{target}. Convert it yourself, and correct its heading."
+                )
+            factors.append(times)
+        signals[key] = signal if set(factors) == {1} else signal * np.array(factors, np.float32)
+    pairs = zip(channels, units, strict=True)
+    return signals, tuple(channel.model_copy(update={"unit": unit}) for channel, unit in pairs)
 
 
 class Arrays(Dataset):
@@ -57,10 +110,11 @@ class Arrays(Dataset):
     @classmethod
     def of(
         cls,
-        signals: Sequence[Any],
-        labels: Sequence[Any],
-        subjects: Sequence[Any],
+        signals: Entries,
+        labels: Entries,
+        subjects: Entries,
         channels: Sequence[str | Channel],
+        rate_hz: float,
         **facts: Any,
     ) -> "Arrays":
         """`facts` are the other fields of its description."""
@@ -69,19 +123,26 @@ class Arrays(Dataset):
                 f"There are {len(signals):,} signals, {len(labels):,} labels and {len(subjects):,} "
                 "subjects. Each is a list with an entry for each recording."
             )
-        own = tuple(c if isinstance(c, Channel) else channel_named(str(c)) for c in channels)
-        if len({channel.name for channel in own}) < max(1, len(own)):
+        named = [_channel(channel) for channel in channels]
+        if len({channel.name for channel in named}) < max(1, len(named)):
             raise HarError("`channels` needs a name for each column, and no name twice.")
-        recordings = []
-        for n, (values, named, subject) in enumerate(zip(signals, labels, subjects, strict=True)):
-            if np.ndim(subject) or pd.isna(subject):
-                raise HarError(f"subjects[{n}] must be one name or number, for all that recording.")
-            signal = _signal(values, f"signals[{n}]", own)
-            coded = coded_labels(named, f"labels[{n}]", len(signal))
-            recordings.append(Recording(f"signals[{n}]", str(subject), signal, *coded))
+        arrays, in_units = _signals(_by_recording(signals, "signals", None), named, rate_hz)
+        labels = _by_recording(labels, "labels", list(arrays))
+        subjects = _by_recording(subjects, "subjects", list(arrays))
+        recordings, people, spellings = [], Spellings(), Spellings()
+        for key, signal in arrays.items():
+            given = _unmasked(subjects[key])
+            is_one = given.ndim == 0 and not isinstance(given.item(), Mapping | AbstractSet)
+            if not is_one or pd.isna(given.item()) or not (subject := _spelt(given.item(), people)):
+                raise HarError(
+                    f"subjects[{key!r}] must be one name or number, for all that recording."
+                )
+            coded = coded_labels(labels[key], f"labels[{key!r}]", len(signal), spellings)
+            recordings.append(Recording(f"signals[{key!r}]", subject, signal, *coded))
         if len(classes := {name for each in recordings for name in each.classes}) < 2:
             raise HarError(f"`labels` needs two classes, and has {', '.join(classes) or 'none'}.")
-        return cls(description=Description(channels=own, **facts), recordings=recordings)
+        description = Description(channels=in_units, rate_hz=rate_hz, **facts)
+        return cls(description=description, recordings=recordings)
 
     def describe(self, folder: Path) -> Description:
         return self.description

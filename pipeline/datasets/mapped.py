@@ -96,6 +96,7 @@ class Mapped(Changes, Dataset):
             "rate_hz": rate_hz,
             "channels": channels,
             "classes": self._renamed_all(read.classes),
+            "gravity_removed_hz": self.remove_gravity_hz or read.gravity_removed_hz,
             "null_class": read.null_class and self._renamed(read.null_class),
         }
         return read.model_copy(update=changed)
@@ -111,7 +112,7 @@ class Mapped(Changes, Dataset):
             piece = relabelled(replace(piece, signal=signal), map(self._renamed, piece.classes))
             piece = _at_rate(piece, read.rate_hz, mapped.rate_hz)
             if self.remove_gravity_hz and len(piece.signal):
-                _remove_gravity(piece.signal, mapped, self.remove_gravity_hz)
+                remove_gravity(piece.signal, mapped, self.remove_gravity_hz)
             yield piece
         findings.extend(theirs)
         self._check_classes(read.classes or found)
@@ -136,7 +137,7 @@ def _at_rate(piece: Recording, from_hz: float, to_hz: float) -> Recording:
     return replace(piece, signal=signal, labels=piece.labels[rows], repetitions=repetitions)
 
 
-def _remove_gravity(signal: np.ndarray, description: Description, below_hz: float) -> None:
+def remove_gravity(signal: np.ndarray, description: Description, below_hz: float) -> None:
     from scipy.signal import butter, sosfiltfilt
 
     columns = [n for n, channel in enumerate(description.channels) if channel.modality == "acc"]

@@ -10,8 +10,9 @@ import numpy as np
 from pipeline.datasets.base import Channel
 from pipeline.datasets.units import GRAVITY
 
-EPOCH_SECONDS, MOST_EPOCHS = 2, 2000
+EPOCH_SECONDS, MOST_EPOCHS = 2, 1000
 FAR = 5  # times another's gravity; g for m/s² is 9.8, and running adds to what a sensor feels
+LEAST_GRAVITY = 0.5  # in any unit. A still sensor with gravity removed has a smaller, steady bias
 ONE_G = {"g": 1.0, "m/s²": GRAVITY, "mg": 1000.0}
 NO_GRAVITY = re.compile("gyro|mag|orientation|quat|e[cem]g")
 
@@ -19,7 +20,7 @@ NO_GRAVITY = re.compile("gyro|mag|orientation|quat|e[cem]g")
 class Sensor(NamedTuple):
     name: str  # as `file_units` takes it
     modality: str
-    columns: list[int]
+    columns: tuple[int, ...]
 
     @property
     def may_feel_gravity(self) -> bool:
@@ -28,9 +29,9 @@ class Sensor(NamedTuple):
 
 
 class Size(NamedTuple):
-    """Lengths of a sensor's vector, in its epochs. Low is the 10th percentile, high the 99th."""
+    """Low and high percentiles of the length of a sensor's vector, over its epochs."""
 
-    low_mean: float  # of an epoch's mean vector, which is gravity if the signal holds that
+    low_mean: float  # of an epoch's mean, which is about gravity if the signal holds that
     high_mean: float
     low: float  # of an epoch's root mean square
     high: float
@@ -38,9 +39,9 @@ class Size(NamedTuple):
 
     @property
     def gravity(self) -> float:
-        """The length of a mean vector that is always there, or 0 if there is none."""
+        """One g, or 0 if the mean is not always there. Motion lengthens both of its bounds."""
         is_steady = self.low_mean > max(self.low / 3, self.high_mean / 4)
-        return self.low_mean if is_steady else 0.0
+        return min(self.low, self.high_mean) if is_steady else 0.0
 
 
 def sensors(channels: Sequence[Channel]) -> list[Sensor]:
@@ -51,16 +52,22 @@ def sensors(channels: Sequence[Channel]) -> list[Sensor]:
         groups[channel.modality, channel.position, axis[1] if axis else ""].append(column)
     modalities = [modality for modality, *_ in groups]
     return [
-        Sensor(stem if stem and modalities.count(modality) > 1 else modality, modality, columns)
+        Sensor(
+            stem if stem and modalities.count(modality) > 1 else modality, modality, tuple(columns)
+        )
         for (modality, _, stem), columns in groups.items()
     ]
 
 
-def epochs_of(signal: np.ndarray, rate_hz: float) -> np.ndarray:
-    """(epochs, samples, channels), spread over the signal. A short signal is one epoch."""
-    length = max(1, min(len(signal), epoch_length(rate_hz)))
-    starts = np.arange(0, len(signal) - length + 1, length)
-    starts = starts[:: 1 + len(starts) // MOST_EPOCHS]
+def epochs_of(signal: np.ndarray, rate_hz: float, spans: np.ndarray | None = None) -> np.ndarray:
+    """(epochs, samples, channels), spread over the rows [start, stop) of `spans`, or over all."""
+    spans = np.array([[0, len(signal)]]) if spans is None else spans
+    lengths = spans[:, 1] - spans[:, 0]
+    length = max(1, min(lengths.max(initial=0), epoch_length(rate_hz)))
+    before = np.cumsum([0, *lengths // length])
+    numbers = np.linspace(0, before[-1] - 1, min(before[-1], MOST_EPOCHS)).astype(np.int64)
+    owners = np.searchsorted(before, numbers, side="right") - 1
+    starts = spans[owners, 0] + (numbers - before[owners]) * length
     return signal[starts[:, None] + np.arange(length)]
 
 
@@ -76,8 +83,12 @@ def size_of(epochs: np.ndarray, sensor: Sensor) -> Size | None:
         return None
     means = np.linalg.norm(own.mean(1), axis=1)
     lengths, motion = np.sqrt(np.square(own).mean(1).sum(1)), np.sqrt(own.var(1).sum(1))
-    found = [*np.percentile(means, [10, 99]), *np.percentile(lengths, [10, 99])]
+    found = [*np.percentile(means, [10, 99]), *np.percentile(lengths, [2, 99])]
     return Size(*map(float, found), float(np.percentile(motion, 99)))
+
+
+def sizes_of(epochs: np.ndarray, channels: Sequence[Channel]) -> dict[Sensor, Size]:
+    return {sensor: size for sensor in sensors(channels) if (size := size_of(epochs, sensor))}
 
 
 def gravity_unit(gravity: float) -> str | None:
@@ -91,17 +102,13 @@ def felt_gravity(
     """One g in the signal's own unit, for each accelerometer that shows it."""
     if len(signal) < epoch_length(rate_hz) / 2:
         return {}
-    epochs, felt = epochs_of(signal, rate_hz), {}
-    for sensor in sensors(channels):
-        is_accelerometer = sensor.modality == "acc" and sensor.may_feel_gravity
-        if is_accelerometer and (size := size_of(epochs, sensor)) and size.gravity:
-            felt[sensor.name] = size.gravity
-    return felt
+    return {
+        sensor.name: size.gravity
+        for sensor, size in sizes_of(epochs_of(signal, rate_hz), channels).items()
+        if sensor.modality == "acc" and sensor.may_feel_gravity and size.gravity
+    }
 
 
 def gravities_disagree(one: float, other: float) -> bool:
-    """Whether two values of `felt_gravity` are in different units.
-
-    A still sensor with gravity removed has a small steady bias, which is too small for any unit.
-    """
-    return max(one, other) > FAR * min(one, other) and min(one, other) > 0.5
+    """Whether two values of `felt_gravity` are in different units."""
+    return max(one, other) > FAR * min(one, other) and min(one, other) > LEAST_GRAVITY

@@ -4,6 +4,10 @@ import math
 import re
 import unicodedata
 
+from pipeline.datasets.base import Channel
+from pipeline.datasets.tables.names import split_heading
+
+MOTION = ("acc", "gyro", "mag")
 GRAVITY = 9.80665
 # Each one's quantity, and its size in that quantity's SI unit.
 UNITS = {
@@ -18,12 +22,16 @@ UNITS = {
     "nT": ("field", 1e-9),
     "gauss": ("field", 1e-4),
     "mgauss": ("field", 1e-7),
+    "V": ("voltage", 1.0),
+    "mV": ("voltage", 1e-3),
+    "µV": ("voltage", 1e-6),
 }
 SPELLINGS = {
     "m/s²": r"m/?\(?s(ec)?(\^?-?2|/s)\)?",
     "rad/s": r"rad\w*/s\w*",
     "deg/s": r"(deg\w*|°)/s\w*|dps",
     "µT": r"[μu]t|microtesla",
+    "µV": r"[μu]v",
 }
 
 
@@ -31,6 +39,17 @@ def known_unit(written: str) -> str | None:
     text = unicodedata.normalize("NFKC", written).casefold().replace(" ", "")
     forms = {unit: SPELLINGS.get(unit, unit.casefold()) for unit in UNITS}
     return next((unit for unit, form in forms.items() if re.fullmatch(form, text)), None)
+
+
+def axis_of(channel: Channel) -> str:
+    """x, y or z, if its name ends in one."""
+    found = re.search(r"(?:^|_)([xyz])$", split_heading(channel.name)[0])
+    return found[1] if found else ""
+
+
+def unit_of(channel: Channel) -> str:
+    """Models that earlier releases fitted on arrays have it only in the name, as in `x (g)`."""
+    return channel.unit or split_heading(channel.name)[1]
 
 
 def factor(source: str, target: str) -> float | None:

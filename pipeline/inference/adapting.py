@@ -11,9 +11,10 @@ from pipeline.config import parse
 from pipeline.datasets.base import Findings, Recording, class_key
 from pipeline.datasets.own.dataset import OwnData
 from pipeline.errors import HarError
-from pipeline.inference.files import columns_for
+from pipeline.inference.files import as_in_training, columns_for
 from pipeline.inference.labeller import Labeller
-from pipeline.inference.rows import check_range
+from pipeline.inference.options import PredictOptions, UnitOptions
+from pipeline.inference.units import Conversion
 from pipeline.training.adapting import adapted
 
 
@@ -26,7 +27,7 @@ class Adaptation(NamedTuple):
 def adapt_to_recordings(
     labeller: Labeller, recordings: Iterable[Recording], findings: Findings, place: str
 ) -> Adaptation:
-    """They have the model's channels and rate. Its calibration was of others, so it is dropped."""
+    """They have the model's channels, units and rate. Its calibration, of others, is dropped."""
     classes, pieces = labeller.description.classes, []
     codes = {class_key(name): code for code, name in enumerate(classes)}
     for recording in recordings:
@@ -36,7 +37,7 @@ def adapt_to_recordings(
             findings.warn(
                 "labels that the model lacks, ignored", places=(recording.classes[label],)
             )
-        pieces.append((labeller.checked(recording.signal), labels))
+        pieces.append((recording.signal, labels))
     counts = sum(np.bincount(labels[labels >= 0], minlength=len(classes)) for _, labels in pieces)
     seconds = {
         classes[code]: float(np.take(counts, code)) / labeller.description.rate_hz
@@ -48,7 +49,6 @@ def adapt_to_recordings(
             f"needs two. They are {', '.join(classes)}. A file gives them in a column named "
             "`label`, or through the keys `label`, `labels` or `pattern`."
         )
-    check_range(labeller, np.concatenate([signal for signal, _ in pieces]), findings)
     model = replace(labeller, predictor=adapted(labeller.predictor, pieces), calibration=None)
     return Adaptation(model, seconds, list(map(str, findings)))
 
@@ -58,11 +58,27 @@ def adapt_to_file(
 ) -> Adaptation:
     """`options` are keys of `ingest`. Whoever the files name, they are taken as one wearer's."""
     description, findings = labeller.description, Findings()
-    own = {
+    wanted = columns_for(path, description, renamed)
+    shared = parse(
+        PredictOptions, {k: options[k] for k in options if k in PredictOptions.model_fields}
+    )
+    found = as_in_training(labeller, path, shared, wanted)
+    keys = {**(labeller.reading["keys"] if found else {}), **options}
+    keys = {key: keys[key] for key in keys if key not in UnitOptions.model_fields} | {
         "path": str(path),
-        "channels": columns_for(path, description, renamed),
+        "channels": wanted,
         "rate_hz": description.rate_hz,
-        "file_rate_hz": options.get("file_rate_hz") or options.get("rate_hz"),
+        "file_rate_hz": keys.get("file_rate_hz") or keys.get("rate_hz"),
     }
-    recordings = parse(OwnData, {**options, **own}).read(Path(), findings)
+    data = parse(OwnData, keys)
+    stated = [channel.unit for channel in data.describe(Path()).channels]
+    usual = found.usual_units if found else {}
+    conversion = Conversion(labeller.predictor, stated, shared, usual)
+    recordings = list(data.read(Path(), findings))
+    if recordings:  # judged together, as one alone may be all rest
+        edges = np.cumsum([0, *(len(own.signal) for own in recordings)])
+        signal = np.concatenate([own.signal for own in recordings])
+        signal = conversion.applied(signal, str(path), np.stack([edges[:-1], edges[1:]], axis=1))
+        parts = zip(recordings, np.split(signal, edges[1:-1]), strict=True)
+        recordings = [replace(own, signal=part) for own, part in parts]
     return adapt_to_recordings(labeller, recordings, findings, str(path))

@@ -2,7 +2,7 @@
 
 import shutil
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.config import parse
+from pipeline.config import as_arguments, parse
 from pipeline.datasets.base import UNLABELLED, Description, Findings, Recording
 from pipeline.datasets.mapped import Mapped, with_changes
 from pipeline.datasets.own.cells import vocabularies
@@ -25,9 +25,11 @@ from pipeline.datasets.own.sorting import Plan, find_groups
 from pipeline.datasets.tables.names import name_key
 from pipeline.errors import HarError, unknown
 from pipeline.inference.labeller import Labeller
+from pipeline.inference.options import PredictOptions
 from pipeline.inference.prediction import Prediction as Prediction
 from pipeline.inference.prediction import Segment as Segment
 from pipeline.inference.rows import Labelling
+from pipeline.inference.units import Conversion
 from pipeline.inference.wear import LEAST_MINUTES
 from pipeline.inference.written_times import WrittenTimes
 
@@ -85,26 +87,42 @@ class Found:
     """The recordings at a path, each under a name for its outputs."""
 
     recordings: dict[str, Session | Recording]
-    options: ReadingOptions = field(default_factory=ReadingOptions)
+    options: PredictOptions = field(default_factory=PredictOptions)
     notes: Findings = field(default_factory=Findings)
     unreadable: list[HarError] = field(default_factory=list)
+    usual_units: Mapping[str, str] = field(default_factory=dict)  # `file_units` in training
+    reader_units: Sequence[str] = ()  # of each channel, if the user's own reader gave them
 
     def predict(self, labeller: Labeller, name: str, not_worn: float = LEAST_MINUTES) -> Prediction:
         findings, source = Findings(), self.recordings[name]
         if name == next(iter(self.recordings)):
             findings.extend(self.notes)
+        stated = self.reader_units
         if isinstance(source, Session):
-            return _of_session(labeller, source, self.options, findings, not_worn)
-        count, rate_hz = len(source.signal), labeller.description.rate_hz
-        labelling, numbers = Labelling(labeller, count, findings), np.arange(count)
-        rows = Rows(numbers + 1, numbers / rate_hz, source.signal, source.labels)
-        labelling.add([rows], rate_hz, 1, lambda what, lines: None, "")
-        return labelling.prediction(WrittenTimes(), not_worn)
+            stated = [offer.channel.unit for offer in source.chosen]
+        with as_arguments():
+            conversion = Conversion(labeller.predictor, stated, self.options, self.usual_units)
+        if isinstance(source, Session):
+            labelling, times = _of_session(labeller, source, conversion, self.options, findings)
+        else:
+            count, rate_hz = len(source.signal), labeller.description.rate_hz
+            labelling, times = (
+                Labelling(labeller, conversion, name, count, findings),
+                WrittenTimes(),
+            )
+            numbers = np.arange(count)
+            rows = Rows(numbers + 1, numbers / rate_hz, source.signal, source.labels)
+            labelling.add([rows], rate_hz, 1, lambda what, lines: None, "")
+        return labelling.prediction(times, not_worn, self.options.one_g)
 
 
 def _of_session(
-    labeller: Labeller, session: Session, options: ReadingOptions, findings: Findings, wear: float
-) -> Prediction:
+    labeller: Labeller,
+    session: Session,
+    conversion: Conversion,
+    options: ReadingOptions,
+    findings: Findings,
+) -> tuple[Labelling, WrittenTimes]:
     table, rate_hz = session.lead.table, labeller.description.rate_hz
     times, names = WrittenTimes(session.parts[0]), vocabularies(findings)
     with loaded(session, options, names, findings, times.add) as parts:
@@ -112,42 +130,43 @@ def _of_session(
             findings.add(f"files resampled from {rate:g} to {rate_hz:g} Hz", 1, (table.path.name,))
         if not (takes := list(Joiner(parts, options, findings).takes())):
             raise HarError(f"{table.path} has no rows for which every sensor has values.")
-        labelling, note = (
-            Labelling(labeller, parts[0].last_line, findings),
-            partial(table.note, findings),
-        )
+        labelling = Labelling(labeller, conversion, str(table.path), parts[0].last_line, findings)
+        note = partial(table.note, findings)
         for take in takes:
             code = take.owners.get("subject", UNLABELLED)
             subject = (
                 names["subject"].names[code] if code >= 0 else session.lead.fields.get("subject")
             )
             labelling.add(take.chunks, rate, options.max_gap_seconds, note, subject or "")
-    return labelling.prediction(times, wear)
+    return labelling, times
 
 
-def _tables(labeller: Labeller, path: Path, options: ReadingOptions, wanted: list[str]) -> Found:
-    plan = _plan(path, labeller.description, options, wanted)
+def _tables(labeller: Labeller, path: Path, options: PredictOptions, wanted: list[str]) -> Found:
+    plan = _plan(path, labeller.description, options.reading, wanted)
     names = _distinct(["_".join(map(stem, session.shared_path)) for session in plan.sessions])
     names = names if plan.sessions[1:] or plan.unreadable else [_file_name(path)]
     return Found(dict(zip(names, plan.sessions, strict=True)), options, plan.notes, plan.unreadable)
 
 
-def _as_in_training(
-    labeller: Labeller, path: Path, options: ReadingOptions, wanted: list[str]
+def as_in_training(
+    labeller: Labeller, path: Path, options: PredictOptions, wanted: list[str]
 ) -> Found | None:
     """With the keys that read the training files, if these files then have the same headings."""
     if not (keys := labeller.reading.get("keys")) or labeller.reader:
         return None
     try:
-        own = parse(ReadingOptions, keys | options.model_dump(exclude_unset=True))
+        own = parse(
+            PredictOptions, keys | {"file_units": {}} | options.model_dump(exclude_unset=True)
+        )
         found = _tables(labeller, path, own, wanted)
     except HarError:
         return None
+    found.usual_units = keys.get("file_units", {})
     leads = (own.lead for own in found.recordings.values() if isinstance(own, Session))
     return found if all(s.table.names == labeller.reading["headings"] for s in leads) else None
 
 
-def _by_reader(labeller: Labeller, path: Path) -> Found:
+def _by_reader(labeller: Labeller, path: Path, options: PredictOptions) -> Found:
     assert labeller.reader
     description, findings = labeller.description, Findings()
     keys: dict[str, Any] = {"channels": [channel.name for channel in description.channels]}
@@ -159,32 +178,35 @@ def _by_reader(labeller: Labeller, path: Path) -> Found:
         reader = Mapped(reader=reader, rate_hz=description.rate_hz, **keys)
         try:
             recordings = list(reader.read(Path(scratch), findings))
+            units = [channel.unit for channel in reader.describe(Path(scratch)).channels]
         except (LookupError, ValueError) as error:  # the user's reader may need labels, for one
             raise HarError(f"{labeller.reader.__name__} cannot read {path}: {error!r}") from None
     names = _distinct([stem("_".join(Path(own.name).parts)).lstrip("./_") for own in recordings])
     return Found(
         dict(zip(names if names[1:] else [_file_name(path)], recordings, strict=False)),
-        notes=findings,
+        options,
+        findings,
+        reader_units=units,
     )
 
 
 def find_recordings(
     labeller: Labeller,
     path: Path,
-    options: ReadingOptions | None = None,
+    options: PredictOptions | None = None,
     renamed: Mapping[str, str] | None = None,
 ) -> Found:
     """`renamed` maps a channel of the model to the column that holds it, where they differ."""
     options, wanted = (
-        options or ReadingOptions(),
+        options or PredictOptions(),
         columns_for(path, labeller.description, renamed or {}),
     )
     try:
-        return _as_in_training(labeller, path, options, wanted) or _tables(
+        return as_in_training(labeller, path, options, wanted) or _tables(
             labeller, path, options, wanted
         )
     except HarError:
-        if labeller.reader is None or not (found := _by_reader(labeller, path)).recordings:
+        if labeller.reader is None or not (found := _by_reader(labeller, path, options)).recordings:
             raise
     return found
 
@@ -192,7 +214,7 @@ def find_recordings(
 def predict_each(
     labeller: Labeller,
     path: Path,
-    options: ReadingOptions | None = None,
+    options: PredictOptions | None = None,
     renamed: Mapping[str, str] | None = None,
 ) -> Iterator[tuple[str, Prediction]]:
     """For each recording in a file, folder or zip: a name for its outputs, and its labels."""
@@ -205,7 +227,7 @@ def predict_each(
 def predict_file(
     labeller: Labeller,
     path: Path,
-    options: ReadingOptions | None = None,
+    options: PredictOptions | None = None,
     renamed: Mapping[str, str] | None = None,
 ) -> Prediction:
     found = find_recordings(labeller, path, options, renamed)

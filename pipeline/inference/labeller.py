@@ -28,7 +28,7 @@ from pipeline.files import (
     write_text,
 )
 from pipeline.inference.calibration import CALIBRATION, Calibration
-from pipeline.inference.signals import checked_signal
+from pipeline.inference.signals import model_signal
 from pipeline.models.catalog import MODELS
 from pipeline.progress import notice
 from pipeline.saved_code import source_of
@@ -143,12 +143,15 @@ class Labeller:
     def description(self) -> Description:
         return self.predictor.description
 
-    def checked(self, signal: np.ndarray) -> np.ndarray:
-        return checked_signal(signal, self.description)
+    def label(self, signal: Any, **units: Mapping[str, str]) -> Labels:
+        """Label one recording of (samples, channels), evenly sampled at the model's rate.
 
-    def label(self, signal: np.ndarray) -> Labels:
-        """Label one recording of (samples, channels), evenly sampled at the model's rate."""
-        signal = self.checked(signal)
+        A frame's columns are taken by name. `units` are `file_units` and `units`, as for a file.
+        """
+        return self.label_checked(model_signal(signal, self.predictor, units))
+
+    def label_checked(self, signal: np.ndarray) -> Labels:
+        """For finite float32 values that are in the model's channels and units."""
         if not len(signal):
             return Labels(np.empty(0, np.int64), np.empty(0, np.float32), self.description.classes)
         codes, confidence, windowing = Spool(np.int64), Spool(np.float32), self.predictor.windowing

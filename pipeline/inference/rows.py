@@ -11,32 +11,17 @@ from pipeline.datasets.continuity import gap_free
 from pipeline.datasets.own import pieces
 from pipeline.datasets.own.pieces import LineNote, Piece
 from pipeline.datasets.own.rows import Rows
+from pipeline.datasets.sizes import epochs_of
 from pipeline.inference.labeller import Labeller, Labels
 from pipeline.inference.prediction import Prediction, Segment
-from pipeline.inference.wear import NOT_WORN, accelerometers, off_the_body
+from pipeline.inference.units import Conversion
+from pipeline.inference.wear import NOT_WORN, Span, accelerometers, off_the_body, one_g_in
 from pipeline.inference.written_times import WrittenTimes
+from pipeline.inference.zeros import Zeros
 from pipeline.metrics.misalignment import run_starts
 from pipeline.scratch import Spool, blocks, concatenated, scratch_array
 
-FAR = 4  # times the training data's size; g for m/s² is 9.8
 ABSENT = -2  # the code of a line that holds no row
-
-
-def check_range(labeller: Labeller, signal: np.ndarray, findings: Findings) -> None:
-    channels = labeller.description.channels
-    sample = signal[:: 1 + len(signal) // 100_000].astype(np.float64)
-    ours, theirs = np.nanmean(np.square(sample), axis=0), labeller.predictor.frontend.power.numpy()
-    for modality in dict.fromkeys(channel.modality for channel in channels):
-        own = [channel.modality == modality for channel in channels]
-        ratio = float(np.sqrt(ours[own].sum() / max(theirs[own].sum(), 1e-30)))
-        # Other sensors read next to nothing at rest, but an accelerometer still feels gravity.
-        if ratio > FAR or (ratio < 1 / FAR and modality == "acc"):
-            unit = channels[own.index(True)].unit
-            findings.warn(
-                f"the {modality} values are {ratio:.2g} times the size of those in "
-                f"training{f', which were in {unit}' if unit else ''}. Check their unit: the "
-                "labels are likely to be wrong."
-            )
 
 
 class _Stretch(NamedTuple):
@@ -50,8 +35,17 @@ class _Stretch(NamedTuple):
 class Labelling:
     """Takes a recording's rows, and then labels them. All that is long lies in scratch files."""
 
-    def __init__(self, labeller: Labeller, last_line: int, findings: Findings) -> None:
+    def __init__(
+        self,
+        labeller: Labeller,
+        conversion: Conversion,
+        place: str,
+        last_line: int,
+        findings: Findings,
+    ) -> None:
         self._labeller, self._findings = labeller, findings
+        self._conversion, self._place = conversion, place
+        self._zeros = Zeros(labeller.predictor, last_line)
         self._rate_hz = labeller.description.rate_hz
         self._seconds = scratch_array(last_line + 1, np.float64)  # these three are by line
         self._codes = scratch_array(last_line + 1, np.int16, ABSENT)
@@ -63,7 +57,7 @@ class Labelling:
     def _seen(self, chunks: Iterable[Rows]) -> Iterator[Rows]:
         for rows in chunks:
             self._seconds[rows.lines], self._codes[rows.lines] = rows.seconds, UNLABELLED
-            yield rows
+            yield self._zeros.held(rows)
 
     def _kept(self, stretch: Iterable[Piece]) -> Iterator[Piece]:
         for piece in stretch:
@@ -83,18 +77,32 @@ class Labelling:
             spans = slice(sample, len(self._signal)), slice(row, len(self._lines))
             self._stretches.append(_Stretch(*spans, subject))
 
-    def _label(self, signal: np.ndarray, off: list[tuple[int, int]], line: int) -> Labels:
+    def _label_part(self, signal: np.ndarray, line: int) -> Labels:
         if len(signal) < self._labeller.predictor.windowing.length:
             what = "stretches shorter than a window, mirrored to fill it"
             self._findings.add(what, 1, (f"line {line}",))
-        codes, confidence, classes = self._labeller.label(signal)
-        classes = tuple(dict.fromkeys([*classes, NOT_WORN]))
+        return self._labeller.label_checked(signal)
+
+    def _label(
+        self, signal: np.ndarray, spans: np.ndarray, off: list[Span], lines: np.ndarray
+    ) -> Labels:
+        """What lies outside `spans` has no label, unless it is `off` the body."""
+        if spans.tolist() == [[0, len(signal)]]:
+            codes, confidence, _ = self._label_part(signal, lines[0])
+        else:
+            codes = scratch_array(len(signal), np.int64, UNLABELLED)
+            confidence = scratch_array(len(signal), np.float32)
+            for rows in (slice(*span) for span in spans):
+                codes[rows], confidence[rows], _ = self._label_part(signal[rows], lines[rows.start])
+        classes = tuple(dict.fromkeys([*self._labeller.description.classes, NOT_WORN]))
         for start, stop in ((max(0, start), max(0, stop)) for start, stop in off):
             codes[start:stop], confidence[start:stop] = classes.index(NOT_WORN), 1
         return Labels(codes, confidence, classes)
 
     def _segments(self, labels: Labels, origin: float, lines: np.ndarray) -> Iterator[Segment]:
         for start, stop in pairwise([*run_starts(labels.codes).tolist(), len(lines)]):
+            if labels.codes[start] == UNLABELLED:
+                continue
             yield Segment(
                 round(origin + start / self._rate_hz, 6),
                 round(origin + stop / self._rate_hz, 6),
@@ -128,20 +136,32 @@ class Labelling:
                 codes[row], confidence[row] = codes[row - 1], confidence[row - 1]
         return [lines, seconds, codes, confidence]
 
-    def prediction(self, times: WrittenTimes, not_worn_minutes: float) -> Prediction:
-        signal, nearest = self._signal.array(), self._nearest_lines.array()
-        lines, stamps = self._lines.array(), self._stamps.array()
+    def prediction(
+        self, times: WrittenTimes, not_worn_minutes: float, one_g: float | None
+    ) -> Prediction:
         description, segments, subjects = self._labeller.description, list[Segment](), list[str]()
-        if len(signal):
-            check_range(self._labeller, signal, self._findings)
+        read = self._signal.array().reshape(-1, len(description.channels))
+        nearest, lines, stamps = (
+            self._nearest_lines.array(),
+            self._lines.array(),
+            self._stamps.array(),
+        )
+        starts = [own.samples.start for own in self._stretches]
+        parts = [self._zeros.spans_between(nearest[own.samples]) for own in self._stretches]
+        spans = np.vstack([np.empty((0, 2), np.int64), *map(np.add, parts, starts)])
+        signal = self._conversion.applied(read, self._place, spans)
         origins = [(own.samples, float(stamps[own.rows.start])) for own in self._stretches]
-        off = off_the_body(signal, origins, description, not_worn_minutes)
-        for (samples, rows, subject), (_, origin) in zip(self._stretches, origins, strict=True):
+        epochs = epochs_of(read, self._rate_hz, spans)
+        size = one_g_in(epochs, description, self._conversion.units, one_g)
+        off = off_the_body(read, origins, self._rate_hz, size, not_worn_minutes, self._place)
+        for (samples, rows, subject), part in zip(self._stretches, parts, strict=True):
             own = [(start - samples.start, stop - samples.start) for start, stop in off]
-            labels = self._label(signal[samples], own, lines[rows.start])
+            labels = self._label(signal[samples], part, own, nearest[samples])
             self._onto_rows(labels, lines[rows], stamps[rows])
-            segments += self._segments(labels, origin, nearest[samples])
+            segments += self._segments(labels, float(stamps[rows.start]), nearest[samples])
             subjects += [subject] * (len(segments) - len(subjects))
+        if self._zeros.count:
+            self._findings.add("rows of zeros, taken as missing values", self._zeros.count)
         if not accelerometers(description) and len(signal) > 3600 * self._rate_hz:
             self._findings.add("time off the body is not marked, for want of an accelerometer")
         classes = tuple(dict.fromkeys([*description.classes, *[NOT_WORN] * bool(off)]))

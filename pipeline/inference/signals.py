@@ -1,18 +1,42 @@
 """A signal that a program hands to a model."""
 
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 import numpy as np
 
+from pipeline.config import as_arguments, parse
 from pipeline.datasets.base import Description
+from pipeline.datasets.frames import named_signal
 from pipeline.errors import HarError
+from pipeline.inference.options import UnitOptions
+from pipeline.inference.units import Conversion
 from pipeline.scratch import blocks
+from pipeline.training.predictor import Predictor
+
+PLACE = "The signal"
 
 
-def checked_signal(signal: np.ndarray, description: Description) -> np.ndarray:
-    signal = np.asarray(signal, np.float32)
+def read_signal(values: Any, description: Description) -> tuple[np.ndarray, list[str]]:
+    """Finite values in the order of the model's channels, and the unit that each one states."""
     names = [channel.name for channel in description.channels]
-    if signal.ndim != 2 or signal.shape[1] != len(names):
-        raise HarError(f"Expected a row of {', '.join(names)} for each sample, not {signal.shape}.")
+    signal, stated = named_signal(values, names, description.rate_hz, PLACE)
     for rows in (rows for rows in blocks(len(signal)) if not np.isfinite(signal[rows]).all()):
         row, column = np.argwhere(~np.isfinite(signal[rows]))[0] + [rows.start, 0]
-        raise HarError(f"Sample {row} has no finite value for '{names[column]}'. Fill it in.")
-    return signal
+        raise HarError(
+            f"Sample {row} has no finite value for '{names[column]}', or a masked one. Fill it "
+            "in, or take the parts on either side as two recordings."
+        )
+    return signal, stated
+
+
+@as_arguments()
+def conversion_for(
+    predictor: Predictor, stated: Sequence[str], options: Mapping[str, Any]
+) -> Conversion:
+    return Conversion(predictor, stated, parse(UnitOptions, options))
+
+
+def model_signal(values: Any, predictor: Predictor, options: Mapping[str, Any]) -> np.ndarray:
+    signal, stated = read_signal(values, predictor.description)
+    return conversion_for(predictor, stated, options).applied(signal, PLACE)

@@ -2,15 +2,20 @@
 
 import math
 from collections import deque
+from collections.abc import Mapping
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
+from pipeline.datasets.sizes import epoch_length, epochs_of
 from pipeline.errors import HarError
 from pipeline.inference.labeller import Labeller, Labels
+from pipeline.inference.signals import PLACE, conversion_for, read_signal
 from pipeline.windows.data import Windows
 
 LOOKS_PER_DELAY = 4  # so a hurried label has seen at least three quarters of its delay
+EPOCHS_PER_CHECK = 5  # of the values' size, after the first
 
 
 class Stream:
@@ -19,10 +24,12 @@ class Stream:
     The labels are those that the whole recording would get, except that a decoder with a
     `stream_lag` sees only that far. Where that would take longer than `max_delay` seconds, the
     stream hurries: every `hop` samples, it settles the labels that fall due before the next look
-    as if the recording ended there.
+    as if the recording ended there. `units` are as for `Labeller.label`.
     """
 
-    def __init__(self, labeller: Labeller, max_delay: float | None = None) -> None:
+    def __init__(
+        self, labeller: Labeller, max_delay: float | None = None, **units: Mapping[str, str]
+    ) -> None:
         self._labeller, self._windowing = labeller, labeller.predictor.windowing
         rate_hz = labeller.description.rate_hz
         self._reach = labeller.decoder.reach(rate_hz, self._windowing.step)
@@ -34,9 +41,12 @@ class Stream:
         if max_delay is not None and max_delay < self.delay_seconds:
             self.delay = math.floor(max_delay * rate_hz)
             self.hop = max(1, self.delay // LOOKS_PER_DELAY)
-        self._signal = np.empty((0, len(labeller.description.channels)), np.float32)
+        self._units, self._stated = units, [""] * len(labeller.description.channels)
+        self._conversion = conversion_for(labeller.predictor, self._stated, units)
+        self._signal = self._unchecked = np.empty((0, len(self._stated)), np.float32)
+        self._check_at = math.ceil(epoch_length(rate_hz) / 2)
         self._outputs: deque[tuple[int, np.ndarray]] = deque()  # by the start of each window
-        self._held = labeller.label(self._signal)  # settled, and not yet due
+        self._held = labeller.label_checked(self._signal)  # settled, and not yet due
         self._received = self._settled = self._next_start = 0
         self._finished = False
 
@@ -44,11 +54,11 @@ class Stream:
     def delay_seconds(self) -> float:
         return self.delay / self._labeller.description.rate_hz
 
-    def feed(self, chunk: np.ndarray) -> Labels:
+    def feed(self, chunk: Any) -> Labels:
         """Take (samples, channels) at the model's rate, and return the labels now final."""
         if self._finished:
             raise HarError("This stream has finished. Make a new one for the next recording.")
-        chunk = self._labeller.checked(chunk)
+        chunk = self._converted(chunk)
         while self.hop and len(chunk) >= (wanted := self.hop - self._received % self.hop):
             self._take(chunk[:wanted])
             self._settle(self._received + self.hop - 1 - self.delay, as_if_ended=True)
@@ -62,6 +72,21 @@ class Stream:
         self._finished = True
         self._settle(self._received, as_if_ended=True)
         return self._release(self._received)
+
+    def _converted(self, values: Any) -> np.ndarray:
+        """A chunk may be one row, so sizes are judged once enough rows have come."""
+        description = self._labeller.description
+        chunk, stated = read_signal(values, description)
+        if stated != self._stated:
+            self._conversion = conversion_for(self._labeller.predictor, stated, self._units)
+            self._stated = stated
+        rows = np.concatenate([self._unchecked, chunk := self._conversion.scaled(chunk)])
+        if len(rows) >= self._check_at:
+            self._conversion.check(epochs_of(rows, description.rate_hz), PLACE, is_whole=False)
+            self._check_at = EPOCHS_PER_CHECK * epoch_length(description.rate_hz)
+            rows = rows[:0].copy()
+        self._unchecked = rows
+        return chunk
 
     def _take(self, chunk: np.ndarray) -> None:
         length, step = self._windowing.length, self._windowing.step
@@ -84,7 +109,7 @@ class Stream:
         """The labels of all that is still in memory, and the sample at which they begin."""
         length, known = self._windowing.length, list(self._outputs)
         if (flush := self._received - length) < 0:
-            return 0, self._labeller.label(self._signal)
+            return 0, self._labeller.label_checked(self._signal)
         if as_if_ended and not (known and known[-1][0] == flush):
             known += self._infer(np.array([flush]))
         starts, outputs = zip(*known, strict=True)

@@ -20,9 +20,9 @@ from pipeline.progress import notice
 
 @as_arguments()
 def dataset(
-    signals: Sequence[Any],
-    labels: Sequence[Any],
-    subjects: Sequence[Any],
+    signals: Sequence[Any] | Mapping[Any, Any],
+    labels: Sequence[Any] | Mapping[Any, Any],
+    subjects: Sequence[Any] | Mapping[Any, Any],
     *,
     rate_hz: float,
     channels: Sequence[str | Channel],
@@ -30,12 +30,12 @@ def dataset(
     name: str = "arrays",
     **changes: Any,
 ) -> Data:
-    """A dataset from three lists, each with an entry for each recording.
+    """A dataset from three lists or dictionaries, each with an entry for each recording.
 
-    A signal is (samples, channels), evenly sampled and with no gap. Its labels are names or
-    numbers: one for each sample, or one for them all. None, NaN, "" and -1 leave a sample
-    unlabelled. A channel's name gives its kind of sensor, unless you pass a `Channel`. `changes`
-    are as in `combine`.
+    A signal is (samples, channels), evenly sampled and with no gap. A frame's columns are taken by
+    name. Its labels are names or numbers: one for each sample, or one for them all. None, NaN, "",
+    -1 and a mask leave a sample unlabelled. A channel's name gives its kind of sensor and any unit,
+    as in "acc_x (g)", unless you pass a `Channel`. `changes` are as in `combine`.
 
     >>> data = api.dataset(
     ...     signals, labels, subjects, rate_hz=50, channels=["acc_x", "acc_y", "acc_z"]
@@ -47,9 +47,9 @@ def dataset(
         check_rate(rate_hz)
     except ValueError as error:
         raise HarError(f"rate_hz: {error}") from None
-    facts = {"title": name, "rate_hz": rate_hz, "null_class": null_class}
-    reader = Arrays.of(signals, labels, subjects, channels, **facts)
-    return read_dataset(name, parse(Mapped, changes | {"reader": reader}), Path(name))
+    facts = {"title": name, "null_class": null_class}
+    reader = Arrays.of(signals, labels, subjects, channels, rate_hz, **facts)
+    return _warned(read_dataset(name, parse(Mapped, changes | {"reader": reader}), Path(name)))
 
 
 @as_arguments()

@@ -49,7 +49,15 @@ from pipeline.training.saving import DATA, check_saving
 
 DEFAULT_METHOD = "recommended"
 CUT_DOWN, FULL = "quick", "workstation"  # the first budget only shows that everything runs
-FORMAT_KEYS = (*TableOptions.model_fields, "time", "time_unit", "sensor", "file_rate_hz", "join")
+FORMAT_KEYS = (
+    *TableOptions.model_fields,
+    "time",
+    "time_unit",
+    "sensor",
+    "file_rate_hz",
+    "join",
+    "file_units",
+)
 
 
 @dataclass(frozen=True)

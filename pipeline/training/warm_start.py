@@ -3,16 +3,20 @@
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from pipeline.config import SettingError
 from pipeline.datasets.base import Description
+from pipeline.datasets.size_check import Trained, mismatches
+from pipeline.datasets.sizes import Size, sensors
+from pipeline.datasets.units import MOTION, UNITS, axis_of, factor, unit_of
 from pipeline.errors import HarError
 from pipeline.models.base import Network, Shape
 from pipeline.training.frontend import Frontend
 from pipeline.training.method import Method
-from pipeline.training.saving import FACTS, SavedModel, model_folder
+from pipeline.training.saving import FACTS, SavedModel, model_folder, part_of
 
 KEY = "init_from"
 
@@ -31,6 +35,51 @@ def _shapes(model: Network, shape: Shape) -> dict[str, torch.Size]:
         return {name: value.shape for name, value in model.build(shape).state_dict().items()}
 
 
+def _is_out_of_order(ours: Description, theirs: Description) -> bool:
+    """Other names may stand in a channel's place, but not another axis or kind of sensor."""
+    for own, other in zip(ours.channels, theirs.channels, strict=True):
+        is_moved = own.name != other.name and own.name in (c.name for c in theirs.channels)
+        kinds, axes = {own.modality, other.modality}, {axis_of(own), axis_of(other)} - {""}
+        if is_moved or len(axes) > 1 or (len(kinds) > 1 and kinds <= set(MOTION)):
+            return True
+    return False
+
+
+def _factors(description: Description, saved: SavedModel) -> list[float | None]:
+    """From the data's units to the saved model's. None where either is unknown."""
+    pairs = zip(description.channels, saved.description.channels, strict=True)
+    return [factor(unit_of(own), unit_of(other)) for own, other in pairs]
+
+
+def _gain(description: Description, saved: SavedModel) -> Tensor | None:
+    """To the units that the weights take. The saved model may itself have been converting."""
+    gain = torch.tensor([own or 1.0 for own in _factors(description, saved)])
+    gain *= saved.tensors("frontend").get("gain", 1.0)
+    return None if torch.allclose(gain, torch.ones(())) else gain
+
+
+def _check_sizes(description: Description, ours: Trained, saved: SavedModel) -> None:
+    """Only where a unit is unknown: training can mend any other difference."""
+    arrays, factors = part_of(saved.arrays, "frontend"), _factors(description, saved)
+    sizes = arrays.get("sizes", np.zeros((len(factors), len(Size._fields))))
+    trained = Trained(saved.description.channels, arrays["power"], sizes)
+    seen = {}
+    for sensor in sensors(trained.channels):
+        if size := ours.stored_size(sensor):
+            seen[sensor] = Size(*np.multiply(size, factors[sensor.columns[0]] or 1.0).tolist())
+    is_known = [own is not None for own in factors]
+    for found in mismatches(trained, seen, is_known):
+        if not is_known[column := found.sensor.columns[0]]:
+            source, target = found.likely_units(1.0)
+            name = description.channels[column].modality
+            raise SettingError(
+                KEY,
+                f"{found.described('those that the saved model was trained on')}. Convert the "
+                f"dataset to its unit, as in `file_units: {{{name}: {source}}}` and "
+                f"`units: {{{name}: {target}}}`.",
+            )
+
+
 def _weights(method: Method, description: Description, saved: SavedModel) -> dict[str, Tensor]:
     """Those to take. The head is whatever has a size that follows the number of classes."""
     assert isinstance(method.model, Network)
@@ -38,7 +87,7 @@ def _weights(method: Method, description: Description, saved: SavedModel) -> dic
         if (theirs := saved.settings[key]) != getattr(method, key):
             raise SettingError(KEY, f"the saved model was fitted with `{key}: {theirs}`. Set that.")
     ours, theirs = ([c.name for c in d.channels] for d in (description, saved.description))
-    if len(ours) != len(theirs) or (ours != theirs and set(ours) == set(theirs)):
+    if len(ours) != len(theirs) or _is_out_of_order(description, saved.description):
         raise SettingError(
             KEY,
             f"the saved model takes {', '.join(theirs)}, and the data has {', '.join(ours)}. "
@@ -62,6 +111,20 @@ def _weights(method: Method, description: Description, saved: SavedModel) -> dic
     return {name: weights[name] for name in wanted if name not in head}
 
 
+def _check_part_units(description: Description, saved: SavedModel) -> None:
+    """A model's parts share one input, so it cannot be converted for one of them."""
+    if (gain := _gain(description, saved)) is not None:
+        column = int((gain - 1).abs().argmax())
+        own = description.channels[column]
+        times = float(gain[column])
+        wanted = next((u for u in UNITS if np.isclose(factor(unit_of(own), u) or 0, times)), "UNIT")
+        raise SettingError(
+            KEY,
+            f"the saved weights take {own.name} in another unit. For a part of a model, convert "
+            f"the dataset, as in `units: {{{own.modality}: {wanted}}}`.",
+        )
+
+
 def check_warm_start(method: Method, description: Description) -> None:
     if saved := method.attachments().get(KEY):
         _weights(method, description, _saved(saved.unpacked()))
@@ -70,6 +133,8 @@ def check_warm_start(method: Method, description: Description) -> None:
             raise SettingError("scaling", "a part that has `init_from` needs `scaling: none`.")
         if isinstance(parent.model, Network):
             check_warm_start(parent, description)
+        if named := parent.attachments().get(KEY):
+            _check_part_units(description, _saved(named.unpacked()))
 
 
 def started_from(method: Method) -> list[Description]:
@@ -81,11 +146,14 @@ def started_from(method: Method) -> list[Description]:
 def warm_start(
     method: Method, description: Description, frontend: Frontend, module: nn.Module
 ) -> None:
-    """The weights expect inputs scaled as they were, so the scaling comes too."""
+    """The weights expect inputs scaled as they were, so the units and the scaling come too."""
     if (named := method.attachments().get(KEY)) is None:
         return
     saved = _saved(named.unpacked())
     module.load_state_dict(_weights(method, description, saved), strict=False)
+    _check_sizes(description, frontend.trained, saved)
+    if (gain := _gain(description, saved)) is not None:
+        frontend.gain = gain.to(frontend.scale.device)
     scaling = saved.tensors("frontend")
     frontend.offset.copy_(scaling["offset"])
     frontend.scale.copy_(scaling["scale"])

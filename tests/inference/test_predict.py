@@ -44,11 +44,11 @@ def test_a_missing_channel_is_an_error_until_its_column_is_named(model, frame, t
     assert prediction.codes.tolist() == model.label(frame.to_numpy()).codes.tolist()
 
 
-@pytest.mark.parametrize("factor", [1, 9.81, 1 / 9.81])
-def test_another_unit_brings_a_warning(model, frame, tmp_path, factor):
+@pytest.mark.parametrize("factor", [9.81, 1 / 9.81])
+def test_values_of_another_size_are_refused(model, frame, tmp_path, factor):
     frame.iloc[:, :3] *= factor
-    warnings = [text for text in predicted(model, frame, tmp_path).notices if "Warning" in text]
-    assert len(warnings) == (factor != 1)
+    with pytest.raises(api.HarError, match=r"the acc values are .* trained in g.*`file_units"):
+        predicted(model, frame, tmp_path)
 
 
 @pytest.mark.parametrize("rows", [1, 5])

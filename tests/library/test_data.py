@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 from pipeline import api
@@ -66,3 +67,86 @@ def test_files_give_what_their_arrays_do(tmp_path, data):
         api.load_dataset(tmp_path, rate=3)
     with pytest.raises(api.HarError, match="Did you mean 'watch'"):
         api.load_dataset("wach")
+
+
+def frames(*headings, times=1):
+    return pd.DataFrame(np.arange(6.0 * len(headings)).reshape(6, -1) * times, columns=headings)
+
+
+def test_a_frame_that_lacks_a_name_is_not_taken_by_position():
+    given = GOOD | {"signals": [frames("time", "x", "y")] * 2, "channels": ["x", "y", "z"]}
+    with pytest.raises(api.HarError, match=r"signals\[0\] lacks z. Its columns are time, x, y"):
+        api.dataset(**given, rate_hz=50)
+
+
+@pytest.mark.parametrize(
+    "signal",
+    [
+        pd.DataFrame(SIGNAL),
+        pd.DataFrame({"Y": SIGNAL[:, 1], "X ": SIGNAL[:, 0]}),
+        {"y": SIGNAL[:, 1], "x": SIGNAL[:, 0]},
+        pa.table({"y": SIGNAL[:, 1], "x": SIGNAL[:, 0]}),
+        np.rec.fromarrays(SIGNAL.T[::-1], names="y,x"),
+    ],
+)
+def test_signals_as_people_hold_them_read_alike(signal):
+    data = api.dataset(**GOOD | {"signals": [signal] * 2}, rate_hz=50)
+    np.testing.assert_array_equal(data.signal[:6], SIGNAL)
+
+
+def test_the_units_in_headings_become_those_of_most_frames():
+    signals = [frames("x (g)"), frames("x (mg)", times=1000), frames("x (mg)", times=1000)]
+    data = api.dataset(signals, "aba", "pqr", rate_hz=50, channels=["x"])
+    assert data.description.channels[0].unit == "mg"
+    np.testing.assert_allclose(data.signal[:6], data.signal[6:12], rtol=1e-6)
+
+
+def test_a_frame_whose_times_give_another_rate_is_refused():
+    frame = pd.DataFrame({"time": np.arange(50) / 100, "x": 0.0, "y": 1.0})
+    assert len(api.dataset(**GOOD | {"signals": [frame] * 2}, rate_hz=100).signal) == 100
+    with pytest.raises(api.HarError, match="times that give 100 Hz, and 50 Hz was expected"):
+        api.dataset(**GOOD | {"signals": [frame] * 2}, rate_hz=50)
+
+
+def test_masks_are_kept():
+    labels = np.ma.masked_equal([1, 1, 2, 2, 9, 9], 9)
+    data = api.dataset(**GOOD | {"labels": [labels, 2]}, rate_hz=50)
+    assert names(data)[:6] == ["1", "1", "2", "2", None, None]
+    with pytest.raises(api.HarError, match=r"sample 2 of signals\[1\] has no finite value"):
+        api.dataset(**GOOD | {"signals": [SIGNAL, np.ma.masked_equal(SIGNAL, 5)]}, rate_hz=50)
+    with pytest.raises(api.HarError, match=r"subjects\[1\] must be one name"):
+        api.dataset(**GOOD | {"subjects": np.ma.masked_equal([1, 2], 2)}, rate_hz=50)
+
+
+def people(data):
+    return [entry.subject for entry in data.manifest.recordings]
+
+
+@pytest.mark.parametrize("subjects", [[1, 1.0], ["1", np.float32(1)], ["A", "A "], ["Ann", "ann"]])
+def test_one_person_spelt_twice_is_one(subjects):
+    assert (
+        people(api.dataset(**GOOD | {"subjects": subjects}, rate_hz=50)) == [str(subjects[0])] * 2
+    )
+
+
+def test_dictionaries_give_their_values_by_key():
+    data = api.dataset(**GOOD | {"subjects": {1: "bob", 0: "ann"}}, rate_hz=50)
+    assert people(data) == ["ann", "bob"]
+    signals, labels = {"p": SIGNAL, "q": SIGNAL[:2]}, {"q": "b", "p": "a"}
+    data = api.dataset(signals, labels, {"q": "ann", "p": "ann"}, rate_hz=50, channels=["x", "y"])
+    assert (people(data), names(data)) == (["ann", "ann"], ["a"] * 6 + ["b"] * 2)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"subjects": {"p": "ann", "q": "ann"}}, r"`subjects` is a dict.*nothing for signals\[0\]"),
+        ({"labels": {"p": "a", "q": "b"}}, "`labels` is a dictionary"),
+        ({"subjects": {"ann", "bob"}}, "`subjects` is a set"),
+        ({"labels": ["a", {0: "b"}]}, r"labels\[1\] is a dict"),
+        ({"subjects": ["ann", " "]}, r"subjects\[1\] must be one name"),
+    ],
+)
+def test_what_cannot_be_matched_to_the_signals_is_refused(change, message):
+    with pytest.raises(api.HarError, match=message):
+        api.dataset(**GOOD | change, rate_hz=50)
