@@ -1,17 +1,19 @@
 """Every metric for anyone's predictions."""
 
+import re
+from difflib import get_close_matches
 from pathlib import Path
 
 import numpy as np
 
-from pipeline.datasets.base import UNLABELLED, Findings, class_key
+from pipeline.datasets.base import NULL_NAMES, UNLABELLED, Findings, class_key
 from pipeline.datasets.own.cells import vocabularies
 from pipeline.datasets.own.columns import with_role
 from pipeline.datasets.own.finding import find_files
 from pipeline.datasets.store import natural_order
 from pipeline.datasets.tables.table import Table, TableOptions
 from pipeline.datasets.tables.vocabulary import Vocabulary
-from pipeline.errors import HarError
+from pipeline.errors import HarError, unknown
 from pipeline.metrics.tally import Tally
 
 
@@ -24,16 +26,43 @@ def _table(path: Path) -> Table:
     return first.tables(TableOptions())[0]
 
 
-def _read_labels(
-    table: Table, name: str | None, option: str, names: Vocabulary, findings: Findings
-) -> tuple[np.ndarray, np.ndarray]:
+def _label_column(table: Table, name: str | None, option: str) -> int:
     others = [] if name or "label" in table.names else with_role(table, "label")
-    column = others[0] if others else table.find(name or "label", option)
-    if len(others) > 1:
-        findings.add(f"{table.path}: '{table.headings[column]}' was scored; {option} names another")
+    if others[1:]:
+        headings = " or ".join(f"'{table.headings[column]}'" for column in others)
+        raise HarError(f"{table.path}: the labels may be {headings}. Name one with {option}.")
+    return others[0] if others else table.find(name or "label", option)
+
+
+def _has_predictions(table: Table, besides: int) -> bool:
+    return any(re.search("pred|guess", name) for n, name in enumerate(table.names) if n != besides)
+
+
+def _read_labels(
+    table: Table, column: int, names: Vocabulary, findings: Findings
+) -> tuple[np.ndarray, np.ndarray]:
     blocks = [(names.codes(b.columns[column], table.path), b.lines) for b in table.blocks(findings)]
     codes, lines = zip(*blocks, strict=True)
     return np.concatenate(codes), np.concatenate(lines)
+
+
+def _times(table: Table) -> np.ndarray:
+    columns = with_role(table, "time")[:1]
+    try:
+        found = [table.values(b, n) for n in columns for b in table.blocks(Findings())]
+    except HarError:  # dates that need a key to be read
+        found = []
+    return np.concatenate([np.empty(0), *found])
+
+
+def _check_order(truth: Table, predicted: Table, lines: np.ndarray) -> None:
+    """Two clocks may differ, but the same times in another order pair the wrong rows."""
+    ours, theirs = _times(truth), _times(predicted)
+    if np.array_equal(np.sort(ours), np.sort(theirs)) and (moved := ours != theirs).any():
+        raise HarError(
+            f"{predicted.place(lines[moved][0])}: the time is not that of the same row in "
+            f"{truth.path}. Put both files in one order."
+        )
 
 
 def score_files(
@@ -45,9 +74,16 @@ def score_files(
     predicted_column: str | None = None,
 ) -> dict[str, float]:
     """Each file has a label for each sample, in time order. An empty true label is not scored."""
-    names, table = vocabularies(findings)["label"], _table(predicted)
-    true, _ = _read_labels(_table(truth), truth_column, "--truth-column", names, findings)
-    claimed, lines = _read_labels(table, predicted_column, "--predicted-column", names, findings)
+    names, true_table, table = vocabularies(findings)["label"], _table(truth), _table(predicted)
+    true_at = _label_column(true_table, truth_column, "--truth-column")
+    claimed_at = _label_column(table, predicted_column, "--predicted-column")
+    if truth.samefile(predicted) and true_at == claimed_at and _has_predictions(table, true_at):
+        raise HarError(
+            f"{truth}: '{table.headings[true_at]}' would be scored against itself. Name the two "
+            "columns with --truth-column and --predicted-column."
+        )
+    true, _ = _read_labels(true_table, true_at, names, findings)
+    claimed, lines = _read_labels(table, claimed_at, names, findings)
     if len(true) != len(claimed):
         raise HarError(
             f"{truth} has {len(true):,} labels and {predicted} has {len(claimed):,}. Give each "
@@ -57,7 +93,17 @@ def score_files(
         raise HarError(f"{table.place(lines[missing][0])}: the label is empty. Predict a class.")
     if (true == UNLABELLED).all():
         raise HarError(f"{truth}: every label is empty. Fill them in, or set --truth-column.")
-    if null is not None and class_key(null) not in map(class_key, names.names):
+    _check_order(true_table, table, lines)
+    classes = [{names.names[c] for c in np.unique(own[own >= 0])} for own in (true, claimed)]
+    if all(len(own) > 1 for own in classes) and not set.intersection(*classes):
+        raise HarError(
+            "{} has {}, and {} has {}. Give the classes the same names in both.".format(
+                truth, ", ".join(sorted(classes[0])), predicted, ", ".join(sorted(classes[1]))
+            )
+        )
+    if null is not None and class_key(null) not in (keys := list(map(class_key, names.names))):
+        if set(keys) & set(NULL_NAMES) or get_close_matches(class_key(null), keys, cutoff=0.8):
+            raise HarError(f"--null: {unknown('class', null, names.names)}")
         findings.add(
             f"neither file has the Null class '{null}'; they have {', '.join(names.names)}"
         )

@@ -48,3 +48,21 @@ def test_the_columns_can_be_named(tmp_path):
     assert score_files(path, path, None, Findings(), "seen", "guess")["accuracy"] == 0.75
     with pytest.raises(HarError, match=r"--predicted-column.*Did you mean 'guess'"):
         score_files(path, path, None, Findings(), "seen", "gues")
+
+
+@pytest.mark.parametrize(
+    ("truth", "predicted", "null", "message"),
+    [
+        ("activity,gt\na,a\nb,a\n", "label\na\nb\n", None, "'activity' or 'gt'.*--truth-column"),
+        ("label,predicted\na,a\nb,a\n", None, None, "against itself.*--predicted-column"),
+        ("time,label\n0,a\n1,b\n", "time,label\n1,b\n0,a\n", None, "line 2.*in one order"),
+        ("label\nsit\nwalk\n", "label\n0\n1\n", None, "has sit, walk.*has 0, 1"),
+        ("label\nrest\nwalk\n", "label\nrest\nrest\n", "rests", "Did you mean 'rest'"),
+        ("label\nother\nwalk\n", "label\nother\nwalk\n", "Null", "--null: unknown class"),
+    ],
+)
+def test_what_would_give_a_wrong_score_is_refused(tmp_path, truth, predicted, null, message):
+    (tmp_path / "truth.csv").write_text(truth)
+    (other := tmp_path / ("other.csv" if predicted else "truth.csv")).write_text(predicted or truth)
+    with pytest.raises(HarError, match=message):
+        score_files(tmp_path / "truth.csv", other, null, Findings())
