@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import permutations
 from pathlib import Path
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, PositiveFloat
 
 from pipeline.config import Name, Rate, SettingError, under
 from pipeline.datasets.base import (
@@ -19,19 +20,28 @@ from pipeline.datasets.base import (
     class_key,
 )
 from pipeline.datasets.mapped import Mapped, relabelled
-from pipeline.datasets.units import factor
+from pipeline.datasets.size_check import Mismatch, gravity_ratio
+from pipeline.datasets.sizes import Sensor, Size, epoch_length, epochs_of, sizes_of
+from pipeline.datasets.units import MOTION, axis_of, factor
 from pipeline.errors import HarError
 
-MOTION = ("acc", "gyro", "mag")
-FAR = 4  # times another dataset's accelerations; g for m/s² is 9.8
+EPOCHS_SIZED = 10  # of each recording
 
 
 def _names(channels: Sequence[Channel]) -> str:
     return ", ".join(channel.name for channel in channels)
 
 
+def _by_axis(channels: list[Channel], wanted: list[Channel]) -> list[Channel]:
+    """So that x stands where the first dataset has x, if both name the same axes."""
+    if sorted(map(axis_of, channels)) != sorted(map(axis_of, wanted)):
+        return channels
+    waiting = {axis: [c for c in channels if axis_of(c) == axis] for axis in map(axis_of, wanted)}
+    return [waiting[axis_of(channel)].pop(0) for channel in wanted]
+
+
 def _matched(described: Mapping[str, Description]) -> dict[str, list[Channel]]:
-    """Each dataset's channels of the modalities that all have: by name, or else in their order."""
+    """Each dataset's channels of the modalities that all have: by name, or else by axis."""
     first, matched = next(iter(described)), {name: list[Channel]() for name in described}
     for modality in dict.fromkeys(channel.modality for channel in described[first].channels):
         own = {
@@ -46,7 +56,8 @@ def _matched(described: Mapping[str, Description]) -> dict[str, list[Channel]]:
                     f"{first} has {', '.join(own[first])}, and {name} has {', '.join(channels)}. "
                     "Choose as many from each with its `channels`, in matching order.",
                 )
-            matched[name] += [channels[key] for key in common or channels]
+            chosen = [channels[key] for key in common or channels]
+            matched[name] += chosen if common else _by_axis(chosen, list(own[first].values()))
     if not matched[first]:
         each = (f"{name} has {_names(own.channels)}" for name, own in described.items())
         raise SettingError("combine", f"they share no kind of sensor: {'; '.join(each)}.")
@@ -72,6 +83,7 @@ def _units(matched: Mapping[str, list[Channel]], name: str) -> dict[str, str]:
 class Combined(Dataset):
     combine: dict[Name, Dataset] = Field(min_length=1)
     rate_hz: Rate | None = None  # left out, the lowest of theirs
+    remove_gravity_hz: PositiveFloat | None = None  # from each, before their sizes are compared
 
     def inputs(self) -> list[str]:
         return [path for part in self.combine.values() for path in part.inputs()]
@@ -92,6 +104,7 @@ class Combined(Dataset):
                 channels=[channel.name for channel in matched[name]],
                 units=_units(matched, name),
                 rate_hz=rate_hz,
+                remove_gravity_hz=self.remove_gravity_hz,
             )
             for name, part in self.combine.items()
         }
@@ -120,26 +133,30 @@ class Combined(Dataset):
 
     def read(self, folder: Path, findings: Findings) -> Iterator[Recording]:
         described, spelt = self._described(folder), dict[str, str]()
-        spelt |= {class_key(name): name for name in self.describe(folder).classes}
-        held, sizes = dict[str, set[str]](), dict[str, float]()
+        whole = self.describe(folder)
+        spelt |= {class_key(name): name for name in whole.classes}
+        held, sizes = dict[str, set[str]](), dict[str, dict[Sensor, Size]]()
+        felt = [n for n, channel in enumerate(whole.channels) if channel.modality == "acc"]
         for name, part in self._aligned(described).items():
             channels, theirs = part.describe(folder / name).channels, Findings()
             _note_channels(name, described[name].channels, channels, findings)
-            felt, squares = [channel.modality == "acc" for channel in channels], []
+            epochs = [np.empty((0, epoch_length(whole.rate_hz), len(felt)), np.float32)]
             for piece in part.read(folder / name, theirs):
                 piece = relabelled(
                     piece, (spelt.setdefault(class_key(c), c) for c in piece.classes)
                 )
                 labels = np.unique(piece.labels[piece.labels >= 0])
                 held.setdefault(name, set()).update(piece.classes[label] for label in labels)
-                squares.append(np.square(piece.signal[:, felt]).sum() / max(1, len(piece.signal)))
+                if len(piece.signal) >= epoch_length(whole.rate_hz):
+                    own = epochs_of(piece.signal, whole.rate_hz)
+                    epochs.append(own[:: 1 + len(own) // EPOCHS_SIZED][:, :, felt])
                 yield replace(piece, name=f"{name}:{piece.name}", subject=f"{name}:{piece.subject}")
-            sizes[name] = float(np.sqrt(np.mean(squares or [0])))
+            sizes[name] = sizes_of(np.concatenate(epochs), [whole.channels[n] for n in felt])
             findings.extend(
-                own.model_copy(update={"what": f"{name}: {own.what}"}) for own in theirs
+                note.model_copy(update={"what": f"{name}: {note.what}"}) for note in theirs
             )
         _check_classes({name: own for name, own in held.items() if own}, findings)
-        _check_sizes(sizes, findings)
+        _check_sizes(sizes)
 
 
 def _note_channels(
@@ -161,13 +178,16 @@ def _check_classes(held: Mapping[str, set[str]], findings: Findings) -> None:
         findings.warn(f"some classes are not in every dataset: {'; '.join(apart)}. {cure}")
 
 
-def _check_sizes(sizes: Mapping[str, float], findings: Findings) -> None:
-    least, most = min(sizes, key=sizes.__getitem__), max(sizes, key=sizes.__getitem__)
-    if sizes[most] > FAR * sizes[least] > 0:
-        findings.warn(
-            f"accelerations in {most} are {sizes[most] / sizes[least]:.2g} times those in {least}. "
-            "Check their `file_units`, and whether only one of them holds gravity"
-        )
+def _check_sizes(sizes: Mapping[str, Mapping[Sensor, Size]]) -> None:
+    for one, other in permutations(sizes, 2):
+        for sensor in (own for own in sizes[one] if own in sizes[other] and own.may_feel_gravity):
+            pair = sizes[one][sensor], sizes[other][sensor]
+            if (ratio := gravity_ratio(*pair)) is not None:
+                raise HarError(
+                    f"In {other}, {Mismatch(sensor, ratio, *pair).described(f'those in {one}')}. "
+                    "Correct their `file_units` or, if only one holds gravity, set "
+                    "`remove_gravity_hz: 0.3`."
+                )
 
 
 def readers_in(dataset: Dataset, folder: Path = Path()) -> Iterator[tuple[Path, Dataset]]:

@@ -80,6 +80,8 @@ def test_datasets_in_other_units_rates_and_names_become_alike():
     [
         ({"unit": ""}, "is in g, and wrist_x of b in no stated unit.*file_units"),
         ({"unit": "raw"}, "of b in raw"),
+        ({"file_units": {"acc": "mg"}}, "In b, the acc values are 0.0011 times.*`file_units`"),
+        ({"remove_gravity_hz": 0.3}, "seem to lack gravity.*`remove_gravity_hz: 0.3`"),
         ({"classes": ("std", "wlk")}, "share no class: a has sit, walk; b has std, wlk"),
     ],
 )
@@ -88,16 +90,24 @@ def test_what_cannot_be_matched_is_refused(other, message):
         api.combine({"a": waving(), "b": waving(**other)})
 
 
-@pytest.mark.parametrize(
-    ("other", "message"),
-    [
-        ({"file_units": {"acc": "mg"}}, "accelerations in a are 1e+03 times"),
-        ({"classes": ("sit", "run")}, "a has walk; b has run"),
-    ],
-)
-def test_what_is_doubtful_is_warned_of(other, message):
-    both = api.combine({"a": waving(), "b": waving(**other)})
-    assert any(own.warning and message in own.what for own in both.findings)
+def test_a_class_that_one_dataset_lacks_is_warned_of():
+    both = api.combine({"a": waving(), "b": waving(classes=("sit", "run"))})
+    assert any(own.warning and "a has walk; b has run" in own.what for own in both.findings)
+
+
+def test_a_filter_on_the_whole_makes_datasets_with_and_without_gravity_alike():
+    both = api.combine({"a": waving(), "b": waving(remove_gravity_hz=0.3)}, remove_gravity_hz=0.3)
+    first, _, third, _ = both.recordings()
+    np.testing.assert_allclose(first.signal[300:-300], third.signal[300:-300], atol=0.01)
+
+
+def test_channels_with_other_names_match_by_axis():
+    first = next(waving(gyro=False).recordings())
+    channels = [Channel(name=f"hip_{axis}", modality="acc", unit="g") for axis in "zyx"]
+    labels = [np.array(first.classes)[first.labels]]
+    other = api.dataset([first.signal[:, ::-1]], labels, [1], rate_hz=50, channels=channels)
+    *_, last = api.combine({"a": waving(), "b": other}).recordings()
+    np.testing.assert_array_equal(last.signal, first.signal)
 
 
 @pytest.mark.parametrize(
