@@ -4,7 +4,15 @@ from typing import Annotated
 
 import typer
 
-from stages.common import ModelName, ReadingSettings, Renamed, notice, parse_settings, split_pairs
+from stages.common import (
+    ModelName,
+    ReadingSettings,
+    Renamed,
+    TrustCode,
+    notice,
+    parse_settings,
+    split_pairs,
+)
 
 
 def command(
@@ -15,6 +23,7 @@ def command(
     ] = None,
     channel: Renamed = None,
     settings: ReadingSettings = None,
+    trust_code: TrustCode = False,
 ) -> None:
     """Save a copy of a model that suits one wearer, from a few labelled seconds of each class."""
     from pipeline.config import as_arguments
@@ -26,7 +35,7 @@ def command(
     name = checked_name(name or usual)
     options, renamed = parse_settings(settings), split_pairs(channel, "--channel")
     with as_arguments():
-        adaptation = adapt_to_file(load_model(model), file, options, renamed)
+        adaptation = adapt_to_file(load_model(model, trust_code=trust_code), file, options, renamed)
     for text in adaptation.notices:
         notice(f"{file.name}: {text}")
     adaptation.model.save(folder := (Layout.nearest() or Layout()).model(name))
