@@ -35,8 +35,10 @@ def _spelt(value: Any, spellings: Spellings) -> str:
 
 def _unmasked(values: Any) -> np.ndarray:
     """As objects, with None for those that are masked."""
-    plain = np.asarray(values, object)
-    return np.where(np.ma.getmaskarray(values), None, plain) if np.ma.isMA(values) else plain
+    plain = np.array(values, object)
+    if np.ma.isMA(values):
+        plain[np.ma.getmaskarray(values)] = None
+    return plain
 
 
 def coded_labels(

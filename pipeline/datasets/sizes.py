@@ -84,7 +84,7 @@ def size_of(epochs: np.ndarray, sensor: Sensor) -> Size | None:
     means = np.linalg.norm(own.mean(1), axis=1)
     lengths, motion = np.sqrt(np.square(own).mean(1).sum(1)), np.sqrt(own.var(1).sum(1))
     found = [*np.percentile(means, [10, 99]), *np.percentile(lengths, [2, 99])]
-    return Size(*map(float, found), float(np.percentile(motion, 99)))
+    return Size(*map(float, [*found, np.percentile(motion, 99)]))
 
 
 def sizes_of(epochs: np.ndarray, channels: Sequence[Channel]) -> dict[Sensor, Size]:

@@ -46,7 +46,7 @@ class Conversion:
         given = _by_column(channels, options.file_units, "file_units")
         self._targets = self._model_units(options, given)
         sources = [given.get(column, unit) for column, unit in enumerate(stated)]
-        pairs = zip(sources, self._targets, strict=True)
+        pairs = list(zip(sources, self._targets, strict=True))
         self._is_known = [_factor(source, target) is not None for source, target in pairs]
         for column in (column for column in given if not self._is_known[column]):
             source, target = given[column], self._targets[column]
@@ -61,7 +61,7 @@ class Conversion:
                     sources[column] = sources[column] or unit
         pairs = list(zip(sources, self._targets, strict=True))
         self._factors = np.array([_factor(*pair) or 1.0 for pair in pairs], np.float32)
-        # The recording's. With none of its own, it passes `checked` only if it is in the model's.
+        # The recording's. With none of its own, it passes `check` only if it is in the model's.
         self.units = [source if known_unit(source) else target for source, target in pairs]
 
     def _model_units(self, options: UnitOptions, given: Mapping[int, str]) -> list[str]:
