@@ -31,6 +31,7 @@ def _read_ahead(data: OwnData, root: Path, compute: Compute) -> None:
     if len(sessions) < 2 or sum(session.size for session in sessions) < spreading.LEAST_BYTES:
         return
     shared = [__version__, data.model_dump(mode="json"), labels, [own.name for own in sessions]]
+    shared.append(data.subjects)  # a doubt about them is raised now, before any long reading
     folders = [root.absolute() / digest([digest(shared), own.state]) for own in sessions]
     save, left = _Saver(data, folders), [n for n, own in enumerate(folders) if not own.is_dir()]
     spreading.spread("Reading", save, left, sum(sessions[n].size for n in left), compute)

@@ -8,6 +8,7 @@ from pydantic import PrivateAttr
 
 from pipeline.datasets.base import Dataset, Description, Findings, Recording, whole_recordings
 from pipeline.datasets.own.options import FolderOptions
+from pipeline.datasets.own.people import subjects_of
 from pipeline.datasets.own.plan import make_plan
 from pipeline.datasets.own.proposal import propose_pattern
 from pipeline.datasets.own.reading import Reading
@@ -36,6 +37,17 @@ class OwnData(FolderOptions, Dataset):
             return None
         return pattern
 
+    @cached_property
+    def subjects(self) -> dict[str, str]:
+        """By their names, those of the sessions that have no column of subjects."""
+        sessions = [
+            session
+            for session in self.plan.sessions
+            if not any("subject" in part.columns.roles for part in session.parts)
+        ]
+        found = subjects_of(sessions, self, self.plan.wrapping, self.proposed_pattern)
+        return {session.name: name for session, name in zip(sessions, found, strict=True)}
+
     def describe(self, folder: Path) -> Description:
         return Description(
             title=Path(self.path).name,
@@ -45,7 +57,7 @@ class OwnData(FolderOptions, Dataset):
         )
 
     def reading(self, findings: Findings) -> Reading:
-        return Reading(self, self.plan, self.describe(Path()).rate_hz, findings)
+        return Reading(self, self.plan, self.subjects, self.describe(Path()).rate_hz, findings)
 
     def take_from(self, folders: dict[int, Path]) -> None:
         """Where `Reading.save` has put some sessions, by their places in the plan."""

@@ -54,7 +54,8 @@ class FolderOptions(ReadingOptions):
     label_time_unit: Literal["s", "ms", "us", "µs", "ns", "samples"] | None = None
     # Added to the labels' times: one number, or one for each subject or label file.
     label_offset_seconds: float | dict[str, float] = 0.0
-    subject_pattern: str | None = None  # its first group, in a file's path, is the subject
+    # Its first group, in a file's path, is the subject. With `false`, all are one person's.
+    subject_pattern: str | Literal[False] | None = None
     null_class: str | None = None
     fill_label: str | None = None  # for samples with no label; left out, they stay unlabelled
 
@@ -62,7 +63,7 @@ class FolderOptions(ReadingOptions):
     @classmethod
     def _has_a_group(cls, pattern: Any) -> Any:
         try:
-            if pattern is None or re.compile(pattern).groups:
+            if pattern in (None, False) or re.compile(pattern).groups:
                 return pattern
         except re.error:
             pass

@@ -15,7 +15,8 @@ ENDING = (
     r"(?:\.gz)?"
 )
 NUMBERED_SUBJECT = re.compile(
-    r"(?<![a-z])(?:subject|subj|sub|participant|patient|person|user|s|p|u)[-_ ]?(\d+)", re.I
+    r"(?<![a-z])(?:subject|subj|sub|participant|volunteer|patient|person|user|s|p|u)[-_ ]?(\d+)",
+    re.I,
 )
 SIDE_WORDS = re.compile(
     r"meta\w*|info\w*|device|calibration|battery|location|gps|summary|subjects|participants|users"
@@ -88,12 +89,3 @@ def naming(path: PurePosixPath, pattern: str | None) -> Naming:
             part = part[:start] + part[stop:]
         rest.append(re.sub(r"([-_ .])[-_ .]+", r"\1", part).strip("-_ ."))
     return Naming(sensor, position or found, tuple(reversed(rest)))
-
-
-def likely_subject(parts: tuple[str, ...]) -> str:
-    """`S07` or `subject7`; else the folder; else the first word of the file's name."""
-    if numbered := NUMBERED_SUBJECT.search("/".join(parts)):
-        return numbered[1]
-    first = parts[0]
-    in_folder = len(parts) > 1 and not re.search(f"{CONTAINERS}$", first, re.I)
-    return first if in_folder else re.split(r"[-_ .]", first)[0] or first

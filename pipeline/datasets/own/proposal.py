@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 
 from pipeline.datasets.own.options import FolderOptions
+from pipeline.datasets.own.path_words import OCCASION, SPLIT
 from pipeline.datasets.own.paths import NUMBERED_SUBJECT, fields_of, stem
-from pipeline.datasets.own.sessions import SPLIT
 from pipeline.datasets.own.sorting import Plan
 from pipeline.datasets.tables.sensors import ACTIVITY, find_position, sensor_in
 
@@ -54,6 +54,8 @@ def _meaning(values: list[str], before: str) -> str:
         return "position"
     if all(map(sensor_in, distinct)) or all(map(SPLIT.fullmatch, distinct)):
         return "*"
+    if all(OCCASION.fullmatch(value.casefold()) for value in distinct):
+        return "*"
     if all(find_position(v)[0] and not ACTIVITY.search(v) for v in distinct):
         return "position"
     if all(re.fullmatch(r"[^\W\d_][^\d]+", value) for value in distinct):
@@ -64,7 +66,7 @@ def _meaning(values: list[str], before: str) -> str:
 
 
 def propose_pattern(plan: Plan, options: FolderOptions) -> str | None:
-    """Only if it would add something: labels where there are none, or a subject read wrongly."""
+    """Only if it would add something: labels where there are none, or positions."""
     paths = [path for session in plan.sessions for path in session.files]
     depth = Counter(len(path.parts) for path in paths)
     if len(depth) > 1 or len(plan.sessions) < 2:
@@ -79,14 +81,13 @@ def propose_pattern(plan: Plan, options: FolderOptions) -> str | None:
     roles = plan.sessions[0].lead.columns.roles
     has_labels = bool(plan.marks) or any("label" in p.columns.roles for p in plan.sessions[0].parts)
     settled = {"label"} if has_labels else set()
-    settled |= {"subject"} if "subject" in roles or options.subject_pattern else set()
+    settled |= {"subject"} if "subject" in roles or options.subject_pattern is not None else set()
     firsts = np.cumsum([0, *(len(session.files) for session in plan.sessions)])
     for slot in slots:  # what differs within a session is neither its subject nor its label
         if slot.meaning != "position" and any(
             len(set(slot.values[a:b])) > 1 for a, b in pairwise(firsts)
         ):
             slot.meaning = "*"
-    surely_subjects = any(slot.meaning == "subject" for slot in slots)
     unsure = [slot for slot in slots if slot.meaning == "word"]
     for field in ("subject", "label"):
         if unsure and field not in settled and all(slot.meaning != field for slot in slots):
@@ -103,9 +104,5 @@ def propose_pattern(plan: Plan, options: FolderOptions) -> str | None:
     fields = [fields_of(pattern, str(path)) or {} for path in paths]
     if any([own.get(field) for own in fields] != list(values) for field, values in found.items()):
         return None
-    guessed = {session.subject("", plan.wrapping) for session in plan.sessions}
-    other_subjects = (
-        surely_subjects and "subject" in found and len(set(found["subject"])) != len(guessed)
-    )
     unjoined = "position" in found and not plan.channels[0].position
-    return pattern if "label" in found or other_subjects or unjoined else None
+    return pattern if "label" in found or unjoined else None

@@ -1,7 +1,6 @@
 """One pass over the files, by the plan: each session is loaded, joined, labelled and made even."""
 
 import json
-import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from functools import partial
@@ -16,6 +15,7 @@ from pipeline.datasets.own.clock import working_rate
 from pipeline.datasets.own.joining import Joiner, Take
 from pipeline.datasets.own.labelling import LabelFile, Placed
 from pipeline.datasets.own.options import FolderOptions
+from pipeline.datasets.own.people import subjects_of
 from pipeline.datasets.own.pieces import Piece
 from pipeline.datasets.own.rows import Rows, loaded
 from pipeline.datasets.own.sessions import Session
@@ -24,11 +24,18 @@ from pipeline.errors import HarError
 from pipeline.files import atomic_folder, write_json
 
 SAMPLES, FACTS = "samples.npy", "facts.json"
-TAKE_NUMBER = re.compile(r"\(?\d{1,3}\)?|copy( \d+)?", re.I)
 
 
 class Reading:
-    def __init__(self, options: FolderOptions, plan: Plan, rate_hz: float, findings: Findings):
+    def __init__(
+        self,
+        options: FolderOptions,
+        plan: Plan,
+        subjects: Mapping[str, str],
+        rate_hz: float,
+        findings: Findings,
+    ) -> None:
+        self._subjects = subjects
         self._options, self._plan, self._rate_hz = options, plan, rate_hz
         self._findings, self._names = findings, vocabularies(findings)
         self._files = [
@@ -171,24 +178,11 @@ class Reading:
         code = self._names["subject"].code(subject, place)
         return self._names["subject"].names[code] if code != UNLABELLED else subject
 
-    def _first_take(self, session: Session) -> Session:
-        """`Gyroscope2.csv` beside `Gyroscope.csv` is another take, and not a second person."""
-        *folders, number = session.lead.naming.rest
-        others = self._plan.sessions if TAKE_NUMBER.fullmatch(number) else []
-        return next((own for own in others if own.lead.naming.rest == (*folders, "")), session)
-
     def _subject_from_path(self, session: Session) -> str:
-        options, fields = self._options, session.lead.fields
-        if "subject" in fields:
-            subject = fields["subject"]
-        elif options.subject_pattern is not None:
-            if not (found := re.search(options.subject_pattern, session.name)) or not found[1]:
-                problem = f"`subject_pattern` finds no subject in '{session.name}'."
-                raise HarError(f"{session.lead.table.path}: {problem}")
-            subject = found[1]
-        else:
-            root = Path(options.path).resolve().name
-            subject = self._first_take(session).subject(root, self._plan.wrapping)
+        options = self._options
+        if (subject := self._subjects.get(session.name)) is None:  # its column of subjects is empty
+            (subject,) = subjects_of([session], options, self._plan.wrapping)
+        if "subject" not in session.lead.fields and options.subject_pattern is None:
             what = "subjects were taken from file names; if wrongly, put {subject} in `pattern`"
             self._findings.add(what, 1, (f"{session.name} is {subject}",))
         return self._spelt(subject, session.lead.table.path)

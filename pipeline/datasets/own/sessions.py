@@ -17,14 +17,11 @@ from pipeline.datasets.own.channels import (
 from pipeline.datasets.own.clock import Clock
 from pipeline.datasets.own.columns import Columns
 from pipeline.datasets.own.grouping import Group
-from pipeline.datasets.own.paths import CONTAINERS, NUMBERED_SUBJECT, likely_subject, stem
+from pipeline.datasets.own.paths import CONTAINERS
 from pipeline.datasets.own.streams import Stream
 from pipeline.datasets.tables.names import words
-from pipeline.datasets.tables.sensors import sensor_in
 from pipeline.errors import HarError
 
-UNTITLED = r"(raw )?data|sheet ?\d*"
-SPLIT = re.compile(r"(train|test)(ing)?|val(id(ation)?)?", re.I)
 LEFT_OUT = "side files and sensors were left out; to use one, list its columns under `channels`"
 
 
@@ -91,27 +88,6 @@ class Session:
         *folders, name = self.lead.naming.rest
         firsts = {tuple(words(part.stream.naming.rest[-1])[:1]) for part in self.parts}
         return *folders, name if len(firsts) == 1 else ""
-
-    def subject(self, root: str, wrapping: int) -> str:
-        """From its path. `wrapping` parts of that are only the zip that holds every file."""
-        fields, rest = self.lead.fields, self._common_rest()
-        whole, parts = self.lead.found.relative.parts, self.shared_path
-        if sensor_in(re.split(r"[-_ .]", parts[0] if parts else "")[0]) and any(rest):
-            parts = tuple(filter(None, rest))  # as in acc_ann.csv
-        inner = parts[wrapping:]
-        if len(self.files) > 1 and not rest[-1]:
-            inner = (*inner, "") if inner else ()  # it ends in a folder
-        if label := fields.get("label"):
-            # Among files named by label, a number or a word is more often a trial than a person,
-            # and false subjects would put one person on both sides of a split.
-            numbered = NUMBERED_SUBJECT.search("/".join(whole))
-            folders = (part for part in inner[:-1] if not SPLIT.fullmatch(part))
-            folder = next((part for part in folders if label not in part), root)
-            return numbered[1] if numbered else likely_subject((folder, ""))
-        titled = inner and not (wrapping and re.fullmatch(UNTITLED, stem(inner[0]), re.I))
-        if titled and (subject := likely_subject(inner)) != fields.get("position"):
-            return subject
-        return likely_subject((*(whole[:wrapping][-1:] or (root,)), ""))
 
 
 def default_channels(group: Group) -> list[Channel]:
