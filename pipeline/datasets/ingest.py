@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from pipeline.datasets.base import Dataset, Findings, Recording
+from pipeline.datasets.mixed_units import in_one_unit
 from pipeline.datasets.profile import Profile, Profiler, write_profile
 from pipeline.datasets.store import write_manifest, write_recordings
 from pipeline.errors import HarError
@@ -31,7 +32,7 @@ def survey(
     """Read everything as `ingest` would, and store nothing."""
     findings, description = Findings(), dataset.describe(raw)
     profiler = Profiler(description, findings)
-    for piece in profiler.watch(dataset.pieces(raw, findings)):
+    for piece in profiler.watch(in_one_unit(dataset, description, dataset.pieces(raw, findings))):
         if observe:
             observe(piece, description.rate_hz)
     return profiler.profile(caveats)
@@ -43,7 +44,8 @@ def ingest(
     findings, description = Findings(), dataset.describe(raw)
     profiler = Profiler(description, findings)
     with atomic_folder(target) as scratch:
-        recordings = _one_ahead(profiler.watch(dataset.pieces(raw, findings)))
+        pieces = in_one_unit(dataset, description, dataset.pieces(raw, findings))
+        recordings = _one_ahead(profiler.watch(pieces))
         manifest = write_recordings(scratch, name, description, recordings)
         if not manifest.recordings:
             raise HarError(f"{name} holds no usable samples. See why with `har inspect {name}`.")

@@ -26,6 +26,7 @@ from pipeline.protocols.base import Fold, Misnamed, Splitting, Unsuitable
 from pipeline.protocols.catalog import NEW_WEARER, PROTOCOLS
 from pipeline.protocols.lone_windows import as_lone_windows
 from pipeline.protocols.new_wearer import with_wearers
+from pipeline.training.fitted_on import refuse_if_seen
 from pipeline.training.method import Method
 from pipeline.training.parsing import ReadFile, parse_method
 from pipeline.training.warm_start import started_from
@@ -159,6 +160,9 @@ def _starts_from_this_data(method: StudyMethod, data: WindowedData) -> bool:
 
 
 def plan_study(study: Study, data: WindowedData) -> Plan:
+    for name, method in study.methods.items():
+        for candidate in method.candidates:
+            refuse_if_seen(name, candidate, data.manifest.fingerprint)
     plan, begun = suitable_protocols(data, study.protocols), set()
     lacks = {name: own.candidates[0].lack() for name, own in study.methods.items()}
     plan.notes += [f"{name} was not run: {lack}" for name, lack in lacks.items() if lack]

@@ -168,3 +168,9 @@ def test_a_sudden_movement_after_a_long_rest_is_no_spike(tmp_path, samples, is_s
     path = write(tmp_path / "a.csv", time=np.arange(9000) / 50, ax=signal)
     notices = str(survey(OwnData(path=str(path)), path).findings)
     assert ("spike" in notices) == is_spike
+
+
+def test_the_rate_to_store_does_not_overrule_the_rate_in_a_files_name(tmp_path):
+    write(tmp_path / "s1_50Hz.csv", ax=wave(SECONDS))
+    write(tmp_path / "s2_100Hz.csv", ax=wave(np.arange(1000) / 100))
+    assert [len(recording.signal) for recording in read(tmp_path, rate_hz=50)] == [500, 500]

@@ -6,6 +6,9 @@
    puts them on one clock.
 4. Label: `annotations` and `intervals` read label files; `labelling` lays them over the rows.
 
+`people` says whose each session is, from the `candidates` in its path, and `conversion` brings
+them to one unit.
+
 `plan` takes every decision from the top of each file, and `recipe` shows them. `reading` reads
 by it, `checks` holds the result against it, and `cures` tries the keys that warnings suggest.
 """

@@ -57,7 +57,8 @@ def convert(
     table.note(findings, "rows with a value that is not a number", block.lines[keep & unreadable])
     kept = {name: array[keep] for name, array in arrays.items()}
     for role in (role for role in names if role in columns.roles):
-        kept[role] = names[role].codes(block.columns[columns.roles[role]].filter(keep), table.path)
+        cells = block.columns[columns.roles[role]].filter(keep)
+        kept[role] = names[role].codes(cells, table.path, table.has_guessed_encoding)
     return kept
 
 

@@ -217,7 +217,8 @@ def counted_clock(table: Table, options: ReadingOptions, findings: Findings) -> 
     if rate in stated.rates_hz and table.source.item == "line" and not options.file_rate_hz:
         what = f"the rate of {rate:g} Hz was read from above the table"
         findings.add(f"{what}; if wrongly, set `file_rate_hz`", places=place)
-    if rate is None and named and (rate := float(named[1]) or None):
+    if named and float(named[1]) and not (options.file_rate_hz or stated.rates_hz):
+        rate = float(named[1])  # `rate_hz` is the rate to store, which the files need not share
         what = f"the rate of {rate:g} Hz was read from the file's name"
         findings.add(f"{what}; if wrongly, set `file_rate_hz`", places=place)
     if rate is None:

@@ -114,7 +114,9 @@ def read_intervals(marks: Marks, classes: Vocabulary, findings: Findings) -> Int
             f"{table.place(rows['line'][bad][0])}: expected a start, and an end that is not "
             "before it. Correct or remove that line."
         )
-    labels = classes.codes(pa.array(rows["label"], pa.string()), table.path)
+    labels = classes.codes(
+        pa.array(rows["label"], pa.string()), table.path, table.has_guessed_encoding
+    )
     named = labels != UNLABELLED
     arrays = rows["line"], rows["start"], rows["end"], labels, rows["subject"], rows["recording"]
     return Intervals(*(array[named] for array in arrays))

@@ -13,9 +13,12 @@ from pipeline.datasets.own import pieces
 from pipeline.datasets.own.options import ReadingOptions
 from pipeline.datasets.own.pieces import Piece
 from pipeline.datasets.own.rows import Loaded, Rows, Track
+from pipeline.datasets.tables.dates import YEAR_2001
+from pipeline.datasets.tables.zones import OFFSETS, to_local, zone_named, zone_needed
 from pipeline.errors import HarError
 
 FASTER = 1.2  # than the lead, beyond which a stream is filtered so that it does not alias
+TOGETHER = 600  # seconds: sensors that start so close are not time zones apart
 
 
 @dataclass(frozen=True)
@@ -96,6 +99,23 @@ class Joiner:
                 owners = {k: v for other in [*others, track] for k, v in other.owners.items()}
                 yield Take(owners, track.start, track.end, self._joined(track, others))
 
+    def _zone_lag(self, part: Loaded, tracks: list[Track], lead: Track) -> float:
+        """What puts a sensor's times on the lead's clock, where just one of them is local."""
+        own, leads = part.part.stream, self.lead.part.stream
+        dated = min(lead.start, tracks[0].start) > YEAR_2001
+        if {own.is_local, leads.is_local} != {True, False} or not dated:
+            return 0
+        start = min((track.start for track in tracks), key=lambda time: abs(time - lead.start))
+        if zone := self._options.time_zone:
+            utc = np.array([lead.start if own.is_local else start])
+            offset = float((to_local(utc, zone_named(zone)) - utc)[0])
+            return -offset if own.is_local else offset
+        if abs(lead.start - start) < TOGETHER or self._options.join == "by_start":
+            return 0
+        local, other = (own, leads) if own.is_local else (leads, own)
+        ahead = start - lead.start if own.is_local else lead.start - start
+        raise zone_needed(local.title, other.title, [min(OFFSETS, key=lambda o: abs(o - ahead))])
+
     def _partners(self, track: Track) -> list[Track]:
         found = []
         for part in self._parts[1:]:
@@ -108,8 +128,10 @@ class Joiner:
                 what = f"recordings were left out that {part.part.stream.title} has no rows for"
                 self.lead.table.note(self._findings, what, next(track.chunks()).lines[:1])
                 return []
-            other = max(same, key=lambda o: min(o.end, track.end) - max(o.start, track.start))
-            apart = other.start > track.end or other.end < track.start
+            lag = self._zone_lag(part, same, track)
+            start, end = track.start - lag, track.end - lag
+            other = max(same, key=lambda o: min(o.end, end) - max(o.start, start))
+            apart = other.start > end or other.end < start
             if apart and self._options.join != "by_start":
                 raise HarError(
                     f"{self.lead.table.path} and {part.part.stream.title} share no time: one runs "
@@ -129,7 +151,8 @@ class Joiner:
         if abs(rate / lead_rate - 1) > 0.01:
             what = f"streams brought from {rate:g} Hz to the motion sensor's {lead_rate:g} Hz"
             self._findings.add(what, places=(part.part.stream.title,))
-        shift = lead.start - track.start if self._options.join == "by_start" else 0
+        by_start = self._options.join == "by_start"
+        shift = lead.start - track.start if by_start else self._zone_lag(part, [track], lead)
         return _Follower(cleaned, min(rate, lead_rate), shift)
 
     def _joined(self, track: Track, others: list[Track]) -> Iterator[Rows]:

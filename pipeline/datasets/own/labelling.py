@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from datetime import timedelta, timezone, tzinfo
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -21,13 +22,19 @@ from pipeline.datasets.own.rows import Rows
 from pipeline.datasets.own.sessions import Session
 from pipeline.datasets.tables.dates import DAY, DAYS_TO_1970, YEAR_2001, epoch_unit
 from pipeline.datasets.tables.names import TIME_UNITS
+from pipeline.datasets.tables.zones import HOUR, OFFSETS, to_local, to_utc, zone_named, zone_needed
 from pipeline.errors import HarError
 
 BARELY = 0.5  # of the labelled time: with less on the signal, the clocks are in doubt
+LEAST_ZONE, ZONES_OFFERED = 1200, 3  # seconds; and how many that fit a refusal names
 
 
 def _inside(edges: np.ndarray, take: Take) -> np.ndarray:
     return np.diff(edges.clip(take.start, take.end), axis=0)[0]
+
+
+def _from_days(written: np.ndarray) -> np.ndarray:
+    return (written - DAYS_TO_1970[0]) * DAY
 
 
 @dataclass(frozen=True)
@@ -123,12 +130,75 @@ class LabelFile:
             return None
         written = np.stack([self.intervals.starts[which], self.intervals.ends[which]])
         take = Take(take.owners, take.start, take.end + 1 / clock.rate_hz, take.chunks)
-        edges = self._in_seconds(written, take, clock) + (offset := self._offset(subject))
+        edges, offset = self._in_seconds(written, take, clock), self._offset(subject)
+        if {session.lead.is_local, self._is_local(written, edges)} == {True, False}:
+            edges = self._across_zones(written, edges, session, take, clock, offset)
+        edges = edges + offset
         edges[1] = np.where(np.isinf(edges[1]), np.maximum(edges[0], take.end), edges[1])
         self._on_signal[which] += _inside(edges, take) / np.maximum(edges[1] - edges[0], 1e-9)
         self._cure = self._cure or _offset_cure(take.start - edges.min(), offset)
         # Rounding must not move a boundary that falls exactly on a sample.
         return Placed(self, which, edges - 0.01 / clock.rate_hz)
+
+    def _is_local(self, written: np.ndarray, edges: np.ndarray) -> bool | None:
+        """As `Stream.is_local`."""
+        if (column := self._marks.columns.get("start")) is None:
+            return None
+        if self.table.kind(column) == "moment" and self.table.is_local(column):
+            return True
+        if np.array_equal(edges, _from_days(written)):
+            return True
+        return False if self._is_dated else None
+
+    def _across_zones(
+        self,
+        written: np.ndarray,
+        as_utc: np.ndarray,
+        session: Session,
+        take: Take,
+        clock: Clock,
+        offset: float,
+    ) -> np.ndarray:
+        """The zone is the user's to say, unless no other than UTC puts a label on the signal."""
+        # 00:01:30 is a time since the start, if that is how it was read and all such times fit.
+        elapsed, last = (
+            np.array_equal(as_utc, written + take.start),
+            written[written < np.inf].max(),
+        )
+        if elapsed and written.min() < HOUR and last <= 1.1 * (take.end - take.start):
+            return as_utc
+        on_a_dial = self.table.kind(self._marks.columns["start"]) == "moment" and not self._is_dated
+
+        def in_zone(zone: tzinfo) -> np.ndarray:
+            if session.lead.is_local:
+                seconds = to_local(written * (self._stated_unit(clock) or 1), zone)
+                return self._anchored(seconds, take, clock, False, False)
+            midnight = to_local(np.array([take.start]), zone)[0] // DAY * DAY
+            return to_utc(written + midnight if on_a_dial else as_utc, zone)
+
+        if name := self._options.time_zone:
+            edges = in_zone(zone_named(name))
+            if np.isnan(edges).any():
+                raise HarError(
+                    f"{self.table.path} has a time that clocks in {name} skipped or showed twice. "
+                    "Write its times with their offset, as in 2026-10-25T02:30:00+01:00."
+                )
+            return as_utc if elapsed and not _inside(edges, take).any() else edges
+        if abs(offset) >= LEAST_ZONE:  # it allows for the zone already
+            return as_utc
+        fits = {}
+        for seconds in OFFSETS:
+            try:
+                edges = in_zone(timezone(timedelta(seconds=seconds)))
+            except HarError:  # there, the labels would run over midnight
+                continue
+            if covered := round(_inside(edges + offset, take).sum(), 1):
+                fits[seconds] = -covered, abs(edges.min() - take.start)
+        if not set(fits) - {0}:
+            return as_utc
+        names = self.table.path, session.lead.table.path
+        local, other = reversed(names) if session.lead.is_local else names
+        raise zone_needed(local, other, sorted(fits, key=fits.__getitem__)[:ZONES_OFFERED])
 
     def _offset(self, subject: str) -> float:
         offsets = self._options.label_offset_seconds
@@ -158,7 +228,7 @@ class LabelFile:
         return stated_unit(self.table, column) or epoch_unit(float(self.intervals.starts.min()))
 
     def _in_seconds(self, written: np.ndarray, take: Take, clock: Clock) -> np.ndarray:
-        in_days = (written - DAYS_TO_1970[0]) * DAY
+        in_days = _from_days(written)
         if (
             take.start > YEAR_2001
             and take.start - DAY < in_days.min() < take.end

@@ -3,11 +3,12 @@
 import re
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, ConfigDict, Field, field_validator
+from pydantic import BeforeValidator, ConfigDict, Field, PositiveFloat, field_validator
 
 from pipeline.config import Rate, listed
 from pipeline.datasets.own.paths import compile_pattern
 from pipeline.datasets.tables.table import TableOptions
+from pipeline.datasets.tables.zones import zone_named
 
 # A column's name, or `false` for none.
 Column = str | Literal[False] | None
@@ -19,6 +20,7 @@ class ReadingOptions(TableOptions):
 
     time: Column = None
     time_unit: Literal["s", "ms", "us", "µs", "ns", "days"] | None = None
+    time_zone: str | None = None  # of times that are written with none
     label: Column = None
     subject: Column = None
     recording: Column = None  # a new value in this column starts a new recording
@@ -41,6 +43,11 @@ class ReadingOptions(TableOptions):
             compile_pattern(pattern)
         return pattern
 
+    @field_validator("time_zone")
+    @classmethod
+    def _is_a_zone(cls, name: str | None) -> str | None:
+        return name if name is None or zone_named(name) else None
+
     @field_validator("exclude")
     @classmethod
     def _are_templates(cls, patterns: list[str]) -> list[str]:
@@ -56,8 +63,15 @@ class FolderOptions(ReadingOptions):
     label_offset_seconds: float | dict[str, float] = 0.0
     # Its first group, in a file's path, is the subject. With `false`, all are one person's.
     subject_pattern: str | Literal[False] | None = None
+    # For patterns of files: what to multiply a modality, a position or a channel by.
+    scale: dict[str, dict[str, PositiveFloat]] = {}
     null_class: str | None = None
     fill_label: str | None = None  # for samples with no label; left out, they stay unlabelled
+
+    @field_validator("scale")
+    @classmethod
+    def _has_templates(cls, scale: dict[str, Any]) -> dict[str, Any]:
+        return {pattern: factors for pattern, factors in scale.items() if compile_pattern(pattern)}
 
     @field_validator("subject_pattern")
     @classmethod

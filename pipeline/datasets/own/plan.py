@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from pipeline.datasets.own.channels import lead_of, matching, offers
 from pipeline.datasets.own.columns import with_role
+from pipeline.datasets.own.conversion import settle_units
 from pipeline.datasets.own.finding import checksum
 from pipeline.datasets.own.grouping import Group
 from pipeline.datasets.own.options import FolderOptions
@@ -129,9 +130,6 @@ def _check_alike(plan: Plan) -> None:
     for session in plan.sessions:
         for place, (offer, channel) in enumerate(zip(session.chosen, plan.channels, strict=True)):
             own, table = offer.channel, offer.stream.table
-            if own.unit and channel.unit and own.unit != channel.unit:
-                what = f"'{channel.name}' is in {own.unit}, not {channel.unit}"
-                plan.notes.warn(what, 1, (table.path.name,))
             if {own.modality, channel.modality} in ({"acc", "gyro"}, {"acc", "mag"}):
                 raise HarError(
                     f"{table.path} holds {own.modality}, and {plan.sessions[0].name} holds "
@@ -184,4 +182,5 @@ def make_plan(options: FolderOptions) -> Plan:
     if isinstance(listed, dict):
         pairs = zip(plan.channels, listed.values(), strict=True)
         plan.channels = [c.model_copy(update={"modality": m or c.modality}) for c, m in pairs]
+    settle_units(plan, options)
     return plan

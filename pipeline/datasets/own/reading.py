@@ -48,12 +48,14 @@ class Reading:
     def pieces(self, saved: Mapping[int, Path]) -> Iterator[Recording]:
         findings = self._findings
         findings.extend(self._plan.notes)
-        for place, session in enumerate(self._plan.sessions):
-            yield from self._restored(saved[place]) if place in saved else self._read(session)
+        for place in range(len(self._plan.sessions)):
+            yield from self._restored(saved[place]) if place in saved else self._read(place)
             if 2 * len(self._failures) >= len(self._plan.sessions) + len(self._plan.unreadable):
                 raise self._failures[0]  # with so many, the fault is in the settings
         for failure in self._failures:
             findings.warn(f"a file could not be read, and was left out: {failure}")
+        for names in self._names.values():
+            names.check_encodings()
         checks.check_overlaps(self._spans, findings)
         for file in self._files:
             file.report()
@@ -69,7 +71,7 @@ class Reading:
         self._failures.clear()
         with atomic_folder(folder) as scratch, (scratch / SAMPLES).open("wb") as file:
             listed = []
-            for piece in self._read(self._plan.sessions[place]):
+            for piece in self._read(place):
                 listed.append((piece.name, piece.subject, piece.continues))
                 np.save(file, piece.signal)
                 np.save(file, piece.labels.astype(np.int16))
@@ -80,6 +82,7 @@ class Reading:
                 "classes": self._names["label"].names,
                 "findings": [finding.model_dump() for finding in self._findings],
                 "census": self._findings.census.totals(),
+                "accented": {role: list(own.accented) for role, own in self._names.items()},
                 "labelled": self._labelled,
                 "spans": self._spans,
                 "label files": [file.use() for file in self._files],
@@ -89,6 +92,9 @@ class Reading:
     def _restored(self, folder: Path) -> Iterator[Recording]:
         facts = json.loads((folder / FACTS).read_bytes())
         codes = [self._code(name, folder.name) for name in facts["classes"]]
+        for role, accented in facts["accented"].items():
+            for name, guessed in accented:
+                self._names[role].saw(name, guessed)
         classes = tuple(self._names["label"].names)
         renamed = {name: classes[code] for name, code in zip(facts["classes"], codes, strict=True)}
         self._findings.extend(map(Finding.model_validate, facts["findings"]))
@@ -103,8 +109,9 @@ class Reading:
                 subject = self._spelt(subject, folder)
                 yield Recording(name, subject, signal, labels, classes, continues=continues)
 
-    def _read(self, session: Session) -> Iterator[Recording]:
+    def _read(self, place: int) -> Iterator[Recording]:
         options, findings = self._options, self._findings
+        session, factors = self._plan.sessions[place], self._plan.factors[place]
         with ExitStack() as scratch:
             try:
                 parts = scratch.enter_context(loaded(session, options, self._names, findings))
@@ -112,18 +119,22 @@ class Reading:
                 self._failures.append(error)
                 return
             before, samples, breaks = findings.census.samples, 0, 0
-            for piece in self._session(session, Joiner(parts, options, findings)):
+            for piece in self._session(session, Joiner(parts, options, findings), factors):
                 samples, breaks = samples + len(piece.signal), breaks + (not piece.continues)
                 yield piece
             kept = checks.Kept(findings.census.samples - before, samples / self._rate_hz, breaks)
             checks.check_session(parts[0], kept, findings)
 
-    def _session(self, session: Session, joiner: Joiner) -> Iterator[Recording]:
+    def _session(
+        self, session: Session, joiner: Joiner, factors: np.ndarray
+    ) -> Iterator[Recording]:
         options, findings, clock = self._options, self._findings, joiner.lead.clock
         note = partial(joiner.lead.table.note, findings)
         if (rate := working_rate(clock, self._rate_hz)) != self._rate_hz:
             what = f"files resampled from {rate:g} to {self._rate_hz:g} Hz"
             findings.add(what, 1, (session.lead.table.path.name,))
+        for role in self._names.keys() & session.lead.fields:
+            self._names[role].saw(session.lead.fields[role], guessed=False)
         given = self._code(session.lead.fields.get("label"), session.name)
         fill = self._code(options.fill_label, "`fill_label`")
         classes, takes = tuple(self._names["label"].names), list(joiner.takes())
@@ -137,7 +148,7 @@ class Reading:
                 rows.labels[rows.labels == UNLABELLED] = given
                 self._labelled += int(np.count_nonzero(rows.labels != UNLABELLED))
                 rows.labels[rows.labels == UNLABELLED] = fill
-                yield rows
+                yield rows if (factors == 1).all() else rows._replace(signal=rows.signal * factors)
 
         def counted(cleaned: Iterable[Piece]) -> Iterator[Piece]:
             for piece in cleaned:

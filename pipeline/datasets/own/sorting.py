@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
 from pipeline.datasets.base import Channel, Findings
 from pipeline.datasets.own.annotations import LABEL_NAME, Marks, marks_in, require_marks
 from pipeline.datasets.own.columns import with_role
@@ -31,6 +33,7 @@ class Plan:
     marks: list[Marks] = field(default_factory=list)
     sessions: list[Session] = field(default_factory=list)
     channels: list[Channel] = field(default_factory=list)
+    factors: list[np.ndarray] = field(default_factory=list)  # to the channels' units, by session
     unreadable: list[HarError] = field(default_factory=list)
     lenient: bool = False  # any number of files may be unreadable
 

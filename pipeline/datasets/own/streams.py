@@ -14,6 +14,7 @@ from pipeline.datasets.own.options import ReadingOptions
 from pipeline.datasets.own.paths import Naming, naming
 from pipeline.datasets.own.spreading import Share, shares
 from pipeline.datasets.resampling import rounded_rate, without_copies
+from pipeline.datasets.tables.dates import YEAR_2001
 from pipeline.datasets.tables.sensors import is_motion, sensor_in, sensor_of_unit
 from pipeline.datasets.tables.source import Block
 from pipeline.datasets.tables.table import Table, texts
@@ -106,6 +107,16 @@ class Stream:
         return (
             "time" in self.columns.roles and self.table.kind(self.columns.roles["time"]) == "moment"
         )
+
+    @property
+    def is_local(self) -> bool | None:
+        """Whether its times are a local clock's, or UTC. None if they are no time of day."""
+        dated = self.span[0] > YEAR_2001
+        if self.clock and self.clock.unit is None:
+            return self.table.source.stated.is_local if self.clock.origin else None
+        if self.has_dial:
+            return self.table.is_local(self.columns.roles["time"]) or not dated
+        return self.columns.first_day is not None if dated else None
 
     @property
     def title(self) -> str:

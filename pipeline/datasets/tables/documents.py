@@ -8,6 +8,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from pipeline.datasets.tables.encoding import encoding_of
 from pipeline.datasets.tables.layout import MAX_COLUMNS, NoTable
 from pipeline.datasets.tables.members import File, whole
 from pipeline.datasets.tables.named_arrays import arrays_source
@@ -108,7 +109,7 @@ def _parsed(text: str) -> Any:
 
 
 def _document(file: File, encoding: str | None) -> Any:
-    content = whole(file)
+    content, encoding = whole(file), encoding and encoding_of(file, encoding)
     try:
         return _parsed(content.decode(encoding or json.detect_encoding(content)))
     except (ValueError, RecursionError) as error:

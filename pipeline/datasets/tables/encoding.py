@@ -14,7 +14,7 @@ from pipeline.errors import HarError
 MAX_LINE_CHARACTERS = 2**20
 BLOCK_CHARACTERS = 2**22
 SAMPLE_BYTES = 2**16
-ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+UNICODE = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
 LEGACY = "cp1252"
 
 
@@ -25,15 +25,24 @@ def _too_long(path: File, line: int) -> HarError:
     )
 
 
-def encoding_of(path: File) -> str:
-    """Judged on its start, and on the first bytes beyond ASCII, which may come late."""
+def encoding_of(path: File, given: str | None = None) -> str:
+    """Unicode if it is that, and else the `given` one, so that a folder may hold both.
+
+    It is judged on its start, and on the first bytes beyond ASCII, which may come late.
+    """
     with opened(path) as stream:
         sample = stream.read(SAMPLE_BYTES)
         if sample.isascii() and b"\0" not in sample[:100]:
             later = iter(partial(stream.read, SAMPLE_BYTES), b"")
             sample += next((own + stream.readline(99) for own in later if not own.isascii()), b"")
             sample = sample.rstrip(b"\0\x1a")  # with which a logger pads its files
-    found = chardet.detect(sample, include_encodings=ENCODINGS, max_bytes=len(sample) or 1)
+    found = chardet.detect(
+        sample,
+        include_encodings=("ascii", *UNICODE, LEGACY),
+        max_bytes=len(sample) or 1,
+    )
+    if given and (sample.isascii() or str(found["encoding"]).lower() not in UNICODE):
+        return given
     if found["encoding"] is None:
         raise HarError(
             f"{path} is not text, and its format is unknown ({found['mime_type']}). Give a "

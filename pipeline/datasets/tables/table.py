@@ -13,9 +13,10 @@ from pydantic import BeforeValidator, Field, PositiveInt, field_validator
 from pipeline.config import Config, listed
 from pipeline.datasets.base import Findings
 from pipeline.datasets.tables.dates import DateOrder, formatted_seconds, is_moment, to_seconds
+from pipeline.datasets.tables.encoding import LEGACY
 from pipeline.datasets.tables.layout import NoTable
 from pipeline.datasets.tables.members import File, format_of
-from pipeline.datasets.tables.names import name_key, split_heading, without_ids
+from pipeline.datasets.tables.names import name_key, split_heading, without_ids, words
 from pipeline.datasets.tables.numbers import (
     Decimals,
     find_decimals,
@@ -25,6 +26,7 @@ from pipeline.datasets.tables.numbers import (
 )
 from pipeline.datasets.tables.source import Block, RawTable, parquet_source
 from pipeline.datasets.tables.text import Text
+from pipeline.datasets.tables.zones import has_zone
 from pipeline.errors import HarError, unknown
 
 CELLS_SAMPLED = 200
@@ -99,6 +101,10 @@ class Table:
         self._kinds = [self._kind(column) for column in range(len(self.names))]
         self.decimals = self._decimals()
 
+    @property
+    def has_guessed_encoding(self) -> bool:
+        return self.source.parsing.get("encoding") == LEGACY and not self.options.encoding
+
     def place(self, line: int) -> str:
         return f"{self.path}, {self.source.item} {line}"
 
@@ -128,6 +134,12 @@ class Table:
     def kind(self, column: int) -> Kind:
         """What most of the column's first cells hold."""
         return self._kinds[column]
+
+    def is_local(self, column: int) -> bool:
+        """Of a column of moments: neither its cells nor its heading say their zone."""
+        if {"utc", "gmt"} & set(words(self.headings[column])):
+            return False
+        return not any(map(has_zone, self.cells(column)))
 
     def _kind(self, column: int) -> Kind:
         if pa.types.is_temporal(self.sample.columns[column].type):

@@ -28,7 +28,7 @@ class Text:
     def __init__(
         self, path: File, encoding: str | None, delimiter: str | None, header: Header
     ) -> None:
-        self.path, self._encoding = path, encoding or encoding_of(path)
+        self.path, self._encoding = path, encoding_of(path, encoding)
         self._guessed_encoding = self._encoding == LEGACY and not encoding
         head = next(text_blocks(path, self._encoding), (1, ""))[1]
         self._layout = find_layout(path, head, delimiter, header)

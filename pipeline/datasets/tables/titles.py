@@ -11,6 +11,7 @@ import pyarrow as pa
 from pipeline.datasets.tables.dates import DateOrder, epoch_unit, is_moment, to_seconds
 from pipeline.datasets.tables.names import TIME_UNITS
 from pipeline.datasets.tables.numbers import Decimals
+from pipeline.datasets.tables.zones import has_zone
 from pipeline.errors import HarError
 
 _NUMBER = r"(\d+(?:[.,]\d+)?)"
@@ -34,6 +35,7 @@ class Stated:
     start: float | None = None  # seconds since 1970, or since midnight if the date is unclear
     date_order: DateOrder | None = None
     nominal: bool = False  # the rate is a device's setting, and holds even where there are times
+    is_local: bool = True  # `start` is a clock's reading, in no stated zone
 
 
 def _number(text: str) -> float:
@@ -84,7 +86,9 @@ def from_titles(lines: list[str], order: DateOrder | None) -> Stated:
             lines += map(" ".join, zip(above, below, strict=True))  # names over their values
     if order is None and (form := re.search(r"\b(d+\W+m+|m+\W+d+)\W+yy", "\n".join(lines), re.I)):
         order = "day_first" if form[1][0] in "dD" else "month_first"
-    return Stated(_rates(lines), _start(lines, order), order)
+    times = [line for line in lines if _START.search(line) and _TIME.search(line)]
+    is_local = bool(times) and not any(map(has_zone, times))
+    return Stated(_rates(lines), _start(lines, order), order, is_local=is_local)
 
 
 def from_leading_rows(rows: list[list[str]]) -> Stated | None:
@@ -102,4 +106,5 @@ def from_leading_rows(rows: list[list[str]]) -> Stated | None:
         return None
     rate, start = sorted([starts.pop(), rates.pop()])
     unit = epoch_unit(start)
-    return Stated((rate,), start * unit) if unit and 0 < rate <= 1e4 else None
+    is_local = any(is_moment(cell) and not has_zone(cell) for cell in rows[0] + rows[1])
+    return Stated((rate,), start * unit, is_local=is_local) if unit and 0 < rate <= 1e4 else None
