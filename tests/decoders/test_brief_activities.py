@@ -1,8 +1,10 @@
 """Brief activities are kept, however long the recordings that a model was trained on."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
+import onnxruntime
 import pytest
 
 from pipeline import api
@@ -14,7 +16,7 @@ from pipeline.experiments.inputs import training_context
 from pipeline.experiments.store import CellStore
 from pipeline.protocols.base import Fold
 from tests.support import generated
-from tests.support.generated import CLASSES, NEIGHBOUR, RATE
+from tests.support.generated import CLASSES, NEIGHBOUR, RATE, TINY_CNN
 
 TREES = {"model": "scale_trees", "frames": 600, "trees": 8}
 LONG = 300 * RATE
@@ -71,12 +73,23 @@ def test_the_hmm_does_not_learn_the_order_in_which_we_joined_files():
 
 
 @pytest.fixture(scope="module")
-def model():
+def files():
     rng = np.random.default_rng(0)
     signals = [generated.signal_for(labels, rng) for labels in FILES]
     channels = [channel.name for channel in generated.CHANNELS]
-    data = api.dataset(signals, FILES, rate_hz=RATE, subjects=list("aaabbb"), channels=channels)
-    return api.fit(TREES, data, window=generated.WINDOW, decoder="duration")
+    return api.dataset(signals, FILES, rate_hz=RATE, subjects=list("aaabbb"), channels=channels)
+
+
+@pytest.fixture(scope="module")
+def model(files):
+    return api.fit(TREES, files, window=generated.WINDOW, decoder="duration")
+
+
+def test_an_export_gives_durations_in_windows(files, tmp_path):
+    network = api.fit(TINY_CNN, files, window={"length": 24, "step": 10}, decoder="duration")
+    api.export(network, tmp_path / "model.onnx")
+    facts = onnxruntime.InferenceSession(tmp_path / "model.onnx").get_modelmeta()
+    assert json.loads(facts.custom_metadata_map["durations"]) == [8 * RATE / 10] * 3
 
 
 def test_a_saved_model_keeps_them_whole_and_in_a_stream(model, tmp_path, capsys):
