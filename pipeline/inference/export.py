@@ -54,6 +54,7 @@ def export_onnx(labeller: Labeller, path: Path) -> None:
         "units": [channel.unit for channel in description.channels],
         "classes": description.classes,
         "rate_hz": description.rate_hz,
+        "gravity_removed_hz": description.gravity_removed_hz,
         "length": windowing.length,
         "step": windowing.step,
         "dense": predictor.method.dense,
