@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pipeline import __version__
-from pipeline.datasets.own.options import ReadingOptions
 from pipeline.datasets.own.sessions import Session
 from pipeline.engines.settings import Compute
 from pipeline.engines.spreading import spread
@@ -18,6 +17,7 @@ from pipeline.errors import HarError
 from pipeline.files import clear_leftovers, digest, write_json, write_text
 from pipeline.inference.days import DayRow, DayRules, day_notice, day_rows, is_dated, stays
 from pipeline.inference.files import Found, find_recordings
+from pipeline.inference.options import PredictOptions
 from pipeline.inference.outputs import write_labels, write_segments
 from pipeline.progress import Progress, notice
 from pipeline.project.models import load_model
@@ -114,7 +114,7 @@ def predict_into(
     out: Path,
     model: str,
     path: Path,
-    options: ReadingOptions,
+    options: PredictOptions,
     renamed: Mapping[str, str],
     rules: DayRules,
     timeline: bool,

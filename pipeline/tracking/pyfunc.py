@@ -41,6 +41,7 @@ def write_model(
         Schema([ColSpec("string", "label"), ColSpec("double", "confidence")]),
     )
     facts = {"rate_hz": description.rate_hz, "classes": list(description.classes)}
+    facts["units"] = [channel.unit for channel in description.channels]
     facts["confidence_calibrated"] = CALIBRATION in decoder
     model = Model(signature=signature, metadata=facts, **ids)
     name = json.loads((saved / "model.json").read_bytes())["method"]["model"]

@@ -42,6 +42,7 @@ def project(tmp_path_factory):
     params = project.params | {"datasets": ["lab"], "ingest": {"lab": {"path": "recordings"}}}
     study = params["study"]["ha2016"]
     gru = example("extending.md", 0)["study"]["ha2016"]["methods"]["gru"]
+    gru["training"] = {"epochs": 6, "checks": 3, "max_steps": 500}  # for `har train` too
     study |= {"methods": {"gru": gru}, "only": ["cnn_2d", "gru"]}
     sweep = {"window": "ha", "trials": 2, "space": {"hidden": [4, 8]}}
     sweep |= {"method": gru | {"training": {"epochs": 2}}}
