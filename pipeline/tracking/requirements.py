@@ -13,8 +13,8 @@ from pipeline.code_graph import SOURCE_ROOT
 from pipeline.files import files_in
 
 PACKAGES = (
-    *("filelock", "mlflow", "numpy", "pandas", "pooch", "psutil", "pyarrow", "pydantic"),
-    *("requests", "rich", "scikit-learn", "scipy", "skops", "threadpoolctl", "torch"),
+    *("chardet", "filelock", "mlflow", "numpy", "pandas", "pooch", "psutil", "pyarrow"),
+    *("pydantic", "requests", "rich", "scikit-learn", "scipy", "skops", "threadpoolctl", "torch"),
 )
 WHEEL = f"wheels/har_pipeline-{__version__}-py3-none-any.whl"
 
