@@ -25,7 +25,8 @@ from pipeline.errors import HarError
 Factors = dict[str, float]  # by file, or by array: what would bring it to the unit of most
 # Between the usual units of each kind of sensor.
 RATIOS = {"acc": (GRAVITY, 1000 / GRAVITY, 1000), "gyro": (180 / math.pi,)}
-GRAVITY_VARIES, MOTION_VARIES = 1.3, 1.7  # times, between people who use one unit
+# How many times a size may be off such a ratio, as people and their devices differ.
+GRAVITY_VARIES, MOTION_VARIES = 1.3, {"acc": 1.7, "gyro": 3}
 LEAST_COUNTS = 30  # one g is more than this only in mg, or in a device's own counts
 NAMES_SHOWN = 3
 
@@ -36,7 +37,7 @@ def _unit_ratio(ratio: float, modality: str, within: float) -> float | None:
 
 
 def _by_gravity(felt: Mapping[str, float]) -> Factors:
-    usual, factors = median_high(felt.values()), {}
+    usual, factors = median_high(felt.values()), Factors()
     odd = {name: size for name, size in felt.items() if gravities_disagree(size, usual)}
     while odd:
         size = median_high(odd.values())
@@ -57,8 +58,10 @@ def _by_motion(moved: Mapping[str, Mapping[str, float]], modality: str) -> Facto
             ratios[subject].append(usual[label] / size)
     factors = {}
     for subject, own in ratios.items():
-        known = _unit_ratio(median(own), modality, MOTION_VARIES)
-        if known and all(_unit_ratio(ratio, modality, 3) for ratio in own):
+        known = _unit_ratio(median(own), modality, MOTION_VARIES[modality])
+        if known and all(
+            _unit_ratio(ratio, modality, 2 * MOTION_VARIES[modality]) for ratio in own
+        ):
             factors[subject] = known
     return factors
 
@@ -139,7 +142,7 @@ def _as_key(odd: Mapping[str, Factors], files: Iterable[str]) -> str:
     folders = defaultdict(list)
     for file in by_file:
         folders[re.sub("/.*", "/**/*", file)].append(file)
-    scale = {}
+    scale: dict[str, dict[str, float]] = {}
     for folder, own in folders.items():
         alike = own[1:] and all(by_file[file] == by_file[own[0]] for file in own)
         scale |= {folder: by_file[own[0]]} if alike else {file: by_file[file] for file in own}

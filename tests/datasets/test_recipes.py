@@ -130,3 +130,11 @@ def test_one_bad_file_among_many_is_named_and_stops_nothing(tmp_path):
     assert len(recordings) == 3
     assert "Warning: a file could not be read, and was left out" in notices
     assert "s3.csv" in notices
+
+
+@pytest.mark.parametrize("keys", [{}, {"rate_hz": 20}])
+def test_a_column_that_repeats_the_label_is_refused_as_a_channel(tmp_path, keys):
+    text = rows(f"{XYZ},code,label", lambda n, s, v: f"{s},{v},{3 if n < 50 else 7},{LABELS[n]}")
+    with pytest.raises(Refusal, match="'code' has one value for each class") as refusal:
+        inspect(str(save(tmp_path, {"a.csv": text})), keys)
+    assert refusal.value.proposals == [{"channels": ["acc_x", "acc_y", "acc_z"]}]

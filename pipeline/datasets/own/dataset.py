@@ -7,6 +7,7 @@ from pathlib import Path
 from pydantic import PrivateAttr
 
 from pipeline.datasets.base import Dataset, Description, Findings, Recording, whole_recordings
+from pipeline.datasets.own.answers import without_answers
 from pipeline.datasets.own.options import FolderOptions
 from pipeline.datasets.own.people import subjects_of
 from pipeline.datasets.own.plan import make_plan
@@ -66,7 +67,7 @@ class OwnData(FolderOptions, Dataset):
     def _pieces(self, findings: Findings) -> Iterator[Recording]:
         if pattern := self.proposed_pattern:
             findings.warn(f'the files\' names suggest `pattern: "{pattern}"`, which is not set')
-        yield from self.reading(findings).pieces(self._read_already)
+        yield from without_answers(self.reading(findings).pieces(self._read_already), self.plan)
 
     def read(self, folder: Path, findings: Findings) -> Iterator[Recording]:
         return whole_recordings(self._pieces(findings))

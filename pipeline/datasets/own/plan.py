@@ -88,6 +88,7 @@ def _check_defaults(plan: Plan) -> None:
     ]
     if not (unknown := [name for name in names if name not in known]):
         return
+    plan.doubtful = unknown
     if known:
         plan.notes.warn(
             f"nothing says that these are sensors' values: {', '.join(unknown)}. To leave them "

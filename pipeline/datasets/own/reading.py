@@ -54,8 +54,8 @@ class Reading:
                 raise self._failures[0]  # with so many, the fault is in the settings
         for failure in self._failures:
             findings.warn(f"a file could not be read, and was left out: {failure}")
-        for names in self._names.values():
-            names.check_encodings()
+        for vocabulary in self._names.values():
+            vocabulary.check_encodings()
         checks.check_overlaps(self._spans, findings)
         for file in self._files:
             file.report()

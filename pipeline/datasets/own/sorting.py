@@ -33,6 +33,7 @@ class Plan:
     marks: list[Marks] = field(default_factory=list)
     sessions: list[Session] = field(default_factory=list)
     channels: list[Channel] = field(default_factory=list)
+    doubtful: list[str] = field(default_factory=list)  # channels that nothing marks as a sensor's
     factors: list[np.ndarray] = field(default_factory=list)  # to the channels' units, by session
     unreadable: list[HarError] = field(default_factory=list)
     lenient: bool = False  # any number of files may be unreadable
