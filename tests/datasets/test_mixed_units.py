@@ -95,12 +95,19 @@ def test_one_files_heading_does_not_give_the_others_their_unit(tmp_path):
 
 
 def test_units_that_cannot_be_converted_are_refused_until_scaled(tmp_path):
-    save(tmp_path, {"s1.csv": text(ACC, "emg", " (mV)"), "s2.csv": text(ACC / 1e3, "emg", " (V)")})
-    with pytest.raises(HarError, match=r"'emg_x' in V, and other files have it in mV.*`scale`"):
+    save(
+        tmp_path,
+        {"s1.csv": text(ACC, "pressure", " (Pa)"), "s2.csv": text(ACC / 1e3, "pressure", " (kPa)")},
+    )
+    with pytest.raises(
+        HarError, match=r"'pressure_x' in kPa, and other files have it in Pa.*`scale`"
+    ):
         read(tmp_path)
-    np.testing.assert_allclose(read(tmp_path, scale={"s2": {"emg": 1e3}})[1][1].signal, ACC, 1e-5)
+    np.testing.assert_allclose(
+        read(tmp_path, scale={"s2": {"pressure": 1e3}})[1][1].signal, ACC, 1e-5
+    )
     with pytest.raises(HarError, match="no recording matches 's22'"):
-        read(tmp_path, scale={"s22": {"emg": 1e3}})
+        read(tmp_path, scale={"s22": {"pressure": 1e3}})
 
 
 def arrays(signals, sensor="acc", **changes):
