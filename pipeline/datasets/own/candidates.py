@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from pipeline.datasets.base import class_key
 from pipeline.datasets.own.path_words import are_counted, hidden, name_no_people, without_stamps
-from pipeline.datasets.own.paths import CONTAINERS, NUMBERED_SUBJECT, stem
+from pipeline.datasets.own.paths import NUMBERED_SUBJECT, stem
 from pipeline.datasets.own.sessions import Session
 
 WORD = r"[^-_ ./]+"
@@ -156,7 +156,7 @@ def _worded(sessions: Sequence[Session], wrapping: int, numbered: bool) -> Itera
 def _as_whole_folder(found: Candidate, part: _Part) -> Candidate:
     """`Ann Lee/` is a better name than `Ann`, if it makes no more people."""
     whole = replace(found, values=tuple(part.names), before=part.before, own="[^/]+")
-    is_plain = part.is_folder and not any(re.search(f"{CONTAINERS}$", n, re.I) for n in part.names)
+    is_plain = part.is_folder and all(stem(name) == name for name in part.names)
     return whole if is_plain and whole.grouping == found.grouping else found
 
 

@@ -26,12 +26,13 @@ OCCASION = re.compile(
     r"(mon|tues|wednes|thurs|fri|satur|sun)day|mon|tue|wed|thu|fri|sat|sun|morning|afternoon"
     r"|evening|am|pm|pre|post|before|after|baseline|followup|(in|out)doors?|old|new|csv"
 )
+TITLE = re.compile(r"subj?|(subject|participant|volunteer|person|user)s?|people|p?id")
 GROUP = re.compile(r"[A-Z]{2,}|(?i:(control|patient|healthy|case|group|cohort|site|lab)s?.{0,2})")
 _ACTIVITY = re.compile(rf"(up|down)?({ACTIVITY.pattern})(\w?ing|e|s|stairs|ups?)?")
 _TIME = r"([-_ T]\d\d?([-_.:]?\d\d){1,2}(\.\d+)?Z?)?"
 _NO_NAME = re.compile(
     rf"(?<!\d)((19|20)\d\d[-_.]?[01]\d[-_.]?[0-3]\d|\d\d?[-_.]\d\d?[-_.]20\d\d){_TIME}(?!\d)"
-    rf"|(?<!\d)1\d{{9}}(\d{{3}})*(?!\d)|\d+(\.\d+){{2,}}|{RATE.pattern}",
+    rf"|(?<!\d)1\d{{9}}(\d{{3}})*(?!\d)|\d+(\.\d+){{2,}}|\(\d+\)|{RATE.pattern}",
     re.I,
 )
 
@@ -42,7 +43,7 @@ def hidden(found: re.Match[str]) -> str:
 
 
 def without_stamps(name: str) -> str:
-    """With its dates, versions and rates hidden."""
+    """With its dates, versions, rates and a copy's `(1)` hidden."""
     return _NO_NAME.sub(hidden, name)
 
 
@@ -51,7 +52,7 @@ def _share(names: Collection[str], form: re.Pattern[str]) -> float:
 
 
 def _is_known(word: str) -> bool:
-    forms = TAKE, OCCASION, SPLIT, BODY, SIDES, QUALIFIERS, FILLERS
+    forms = TAKE, OCCASION, TITLE, SPLIT, BODY, SIDES, QUALIFIERS, FILLERS
     return bool(sensor_in(word)) or any(form.fullmatch(word) for form in forms)
 
 
@@ -60,6 +61,12 @@ def name_no_people(names: Collection[str]) -> bool:
     names = set(names)
     if 2 * sum(HIDDEN in name for name in names) >= len(names) or _share(names, _ACTIVITY) >= 1 / 3:
         return True
+    if any(
+        TITLE.fullmatch(name.casefold().rstrip("0123456789"))
+        for name in names
+        if name[-1].isdigit()
+    ):
+        return False  # ID01
     spoken = [[word for word in words(name) if not word.isdecimal()] for name in names]
     # One letter, as in R01, is too little to know.
     return all(own and all(len(word) > 1 and _is_known(word) for word in own) for own in spoken)
