@@ -1,6 +1,7 @@
 """A model is given a recording in other units, or with its columns in another order."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,8 +9,9 @@ import pytest
 from typer.testing import CliRunner
 
 from pipeline import api
+from pipeline.inference.adapting import adapt_to_file
 from stages.cli import build
-from tests.support.wearing import NAMES, RATE, G, fitted, frame, recorded
+from tests.support.wearing import NAMES, RATE, WINDOW, G, dataset, fitted, frame, recorded
 
 SI = {"file_units": {"acc": "m/s²", "gyro": "rad/s"}}
 RUNNING, _ = recorded("run")
@@ -99,15 +101,18 @@ def test_gravity_must_be_in_both_or_in_neither(model):
         linear.label(RUNNING)
 
 
-@pytest.mark.parametrize("way", [by_file, by_frame])
-def test_gravity_is_filtered_out_as_it_was_in_training(way, monkeypatch):
+def test_gravity_is_filtered_out_as_it_was_in_training(monkeypatch):
     keys, (signal, labels) = {"remove_gravity_hz": 0.3}, recorded(seconds=60)
-    api.save_model(fitted(keys), "m")
+    network = {"model": "mlp", "width": 16, "training": {"max_steps": 20}}  # feels any change
+    api.save_model(api.fit(network, dataset(keys), window=WINDOW), "m")
+    model = api.load_model("m")
     data = api.dataset([signal], [labels], "a", rate_hz=RATE, channels=NAMES, **keys)
-    expected = api.load_model("m").label(data.signal).names
+    expected = model.label(data.signal).confidence
     monkeypatch.setattr("pipeline.scratch.BLOCK", 500)
-    assert way(api.load_model("m"), frame(signal)).tolist() == expected.tolist()
-    assert np.mean(expected == labels) > 0.95
+    for found in (model.label(signal), api.predict(model, written(frame(signal)))):
+        np.testing.assert_allclose(found.confidence, expected, atol=1e-3)
+    with pytest.raises(api.HarError, match="seem to hold gravity"):
+        api.Stream(model).feed(signal)
 
 
 def test_a_model_of_an_earlier_release_opens_and_is_guarded_by_its_power(unitless):
@@ -125,9 +130,19 @@ def test_a_model_of_an_earlier_release_opens_and_is_guarded_by_its_power(unitles
 
 def test_the_file_units_of_training_hold_for_like_files_that_state_none(model):
     reading = {"keys": {"file_units": {"acc": "g", "mag": "µT"}}, "headings": [*NAMES, "time"]}
-    assert set(by_file(replace(model, reading=reading), frame(RUNNING))) == {"run"}
-    signal = recorded("run", acc=1000)[0]
-    assert set(by_file(replace(model, reading=reading), frame(signal, "mg"))) == {"run"}
+    expected = model.label(recorded("run", acc=G)[0]).confidence
+    for table in (frame(RUNNING), frame(recorded("run", acc=1000)[0], "mg")):
+        found = api.predict(replace(model, reading=reading), written(table))
+        np.testing.assert_allclose(found.confidence, expected, atol=1e-3)
+
+
+def test_adapting_reads_files_as_those_of_training(model):
+    signal, labels = recorded(seconds=5)
+    frame(signal.repeat(2, 0)).assign(label=labels.repeat(2)).to_csv("r.csv", index=False)
+    keys = {"file_rate_hz": 2 * RATE, "file_units": {"acc": "g"}}
+    own = replace(model, reading={"keys": keys, "headings": [*NAMES, "label"]})
+    found = adapt_to_file(own, Path("r.csv"), {}, {}).seconds
+    assert found == pytest.approx({"sit": 5, "walk": 5, "run": 5})
 
 
 @pytest.mark.parametrize(
