@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.datasets.base import Channel
-from pipeline.datasets.sizes import LEAST_GRAVITY, Sensor, Size, gravity_unit
+from pipeline.datasets.sizes import FAR, Sensor, Size, gravity_unit
 from pipeline.datasets.units import factor, unit_of
 
 # The least ratios that are too much. g for m/s² is 9.8, and deg/s for rad/s is 57.
@@ -34,9 +34,8 @@ class Trained(NamedTuple):
         usual = float(np.sqrt(self.power[list(sensor.columns)].sum()))
         one_g = factor("g", unit_of(self.channels[sensor.columns[0]])) or 0.0
         low = 0.6 * usual if usual > 0.8 * one_g else 0.0  # too small for gravity, it may be still
-        return Size(
-            usual if seen.gravity > LEAST_GRAVITY else 0.0, 1.6 * usual, low, 3 * usual, 0.0
-        )
+        mean = usual if seen.gravity else 0.0
+        return Size(mean, mean, 1.6 * usual, low, low, 3 * usual, 0.0, 0.0)
 
 
 class Mismatch(NamedTuple):
@@ -69,7 +68,7 @@ def gravity_ratio(trained: Size, seen: Size) -> float | None:
     """Of `seen` to `trained`, if gravity shows that they are not alike."""
     if GRAVITY_FAR * seen.low < trained.gravity:
         return seen.low / trained.gravity
-    if seen.gravity > GRAVITY_FAR * trained.high_mean:
+    if seen.gravity > (FAR * trained.gravity or GRAVITY_FAR * trained.high_mean):
         return seen.gravity / (trained.gravity or trained.high)
     return None
 
@@ -82,10 +81,10 @@ def _motion_ratio(
     if ratio > (ACCELERATION_FAR if is_acc else OTHERS_FAR):
         return ratio
     if sensor.modality == "gyro":  # reads next to nothing at rest, whatever its unit
-        is_small = moved > 0.25 and ROTATION_SMALLER * ratio < min(moved, 1)
+        is_small = moved > 0.2 and ROTATION_SMALLER * ratio < min(moved, 1)
     else:
         is_small = is_whole and sensor.modality in ("acc", "mag")
-        is_small &= STILLER * seen.high < trained.low
+        is_small &= STILLER * seen.high < trained.least
     return ratio if is_small else None
 
 
@@ -100,7 +99,11 @@ def mismatches(
     sized = [(sensor, trained.size(sensor, seen), seen) for sensor, seen in sizes.items()]
     sized = [(sensor, own, seen) for sensor, own, seen in sized if own.high]
     moved = min(
-        (seen.motion / own.motion for s, own, seen in sized if s.modality == "acc" and own.motion),
+        (
+            seen.lasting_motion / own.high_motion
+            for s, own, seen in sized
+            if s.modality == "acc" and own.high_motion
+        ),
         default=0.0,
     )
     found = []
@@ -108,6 +111,7 @@ def mismatches(
         is_known, ratio = all(has_unit[column] for column in sensor.columns), None
         if sensor.may_feel_gravity and (sensor.modality == "acc" or not is_known):
             ratio = gravity_ratio(own, seen)
+            is_known |= bool(own.gravity and seen.gravity)
         if ratio is None and not is_known:
             ratio = _motion_ratio(sensor, own, seen, moved, is_whole)
         if ratio is not None:

@@ -12,7 +12,7 @@ from pipeline.datasets.units import GRAVITY
 
 EPOCH_SECONDS, MOST_EPOCHS = 2, 1000
 FAR = 5  # times another's gravity; g for m/s² is 9.8, and running adds to what a sensor feels
-LEAST_GRAVITY = 0.5  # in any unit. A still sensor with gravity removed has a smaller, steady bias
+LEAST_GRAVITY, LEAST_OF_MOTION = 0.5, 0.05  # in any unit, and as a share of the high motion
 ONE_G = {"g": 1.0, "m/s²": GRAVITY, "mg": 1000.0}
 NO_GRAVITY = re.compile("gyro|mag|orientation|quat|e[cem]g")
 
@@ -29,19 +29,29 @@ class Sensor(NamedTuple):
 
 
 class Size(NamedTuple):
-    """Low and high percentiles of the length of a sensor's vector, over its epochs."""
+    """Percentiles of the length of a sensor's vector, over its epochs.
+
+    Real files hold some nonsense, as while a device starts or is shaken, so gravity is judged
+    from the middle ones.
+    """
 
     low_mean: float  # of an epoch's mean, which is about gravity if the signal holds that
+    usual_mean: float
     high_mean: float
-    low: float  # of an epoch's root mean square
+    least: float  # of an epoch's root mean square
+    low: float
     high: float
-    motion: float  # the high root mean square about an epoch's mean
+    lasting_motion: float  # of the root mean square about an epoch's mean
+    high_motion: float
 
     @property
     def gravity(self) -> float:
         """One g, or 0 if the mean is not always there. Motion lengthens both of its bounds."""
-        is_steady = self.low_mean > max(self.low / 3, self.high_mean / 4)
-        return min(self.low, self.high_mean) if is_steady else 0.0
+        is_steady = self.low_mean > max(self.low, self.usual_mean) / 3
+        one_g = min(self.low, self.high_mean)
+        # Without gravity, a still sensor's bias is steady too, but small.
+        is_bias = one_g < max(LEAST_GRAVITY, LEAST_OF_MOTION * self.high_motion)
+        return one_g if is_steady and not is_bias else 0.0
 
 
 def sensors(channels: Sequence[Channel]) -> list[Sensor]:
@@ -83,8 +93,8 @@ def size_of(epochs: np.ndarray, sensor: Sensor) -> Size | None:
         return None
     means = np.linalg.norm(own.mean(1), axis=1)
     lengths, motion = np.sqrt(np.square(own).mean(1).sum(1)), np.sqrt(own.var(1).sum(1))
-    found = [*np.percentile(means, [10, 99]), *np.percentile(lengths, [2, 99])]
-    return Size(*map(float, [*found, np.percentile(motion, 99)]))
+    found = [*np.percentile(means, [10, 50, 99]), *np.percentile(lengths, [2, 25, 99])]
+    return Size(*map(float, [*found, *np.percentile(motion, [75, 99])]))
 
 
 def sizes_of(epochs: np.ndarray, channels: Sequence[Channel]) -> dict[Sensor, Size]:
@@ -111,4 +121,4 @@ def felt_gravity(
 
 def gravities_disagree(one: float, other: float) -> bool:
     """Whether two values of `felt_gravity` are in different units."""
-    return max(one, other) > FAR * min(one, other) and min(one, other) > LEAST_GRAVITY
+    return max(one, other) > FAR * min(one, other)

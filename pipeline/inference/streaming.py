@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.datasets.sizes import epoch_length, epochs_of
+from pipeline.datasets.sizes import epoch_length
 from pipeline.errors import HarError
 from pipeline.inference.labeller import Labeller, Labels
 from pipeline.inference.signals import PLACE, conversion_for, read_signal
@@ -44,7 +44,7 @@ class Stream:
         self._units, self._stated = units, [""] * len(labeller.description.channels)
         self._conversion = conversion_for(labeller.predictor, self._stated, units)
         self._signal = self._unchecked = np.empty((0, len(self._stated)), np.float32)
-        self._check_at = math.ceil(epoch_length(rate_hz) / 2)
+        self._was_checked = False
         self._outputs: deque[tuple[int, np.ndarray]] = deque()  # by the start of each window
         self._held = labeller.label_checked(self._signal)  # settled, and not yet due
         self._received = self._settled = self._next_start = 0
@@ -81,9 +81,10 @@ class Stream:
             self._conversion = conversion_for(self._labeller.predictor, stated, self._units)
             self._stated = stated
         rows = np.concatenate([self._unchecked, chunk := self._conversion.scaled(chunk)])
-        if len(rows) >= self._check_at:
-            self._conversion.check(epochs_of(rows, description.rate_hz), PLACE, is_whole=False)
-            self._check_at = EPOCHS_PER_CHECK * epoch_length(description.rate_hz)
+        epochs = EPOCHS_PER_CHECK if self._was_checked else 0.5
+        if len(rows) >= epochs * epoch_length(description.rate_hz):
+            self._conversion.check_part(rows, PLACE, is_first=not self._was_checked)
+            self._was_checked |= bool(rows.any(1).mean() > 0.5)  # zeros show no size
             rows = rows[:0].copy()
         self._unchecked = rows
         return chunk

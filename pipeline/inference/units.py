@@ -8,7 +8,7 @@ import numpy as np
 from pipeline.config import SettingError
 from pipeline.datasets.base import Channel, columns_named
 from pipeline.datasets.mapped import remove_gravity
-from pipeline.datasets.size_check import Mismatch, mismatches
+from pipeline.datasets.size_check import Mismatch, gravity_ratio, mismatches
 from pipeline.datasets.sizes import epoch_length, epochs_of, gravity_unit, sensors, sizes_of
 from pipeline.datasets.units import UNITS, factor, known_unit, unit_of
 from pipeline.decoders.blocks import with_margins
@@ -43,7 +43,7 @@ class Conversion:
     ) -> None:
         self._description, self._trained = predictor.description, predictor.frontend.trained
         channels = self._description.channels
-        given = _by_column(channels, options.file_units, "file_units")
+        self._given = given = _by_column(channels, options.file_units, "file_units")
         self._targets = self._model_units(options, given)
         sources = [given.get(column, unit) for column, unit in enumerate(stated)]
         pairs = list(zip(sources, self._targets, strict=True))
@@ -61,7 +61,7 @@ class Conversion:
                     sources[column] = sources[column] or unit
         pairs = list(zip(sources, self._targets, strict=True))
         self._factors = np.array([_factor(*pair) or 1.0 for pair in pairs], np.float32)
-        # The recording's. With none of its own, it passes `check` only if it is in the model's.
+        # The recording's. With none of its own, it is accepted only if it is in the model's.
         self.units = [source if known_unit(source) else target for source, target in pairs]
 
     def _model_units(self, options: UnitOptions, given: Mapping[int, str]) -> list[str]:
@@ -109,18 +109,34 @@ class Conversion:
         """The signal as the model takes it. `spans` are its gap-free rows, [start, stop)."""
         spans = np.array([[0, len(signal)]]) if spans is None else spans
         signal = self._without_gravity(self.scaled(signal), spans)
-        self.check(epochs_of(signal, self._description.rate_hz, spans), place)
+        self._refuse(self._mismatches(signal, spans, is_whole=True), place)
         return signal
 
-    def check(self, epochs: np.ndarray, place: str, is_whole: bool = True) -> None:
-        """Of scaled values. Under half an epoch is too brief to judge: it may be a jump."""
-        if 2 * epochs.shape[1] < epoch_length(self._description.rate_hz):
-            return
-        sizes = sizes_of(epochs, self._description.channels)
-        if found := mismatches(self._trained, sizes, self._is_known, is_whole):
-            raise HarError(f"{place}: {self._explained(found)}")
+    def check_part(self, scaled: np.ndarray, place: str, is_first: bool) -> None:
+        """Of a stream. A few odd seconds must not end it, so gravity is judged only at its start.
 
-    def _explained(self, found: list[Mismatch]) -> str:
+        Those may be odd too, and `file_units` then overrules them.
+        """
+        found = [
+            own
+            for own in self._mismatches(scaled, None, is_whole=False)
+            if (is_first and own.sensor.columns[0] not in self._given)
+            or not (own.sensor.may_feel_gravity and gravity_ratio(own.trained, own.seen))
+        ]
+        self._refuse(found, place)
+
+    def _mismatches(
+        self, signal: np.ndarray, spans: np.ndarray | None, is_whole: bool
+    ) -> list[Mismatch]:
+        epochs = epochs_of(signal, self._description.rate_hz, spans)
+        if 2 * epochs.shape[1] < epoch_length(self._description.rate_hz):
+            return []  # too brief to judge: it may be a jump
+        sizes = sizes_of(epochs, self._description.channels)
+        return mismatches(self._trained, sizes, self._is_known, is_whole)
+
+    def _refuse(self, found: list[Mismatch], place: str) -> None:
+        if not found:
+            return
         file_units, units = {}, {}
         for mismatch in found:
             column, name = mismatch.sensor.columns[0], mismatch.sensor.name
@@ -131,8 +147,8 @@ class Conversion:
         written = {key: ", ".join(map(": ".join, own.items())) for key, own in keys.items() if own}
         target = self._targets[found[0].sensor.columns[0]] or "no stated unit"
         cure = " and ".join(f"`{key}: {{{value}}}`" for key, value in written.items())
-        return (
-            f"{found[0].described('those in training')}. The model was trained in {target}. If the "
-            f"unit differs, give the recording's{' and that of training' if units else ''}, as in "
-            f"{cure}."
+        raise HarError(
+            f"{place}: {found[0].described('those in training')}. The model was trained in "
+            f"{target}. If the unit differs, give the recording's"
+            f"{' and that of training' if units else ''}, as in {cure}."
         )

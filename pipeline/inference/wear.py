@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.datasets.base import Description
-from pipeline.datasets.sizes import LEAST_GRAVITY, Sensor, gravity_unit, sensors, size_of
+from pipeline.datasets.sizes import Sensor, gravity_unit, sensors, size_of
 from pipeline.datasets.units import GRAVITY, factor
 from pipeline.errors import HarError
 from pipeline.scratch import BLOCK
@@ -44,7 +44,7 @@ def accelerometers(description: Description) -> list[Sensor]:
 
 def _shown_g(epochs: np.ndarray, sensor: Sensor) -> tuple[float, float]:
     """With no unit, one g is what a still sensor reads, unless that is nothing or has an offset."""
-    if not (size := size_of(epochs, sensor)) or size.gravity <= LEAST_GRAVITY:
+    if not (size := size_of(epochs, sensor)) or not size.gravity:
         return COUNTS_IN_G if size and size.high > COUNTS_IN_G[0] else (1.0, GRAVITY)
     is_signed = (epochs[:, :, sensor.columns] < 0).any()
     if is_signed or gravity_unit(size.gravity) in ("g", "m/s²"):

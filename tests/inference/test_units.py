@@ -91,6 +91,14 @@ def test_a_gyroscope_of_another_size_is_refused(trained, given, unit):
         fitted(gyro=trained).label(recorded("walk", gyro=given)[0])
 
 
+@every_way
+def test_some_seconds_of_nonsense_are_no_other_unit(unitless, way):
+    signal, _ = recorded("sit", seconds=60, acc=G)
+    signal[200:300, :3] *= 0.07  # as a real device reads while it starts
+    signal[600:700, :3] *= 10
+    assert set(way(unitless, frame(signal))[-300:]) == {"sit"}
+
+
 def test_gravity_must_be_in_both_or_in_neither(model):
     without = frame(recorded(gravity=0)[0], "g")
     with pytest.raises(api.HarError, match="seem to lack gravity"):
