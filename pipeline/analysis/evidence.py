@@ -48,7 +48,9 @@ class Evidence(Record):
 
 def _lean(result: StudyResult) -> StudyResult:
     cells = tuple(
-        cell.model_copy(update={"facts": cell.facts.model_copy(update={"node": ""})})
+        cell.model_copy(
+            update={"facts": cell.facts.model_copy(update={"node": ""}), "chosen_decoder": {}}
+        )
         for cell in result.cells
     )
     exhibits = {name: result.exhibits[name] for name in EXHIBITS_KEPT if name in result.exhibits}

@@ -45,6 +45,8 @@ class CellResult(Record):
     key: str
     facts: CellFacts
     counts: dict[str, dict[str, Counts]]  # by decoder, then by subject or repetition
+    # The settings of the option that its first decoder took, if that is a choice.
+    chosen_decoder: dict[str, Any] = Field({}, exclude_if=lambda settings: not settings)
 
 
 class MethodFacts(Record):

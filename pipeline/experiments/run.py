@@ -78,9 +78,12 @@ def score_cell(
 ) -> CellResult:
     fold = planned.cell.fold
     evidence, context = store.evidence(planned.key)
-    counts = {}
+    counts, chosen = {}, {}
     for name, decoder in decoders_for(study, planned).items():
-        tallies = tally_units(data, fold, evidence, context, decided(decoder, planned, data, store))
+        taken = decided(decoder, planned, data, store)
+        if taken is not decoder and not counts:
+            chosen = decoder_settings(taken)
+        tallies = tally_units(data, fold, evidence, context, taken)
         counts[name] = {unit: Counts.of(tally) for unit, tally in tallies.items()}
     return CellResult(
         method=planned.method,
@@ -91,6 +94,7 @@ def score_cell(
         key=planned.key,
         facts=store.facts(planned.key),
         counts=counts,
+        chosen_decoder=chosen,
     )
 
 

@@ -120,7 +120,7 @@ def record_cell(runs: Runs, result: StudyResult, cell: CellResult, store: CellSt
     # Not every cell keeps its model, and after `dvc pull` only the results are here.
     saved = store.model(cell.key) if store is not None and cell.key in store else None
     if saved is not None and (saved / "model.json").is_file():
-        decoder = result.decoders[next(iter(cell.counts))].settings
+        decoder = cell.chosen_decoder or result.decoders[next(iter(cell.counts))].settings
         title = f"{result.study} {name}"
         model = log_model(runs, key, run, title, saved, result.description, decoder)
     place = cell.model_dump(include={"protocol", "subject", "fold", "seed"})

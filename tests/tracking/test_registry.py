@@ -1,11 +1,18 @@
+import json
+
 import pytest
 
 from pipeline.errors import HarError
+from pipeline.experiments.store import Store
 from pipeline.tracking import registry
 from pipeline.tracking.connection import Connection, import_mlflow
 from pipeline.tracking.failures import is_lasting
 from pipeline.tracking.record import record_model
 from pipeline.training.saving import MLFLOW_FILE
+from tests.experiments.test_choices import CHOICE, JITTERY
+from tests.support import generated
+from tests.support.running import run
+from tests.support.tracking import record
 
 
 def registered(connection, store, result):
@@ -37,3 +44,11 @@ def test_it_asks_nothing_that_unity_catalog_refuses(new_project, store, result, 
     assert registered(connection, store, result) == "1"
     assert registry._newest(connection, connection.open(), "m") == "models:/lab.har.m/1"
     assert is_lasting(mlflow.MlflowException.invalid_parameter_value("needs three levels"))
+
+
+def test_a_folds_model_is_logged_with_the_decoder_that_gave_its_scores(new_project, tmp_path):
+    study = generated.study({"m": JITTERY}, decoders={"chosen": CHOICE}, splitting={"max_folds": 1})
+    result = run(study, generated.windowed(generated.recordings(noise=1.5)), tmp_path / "store")
+    record(Connection(root := new_project()), result, Store(tmp_path / "store").cells)
+    logged = {json.loads(path.read_text())["decoder"] for path in root.rglob("decoder.json")}
+    assert logged == {"duration"}
