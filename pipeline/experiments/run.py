@@ -78,7 +78,8 @@ def score_cell(
 ) -> CellResult:
     fold = planned.cell.fold
     evidence, context = store.evidence(planned.key)
-    counts, chosen = {}, {}
+    counts: dict[str, dict[str, Counts]] = {}
+    chosen = {}
     for name, decoder in decoders_for(study, planned).items():
         taken = decided(decoder, planned, data, store)
         if taken is not decoder and not counts:

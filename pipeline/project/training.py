@@ -53,6 +53,7 @@ FORMAT_KEYS = (
     *TableOptions.model_fields,
     "time",
     "time_unit",
+    "time_zone",
     "sensor",
     "file_rate_hz",
     "join",
