@@ -63,7 +63,7 @@ def adapt_to_file(
         PredictOptions, {k: options[k] for k in options if k in PredictOptions.model_fields}
     )
     found = as_in_training(labeller, path, shared, wanted)
-    keys = {**(labeller.reading["keys"] if found else {}), **options}
+    keys = {"subject_pattern": False, **(labeller.reading["keys"] if found else {}), **options}
     keys = {key: keys[key] for key in keys if key not in UnitOptions.model_fields} | {
         "path": str(path),
         "channels": wanted,

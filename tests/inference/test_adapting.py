@@ -80,6 +80,13 @@ def test_the_command_saves_a_copy_for_the_wearers_file(model, tmp_path, monkeypa
     assert accuracy(api.load_model("wrist-ann")) > 0.9 > accuracy(api.load_model("wrist"))
 
 
+def test_a_wearers_folder_need_not_say_which_part_of_a_path_is_the_person(model, tmp_path):
+    for number in (1, 2):
+        lab.write_recording(tmp_path / "ann" / f"{number}.csv", wearer(100, number))
+        lab.write_recording(tmp_path / "grass" / f"{number}.csv", wearer(100, 2 + number))
+    assert accuracy(api.adapt(model, tmp_path)) > 0.9
+
+
 def test_labels_that_the_model_lacks_are_refused_with_its_own(model):
     with pytest.raises(api.HarError, match=r"labels walk of the model's classes.*Null"):
         api.adapt(model, SHOWN.signal, np.array(["swim", "walk", "row"])[SHOWN.labels])
