@@ -4,6 +4,6 @@ import sys
 
 from pipeline.moved import OldNames
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 sys.meta_path.append(OldNames())
