@@ -10,8 +10,8 @@ from pathlib import Path
 import torch
 from threadpoolctl import threadpool_limits
 
-from pipeline.errors import unknown
-from pipeline.files import write_json
+from pipeline.common.errors import unknown
+from pipeline.common.files import write_json
 
 NETWORKS = ("yang", "ha", "fcn", "dilated")
 PRECISIONS = {"": "auto", "_float32": "float32"}

@@ -14,10 +14,10 @@ import torch
 from threadpoolctl import threadpool_limits
 
 from pipeline import api
+from pipeline.common.errors import unknown
 from pipeline.decoders.base import Context, Decoder, Evidence
 from pipeline.decoders.duration import DurationAware
 from pipeline.decoders.voting import Smooth
-from pipeline.errors import unknown
 from pipeline.experiments.fits import Fit, Fitter
 from pipeline.experiments.inputs import training_context
 from pipeline.experiments.scoring import tally_units

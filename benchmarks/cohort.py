@@ -15,8 +15,8 @@ import pyarrow as pa
 import pyarrow.csv
 
 from benchmarks.timing import Result
-from pipeline.code_graph import SOURCE_ROOT
-from pipeline.yaml_text import as_yaml
+from pipeline.common.code_graph import SOURCE_ROOT
+from pipeline.common.yaml_text import as_yaml
 from tests.support import generated
 
 RATE, HOUR, BOUT = 100, 360_000, 30_000

@@ -16,8 +16,8 @@ import pyarrow.csv
 from benchmarks.timing import Result, alternate
 from pipeline.datasets.base import Findings, Source, SourceFile
 from pipeline.datasets.ingest import ingest
-from pipeline.datasets.own.dataset import OwnData
 from pipeline.datasets.published.opportunity import Opportunity
+from pipeline.reading.dataset import OwnData
 
 ROWS = 10_000
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from benchmarks.runs import SHIPPED
 from benchmarks.timing import Result
+from pipeline.common.yaml_text import as_yaml
 from pipeline.experiments.cell import Cell
 from pipeline.project.data import windowed
 from pipeline.project.experiments import load_study
@@ -15,7 +16,6 @@ from pipeline.project.layout import Layout
 from pipeline.project.params import Params
 from pipeline.protocols.base import Splitting
 from pipeline.protocols.unseen import unseen_subject
-from pipeline.yaml_text import as_yaml
 from tests.support import running
 
 NETWORKS = {"yang2015": "cnn", "ha2016": "cnn_pff", "alsheikh2016": "dbn", "yao2017": "fcn"}

@@ -12,8 +12,8 @@ from statistics import median
 import psutil
 
 from benchmarks.timing import Result
-from pipeline.code_graph import SOURCE_ROOT
-from pipeline.yaml_text import as_yaml, read_yaml
+from pipeline.common.code_graph import SOURCE_ROOT
+from pipeline.common.yaml_text import as_yaml, read_yaml
 
 RELEASE, ROUNDS = "d09125c", 3
 FOREST = {"model": "forest", "features": "statistics", "trees": 10}

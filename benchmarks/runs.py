@@ -15,13 +15,13 @@ from statistics import median
 import numpy as np
 
 from benchmarks.timing import Result, alternate
-from pipeline.code_graph import SOURCE_ROOT
-from pipeline.config import merged
+from pipeline.common.code_graph import SOURCE_ROOT
+from pipeline.common.config import merged
+from pipeline.common.yaml_text import as_yaml, read_yaml
 from pipeline.experiments.sweeps.results import read_sweep
 from pipeline.protocols.base import Splitting
 from pipeline.protocols.unseen import unseen_subject
 from pipeline.windows.shards import read_shards
-from pipeline.yaml_text import as_yaml, read_yaml
 
 SHIPPED = read_yaml(SOURCE_ROOT / "params.yaml") | {"datasets": ["watch"], "budget": "quick"}
 TRIALS, STEPS = 8, 210

@@ -7,10 +7,11 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from pipeline.config import as_arguments, parse
+from pipeline.common.config import as_arguments, parse
+from pipeline.common.errors import HarError
+from pipeline.common.progress import notice
 from pipeline.datasets.base import Findings, Recording
 from pipeline.datasets.memory import Data
-from pipeline.errors import HarError
 from pipeline.inference import files
 from pipeline.inference.adapting import adapt_to_file, adapt_to_recordings
 from pipeline.inference.export import export_onnx
@@ -21,7 +22,6 @@ from pipeline.inference.signals import model_signal
 from pipeline.inference.streaming import Stream
 from pipeline.library.data import combine, dataset, load_dataset
 from pipeline.library.experiments import evaluate, fit, search
-from pipeline.progress import notice
 from pipeline.project import planning, scaffold, training
 from pipeline.project.layout import Layout
 from pipeline.project.models import load_model

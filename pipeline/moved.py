@@ -7,7 +7,7 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 MOVED = {
-    "pipeline.metrics.effects": "pipeline.analysis.effects",
+    "pipeline.metrics.effects": "pipeline.results.effects",
     "pipeline.models.augmentation": "pipeline.nn.augmentation",
     "pipeline.models.devices": "pipeline.nn.devices",
     "pipeline.models.features": "pipeline.nn.features",
@@ -21,13 +21,13 @@ MOVED = {
     "pipeline.models.spans": "pipeline.nn.spans",
     "pipeline.models.splicing": "pipeline.nn.splicing",
     "pipeline.models.time_major": "pipeline.nn.time_major",
-    "pipeline.report.evidence": "pipeline.analysis.evidence",
-    "pipeline.report.leads": "pipeline.analysis.leads",
-    "pipeline.report.papers": "pipeline.analysis.papers",
-    "pipeline.report.parts": "pipeline.analysis.parts",
-    "pipeline.report.registration": "pipeline.analysis.registration",
-    "pipeline.report.verdict_rows": "pipeline.analysis.verdict_rows",
-    "pipeline.report.verdicts": "pipeline.analysis.verdicts",
+    "pipeline.report.evidence": "pipeline.results.evidence",
+    "pipeline.report.leads": "pipeline.results.leads",
+    "pipeline.report.papers": "pipeline.results.papers",
+    "pipeline.report.parts": "pipeline.results.parts",
+    "pipeline.report.registration": "pipeline.results.registration",
+    "pipeline.report.verdict_rows": "pipeline.results.verdict_rows",
+    "pipeline.report.verdicts": "pipeline.results.verdicts",
 }
 
 

@@ -26,7 +26,7 @@ def command(
     trust_code: TrustCode = False,
 ) -> None:
     """Save a copy of a model that suits one wearer, from a few labelled seconds of each class."""
-    from pipeline.config import as_arguments
+    from pipeline.common.config import as_arguments
     from pipeline.inference.adapting import adapt_to_file
     from pipeline.project.layout import Layout
     from pipeline.project.models import checked_name, load_model

@@ -13,8 +13,8 @@ from pathlib import Path
 
 import typer
 
-from pipeline.code_graph import SOURCE_ROOT
-from pipeline.errors import HarError
+from pipeline.common.code_graph import SOURCE_ROOT
+from pipeline.common.errors import HarError
 
 COMMANDS = {
     "Stages of `dvc repro`": ("stamp", "fetch", "ingest", "window", "run", "target", "report"),

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from pipeline.progress import notice as notice
+from pipeline.common.progress import notice as notice
 
 if TYPE_CHECKING:
     from pipeline.project.params import Params
@@ -38,7 +38,7 @@ def split_pairs(pairs: list[str] | None, option: str) -> dict[str, str]:
 
 
 def parse_settings(pairs: list[str] | None) -> dict[str, Any]:
-    from pipeline.yaml_text import parse_value
+    from pipeline.common.yaml_text import parse_value
 
     return {key: parse_value(value) for key, value in split_pairs(pairs, "--set").items()}
 

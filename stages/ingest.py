@@ -3,7 +3,7 @@ from stages.common import DatasetName, load_params, notice
 
 def command(dataset: DatasetName) -> None:
     """Turn a dataset's raw files into Parquet recordings."""
-    from pipeline.config import under
+    from pipeline.common.config import under
     from pipeline.datasets.combined import sources_of
     from pipeline.datasets.fetch import read_caveats
     from pipeline.datasets.ingest import ingest

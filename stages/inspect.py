@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from pipeline.errors import HarError
+from pipeline.common.errors import HarError
 from stages.common import AsJson, ReadingSettings, notice, parse_settings
 
 NOTICES_SHOWN = 6

@@ -13,7 +13,7 @@ def command(
     ] = None,
 ) -> None:
     """Show the cells and trials of a run, how many are stored, and a rough time for the rest."""
-    from pipeline.progress import clock
+    from pipeline.common.progress import clock
     from pipeline.project.planning import START_SECONDS, estimates, local_workers, wall_seconds
     from pipeline.report.document import Cell, Paragraph, Table
     from pipeline.report.terminal import as_text

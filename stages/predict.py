@@ -35,7 +35,7 @@ def command(
     trust_code: TrustCode = False,
 ) -> None:
     """Write each sample's label, the activity segments, and each day's minutes and bouts."""
-    from pipeline.config import SettingError, as_flags, parse
+    from pipeline.common.config import SettingError, as_flags, parse
     from pipeline.engines.settings import Compute
     from pipeline.inference.days import DayRules
     from pipeline.inference.options import PredictOptions

@@ -13,10 +13,10 @@ def command(
     machine: Annotated[str, typer.Option(help="What the runs ran on, to name by each table.")] = "",
 ) -> None:
     """Add the results to FOLDER/evidence, and rebuild the published pages from all of it."""
-    from pipeline.analysis.evidence import FOLDER
     from pipeline.project.registration import plans_in
     from pipeline.project.results import stored_studies, stored_sweeps
     from pipeline.report.publish import PAGE, publish
+    from pipeline.results.evidence import FOLDER
 
     params = load_params()
     plans = plans_in(folder / FOLDER, params)

@@ -12,8 +12,8 @@ def command(
     ] = None,
 ) -> None:
     """Print a study's or a sweep's settings: its paper's, with those of params.yaml on top."""
-    from pipeline.errors import HarError, unknown
-    from pipeline.yaml_text import as_yaml
+    from pipeline.common.errors import HarError, unknown
+    from pipeline.common.yaml_text import as_yaml
 
     params = load_params()
     sections = [section for section in ("study", "sweep") if name in params.names(section)]

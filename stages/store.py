@@ -14,7 +14,7 @@ def command(
     ] = False,
 ) -> None:
     """Show the size of the stored cells, fits and trials, and remove those no longer used."""
-    from pipeline.errors import HarError
+    from pipeline.common.errors import HarError
     from pipeline.experiments.store import KINDS
     from pipeline.project.pruning import holdings
     from pipeline.report.document import Cell, Table

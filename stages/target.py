@@ -9,8 +9,8 @@ def command(
     section: Annotated[str, typer.Argument(metavar="study|sweep")], name: str, dataset: DatasetName
 ) -> None:
     """Run one study or sweep for `dvc repro study_NAME`, unless `har run` has just done it."""
-    from pipeline.files import write_text
-    from pipeline.names import check_name
+    from pipeline.common.files import write_text
+    from pipeline.common.names import check_name
     from pipeline.project.layout import Layout
     from pipeline.project.targets import has_run_whole
 

@@ -3,9 +3,9 @@ from stages.common import DatasetName, load_params
 
 def command(dataset: DatasetName) -> None:
     """Cut a dataset's recordings into Parquet shards, once for each entry under `window`."""
-    from pipeline.config import under
+    from pipeline.common.config import under
+    from pipeline.common.files import atomic_folder
     from pipeline.datasets.store import read_manifest, read_recordings
-    from pipeline.files import atomic_folder
     from pipeline.windows.shards import write_shards
 
     params = load_params()

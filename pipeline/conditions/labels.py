@@ -5,10 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from pipeline.common.config import in_samples
+from pipeline.common.scratch import scratch_array
 from pipeline.conditions.settings import Condition
-from pipeline.config import in_samples
 from pipeline.datasets.base import UNLABELLED
-from pipeline.scratch import scratch_array
 from pipeline.windows.data import WindowedData
 from pipeline.windows.spans import Spans, bouts, lengths, union
 

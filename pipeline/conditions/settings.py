@@ -5,7 +5,15 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, PositiveInt
 
-from pipeline.config import Config, Duration, Rate, SettingError, check_duration, in_samples, listed
+from pipeline.common.config import (
+    Config,
+    Duration,
+    Rate,
+    SettingError,
+    check_duration,
+    in_samples,
+    listed,
+)
 from pipeline.datasets.base import Description, columns_named
 from pipeline.datasets.resampling import rate_ratio
 

@@ -11,8 +11,8 @@ from functools import partial
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import IO, Any, NamedTuple
 
-from pipeline.errors import HarError
-from pipeline.files import atomic_file
+from pipeline.common.errors import HarError
+from pipeline.common.files import atomic_file
 
 MAX_UNPACKED_BYTES = 8 * 2**30
 SUFFIXES = (".zip", ".tar", ".tar.gz", ".tgz", ".tar.bz2", ".tar.xz")

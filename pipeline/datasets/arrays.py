@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pipeline.common.errors import HarError
+from pipeline.common.names import plain_name
 from pipeline.datasets.base import (
     UNLABELLED,
     Channel,
@@ -19,10 +21,8 @@ from pipeline.datasets.base import (
     class_key,
 )
 from pipeline.datasets.frames import named_signal
-from pipeline.datasets.tables.names import channel_named, split_heading
 from pipeline.datasets.units import factor
-from pipeline.errors import HarError
-from pipeline.names import plain_name
+from pipeline.reading.tables.names import channel_named, split_heading
 
 Entries = Sequence[Any] | Mapping[Any, Any]  # one for each recording
 Spellings = dict[str, str]  # the first spelling of each name, by its `class_key`

@@ -11,9 +11,9 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from pipeline.config import Config, SettingError
-from pipeline.errors import HarError, unknown
-from pipeline.names import plain_name
+from pipeline.common.config import Config, SettingError
+from pipeline.common.errors import HarError, unknown
+from pipeline.common.names import plain_name
 
 UNLABELLED = -1
 NULL_NAMES = ("null", "none", "other")

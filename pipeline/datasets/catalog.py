@@ -1,6 +1,6 @@
 """The built-in datasets."""
 
-from pipeline.registry import Registry
+from pipeline.common.registry import Registry
 
 DATASETS = Registry(
     "dataset",
@@ -26,6 +26,6 @@ DATASETS = Registry(
     },
     base="pipeline.datasets.base:Dataset",
 )
-OWN_DATA = "pipeline.datasets.own.dataset:OwnData"
+OWN_DATA = "pipeline.reading.dataset:OwnData"
 # A user's own data may have had one of these names first, and then keeps it.
 YIELDING = ("wisdm_watch", "classyglass", "sisfall", "fog_turning", "tug", "swimming")

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 from pydantic import Field, PositiveFloat
 
-from pipeline.config import Name, Rate, SettingError, under
+from pipeline.common.config import Name, Rate, SettingError, under
+from pipeline.common.errors import HarError
 from pipeline.datasets.base import (
     NULL_NAMES,
     Channel,
@@ -23,7 +24,6 @@ from pipeline.datasets.mapped import Mapped, relabelled
 from pipeline.datasets.size_check import Mismatch, gravity_ratio
 from pipeline.datasets.sizes import Sensor, Size, epoch_length, epochs_of, sizes_of
 from pipeline.datasets.units import MOTION, axis_of, factor
-from pipeline.errors import HarError
 
 EPOCHS_SIZED = 10  # of each recording
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from pipeline.errors import HarError
+from pipeline.common.errors import HarError
 
 RETRIES = 2
 TIMEOUT_SECONDS = 30.0

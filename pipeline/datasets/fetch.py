@@ -5,12 +5,12 @@ import shutil
 from importlib import metadata
 from pathlib import Path
 
+from pipeline.common.errors import HarError
+from pipeline.common.files import atomic_folder, file_sha256, read_versioned_json, write_json
 from pipeline.datasets import archives
 from pipeline.datasets.base import Archive, Dataset, Source, SourceFile
 from pipeline.datasets.combined import sources_of
 from pipeline.datasets.download import download
-from pipeline.errors import HarError
-from pipeline.files import atomic_folder, file_sha256, read_versioned_json, write_json
 
 FORMAT_VERSION = 1
 RECEIPT = "fetched.json"

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pipeline.common.errors import HarError
 from pipeline.datasets.resampling import usual_step
-from pipeline.datasets.tables.names import name_key, role_of, seconds_per_unit, split_heading
-from pipeline.errors import HarError
+from pipeline.reading.tables.names import name_key, role_of, seconds_per_unit, split_heading
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from pipeline.common.errors import HarError
+from pipeline.common.files import atomic_folder
 from pipeline.datasets.base import Dataset, Findings, Recording
 from pipeline.datasets.mixed_units import in_one_unit
 from pipeline.datasets.profile import Profile, Profiler, write_profile
 from pipeline.datasets.store import write_manifest, write_recordings
-from pipeline.errors import HarError
-from pipeline.files import atomic_folder
 
 Observer = Callable[[Recording, float], None]  # of each piece, with its rate
 

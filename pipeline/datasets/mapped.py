@@ -8,7 +8,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, PositiveFloat
 
-from pipeline.config import Config, Rate, SettingError, listed, parse
+from pipeline.common.config import Config, Rate, SettingError, listed, parse
+from pipeline.common.errors import unknown
 from pipeline.datasets.base import (
     UNLABELLED,
     Channel,
@@ -22,7 +23,6 @@ from pipeline.datasets.base import (
 )
 from pipeline.datasets.resampling import filtered, rate_ratio
 from pipeline.datasets.units import UNITS, factor, known_unit
-from pipeline.errors import unknown
 
 FILTER_ORDER = 3
 

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from pipeline.common.scratch import Spool
 from pipeline.datasets.base import Dataset, Description, Finding, Recording
 from pipeline.datasets.fetch import RECEIPT, read_caveats
 from pipeline.datasets.ingest import ingest
 from pipeline.datasets.store import Manifest, read_manifest, read_recordings
-from pipeline.scratch import Spool
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -9,6 +9,7 @@ from statistics import median, median_high
 
 import numpy as np
 
+from pipeline.common.errors import HarError
 from pipeline.datasets.base import UNLABELLED, Dataset, Description, Recording
 from pipeline.datasets.combined import readers_in
 from pipeline.datasets.sizes import (
@@ -20,7 +21,6 @@ from pipeline.datasets.sizes import (
     sensors,
 )
 from pipeline.datasets.units import GRAVITY
-from pipeline.errors import HarError
 
 Factors = dict[str, float]  # by file, or by array: what would bring it to the unit of most
 # Between the usual units of each kind of sensor.

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from pipeline.common.files import read_versioned_json, write_json
 from pipeline.datasets.base import (
     Census,
     Description,
@@ -16,7 +17,6 @@ from pipeline.datasets.base import (
     with_classes,
 )
 from pipeline.datasets.store import natural_order
-from pipeline.files import read_versioned_json, write_json
 
 FORMAT_VERSION = 1
 PROFILE = "profile.json"

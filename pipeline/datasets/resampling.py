@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.errors import HarError
+from pipeline.common.errors import HarError
 
 MOST_UP, MOST_DOWN = 100, 1000
 Note = Callable[[str, np.ndarray], None]  # what happened, and to which rows

@@ -13,6 +13,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from pipeline.common.errors import HarError
+from pipeline.common.files import read_versioned_json, write_json
+from pipeline.common.scratch import Spool
 from pipeline.datasets.base import (
     UNLABELLED,
     Description,
@@ -22,9 +25,6 @@ from pipeline.datasets.base import (
     with_classes,
 )
 from pipeline.datasets.continuity import gap_free
-from pipeline.errors import HarError
-from pipeline.files import read_versioned_json, write_json
-from pipeline.scratch import Spool
 
 FORMAT_VERSION = 1
 MANIFEST = "dataset.json"

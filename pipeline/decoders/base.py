@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from pipeline.config import Config
+from pipeline.common.config import Config
 
 
 @dataclass(frozen=True)

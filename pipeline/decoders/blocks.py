@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pipeline import scratch
+from pipeline.common import scratch
 from pipeline.decoders.base import Context, Decoder, Evidence
 
 SAMPLES_AT_ONCE = 2**21  # six hours at 100 Hz are decoded whole

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from pipeline.config import parse
+from pipeline.common.config import parse
+from pipeline.common.registry import Registry
 from pipeline.decoders.base import Decoder
-from pipeline.registry import Registry
 
 DECODERS = Registry(
     "decoder",

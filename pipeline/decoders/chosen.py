@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field, field_validator
 
-from pipeline.config import under
+from pipeline.common.config import under
 from pipeline.decoders.base import Context, Decoder, Evidence
 from pipeline.decoders.catalog import parse_decoder
 

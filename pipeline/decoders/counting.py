@@ -8,10 +8,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from pipeline.common.scratch import blocks
 from pipeline.datasets.base import UNLABELLED
 from pipeline.decoders.base import Context
 from pipeline.metrics.classification import confusion_matrix
-from pipeline.scratch import blocks
 
 USUAL_SECONDS = 8  # how long a class is taken to last, until its bouts are seen to end
 USUAL_BOUTS = 3  # that guess weighs as much as this many bouts

@@ -3,7 +3,7 @@
 import numpy as np
 from pydantic import Field, PositiveFloat
 
-from pipeline.config import Duration, in_samples
+from pipeline.common.config import Duration, in_samples
 from pipeline.decoders.base import Context, Decoder, Evidence, nearest_window
 from pipeline.decoders.chosen import Chosen
 from pipeline.decoders.counting import FEWEST_WINDOWS, LONGEST_SECONDS

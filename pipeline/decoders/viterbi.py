@@ -5,7 +5,7 @@ import math
 import numpy as np
 from pydantic import PositiveFloat
 
-from pipeline.config import Duration, in_samples
+from pipeline.common.config import Duration, in_samples
 from pipeline.decoders.base import Context, Decoder, Evidence, nearest_window
 
 MIN_PROBABILITY = 1e-12

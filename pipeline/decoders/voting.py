@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from pipeline.config import Duration, in_samples
+from pipeline.common.config import Duration, in_samples
 from pipeline.decoders.base import Context, Decoder, Evidence, nearest_window
 
 SAMPLES_AT_ONCE = 2**13

@@ -10,8 +10,10 @@ from contextlib import ExitStack, chdir
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from pipeline.code_graph import SOURCE_ROOT
-from pipeline.config import SettingError
+from pipeline.common.code_graph import SOURCE_ROOT
+from pipeline.common.config import SettingError
+from pipeline.common.errors import HarError
+from pipeline.common.progress import notice
 from pipeline.engines.embedded import (
     DRIVER_VARIABLES,
     SETUP_HOOK,
@@ -24,8 +26,6 @@ from pipeline.engines.embedded import (
     scratch_folder,
 )
 from pipeline.engines.settings import Compute
-from pipeline.errors import HarError
-from pipeline.progress import notice
 
 if TYPE_CHECKING:
     from pipeline.training.hardware import Hardware

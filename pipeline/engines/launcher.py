@@ -7,7 +7,7 @@ from typing import Any
 import ray
 from ray import cloudpickle
 
-from pipeline.attachments import Attachment
+from pipeline.common.attachments import Attachment
 from pipeline.engines.cluster import Cluster
 from pipeline.engines.worker import GpuWorker, MachineFault, Outcome, Request, loss_of, run_task
 from pipeline.experiments.store import Store

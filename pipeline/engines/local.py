@@ -6,10 +6,10 @@ from typing import TypeVar
 
 import torch
 
+from pipeline.common.progress import Progress
 from pipeline.engines.settings import Compute
 from pipeline.experiments.store import Store
 from pipeline.experiments.tasks import LazyData, Task
-from pipeline.progress import Progress
 from pipeline.training.hardware import Hardware, limited_threads
 
 T = TypeVar("T")

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pipeline.common.files import digest
 from pipeline.experiments.cell import Cell
 from pipeline.experiments.tasks import LazyData, Task
-from pipeline.files import digest
 
 
 class Cost(NamedTuple):

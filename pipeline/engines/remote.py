@@ -16,17 +16,17 @@ from itertools import islice
 from queue import SimpleQueue
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from pipeline.common.errors import HarError
+from pipeline.common.progress import Progress
+from pipeline.common.scratch import ByPath, file_of
 from pipeline.engines.cluster import Cluster
 from pipeline.engines.ordering import Cost, Timings, cost_of
-from pipeline.errors import HarError
 from pipeline.experiments.cell import Cell
 from pipeline.experiments.placing import has_network
 from pipeline.experiments.store import Store
 from pipeline.experiments.sweeps.results import Trial
 from pipeline.experiments.sweeps.search import Search
 from pipeline.experiments.tasks import LazyData, Task
-from pipeline.progress import Progress
-from pipeline.scratch import ByPath, file_of
 
 if TYPE_CHECKING:
     from pipeline.engines.launcher import Launcher

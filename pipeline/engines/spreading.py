@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, TypeVar
 
+from pipeline.common.progress import Progress
 from pipeline.engines.cluster import Cluster
 from pipeline.engines.embedded import Surroundings, allowed_cores
 from pipeline.engines.settings import Compute
-from pipeline.progress import Progress
 
 LEAST_BYTES = 2**28  # with less to read, starting Ray takes longer than it saves
 T = TypeVar("T")

@@ -15,11 +15,11 @@ import ray
 import torch
 from ray import tune
 
+from pipeline.common.progress import notice
 from pipeline.engines.worker import Request, failure_of, is_from_settings
 from pipeline.experiments.fits import Fit, Fitter
 from pipeline.experiments.sweeps.results import Trial
 from pipeline.experiments.sweeps.search import latency
-from pipeline.progress import notice
 from pipeline.training.loop import GetState, Observer, Point
 
 CHECK, SCORE = "check", "best_validation_macro_f"  # the best so far, whose weights are those kept

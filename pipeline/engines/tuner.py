@@ -11,12 +11,12 @@ from typing import Any
 from ray import tune
 from ray.tune.search import Searcher
 
+from pipeline.common.errors import HarError
 from pipeline.engines.cluster import Cluster
 from pipeline.engines.launcher import Launcher
 from pipeline.engines.searchers import DelayedASHAScheduler, DelayedOptunaSearch
 from pipeline.engines.trainable import TrialRequest, run_trial
 from pipeline.engines.worker import is_from_settings, loss_of, more_gpus
-from pipeline.errors import HarError
 from pipeline.experiments.placing import has_network
 from pipeline.experiments.store import Store
 from pipeline.experiments.sweeps.results import Trial

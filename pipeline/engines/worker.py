@@ -14,9 +14,9 @@ import ray
 import torch
 from ray import cloudpickle
 
-from pipeline.attachments import Attachment
-from pipeline.code_graph import allow_imports_from
-from pipeline.config import SettingError
+from pipeline.common.attachments import Attachment
+from pipeline.common.code_graph import allow_imports_from
+from pipeline.common.config import SettingError
 from pipeline.engines.embedded import Surroundings
 from pipeline.experiments.tasks import Task, cause_of
 from pipeline.training.hardware import (

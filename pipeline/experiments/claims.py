@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt, model_validator
 
-from pipeline.config import Config, listed
+from pipeline.common.config import Config, listed
 
 RATIOS = ("weights", "speed")
 Metric = Literal[

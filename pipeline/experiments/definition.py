@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, NonNegativeInt
 
-from pipeline.config import Config, Label, SettingError, mapping, merged, under
+from pipeline.common.config import Config, Label, SettingError, mapping, merged, under
+from pipeline.common.errors import unknown
+from pipeline.common.names import UNSAFE_IN_LABEL
 from pipeline.datasets.catalog import DATASETS
-from pipeline.errors import unknown
 from pipeline.experiments.claims import Claim
-from pipeline.names import UNSAFE_IN_LABEL
 from pipeline.protocols.catalog import NEW_WEARER
 
 Settings = dict[str, Any]

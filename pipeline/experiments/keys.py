@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from functools import cache
 from weakref import WeakSet
 
-from pipeline.code_digest import code_digest
-from pipeline.files import digest
-from pipeline.libraries import minor_versions
+from pipeline.common.code_digest import code_digest
+from pipeline.common.files import digest
+from pipeline.common.libraries import minor_versions
+from pipeline.common.registry import import_path
 from pipeline.models.base import Model, Network
-from pipeline.registry import import_path
 from pipeline.training.fit import hardware_for
 from pipeline.training.method import Method
 from pipeline.windows.data import Spans, WindowedData

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from pipeline.common.files import read_versioned_json, write_json, write_text
 from pipeline.datasets.base import Description, Record
 from pipeline.experiments.store import CellFacts
-from pipeline.files import read_versioned_json, write_json, write_text
 from pipeline.metrics.tally import Tally
 
 FORMAT_VERSION = 1

@@ -8,10 +8,11 @@ from itertools import chain
 
 import numpy as np
 
+from pipeline.common.errors import HarError
+from pipeline.common.files import digest
 from pipeline.decoders.base import Decoder
 from pipeline.decoders.catalog import decoder_settings
 from pipeline.decoders.voting import Undecoded
-from pipeline.errors import HarError
 from pipeline.experiments.results import (
     CellResult,
     Counts,
@@ -26,7 +27,6 @@ from pipeline.experiments.store import CellStore
 from pipeline.experiments.study import Plan, PlannedCell, Study
 from pipeline.experiments.tasks import Engine, LazyData, cell_tasks
 from pipeline.experiments.validation import decided
-from pipeline.files import digest
 from pipeline.windows.data import WindowedData
 
 TIMELINE_SAMPLES = 20_000

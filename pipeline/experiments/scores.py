@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from pipeline.common.files import write_text
+from pipeline.common.spreadsheet import as_csv
 from pipeline.experiments.results import StudyResult, grouped, leak_last
-from pipeline.files import write_text
-from pipeline.spreadsheet import as_csv
 
 
 class Score(NamedTuple):

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pipeline.common.scratch import joined
 from pipeline.decoders.base import Context, Decoder, Evidence
 from pipeline.decoders.blocks import decoded
 from pipeline.metrics.tally import Tally
 from pipeline.protocols.base import Fold
-from pipeline.scratch import joined
 from pipeline.windows.data import WindowedData
 from pipeline.windows.windowing import majority_labels
 

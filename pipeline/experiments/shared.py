@@ -13,9 +13,9 @@ from typing import Any, Self, TypeVar
 
 import fsspec
 
-from pipeline.errors import HarError
-from pipeline.files import atomic_file
-from pipeline.progress import notice
+from pipeline.common.errors import HarError
+from pipeline.common.files import atomic_file
+from pipeline.common.progress import notice
 
 TRANSFERS = 8
 PATIENCE = {"connect_timeout": 5, "read_timeout": 30, "retries": {"max_attempts": 2}}

@@ -13,12 +13,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from pipeline.common.errors import HarError
+from pipeline.common.files import atomic_folder, read_versioned_json
+from pipeline.common.progress import notice
 from pipeline.datasets.base import Record
 from pipeline.decoders.base import Context, Evidence
-from pipeline.errors import HarError
 from pipeline.experiments.shared import SharedStore
-from pipeline.files import atomic_folder, read_versioned_json
-from pipeline.progress import notice
 from pipeline.training.settings import kept_score
 
 FORMAT_VERSION = 2

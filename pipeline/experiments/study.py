@@ -4,14 +4,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import product
 
-from pipeline.attachments import FileReader
+from pipeline.common.attachments import FileReader
+from pipeline.common.config import SettingError, merged, parse, under
+from pipeline.common.errors import unknown
 from pipeline.conditions.settings import Condition
-from pipeline.config import SettingError, merged, parse, under
 from pipeline.datasets.base import Description
 from pipeline.decoders.base import Decoder
 from pipeline.decoders.catalog import DECODERS, parse_decoder
 from pipeline.decoders.chosen import Chosen
-from pipeline.errors import unknown
 from pipeline.experiments.cell import Cell
 from pipeline.experiments.definition import (
     ADAPTED,

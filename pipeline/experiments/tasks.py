@@ -8,12 +8,12 @@ from typing import Protocol
 
 import numpy as np
 
-from pipeline.errors import HarError
+from pipeline.common.errors import HarError
+from pipeline.common.scratch import file_of
 from pipeline.experiments.cell import Cell, run_cell
 from pipeline.experiments.fits import Fit, run_fit
 from pipeline.experiments.store import Entries, Store
 from pipeline.experiments.study import PlannedCell
-from pipeline.scratch import file_of
 from pipeline.training.method import Method
 from pipeline.training.saving import Files
 from pipeline.windows.data import WindowedData

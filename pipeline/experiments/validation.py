@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pipeline.common.scratch import scratch_array
 from pipeline.datasets.base import UNLABELLED, Description
 from pipeline.decoders.base import Decoder
 from pipeline.decoders.chosen import Chosen
@@ -11,7 +12,6 @@ from pipeline.experiments.scoring import tally_units
 from pipeline.experiments.store import VALIDATION, CellStore
 from pipeline.experiments.study import PlannedCell
 from pipeline.metrics.tally import Tally
-from pipeline.scratch import scratch_array
 from pipeline.windows.data import WindowedData
 
 FALSE_WINS = 0.05  # the chance that any rival wins, if none is better than the favourite

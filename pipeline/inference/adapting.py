@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pipeline.config import parse
+from pipeline.common.config import parse
+from pipeline.common.errors import HarError
 from pipeline.datasets.base import Findings, Recording, class_key
-from pipeline.datasets.own.dataset import OwnData
-from pipeline.errors import HarError
 from pipeline.inference.files import as_in_training, columns_for
 from pipeline.inference.labeller import Labeller
 from pipeline.inference.options import PredictOptions, UnitOptions
 from pipeline.inference.units import Conversion
+from pipeline.reading.dataset import OwnData
 from pipeline.training.adapting import adapted
 
 

@@ -9,10 +9,10 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, NonNegativeFloat, field_validator
 
-from pipeline.config import Config
-from pipeline.datasets.tables.dates import DAY, YEAR_2001
+from pipeline.common.config import Config
 from pipeline.inference.prediction import Prediction
 from pipeline.inference.wear import LEAST_MINUTES, NOT_WORN, follows
+from pipeline.reading.tables.dates import DAY, YEAR_2001
 
 QUARTER = 900  # seconds. Every zone's midnights and changes of clocks fall on a quarter of an hour
 

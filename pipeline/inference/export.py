@@ -8,9 +8,9 @@ from pathlib import Path
 import torch
 from torch import nn
 
+from pipeline.common.errors import HarError
+from pipeline.common.files import atomic_file
 from pipeline.decoders.catalog import decoder_settings
-from pipeline.errors import HarError
-from pipeline.files import atomic_file
 from pipeline.inference.labeller import Labeller
 
 

@@ -10,20 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.config import as_arguments, parse
+from pipeline.common.config import as_arguments, parse
+from pipeline.common.errors import HarError, unknown
 from pipeline.datasets.base import UNLABELLED, Description, Findings, Recording
 from pipeline.datasets.mapped import Mapped, with_changes
-from pipeline.datasets.own.cells import vocabularies
-from pipeline.datasets.own.clock import NoTimes, working_rate
-from pipeline.datasets.own.joining import Joiner
-from pipeline.datasets.own.options import FolderOptions, ReadingOptions
-from pipeline.datasets.own.paths import stem
-from pipeline.datasets.own.plan import sessions_with
-from pipeline.datasets.own.rows import Rows, loaded
-from pipeline.datasets.own.sessions import Lacking, Session
-from pipeline.datasets.own.sorting import Plan, find_groups
-from pipeline.datasets.tables.names import name_key
-from pipeline.errors import HarError, unknown
 from pipeline.inference.labeller import Labeller
 from pipeline.inference.options import PredictOptions
 from pipeline.inference.prediction import Prediction as Prediction
@@ -32,6 +22,16 @@ from pipeline.inference.rows import Labelling
 from pipeline.inference.units import Conversion
 from pipeline.inference.wear import LEAST_MINUTES
 from pipeline.inference.written_times import WrittenTimes
+from pipeline.reading.cells import vocabularies
+from pipeline.reading.clock import NoTimes, working_rate
+from pipeline.reading.joining import Joiner
+from pipeline.reading.options import FolderOptions, ReadingOptions
+from pipeline.reading.paths import stem
+from pipeline.reading.plan import sessions_with
+from pipeline.reading.rows import Rows, loaded
+from pipeline.reading.sessions import Lacking, Session
+from pipeline.reading.sorting import Plan, find_groups
+from pipeline.reading.tables.names import name_key
 
 
 def columns_for(path: Path, description: Description, renamed: Mapping[str, str]) -> list[str]:

@@ -9,16 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
-from pipeline.config import SettingError, parse
-from pipeline.datasets.base import Dataset, Description
-from pipeline.datasets.catalog import DATASETS
-from pipeline.decoders.base import Context, Decoder, Evidence
-from pipeline.decoders.blocks import margin_for, with_margins
-from pipeline.decoders.catalog import decoder_settings, parse_decoder
-from pipeline.decoders.duration import outdated
-from pipeline.decoders.voting import probability_of
-from pipeline.errors import HarError
-from pipeline.files import (
+from pipeline.common.config import SettingError, parse
+from pipeline.common.errors import HarError
+from pipeline.common.files import (
     atomic_folder,
     copy_files,
     digest,
@@ -27,12 +20,19 @@ from pipeline.files import (
     write_json,
     write_text,
 )
+from pipeline.common.progress import notice
+from pipeline.common.saved_code import source_of
+from pipeline.common.scratch import Spool
+from pipeline.datasets.base import Dataset, Description
+from pipeline.datasets.catalog import DATASETS
+from pipeline.decoders.base import Context, Decoder, Evidence
+from pipeline.decoders.blocks import margin_for, with_margins
+from pipeline.decoders.catalog import decoder_settings, parse_decoder
+from pipeline.decoders.duration import outdated
+from pipeline.decoders.voting import probability_of
 from pipeline.inference.calibration import CALIBRATION, Calibration
 from pipeline.inference.signals import model_signal
 from pipeline.models.catalog import MODELS
-from pipeline.progress import notice
-from pipeline.saved_code import source_of
-from pipeline.scratch import Spool
 from pipeline.training.fitted_on import FITTED_ON, fitted_on
 from pipeline.training.loading import load_predictor
 from pipeline.training.predictor import Predictor

@@ -2,8 +2,8 @@
 
 from pydantic import PositiveFloat
 
-from pipeline.config import Config
-from pipeline.datasets.own.options import ReadingOptions
+from pipeline.common.config import Config
+from pipeline.reading.options import ReadingOptions
 
 
 class UnitOptions(Config):

@@ -7,11 +7,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
+from pipeline.common.files import atomic_file, write_text
+from pipeline.common.spreadsheet import as_csv, inert
 from pipeline.datasets.base import UNLABELLED
-from pipeline.files import atomic_file, write_text
 from pipeline.inference.days import is_dated
 from pipeline.inference.prediction import Prediction, Segment
-from pipeline.spreadsheet import as_csv, inert
 
 ROWS_AT_ONCE = 2**16
 COLUMNS = pa.schema(

@@ -6,11 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pipeline.common.scratch import Spool, blocks, concatenated, scratch_array
 from pipeline.datasets.base import UNLABELLED, Findings
 from pipeline.datasets.continuity import gap_free
-from pipeline.datasets.own import pieces
-from pipeline.datasets.own.pieces import LineNote, Piece
-from pipeline.datasets.own.rows import Rows
 from pipeline.datasets.sizes import epochs_of
 from pipeline.inference.labeller import Labeller, Labels
 from pipeline.inference.prediction import Prediction, Segment
@@ -19,7 +17,9 @@ from pipeline.inference.wear import NOT_WORN, Span, accelerometers, off_the_body
 from pipeline.inference.written_times import WrittenTimes
 from pipeline.inference.zeros import Zeros
 from pipeline.metrics.misalignment import run_starts
-from pipeline.scratch import Spool, blocks, concatenated, scratch_array
+from pipeline.reading import pieces
+from pipeline.reading.pieces import LineNote, Piece
+from pipeline.reading.rows import Rows
 
 ABSENT = -2  # the code of a line that holds no row
 

@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
+from pipeline.common.errors import HarError, unknown
 from pipeline.datasets.base import NULL_NAMES, UNLABELLED, Findings, class_key
-from pipeline.datasets.own.cells import vocabularies
-from pipeline.datasets.own.columns import with_role
-from pipeline.datasets.own.finding import find_files
 from pipeline.datasets.store import natural_order
-from pipeline.datasets.tables.table import Table, TableOptions
-from pipeline.datasets.tables.vocabulary import Vocabulary
-from pipeline.errors import HarError, unknown
 from pipeline.metrics.tally import Tally
+from pipeline.reading.cells import vocabularies
+from pipeline.reading.columns import with_role
+from pipeline.reading.finding import find_files
+from pipeline.reading.tables.table import Table, TableOptions
+from pipeline.reading.tables.vocabulary import Vocabulary
 
 
 def _table(path: Path) -> Table:

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.config import as_arguments, parse
+from pipeline.common.config import as_arguments, parse
+from pipeline.common.errors import HarError
+from pipeline.common.scratch import blocks
 from pipeline.datasets.base import Description
 from pipeline.datasets.frames import named_signal
-from pipeline.errors import HarError
 from pipeline.inference.options import UnitOptions
 from pipeline.inference.units import Conversion
-from pipeline.scratch import blocks
 from pipeline.training.predictor import Predictor
 
 PLACE = "The signal"

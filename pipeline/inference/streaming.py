@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from pipeline.common.errors import HarError
 from pipeline.datasets.sizes import epoch_length
-from pipeline.errors import HarError
 from pipeline.inference.labeller import Labeller, Labels
 from pipeline.inference.signals import PLACE, conversion_for, read_signal
 from pipeline.windows.data import Windows

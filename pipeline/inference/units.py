@@ -5,16 +5,16 @@ from contextlib import suppress
 
 import numpy as np
 
-from pipeline.config import SettingError
+from pipeline.common.config import SettingError
+from pipeline.common.errors import HarError, unknown
+from pipeline.common.scratch import blocks, concatenated
 from pipeline.datasets.base import Channel, columns_named
 from pipeline.datasets.mapped import remove_gravity
 from pipeline.datasets.size_check import Mismatch, gravity_ratio, mismatches
 from pipeline.datasets.sizes import epoch_length, epochs_of, gravity_unit, sensors, sizes_of
 from pipeline.datasets.units import UNITS, factor, known_unit, unit_of
 from pipeline.decoders.blocks import with_margins
-from pipeline.errors import HarError, unknown
 from pipeline.inference.options import UnitOptions
-from pipeline.scratch import blocks, concatenated
 from pipeline.training.predictor import Predictor
 
 FILTER_PERIODS = 20  # on each side of a block. The filter has forgotten its start by then

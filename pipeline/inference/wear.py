@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pipeline.common.errors import HarError
+from pipeline.common.scratch import BLOCK
 from pipeline.datasets.base import Description
 from pipeline.datasets.sizes import Sensor, gravity_unit, sensors, size_of
 from pipeline.datasets.units import GRAVITY, factor
-from pipeline.errors import HarError
-from pipeline.scratch import BLOCK
 
 NOT_WORN = "not worn"
 STILL_G, EPOCH_SECONDS, LEAST_MINUTES = 0.013, 10, 60.0

@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pipeline.datasets.own.sessions import Part
-from pipeline.datasets.tables.source import Block
-from pipeline.scratch import Spool
+from pipeline.common.scratch import Spool
+from pipeline.reading.sessions import Part
+from pipeline.reading.tables.source import Block
 
 OFFSET = re.compile(r":\d\d[.,\d]*\s*(?:UTC|GMT)?([-+])(\d\d):?(\d\d)?\s*(\[.*\]|\(.*\))?$")
 

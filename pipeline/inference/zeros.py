@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pipeline.datasets.own.rows import Rows
+from pipeline.common.scratch import blocks, concatenated, scratch_array
 from pipeline.inference.wear import accelerometers
 from pipeline.metrics.misalignment import run_starts
-from pipeline.scratch import blocks, concatenated, scratch_array
+from pipeline.reading.rows import Rows
 from pipeline.training.predictor import Predictor
 
 BRIEF_SECONDS = 0.25  # no more than this is labelled along with the rows around it

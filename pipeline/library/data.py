@@ -6,16 +6,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from pipeline.code_graph import allow_imports_from
-from pipeline.config import SettingError, as_arguments, check_rate, parse
+from pipeline.common.code_graph import allow_imports_from
+from pipeline.common.config import SettingError, as_arguments, check_rate, parse
+from pipeline.common.errors import HarError, unknown
+from pipeline.common.progress import notice
 from pipeline.datasets.base import Channel
 from pipeline.datasets.catalog import DATASETS, OWN_DATA
 from pipeline.datasets.combined import Combined
 from pipeline.datasets.fetch import fetch_dataset
 from pipeline.datasets.mapped import Mapped, with_changes
 from pipeline.datasets.memory import Data, read_dataset
-from pipeline.errors import HarError, unknown
-from pipeline.progress import notice
 
 
 @as_arguments()

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import torch
 
-from pipeline.config import SettingError, as_arguments, merged, parse, under
+from pipeline.common.config import SettingError, as_arguments, merged, parse, under
+from pipeline.common.errors import HarError
 from pipeline.datasets.memory import Data
 from pipeline.decoders.catalog import parse_decoder
 from pipeline.engines.remote import RayEngine
-from pipeline.errors import HarError
 from pipeline.experiments.definition import Seeds, StudySettings
 from pipeline.experiments.final import cell_on_everything
 from pipeline.experiments.placing import method_on, study_on, sweep_on

@@ -8,14 +8,14 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from pipeline.code_graph import allow_imports_from, own_modules, plug_in_files
-from pipeline.config import SettingError, mapping, merged, parse, under
+from pipeline.common.code_graph import allow_imports_from, own_modules, plug_in_files
+from pipeline.common.config import SettingError, mapping, merged, parse, under
+from pipeline.common.errors import HarError
 from pipeline.datasets.memory import Data
 from pipeline.engines.cluster import Cluster
 from pipeline.engines.local import LocalEngine
 from pipeline.engines.remote import RayEngine
 from pipeline.engines.settings import Compute
-from pipeline.errors import HarError
 from pipeline.experiments.definition import Settings
 from pipeline.experiments.keys import forget_tokens, is_importable, lineage
 from pipeline.experiments.store import Store

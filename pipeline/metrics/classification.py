@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.scratch import blocks
+from pipeline.common.scratch import blocks
 
 
 class PerClass(NamedTuple):

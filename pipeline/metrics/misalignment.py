@@ -11,7 +11,7 @@ An error is a run of samples with one true and one predicted label, which differ
 
 import numpy as np
 
-from pipeline.scratch import blocks
+from pipeline.common.scratch import blocks
 
 MEASURES = (
     *("true_positive", "true_negative", "overfill", "underfill", "insertion"),

@@ -11,7 +11,7 @@ from pydantic import Field
 from torch import Tensor, nn
 from torch.nn import functional
 
-from pipeline.config import Config, Duration, SettingError
+from pipeline.common.config import Config, Duration, SettingError
 from pipeline.datasets.base import UNLABELLED, Description
 from pipeline.datasets.base import Channel as Channel
 from pipeline.nn.shape import Shape as Shape

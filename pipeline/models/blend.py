@@ -8,7 +8,7 @@ import torch
 from pydantic import Field, NonNegativeFloat, model_validator
 from torch import Tensor, nn
 
-from pipeline.config import BadKey, Config, Duration
+from pipeline.common.config import BadKey, Config, Duration
 from pipeline.models.base import Dense, Shape, Trainer
 from pipeline.models.dilated import Dilated
 from pipeline.models.frames import FrameModule, Orientation

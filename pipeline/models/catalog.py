@@ -1,6 +1,6 @@
 """The built-in models."""
 
-from pipeline.registry import Registry
+from pipeline.common.registry import Registry
 
 MODELS = Registry(
     "model",

@@ -11,7 +11,7 @@ import torch
 from pydantic import BeforeValidator, PositiveFloat, PositiveInt
 from torch import Tensor, nn
 
-from pipeline.config import Config
+from pipeline.common.config import Config
 from pipeline.models.base import Estimator, Network, Pretraining, Shape, Unlabelled
 from pipeline.nn.devices import upload
 from pipeline.nn.rbm import Rbm, RbmWeights

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 from torch.optim.swa_utils import update_bn
 
-from pipeline.config import Duration
+from pipeline.common.config import Duration
 from pipeline.datasets.base import Description
 from pipeline.models.base import DenseNetwork, Shape, Unlabelled
 from pipeline.nn import augmentation

@@ -8,7 +8,7 @@ from pydantic import Field, NonNegativeFloat, PositiveInt
 from torch import Tensor, nn
 from torch.nn import functional
 
-from pipeline.config import Duration, in_samples
+from pipeline.common.config import Duration, in_samples
 from pipeline.datasets.base import UNLABELLED, Description
 from pipeline.models.base import Dense, Shape, Trainer
 from pipeline.nn.augmentation import Amplify, Batch, Chain, Rotate, Warp, in_numpy

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.config import SettingError
-from pipeline.errors import unknown
+from pipeline.common.config import SettingError
+from pipeline.common.errors import unknown
 from pipeline.models.base import Estimator, Shape
 
 WALKING_HZ, FREEZING_HZ = (0.5, 3), (3, 8)

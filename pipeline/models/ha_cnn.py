@@ -8,7 +8,7 @@ from pydantic import Field, PositiveInt
 from torch import Tensor, nn
 from torch.nn import functional
 
-from pipeline.config import SettingError
+from pipeline.common.config import SettingError
 from pipeline.datasets.base import Channel
 from pipeline.models.base import Network, Shape, convolved, pooled
 

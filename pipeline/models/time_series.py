@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field, PositiveInt
 
-from pipeline.config import SettingError
+from pipeline.common.config import SettingError
 from pipeline.models.base import Estimator, Shape
 
 SHORTEST = 9  # samples, which is one of MiniRocket's kernels

@@ -3,7 +3,7 @@
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from pipeline.errors import HarError, unknown
+from pipeline.common.errors import HarError, unknown
 from pipeline.experiments.results import STUDY_FILE, StudyResult, read_study
 from pipeline.project.params import Params
 from pipeline.project.results import stored_studies

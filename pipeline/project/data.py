@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pipeline.config import SettingError, under
+from pipeline.common.config import SettingError, under
 from pipeline.datasets.combined import sources_of
 from pipeline.datasets.fetch import RECEIPT, fetch_dataset
 from pipeline.datasets.memory import Data, read_dataset

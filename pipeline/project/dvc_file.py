@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from pipeline.files import write_text
+from pipeline.common.files import write_text
+from pipeline.common.yaml_text import as_editable_yaml, editable, read_yaml
 from pipeline.project.params import Params
-from pipeline.yaml_text import as_editable_yaml, editable, read_yaml
 
 TEMPLATE = Path(__file__).with_name("template") / "stages.yaml"  # as dvc.yaml, DVC would load it
 GENERATED_HEADER = "# Written by `har sync`"  # by release 0.1, with a stage for each study

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from pipeline.errors import HarError
+from pipeline.common.errors import HarError
 
 CURE = (
     "Its parser refuses a value with a colon, such as file.py:Class, inside { } or [ ], and "

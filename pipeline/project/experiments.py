@@ -5,18 +5,18 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from pipeline.attachments import with_paths
-from pipeline.config import SettingError, merged, under
+from pipeline.common.attachments import with_paths
+from pipeline.common.config import SettingError, merged, under
+from pipeline.common.errors import HarError
+from pipeline.common.progress import notice
 from pipeline.datasets.base import Description
 from pipeline.datasets.store import MANIFEST, read_manifest
-from pipeline.errors import HarError
 from pipeline.experiments.definition import Settings, candidates, written_out
 from pipeline.experiments.results import StudyResult
 from pipeline.experiments.study import Study, parse_study
 from pipeline.experiments.sweeps.definition import SweepSettings
 from pipeline.experiments.sweeps.space import Space
 from pipeline.experiments.sweeps.sweep import Sweep, parse_sweep
-from pipeline.progress import notice
 from pipeline.project.listing import Experiment, experiments_of
 from pipeline.project.params import Params
 from pipeline.training.parsing import parse_model

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pipeline import __version__
+from pipeline.common.errors import HarError
+from pipeline.common.files import clear_leftovers, digest
+from pipeline.common.progress import Progress
 from pipeline.datasets.base import Dataset, Findings
 from pipeline.datasets.combined import readers_in
-from pipeline.datasets.own.dataset import OwnData
 from pipeline.engines import spreading
 from pipeline.engines.settings import Compute
-from pipeline.errors import HarError
-from pipeline.files import clear_leftovers, digest
-from pipeline.progress import Progress
+from pipeline.reading.dataset import OwnData
 
 
 @dataclass(frozen=True)

@@ -7,23 +7,23 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pipeline.config import SettingError, as_flags, parse
+from pipeline.common.config import SettingError, as_flags, parse
+from pipeline.common.errors import HarError, unknown
+from pipeline.common.files import atomic_file
 from pipeline.datasets.base import Dataset, Finding
 from pipeline.datasets.catalog import DATASETS, YIELDING
 from pipeline.datasets.fetch import fetch_dataset
 from pipeline.datasets.ingest import Observer, survey
 from pipeline.datasets.mapped import Mapped, with_changes
-from pipeline.datasets.own.checks import LIKELY_HZ
-from pipeline.datasets.own.clock import RateUnknown
-from pipeline.datasets.own.cures import Keys, proposals
-from pipeline.datasets.own.dataset import OwnData
-from pipeline.datasets.own.recipe import Recipe, recipe_of
 from pipeline.datasets.profile import Profile
 from pipeline.datasets.sketch import Sketcher
-from pipeline.errors import HarError, unknown
-from pipeline.files import atomic_file
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params
+from pipeline.reading.checks import LIKELY_HZ
+from pipeline.reading.clock import RateUnknown
+from pipeline.reading.cures import Keys, proposals
+from pipeline.reading.dataset import OwnData
+from pipeline.reading.recipe import Recipe, recipe_of
 
 
 class Inspection(NamedTuple):

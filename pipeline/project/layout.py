@@ -4,9 +4,9 @@ import subprocess
 from dataclasses import dataclass
 from pathlib import Path
 
-from pipeline.config import SettingError
-from pipeline.errors import HarError
-from pipeline.files import clear_leftovers
+from pipeline.common.config import SettingError
+from pipeline.common.errors import HarError
+from pipeline.common.files import clear_leftovers
 
 PARAMS = "params.yaml"
 EXPERIMENT_COPIES = (".dvc", "tmp", "exps")

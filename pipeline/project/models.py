@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from pipeline.errors import HarError
-from pipeline.files import files_in
+from pipeline.common.errors import HarError
+from pipeline.common.files import files_in
+from pipeline.common.names import check_name
+from pipeline.common.yaml_text import read_yaml
 from pipeline.inference.labeller import Labeller, brought_code
-from pipeline.names import check_name
 from pipeline.project.layout import Layout
 from pipeline.training.saving import FACTS, MLFLOW_FILE, model_folder
-from pipeline.yaml_text import read_yaml
 
 
 def _experiment(layout: Layout) -> str | None:

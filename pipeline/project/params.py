@@ -6,15 +6,16 @@ from typing import Any, Literal, get_args
 
 from pydantic import Field
 
-from pipeline.attachments import FileReader
-from pipeline.code_graph import allow_imports_from, plug_in_files
-from pipeline.config import Config, Name, SettingError, parse, under
+from pipeline.common.attachments import FileReader
+from pipeline.common.code_graph import allow_imports_from, plug_in_files
+from pipeline.common.config import Config, Name, SettingError, parse, under
+from pipeline.common.errors import unknown
+from pipeline.common.yaml_text import read_yaml
 from pipeline.datasets.base import Dataset
 from pipeline.datasets.catalog import DATASETS, OWN_DATA, YIELDING
 from pipeline.datasets.combined import Combined
 from pipeline.datasets.mapped import with_changes
 from pipeline.engines.settings import Compute
-from pipeline.errors import unknown
 from pipeline.experiments.definition import KeepModels, Named, Settings, StudySettings
 from pipeline.experiments.sweeps.definition import SweepSettings
 from pipeline.models.catalog import MODELS
@@ -22,7 +23,6 @@ from pipeline.project.layout import Layout
 from pipeline.project.presets import with_preset
 from pipeline.project.switches import Budget, switched
 from pipeline.windows.windowing import WindowSettings
-from pipeline.yaml_text import read_yaml
 
 COMBINE = "combine"
 BUDGETS = get_args(Budget)

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
+from pipeline.common.errors import HarError
+from pipeline.common.progress import notice
 from pipeline.engines.cluster import Cluster
 from pipeline.engines.embedded import allowed_cores
-from pipeline.errors import HarError
 from pipeline.experiments.cell import Cell
 from pipeline.experiments.estimate import estimate_seconds
 from pipeline.experiments.placing import study_on, sweep_on
@@ -18,7 +19,6 @@ from pipeline.experiments.study import PlannedCell, Study, plan_study
 from pipeline.experiments.sweeps.results import TrialStore
 from pipeline.experiments.sweeps.run import outline_sweep
 from pipeline.experiments.sweeps.sweep import Sweep
-from pipeline.progress import notice
 from pipeline.project.data import windowed_each
 from pipeline.project.experiments import load_study, load_sweep
 from pipeline.project.listing import Experiment, experiments_of

@@ -10,18 +10,18 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pipeline import __version__
-from pipeline.datasets.own.sessions import Session
+from pipeline.common.errors import HarError
+from pipeline.common.files import clear_leftovers, digest, write_json, write_text
+from pipeline.common.progress import Progress, notice
+from pipeline.common.spreadsheet import as_csv
 from pipeline.engines.settings import Compute
 from pipeline.engines.spreading import spread
-from pipeline.errors import HarError
-from pipeline.files import clear_leftovers, digest, write_json, write_text
 from pipeline.inference.days import DayRow, DayRules, day_notice, day_rows, is_dated, stays
 from pipeline.inference.files import Found, find_recordings
 from pipeline.inference.options import PredictOptions
 from pipeline.inference.outputs import write_labels, write_segments
-from pipeline.progress import Progress, notice
 from pipeline.project.models import load_model
-from pipeline.spreadsheet import as_csv
+from pipeline.reading.sessions import Session
 from pipeline.training.hardware import limited_threads
 
 COHORT = "cohort.csv"

@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
 
-from pipeline.config import SettingError
-from pipeline.errors import unknown
+from pipeline.common.config import SettingError
+from pipeline.common.errors import unknown
+from pipeline.common.yaml_text import read_yaml
 from pipeline.experiments.definition import Settings
 from pipeline.project.switches import DEFAULT, MARKS, is_switch, overlaid
-from pipeline.yaml_text import read_yaml
 
 PAPERS = Path(__file__).parent.parent / "papers"
 

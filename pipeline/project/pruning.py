@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from pipeline.errors import HarError
+from pipeline.common.errors import HarError
 from pipeline.experiments.placing import study_on, sweep_on
 from pipeline.experiments.results import STUDY_FILE, read_study
 from pipeline.experiments.shared import SharedStore

@@ -3,19 +3,19 @@
 from functools import partial
 from pathlib import Path
 
-from pipeline.analysis.registration import Registration
-from pipeline.analysis.rounds import Plans
-from pipeline.analysis.verdicts import LEAKY, claims_of
+from pipeline.common.files import digest
 from pipeline.datasets.store import natural_order
 from pipeline.decoders.catalog import decoder_settings
 from pipeline.experiments.definition import written_out
 from pipeline.experiments.results import StudyResult, grouped
 from pipeline.experiments.sweeps.results import SweepResult
-from pipeline.files import digest
 from pipeline.project.experiments import describe, load_study
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params
 from pipeline.project.results import own_claims
+from pipeline.results.registration import Registration
+from pipeline.results.rounds import Plans
+from pipeline.results.verdicts import LEAKY, claims_of
 
 
 def _deviation(plan: Params, result: StudyResult | SweepResult) -> str | None:

@@ -2,7 +2,7 @@
 
 from itertools import product
 
-from pipeline.config import under
+from pipeline.common.config import under
 from pipeline.experiments.claims import Claim
 from pipeline.experiments.definition import check_claims
 from pipeline.experiments.results import (

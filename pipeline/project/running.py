@@ -4,10 +4,12 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from pipeline.analysis.exhibits import exhibits
+from pipeline.common.errors import HarError
+from pipeline.common.files import atomic_folder, write_text
+from pipeline.common.progress import notice
+from pipeline.common.yaml_text import as_yaml
 from pipeline.engines.cluster import Cluster
 from pipeline.engines.remote import RayEngine
-from pipeline.errors import HarError
 from pipeline.experiments.placing import study_on, sweep_on
 from pipeline.experiments.results import StudyResult, write_failure, write_study
 from pipeline.experiments.run import SCORING, outline, run_study
@@ -20,16 +22,14 @@ from pipeline.experiments.sweeps.run import cells_of, outline_sweep, run_sweep
 from pipeline.experiments.sweeps.search import stored_trials, write_study_database
 from pipeline.experiments.sweeps.sweep import Sweep
 from pipeline.experiments.tasks import LazyData, cell_tasks
-from pipeline.files import atomic_folder, write_text
-from pipeline.progress import notice
 from pipeline.project.data import Shards
 from pipeline.project.experiments import check_all, load_study, load_sweep, not_run
 from pipeline.project.listing import Experiment
 from pipeline.project.params import Params
 from pipeline.protocols.base import Fold
+from pipeline.results.exhibits import exhibits
 from pipeline.tracking.connection import Connection
 from pipeline.tracking.tracker import Tracker, TrackingError
-from pipeline.yaml_text import as_yaml
 
 Job = Callable[[Tracker], None]
 

@@ -7,8 +7,8 @@ import subprocess
 import uuid
 from pathlib import Path
 
-from pipeline.errors import HarError
-from pipeline.files import write_text
+from pipeline.common.errors import HarError
+from pipeline.common.files import write_text
 from pipeline.project.dvc_file import sync
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params

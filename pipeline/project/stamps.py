@@ -9,14 +9,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from pipeline.code_graph import SOURCE_ROOT, plug_in_files
+from pipeline.common.code_graph import SOURCE_ROOT, plug_in_files
+from pipeline.common.files import atomic_folder, digest, file_sha256, files_in, write_json
+from pipeline.common.libraries import minor_versions
+from pipeline.common.registry import import_path
 from pipeline.datasets.combined import readers_in
-from pipeline.files import atomic_folder, digest, file_sha256, files_in, write_json
-from pipeline.libraries import minor_versions
 from pipeline.project.params import COMBINE, Params
-from pipeline.registry import import_path
 
-READING = ("pipeline/config.py", "pipeline/files.py", "pipeline/datasets")
+READING = ("pipeline/common", "pipeline/datasets", "pipeline/reading")
 ONLY_REPORTING = ("pipeline/report/", "stages/report.py")
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, get_args
 
-from pipeline.config import SettingError, under
-from pipeline.errors import unknown
+from pipeline.common.config import SettingError, under
+from pipeline.common.errors import unknown
 
 Budget = Literal["quick", "workstation", "paper"]
 DEFAULT = "default"

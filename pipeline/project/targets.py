@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from pipeline.files import digest, file_sha256, write_text
+from pipeline.common.files import digest, file_sha256, write_text
 from pipeline.project.layout import Layout
 
 

@@ -6,15 +6,15 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from pipeline.config import dotted, merged
+from pipeline.common.config import dotted, merged
+from pipeline.common.errors import HarError, unknown
+from pipeline.common.files import atomic_folder, copy_files, write_json, write_text
+from pipeline.common.saved_code import source_of
 from pipeline.datasets.base import Description
 from pipeline.datasets.mapped import Mapped
-from pipeline.datasets.own.dataset import OwnData
-from pipeline.datasets.tables.table import TableOptions
 from pipeline.decoders.catalog import decoder_settings
 from pipeline.engines.cluster import Cluster
 from pipeline.engines.remote import RayEngine
-from pipeline.errors import HarError, unknown
 from pipeline.experiments.definition import nested, written_out
 from pipeline.experiments.final import contest, final_cell, held_out_study, standings, usual_decoder
 from pipeline.experiments.placing import study_on
@@ -25,7 +25,6 @@ from pipeline.experiments.store import CellStore, Store
 from pipeline.experiments.study import Plan, Study, plan_study
 from pipeline.experiments.sweeps.results import SweepResult, read_sweep
 from pipeline.experiments.tasks import LazyData
-from pipeline.files import atomic_folder, copy_files, write_json, write_text
 from pipeline.inference.calibration import (
     CALIBRATION,
     Calibration,
@@ -39,7 +38,8 @@ from pipeline.project.data import windowed
 from pipeline.project.experiments import load_study, load_sweep
 from pipeline.project.models import checked_name
 from pipeline.project.params import Params
-from pipeline.saved_code import source_of
+from pipeline.reading.dataset import OwnData
+from pipeline.reading.tables.table import TableOptions
 from pipeline.tracking.artifacts import link_or_copy
 from pipeline.tracking.connection import Connection
 from pipeline.tracking.pyfunc import write_model

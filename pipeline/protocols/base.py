@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 import numpy as np
 from pydantic import ConfigDict, Field, PositiveInt, model_validator
 
-from pipeline.config import BadKey, Config, Duration
-from pipeline.errors import HarError
+from pipeline.common.config import BadKey, Config, Duration
+from pipeline.common.errors import HarError
 from pipeline.windows.data import Spans
 
 

@@ -1,6 +1,6 @@
 """The protocols, named for what they hold out."""
 
-from pipeline.registry import Registry
+from pipeline.common.registry import Registry
 
 NEW_WEARER = "new_wearer"
 PROTOCOLS = Registry(

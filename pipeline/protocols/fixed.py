@@ -3,8 +3,8 @@
 from collections import defaultdict
 from itertools import pairwise
 
+from pipeline.common.errors import unknown
 from pipeline.datasets.base import class_key
-from pipeline.errors import unknown
 from pipeline.protocols.base import Fold, Misnamed, Splitting, Unsuitable
 from pipeline.protocols.groups import Groups, make_fold, subject_groups, tidy
 from pipeline.windows.data import WindowedData

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from pipeline.common.config import in_samples
 from pipeline.conditions.labels import drawn, stretches
 from pipeline.conditions.settings import STRETCH
-from pipeline.config import in_samples
 from pipeline.protocols.base import Fold, Splitting, Unsuitable
 from pipeline.windows.data import WindowedData
 from pipeline.windows.spans import Spans, bouts, lengths, owners, union

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from pipeline.common.errors import unknown
 from pipeline.datasets.base import part_of_subject
-from pipeline.errors import unknown
 from pipeline.protocols.base import Fold, Splitting, Unsuitable, carve_validation
 from pipeline.protocols.groups import make_fold, spans_of, subject_groups
 from pipeline.windows.data import WindowedData

@@ -3,10 +3,7 @@
 from collections.abc import Iterator
 from itertools import permutations
 
-from pipeline.analysis.leads import Side
-from pipeline.analysis.likeness import one_smoothed
-from pipeline.analysis.papers import Ablation, paper_of
-from pipeline.config import dotted
+from pipeline.common.config import dotted
 from pipeline.experiments.claims import Contender
 from pipeline.experiments.results import StudyResult
 from pipeline.report.document import Block, Cell, Section, Table, percent
@@ -14,6 +11,9 @@ from pipeline.report.intervals import INTERVAL, not_alike, paired_cells, what_it
 from pipeline.report.names import LEAKS, split_name
 from pipeline.report.paper_figures import width_name
 from pipeline.report.tables import honest_protocol, provenance
+from pipeline.results.leads import Side
+from pipeline.results.likeness import one_smoothed
+from pipeline.results.papers import Ablation, paper_of
 
 
 def _switched(result: StudyResult) -> Iterator[Ablation]:

@@ -4,10 +4,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from pipeline.analysis import effects
-from pipeline.analysis.papers import paper_of
-from pipeline.analysis.verdict_rows import POOLED, Row, published_rows, row_of, verdict_rows
-from pipeline.analysis.verdicts import (
+from pipeline.experiments.claims import Claim
+from pipeline.experiments.results import StudyResult
+from pipeline.report.canvas import Picture
+from pipeline.report.document import Block, Cell, Figure, Marked, Paragraph, Section, Table
+from pipeline.report.forest import effect_text, forest_plot
+from pipeline.report.names import metric_name
+from pipeline.report.tables import coverage
+from pipeline.results import effects
+from pipeline.results.papers import paper_of
+from pipeline.results.verdict_rows import POOLED, Row, published_rows, row_of, verdict_rows
+from pipeline.results.verdicts import (
     AFTERWARDS,
     PENDING,
     DatasetEffect,
@@ -16,13 +23,6 @@ from pipeline.analysis.verdicts import (
     judge_all,
     with_afterwards,
 )
-from pipeline.experiments.claims import Claim
-from pipeline.experiments.results import StudyResult
-from pipeline.report.canvas import Picture
-from pipeline.report.document import Block, Cell, Figure, Marked, Paragraph, Section, Table
-from pipeline.report.forest import effect_text, forest_plot
-from pipeline.report.names import metric_name
-from pipeline.report.tables import coverage
 
 TITLE = "Which claims hold"
 MARKS = {effects.HOLDS: "holds", effects.REVERSED: "fails", effects.DEPENDS: "close"}

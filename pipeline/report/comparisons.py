@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipeline.analysis.papers import Paper
 from pipeline.experiments.results import StudyResult, grouped, pooled
 from pipeline.metrics.alignment import alignment
 from pipeline.metrics.misalignment import MEASURES
 from pipeline.report.document import Cell, Marked, Table, percent
 from pipeline.report.names import LEAKS, SPLITS, metric_name
 from pipeline.report.tables import provenance, unit_tallies, validation_caveat
+from pipeline.results.papers import Paper
 
 HONEST = "unseen_subject"
 STAGES = {"at the start": 0, "halfway": 0.5, "at four fifths": 0.8, "at the end": 1}

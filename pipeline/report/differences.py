@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from pipeline.analysis.leads import Side, person_tallies
-from pipeline.analysis.likeness import one_smoothed
-from pipeline.errors import HarError
+from pipeline.common.errors import HarError
 from pipeline.experiments.results import StudyResult, grouped, leak_last
 from pipeline.report.document import Cell, Table, percent
 from pipeline.report.intervals import INTERVAL, paired_cells, what_it_covers
 from pipeline.report.names import metric_name, split_name
+from pipeline.results.leads import Side, person_tallies
+from pipeline.results.likeness import one_smoothed
 
 Scored = tuple[StudyResult, Side]
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.analysis import effects
-from pipeline.analysis.papers import paper_of
-from pipeline.analysis.verdict_rows import POOLED, Row
-from pipeline.analysis.verdicts import AFTERWARDS, PENDING
 from pipeline.experiments.claims import Claim
 from pipeline.report.canvas import Picture, draw
+from pipeline.results import effects
+from pipeline.results.papers import paper_of
+from pipeline.results.verdict_rows import POOLED, Row
+from pipeline.results.verdicts import AFTERWARDS, PENDING
 
 COLOURS = {
     effects.HOLDS: "#136c37",

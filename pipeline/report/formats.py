@@ -6,8 +6,8 @@ from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from pipeline.common.spreadsheet import as_csv
 from pipeline.report.document import Cell, Figure, Marked, Paragraph, Section, Table, is_best, slug
-from pipeline.spreadsheet import as_csv
 
 
 def as_html(title: str, sections: list[Section]) -> str:

@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 from typing import Any
 
-from pipeline.analysis import effects
-from pipeline.analysis.effects import Effect
-from pipeline.analysis.generalisation import ADAPTED, TESTED_ON, Point, metric_of, points
 from pipeline.experiments.results import StudyResult
 from pipeline.report.canvas import Picture, colours, draw
 from pipeline.report.document import Block, Cell, Figure, Marked, Section, Table, percent
 from pipeline.report.intervals import change_interval, no_interval, not_alike, score_interval
 from pipeline.report.names import metric_name
 from pipeline.report.tables import provenance
+from pipeline.results import effects
+from pipeline.results.effects import Effect
+from pipeline.results.generalisation import ADAPTED, TESTED_ON, Point, metric_of, points
 
 # Each axis's title, its heading, and what the method without it stands for.
 AXES = {

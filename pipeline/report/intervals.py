@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable
 
-from pipeline.analysis import effects
-from pipeline.analysis.effects import Effect
-from pipeline.analysis.leads import Side, is_one_fit, lead_over_people
-from pipeline.analysis.likeness import mixed_hardware
 from pipeline.experiments.results import StudyResult
 from pipeline.report.document import Cell, Marked, percent
+from pipeline.results import effects
+from pipeline.results.effects import Effect
+from pipeline.results.leads import Side, is_one_fit, lead_over_people
+from pipeline.results.likeness import mixed_hardware
 
 INTERVAL = f"{effects.CONFIDENCE:.0%} interval"
 

@@ -6,10 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.analysis import effects
-from pipeline.analysis.leads import Side, lead, pooled_score
-from pipeline.analysis.likeness import mixed_hardware
-from pipeline.analysis.papers import paper_of
 from pipeline.experiments.results import StudyResult, grouped
 from pipeline.report.canvas import colours, draw
 from pipeline.report.document import Cell, Figure, Marked, Table, best_marked, counted
@@ -21,6 +17,10 @@ from pipeline.report.intervals import (
     score_interval,
 )
 from pipeline.report.tables import coverage, published_cells
+from pipeline.results import effects
+from pipeline.results.leads import Side, lead, pooled_score
+from pipeline.results.likeness import mixed_hardware
+from pipeline.results.papers import paper_of
 
 STUDY, ARENA, RECOMMENDED = "leaderboard", "arena", "recommended"
 UNSEEN = "unseen_leaderboard"

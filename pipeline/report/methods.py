@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from importlib import metadata
 
 import pipeline
-from pipeline.analysis import effects
 from pipeline.experiments.results import StudyResult, grouped
 from pipeline.experiments.sweeps.results import SweepResult
 from pipeline.report.document import counted
 from pipeline.report.names import SPLITS
+from pipeline.results import effects
 
 LIBRARIES = {"PyTorch": "torch", "scikit-learn": "scikit-learn", "NumPy": "numpy"}
 SEARCHING = {"Ray Tune": "ray", "Optuna": "optuna"}

@@ -3,9 +3,6 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from pipeline.analysis.leads import pooled_score
-from pipeline.analysis.likeness import mixed_hardware
-from pipeline.analysis.papers import paper_of
 from pipeline.experiments.results import StudyResult
 from pipeline.report import leaderboard
 from pipeline.report.claim_tables import Claims
@@ -29,6 +26,9 @@ from pipeline.report.intervals import (
 )
 from pipeline.report.names import LEAKS, SPLITS, split_name
 from pipeline.report.tables import coverage, honest_protocol, ranked_methods
+from pipeline.results.leads import pooled_score
+from pipeline.results.likeness import mixed_hardware
+from pipeline.results.papers import paper_of
 
 QUICK = (
     "This is the quick budget: few folds, steps and units. It shows that every experiment runs, "

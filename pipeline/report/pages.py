@@ -4,10 +4,6 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from pipeline.analysis.evidence import Evidence
-from pipeline.analysis.papers import paper_of
-from pipeline.analysis.rounds import Round, standing
-from pipeline.analysis.verdicts import PENDING, Judgement
 from pipeline.experiments.results import StudyResult
 from pipeline.report import claim_tables, leaderboard, reproduction
 from pipeline.report.document import Block, Cell, Paragraph, Section, Table, counted
@@ -15,6 +11,10 @@ from pipeline.report.generalisation import generalisation_tables
 from pipeline.report.records import records_section
 from pipeline.report.studies import study_tables
 from pipeline.report.sweeps import sweep_tables
+from pipeline.results.evidence import Evidence
+from pipeline.results.papers import paper_of
+from pipeline.results.rounds import Round, standing
+from pipeline.results.verdicts import PENDING, Judgement
 
 CONTROLS = "Controls, which should not hold"
 

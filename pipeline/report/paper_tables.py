@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from pipeline.analysis.leads import Side, person_tallies
-from pipeline.analysis.papers import Paper
 from pipeline.datasets.store import natural_order
 from pipeline.experiments.results import StudyResult, pooled
 from pipeline.report.document import Cell, Marked, Table, best_marked, percent
 from pipeline.report.names import class_names, metric_name
 from pipeline.report.tables import data_name, provenance
+from pipeline.results.leads import Side, person_tallies
+from pipeline.results.papers import Paper
 
 MOST_SUBJECTS = 5
 HA_ACCURACY = {"2d": 79.73, "pf": 66.55, "pff": 99.66}  # section IV-E, on its private data

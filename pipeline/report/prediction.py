@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from pipeline.common.files import atomic_file
 from pipeline.datasets.base import UNLABELLED, Description
-from pipeline.files import atomic_file
 from pipeline.inference.days import Stay
 from pipeline.inference.prediction import Prediction
 from pipeline.inference.wear import NOT_WORN

@@ -6,10 +6,10 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from pipeline.common.yaml_text import as_yaml
 from pipeline.datasets.base import Finding
 from pipeline.datasets.profile import Profile
 from pipeline.report.document import Block, Cell, Code, Paragraph, Table, counted, percent
-from pipeline.yaml_text import as_yaml
 
 SUBJECTS_NAMED, WAYS_SHOWN = 40, 6
 

@@ -3,26 +3,26 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from pipeline.analysis import parts
-from pipeline.analysis.evidence import FOLDER, evidence_of, write_evidence
-from pipeline.analysis.records import write_records
-from pipeline.analysis.registration import Registration
-from pipeline.analysis.rounds import Plans, folder_for, read_round, standing
-from pipeline.analysis.verdict_rows import (
+from pipeline.common.errors import HarError
+from pipeline.common.files import atomic_file, write_text
+from pipeline.experiments.results import StudyResult
+from pipeline.experiments.scores import scores, write_scores
+from pipeline.experiments.sweeps.results import SweepResult
+from pipeline.report import claim_tables, pages
+from pipeline.report.document import Figure
+from pipeline.report.formats import as_markdown_page, picture_name
+from pipeline.results import parts
+from pipeline.results.evidence import FOLDER, evidence_of, write_evidence
+from pipeline.results.records import write_records
+from pipeline.results.registration import Registration
+from pipeline.results.rounds import Plans, folder_for, read_round, standing
+from pipeline.results.verdict_rows import (
     SHIPPED,
     VERDICTS,
     verdict_rows,
     write_afterwards,
     write_verdicts,
 )
-from pipeline.errors import HarError
-from pipeline.experiments.results import StudyResult
-from pipeline.experiments.scores import scores, write_scores
-from pipeline.experiments.sweeps.results import SweepResult
-from pipeline.files import atomic_file, write_text
-from pipeline.report import claim_tables, pages
-from pipeline.report.document import Figure
-from pipeline.report.formats import as_markdown_page, picture_name
 
 PAGE, TABLES, SCORES, PLOT = "results.md", "tables.md", "results.csv", "verdicts.png"
 MARKER = "<!-- `har publish` writes everything below, and keeps what is above. -->"

@@ -1,10 +1,10 @@
 """The table of the field's benchmarks."""
 
-from pipeline.analysis.papers import paper_of
-from pipeline.analysis.records import record_rows
 from pipeline.experiments.results import StudyResult
 from pipeline.report.document import Cell, Marked, Paragraph, Section, Table
 from pipeline.report.tables import coverage
+from pipeline.results.papers import paper_of
+from pipeline.results.records import record_rows
 
 
 def records_section(studies: list[StudyResult]) -> Section:

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from pipeline.analysis.papers import Published, paper_of
 from pipeline.experiments.results import CellResult, StudyResult, grouped
 from pipeline.report.document import Cell, Marked, Table, percent
 from pipeline.report.names import metric_name
 from pipeline.report.tables import coverage, unit_tallies
+from pipeline.results.papers import Published, paper_of
 
 CLOSE_ENOUGH = 0.02
 

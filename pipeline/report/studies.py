@@ -1,9 +1,9 @@
 """A study's section of the report."""
 
-from pipeline.analysis.papers import Paper, paper_of
 from pipeline.experiments.results import StudyResult
 from pipeline.report import comparisons, figures, paper_figures, paper_tables, tables
 from pipeline.report.document import Block, Paragraph, Section, Table
+from pipeline.results.papers import Paper, paper_of
 
 MOST_DRAWN = 10
 

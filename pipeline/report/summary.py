@@ -1,12 +1,12 @@
 """The headline tables that end a run."""
 
-from pipeline.analysis.papers import paper_of
 from pipeline.experiments.results import StudyResult
 from pipeline.experiments.scores import headline
 from pipeline.report.document import Cell, Table, percent
 from pipeline.report.studies import main_methods
 from pipeline.report.tables import data_name
 from pipeline.report.terminal import as_text
+from pipeline.results.papers import paper_of
 
 
 def _headline_table(result: StudyResult) -> Table:

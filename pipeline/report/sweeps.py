@@ -5,9 +5,7 @@ from dataclasses import replace
 from itertools import accumulate
 from typing import Any
 
-from pipeline.analysis.leads import Side
-from pipeline.analysis.likeness import mixed_hardware, more_samples
-from pipeline.analysis.papers import Paper
+from pipeline.common.yaml_text import as_yaml
 from pipeline.experiments.sweeps.results import SweepResult, Trial
 from pipeline.report.canvas import draw
 from pipeline.report.document import (
@@ -24,7 +22,9 @@ from pipeline.report.document import (
 from pipeline.report.intervals import not_alike
 from pipeline.report.names import LEAKS, split_name
 from pipeline.report.tables import data_name, scores_table
-from pipeline.yaml_text import as_yaml
+from pipeline.results.leads import Side
+from pipeline.results.likeness import mixed_hardware, more_samples
+from pipeline.results.papers import Paper
 
 MARKERS = {"finished": "o", "pruned": "x"}
 TRIALS_FOR_IMPORTANCE = 20  # with fewer, the ranking of settings is mostly luck

@@ -6,8 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipeline.analysis.leads import Side, person_score, pooled_score
-from pipeline.analysis.papers import Paper
 from pipeline.datasets.store import natural_order
 from pipeline.experiments.results import CellResult, StudyResult, grouped, pooled
 from pipeline.metrics.classification import per_class
@@ -15,6 +13,8 @@ from pipeline.metrics.tally import Tally
 from pipeline.report.document import Cell, Marked, Table, best_marked, counted, percent
 from pipeline.report.intervals import INTERVAL, score_interval, what_it_covers
 from pipeline.report.names import LEAKS, class_name, metric_name, split_name
+from pipeline.results.leads import Side, person_score, pooled_score
+from pipeline.results.papers import Paper
 
 MOST_SUBJECTS_LISTED = 3
 

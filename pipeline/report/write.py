@@ -6,13 +6,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from pipeline.analysis.records import write_records
-from pipeline.analysis.verdict_rows import VERDICTS, verdict_rows, write_verdicts
+from pipeline.common.files import atomic_file, atomic_folder, write_json, write_text
+from pipeline.common.spreadsheet import as_csv
 from pipeline.experiments.claims import Claim
 from pipeline.experiments.results import StudyResult, grouped
 from pipeline.experiments.scores import headline, scores, write_scores
 from pipeline.experiments.sweeps.results import SweepResult
-from pipeline.files import atomic_file, atomic_folder, write_json, write_text
 from pipeline.report.ablations import ablations_section
 from pipeline.report.claim_tables import claims_sections
 from pipeline.report.datasets import dataset_section
@@ -26,7 +25,8 @@ from pipeline.report.opening import opening_section
 from pipeline.report.records import records_section
 from pipeline.report.studies import study_section
 from pipeline.report.sweeps import sweep_section
-from pipeline.spreadsheet import as_csv
+from pipeline.results.records import write_records
+from pipeline.results.verdict_rows import VERDICTS, verdict_rows, write_verdicts
 
 
 def _on_demand(section: Section) -> Section:

@@ -10,7 +10,7 @@ from typing import Any
 
 from filelock import FileLock
 
-from pipeline.errors import HarError
+from pipeline.common.errors import HarError
 from pipeline.tracking.moving import follow_the_project
 
 PRIVATE = {

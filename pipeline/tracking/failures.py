@@ -2,7 +2,7 @@
 
 import re
 
-from pipeline.errors import HarError
+from pipeline.common.errors import HarError
 from pipeline.tracking.connection import Connection
 from pipeline.tracking.moving import DAMAGED
 

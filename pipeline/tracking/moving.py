@@ -4,7 +4,7 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
-from pipeline.errors import HarError
+from pipeline.common.errors import HarError
 
 ARTIFACTS = "/mlartifacts"
 PATHS = {

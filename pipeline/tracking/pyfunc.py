@@ -7,9 +7,9 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from pipeline.code_graph import plug_in_files
+from pipeline.common.code_graph import plug_in_files
+from pipeline.common.files import copy_files
 from pipeline.datasets.base import Description
-from pipeline.files import copy_files
 from pipeline.inference.calibration import CALIBRATION
 from pipeline.models.catalog import MODELS
 from pipeline.tracking.connection import import_mlflow

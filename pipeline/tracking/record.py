@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from pipeline.common.files import digest, file_sha256, files_in
 from pipeline.experiments.results import StudyResult
 from pipeline.experiments.store import CellStore
-from pipeline.files import digest, file_sha256, files_in
 from pipeline.tracking.connection import Connection
 from pipeline.tracking.family import Family
 from pipeline.tracking.provenance import commit_tags, result_tags

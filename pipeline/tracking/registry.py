@@ -7,7 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from pipeline.errors import HarError
+from pipeline.common.errors import HarError
 from pipeline.experiments.results import CellResult, StudyResult
 from pipeline.tracking.connection import Connection, import_mlflow
 from pipeline.tracking.failures import reason

@@ -9,8 +9,8 @@ from importlib import metadata
 from pathlib import Path
 
 from pipeline import __version__
-from pipeline.code_graph import SOURCE_ROOT
-from pipeline.files import files_in
+from pipeline.common.code_graph import SOURCE_ROOT
+from pipeline.common.files import files_in
 
 PACKAGES = (
     *("chardet", "filelock", "mlflow", "numpy", "pandas", "pooch", "psutil", "pyarrow"),

@@ -8,7 +8,7 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-from pipeline.config import dotted
+from pipeline.common.config import dotted
 from pipeline.tracking.artifacts import artifact_folder
 from pipeline.tracking.family import COMPLETE, Family, Root, is_complete
 from pipeline.tracking.provenance import dataset_input

@@ -7,12 +7,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from pipeline.common.spreadsheet import as_csv
 from pipeline.datasets.base import Description
 from pipeline.experiments.results import CellResult, StudyResult, grouped, leak_last, pooled
 from pipeline.experiments.scores import Score, headline, scores
 from pipeline.experiments.store import CellStore
 from pipeline.metrics.classification import per_class
-from pipeline.spreadsheet import as_csv
 from pipeline.tracking.artifacts import artifact_folder, link_or_copy
 from pipeline.tracking.family import Family
 from pipeline.tracking.provenance import result_tags

@@ -1,5 +1,6 @@
 """A sweep in MLflow: a run for it, a child for each trial, and the winner's test."""
 
+from pipeline.common.yaml_text import as_yaml
 from pipeline.experiments.store import CellStore
 from pipeline.experiments.sweeps.results import SweepResult, Trial
 from pipeline.tracking.family import Family
@@ -7,7 +8,6 @@ from pipeline.tracking.provenance import result_tags
 from pipeline.tracking.runs import Runs
 from pipeline.tracking.studies import curve_points, record_methods
 from pipeline.tracking.writer import ROOT
-from pipeline.yaml_text import as_yaml
 
 STATUS = {"finished": "FINISHED", "pruned": "KILLED", "failed": "FAILED"}
 UNUSED = "unused"  # a setting whose condition the trial does not meet

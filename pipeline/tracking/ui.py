@@ -11,7 +11,7 @@ import webbrowser
 from contextlib import suppress
 from typing import Any
 
-from pipeline.errors import HarError
+from pipeline.common.errors import HarError
 from pipeline.tracking.connection import PRIVATE, Connection, import_mlflow
 from pipeline.tracking.failures import reason
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from pipeline.files import digest
+from pipeline.common.files import digest
 from pipeline.tracking.connection import Connection
 
 WRITER = "har.writer"  # the tag of a family's root that says who is writing to the family

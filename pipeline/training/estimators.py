@@ -8,8 +8,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from pipeline.errors import HarError
-from pipeline.saved_code import module_beside
+from pipeline.common.errors import HarError
+from pipeline.common.saved_code import module_beside
 
 # skops itself trusts estimators, arrays and numpy's ufuncs. These are the classes inside ordinary
 # classifiers that it does not. A file can have any trusted function called, so none is listed.

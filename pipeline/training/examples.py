@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pipeline.config import in_samples
+from pipeline.common.config import in_samples
 from pipeline.models.base import DenseNetwork
 from pipeline.training.method import Method
 from pipeline.windows.data import Spans, Windows, compact

@@ -11,8 +11,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from pipeline.common.errors import HarError
 from pipeline.datasets.base import Description, Record
-from pipeline.errors import HarError
 from pipeline.models.base import Estimator, Network, Pretraining, Unlabelled
 from pipeline.nn.devices import upload
 from pipeline.training.batches import DeviceWindows

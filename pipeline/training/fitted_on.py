@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from pipeline.errors import HarError
+from pipeline.common.errors import HarError
 from pipeline.training.method import Method
 from pipeline.training.saving import model_folder
 

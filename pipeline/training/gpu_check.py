@@ -10,8 +10,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from pipeline.common.errors import HarError
 from pipeline.datasets.base import Description, axes
-from pipeline.errors import HarError
 from pipeline.models.base import Network, Unlabelled
 from pipeline.models.catalog import MODELS
 from pipeline.training.examples import training_examples, validation_examples

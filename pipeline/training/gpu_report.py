@@ -9,8 +9,8 @@ from typing import Any
 import torch
 
 from pipeline import __version__
-from pipeline.errors import HarError
-from pipeline.files import write_json
+from pipeline.common.errors import HarError
+from pipeline.common.files import write_json
 from pipeline.training.gpu_check import built_in_networks, network_row
 from pipeline.training.gpu_proof import built_in_methods, fits_an_hour, round_trip
 from pipeline.training.hardware import Hardware

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import torch
 
-from pipeline.attachments import Attachment
-from pipeline.config import SettingError, merged
+from pipeline.common.attachments import Attachment
+from pipeline.common.config import SettingError, merged
+from pipeline.common.errors import HarError
 from pipeline.datasets.base import Description
 from pipeline.decoders.base import Context
-from pipeline.errors import HarError
 from pipeline.models.base import Estimator, FittedEstimator
 from pipeline.models.catalog import MODELS
 from pipeline.models.scale_perceptron import ScalePerceptron

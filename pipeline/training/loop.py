@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from pipeline.errors import HarError
+from pipeline.common.errors import HarError
 from pipeline.metrics.classification import classification_metrics, confusion_matrix
 from pipeline.models.base import Batch, Network
 from pipeline.nn.rates import warm_cosine

@@ -8,10 +8,10 @@ from typing import Any, Literal, NamedTuple
 
 import torch
 
-from pipeline.attachments import Attachment, with_paths
+from pipeline.common.attachments import Attachment, with_paths
+from pipeline.common.config import SettingError
 from pipeline.conditions.sensors import scaled
 from pipeline.conditions.settings import Condition
-from pipeline.config import SettingError
 from pipeline.datasets.base import Description
 from pipeline.models.base import Dense, Model, Pretraining, Shape
 from pipeline.nn.features import FEATURES

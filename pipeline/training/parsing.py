@@ -6,11 +6,11 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from pipeline.attachments import Attachment, FileReader, with_paths
+from pipeline.common.attachments import Attachment, FileReader, with_paths
+from pipeline.common.config import Config, SettingError, parse, under
+from pipeline.common.errors import unknown
 from pipeline.conditions.settings import Condition
-from pipeline.config import Config, SettingError, parse, under
 from pipeline.datasets.base import Description
-from pipeline.errors import unknown
 from pipeline.models.base import Model, Pretraining
 from pipeline.models.catalog import MODELS
 from pipeline.nn.features import FEATURES

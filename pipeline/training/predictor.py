@@ -7,13 +7,13 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from pipeline.config import in_samples
+from pipeline.common.config import in_samples
+from pipeline.common.errors import HarError
+from pipeline.common.scratch import blocks, counting, scratch_array
 from pipeline.datasets.base import Description
 from pipeline.decoders.base import Evidence
-from pipeline.errors import HarError
 from pipeline.models.base import Dense, FittedEstimator
 from pipeline.nn.wearer import Wearer
-from pipeline.scratch import blocks, counting, scratch_array
 from pipeline.training.frontend import Frontend
 from pipeline.training.hardware import keep_freed_memory
 from pipeline.training.method import Method

@@ -12,7 +12,7 @@ from copy import deepcopy
 import numpy as np
 import torch
 
-from pipeline.code_graph import is_ours
+from pipeline.common.code_graph import is_ours
 from pipeline.models.base import Model
 from pipeline.training.predictor import Predictor
 

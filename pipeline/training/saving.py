@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 import torch
 
+from pipeline.common.errors import HarError
+from pipeline.common.files import read_versioned_json
+from pipeline.common.saved_code import source_of
 from pipeline.datasets.base import Description
 from pipeline.decoders.base import Context
-from pipeline.errors import HarError
-from pipeline.files import read_versioned_json
 from pipeline.models.base import Estimator, FittedEstimator
-from pipeline.saved_code import source_of
 from pipeline.training.estimators import estimator_bytes
 from pipeline.training.method import Method
 from pipeline.training.predictor import Predictor

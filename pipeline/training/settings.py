@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field, PositiveFloat, PositiveInt
 
-from pipeline.config import Config
+from pipeline.common.config import Config
 
 
 class Training(Config):

@@ -7,12 +7,12 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from pipeline.config import SettingError
+from pipeline.common.config import SettingError
+from pipeline.common.errors import HarError
 from pipeline.datasets.base import Description
 from pipeline.datasets.size_check import Trained, mismatches
 from pipeline.datasets.sizes import Size, sensors
 from pipeline.datasets.units import MOTION, UNITS, axis_of, factor, unit_of
-from pipeline.errors import HarError
 from pipeline.models.base import Network, Shape
 from pipeline.training.frontend import Frontend
 from pipeline.training.method import Method

@@ -8,10 +8,10 @@ from itertools import compress
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from pipeline.common.scratch import concatenated
 from pipeline.datasets.base import UNLABELLED
 from pipeline.datasets.memory import Data
 from pipeline.datasets.store import Manifest
-from pipeline.scratch import concatenated
 from pipeline.windows.losses import Longest, Losses, refuse_losses
 from pipeline.windows.spans import Spans as Spans
 from pipeline.windows.windowing import Windowing, majority_labels

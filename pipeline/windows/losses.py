@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pipeline.config import SettingError
+from pipeline.common.config import SettingError
 from pipeline.datasets.base import UNLABELLED
 
 Losses = dict[str, int]  # such as "the class 'fall'", with the samples in its longest recording

@@ -7,6 +7,9 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from pipeline.common.errors import HarError
+from pipeline.common.files import atomic_folder, read_versioned_json, write_json
+from pipeline.common.scratch import scratch_array
 from pipeline.datasets.base import UNLABELLED, Recording
 from pipeline.datasets.store import (
     Manifest,
@@ -14,9 +17,6 @@ from pipeline.datasets.store import (
     label_column,
     read_row_groups,
 )
-from pipeline.errors import HarError
-from pipeline.files import atomic_folder, read_versioned_json, write_json
-from pipeline.scratch import scratch_array
 from pipeline.windows.data import WindowedData, Windows, compact
 from pipeline.windows.losses import Longest, Losses
 from pipeline.windows.windowing import Windowing

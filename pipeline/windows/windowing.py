@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.config import Config, Duration, SettingError, in_samples
+from pipeline.common.config import Config, Duration, SettingError, in_samples
+from pipeline.common.scratch import BLOCK
 from pipeline.datasets.base import UNLABELLED
-from pipeline.scratch import BLOCK
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from pipeline.config import merged
+from pipeline.common.config import merged
 from pipeline.tracking.connection import Connection
 from tests.support import generated, lab
 from tests.support.project import Project

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import torch
 
-from pipeline.code_graph import SOURCE_ROOT
+from pipeline.common.code_graph import SOURCE_ROOT
 from pipeline.tracking.connection import import_mlflow
 from tests.support import fakes
 from tests.support.outcomes import assert_recorded_once, mlflow_runs, outcome, stored

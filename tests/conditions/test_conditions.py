@@ -7,10 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pipeline import api
+from pipeline.common.config import SettingError
 from pipeline.conditions.labels import allowed_by
 from pipeline.conditions.sensors import as_tested, sensed
 from pipeline.conditions.settings import Condition
-from pipeline.config import SettingError
 from pipeline.experiments.cell import Cell, run_cell
 from pipeline.experiments.store import Store
 from pipeline.experiments.study import plan_study, split

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from pipeline.common.errors import HarError
 from pipeline.datasets.ingest import survey
-from pipeline.datasets.own.dataset import OwnData
-from pipeline.errors import HarError
+from pipeline.reading.dataset import OwnData
 from tests.support.exports import EPOCH, read, save, zipped
 
 DEVICES = Path(os.environ["HAR_TEST_DATA_DIR"]).parent / "exports" / "devices"
@@ -123,5 +123,5 @@ def test_a_real_file(name, rate, recorded, seconds, parts, means, monkeypatch):
     profile = survey(OwnData(path=str(path)), path)
     assert (profile.samples, profile.recordings) == (seconds * rate, parts)
     assert [f.count for f in profile.findings if "slept" in f.what] == [seconds - recorded // rate]
-    monkeypatch.setattr("pipeline.datasets.tables.actigraph.LONGEST_SLEEP", 0)
+    monkeypatch.setattr("pipeline.reading.tables.actigraph.LONGEST_SLEEP", 0)
     assert survey(OwnData(path=str(path)), path).channel_means == pytest.approx(means, abs=6e-4)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from pipeline.errors import HarError
+from pipeline.common.errors import HarError
 from tests.datasets.layouts.labels import FILES, RIGHT, SIGNALS, rows
 from tests.support.exports import label_names, moment, read, save, table
 

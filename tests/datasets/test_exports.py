@@ -12,10 +12,10 @@ import pyarrow as pa
 import pyarrow.csv
 import pytest
 
+from pipeline.common.errors import HarError
 from pipeline.datasets.ingest import ingest, survey
-from pipeline.datasets.own.dataset import OwnData
 from pipeline.datasets.store import read_manifest
-from pipeline.errors import HarError
+from pipeline.reading.dataset import OwnData
 from tests.support import exports
 from tests.support.exports import label_names, lines, read, save, table
 
@@ -59,8 +59,8 @@ def test_a_device_file_reads_the_same_whole_in_pieces_and_zipped(name, tmp_path,
     assert (profile.samples, profile.rate_hz) == (samples, rate)
     assert profile.channel_means[:3] == pytest.approx(means, abs=0.05 if "edf" in name else 6e-4)
     whole = read(path)[1]
-    monkeypatch.setattr("pipeline.datasets.tables.devices.PIECE_BYTES", 2**13)
-    monkeypatch.setattr("pipeline.datasets.tables.devices.EDF_VALUES", 2**11)
+    monkeypatch.setattr("pipeline.reading.tables.devices.PIECE_BYTES", 2**13)
+    monkeypatch.setattr("pipeline.reading.tables.devices.EDF_VALUES", 2**11)
     cut = read(save(tmp_path, {"x.zip": exports.zipped({name: path.read_bytes()})}))[1]
     for one, other in zip(whole, cut, strict=True):
         np.testing.assert_array_equal(one.signal, other.signal)
@@ -149,10 +149,10 @@ def write_long(folder, rows, jitter=0.0, sensors=("acc",)):
 
 
 def in_small_pieces(monkeypatch, characters, values):
-    monkeypatch.setattr("pipeline.datasets.tables.encoding.BLOCK_CHARACTERS", characters)
-    monkeypatch.setattr("pipeline.datasets.tables.encoding.MAX_LINE_CHARACTERS", characters)
-    monkeypatch.setattr("pipeline.datasets.own.rows.VALUES_AT_ONCE", values)
-    monkeypatch.setattr("pipeline.datasets.own.rows.BYTES_IN_MEMORY", 1)
+    monkeypatch.setattr("pipeline.reading.tables.encoding.BLOCK_CHARACTERS", characters)
+    monkeypatch.setattr("pipeline.reading.tables.encoding.MAX_LINE_CHARACTERS", characters)
+    monkeypatch.setattr("pipeline.reading.rows.VALUES_AT_ONCE", values)
+    monkeypatch.setattr("pipeline.reading.rows.BYTES_IN_MEMORY", 1)
 
 
 @pytest.mark.parametrize("rate", [100, 30, 128])

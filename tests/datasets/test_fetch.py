@@ -12,10 +12,10 @@ from types import SimpleNamespace
 import pooch
 import pytest
 
+from pipeline.common.errors import HarError
 from pipeline.datasets import archives, download
 from pipeline.datasets.base import Archive, Source, SourceFile
 from pipeline.datasets.fetch import fetch
-from pipeline.errors import HarError
 from tests.support.project import free_port
 
 

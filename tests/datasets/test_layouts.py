@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from pipeline.datasets.own.dataset import OwnData
-from pipeline.errors import HarError
+from pipeline.common.errors import HarError
+from pipeline.reading.dataset import OwnData
 from tests.datasets.layouts import folders, long, single
 from tests.datasets.layouts.folders import PAIR, PLAIN, XYZ
 from tests.support.exports import (

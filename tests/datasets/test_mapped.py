@@ -5,13 +5,13 @@ import pytest
 from scipy import constants
 
 from pipeline import api
+from pipeline.common.yaml_text import as_yaml
 from pipeline.datasets.base import Channel
 from pipeline.datasets.units import factor
 from pipeline.project.data import read_afresh
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params
 from pipeline.project.stamps import stamps
-from pipeline.yaml_text import as_yaml
 from tests.support import lab
 
 

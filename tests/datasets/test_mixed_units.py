@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from pipeline import api
-from pipeline.errors import HarError
+from pipeline.common.errors import HarError
 from pipeline.project.inspection import Refusal, inspect
 from tests.support.exports import read, save, times, truth
 

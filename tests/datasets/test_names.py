@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
+from pipeline.common.errors import HarError
+from pipeline.common.names import plain_name
 from pipeline.datasets.base import Findings, class_key
-from pipeline.datasets.own.dataset import OwnData
-from pipeline.errors import HarError
-from pipeline.names import plain_name
 from pipeline.project.inspection import Refusal, inspect
+from pipeline.reading.dataset import OwnData
 from tests.support.exports import save, table
 
 

@@ -3,11 +3,11 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 
+from pipeline.common.errors import HarError
 from pipeline.datasets.base import Findings
 from pipeline.datasets.ingest import ingest, survey
-from pipeline.datasets.own.dataset import OwnData
 from pipeline.datasets.store import read_manifest
-from pipeline.errors import HarError
+from pipeline.reading.dataset import OwnData
 
 SECONDS = np.arange(500) / 50
 START = datetime(2024, 3, 25, 10)

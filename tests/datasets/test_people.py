@@ -2,7 +2,7 @@
 
 import pytest
 
-from pipeline.errors import HarError
+from pipeline.common.errors import HarError
 from pipeline.project.inspection import Refusal, inspect
 from tests.support.exports import read, save, table, times
 

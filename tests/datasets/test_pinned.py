@@ -6,15 +6,15 @@ import subprocess
 import numpy as np
 import pytest
 
+from pipeline.common.errors import HarError
 from pipeline.datasets.base import Findings
 from pipeline.datasets.catalog import DATASETS
 from pipeline.datasets.fetch import fetch
 from pipeline.datasets.ingest import survey
-from pipeline.datasets.own.dataset import OwnData
-from pipeline.errors import HarError
 from pipeline.project.inspection import inspect
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params
+from pipeline.reading.dataset import OwnData
 from tests.support import lab
 
 # People, and the samples of each class, from an independent reading of the files with a checksum.

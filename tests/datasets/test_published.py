@@ -5,13 +5,13 @@ import zipfile
 import numpy as np
 import pytest
 
+from pipeline.common.errors import HarError
 from pipeline.datasets.base import Findings
 from pipeline.datasets.catalog import DATASETS
 from pipeline.datasets.fetch import fetch
 from pipeline.datasets.ingest import ingest, survey
 from pipeline.datasets.published.opportunity import COLUMNS
 from pipeline.datasets.store import read_manifest, read_recordings
-from pipeline.errors import HarError
 from pipeline.protocols.base import Splitting
 from pipeline.protocols.unseen import unseen_repetition
 from tests.support import generated, published

@@ -8,9 +8,9 @@ import pytest
 from scipy.io import savemat
 from typer.testing import CliRunner
 
-from pipeline.datasets.tables.members import _cell
-from pipeline.errors import HarError
+from pipeline.common.errors import HarError
 from pipeline.project.inspection import Refusal, inspect
+from pipeline.reading.tables.members import _cell
 from stages.cli import build
 from tests.support.exports import assert_is_the_signal, read, save, table, times, truth
 

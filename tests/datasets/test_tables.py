@@ -8,10 +8,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from pipeline.common.errors import HarError
 from pipeline.datasets.base import Findings
-from pipeline.datasets.own.dataset import OwnData
-from pipeline.datasets.tables import encoding
-from pipeline.errors import HarError
+from pipeline.reading.dataset import OwnData
+from pipeline.reading.tables import encoding
 
 SIGNAL = (np.random.default_rng(0).normal([0, 1000], [1, 300], (60, 2))).round(2)
 LABELS = ["café"] * 20 + ["NA"] * 15 + ["None"] * 15 + ["sit down"] * 10

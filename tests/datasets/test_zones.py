@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pipeline.errors import HarError
+from pipeline.common.errors import HarError
 from pipeline.project.inspection import Refusal, inspect
 from tests.support.exports import EPOCH, label_names, moment, read, save
 

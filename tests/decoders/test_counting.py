@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pipeline import scratch
+from pipeline.common import scratch
 from pipeline.decoders.base import Evidence
 from pipeline.decoders.counting import LONGEST_SECONDS, USUAL_SECONDS, counted_context
 from pipeline.decoders.duration import DurationAware

@@ -2,9 +2,8 @@
 
 import pytest
 
-from pipeline.analysis.exhibits import exhibits
-from pipeline.analysis.papers import paper_of
-from pipeline.code_graph import SOURCE_ROOT
+from pipeline.common.code_graph import SOURCE_ROOT
+from pipeline.common.yaml_text import as_yaml, read_yaml
 from pipeline.datasets.ingest import ingest
 from pipeline.datasets.store import read_manifest, read_recordings
 from pipeline.experiments.definition import written_out
@@ -13,8 +12,9 @@ from pipeline.experiments.study import parse_study, plan_study
 from pipeline.project.layout import Layout
 from pipeline.project.params import BUDGETS, Params
 from pipeline.report.write import write_report
+from pipeline.results.exhibits import exhibits
+from pipeline.results.papers import paper_of
 from pipeline.windows.shards import read_shards, write_shards
-from pipeline.yaml_text import as_yaml, read_yaml
 from tests.support import published
 from tests.support.methods import shrunk
 from tests.support.running import run

@@ -9,10 +9,10 @@ import pandas as pd
 import pytest
 
 from pipeline import api
-from pipeline.code_graph import SOURCE_ROOT
+from pipeline.common.code_graph import SOURCE_ROOT
+from pipeline.common.yaml_text import parse_value
 from pipeline.project import running
 from pipeline.tracking.connection import Connection, import_mlflow
-from pipeline.yaml_text import parse_value
 from stages import report
 from stages.common import run_alone
 from tests.support import generated, lab

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 import optuna
 import pytest
 
-from pipeline.config import merged
+from pipeline.common.config import merged
 from pipeline.experiments.sweeps.results import read_sweep
 from pipeline.tracking.connection import Connection
 from tests.support.generated import NEIGHBOUR, TINY_CNN

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pipeline.config import SettingError
+from pipeline.common.config import SettingError
+from pipeline.common.yaml_text import as_yaml
 from pipeline.decoders.catalog import parse_decoder
 from pipeline.experiments.final import contest, standings, usual_decoder
 from pipeline.experiments.store import Store
@@ -15,7 +16,6 @@ from pipeline.inference.held_out import held_out_outcomes
 from pipeline.project.experiments import load_study
 from pipeline.project.layout import Layout
 from pipeline.project.params import BUDGETS, Params
-from pipeline.yaml_text import as_yaml
 from tests.support import generated
 from tests.support.methods import TINY
 from tests.support.running import run

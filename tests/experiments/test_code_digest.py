@@ -2,8 +2,8 @@ import itertools
 
 import pytest
 
-from pipeline import code_graph
-from pipeline.code_digest import code_digest
+from pipeline.common import code_graph
+from pipeline.common.code_digest import code_digest
 
 MODEL = '''
 """A model."""

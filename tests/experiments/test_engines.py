@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 import torch
 
-from pipeline.attachments import Attachment
+from pipeline.common.attachments import Attachment
+from pipeline.common.errors import HarError
 from pipeline.engines import remote
 from pipeline.engines.cluster import Cluster, gpu_share
 from pipeline.engines.embedded import allowed_cores
@@ -17,7 +18,6 @@ from pipeline.engines.ordering import Cost, Timings
 from pipeline.engines.remote import RayEngine
 from pipeline.engines.settings import Compute
 from pipeline.engines.worker import MachineFault, Request
-from pipeline.errors import HarError
 from pipeline.experiments.store import Store
 from pipeline.experiments.study import plan_study
 from pipeline.experiments.sweeps.results import TrialStore
@@ -158,7 +158,7 @@ def test_studies_share_their_cells_and_one_failure_loses_no_other(tmp_path, clus
 @pytest.mark.slow
 def test_a_hung_cell_is_named_and_then_ended(tmp_path, cluster, monkeypatch, capsys):
     monkeypatch.setattr(cluster, "compute", Compute(max_task_seconds=3))
-    monkeypatch.setattr("pipeline.progress.SLOW_SECONDS", 1)
+    monkeypatch.setattr("pipeline.common.progress.SLOW_SECONDS", 1)
     hung = {"model": "tests.support.fakes:Meeting", "name": "alone"}
     (tmp_path / "meeting").mkdir()
     study = generated.study(

@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from pipeline import code_graph, libraries
+from pipeline.common import code_graph, libraries
 from pipeline.experiments import keys
 from pipeline.experiments.cell import Cell
 from pipeline.protocols.base import Splitting
@@ -44,7 +44,7 @@ def before():
         ("experiments/store.py", "class Entries:", set()),
         ("experiments/tasks.py", "class Task:", set()),
         ("datasets/ingest.py", "def ingest(", set()),
-        ("code_digest.py", "def code_digest(", set()),
+        ("common/code_digest.py", "def code_digest(", set()),
     ],
 )
 def test_an_edit_retrains_the_cells_that_run_it(

@@ -9,17 +9,18 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from pipeline import api, scratch
+from pipeline import api
+from pipeline.common import scratch
+from pipeline.common.files import clear_leftovers, scratch_name
 from pipeline.datasets.ingest import ingest
-from pipeline.datasets.own.dataset import OwnData
-from pipeline.datasets.own.reading import Reading
 from pipeline.datasets.store import read_manifest
 from pipeline.decoders import blocks
 from pipeline.engines import spreading
 from pipeline.engines.settings import Compute
 from pipeline.experiments import cell
-from pipeline.files import clear_leftovers, scratch_name
 from pipeline.project.ingesting import read_ahead
+from pipeline.reading.dataset import OwnData
+from pipeline.reading.reading import Reading
 from tests.support import generated, lab
 from tests.support.generated import NEIGHBOUR, WINDOW
 from tests.support.methods import TINY
@@ -83,8 +84,8 @@ def test_a_long_file_gets_the_labels_of_a_whole_one(tmp_path, shrink, monkeypatc
     model = api.fit(method, api.load_dataset(tmp_path), window=WINDOW, decoder="duration")
     whole = api.predict(model, tmp_path)
     shrink()
-    monkeypatch.setattr("pipeline.datasets.tables.encoding.BLOCK_CHARACTERS", 20_000)
-    monkeypatch.setattr("pipeline.datasets.own.rows.VALUES_AT_ONCE", 2000)
+    monkeypatch.setattr("pipeline.reading.tables.encoding.BLOCK_CHARACTERS", 20_000)
+    monkeypatch.setattr("pipeline.reading.rows.VALUES_AT_ONCE", 2000)
     cut = api.predict(model, tmp_path)
     assert scratch.file_of(cut.codes)
     assert (cut.segments, cut.codes.tolist()) == (whole.segments, whole.codes.tolist())
@@ -112,7 +113,7 @@ def test_ingest_on_workers_stores_the_same_and_resumes(tmp_path, cluster, monkey
 
 
 def test_only_a_dead_processs_leftovers_are_cleared(tmp_path):
-    script = "import sys, pipeline.files as f; f.scratch_name(f.Path(sys.argv[1])).mkdir()"
+    script = "import sys, pipeline.common.files as f; f.scratch_name(f.Path(sys.argv[1])).mkdir()"
     subprocess.run([sys.executable, "-c", script, tmp_path / "dead"], check=True)
     (tmp_path / ".released.0123abcd.partial").touch()
     (ours := scratch_name(tmp_path / "alive")).mkdir()
@@ -122,8 +123,8 @@ def test_only_a_dead_processs_leftovers_are_cleared(tmp_path):
 
 def test_files_of_many_blocks_are_read_ahead_like_small_ones(tmp_path, monkeypatch):
     lab.write_folder(tmp_path / "in", repetitions=1)
-    monkeypatch.setattr("pipeline.datasets.tables.encoding.BLOCK_CHARACTERS", 2000)
-    monkeypatch.setattr("pipeline.datasets.own.rows.VALUES_AT_ONCE", 500)
+    monkeypatch.setattr("pipeline.reading.tables.encoding.BLOCK_CHARACTERS", 2000)
+    monkeypatch.setattr("pipeline.reading.rows.VALUES_AT_ONCE", 500)
     ingest("lab", OwnData(path=str(tmp_path / "in")), tmp_path, tmp_path / "plain")
     monkeypatch.setattr(spreading, "LEAST_BYTES", 0)
     data = OwnData(path=str(tmp_path / "in"))

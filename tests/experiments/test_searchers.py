@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from pipeline.code_graph import SOURCE_ROOT
+from pipeline.common.code_graph import SOURCE_ROOT
 from pipeline.engines.searchers import CHECK, SCORE, DelayedASHAScheduler, DelayedOptunaSearch
 from pipeline.experiments.sweeps.results import Trial
 from pipeline.experiments.sweeps.search import Search

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from pipeline.errors import HarError
+from pipeline.common.errors import HarError
 from pipeline.experiments.shared import SharedStore
 from pipeline.experiments.store import CellStore
 from pipeline.experiments.sweeps.results import Trial, TrialStore

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from sklearn.metrics import f1_score
 
-from pipeline.errors import HarError
+from pipeline.common.errors import HarError
 from pipeline.experiments.scores import scores
 from pipeline.experiments.store import Store
 from pipeline.experiments.study import plan_study

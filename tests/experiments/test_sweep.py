@@ -4,7 +4,7 @@ import numpy as np
 import optuna
 import pytest
 
-from pipeline.config import SettingError
+from pipeline.common.config import SettingError
 from pipeline.engines.cluster import Cluster
 from pipeline.engines.settings import Compute
 from pipeline.experiments.sweeps.run import outline_sweep, plan_finals, plan_test

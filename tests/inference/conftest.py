@@ -2,7 +2,7 @@ from functools import cache
 
 import pytest
 
-from pipeline.config import parse
+from pipeline.common.config import parse
 from pipeline.datasets.base import Findings
 from pipeline.datasets.catalog import DATASETS
 from pipeline.datasets.fetch import fetch

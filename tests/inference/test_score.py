@@ -3,8 +3,8 @@ import json
 import pytest
 from sklearn.metrics import f1_score
 
+from pipeline.common.errors import HarError
 from pipeline.datasets.base import Findings
-from pipeline.errors import HarError
 from pipeline.inference.scoring import score_files
 from tests.support.project import Project
 

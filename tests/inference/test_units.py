@@ -116,7 +116,7 @@ def test_gravity_is_filtered_out_as_it_was_in_training(monkeypatch):
     model = api.load_model("m")
     data = api.dataset([signal], [labels], "a", rate_hz=RATE, channels=NAMES, **keys)
     expected = model.label(data.signal).confidence
-    monkeypatch.setattr("pipeline.scratch.BLOCK", 500)
+    monkeypatch.setattr("pipeline.common.scratch.BLOCK", 500)
     for found in (model.label(signal), api.predict(model, written(frame(signal)))):
         np.testing.assert_allclose(found.confidence, expected, atol=1e-3)
     with pytest.raises(api.HarError, match="seem to hold gravity"):

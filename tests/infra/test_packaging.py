@@ -6,7 +6,7 @@ import tomllib
 import pytest
 from packaging.requirements import Requirement
 
-from pipeline.code_graph import SOURCE_ROOT
+from pipeline.common.code_graph import SOURCE_ROOT
 
 PROJECT = tomllib.loads((SOURCE_ROOT / "pyproject.toml").read_text())["project"]
 

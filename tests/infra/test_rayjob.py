@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pytest
 
-from pipeline.code_graph import SOURCE_ROOT
+from pipeline.common.code_graph import SOURCE_ROOT
+from pipeline.common.yaml_text import as_yaml, read_yaml
 from pipeline.engines.embedded import private_home
-from pipeline.yaml_text import as_yaml, read_yaml
 from tests.support.project import BIN, Project, free_port, wait_until
 from tests.support.services import running
 

@@ -2,7 +2,7 @@
 
 import os
 
-from pipeline.code_graph import SOURCE_ROOT
+from pipeline.common.code_graph import SOURCE_ROOT
 from tests.support.project import Project
 
 STAND_INS = {

@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 from pipeline import api
-from pipeline.code_graph import SOURCE_ROOT
+from pipeline.common.code_graph import SOURCE_ROOT
+from pipeline.common.yaml_text import as_yaml, parse_value, read_yaml
 from pipeline.engines.remote import RayEngine
 from pipeline.experiments.definition import ADAPTED, written_out
 from pipeline.experiments.store import Store
@@ -23,7 +24,6 @@ from pipeline.project.experiments import check_all
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params
 from pipeline.report.write import write_report
-from pipeline.yaml_text import as_yaml, parse_value, read_yaml
 from tests.support import generated, lab
 from tests.support.methods import shrunk
 from tests.support.running import lazy, run, sweep_job

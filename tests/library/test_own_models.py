@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 import torch
 
-from pipeline import api, code_graph
+from pipeline import api
+from pipeline.common import code_graph
 from tests.support.fakes import Told
 from tests.support.generated import RATE, WINDOW
 

@@ -7,7 +7,8 @@ from types import ModuleType
 import numpy as np
 import pytest
 
-from pipeline import api, code_graph
+from pipeline import api
+from pipeline.common import code_graph
 from pipeline.project.experiments import check_all
 from tests.project.test_params import params
 from tests.support.generated import WINDOW

@@ -6,7 +6,7 @@ import pytest
 import torch
 from scipy.spatial.transform import Rotation
 
-from pipeline.config import SettingError, merged
+from pipeline.common.config import SettingError, merged
 from pipeline.experiments.cell import Cell
 from pipeline.experiments.fits import Fitter
 from pipeline.experiments.inputs import training_context

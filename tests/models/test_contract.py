@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from pipeline.config import merged
+from pipeline.common.config import merged
 from pipeline.experiments.cell import Cell
 from pipeline.experiments.inputs import training_context
 from pipeline.models.base import Network

@@ -6,7 +6,7 @@ import torch
 from hmmlearn.hmm import GMMHMM
 from sklearn.discriminant_analysis import QuadraticDiscriminantAnalysis
 
-from pipeline.config import SettingError
+from pipeline.common.config import SettingError
 from pipeline.models.base import Shape
 from pipeline.models.deep_conv_lstm import DeepConvLstm
 from pipeline.models.gmm_hmm import GmmHmm, baum_welch_step, log_likelihood

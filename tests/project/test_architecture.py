@@ -5,16 +5,25 @@ from importlib import import_module
 
 import pytest
 
-from pipeline.code_graph import SOURCE_ROOT, sources
+from pipeline.common.code_graph import SOURCE_ROOT, sources
 from pipeline.moved import MOVED
 
 LIBRARY = SOURCE_ROOT / "pipeline"
-IDEAS = {"datasets", "windows", "conditions", "protocols", "decoders", "metrics"}
+IDEAS = {
+    "common",
+    "datasets",
+    "reading",
+    "windows",
+    "conditions",
+    "protocols",
+    "decoders",
+    "metrics",
+}
 LAYERS = ("nn", "models", "training", "experiments")
 MAY_USE = dict.fromkeys(IDEAS, IDEAS)
 MAY_USE |= {name: IDEAS | set(LAYERS[: place + 1]) for place, name in enumerate(LAYERS)}
-MAY_USE |= {name: MAY_USE["experiments"] | {name} for name in ("engines", "analysis", "inference")}
-MAY_USE["report"] = MAY_USE["analysis"] | {"inference", "report"}
+MAY_USE |= {name: MAY_USE["experiments"] | {name} for name in ("engines", "results", "inference")}
+MAY_USE["report"] = MAY_USE["results"] | {"inference", "report"}
 MAY_USE["library"] = MAY_USE["engines"] | MAY_USE["report"] | {"library"}
 
 

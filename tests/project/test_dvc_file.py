@@ -2,14 +2,14 @@ import shutil
 
 import pytest
 
-from pipeline import libraries
-from pipeline.code_graph import SOURCE_ROOT
-from pipeline.config import merged
+from pipeline.common import libraries
+from pipeline.common.code_graph import SOURCE_ROOT
+from pipeline.common.config import merged
+from pipeline.common.yaml_text import as_yaml, read_yaml
 from pipeline.project import stamps
 from pipeline.project.dvc_file import TEMPLATE, is_outdated, sync
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params
-from pipeline.yaml_text import as_yaml, read_yaml
 
 STUDY = {
     "window": "w",
@@ -42,7 +42,7 @@ def root(tmp_path, monkeypatch):
     (tmp_path / "recordings").mkdir()
     (tmp_path / "recordings/a.csv").write_text("x\n1\n")
     (tmp_path / "stamped.py").write_text("class M: ...\n")
-    monkeypatch.setattr("pipeline.code_graph._project_roots", [])
+    monkeypatch.setattr("pipeline.common.code_graph._project_roots", [])
     return tmp_path
 
 

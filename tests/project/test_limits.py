@@ -1,9 +1,9 @@
 import pytest
 
-from pipeline.errors import HarError
+from pipeline.common.errors import HarError
+from pipeline.common.yaml_text import read_yaml
 from pipeline.project import planning, training
 from pipeline.project.experiments import check_all
-from pipeline.yaml_text import read_yaml
 from tests.project.test_params import params
 
 LAUGHS = "a0: &a0 [1, 1]\n" + "".join(f"a{n}: &a{n} [*a{n - 1}, *a{n - 1}]\n" for n in range(1, 40))

@@ -1,9 +1,10 @@
 import pytest
 import ruamel.yaml
 
-from pipeline.code_graph import SOURCE_ROOT
-from pipeline.config import merged
-from pipeline.errors import HarError
+from pipeline.common.code_graph import SOURCE_ROOT
+from pipeline.common.config import merged
+from pipeline.common.errors import HarError
+from pipeline.common.yaml_text import as_yaml, read_yaml
 from pipeline.experiments.definition import written_out
 from pipeline.project.dvc_reading import check_for_dvc
 from pipeline.project.experiments import check_all
@@ -12,7 +13,6 @@ from pipeline.project.params import BUDGETS, Params
 from pipeline.project.results import absences, own_claims
 from pipeline.project.stamps import stamps
 from pipeline.project.switches import overlaid, switched
-from pipeline.yaml_text import as_yaml, read_yaml
 
 SHIPPED = read_yaml(SOURCE_ROOT / "params.yaml")
 

@@ -1,4 +1,4 @@
-from pipeline import progress
+from pipeline.common import progress
 
 
 def test_the_time_left_is_given_only_once_it_means_something(monkeypatch, capsys):

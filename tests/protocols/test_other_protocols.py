@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pipeline.errors import HarError
+from pipeline.common.errors import HarError
 from pipeline.experiments.study import suitable_protocols
 from pipeline.protocols.base import Splitting, Unsuitable
 from pipeline.protocols.fixed import fixed_split

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from pipeline.code_graph import SOURCE_ROOT
+from pipeline.common.code_graph import SOURCE_ROOT
 from tests.support.project import Project
 
 

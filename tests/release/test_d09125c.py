@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from pipeline import api
-from pipeline.analysis.evidence import read_evidence
 from pipeline.experiments.results import read_study
 from pipeline.experiments.store import Store
 from pipeline.experiments.sweeps.results import TrialStore, read_sweep
+from pipeline.results.evidence import read_evidence
 from stages import publish, track
 from tests.support.outcomes import assert_holds, mlflow_runs
 

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from pipeline.yaml_text import read_yaml
+from pipeline.common.yaml_text import read_yaml
 
 pytestmark = pytest.mark.slow
 HERE = Path(__file__).parent

@@ -6,18 +6,18 @@ import shutil
 import pytest
 
 from pipeline import api
-from pipeline.analysis.verdict_rows import SHIPPED
-from pipeline.code_graph import SOURCE_ROOT
-from pipeline.errors import HarError
+from pipeline.common.code_graph import SOURCE_ROOT
+from pipeline.common.errors import HarError
+from pipeline.common.yaml_text import as_yaml, read_yaml
 from pipeline.experiments.definition import written_out
 from pipeline.project.experiments import describe, load_study, load_sweep
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params
 from pipeline.project.registration import plans_in
 from pipeline.report.publish import publish
+from pipeline.results.verdict_rows import SHIPPED
 from pipeline.training.examples import training_examples
 from pipeline.training.loop import total_steps
-from pipeline.yaml_text import as_yaml, read_yaml
 from tests.support import generated
 from tests.support.generated import NEIGHBOUR
 from tests.support.running import run

@@ -4,13 +4,13 @@ import pandas as pd
 import pytest
 
 from pipeline import api
-from pipeline.analysis.papers import paper_of
-from pipeline.analysis.records import record_rows
 from pipeline.experiments.definition import written_out
 from pipeline.experiments.scores import scores
 from pipeline.project.experiments import check_all
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params
+from pipeline.results.papers import paper_of
+from pipeline.results.records import record_rows
 from tests.support import generated
 from tests.support.running import run
 

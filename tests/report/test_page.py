@@ -12,9 +12,7 @@ import pytest
 from matplotlib import font_manager
 from sklearn.metrics import f1_score
 
-from pipeline.analysis.exhibits import exhibits
-from pipeline.analysis.leads import Side, person_tallies, pooled_score
-from pipeline.errors import HarError
+from pipeline.common.errors import HarError
 from pipeline.experiments.store import Store
 from pipeline.experiments.study import plan_study
 from pipeline.experiments.sweeps.results import Finalist, SweepResult, Trial
@@ -26,6 +24,8 @@ from pipeline.report.latex import as_latex
 from pipeline.report.paper_figures import width_name
 from pipeline.report.sweeps import sweep_section
 from pipeline.report.write import write_report
+from pipeline.results.exhibits import exhibits
+from pipeline.results.leads import Side, person_tallies, pooled_score
 from tests.support import generated
 from tests.support.generated import NEIGHBOUR
 from tests.support.running import run

@@ -4,9 +4,8 @@ import re
 import numpy as np
 import pytest
 
-from pipeline.analysis.exhibits import exhibits
-from pipeline.analysis.papers import paper_of
-from pipeline.code_graph import SOURCE_ROOT
+from pipeline.common.code_graph import SOURCE_ROOT
+from pipeline.common.yaml_text import as_yaml, read_yaml
 from pipeline.datasets.base import Recording
 from pipeline.experiments.store import Store
 from pipeline.experiments.study import plan_study
@@ -15,7 +14,8 @@ from pipeline.project.layout import Layout
 from pipeline.project.params import Params
 from pipeline.report.paper_figures import top_maps
 from pipeline.report.paper_tables import both_modalities_table, quoted_table, subjects_table
-from pipeline.yaml_text import as_yaml, read_yaml
+from pipeline.results.exhibits import exhibits
+from pipeline.results.papers import paper_of
 from tests.support import generated
 from tests.support.running import run
 

@@ -2,7 +2,7 @@ import csv
 
 import pytest
 
-from pipeline.errors import HarError
+from pipeline.common.errors import HarError
 from pipeline.experiments.results import Counts
 from pipeline.experiments.scores import Score
 from pipeline.report.publish import MARKER, publish

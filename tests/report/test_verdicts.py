@@ -6,12 +6,9 @@ import pytest
 from scipy.stats import ttest_1samp
 from sklearn.metrics import f1_score
 
-from pipeline.analysis import verdict_rows
-from pipeline.analysis.leads import person_score
-from pipeline.analysis.papers import paper_of
-from pipeline.analysis.verdicts import after_holm, judge, judge_all
-from pipeline.code_graph import SOURCE_ROOT
-from pipeline.config import SettingError
+from pipeline.common.code_graph import SOURCE_ROOT
+from pipeline.common.config import SettingError
+from pipeline.common.yaml_text import as_yaml, read_yaml
 from pipeline.datasets.base import axes
 from pipeline.experiments.claims import Claim
 from pipeline.experiments.results import Counts, DecoderFacts
@@ -30,7 +27,10 @@ from pipeline.report.differences import Contestant, difference_table
 from pipeline.report.generalisation import generalisation_tables
 from pipeline.report.leaderboard import leaderboard_tables
 from pipeline.report.write import write_report
-from pipeline.yaml_text import as_yaml, read_yaml
+from pipeline.results import verdict_rows
+from pipeline.results.leads import person_score
+from pipeline.results.papers import paper_of
+from pipeline.results.verdicts import after_holm, judge, judge_all
 from tests.support import generated
 from tests.support.running import run
 

@@ -8,7 +8,7 @@ from xml.sax.saxutils import escape
 import numpy as np
 
 from pipeline.datasets.base import Findings
-from pipeline.datasets.own.dataset import OwnData
+from pipeline.reading.dataset import OwnData
 
 EPOCH = 1_772_359_200  # 2026-03-01 10:00:00
 SECONDS = 6

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from pipeline.config import merged, parse
+from pipeline.common.config import merged, parse
+from pipeline.common.files import digest
 from pipeline.datasets.base import Description, Recording, axes
 from pipeline.datasets.store import Entry, Manifest
 from pipeline.experiments.definition import StudySettings
 from pipeline.experiments.study import parse_study
-from pipeline.files import digest
 from pipeline.training.parsing import parse_method
 from pipeline.windows.data import WindowedData
 from pipeline.windows.windowing import Windowing

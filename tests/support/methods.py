@@ -1,6 +1,6 @@
 """A tiny setting of every registered model."""
 
-from pipeline.config import merged
+from pipeline.common.config import merged
 from pipeline.experiments.definition import ADAPTED, candidates
 from pipeline.models.catalog import MODELS
 from tests.support.generated import NEIGHBOUR, TINY_CNN

@@ -10,8 +10,8 @@ import time
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from pipeline.code_graph import SOURCE_ROOT
-from pipeline.yaml_text import as_yaml, read_yaml
+from pipeline.common.code_graph import SOURCE_ROOT
+from pipeline.common.yaml_text import as_yaml, read_yaml
 
 BIN = Path(sys.executable).parent
 AUTHOR = {

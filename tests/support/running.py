@@ -1,6 +1,6 @@
 """Running fits, studies and sweeps from this process."""
 
-from pipeline.config import parse
+from pipeline.common.config import parse
 from pipeline.engines.local import LocalEngine
 from pipeline.engines.remote import RayEngine
 from pipeline.experiments.fits import Fitter

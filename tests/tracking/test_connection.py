@@ -3,7 +3,7 @@ import sys
 import psutil
 import pytest
 
-from pipeline.errors import HarError
+from pipeline.common.errors import HarError
 from pipeline.tracking.connection import Connection
 from tests.support.project import Project, wait_until
 

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from pipeline.errors import HarError
+from pipeline.common.errors import HarError
 from pipeline.experiments.store import Store
 from pipeline.tracking import registry
 from pipeline.tracking.connection import Connection, import_mlflow

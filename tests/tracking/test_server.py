@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import pytest
 
-from pipeline.errors import HarError
+from pipeline.common.errors import HarError
 from pipeline.project.models import load_model
 from pipeline.tracking.connection import Connection
 from pipeline.tracking.record import record_model

@@ -11,7 +11,9 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from pipeline import api, code_graph
+from pipeline import api
+from pipeline.common import code_graph
+from pipeline.common.yaml_text import read_yaml
 from pipeline.engines.local import LocalEngine
 from pipeline.experiments.results import StudyResult
 from pipeline.experiments.sweeps.results import SweepResult, Trial
@@ -19,7 +21,6 @@ from pipeline.project import training
 from pipeline.project.layout import Layout
 from pipeline.tracking.connection import Connection
 from pipeline.tracking.registry import downloaded
-from pipeline.yaml_text import read_yaml
 from stages import cli
 from tests.support import generated, lab
 from tests.support.project import Project

@@ -8,7 +8,7 @@ import sys
 import pytest
 import torch
 
-from pipeline.errors import HarError
+from pipeline.common.errors import HarError
 from pipeline.models.mlp import Mlp
 from pipeline.nn.motion import BandPowers
 from pipeline.training import gpu_check, gpu_proof

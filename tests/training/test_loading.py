@@ -22,7 +22,7 @@ from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn.svm import LinearSVC
 from sklearn.tree import DecisionTreeClassifier
 
-from pipeline.errors import HarError
+from pipeline.common.errors import HarError
 from pipeline.experiments.cell import Cell, run_cell
 from pipeline.protocols.base import Splitting
 from pipeline.protocols.unseen import unseen_subject

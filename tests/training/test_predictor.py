@@ -5,7 +5,7 @@ import pytest
 import torch
 
 from pipeline import api
-from pipeline.errors import HarError
+from pipeline.common.errors import HarError
 from pipeline.models.base import Estimator
 
 WINDOW = {"length": 20, "step": 5}

@@ -5,11 +5,11 @@ import pytest
 from typer.testing import CliRunner
 
 from pipeline import api
-from pipeline.errors import HarError
+from pipeline.common.errors import HarError
+from pipeline.common.yaml_text import as_yaml
 from pipeline.project.data import Shards, windowed
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params
-from pipeline.yaml_text import as_yaml
 from stages.cli import build
 from tests.support.exports import save, table, times
 

@@ -4,8 +4,8 @@ import numpy as np
 import pyarrow.parquet as pq
 import pytest
 
+from pipeline.common.errors import HarError
 from pipeline.datasets.store import read_recordings, write_manifest, write_recordings
-from pipeline.errors import HarError
 from pipeline.windows.shards import read_shards, write_shards
 from pipeline.windows.windowing import Windowing
 from tests.support import generated

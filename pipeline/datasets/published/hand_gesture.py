@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from pipeline.common.errors import HarError
 from pipeline.datasets.base import (
     Dataset,
     Description,
@@ -15,7 +16,6 @@ from pipeline.datasets.base import (
     axes,
 )
 from pipeline.datasets.published.matlab import read_variables
-from pipeline.errors import HarError
 
 CLASSES = (
     *("Null", "open window", "drink", "water plant", "close window", "cut", "chop", "stir"),

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from pipeline.common.errors import HarError
 from pipeline.datasets.base import (
     UNLABELLED,
     Archive,
@@ -17,7 +18,6 @@ from pipeline.datasets.base import (
     axes,
 )
 from pipeline.datasets.published.numeric_text import read_numbers
-from pipeline.errors import HarError
 
 CLASSES = (
     *("walking", "upstairs", "downstairs", "sitting", "standing", "lying"),

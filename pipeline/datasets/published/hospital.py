@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from pipeline.common.errors import HarError
 from pipeline.datasets.base import (
     Archive,
     Channel,
@@ -17,7 +18,6 @@ from pipeline.datasets.base import (
     Split,
 )
 from pipeline.datasets.published.matlab import read_variables
-from pipeline.errors import HarError
 
 FILE = "hospital.mat"
 SPLITS: dict[str, Split] = {"train": "train", "valid": "validation", "test": "test"}

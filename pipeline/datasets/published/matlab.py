@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pipeline.errors import HarError, unknown
+from pipeline.common.errors import HarError, unknown
 
 
 def read_variables(path: Path, *names: str) -> list[np.ndarray]:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from pipeline.common.files import file_sha256
 from pipeline.datasets.base import (
     Archive,
     Dataset,
@@ -16,7 +17,6 @@ from pipeline.datasets.base import (
     axes,
 )
 from pipeline.datasets.published.numeric_text import read_numbers
-from pipeline.files import file_sha256
 
 CLASSES = ("dws", "ups", "sit", "std", "wlk", "jog")
 TRIALS = (

@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from pipeline.datasets.tables.encoding import MAX_LINE_CHARACTERS, text_blocks
-from pipeline.errors import HarError
+from pipeline.common.errors import HarError
+from pipeline.reading.tables.encoding import MAX_LINE_CHARACTERS, text_blocks
 
 BLOCK_BYTES = 2**20
 

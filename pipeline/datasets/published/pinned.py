@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from pipeline.common.errors import HarError
+from pipeline.common.files import file_sha256
 from pipeline.datasets.base import Dataset, Source, SourceFile
-from pipeline.errors import HarError
-from pipeline.files import file_sha256
 
 CHECKSUMS = Path(__file__).with_name("checksums")
 UNKNOWN = "-"

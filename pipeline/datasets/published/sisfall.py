@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from pipeline.common.files import file_sha256
 from pipeline.datasets.base import Description, Findings, Recording, axes
 from pipeline.datasets.published.pinned import Pinned, pinned, read_columns
-from pipeline.files import file_sha256
 
 CLASSES = tuple(
     f"{activity} {pace}"

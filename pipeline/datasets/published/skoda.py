@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from pipeline.common.errors import HarError
 from pipeline.datasets.base import (
     Archive,
     Dataset,
@@ -20,7 +21,6 @@ from pipeline.datasets.base import (
 )
 from pipeline.datasets.published.matlab import read_variables
 from pipeline.datasets.published.numeric_text import to_labels
-from pipeline.errors import HarError
 
 VARIABLE = "right_classall_clean"
 CLASSES = (

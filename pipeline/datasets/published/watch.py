@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from pipeline.common.errors import HarError
 from pipeline.datasets.base import (
     Dataset,
     Description,
@@ -16,7 +17,6 @@ from pipeline.datasets.base import (
     SourceFile,
     axes,
 )
-from pipeline.errors import HarError
 
 FILE = SourceFile(
     "watch_dataset.npy",

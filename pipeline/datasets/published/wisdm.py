@@ -17,7 +17,7 @@ from pipeline.datasets.base import (
 )
 from pipeline.datasets.published.numeric_text import runs_of
 from pipeline.datasets.resampling import stretches
-from pipeline.datasets.tables.encoding import text_blocks
+from pipeline.reading.tables.encoding import text_blocks
 
 FILE = SourceFile(
     "WISDM_ar_v1.1_raw.txt", "9aba4b1eaece56ab6d9187b16fc010c176e464750a4ec44c9d833514ecc1fa2e"

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
-from pipeline.config import Config
+from pipeline.common.config import Config
 from pipeline.experiments.definition import Settings
 
 RANDOM_TRIALS = 4  # that TPE must know of before it proposes any

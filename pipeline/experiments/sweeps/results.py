@@ -7,11 +7,11 @@ from typing import Any, Literal
 
 from pydantic import Field
 
+from pipeline.common.files import digest, read_versioned_json, write_json, write_text
+from pipeline.common.progress import notice
 from pipeline.datasets.base import Record
 from pipeline.experiments.results import StudyResult
 from pipeline.experiments.shared import SharedStore
-from pipeline.files import digest, read_versioned_json, write_json, write_text
-from pipeline.progress import notice
 
 FORMAT_VERSION = 1
 TRIAL_VERSION = 2  # version 1 had no checksum

@@ -4,8 +4,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from pipeline.code_digest import code_digest
-from pipeline.errors import HarError
+from pipeline.common.code_digest import code_digest
+from pipeline.common.errors import HarError
+from pipeline.common.files import digest
 from pipeline.experiments.cell import Cell
 from pipeline.experiments.results import StudyResult
 from pipeline.experiments.run import SCORING, outline, run_study
@@ -16,7 +17,6 @@ from pipeline.experiments.sweeps.search import Search, SearchEngine, importance,
 from pipeline.experiments.sweeps.space import Params
 from pipeline.experiments.sweeps.sweep import Sweep
 from pipeline.experiments.tasks import LazyData, fit_tasks
-from pipeline.files import digest
 from pipeline.protocols.base import Fold
 from pipeline.windows.data import WindowedData
 

@@ -6,8 +6,8 @@ from typing import Any, Self
 
 from pydantic import PositiveFloat, PositiveInt, model_validator
 
-from pipeline.config import BadKey, Config, SettingError, merged, parse, under
-from pipeline.errors import unknown
+from pipeline.common.config import BadKey, Config, SettingError, merged, parse, under
+from pipeline.common.errors import unknown
 from pipeline.experiments.definition import Settings, nested
 
 Params = dict[str, Any]  # by dotted name, as Optuna holds them

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, replace
 
-from pipeline.attachments import FileReader
-from pipeline.config import SettingError, merged, parse, under
+from pipeline.common.attachments import FileReader
+from pipeline.common.config import SettingError, merged, parse, under
 from pipeline.datasets.base import Description
 from pipeline.decoders.catalog import parse_decoder
 from pipeline.experiments.definition import KeepModels, Settings

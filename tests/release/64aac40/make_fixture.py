@@ -19,10 +19,10 @@ from contextlib import closing
 from pathlib import Path
 
 import numpy as np
-
-from pipeline import api
 from pipeline.code_graph import SOURCE_ROOT
 from pipeline.yaml_text import as_yaml, read_yaml
+
+from pipeline import api
 from tests.support import generated, lab
 from tests.support.outcomes import mlflow_runs
 from tests.support.project import Project

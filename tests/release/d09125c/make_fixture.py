@@ -19,9 +19,9 @@ from contextlib import closing
 from pathlib import Path
 
 import numpy as np
+from pipeline.code_graph import SOURCE_ROOT
 
 from pipeline import api
-from pipeline.code_graph import SOURCE_ROOT
 from tests.support import generated, lab
 from tests.support.outcomes import mlflow_runs
 from tests.support.project import Project

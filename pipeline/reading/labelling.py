@@ -1,0 +1,341 @@
+"""Laying a label file's intervals over a recording, on the recording's clock."""
+
+import re
+from dataclasses import dataclass
+from datetime import timedelta, timezone, tzinfo
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from pipeline.common.errors import HarError
+from pipeline.datasets.base import UNLABELLED, Findings, class_key
+from pipeline.reading.annotations import Marks
+from pipeline.reading.cells import Vocabularies
+from pipeline.reading.clock import UNITS, Clock, stated_unit
+from pipeline.reading.intervals import read_intervals
+from pipeline.reading.joining import Take
+from pipeline.reading.options import FolderOptions
+from pipeline.reading.ownership import file_keys, named_after, session_keys, subject_key
+from pipeline.reading.paths import stem
+from pipeline.reading.rows import Rows
+from pipeline.reading.sessions import Session
+from pipeline.reading.tables.dates import DAY, DAYS_TO_1970, YEAR_2001, epoch_unit
+from pipeline.reading.tables.names import TIME_UNITS
+from pipeline.reading.tables.zones import HOUR, OFFSETS, to_local, to_utc, zone_named, zone_needed
+
+BARELY = 0.5  # of the labelled time: with less on the signal, the clocks are in doubt
+LEAST_ZONE, ZONES_OFFERED = 1200, 3  # seconds; and how many that fit a refusal names
+
+
+def _inside(edges: np.ndarray, take: Take) -> np.ndarray:
+    return np.diff(edges.clip(take.start, take.end), axis=0)[0]
+
+
+def _from_days(written: np.ndarray) -> np.ndarray:
+    return (written - DAYS_TO_1970[0]) * DAY
+
+
+@dataclass(frozen=True)
+class Placed:
+    """Intervals on one recording's clock."""
+
+    file: "LabelFile"
+    which: np.ndarray
+    edges: np.ndarray
+
+    def apply(self, rows: Rows, recording: str) -> None:
+        """An interval holds its start and not its end."""
+        intervals, order = self.file.intervals, np.argsort(rows.seconds, kind="stable")
+        firsts, lasts = np.searchsorted(rows.seconds[order], self.edges)
+        for place in np.flatnonzero(firsts < lasts):
+            interval, own = self.which[place], order[firsts[place] : lasts[place]]
+            label, before = intervals.labels[interval], rows.labels[own]
+            if ((before != UNLABELLED) & (before != label)).sum() > 1:
+                raise HarError(
+                    f"{self.file.table.place(intervals.lines[interval])}: this interval overlaps "
+                    f"one with another label in {recording}. Give each sample one label."
+                )
+            rows.labels[own], self.file.unused[interval] = label, False
+
+
+class LabelFile:
+    def __init__(
+        self,
+        marks: Marks,
+        sessions: list[Session],
+        options: FolderOptions,
+        names: Vocabularies,
+        findings: Findings,
+    ) -> None:
+        self._marks, self._sessions, self._options = marks, sessions, options
+        self.table, self._findings = marks.table, findings
+        self.intervals = intervals = read_intervals(marks, names["label"], findings)
+        self.unused = np.ones(len(intervals.lines), bool)
+        self._on_signal = np.zeros(len(self.unused))  # the share of each interval
+        self._cure = ""
+        self._subjects = np.array([subject_key(name) for name in intervals.subjects], object)
+        known = set().union(*map(session_keys, sessions))
+        known |= {class_key(name) for session in sessions for name in session.lead.owners}
+        meant = {
+            name: next((key for key in file_keys(name) if key in known), class_key(name))
+            for name in set(intervals.recordings)
+        }
+        self._recordings = np.array([meant[name] for name in intervals.recordings], object)
+        # A tool may fill these columns with names of its own, such as that of a video.
+        has_column = any("recording" in session.lead.columns.roles for session in sessions)
+        subjects = set(self._subjects)
+        self._by_subject = any(subjects) and (
+            len(subjects) > 1 or not self._is_placeholder(subjects.pop())
+        )
+        several = len(meant) > 1 and not self._by_subject
+        self._by_recording = any(meant.values()) and (
+            has_column or several or bool(known & set(meant.values()))
+        )
+
+    def _is_placeholder(self, subject: str) -> bool:
+        known = " ".join(f"{s.name} {' '.join(s.lead.owners)}" for s in self._sessions)
+        return not subject.isdecimal() and subject not in class_key(known)
+
+    @cached_property
+    def _is_dated(self) -> bool:
+        return bool(len(self.unused) and epoch_unit(float(self.intervals.starts.min())))
+
+    @cached_property
+    def _owners(self) -> list[Session]:
+        if self._by_recording or self._by_subject:
+            return self._sessions
+        owners = named_after(self._marks, self._sessions)
+        spans = sorted(session.lead.span for session in owners)
+        in_turn = all(a[0] < b[0] and (a[1] <= b[0] or a[1] == np.inf) for a, b in pairwise(spans))
+        if len(owners) > 1 and not (self._is_dated and in_turn):
+            raise HarError(
+                f"{self.table.path} does not say which recording it labels. Add a `file` or "
+                f"`subject` column, or name it after the recording, as "
+                f"{stem(owners[0].files[0].name)}_labels.csv. If it holds no labels, set "
+                "`labels: false`."
+            )
+        return owners
+
+    def place(
+        self, session: Session, take: Take, clock: Clock, subject: str, recording: str
+    ) -> Placed | None:
+        mine = np.full(len(self.unused), any(session is owner for owner in self._owners))
+        if self._by_subject:
+            mine &= self._subjects == subject_key(subject)
+        if self._by_recording:
+            mine &= np.isin(self._recordings, [*session_keys(session), class_key(recording)])
+        if not len(which := np.flatnonzero(mine)):
+            return None
+        written = np.stack([self.intervals.starts[which], self.intervals.ends[which]])
+        take = Take(take.owners, take.start, take.end + 1 / clock.rate_hz, take.chunks)
+        edges, offset = self._in_seconds(written, take, clock), self._offset(subject)
+        if {session.lead.is_local, self._is_local(written, edges)} == {True, False}:
+            edges = self._across_zones(written, edges, session, take, clock, offset)
+        edges = edges + offset
+        edges[1] = np.where(np.isinf(edges[1]), np.maximum(edges[0], take.end), edges[1])
+        self._on_signal[which] += _inside(edges, take) / np.maximum(edges[1] - edges[0], 1e-9)
+        self._cure = self._cure or _offset_cure(take.start - edges.min(), offset)
+        # Rounding must not move a boundary that falls exactly on a sample.
+        return Placed(self, which, edges - 0.01 / clock.rate_hz)
+
+    def _is_local(self, written: np.ndarray, edges: np.ndarray) -> bool | None:
+        """As `Stream.is_local`."""
+        if (column := self._marks.columns.get("start")) is None:
+            return None
+        if self.table.kind(column) == "moment" and self.table.is_local(column):
+            return True
+        if np.array_equal(edges, _from_days(written)):
+            return True
+        return False if self._is_dated else None
+
+    def _across_zones(
+        self,
+        written: np.ndarray,
+        as_utc: np.ndarray,
+        session: Session,
+        take: Take,
+        clock: Clock,
+        offset: float,
+    ) -> np.ndarray:
+        """The zone is the user's to say, unless no other than UTC puts a label on the signal."""
+        # 00:01:30 is a time since the start, if that is how it was read and all such times fit.
+        elapsed, last = (
+            np.array_equal(as_utc, written + take.start),
+            written[written < np.inf].max(),
+        )
+        if elapsed and written.min() < HOUR and last <= 1.1 * (take.end - take.start):
+            return as_utc
+        on_a_dial = self.table.kind(self._marks.columns["start"]) == "moment" and not self._is_dated
+
+        def in_zone(zone: tzinfo) -> np.ndarray:
+            if session.lead.is_local:
+                seconds = to_local(written * (self._stated_unit(clock) or 1), zone)
+                return self._anchored(seconds, take, clock, False, False)
+            midnight = to_local(np.array([take.start]), zone)[0] // DAY * DAY
+            return to_utc(written + midnight if on_a_dial else as_utc, zone)
+
+        if name := self._options.time_zone:
+            edges = in_zone(zone_named(name))
+            if np.isnan(edges).any():
+                raise HarError(
+                    f"{self.table.path} has a time that clocks in {name} skipped or showed twice. "
+                    "Write its times with their offset, as in 2026-10-25T02:30:00+01:00."
+                )
+            return as_utc if elapsed and not _inside(edges, take).any() else edges
+        if abs(offset) >= LEAST_ZONE:  # it allows for the zone already
+            return as_utc
+        fits = {}
+        for seconds in OFFSETS:
+            try:
+                edges = in_zone(timezone(timedelta(seconds=seconds)))
+            except HarError:  # there, the labels would run over midnight
+                continue
+            if covered := round(_inside(edges + offset, take).sum(), 1):
+                fits[seconds] = -covered, abs(edges.min() - take.start)
+        if not set(fits) - {0}:
+            return as_utc
+        names = self.table.path, session.lead.table.path
+        local, other = reversed(names) if session.lead.is_local else names
+        raise zone_needed(local, other, sorted(fits, key=fits.__getitem__)[:ZONES_OFFERED])
+
+    def _offset(self, subject: str) -> float:
+        offsets = self._options.label_offset_seconds
+        if not isinstance(offsets, dict):
+            return offsets
+        keyed = {subject_key(stem(name)): seconds for name, seconds in offsets.items()}
+        return keyed.get(
+            subject_key(stem(self.table.path.name)), keyed.get(subject_key(subject), 0)
+        )
+
+    def _tell(self, what: str) -> None:
+        self._findings.add(what, places=(self.table.path.name,))
+
+    def _stated_unit(self, clock: Clock) -> float | None:
+        column, wanted = self._marks.columns.get("start"), self._options.label_time_unit
+        if column is not None and self.table.kind(column) == "moment":
+            return 1.0
+        if wanted and wanted != "samples":
+            return TIME_UNITS[wanted.casefold()]
+        if wanted or column is None or re.search("sample|index|idx|row", self.table.names[column]):
+            return 1 / clock.rate_hz
+        if "frame" in self.table.names[column]:
+            raise HarError(
+                f"{self.table.path} counts in frames. If those are the signal's samples, set "
+                "`label_time_unit: samples`; if a video's, export the labels in seconds."
+            )
+        return stated_unit(self.table, column) or epoch_unit(float(self.intervals.starts.min()))
+
+    def _in_seconds(self, written: np.ndarray, take: Take, clock: Clock) -> np.ndarray:
+        in_days = _from_days(written)
+        if (
+            take.start > YEAR_2001
+            and take.start - DAY < in_days.min() < take.end
+            and not self._stated_unit(clock)
+            and written.min() % 1
+        ):
+            self._tell(
+                "label times were read as a spreadsheet's days; if wrongly, set `label_time_unit`"
+            )
+            return in_days
+        if unit := self._stated_unit(clock):
+            return self._anchored(written * unit, take, clock, unit == 1 / clock.rate_hz, True)
+        known = np.where(np.isinf(written), written[:1], written)
+        unit, lengths = clock.unit or 1.0, np.diff(known, axis=0)
+        in_seconds = (
+            unit < 1
+            and np.median(lengths[lengths > 0] if lengths.any() else known) * unit
+            < 5 / clock.rate_hz
+        )
+        units = {"s": 1.0} if in_seconds else {"": unit}
+
+        def fit(name: str, unit: float) -> tuple[float, float]:
+            """The share of the labels' extent that is on the signal, and of the signal."""
+            edges = self._anchored(known * unit, take, clock, name == "samples", False)
+            on = _inside(np.array([[edges.min()], [edges.max()]]), take)[0]
+            return on / max(np.ptp(edges), 1e-9), on / (take.end - take.start)
+
+        name = next(iter(units))
+        if known.max() > 0 and np.ptp(known) > 0 and fit(name, units[name])[0] < 0.2:
+            others = UNITS | {"samples": 1 / clock.rate_hz}
+            fits = {n: u for n, u in others.items() if min(np.subtract(fit(n, u), (0.9, 0.3))) > 0}
+            units = fits if len(set(fits.values())) == 1 else units
+        name, unit = next(iter(units.items()))
+        if name:
+            self._tell(f"label times were read as {name}; if wrongly, set `label_time_unit`")
+        return self._anchored(written * unit, take, clock, name == "samples", True)
+
+    def _anchored(
+        self, edges: np.ndarray, take: Take, clock: Clock, counted: bool, tell: bool
+    ) -> np.ndarray:
+        """Labels may count from 1970, from midnight, or from the recording's start."""
+        first, last = edges.min(), edges[np.isfinite(edges)].max()
+        column = self._marks.columns.get("start")
+        on_a_dial = column is not None and ":" in self.table.cells(column)[0]
+        midnight = take.start // DAY * DAY
+        if counted:
+            return edges + take.start
+        if first > YEAR_2001:
+            dial = clock.origin or self._sessions[0].lead.has_dial
+            if take.start >= DAY or not dial:
+                return edges
+            if clock.unit and (
+                first // DAY < (last - 1) // DAY or take.end - take.start > DAY - 60
+            ):
+                raise HarError(
+                    f"{self.table.path} has dates, and the signal only times of day, over more "
+                    "than one day. Save the signal with its date and time in one column."
+                )
+            return edges - first // DAY * DAY
+        of_day = edges + midnight if on_a_dial and last <= DAY else None
+        if of_day is not None and midnight and _inside(of_day, take).any():
+            return of_day
+        if (last <= take.start and first < take.end - take.start) or (
+            clock.origin and not on_a_dial
+        ):
+            if tell:
+                self._tell("label times were counted from the recording's start")
+            return edges + take.start
+        return edges if of_day is None else of_day
+
+    def use(self) -> list[Any]:
+        """What it has met of the signal, for another process's `add_use`."""
+        met = np.flatnonzero(~self.unused | (self._on_signal > 0))
+        return [met.tolist(), self.unused[met].tolist(), self._on_signal[met].tolist(), self._cure]
+
+    def add_use(self, use: list[Any]) -> None:
+        met, unused, on_signal, cure = use
+        self.unused[met] &= np.array(unused, bool)
+        self._on_signal[met] += on_signal
+        self._cure = self._cure or cure
+
+    def report(self) -> None:
+        if not len(self.unused):
+            return
+        if self.unused.all():
+            raise HarError(
+                f"{self.table.path}: no interval covers any sample. "
+                + (self._cure or "Its subjects or files are none of the recordings'.")
+                + " `label_time_unit` gives the unit of its times."
+            )
+        if (share := self._on_signal.clip(max=1)[self._lasting()].mean()) < BARELY:
+            self._findings.warn(
+                f"labels and signal barely overlap: {share:.0%} of what {self.table.path.name} "
+                f"marks is on the signal. {self._cure} `har inspect --plot` shows both"
+            )
+        lines = self.intervals.lines[self.unused]
+        self.table.note(self._findings, "intervals that cover no sample", lines)
+
+    def _lasting(self) -> np.ndarray:
+        return (self.intervals.ends > self.intervals.starts) | ~self.unused
+
+
+def _offset_cure(lag: float, offset: float) -> str:
+    """`lag` is how far the signal's start is after the first label's."""
+    hours = round(lag / 1800) / 2
+    if 1 <= abs(hours) <= 14 and abs(lag - hours * 3600) < 600:
+        zoned = f"{offset + hours * 3600:g}"
+        return f"If the clocks are time zones apart, set `label_offset_seconds: {zoned}`."
+    seconds = f"{offset + lag:.3f}".rstrip("0").rstrip(".")
+    return f"If the first label starts with the signal, set `label_offset_seconds: {seconds}`."

@@ -1,0 +1,91 @@
+"""What a file's path says: its subject, label, position and sensor."""
+
+import re
+from functools import cache
+from pathlib import PurePosixPath
+from typing import NamedTuple
+
+from pipeline.reading.tables.names import words
+from pipeline.reading.tables.sensors import find_position, find_sensor
+
+FIELDS = ("subject", "label", "position", "recording")
+CONTAINERS = r"\.(?:zip|xlsx|xlsm|xls|ods)"
+ENDING = (
+    r"\.(?:csv|tsv|txt|tab|dat|log|parquet|jsonl?|ndjson|mat|np[yz]|cwa|bin|gt3x|edf|zip|xlsx|xlsm|xls|ods)"
+    r"(?:\.gz)?"
+)
+NUMBERED_SUBJECT = re.compile(
+    r"(?<![a-z])(?:subject|subj|sub|participant|volunteer|patient|person|user|s|p|u)[-_ ]?(\d+)",
+    re.I,
+)
+SIDE_WORDS = re.compile(
+    r"meta\w*|info\w*|device|calibration|battery|location|gps|summary|subjects|participants|users"
+    r"|demographics?|config\w*|settings|manifest|network|wifi|bluetooth"
+)
+RATE = re.compile(r"(?<![\d.])(\d+(?:\.\d+)?) ?hz(?![a-z])", re.I)
+
+
+@cache
+def compile_pattern(pattern: str) -> list[re.Pattern[str]]:
+    """To try in turn: the whole path, its end, and its first folders."""
+    form, seen = "", set()
+    for part in re.split(
+        r"(\{[^{}]*\}|\*\*/|\*+|/)", pattern.replace("\\", "/").removeprefix("./")
+    ):
+        if (name := part[1:-1]) in FIELDS and part[0] == "{":
+            form += f"(?P={name})" if name in seen else f"(?P<{name}>[^/]+?)"
+            seen.add(name)
+        elif "{" in part or "}" in part:
+            fields = ", ".join(f"{{{field}}}" for field in FIELDS)
+            raise ValueError(f"'{part}' is not one of {fields}. Write * for any other text.")
+        elif part.startswith("*"):
+            form += "(?:[^/]+/)*" if part == "**/" else "[^/]*?"
+        else:
+            form += f"(?:{CONTAINERS})?/" if part == "/" else re.escape(part)
+    file, folders = rf"{form}(?:{ENDING}|\.gz)?", rf"{form}(?:{CONTAINERS})?/.+"
+    forms = file, f".*/{file}", folders
+    return [re.compile(form, re.I | re.S) for form in forms]
+
+
+def _match(pattern: str, path: str) -> re.Match[str] | None:
+    return next(filter(None, (form.fullmatch(path) for form in compile_pattern(pattern))), None)
+
+
+def fields_of(pattern: str, path: str) -> dict[str, str] | None:
+    return found.groupdict() if (found := _match(pattern, path)) else None
+
+
+def is_side_name(path: PurePosixPath) -> bool:
+    return any(map(SIDE_WORDS.fullmatch, words(" ".join(path.parts[-2:]))))
+
+
+def stem(name: str) -> str:
+    return re.sub(f"{ENDING}$", "", name, flags=re.I)
+
+
+class Naming(NamedTuple):
+    sensor: str
+    position: str
+    rest: tuple[str, ...]  # each part of the path without those, which files of one session share
+
+    @property
+    def key(self) -> tuple[tuple[str, ...], ...]:
+        return tuple(tuple(words(part)) for part in self.rest)
+
+
+def naming(path: PurePosixPath, pattern: str | None) -> Naming:
+    """The words nearest to the file count, unless `pattern` gives the position."""
+    sensor, found, rest, text, position = "", "", [], str(path), ""
+    if pattern and (given := _match(pattern, text)) and "position" in given.groupdict():
+        position, text = (
+            given["position"],
+            text[: given.start("position")] + text[given.end("position") :],
+        )
+    for part in reversed(text.split("/")):
+        part = RATE.sub("", stem(part))
+        (named, spans), (placed, more) = find_sensor(part), find_position(part)
+        sensor, found = sensor or named, found or placed
+        for start, stop in sorted({*spans, *more}, reverse=True):
+            part = part[:start] + part[stop:]
+        rest.append(re.sub(r"([-_ .])[-_ .]+", r"\1", part).strip("-_ ."))
+    return Naming(sensor, position or found, tuple(reversed(rest)))

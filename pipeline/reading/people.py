@@ -1,0 +1,130 @@
+"""Whose each recording is, where only its path says so.
+
+Where two places in the paths group the recordings differently, the user must choose: a wrong
+guess would put one person on both sides of a split.
+"""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from pipeline.common.errors import HarError
+from pipeline.reading.candidates import Candidate, Kind, candidates
+from pipeline.reading.options import FolderOptions
+from pipeline.reading.path_words import GROUP
+from pipeline.reading.paths import stem
+from pipeline.reading.sessions import Session
+
+MOST_OFFERED, NAMES_SHOWN = 4, 3
+
+
+def _are_groups(found: Candidate) -> bool:
+    """Folders such as `control` and `patient`, each of which may number its people from 1."""
+    return found.in_folder and found.varies and all(map(GROUP.fullmatch, found.values))
+
+
+def _casts_doubt(other: Candidate, taken: Candidate) -> bool:
+    if other.grouping == taken.grouping:
+        return False
+    if other.is_weak:  # only if some of its values would be on both sides of a split
+        pairs = set(zip(other.grouping, taken.grouping, strict=True))
+        shared = other.varies and len(pairs) > len(set(other.grouping))
+        return shared and taken.kind not in (Kind.STATED, Kind.LETTERED)
+    if taken.kind is Kind.STATED:
+        pairs = set(zip(other.grouping, taken.grouping, strict=True))
+        return _are_groups(other) and len(pairs) > len(set(taken.grouping))
+    if other.kind in (Kind.STATED, Kind.LETTERED):
+        return True
+    if taken.kind is Kind.LETTERED and other.kind is not Kind.NAME and other.level >= taken.level:
+        return False  # as in S07/1.csv
+    return other.varies
+
+
+def _taken(found: list[Candidate]) -> Candidate | None:
+    strong = [own for own in found if not own.is_weak]
+    return min(
+        strong,
+        key=lambda own: (
+            own.kind is not Kind.STATED,
+            own.kind is not Kind.LETTERED,
+            not own.varies,
+        ),
+        default=None,
+    )
+
+
+def _rivals(found: list[Candidate], taken: Candidate) -> list[Candidate]:
+    """With `taken` itself, in the order of the path."""
+    rivals = {own.grouping: own for own in reversed(found) if _casts_doubt(own, taken)}
+    first = min((own for own in found if not own.is_weak), key=lambda own: own.level)
+    if taken.kind is Kind.LETTERED:  # ann/s1 and ann/s2 may be one person; app_s1 and app_s2 not
+        may_own_all = first.in_folder and first.level < taken.level
+    else:
+        names = [own for own in found if own.kind is Kind.NAME and not own.is_weak]
+        first = next(iter(names), first)
+        may_own_all = taken.kind is not Kind.STATED and found.index(first) < found.index(taken)
+    if may_own_all and taken.varies and not first.varies:
+        rivals[first.grouping] = first
+    return sorted([taken, *rivals.values()], key=lambda own: (own.level, found.index(own)))
+
+
+def _doubt(found: Candidate) -> int:
+    """The least for the likeliest to name people."""
+    if found.kind is Kind.LETTERED:
+        return 2 if found.before.casefold().endswith("s") and len(min(found.values)) < 2 else 0
+    return {Kind.STATED: 0, Kind.NAME: 1}.get(found.kind, 3) + 4 * found.is_weak
+
+
+def _patterns(rivals: list[Candidate]) -> list[str]:
+    """Values of `subject_pattern`, the likeliest first."""
+    each = [f"^{own.before}({own.own})" for own in sorted(rivals, key=_doubt)][:MOST_OFFERED]
+    together = f"^({rivals[1].before}{rivals[1].own})"
+    if _are_groups(rivals[0]) and rivals[1].kind is not Kind.NAME:
+        return [together, *each]
+    return [*each, together]
+
+
+def _refusal(rivals: list[Candidate], sessions: Sequence[Session], pattern: str | None) -> HarError:
+    lines = [f'`pattern: "{pattern}"`, for labels too'] if "{subject}" in (pattern or "") else []
+    for form in _patterns(rivals):
+        matches = [re.search(form, session.name) for session in sessions]
+        names = list(dict.fromkeys(match[1] for match in matches if match))
+        shown = ", ".join(names[:NAMES_SHOWN]) + (", …" if names[NAMES_SHOWN:] else "")
+        if all(matches):
+            lines.append(f"`subject_pattern: '{form}'` for {len(names):,}: {shown}")
+    lines.append("`subject_pattern: false` if all are one person's")
+    return HarError(
+        f"More than one part of a path such as {sessions[0].name} may name the subject, and a "
+        "wrong guess would put one person on both sides of a split. Put {subject} in `pattern`, "
+        "or set one of these:\n  " + "\n  ".join(lines)
+    )
+
+
+def _by_pattern(form: str, session: Session) -> str:
+    if not (found := re.search(form, session.name)) or not found[1]:
+        problem = f"`subject_pattern` finds no subject in '{session.name}'."
+        raise HarError(f"{session.lead.table.path}: {problem}")
+    return found[1]
+
+
+def subjects_of(
+    sessions: Sequence[Session], options: FolderOptions, wrapping: int, proposed: str | None = None
+) -> list[str]:
+    """One for each session. `proposed` is a `pattern` to offer, should the paths leave doubt."""
+    if all("subject" in session.lead.fields for session in sessions):
+        return [session.lead.fields["subject"] for session in sessions]
+    if options.subject_pattern:
+        return [_by_pattern(options.subject_pattern, session) for session in sessions]
+    found = [] if options.subject_pattern is False else candidates(sessions, wrapping)
+    if (taken := _taken(found)) is None:
+        around = sessions[0].lead.found.relative.parts[:wrapping]
+        return [stem([Path(options.path).resolve().name, *around][-1])] * len(sessions)
+    if len(rivals := _rivals(found, taken)) > 1:
+        raise _refusal(rivals, sessions, proposed)
+    if "" in taken.values:
+        nameless = sessions[taken.values.index("")].name
+        raise HarError(
+            f"{nameless} names no subject, as the other paths do. Rename it, set "
+            f'`subject_pattern`, or leave it out with `exclude: "{nameless}"`.'
+        )
+    return list(taken.values)

@@ -1,0 +1,199 @@
+"""One pass over the files, by the plan: each session is loaded, joined, labelled and made even."""
+
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from pipeline.common.errors import HarError
+from pipeline.common.files import atomic_folder, write_json
+from pipeline.datasets.base import UNLABELLED, Finding, Findings, Recording
+from pipeline.reading import checks, pieces
+from pipeline.reading.cells import vocabularies
+from pipeline.reading.clock import working_rate
+from pipeline.reading.joining import Joiner, Take
+from pipeline.reading.labelling import LabelFile, Placed
+from pipeline.reading.options import FolderOptions
+from pipeline.reading.people import subjects_of
+from pipeline.reading.pieces import Piece
+from pipeline.reading.rows import Rows, loaded
+from pipeline.reading.sessions import Session
+from pipeline.reading.sorting import Plan
+
+SAMPLES, FACTS = "samples.npy", "facts.json"
+
+
+class Reading:
+    def __init__(
+        self,
+        options: FolderOptions,
+        plan: Plan,
+        subjects: Mapping[str, str],
+        rate_hz: float,
+        findings: Findings,
+    ) -> None:
+        self._subjects = subjects
+        self._options, self._plan, self._rate_hz = options, plan, rate_hz
+        self._findings, self._names = findings, vocabularies(findings)
+        self._files = [
+            LabelFile(marks, plan.sessions, options, self._names, findings) for marks in plan.marks
+        ]
+        self._spans: list[checks.Span] = []
+        self._labelled = 0
+        self._failures = list(plan.unreadable)
+
+    def pieces(self, saved: Mapping[int, Path]) -> Iterator[Recording]:
+        findings = self._findings
+        findings.extend(self._plan.notes)
+        for place in range(len(self._plan.sessions)):
+            yield from self._restored(saved[place]) if place in saved else self._read(place)
+            if 2 * len(self._failures) >= len(self._plan.sessions) + len(self._plan.unreadable):
+                raise self._failures[0]  # with so many, the fault is in the settings
+        for failure in self._failures:
+            findings.warn(f"a file could not be read, and was left out: {failure}")
+        for vocabulary in self._names.values():
+            vocabulary.check_encodings()
+        checks.check_overlaps(self._spans, findings)
+        for file in self._files:
+            file.report()
+        if self._files:
+            share = self._labelled / max(1, findings.census.samples)
+            what = f"{share:.1%} of the samples are labelled"
+            names = tuple(file.table.path.name for file in self._files)
+            findings.add(what, places=names, warning=share < 0.05)
+
+    def save(self, place: int, folder: Path) -> None:
+        """Read one session into `folder`, with all that it adds to a reading of the whole."""
+        self._findings.clear()  # of the label files, which that reading opens itself
+        self._failures.clear()
+        with atomic_folder(folder) as scratch, (scratch / SAMPLES).open("wb") as file:
+            listed = []
+            for piece in self._read(place):
+                listed.append((piece.name, piece.subject, piece.continues))
+                np.save(file, piece.signal)
+                np.save(file, piece.labels.astype(np.int16))
+            if self._failures:
+                raise self._failures[0]
+            facts = {
+                "pieces": listed,
+                "classes": self._names["label"].names,
+                "findings": [finding.model_dump() for finding in self._findings],
+                "census": self._findings.census.totals(),
+                "accented": {role: list(own.accented) for role, own in self._names.items()},
+                "labelled": self._labelled,
+                "spans": self._spans,
+                "label files": [file.use() for file in self._files],
+            }
+            write_json(scratch / FACTS, facts)
+
+    def _restored(self, folder: Path) -> Iterator[Recording]:
+        facts = json.loads((folder / FACTS).read_bytes())
+        codes = [self._code(name, folder.name) for name in facts["classes"]]
+        for role, accented in facts["accented"].items():
+            for name, guessed in accented:
+                self._names[role].saw(name, guessed)
+        classes = tuple(self._names["label"].names)
+        renamed = {name: classes[code] for name, code in zip(facts["classes"], codes, strict=True)}
+        self._findings.extend(map(Finding.model_validate, facts["findings"]))
+        self._findings.census.merge(facts["census"], renamed)
+        self._labelled += facts["labelled"]
+        self._spans += [checks.Span(*span) for span in facts["spans"]]
+        for label_file, use in zip(self._files, facts["label files"], strict=True):
+            label_file.add_use(use)
+        with (folder / SAMPLES).open("rb") as file:
+            for name, subject, continues in facts["pieces"]:
+                signal, labels = np.load(file), np.array([*codes, UNLABELLED])[np.load(file)]
+                subject = self._spelt(subject, folder)
+                yield Recording(name, subject, signal, labels, classes, continues=continues)
+
+    def _read(self, place: int) -> Iterator[Recording]:
+        options, findings = self._options, self._findings
+        session, factors = self._plan.sessions[place], self._plan.factors[place]
+        with ExitStack() as scratch:
+            try:
+                parts = scratch.enter_context(loaded(session, options, self._names, findings))
+            except HarError as error:
+                self._failures.append(error)
+                return
+            before, samples, breaks = findings.census.samples, 0, 0
+            for piece in self._session(session, Joiner(parts, options, findings), factors):
+                samples, breaks = samples + len(piece.signal), breaks + (not piece.continues)
+                yield piece
+            kept = checks.Kept(findings.census.samples - before, samples / self._rate_hz, breaks)
+            checks.check_session(parts[0], kept, findings)
+
+    def _session(
+        self, session: Session, joiner: Joiner, factors: np.ndarray
+    ) -> Iterator[Recording]:
+        options, findings, clock = self._options, self._findings, joiner.lead.clock
+        note = partial(joiner.lead.table.note, findings)
+        if (rate := working_rate(clock, self._rate_hz)) != self._rate_hz:
+            what = f"files resampled from {rate:g} to {self._rate_hz:g} Hz"
+            findings.add(what, 1, (session.lead.table.path.name,))
+        for role in self._names.keys() & session.lead.fields:
+            self._names[role].saw(session.lead.fields[role], guessed=False)
+        given = self._code(session.lead.fields.get("label"), session.name)
+        fill = self._code(options.fill_label, "`fill_label`")
+        classes, takes = tuple(self._names["label"].names), list(joiner.takes())
+        named = any(take.owners.get("subject", UNLABELLED) != UNLABELLED for take in takes)
+        from_path = None if named else self._subject_from_path(session)
+
+        def labelled(take: Take, placed: list[Placed]) -> Iterator[Rows]:
+            for rows in take.chunks:
+                for intervals in placed:
+                    intervals.apply(rows, session.lead.table.path.name)
+                rows.labels[rows.labels == UNLABELLED] = given
+                self._labelled += int(np.count_nonzero(rows.labels != UNLABELLED))
+                rows.labels[rows.labels == UNLABELLED] = fill
+                yield rows if (factors == 1).all() else rows._replace(signal=rows.signal * factors)
+
+        def counted(cleaned: Iterable[Piece]) -> Iterator[Piece]:
+            for piece in cleaned:
+                findings.census.add(piece.rows.signal, piece.rows.labels, classes)
+                yield piece
+
+        for take in takes:
+            subject, recording = (
+                from_path or self._owner(take, "subject"),
+                self._owner(take, "recording"),
+            )
+            if not subject:
+                line = next(take.chunks).lines[0]
+                raise HarError(
+                    f"{session.lead.table.place(line)}: the subject is empty. Fill it in."
+                )
+            if not session.lead.fields and options.join is not False:
+                self._spans.append(checks.Span(subject, take.start, take.end, session.name))
+            placed = [file.place(session, take, clock, subject, recording) for file in self._files]
+            chunks = labelled(take, [intervals for intervals in placed if intervals])
+            cleaned = counted(pieces.cleaned(chunks, rate, options.max_gap_seconds, note))
+            even = pieces.evened(cleaned, rate, note)
+            for rows, continues in pieces.resampled(even, rate, self._rate_hz):
+                if not continues:
+                    name = f"{session.name}:{rows.lines[0]}"
+                yield Recording(
+                    name, subject, rows.signal, rows.labels, classes, continues=continues
+                )
+
+    def _code(self, label: str | None, place: str) -> int:
+        return UNLABELLED if label is None else self._names["label"].code(label, place)
+
+    def _owner(self, take: Take, role: str) -> str:
+        code = take.owners.get(role, UNLABELLED)
+        return "" if code == UNLABELLED else self._names[role].names[code]
+
+    def _spelt(self, subject: str, place: object) -> str:
+        code = self._names["subject"].code(subject, place)
+        return self._names["subject"].names[code] if code != UNLABELLED else subject
+
+    def _subject_from_path(self, session: Session) -> str:
+        options = self._options
+        if (subject := self._subjects.get(session.name)) is None:  # its column of subjects is empty
+            (subject,) = subjects_of([session], options, self._plan.wrapping)
+        if "subject" not in session.lead.fields and options.subject_pattern is None:
+            what = "subjects were taken from file names; if wrongly, put {subject} in `pattern`"
+            self._findings.add(what, 1, (f"{session.name} is {subject}",))
+        return self._spelt(subject, session.lead.table.path)

@@ -1,0 +1,178 @@
+"""Sorting the files into signals, labels and the rest."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from pipeline.common.errors import HarError
+from pipeline.datasets.base import Channel, Findings
+from pipeline.reading.annotations import LABEL_NAME, Marks, marks_in, require_marks
+from pipeline.reading.columns import with_role
+from pipeline.reading.finding import TABLES, Found, find_files, twin_key, wrapping
+from pipeline.reading.grouping import Group, group_streams
+from pipeline.reading.options import FolderOptions
+from pipeline.reading.paths import fields_of, is_side_name
+from pipeline.reading.sessions import Session
+from pipeline.reading.streams import Stream, streams_of
+from pipeline.reading.tables.layout import NoTable
+from pipeline.reading.tables.members import ExtraMissing
+from pipeline.reading.tables.names import words
+from pipeline.reading.tables.sensors import is_motion, sensor_in
+from pipeline.reading.tables.table import MissingColumn, Table
+
+NOT_SIGNAL = "files with no sensor values were left out; if one holds labels, name it in `labels`"
+
+
+@dataclass
+class Plan:
+    notes: Findings = field(default_factory=Findings)
+    files: list[Found] = field(default_factory=list)
+    groups: list[Group] = field(default_factory=list)
+    marks: list[Marks] = field(default_factory=list)
+    sessions: list[Session] = field(default_factory=list)
+    channels: list[Channel] = field(default_factory=list)
+    doubtful: list[str] = field(default_factory=list)  # channels that nothing marks as a sensor's
+    factors: list[np.ndarray] = field(default_factory=list)  # to the channels' units, by session
+    unreadable: list[HarError] = field(default_factory=list)
+    lenient: bool = False  # any number of files may be unreadable
+
+    @property
+    def wrapping(self) -> int:
+        return wrapping(self.files)
+
+    def set_aside(self, error: HarError, among: int) -> None:
+        """A few bad files stop nothing. If half are bad, the fault is in the settings."""
+        self.unreadable.append(error)
+        if 2 * len(self.unreadable) >= among and not self.lenient:
+            raise self.unreadable[0]
+
+
+class _Sorter:
+    """Sorts files into signals, labels and the rest."""
+
+    def __init__(self, options: FolderOptions, plan: Plan) -> None:
+        self.options, self.plan = options, plan
+        self.streams: list[Stream] = []
+        self._clock = ""  # of several time columns, every file gives the one that the first did
+        self.problems: list[HarError] = []  # which matter only if no signal is found
+
+    def add(self, found: Found) -> None:
+        try:
+            for table in found.tables(self.options):
+                self._add_table(found, table)
+        except ExtraMissing as error:
+            self.problems.append(error)
+            self.plan.notes.warn(str(error))
+        except HarError as error:
+            if not isinstance(error, NoTable) and not is_side_name(found.relative):
+                holds_labels = any(map(LABEL_NAME.fullmatch, words(str(found.relative))))
+                self.plan.set_aside(error, 0 if holds_labels else len(self.plan.files))
+                return
+            self.problems.append(error)
+            if isinstance(error, NoTable):
+                self._note_empty(found)
+            else:
+                self.plan.notes.warn(f"a file was left out: {error}")
+
+    def _note_empty(self, found: Found) -> None:
+        """Apps leave an empty file for what they did not record. A failed export leaves one too."""
+        name, place = found.relative.name, (str(found.relative),)
+        usual = is_side_name(found.relative) or any(map(LABEL_NAME.fullmatch, words(name)))
+        usual |= bool(sensor_in(name)) and not is_motion(sensor_in(name))
+        if usual or not name.lower().endswith(TABLES):
+            self.plan.notes.add("files with no table were left out", 1, place)
+        else:
+            self.plan.notes.warn("files with no rows were left out; did an export fail?", 1, place)
+
+    def _add_table(self, found: Found, table: Table) -> None:
+        options, notes, place = self.options, self.plan.notes, (str(found.relative),)
+        if marks := marks_in(found, table, options):
+            self.plan.marks += [marks] if options.labels is None else []
+            return
+        fields = fields_of(options.pattern, str(found.relative)) if options.pattern else {}
+        clocks = [table.names[column] for column in with_role(table, "time")]
+        if options.time is None and self._clock in clocks[1:] and clocks.count(self._clock) == 1:
+            options = options.model_copy(update={"time": self._clock})
+        try:
+            streams = streams_of(found, table, fields or {}, options)
+        except MissingColumn as error:  # a key names a column, which only the signals need have
+            plain = options.model_copy(
+                update=dict.fromkeys(("time", "label", "subject", "recording", "sensor"))
+            )
+            streams = streams_of(found, table, fields or {}, plain)
+            for stream in streams:
+                stream.refusal = error
+        if not streams:
+            # One long column is most likely a table whose delimiter was not found.
+            unsplit = len(table.names) == 1 and table.top.lines[100:].any()
+            if unsplit and table.source.item == "line" and not is_side_name(found.relative):
+                notes.warn("files of one column of text were left out; set `delimiter`", 1, place)
+            else:
+                notes.add(NOT_SIGNAL, 1, place)
+            self.problems.append(
+                HarError(
+                    f"{table.path} has no column of sensor values; its columns are "
+                    f"{', '.join(table.headings)}. Check `delimiter`, or set `channels`."
+                )
+            )
+        elif fields is None:
+            moves = any(stream.is_motion and stream.clock for stream in streams)
+            notes.add("files that do not match `pattern` were left out", 1, place, warning=moves)
+            problem = f"no file matches `pattern`, {options.pattern}. One is {found.relative}."
+            self.problems.insert(0, HarError(f"{options.path}: {problem}"))
+        else:
+            self.streams += streams
+            if clocks and not self._clock and streams[0].is_motion:
+                self._clock = clocks[0]
+
+    def without_twins(self) -> Iterator[Stream]:
+        plain = {twin_key(s.found) for s in self.streams if s.found.is_plain}
+        for stream in self.streams:
+            if stream.found.is_plain or twin_key(stream.found) not in plain:
+                yield stream
+            else:
+                what = "files were left out, as a table of the same name lies beside each"
+                self.plan.notes.add(what, places=(str(stream.found.relative),))
+
+
+def _named_labels(options: FolderOptions, plan: Plan) -> set[str]:
+    """Reads the files under `labels`, and says which they are."""
+    files = find_files(Path(options.labels), plan.notes) if options.labels else []
+    problems, taken = [], set()
+    for found in files:
+        try:
+            plan.marks += [require_marks(found, t, options) for t in found.tables(options)]
+            taken.add(str(Path(str(found.file)).resolve()))
+        except HarError as error:
+            problems.append(error)
+    if problems and not plan.marks:
+        raise problems[0]
+    if Path(str(options.labels)).resolve() != Path(options.path).resolve():
+        for problem in problems:
+            plan.notes.warn(f"a file under `labels` was left out: {problem}")
+    return taken
+
+
+def find_groups(options: FolderOptions, lenient: bool = False) -> Plan:
+    """The streams that were recorded together, and the label files."""
+    plan = Plan(lenient=lenient)
+    labels, sorter = _named_labels(options, plan), _Sorter(options, plan)
+    files = find_files(Path(options.path), plan.notes)
+    for found in files:
+        if any(fields_of(pattern, str(found.relative)) is not None for pattern in options.exclude):
+            plan.notes.add("files were left out by `exclude`", 1, (str(found.relative),))
+        elif str(Path(str(found.file)).resolve()) not in labels:
+            plan.files.append(found)
+    if not plan.files and options.exclude:
+        raise HarError(f"{options.path}: `exclude` leaves out every file. Narrow it.")
+    for found in plan.files:
+        sorter.add(found)
+    plan.groups = group_streams(list(sorter.without_twins()), options.join is not False)
+    if not plan.groups:
+        nothing = HarError(
+            f"{options.path} holds labels and no recording. Set `path` to the signals."
+        )
+        raise next(iter(plan.unreadable + sorter.problems), nothing)
+    return plan

@@ -1,0 +1,78 @@
+"""What every format gives a table: headings, and blocks of rows."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from pipeline.common.errors import HarError
+from pipeline.datasets.base import Findings
+from pipeline.reading.tables.layout import MAX_COLUMNS
+from pipeline.reading.tables.members import File, opened
+from pipeline.reading.tables.titles import Stated
+
+
+class Block(NamedTuple):
+    lines: np.ndarray
+    columns: list[pa.Array]
+
+    def where(self, keep: np.ndarray) -> "Block":
+        return Block(self.lines[keep], [column.filter(keep) for column in self.columns])
+
+
+@dataclass(frozen=True)
+class RawTable:
+    headings: list[str]
+    blocks: Callable[[Findings], Iterator[Block]]
+    units: list[str] = field(default_factory=list)  # where they are not in the headings
+    has_header: bool = True
+    stated: Stated = field(default_factory=Stated)
+    item: str = "row"  # what a place in it is called
+    parsing: dict[str, Any] = field(default_factory=dict)  # the keys that would read it so
+
+
+def numbered(batches: Iterable[list[pa.Array]]) -> Iterator[Block]:
+    row = 1
+    for columns in batches:
+        yield Block(np.arange(row, row + len(columns[0])), columns)
+        row += len(columns[0])
+
+
+def _plain(column: pa.Array) -> pa.Array:
+    """A Parquet column as numbers, times or plain strings."""
+    if pa.types.is_dictionary(column.type):
+        column = column.dictionary_decode()
+    kinds = (pa.types.is_floating, pa.types.is_integer, pa.types.is_temporal, pa.types.is_decimal)
+    if any(is_kind(column.type) for is_kind in kinds):
+        return column
+    if pa.types.is_nested(column.type):
+        return pa.nulls(len(column), pa.string())
+    return column.cast(pa.string())
+
+
+def parquet_source(file: File) -> RawTable:
+    def damaged(error: Exception) -> HarError:
+        return HarError(f"{file} is not a readable Parquet file ({error}). Save it again.")
+
+    def batches() -> Iterator[list[pa.Array]]:
+        try:
+            with opened(file) as stream:
+                # Reading ahead would hold every row group that has been passed.
+                for batch in pq.ParquetFile(stream, pre_buffer=False).iter_batches(
+                    use_threads=False
+                ):
+                    yield list(map(_plain, batch.columns))
+        except (pa.ArrowException, OSError) as error:
+            raise damaged(error) from None
+
+    try:
+        with opened(file) as stream:
+            headings = pq.ParquetFile(stream).schema_arrow.names
+    except (pa.ArrowException, OSError) as error:
+        raise damaged(error) from None
+    if len(headings) > MAX_COLUMNS:
+        raise HarError(f"{file} has more than the limit of {MAX_COLUMNS:,} columns.")
+    return RawTable(headings, lambda findings: numbered(batches()))

@@ -1,0 +1,100 @@
+"""Evidence: a result cut down to its counts for each person, small enough to commit."""
+
+import json
+import lzma
+from collections.abc import Iterator
+from pathlib import Path
+from urllib.parse import quote
+
+from pipeline.common.errors import HarError
+from pipeline.common.files import atomic_file
+from pipeline.datasets.base import Record
+from pipeline.experiments.results import StudyResult
+from pipeline.experiments.sweeps.results import SweepResult
+
+FORMAT_VERSION = 1
+FOLDER, SUFFIX = "evidence", ".json.xz"
+MAX_BYTES = 2**29
+# The other exhibits, like the timeline, hold samples or labels, which are not ours to publish.
+EXHIBITS_KEPT = ("operations", "both_modalities")
+
+
+class Evidence(Record):
+    machine: str = ""
+    plan: str = ""  # a digest of the planned settings that it was checked against
+    part: str = ""  # the one method that it holds, if its study was not run all at once
+    study: StudyResult | None = None
+    sweep: SweepResult | None = None
+
+    @property
+    def result(self) -> StudyResult:
+        found = self.sweep.test if self.sweep else self.study
+        assert found is not None
+        return found
+
+    @property
+    def run(self) -> tuple[str, str]:
+        """What was run, and on which dataset."""
+        return f"sweep.{self.sweep.sweep}" if self.sweep else self.result.study, self.result.dataset
+
+    @property
+    def name(self) -> str:
+        return ".".join([*self.run, quote(self.part, safe="")] if self.part else self.run)
+
+    @property
+    def methods(self) -> list[str]:
+        return list(dict.fromkeys(cell.method for cell in self.result.cells))
+
+
+def _lean(result: StudyResult) -> StudyResult:
+    cells = tuple(
+        cell.model_copy(
+            update={"facts": cell.facts.model_copy(update={"node": ""}), "chosen_decoder": {}}
+        )
+        for cell in result.cells
+    )
+    exhibits = {name: result.exhibits[name] for name in EXHIBITS_KEPT if name in result.exhibits}
+    return result.model_copy(update={"cells": cells, "timeline": None, "exhibits": exhibits})
+
+
+def evidence_of(result: StudyResult | SweepResult, machine: str) -> Evidence:
+    if isinstance(result, StudyResult):
+        return Evidence(machine=machine, study=_lean(result))
+    trials = tuple(trial.model_copy(update={"node": ""}) for trial in result.trials)
+    lean = result.model_copy(update={"trials": trials, "test": _lean(result.test)})
+    return Evidence(machine=machine, sweep=lean)
+
+
+def _read(path: Path) -> Evidence:
+    try:
+        with lzma.open(path) as stream:
+            document = json.loads(stream.read(MAX_BYTES))
+        if (version := int(document.pop("format_version"))) > FORMAT_VERSION:
+            raise HarError(f"{path} has format version {version}. Upgrade har-pipeline.")
+        evidence = Evidence.model_validate(document)
+        if evidence.study is None and evidence.sweep is None:
+            raise ValueError("it holds no result")
+    except (lzma.LZMAError, EOFError, ValueError, KeyError, TypeError, AttributeError) as error:
+        reason = str(error).splitlines()[0]
+        raise HarError(f"{path} is damaged ({reason}). Restore it, or delete it.") from None
+    return evidence
+
+
+def read_evidence(folder: Path) -> Iterator[Evidence]:
+    return map(_read, sorted(folder.glob(f"*{SUFFIX}")))
+
+
+def write_evidence(folder: Path, evidence: Evidence) -> None:
+    """The same cells and counts keep the machine and the commit that they were first given."""
+    path = folder / f"{evidence.name}{SUFFIX}"
+    if path.is_file():
+        kept, labels = (
+            _read(path),
+            {"machine": True, "study": {"commit"}, "sweep": {"test": {"commit"}}},
+        )
+        old, new = (e.model_dump(mode="json", exclude=labels) for e in (kept, evidence))  # type: ignore[arg-type]
+        if old == new and (kept.machine or not evidence.machine):
+            return
+    document = {"format_version": FORMAT_VERSION, **evidence.model_dump(mode="json")}
+    with atomic_file(path) as scratch:
+        scratch.write_bytes(lzma.compress(json.dumps(document, separators=(",", ":")).encode()))
