@@ -6,27 +6,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import torch
-
 from pipeline.common.config import SettingError, as_arguments, merged, parse, under
 from pipeline.common.errors import HarError
 from pipeline.datasets.memory import Data
 from pipeline.decoders.catalog import parse_decoder
-from pipeline.engines.remote import RayEngine
 from pipeline.experiments.definition import Seeds, StudySettings
 from pipeline.experiments.final import cell_on_everything
-from pipeline.experiments.placing import method_on, study_on, sweep_on
 from pipeline.experiments.results import StudyResult
-from pipeline.experiments.run import compute_cell, outline, run_study
 from pipeline.experiments.scores import Score, headline, scores
-from pipeline.experiments.study import parse_study, plan_study
+from pipeline.experiments.study import parse_study
 from pipeline.experiments.sweeps.definition import SweepSettings
 from pipeline.experiments.sweeps.results import OBJECTIVE
-from pipeline.experiments.sweeps.run import outline_sweep, run_sweep
 from pipeline.experiments.sweeps.sweep import parse_sweep
 from pipeline.inference.labeller import Labeller
-from pipeline.library.session import engine_for, gather_splitting, method_settings, prepare
-from pipeline.training.loading import load_predictor
+from pipeline.library.session import gather_splitting, method_settings, prepare, runner_for
 from pipeline.training.parsing import parse_method
 from pipeline.training.saving import check_saving
 
@@ -98,12 +91,10 @@ def evaluate(
     if report is not None:
         _check_report_folder(Path(report))
     candidates = (candidate for method in study.methods.values() for candidate in method.candidates)
-    with engine_for(candidates, cluster, compute, store) as engine:
-        study = study_on(study, engine.hardware)
-        plan = plan_study(study, windows.outline)
-        started = outline(study, plan, windows.outline, "custom")
-        _refuse_if_unsuitable(started, bool(plan.cells))
-        result = engine.run_one(lambda: run_study(study, plan, started, windows, engine))
+    with runner_for(candidates, cluster, compute, store) as runner:
+        job = runner.plan_study(study, windows)
+        _refuse_if_unsuitable(job.started, bool(job.plan.cells))
+        result = runner.run(job.run)
     if report is not None:
         from pipeline.report.write import write_report
 
@@ -138,12 +129,9 @@ def fit(
     with under("decoder"):
         chosen = parse_decoder({"decoder": decoder} if isinstance(decoder, str) else decoder)
     check_saving(parsed, data.description)
-    with engine_for([parsed], cluster, compute, store) as engine:
-        planned = cell_on_everything(method_on(parsed, engine.hardware), seed, windows.outline)
-        engine.run_one(lambda: compute_cell(planned, windows, engine))
-        with torch.random.fork_rng([]):
-            kind = type(parsed.model)
-            predictor, context = load_predictor(engine.store.cells.model(planned.key), kind)
+    with runner_for([parsed], cluster, compute, store) as runner:
+        planned = cell_on_everything(runner.place(parsed), seed, windows.outline)
+        predictor, context = runner.predictor(planned, windows)
     return Labeller(predictor, chosen, context, fitted_on=data.manifest.fingerprint)
 
 
@@ -178,14 +166,11 @@ def search(
     written = {"window": INLINE, "method": method_settings(method), "space": space, **settings}
     sweep = parse_sweep("search", parse(SweepSettings, written), base, data.description)
     sweep = replace(sweep, keep_models="none")
-    with engine_for(sweep.corners(), cluster or "local", compute, store) as engine:
-        assert isinstance(engine, RayEngine)
-        sweep = sweep_on(sweep, engine.hardware)
-        started, fold = outline_sweep(sweep, windows.outline, "", "")
-        _refuse_if_unsuitable(started.test, fold is not None)
-        assert fold is not None
+    with runner_for(sweep.corners(), cluster or "local", compute, store) as runner:
+        job = runner.plan_sweep(sweep, windows)
+        _refuse_if_unsuitable(job.started.test, job.fold is not None)
         _warn(sweep.settings.warning())
-        result = engine.run_one(lambda: run_sweep(sweep, started, fold, windows, engine))
+        result = runner.run(job.run)
     table = pd.DataFrame(
         {"number": trial.number, "state": trial.state, OBJECTIVE: trial.score}
         | {name: sweep.space.dimensions[name].value(own) for name, own in trial.params.items()}

@@ -1,9 +1,8 @@
-"""What a call of the library needs around it: its arguments as settings, a store and an engine."""
+"""What a call of the library needs around it: its arguments as settings, and a runner."""
 
 import sys
-import tempfile
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
+from contextlib import AbstractContextManager
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -12,13 +11,10 @@ from pipeline.common.code_graph import allow_imports_from, own_modules, plug_in_
 from pipeline.common.config import SettingError, mapping, merged, parse, under
 from pipeline.common.errors import HarError
 from pipeline.datasets.memory import Data
-from pipeline.engines.cluster import Cluster
-from pipeline.engines.local import LocalEngine
-from pipeline.engines.remote import RayEngine
+from pipeline.engines.runner import Runner, open_runner
 from pipeline.engines.settings import Compute
 from pipeline.experiments.definition import Settings
 from pipeline.experiments.keys import forget_tokens, is_importable, lineage
-from pipeline.experiments.store import Store
 from pipeline.experiments.tasks import LazyData
 from pipeline.protocols.base import Splitting
 from pipeline.training.method import Method
@@ -75,20 +71,15 @@ def _home(value: object) -> str:
     return str(getattr(value if callable(value) else type(value), "__module__", ""))
 
 
-@contextmanager
-def engine_for(
+def runner_for(
     methods: Iterable[Method],
     cluster: str | None,
     compute: Mapping[str, Any] | None,
     store: str | Path | None,
-) -> Iterator[LocalEngine | RayEngine]:
-    """In this process, unless there is a `cluster`. With no `store`, nothing is left behind."""
+) -> AbstractContextManager[Runner]:
+    """From the arguments that the library's calls share."""
     with under("compute"):
         checked = parse(Compute, compute)
-    with tempfile.TemporaryDirectory() as scratch:
-        kept = Store(Path(store or scratch).expanduser().absolute())
-        if cluster is None:
-            yield LocalEngine(kept, checked)
-        else:
-            with Cluster(checked, _plug_ins(methods), cluster) as connection:
-                yield RayEngine(kept, connection)
+    folder = Path(store).expanduser() if store else None
+    plug_ins = {} if cluster is None else _plug_ins(methods)
+    return open_runner(folder, cluster=cluster, compute=checked, plug_ins=plug_ins)

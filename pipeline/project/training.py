@@ -13,16 +13,11 @@ from pipeline.common.saved_code import source_of
 from pipeline.datasets.base import Description
 from pipeline.datasets.mapped import Mapped
 from pipeline.decoders.catalog import decoder_settings
-from pipeline.engines.cluster import Cluster
-from pipeline.engines.remote import RayEngine
 from pipeline.experiments.definition import nested, written_out
 from pipeline.experiments.final import contest, final_cell, held_out_study, standings, usual_decoder
-from pipeline.experiments.placing import study_on
 from pipeline.experiments.results import StudyResult
-from pipeline.experiments.run import compute_cell, outline, run_study
-from pipeline.experiments.shared import SharedStore
-from pipeline.experiments.store import CellStore, Store
-from pipeline.experiments.study import Plan, Study, plan_study
+from pipeline.experiments.store import CellStore
+from pipeline.experiments.study import Study
 from pipeline.experiments.sweeps.results import SweepResult, read_sweep
 from pipeline.experiments.tasks import LazyData
 from pipeline.inference.calibration import (
@@ -38,6 +33,7 @@ from pipeline.project.data import windowed
 from pipeline.project.experiments import load_study, load_sweep
 from pipeline.project.models import checked_name
 from pipeline.project.params import Params
+from pipeline.project.running import project_runner
 from pipeline.reading.dataset import OwnData
 from pipeline.reading.tables.table import TableOptions
 from pipeline.tracking.artifacts import link_or_copy
@@ -165,32 +161,22 @@ def train(
     check_replaceable(layout.model(name))
     for own in study.methods.values():
         check_saving(own.candidates[0], data.manifest.description)
-    with (
-        SharedStore.from_environment(layout.home) as shared,
-        Cluster(params.compute, params.plug_ins()) as cluster,
-    ):
-        engine = RayEngine(Store(layout.kept.absolute(), shared), cluster)
-        store, lazy = engine.store.cells, LazyData.of(lambda: data)
-        study = study_on(study, engine.hardware)
-        if not (plan := plan_study(study, data)).cells:
-            raise HarError(f"{dataset} leaves nothing to hold out. {' '.join(plan.notes)}")
-
-        def run(study: Study, plan: Plan) -> StudyResult:
-            started = outline(study, plan, data, full.budget, layout.commit())
-            return engine.run_one(lambda: run_study(study, plan, started, lazy, engine))
-
+    with project_runner(full) as runner:
+        store, lazy = runner.store.cells, LazyData.of(lambda: data)
+        if not (job := runner.plan_study(study, lazy)).plan.cells:
+            raise HarError(f"{dataset} leaves nothing to hold out. {' '.join(job.plan.notes)}")
         ranked = {}
         if rivals:
-            rivals, whole = (study_on(own, engine.hardware) for own in (rivals, whole))
-            run(rivals, contested := plan_study(rivals, data))
-            ranked = standings(rivals, contested, data, store)
+            contested = runner.plan_study(rivals, lazy)
+            runner.run(contested.run)
+            ranked = standings(contested.study, contested.plan, data, store)
             # As in the contest, whose cells then serve again if they were of full size.
             study = replace(held_out_study(whole, next(iter(ranked))), validated=True)
-            plan = plan_study(study, data)
-        held_out = run(study, plan)
-        final = final_cell(study, held_out, data)
-        engine.run_one(lambda: compute_cell(final, lazy, engine))
-    decoder = usual_decoder(study, plan, data, store)
+            job = runner.plan_study(study, lazy)
+        held_out, plan = runner.run(job.run), job.plan
+        final = final_cell(job.study, held_out, data)
+        runner.compute(final, lazy)
+    decoder = usual_decoder(job.study, plan, data, store)
     settings = decoder_settings(decoder)
     if outcomes := held_out_outcomes(plan, decoder, data, store):
         settings[CALIBRATION] = Calibration.fitted(Outcomes.joined(outcomes)).model_dump()
