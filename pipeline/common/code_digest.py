@@ -9,6 +9,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cache
+from importlib import metadata
 from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any
@@ -164,3 +165,10 @@ def code_digest(*roots: str, only: Mapping[str, Collection[str]] | None = None) 
     leaves out any definition.
     """
     return digest(_reached(roots, only or {}))
+
+
+@cache
+def minor_versions() -> dict[str, str]:
+    """Of the libraries whose upgrade can change what is learned."""
+    names = ("torch", "scikit-learn")
+    return {name: ".".join(metadata.version(name).split(".")[:2]) for name in names}

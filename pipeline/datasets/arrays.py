@@ -21,8 +21,8 @@ from pipeline.datasets.base import (
     class_key,
 )
 from pipeline.datasets.frames import named_signal
+from pipeline.datasets.headings import channel_named, split_heading
 from pipeline.datasets.units import factor
-from pipeline.reading.tables.names import channel_named, split_heading
 
 Entries = Sequence[Any] | Mapping[Any, Any]  # one for each recording
 Spellings = dict[str, str]  # the first spelling of each name, by its `class_key`

@@ -5,8 +5,9 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import groupby
 from pathlib import Path
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Protocol, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
@@ -252,21 +253,33 @@ class Dataset(Config):
         return [path for path in paths if path.is_file()]
 
 
-def whole_recordings(pieces: Iterable[Recording]) -> Iterator[Recording]:
-    def joined(parts: list[Recording]) -> Recording:
-        if len(parts) == 1:
-            return parts[0]
-        signal, labels = [part.signal for part in parts], [part.labels for part in parts]
-        return replace(parts[0], signal=np.concatenate(signal), labels=np.concatenate(labels))
+class Continuing(Protocol):
+    @property
+    def continues(self) -> bool: ...
 
-    parts: list[Recording] = []
-    for piece in pieces:
-        if parts and not piece.continues:
-            yield joined(parts)
-            parts = []
-        parts.append(piece)
-    if parts:
-        yield joined(parts)
+
+P = TypeVar("P", bound=Continuing)
+
+
+def gap_free(pieces: Iterable[P]) -> Iterator[Iterator[P]]:
+    """The pieces, grouped into the stretches that no gap breaks."""
+    begun = 0
+
+    def number(piece: P) -> int:
+        nonlocal begun
+        begun += not piece.continues
+        return begun
+
+    return (group for _, group in groupby(pieces, number))
+
+
+def whole_recordings(pieces: Iterable[Recording]) -> Iterator[Recording]:
+    for first, *rest in gap_free(pieces):
+        if rest:
+            signal = np.concatenate([piece.signal for piece in (first, *rest)])
+            labels = np.concatenate([piece.labels for piece in (first, *rest)])
+            first = replace(first, signal=signal, labels=labels)
+        yield first
 
 
 def axes(

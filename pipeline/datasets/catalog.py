@@ -26,6 +26,3 @@ DATASETS = Registry(
     },
     base="pipeline.datasets.base:Dataset",
 )
-OWN_DATA = "pipeline.reading.dataset:OwnData"
-# A user's own data may have had one of these names first, and then keeps it.
-YIELDING = ("wisdm_watch", "classyglass", "sisfall", "fog_turning", "tug", "swimming")

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pipeline.common.errors import HarError
+from pipeline.datasets.headings import name_key, role_of, seconds_per_unit, split_heading
 from pipeline.datasets.resampling import usual_step
-from pipeline.reading.tables.names import name_key, role_of, seconds_per_unit, split_heading
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -16,7 +16,7 @@ STILLER, ROTATION_SMALLER = 3, 20
 LIKELY_UNITS = {"acc": ("g", "m/s²"), "gyro": ("rad/s", "deg/s"), "mag": ("gauss", "µT")}
 
 
-class Trained(NamedTuple):
+class TrainingSizes(NamedTuple):
     """What a model stores of its training data."""
 
     channels: Sequence[Channel]
@@ -89,7 +89,10 @@ def _motion_ratio(
 
 
 def mismatches(
-    trained: Trained, sizes: Mapping[Sensor, Size], has_unit: Sequence[bool], is_whole: bool = True
+    trained: TrainingSizes,
+    sizes: Mapping[Sensor, Size],
+    has_unit: Sequence[bool],
+    is_whole: bool = True,
 ) -> list[Mismatch]:
     """`has_unit` marks the channels that are known to be in the model's unit.
 

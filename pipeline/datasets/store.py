@@ -22,16 +22,16 @@ from pipeline.datasets.base import (
     Record,
     Recording,
     Split,
+    gap_free,
     with_classes,
 )
-from pipeline.datasets.continuity import gap_free
 
 FORMAT_VERSION = 1
 MANIFEST = "dataset.json"
 VALUES_PER_FILE = 2**25
 
 
-class Entry(Record):
+class RecordingEntry(Record):
     """A recording's facts, without its samples."""
 
     name: str
@@ -44,7 +44,7 @@ class Entry(Record):
 class Manifest(Record):
     name: str
     description: Description
-    recordings: tuple[Entry, ...]
+    recordings: tuple[RecordingEntry, ...]
     fingerprint: str  # of the samples, labels and grouping, whatever the Parquet encoding
     caveats: tuple[str, ...] = ()  # how the copy differs from the publisher's
 
@@ -122,7 +122,7 @@ def write_recordings(
         use_byte_stream_split=[f"signal.{channel}" for channel in channels],
     )
     content = hashlib.sha256()
-    entries: list[Entry] = []
+    entries: list[RecordingEntry] = []
     classes: set[str] = set()
     rows_per_group = max(1, 2**19 // len(channels))
     for pieces in gap_free(recordings):
@@ -153,7 +153,7 @@ def write_recordings(
             all_labels.seek(0)
             while part := all_labels.read(2**20):
                 content.update(part)
-        entry = Entry(
+        entry = RecordingEntry(
             name=piece.name,
             subject=piece.subject,
             samples=samples,

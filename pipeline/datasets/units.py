@@ -5,7 +5,7 @@ import re
 import unicodedata
 
 from pipeline.datasets.base import Channel
-from pipeline.reading.tables.names import split_heading
+from pipeline.datasets.headings import split_heading
 
 MOTION = ("acc", "gyro", "mag")
 GRAVITY = 9.80665

@@ -7,9 +7,8 @@ from collections.abc import Sequence
 from functools import cache
 from weakref import WeakSet
 
-from pipeline.common.code_digest import code_digest
+from pipeline.common.code_digest import code_digest, minor_versions
 from pipeline.common.files import digest
-from pipeline.common.libraries import minor_versions
 from pipeline.common.registry import import_path
 from pipeline.models.base import Model, Network
 from pipeline.training.fit import hardware_for

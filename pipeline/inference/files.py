@@ -13,6 +13,7 @@ import numpy as np
 from pipeline.common.config import as_arguments, parse
 from pipeline.common.errors import HarError, unknown
 from pipeline.datasets.base import UNLABELLED, Description, Findings, Recording
+from pipeline.datasets.headings import name_key
 from pipeline.datasets.mapped import Mapped, with_changes
 from pipeline.inference.labeller import Labeller
 from pipeline.inference.options import PredictOptions
@@ -28,10 +29,9 @@ from pipeline.reading.joining import Joiner
 from pipeline.reading.options import FolderOptions, ReadingOptions
 from pipeline.reading.paths import stem
 from pipeline.reading.plan import sessions_with
-from pipeline.reading.rows import Rows, loaded
+from pipeline.reading.rows import SampleRows, loaded
 from pipeline.reading.sessions import Lacking, Session
-from pipeline.reading.sorting import Plan, find_groups
-from pipeline.reading.tables.names import name_key
+from pipeline.reading.sorting import ReadingPlan, find_groups
 
 
 def columns_for(path: Path, description: Description, renamed: Mapping[str, str]) -> list[str]:
@@ -58,7 +58,9 @@ def _explained(error: HarError, description: Description, wanted: list[str]) -> 
     )
 
 
-def _plan(path: Path, description: Description, options: ReadingOptions, wanted: list[str]) -> Plan:
+def _plan(
+    path: Path, description: Description, options: ReadingOptions, wanted: list[str]
+) -> ReadingPlan:
     own = {"path": str(path), "label": False, "labels": False, "channels": wanted}
     plan = find_groups(FolderOptions(**options.model_dump() | own), lenient=True)
     plan.sessions = sessions_with(plan, wanted)
@@ -111,7 +113,7 @@ class Found:
                 WrittenTimes(),
             )
             numbers = np.arange(count)
-            rows = Rows(numbers + 1, numbers / rate_hz, source.signal, source.labels)
+            rows = SampleRows(numbers + 1, numbers / rate_hz, source.signal, source.labels)
             labelling.add([rows], rate_hz, 1, lambda what, lines: None, "")
         return labelling.prediction(times, not_worn, self.options.one_g)
 

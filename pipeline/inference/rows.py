@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.common.scratch import Spool, blocks, concatenated, scratch_array
-from pipeline.datasets.base import UNLABELLED, Findings
-from pipeline.datasets.continuity import gap_free
+from pipeline.datasets.base import UNLABELLED, Findings, gap_free
 from pipeline.datasets.sizes import epochs_of
 from pipeline.inference.labeller import Labeller, Labels
 from pipeline.inference.prediction import Prediction, Segment
@@ -19,7 +18,7 @@ from pipeline.inference.zeros import Zeros
 from pipeline.metrics.misalignment import run_starts
 from pipeline.reading import pieces
 from pipeline.reading.pieces import LineNote, Piece
-from pipeline.reading.rows import Rows
+from pipeline.reading.rows import SampleRows
 
 ABSENT = -2  # the code of a line that holds no row
 
@@ -54,7 +53,7 @@ class Labelling:
         self._lines, self._stamps = Spool(np.int64), Spool(np.float64)  # of the rows that are kept
         self._stretches: list[_Stretch] = []
 
-    def _seen(self, chunks: Iterable[Rows]) -> Iterator[Rows]:
+    def _seen(self, chunks: Iterable[SampleRows]) -> Iterator[SampleRows]:
         for rows in chunks:
             self._seconds[rows.lines], self._codes[rows.lines] = rows.seconds, UNLABELLED
             yield self._zeros.held(rows)
@@ -66,7 +65,12 @@ class Labelling:
             yield piece
 
     def add(
-        self, chunks: Iterable[Rows], rate_hz: float, max_gap: float, note: LineNote, subject: str
+        self,
+        chunks: Iterable[SampleRows],
+        rate_hz: float,
+        max_gap: float,
+        note: LineNote,
+        subject: str,
     ) -> None:
         for stretch in gap_free(pieces.cleaned(self._seen(chunks), rate_hz, max_gap, note)):
             sample, row = len(self._signal), len(self._lines)

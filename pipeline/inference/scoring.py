@@ -13,11 +13,11 @@ from pipeline.metrics.tally import Tally
 from pipeline.reading.cells import vocabularies
 from pipeline.reading.columns import with_role
 from pipeline.reading.finding import find_files
-from pipeline.reading.tables.table import Table, TableOptions
+from pipeline.reading.tables.table import DataTable, TableOptions
 from pipeline.reading.tables.vocabulary import Vocabulary
 
 
-def _table(path: Path) -> Table:
+def _table(path: Path) -> DataTable:
     if not path.is_file():
         raise HarError(f"{path} is not a file. Check its path.")
     first, *others = find_files(path, Findings())
@@ -26,7 +26,7 @@ def _table(path: Path) -> Table:
     return first.tables(TableOptions())[0]
 
 
-def _label_column(table: Table, name: str | None, option: str) -> int:
+def _label_column(table: DataTable, name: str | None, option: str) -> int:
     others = [] if name or "label" in table.names else with_role(table, "label")
     if others[1:]:
         headings = " or ".join(f"'{table.headings[column]}'" for column in others)
@@ -34,19 +34,19 @@ def _label_column(table: Table, name: str | None, option: str) -> int:
     return others[0] if others else table.find(name or "label", option)
 
 
-def _has_predictions(table: Table, besides: int) -> bool:
+def _has_predictions(table: DataTable, besides: int) -> bool:
     return any(re.search("pred|guess", name) for n, name in enumerate(table.names) if n != besides)
 
 
 def _read_labels(
-    table: Table, column: int, names: Vocabulary, findings: Findings
+    table: DataTable, column: int, names: Vocabulary, findings: Findings
 ) -> tuple[np.ndarray, np.ndarray]:
     blocks = [(names.codes(b.columns[column], table.path), b.lines) for b in table.blocks(findings)]
     codes, lines = zip(*blocks, strict=True)
     return np.concatenate(codes), np.concatenate(lines)
 
 
-def _times(table: Table) -> np.ndarray:
+def _times(table: DataTable) -> np.ndarray:
     columns = with_role(table, "time")[:1]
     try:
         found = [table.values(b, n) for n in columns for b in table.blocks(Findings())]
@@ -55,7 +55,7 @@ def _times(table: Table) -> np.ndarray:
     return np.concatenate([np.empty(0), *found])
 
 
-def _check_order(truth: Table, predicted: Table, lines: np.ndarray) -> None:
+def _check_order(truth: DataTable, predicted: DataTable, lines: np.ndarray) -> None:
     """Two clocks may differ, but the same times in another order pair the wrong rows."""
     ours, theirs = _times(truth), _times(predicted)
     if np.array_equal(np.sort(ours), np.sort(theirs)) and (moved := ours != theirs).any():

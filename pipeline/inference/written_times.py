@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipeline.common.scratch import Spool
-from pipeline.reading.sessions import Part
-from pipeline.reading.tables.source import Block
+from pipeline.reading.sessions import SessionPart
+from pipeline.reading.tables.source import ColumnBlock
 
 OFFSET = re.compile(r":\d\d[.,\d]*\s*(?:UTC|GMT)?([-+])(\d\d):?(\d\d)?\s*(\[.*\]|\(.*\))?$")
 
@@ -24,7 +24,7 @@ def _offset(text: str | None) -> int | None:
 class WrittenTimes:
     """Is given the leading sensor's rows as they are read."""
 
-    def __init__(self, part: Part | None = None) -> None:
+    def __init__(self, part: SessionPart | None = None) -> None:
         self._part, self._column = part, part.columns.roles.get("time") if part else None
         self._lines, self._text, self._ends = Spool(np.int64), Spool(np.uint8), Spool(np.int64)
         self._ends.append(np.zeros(1))
@@ -36,7 +36,7 @@ class WrittenTimes:
         self.is_local = not part or self._column is None or part.columns.first_day is not None
         self.is_local |= self.is_dial
 
-    def add(self, block: Block) -> None:
+    def add(self, block: ColumnBlock) -> None:
         if self._part is None or self._column is None:
             return
         cells = pc.utf8_trim_whitespace(block.columns[self._column].cast(pa.large_string()))
@@ -49,7 +49,7 @@ class WrittenTimes:
         if self.is_dial:
             self._note_offsets(block, cells)
 
-    def _note_offsets(self, block: Block, cells: pa.Array) -> None:
+    def _note_offsets(self, block: ColumnBlock, cells: pa.Array) -> None:
         assert self._part is not None
         assert self._column is not None
         texts = [cells[0].as_py(), cells[-1].as_py()]
@@ -57,7 +57,9 @@ class WrittenTimes:
         texts = texts[:1] if _offset(texts[0]) == _offset(texts[1]) else cells.to_pylist()
         for row, offset in enumerate(map(_offset, texts)):
             if offset is not None and [offset] != [own for _, own in self._offsets[-1:]]:
-                one = Block(block.lines[row : row + 1], [c[row : row + 1] for c in block.columns])
+                one = ColumnBlock(
+                    block.lines[row : row + 1], [c[row : row + 1] for c in block.columns]
+                )
                 self._offsets.append((self._part.stream.table.values(one, self._column)[0], offset))
 
     def at_lines(self, lines: np.ndarray) -> pa.Array:

@@ -5,7 +5,7 @@ import numpy as np
 from pipeline.common.scratch import blocks, concatenated, scratch_array
 from pipeline.inference.wear import accelerometers
 from pipeline.metrics.misalignment import run_starts
-from pipeline.reading.rows import Rows
+from pipeline.reading.rows import SampleRows
 from pipeline.training.predictor import Predictor
 
 BRIEF_SECONDS = 0.25  # no more than this is labelled along with the rows around it
@@ -32,7 +32,7 @@ class Zeros:
         self._by_line: np.ndarray | None = None
         self.count = 0
 
-    def held(self, rows: Rows) -> Rows:
+    def held(self, rows: SampleRows) -> SampleRows:
         """With the value before in place of each, so that they count as stillness."""
         for columns in (list(sensor.columns) for sensor in self._sensors if len(rows.lines)):
             values = rows.signal[:, columns]

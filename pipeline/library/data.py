@@ -11,11 +11,12 @@ from pipeline.common.config import SettingError, as_arguments, check_rate, parse
 from pipeline.common.errors import HarError, unknown
 from pipeline.common.progress import notice
 from pipeline.datasets.base import Channel
-from pipeline.datasets.catalog import DATASETS, OWN_DATA
+from pipeline.datasets.catalog import DATASETS
 from pipeline.datasets.combined import Combined
 from pipeline.datasets.fetch import fetch_dataset
 from pipeline.datasets.mapped import Mapped, with_changes
 from pipeline.datasets.memory import Data, read_dataset
+from pipeline.reading import OWN_DATA
 
 
 @as_arguments()

@@ -11,7 +11,7 @@ from pipeline.common.config import SettingError, as_flags, parse
 from pipeline.common.errors import HarError, unknown
 from pipeline.common.files import atomic_file
 from pipeline.datasets.base import Dataset, Finding
-from pipeline.datasets.catalog import DATASETS, YIELDING
+from pipeline.datasets.catalog import DATASETS
 from pipeline.datasets.fetch import fetch_dataset
 from pipeline.datasets.ingest import Observer, survey
 from pipeline.datasets.mapped import Mapped, with_changes
@@ -46,11 +46,9 @@ def inspect(target: str, options: dict[str, Any], observe: Observer | None = Non
     params = Params(layout) if layout else None
     known = params.known_datasets if params else list(DATASETS.paths)
     listed = params and target in (*params.datasets, *params.names("ingest"))
-    if target in YIELDING and Path(target).is_dir() and not listed:
+    if Path(target).exists() and not listed:
         return _inspect_files(target, options, observe)
     if target not in known:
-        if Path(target).exists():
-            return _inspect_files(target, options, observe)
         raise HarError(
             f"There is no file or folder {target}, and it is an {unknown('dataset', target, known)}"
         )

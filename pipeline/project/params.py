@@ -12,7 +12,7 @@ from pipeline.common.config import Config, Name, SettingError, parse, under
 from pipeline.common.errors import unknown
 from pipeline.common.yaml_text import read_yaml
 from pipeline.datasets.base import Dataset
-from pipeline.datasets.catalog import DATASETS, OWN_DATA, YIELDING
+from pipeline.datasets.catalog import DATASETS
 from pipeline.datasets.combined import Combined
 from pipeline.datasets.mapped import with_changes
 from pipeline.engines.settings import Compute
@@ -22,6 +22,7 @@ from pipeline.models.catalog import MODELS
 from pipeline.project.layout import Layout
 from pipeline.project.presets import with_preset
 from pipeline.project.switches import Budget, switched
+from pipeline.reading import OWN_DATA
 from pipeline.windows.windowing import WindowSettings
 
 COMBINE = "combine"
@@ -113,9 +114,8 @@ class Params:
         options = self.ingest_keys(name) | (overrides or {})
         with under(*(["combine", name] if within else ["ingest", name])):
             if COMBINE in options:
-                if name in within or self.is_built_in(name):
-                    problem = "a combination cannot hold itself, or take a built-in dataset's name."
-                    raise SettingError(COMBINE, problem)
+                if name in within:
+                    raise SettingError(COMBINE, "a combination cannot hold itself.")
                 parts = parse(_Parts, {COMBINE: options[COMBINE]}).combine
                 self._known(COMBINE, parts)
                 readers = {k: self.dataset(k, keys, (*within, name)) for k, keys in parts.items()}
@@ -128,9 +128,9 @@ class Params:
             return with_changes(DATASETS.load(options.pop("reader", OWN_DATA), "reader"), options)
 
     def is_built_in(self, name: str) -> bool:
-        if name in YIELDING:
-            return self.ingest_keys(name).keys().isdisjoint({"path", "reader", COMBINE})
-        return name in DATASETS.paths
+        """An entry that says where its data comes from is the user's, whatever its name."""
+        sources = {"path", "reader", COMBINE}
+        return name in DATASETS.paths and sources.isdisjoint(self.ingest_keys(name))
 
     def ingest_keys(self, name: str) -> Settings:
         return self.entry("ingest", name, name) if name in self.names("ingest") else {}

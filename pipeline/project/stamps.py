@@ -9,9 +9,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from pipeline.common.code_digest import minor_versions
 from pipeline.common.code_graph import SOURCE_ROOT, plug_in_files
 from pipeline.common.files import atomic_folder, digest, file_sha256, files_in, write_json
-from pipeline.common.libraries import minor_versions
 from pipeline.common.registry import import_path
 from pipeline.datasets.combined import readers_in
 from pipeline.project.params import COMBINE, Params

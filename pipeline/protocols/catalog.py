@@ -8,7 +8,7 @@ PROTOCOLS = Registry(
     {
         "unseen_subject": "pipeline.protocols.unseen:unseen_subject",
         "unseen_repetition": "pipeline.protocols.unseen:unseen_repetition",
-        "unseen_dataset": "pipeline.protocols.unseen_dataset:unseen_dataset",
+        "unseen_dataset": "pipeline.protocols.unseen:unseen_dataset",
         # Its people are those of unseen_subject. What they label is drawn anew for each seed.
         NEW_WEARER: "pipeline.protocols.unseen:unseen_subject",
         "fixed_split": "pipeline.protocols.fixed:fixed_split",

@@ -12,3 +12,5 @@ them to one unit.
 `plan` takes every decision from the top of each file, and `recipe` shows them. `reading` reads
 by it, `checks` holds the result against it, and `cures` tries the keys that warnings suggest.
 """
+
+OWN_DATA = "pipeline.reading.dataset:OwnData"  # the default `reader`, imported only when used

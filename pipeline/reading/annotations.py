@@ -9,12 +9,7 @@ import numpy as np
 
 from pipeline.common.errors import HarError
 from pipeline.datasets.base import Findings
-from pipeline.reading.columns import with_role
-from pipeline.reading.finding import Found
-from pipeline.reading.options import FolderOptions
-from pipeline.reading.paths import is_side_name
-from pipeline.reading.tables.documents import FILE_NAME, json_source
-from pipeline.reading.tables.names import (
+from pipeline.datasets.headings import (
     HOUSEKEEPING,
     TIME_WORDS,
     modality_of,
@@ -22,8 +17,13 @@ from pipeline.reading.tables.names import (
     role_of,
     words,
 )
+from pipeline.reading.columns import with_role
+from pipeline.reading.finding import FoundFile
+from pipeline.reading.options import FolderOptions
+from pipeline.reading.paths import is_side_name
+from pipeline.reading.tables.documents import FILE_NAME, json_source
 from pipeline.reading.tables.sensors import sensor_in
-from pipeline.reading.tables.table import Table, texts
+from pipeline.reading.tables.table import DataTable, texts
 
 LABEL_NAME = re.compile(r"label\w*|annot\w*|events?|mark(er)?s?|tags?|diary|truth|gt|segments?")
 HEADINGS = {
@@ -47,20 +47,20 @@ ENDS = r"stop(?:ped|s)?|end(?:ed|s)?|finish(?:ed)?|offset|off"
 class Marks:
     """A label file. With neither `end` nor `duration`, its rows are instants or events."""
 
-    found: Found
-    table: Table
+    found: FoundFile
+    table: DataTable
     columns: dict[str, int]  # with no `start` either, a row labels a sample or a file
 
 
-def _cells(table: Table, column: int) -> list[str]:
+def _cells(table: DataTable, column: int) -> list[str]:
     return texts(table.top.columns[column])
 
 
-def _times(table: Table) -> list[int]:
+def _times(table: DataTable) -> list[int]:
     return [c for c in range(len(table.names)) if table.kind(c) in ("number", "moment")]
 
 
-def _edges_by_heading(table: Table) -> dict[str, int]:
+def _edges_by_heading(table: DataTable) -> dict[str, int]:
     found = {}
     for role, form in HEADINGS.items():
         worded = [c for c in _times(table) if form.search(phrase(table.headings[c]))]
@@ -79,7 +79,7 @@ def _edges_by_heading(table: Table) -> dict[str, int]:
     return {}
 
 
-def _edges_by_value(table: Table) -> dict[str, int]:
+def _edges_by_value(table: DataTable) -> dict[str, int]:
     """Two columns of like kind whose rows are spans, mostly one after another."""
     values = {column: table.values(table.top, column) for column in _times(table)[:8]}
     for start, starts in values.items():
@@ -93,7 +93,7 @@ def _edges_by_value(table: Table) -> dict[str, int]:
     return {}
 
 
-def _event_column(table: Table) -> int | None:
+def _event_column(table: DataTable) -> int | None:
     for column in (c for c in range(len(table.names)) if table.kind(c) == "text"):
         cells = [cell.casefold() for cell in _cells(table, column) if cell]
         if all(re.fullmatch(f"{BEGINS}|{ENDS}|point", cell) for cell in cells):
@@ -101,7 +101,7 @@ def _event_column(table: Table) -> int | None:
     return None
 
 
-def _owners(table: Table) -> dict[str, int]:
+def _owners(table: DataTable) -> dict[str, int]:
     found = {r: c for r in ("subject", "recording") for c in with_role(table, r)[:1]}
     files = (c for c in range(len(table.names)) if FILE_NAME.fullmatch(table.cells(c)[0].lower()))
     return (
@@ -111,7 +111,7 @@ def _owners(table: Table) -> dict[str, int]:
     )
 
 
-def _label_column(table: Table, taken: set[int], numbers_too: bool) -> int | None:
+def _label_column(table: DataTable, taken: set[int], numbers_too: bool) -> int | None:
     if usual := [
         c for c in with_role(table, "label") if table.kind(c) != "empty" and c not in taken
     ]:
@@ -135,7 +135,7 @@ def _label_column(table: Table, taken: set[int], numbers_too: bool) -> int | Non
     return max(worded or coded, key=likeness, default=None)
 
 
-def _is_sampled(table: Table, columns: dict[str, int]) -> bool:
+def _is_sampled(table: DataTable, columns: dict[str, int]) -> bool:
     """It has values of its own, under labels that last for many rows."""
     numbers = [
         column
@@ -156,7 +156,7 @@ def _is_sampled(table: Table, columns: dict[str, int]) -> bool:
     )
 
 
-def _instant_column(table: Table, expected: bool) -> int | None:
+def _instant_column(table: DataTable, expected: bool) -> int | None:
     timed = with_role(table, "time") + with_role(table, "start")
     timed += [c for c in _times(table) if TIME_WORDS.search(phrase(table.headings[c]))]
     if timed := [column for column in timed if table.kind(column) != "empty"]:
@@ -175,13 +175,13 @@ def _instant_column(table: Table, expected: bool) -> int | None:
     return None
 
 
-def _has_no_times(table: Table, columns: dict[str, int]) -> bool:
+def _has_no_times(table: DataTable, columns: dict[str, int]) -> bool:
     """It gives a label for each file, or one for each sample and nothing else."""
     cells = _cells(table, columns["label"])
     return "recording" in columns or (len(table.names) == 1 and len(set(cells)) < len(cells) / 10)
 
 
-def _columns(table: Table, options: FolderOptions, expected: bool) -> dict[str, int] | None:
+def _columns(table: DataTable, options: FolderOptions, expected: bool) -> dict[str, int] | None:
     """`expected` says that the file's name, or `labels`, speaks for its being labels."""
     given = {str(role): table.column(name) for role, name in options.label_columns.items()}
     columns = {role: column for role, column in given.items() if column is not None}
@@ -222,7 +222,7 @@ def _columns(table: Table, options: FolderOptions, expected: bool) -> dict[str, 
     return columns if said and not _is_sampled(table, columns) else None
 
 
-def _unpacked(table: Table) -> Table:
+def _unpacked(table: DataTable) -> DataTable:
     """Some tools save a table with each file's labels as JSON in one cell."""
     packed = [c for c in range(len(table.names)) if table.cells(c)[0].startswith('[{"')]
     if not packed:
@@ -237,10 +237,10 @@ def _unpacked(table: Table) -> Table:
         document = [row | {heading: json.loads(row[heading] or "[]")} for row in rows]
     except ValueError:
         return table
-    return Table(table.path, table.options, json_source(table.path, document))
+    return DataTable(table.path, table.options, json_source(table.path, document))
 
 
-def _is_bare_log(found: Found, table: Table) -> bool:
+def _is_bare_log(found: FoundFile, table: DataTable) -> bool:
     """A time and a word on each row, and no sign that they are the device's own."""
     if sorted(table.kind(c) == "text" for c in range(len(table.names))) != [False, True]:
         return False
@@ -248,7 +248,7 @@ def _is_bare_log(found: Found, table: Table) -> bool:
     return plain and not is_side_name(found.relative) and not sensor_in(found.relative.name)
 
 
-def marks_in(found: Found, table: Table, options: FolderOptions) -> Marks | None:
+def marks_in(found: FoundFile, table: DataTable, options: FolderOptions) -> Marks | None:
     senses = any(modality_of(n) and table.kind(c) == "number" for c, n in enumerate(table.names))
     if options.channels and all(table.column(name) is not None for name in options.channels):
         senses = table.has_header or not any(map(LABEL_NAME.fullmatch, words(found.relative.name)))
@@ -266,7 +266,7 @@ def marks_in(found: Found, table: Table, options: FolderOptions) -> Marks | None
     return Marks(found, table, columns) if columns else None
 
 
-def require_marks(found: Found, table: Table, options: FolderOptions) -> Marks:
+def require_marks(found: FoundFile, table: DataTable, options: FolderOptions) -> Marks:
     for name in options.label_columns.values():
         table.find(name, "label_columns")
     table = _unpacked(table)

@@ -6,13 +6,13 @@ import numpy as np
 
 from pipeline.common.errors import HarError
 from pipeline.datasets.base import UNLABELLED, Recording
-from pipeline.reading.sorting import Plan
+from pipeline.reading.sorting import ReadingPlan
 
 STEADY = 0.9  # of the samples; resampling blurs the rest, around each change of label
 SAMPLES_EXAMINED = 20_000
 
 
-def without_answers(pieces: Iterable[Recording], plan: Plan) -> Iterator[Recording]:
+def without_answers(pieces: Iterable[Recording], plan: ReadingPlan) -> Iterator[Recording]:
     """The pieces, and then a refusal if a doubtful channel has one value for each class."""
     names = [channel.name for channel in plan.channels]
     columns = [names.index(name) for name in plan.doubtful]

@@ -7,8 +7,8 @@ from pipeline.datasets.base import UNLABELLED, Findings
 from pipeline.reading.columns import Columns
 from pipeline.reading.tables.dates import DAY
 from pipeline.reading.tables.numbers import to_numbers
-from pipeline.reading.tables.source import Block
-from pipeline.reading.tables.table import Table
+from pipeline.reading.tables.source import ColumnBlock
+from pipeline.reading.tables.table import DataTable
 from pipeline.reading.tables.vocabulary import Vocabulary
 
 MOST = {"label": 500, "subject": 100_000, "recording": 1_000_000}
@@ -20,7 +20,9 @@ def vocabularies(findings: Findings) -> Vocabularies:
     return {role: Vocabulary(role, findings, most) for role, most in MOST.items()}
 
 
-def _refuse_if_mostly(bad: np.ndarray, table: Table, block: Block, column: int, kind: str) -> None:
+def _refuse_if_mostly(
+    bad: np.ndarray, table: DataTable, block: ColumnBlock, column: int, kind: str
+) -> None:
     if bad.sum() > max(3, len(bad) / 4) or (bad.all() and len(bad) > 1):
         row = int(bad.argmax())
         raise HarError(
@@ -31,7 +33,7 @@ def _refuse_if_mostly(bad: np.ndarray, table: Table, block: Block, column: int, 
 
 
 def convert(
-    table: Table, block: Block, columns: Columns, names: Vocabularies, findings: Findings
+    table: DataTable, block: ColumnBlock, columns: Columns, names: Vocabularies, findings: Findings
 ) -> Arrays:
     signal = np.empty((len(block.lines), len(columns.channels)), np.float32)
     unreadable = np.zeros(len(signal), bool)

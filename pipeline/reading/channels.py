@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pipeline.datasets.base import Channel
+from pipeline.datasets.headings import modality_of, name_key, without_ids, words
 from pipeline.reading.columns import channel_of
 from pipeline.reading.grouping import Group
 from pipeline.reading.paths import is_side_name
-from pipeline.reading.streams import BARE, NAMELESS, Stream
-from pipeline.reading.tables.names import modality_of, name_key, without_ids, words
+from pipeline.reading.streams import BARE, NAMELESS, SensorStream
 from pipeline.reading.tables.sensors import BODY, QUALIFIERS, SIDES, is_motion, sensor_in
 
 SLOWEST_MOTION_HZ = 2
@@ -22,14 +22,14 @@ NEVER_SIGNAL = ("location", "battery")
 class Offer:
     """A column that could be a channel."""
 
-    stream: Stream
+    stream: SensorStream
     column: int
     channel: Channel
     other_names: tuple[str, ...]
     is_default: bool
 
 
-def lead_of(streams: Group) -> Stream:
+def lead_of(streams: Group) -> SensorStream:
     """The fastest motion sensor; of equals, one with labels, and else the first."""
     timed = [stream for stream in streams if stream.clock] or streams
     moving = [stream for stream in timed if stream.is_motion] or timed
@@ -39,7 +39,7 @@ def lead_of(streams: Group) -> Stream:
     return min(fastest, key=lambda stream: "label" not in stream.columns.roles)
 
 
-def is_side(stream: Stream, lead: Stream) -> bool:
+def is_side(stream: SensorStream, lead: SensorStream) -> bool:
     """It is beside the recording, and not part of it."""
     if stream is lead:
         return False
@@ -63,7 +63,7 @@ def is_side(stream: Stream, lead: Stream) -> bool:
     return not 1 / RATE_FACTOR < ratio <= RATE_FACTOR
 
 
-def _axis(stream: Stream, column: int, channel: Channel) -> str | None:
+def _axis(stream: SensorStream, column: int, channel: Channel) -> str | None:
     if bare := BARE.fullmatch(channel.name):
         return bare[1]
     if not NAMELESS.fullmatch(channel.name) or column not in stream.columns.channels:
@@ -76,7 +76,7 @@ def _joined(*parts: str) -> str:
     return "_".join(filter(None, parts))
 
 
-def _offer(stream: Stream, column: int, used: Group, repeated: set[str]) -> Offer:
+def _offer(stream: SensorStream, column: int, used: Group, repeated: set[str]) -> Offer:
     own = stream.columns.channels.get(column) or channel_of(stream.table, column)
     axis, sensor = _axis(stream, column, own), stream.sensor
     position = "_".join(words(stream.position))

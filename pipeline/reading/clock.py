@@ -6,12 +6,12 @@ import numpy as np
 
 from pipeline.common.errors import HarError
 from pipeline.datasets.base import Findings
+from pipeline.datasets.headings import TIME_UNITS, seconds_per_unit
 from pipeline.datasets.resampling import rounded_rate, usual_step
 from pipeline.reading.options import ReadingOptions
 from pipeline.reading.paths import RATE
 from pipeline.reading.tables.dates import YEAR_2001, YEAR_2096, epoch_unit
-from pipeline.reading.tables.names import TIME_UNITS, seconds_per_unit
-from pipeline.reading.tables.table import Table
+from pipeline.reading.tables.table import DataTable
 
 UNITS = {name: TIME_UNITS[name] for name in ("s", "ms", "us", "ns")}
 TICKS = (1e-3, 1e-2, 1 / 64, 0.1)  # seconds in which clocks count, or stamps are rounded
@@ -39,19 +39,19 @@ class Clock:
     burst: float = 0  # stamps closer than this only say when one packet's rows arrived
 
 
-def stated_unit(table: Table, column: int) -> float | None:
+def stated_unit(table: DataTable, column: int) -> float | None:
     if table.kind(column) == "moment":
         return 1.0
     return seconds_per_unit(table.names[column], table.units[column])
 
 
-def _declared(table: Table, options: ReadingOptions) -> float | None:
+def _declared(table: DataTable, options: ReadingOptions) -> float | None:
     stated = table.source.stated.rates_hz
     return options.file_rate_hz or (stated[0] if len(stated) == 1 else options.rate_hz)
 
 
 def time_unit(
-    table: Table, column: int, times: np.ndarray, options: ReadingOptions, findings: Findings
+    table: DataTable, column: int, times: np.ndarray, options: ReadingOptions, findings: Findings
 ) -> float:
     """Seconds in one unit: as set, as the heading says, or the only one that makes sense."""
     if options.time_unit not in (None, "days") and table.kind(column) != "moment":
@@ -183,7 +183,7 @@ def true_rate(seconds: np.ndarray, declared: float | None, findings: Findings) -
 
 
 def timed_clock(
-    table: Table, times: np.ndarray, unit: float, options: ReadingOptions, findings: Findings
+    table: DataTable, times: np.ndarray, unit: float, options: ReadingOptions, findings: Findings
 ) -> Clock | None:
     stated, seconds = table.source.stated, times * unit
     if stated.nominal and stated.rates_hz:
@@ -204,7 +204,7 @@ def working_rate(clock: Clock, wanted_hz: float) -> float:
     return wanted_hz if not whole and abs(clock.rate_hz / wanted_hz - 1) < 0.01 else clock.rate_hz
 
 
-def counted_clock(table: Table, options: ReadingOptions, findings: Findings) -> Clock:
+def counted_clock(table: DataTable, options: ReadingOptions, findings: Findings) -> Clock:
     """For a table with no times."""
     stated, place = table.source.stated, (table.path.name,)
     if len(stated.rates_hz) > 1 and not (options.file_rate_hz or options.rate_hz):

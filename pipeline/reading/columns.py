@@ -8,9 +8,7 @@ import numpy as np
 
 from pipeline.common.config import listed as listed_names
 from pipeline.datasets.base import Channel, Findings
-from pipeline.reading.options import ReadingOptions
-from pipeline.reading.tables.dates import epoch_unit, first_day
-from pipeline.reading.tables.names import (
+from pipeline.datasets.headings import (
     HOUSEKEEPING,
     TIME_WORDS,
     channel_named,
@@ -18,8 +16,10 @@ from pipeline.reading.tables.names import (
     phrase,
     role_of,
 )
+from pipeline.reading.options import ReadingOptions
+from pipeline.reading.tables.dates import epoch_unit, first_day
 from pipeline.reading.tables.sensors import ACTIVITY, find_position, is_motion, sensor_in
-from pipeline.reading.tables.table import Table, texts
+from pipeline.reading.tables.table import DataTable, texts
 
 ROLES = ("time", "label", "subject", "recording")
 NOT_CHANNELS = re.compile(r"label|class|activit|time|subject|predict")
@@ -49,25 +49,25 @@ class Columns:
     ids: tuple[int, ...] = ()  # of devices. They have no role, and so should never change
 
 
-def with_role(table: Table, role: str) -> list[int]:
+def with_role(table: DataTable, role: str) -> list[int]:
     return [column for column, heading in enumerate(table.headings) if role_of(heading) == role]
 
 
-def _of_kind(table: Table, *kinds: str) -> list[int]:
+def _of_kind(table: DataTable, *kinds: str) -> list[int]:
     return [column for column in range(len(table.names)) if table.kind(column) in kinds]
 
 
-def _top_values(table: Table, column: int) -> np.ndarray:
+def _top_values(table: DataTable, column: int) -> np.ndarray:
     values = table.values(table.top, column)
     return values[~np.isnan(values)]
 
 
-def _counts(table: Table, column: int) -> bool:
+def _counts(table: DataTable, column: int) -> bool:
     steps = np.diff(_top_values(table, column))
     return len(steps) >= FEW_ROWS and np.mean(steps == 1) > 0.6 and np.mean(steps % 1 == 0) == 1
 
 
-def _rises(table: Table, column: int, long: bool = False) -> bool:
+def _rises(table: DataTable, column: int, long: bool = False) -> bool:
     """As a clock does, and no signal would: by like steps, and all but never falling."""
     values = _top_values(table, column)
     steps = np.diff(values)
@@ -83,13 +83,13 @@ def _rises(table: Table, column: int, long: bool = False) -> bool:
     return bool(np.mean(steps < 0) < 0.02 and np.median(rises) < 20 * np.percentile(rises, 25))
 
 
-def _creeps(table: Table, column: int) -> bool:
+def _creeps(table: DataTable, column: int) -> bool:
     """Small values that often stand still, as a distance or a temperature does."""
     values = _top_values(table, column)
     return len(values) < 2 or bool(np.mean(np.diff(values) == 0) > 0.1 and values[0] < 1e6)
 
 
-def _keeps(table: Table, column: int, time: int | None) -> bool:
+def _keeps(table: DataTable, column: int, time: int | None) -> bool:
     """Whether it keeps step with the time, as a second clock does."""
     if time is None or not _rises(table, column):
         return False
@@ -98,14 +98,14 @@ def _keeps(table: Table, column: int, time: int | None) -> bool:
     return bool(rising and np.corrcoef(own, times - times[0])[0, 1] > 0.9999)
 
 
-def _holds_still(table: Table, column: int) -> bool:
+def _holds_still(table: DataTable, column: int) -> bool:
     """Whole numbers that seldom change, as a code does."""
     values = _top_values(table, column)
     whole = len(values) >= FEW_ROWS and (values % 1 == 0).all()
     return bool(whole and np.count_nonzero(np.diff(values)) <= len(values) / 25)
 
 
-def _infer_time(table: Table, long: bool, findings: Findings) -> list[int]:
+def _infer_time(table: DataTable, long: bool, findings: Findings) -> list[int]:
     usual = [column for column in with_role(table, "time") if table.kind(column) != "empty"]
     if usual := usual or _of_kind(table, "moment"):
         return usual
@@ -129,7 +129,7 @@ def _infer_time(table: Table, long: bool, findings: Findings) -> list[int]:
     return found[:1]
 
 
-def _infer_label(table: Table, taken: set[int], findings: Findings) -> list[int]:
+def _infer_label(table: DataTable, taken: set[int], findings: Findings) -> list[int]:
     if found := with_role(table, "label"):
         return sorted(found, key=lambda c: (table.names[c] != "label", table.kind(c) == "number"))
     unnamed = [
@@ -148,7 +148,7 @@ def _infer_label(table: Table, taken: set[int], findings: Findings) -> list[int]
     return unnamed
 
 
-def _names_sensors(table: Table, column: int) -> bool:
+def _names_sensors(table: DataTable, column: int) -> bool:
     """Its cells are names of sensors, or are few and take turns from row to row."""
     heading, cells = table.headings[column], texts(table.top.columns[column])
     headed, names = KEY_HEADING.fullmatch(phrase(heading)), set(cells)
@@ -175,7 +175,7 @@ def _names_sensors(table: Table, column: int) -> bool:
     return turns and bool(headed or lettered or all(find_position(name)[0] for name in names))
 
 
-def _is_housekeeping(table: Table, column: int) -> bool:
+def _is_housekeeping(table: DataTable, column: int) -> bool:
     heading, name = table.headings[column], table.names[column]
     if re.search(r"\b(index|idx)\b", phrase(heading)) and _counts(table, column):
         return True
@@ -192,12 +192,12 @@ def _is_housekeeping(table: Table, column: int) -> bool:
     )
 
 
-def channel_of(table: Table, column: int) -> Channel:
+def channel_of(table: DataTable, column: int) -> Channel:
     return channel_named(table.names[column] or f"column_{column + 1}", table.units[column])
 
 
 def _infer_channels(
-    table: Table, taken: set[int], long: bool, time: int | None, findings: Findings
+    table: DataTable, taken: set[int], long: bool, time: int | None, findings: Findings
 ) -> dict[int, Channel]:
     channels, ignored = {}, []
     for column, name in enumerate(table.names):
@@ -218,7 +218,7 @@ def _infer_channels(
 
 
 def _without_header(
-    table: Table, roles: dict[str, int], options: ReadingOptions, findings: Findings
+    table: DataTable, roles: dict[str, int], options: ReadingOptions, findings: Findings
 ) -> set[int]:
     """Codes stand before the time, the subject's first. Gives those that are not channels."""
     findings.add("no header: columns are named column_1 and on, for `time`, `label` and `subject`")
@@ -234,7 +234,7 @@ def _without_header(
     return codes
 
 
-def _device_ids(table: Table, taken: set[int]) -> list[int]:
+def _device_ids(table: DataTable, taken: set[int]) -> list[int]:
     return [
         column
         for column in _of_kind(table, "text", "number")
@@ -243,7 +243,7 @@ def _device_ids(table: Table, taken: set[int]) -> list[int]:
     ]
 
 
-def _share_time(table: Table, column: int, roles: dict[str, int]) -> bool:
+def _share_time(table: DataTable, column: int, roles: dict[str, int]) -> bool:
     """Whether the devices that it names recorded at once, on one person."""
     if "time" not in roles or len(names := set(cells := table.cells(column))) < 2 or "" in names:
         return False
@@ -256,7 +256,7 @@ def _share_time(table: Table, column: int, roles: dict[str, int]) -> bool:
     return bool(spans[:, 1].min() - spans[:, 0].max() > 0.5 * np.diff(spans).min())
 
 
-def _first_day(table: Table, column: int, options: ReadingOptions) -> int | None:
+def _first_day(table: DataTable, column: int, options: ReadingOptions) -> int | None:
     """Seconds of a day can be such numbers too, but never come in such small steps."""
     if table.kind(column) != "number" or len(values := _top_values(table, column)) < 2:
         return None
@@ -265,7 +265,7 @@ def _first_day(table: Table, column: int, options: ReadingOptions) -> int | None
     return first_day(values[0]) if 0 < np.ptp(values) / len(values) < 2e-5 else None
 
 
-def find_columns(table: Table, options: ReadingOptions, findings: Findings) -> Columns:
+def find_columns(table: DataTable, options: ReadingOptions, findings: Findings) -> Columns:
     """A column that `channels` lists has no other role, unless a key gives it one."""
     listed = {c for name in options.channels or () if (c := table.column(name)) is not None}
     roles = {r: table.find(name, r) for r in ROLES if (name := getattr(options, r))}

@@ -12,7 +12,7 @@ from pipeline.datasets.units import factor, known_unit
 from pipeline.reading.options import FolderOptions
 from pipeline.reading.paths import fields_of
 from pipeline.reading.sessions import Session
-from pipeline.reading.sorting import Plan
+from pipeline.reading.sorting import ReadingPlan
 
 
 def _commonest(units: Sequence[str]) -> str:
@@ -34,7 +34,7 @@ def _scale(
     }
 
 
-def _conversion(session: Session, column: int, wanted: str, plan: Plan) -> float:
+def _conversion(session: Session, column: int, wanted: str, plan: ReadingPlan) -> float:
     offer, name = session.chosen[column], plan.channels[column].name
     own, path = offer.channel.unit, offer.stream.table.path
     if (times := factor(own, wanted)) is not None:
@@ -50,7 +50,7 @@ def _conversion(session: Session, column: int, wanted: str, plan: Plan) -> float
     return 1
 
 
-def settle_units(plan: Plan, options: FolderOptions) -> None:
+def settle_units(plan: ReadingPlan, options: FolderOptions) -> None:
     """Give the channels the unit of most files, and each session its factors."""
     files = [str(file) for session in plan.sessions for file in session.files]
     for pattern in options.scale:

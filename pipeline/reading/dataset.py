@@ -14,7 +14,7 @@ from pipeline.reading.people import subjects_of
 from pipeline.reading.plan import make_plan
 from pipeline.reading.proposal import propose_pattern
 from pipeline.reading.reading import Reading
-from pipeline.reading.sorting import Plan
+from pipeline.reading.sorting import ReadingPlan
 
 
 class OwnData(FolderOptions, Dataset):
@@ -24,7 +24,7 @@ class OwnData(FolderOptions, Dataset):
         return [self.path, *([self.labels] if self.labels else [])]
 
     @cached_property
-    def plan(self) -> Plan:
+    def plan(self) -> ReadingPlan:
         return make_plan(self)
 
     @cached_property

@@ -13,7 +13,7 @@ from pipeline.datasets.store import natural_order
 from pipeline.reading.paths import stem
 from pipeline.reading.tables import devices, documents, members, named_arrays
 from pipeline.reading.tables.members import ExtraMissing, File, PackedFile
-from pipeline.reading.tables.table import SUFFIXES, Table, TableOptions
+from pipeline.reading.tables.table import SUFFIXES, DataTable, TableOptions
 
 NOT_DATA = re.compile(r"\.|~\$|__MACOSX|(readme|licen[cs]e|notes?)\b", re.I)
 TABLES = (*SUFFIXES, ".txt.gz", ".dat.gz")
@@ -29,7 +29,7 @@ ZIPS_DEEP = 2
 
 
 @dataclass(frozen=True)
-class Found:
+class FoundFile:
     file: File
     relative: PurePosixPath  # to the path that was searched, through any zip or workbook
 
@@ -50,21 +50,21 @@ class Found:
             outer = outer.container
         return [str(self.relative), str(outer.resolve()), self.size, outer.stat().st_mtime_ns]
 
-    def tables(self, options: TableOptions) -> list[Table]:
+    def tables(self, options: TableOptions) -> list[DataTable]:
         file, ending = self.file, members.format_of(self.file)
         if isinstance(file, PackedFile) and file.checksum is None:  # a sheet
             return [
-                Table(file, options.model_copy(update={"delimiter": "\t", "encoding": "utf-8"}))
+                DataTable(file, options.model_copy(update={"delimiter": "\t", "encoding": "utf-8"}))
             ]
         plain = options.model_copy(update={"decimal": None})
         if ending in devices.SUFFIXES:
-            return [Table(file, plain, source) for source in devices.device_sources(file)]
+            return [DataTable(file, plain, source) for source in devices.device_sources(file)]
         if ending in named_arrays.SUFFIXES:
-            return [Table(file, plain, named_arrays.stored_source(file, options.arrays))]
+            return [DataTable(file, plain, named_arrays.stored_source(file, options.arrays))]
         if ending in documents.SUFFIXES:
             source = documents.json_source(file, None, options.encoding, options.arrays)
-            return [Table(file, plain, source)]
-        return [Table(file, options)]
+            return [DataTable(file, plain, source)]
+        return [DataTable(file, options)]
 
 
 def _wanted(relative: PurePosixPath) -> bool:
@@ -72,21 +72,23 @@ def _wanted(relative: PurePosixPath) -> bool:
     return readable and not any(map(NOT_DATA.match, relative.parts))
 
 
-def _opened(found: Found, findings: Findings, depth: int = 0) -> Iterator[Found]:
+def _opened(found: FoundFile, findings: Findings, depth: int = 0) -> Iterator[FoundFile]:
     name = found.file.name.lower().removesuffix(".gz")
     if name.endswith(".zip") and depth == ZIPS_DEEP:
         findings.warn("zips within zips within zips were left out; unpack them", 1, (name,))
     elif name.endswith(".zip"):
         total = 0
         for member in (m for m in members.zip_members(found.file) if _wanted(m.inner)):
-            for inner in _opened(Found(member, found.relative / member.inner), findings, depth + 1):
+            for inner in _opened(
+                FoundFile(member, found.relative / member.inner), findings, depth + 1
+            ):
                 total += inner.file.size if isinstance(inner.file, PackedFile) else 0
                 archives.check_size(found.file, total)
                 yield inner
     elif name.endswith(members.WORKBOOKS):
         sheets = [s for s in members.sheets(found.file) if not NOT_DATA.match(s.name)]
         for sheet in sheets:
-            yield Found(sheet, found.relative / sheet.inner if sheets[1:] else found.relative)
+            yield FoundFile(sheet, found.relative / sheet.inner if sheets[1:] else found.relative)
     else:
         yield found
 
@@ -99,7 +101,7 @@ def checksum(path: File) -> int:
     return total
 
 
-def _without_copies(files: list[Found], findings: Findings) -> Iterator[Found]:
+def _without_copies(files: list[FoundFile], findings: Findings) -> Iterator[FoundFile]:
     """A zip often lies beside what was unpacked from it."""
     loose: dict[tuple[str, int], list[Path]] = {}
     for file in (found.file for found in files if isinstance(found.file, Path)):
@@ -114,17 +116,17 @@ def _without_copies(files: list[Found], findings: Findings) -> Iterator[Found]:
             yield found
 
 
-def find_files(path: Path, findings: Findings) -> list[Found]:
+def find_files(path: Path, findings: Findings) -> list[FoundFile]:
     if not path.exists():
         raise HarError(f"{path} does not exist. Check `path` or `labels` under `ingest`.")
     if not path.is_dir():
-        files = list(_opened(Found(path, PurePosixPath(path.name)), findings))
+        files = list(_opened(FoundFile(path, PurePosixPath(path.name)), findings))
     else:
         files, lacking = [], []
         for file in path.rglob("*"):
             if _wanted(relative := PurePosixPath(*file.relative_to(path).parts)) and file.is_file():
                 try:
-                    files += _opened(Found(file, relative), findings)
+                    files += _opened(FoundFile(file, relative), findings)
                 except ExtraMissing as error:
                     lacking.append(error)
                     findings.warn(str(error))
@@ -137,7 +139,7 @@ def find_files(path: Path, findings: Findings) -> list[Found]:
     return list(_without_copies(files, findings))
 
 
-def wrapping(files: list[Found]) -> int:
+def wrapping(files: list[FoundFile]) -> int:
     """How many leading parts of every path are only the one zip or workbook that holds them all."""
     paths = [found.relative.parts for found in files]
     if not all(isinstance(found.file, PackedFile) for found in files):
@@ -148,7 +150,7 @@ def wrapping(files: list[Found]) -> int:
     return count
 
 
-def twin_key(found: Found) -> str:
+def twin_key(found: FoundFile) -> str:
     """Equal for one recording saved in two formats, such as `s1.cwa` and `s1.csv`."""
     file = found.file
     is_sheet = isinstance(file, PackedFile) and file.checksum is None

@@ -3,31 +3,31 @@
 from collections import defaultdict
 from collections.abc import Hashable
 
+from pipeline.datasets.headings import modality_of, name_key, without_ids, words
 from pipeline.reading.paths import NUMBERED_SUBJECT
-from pipeline.reading.streams import Stream
-from pipeline.reading.tables.names import modality_of, name_key, without_ids, words
+from pipeline.reading.streams import SensorStream
 from pipeline.reading.tables.sensors import find_position, sensor_in
 
-Group = list[Stream]
+Group = list[SensorStream]
 ARBITRARY_START = 1000  # seconds: clocks that overlap later than this did not just start at zero
 
 
-def _names(stream: Stream) -> frozenset[str]:
+def _names(stream: SensorStream) -> frozenset[str]:
     return frozenset(name_key(without_ids(channel.name)) for channel in stream.channels)
 
 
-def _senses(stream: Stream) -> tuple[str, set[tuple[str, str]]]:
+def _senses(stream: SensorStream) -> tuple[str, set[tuple[str, str]]]:
     """Equal for two people's files from like devices, however the headings are spelt."""
     names = [channel.name for channel in stream.channels]
     kinds = {(sensor_in(n) or modality_of(n) or n, find_position(n)[0]) for n in names}
     return stream.position, kinds
 
 
-def _overlap(one: Stream, other: Stream) -> bool:
+def _overlap(one: SensorStream, other: SensorStream) -> bool:
     return max(one.span[0], other.span[0]) <= min(one.span[1], other.span[1])
 
 
-def _differ(one: Stream, other: Stream) -> bool:
+def _differ(one: SensorStream, other: SensorStream) -> bool:
     """They are two parts of a recording, and not one sensor at two times."""
     if one.found is other.found:
         return True
@@ -46,7 +46,7 @@ def _fit(one: Group, other: Group) -> bool:
     return all(_differ(a, b) for a in one for b in other)
 
 
-def _bucket(stream: Stream) -> Hashable:
+def _bucket(stream: SensorStream) -> Hashable:
     """What streams must share, whatever else their names say."""
     fields = {key: value.casefold() for key, value in stream.fields.items() if key != "position"}
     if "recording" in fields:
@@ -56,7 +56,7 @@ def _bucket(stream: Stream) -> Hashable:
     return tuple(fields.items()), folders, numbered and int(numbered[1])
 
 
-def _by_name(streams: list[Stream]) -> list[Group]:
+def _by_name(streams: list[SensorStream]) -> list[Group]:
     alike: dict[Hashable, list[Group]] = defaultdict(list)
     by_file: dict[int, Group] = defaultdict(list)
     for stream in streams:
@@ -76,7 +76,7 @@ def _by_time(groups: list[Group]) -> list[Group]:
     def kind(group: Group) -> Hashable:
         return frozenset((s.sensor, s.position, _names(s)) for s in group)
 
-    def timed(group: Group) -> Stream:
+    def timed(group: Group) -> SensorStream:
         return max(group, key=lambda stream: (stream.clock is not None, stream.rows))
 
     kinds = [kind(group) for group in groups]
@@ -100,9 +100,9 @@ def _by_time(groups: list[Group]) -> list[Group]:
     return [group for groups in merged.values() for group in groups]
 
 
-def group_streams(streams: list[Stream], join: bool) -> list[Group]:
+def group_streams(streams: list[SensorStream], join: bool) -> list[Group]:
     """In the order of their first files."""
-    buckets: dict[Hashable, list[Stream]] = defaultdict(list)
+    buckets: dict[Hashable, list[SensorStream]] = defaultdict(list)
     for stream in streams:
         buckets[_bucket(stream) if join else id(stream.found)].append(stream)
     groups = [group for bucket in buckets.values() for group in _by_time(_by_name(bucket))]

@@ -13,7 +13,7 @@ from pipeline.datasets.base import UNLABELLED, Findings
 from pipeline.reading import pieces
 from pipeline.reading.options import ReadingOptions
 from pipeline.reading.pieces import Piece
-from pipeline.reading.rows import Loaded, Rows, Track
+from pipeline.reading.rows import Loaded, SampleRows, Track
 from pipeline.reading.tables.dates import YEAR_2001
 from pipeline.reading.tables.zones import OFFSETS, to_local, zone_named, zone_needed
 
@@ -28,7 +28,7 @@ class Take:
     owners: dict[str, int]
     start: float
     end: float
-    chunks: Iterator[Rows]
+    chunks: Iterator[SampleRows]
 
 
 def _with_laps(cleaned: Iterator[Piece]) -> Iterator[tuple[int, Piece]]:
@@ -45,7 +45,7 @@ class _Follower:
 
     def __init__(self, cleaned: Iterator[Piece], rate_hz: float, shift: float) -> None:
         self._coming, self._step, self._shift = _with_laps(cleaned), 1 / rate_hz, shift
-        self._held: deque[tuple[int, Rows]] = deque()
+        self._held: deque[tuple[int, SampleRows]] = deque()
 
     def _read_to(self, lap: int, first: float, time: float) -> None:
         while not self._held or (self._held[-1][0], self._held[-1][1].seconds[-1]) < (lap, time):
@@ -53,7 +53,7 @@ class _Follower:
                 return
             own, (rows, continues) = item
             if continues and self._held:
-                rows = Rows.joined([self._held[-1][1].take(slice(-1, None)), rows])
+                rows = SampleRows.joined([self._held[-1][1].take(slice(-1, None)), rows])
             self._held.append((own, rows))
             self._let_go(lap, first)
 
@@ -155,7 +155,7 @@ class Joiner:
         shift = lead.start - track.start if by_start else self._zone_lag(part, [track], lead)
         return _Follower(cleaned, min(rate, lead_rate), shift)
 
-    def _joined(self, track: Track, others: list[Track]) -> Iterator[Rows]:
+    def _joined(self, track: Track, others: list[Track]) -> Iterator[SampleRows]:
         def note(what: str, lines: np.ndarray) -> None:
             if what not in (resampling.GAPS, resampling.RESTARTS):  # the joined rows show those
                 self.lead.table.note(self._findings, what, lines)

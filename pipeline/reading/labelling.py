@@ -11,6 +11,7 @@ import numpy as np
 
 from pipeline.common.errors import HarError
 from pipeline.datasets.base import UNLABELLED, Findings, class_key
+from pipeline.datasets.headings import TIME_UNITS
 from pipeline.reading.annotations import Marks
 from pipeline.reading.cells import Vocabularies
 from pipeline.reading.clock import UNITS, Clock, stated_unit
@@ -19,10 +20,9 @@ from pipeline.reading.joining import Take
 from pipeline.reading.options import FolderOptions
 from pipeline.reading.ownership import file_keys, named_after, session_keys, subject_key
 from pipeline.reading.paths import stem
-from pipeline.reading.rows import Rows
+from pipeline.reading.rows import SampleRows
 from pipeline.reading.sessions import Session
 from pipeline.reading.tables.dates import DAY, DAYS_TO_1970, YEAR_2001, epoch_unit
-from pipeline.reading.tables.names import TIME_UNITS
 from pipeline.reading.tables.zones import HOUR, OFFSETS, to_local, to_utc, zone_named, zone_needed
 
 BARELY = 0.5  # of the labelled time: with less on the signal, the clocks are in doubt
@@ -45,7 +45,7 @@ class Placed:
     which: np.ndarray
     edges: np.ndarray
 
-    def apply(self, rows: Rows, recording: str) -> None:
+    def apply(self, rows: SampleRows, recording: str) -> None:
         """An interval holds its start and not its end."""
         intervals, order = self.file.intervals, np.argsort(rows.seconds, kind="stable")
         firsts, lasts = np.searchsorted(rows.seconds[order], self.edges)
@@ -141,7 +141,7 @@ class LabelFile:
         return Placed(self, which, edges - 0.01 / clock.rate_hz)
 
     def _is_local(self, written: np.ndarray, edges: np.ndarray) -> bool | None:
-        """As `Stream.is_local`."""
+        """As `SensorStream.is_local`."""
         if (column := self._marks.columns.get("start")) is None:
             return None
         if self.table.kind(column) == "moment" and self.table.is_local(column):

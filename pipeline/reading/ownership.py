@@ -6,11 +6,11 @@ from pathlib import Path, PurePosixPath
 from urllib.parse import unquote
 
 from pipeline.datasets.base import class_key
+from pipeline.datasets.headings import words
 from pipeline.reading.annotations import LABEL_NAME, Marks
 from pipeline.reading.paths import NUMBERED_SUBJECT, stem
 from pipeline.reading.sessions import Session
 from pipeline.reading.tables.documents import FILE_NAME
-from pipeline.reading.tables.names import words
 
 LABEL_WORD = "labels?|annotations?"
 

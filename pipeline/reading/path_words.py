@@ -3,8 +3,8 @@
 import re
 from collections.abc import Collection
 
+from pipeline.datasets.headings import words
 from pipeline.reading.paths import RATE
-from pipeline.reading.tables.names import words
 from pipeline.reading.tables.sensors import (
     ACTIVITY,
     BODY,

@@ -5,7 +5,7 @@ from functools import cache
 from pathlib import PurePosixPath
 from typing import NamedTuple
 
-from pipeline.reading.tables.names import words
+from pipeline.datasets.headings import words
 from pipeline.reading.tables.sensors import find_position, find_sensor
 
 FIELDS = ("subject", "label", "position", "recording")

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.datasets import resampling
-from pipeline.reading.rows import Rows
+from pipeline.reading.rows import SampleRows
 
 LineNote = Callable[[str, np.ndarray], None]  # what happened, and at which lines
 
 
 class Piece(NamedTuple):
-    rows: Rows
+    rows: SampleRows
     continues: bool  # no gap lies between it and the piece before
 
 
@@ -25,7 +25,7 @@ def _with_more(pieces: Iterable[Piece]) -> Iterator[tuple[Piece, bool]]:
 
 
 def cleaned(
-    chunks: Iterable[Rows], rate_hz: float, max_gap: float, note: LineNote
+    chunks: Iterable[SampleRows], rate_hz: float, max_gap: float, note: LineNote
 ) -> Iterator[Piece]:
     """Rows with rising times, no gap and no missing value."""
     last, longest = None, resampling.longest_step(rate_hz, max_gap)
@@ -36,7 +36,7 @@ def cleaned(
 
         runs = resampling.unbroken(chunk.seconds, chunk.signal, rate_hz, max_gap, by_line)
         for number, (seconds, signal, own) in enumerate(runs):
-            rows = Rows(chunk.lines[own], seconds, signal, chunk.labels[own])
+            rows = SampleRows(chunk.lines[own], seconds, signal, chunk.labels[own])
             continues = False
             if number == 0 and last is not None:
                 continues = bool(abs(seconds[0] - last) <= longest)
@@ -61,11 +61,11 @@ def evened(pieces: Iterable[Piece], rate_hz: float, note: LineNote) -> Iterator[
             grid = done + np.arange(len(rows.lines))
         else:
             note(resampling.UNEVEN, rows.lines[: not told])
-            rows, told = Rows.joined([before, rows]), True
+            rows, told = SampleRows.joined([before, rows]), True
             positions = (rows.seconds - origin) * rate_hz
             grid = np.arange(done, int(positions[-1] + (0 if more else 0.5)) + 1)
             signal, nearest = resampling.sampled(positions, rows.signal, grid)
-            rows = Rows(rows.lines[nearest], grid, signal, rows.labels[nearest])
+            rows = SampleRows(rows.lines[nearest], grid, signal, rows.labels[nearest])
         done, before = done + len(grid), last
         if len(grid):
             yield Piece(rows._replace(seconds=origin + grid / rate_hz), continues)
@@ -82,7 +82,7 @@ def resampled(pieces: Iterable[Piece], from_hz: float, to_hz: float) -> Iterator
     for (rows, continues), more in _with_more(pieces):
         if not continues:
             origin, done, given, held = rows.seconds[0], 0, 0, rows.take(slice(0))
-        rows = Rows.joined([held, rows])
+        rows = SampleRows.joined([held, rows])
         ready = (len(rows.lines) - reach) // down * down if more else len(rows.lines)
         if more and ready <= max(given, reach):
             held = rows
@@ -93,5 +93,7 @@ def resampled(pieces: Iterable[Piece], from_hz: float, to_hz: float) -> Iterator
             own = slice(given * up // down, ready * up // down if more else None)
             signal, nearest = signal[own], nearest[own]
             seconds = origin + (done + np.arange(len(signal))) / (from_hz * float(ratio))
-            yield Piece(Rows(rows.lines[nearest], seconds, signal, rows.labels[nearest]), done > 0)
+            yield Piece(
+                SampleRows(rows.lines[nearest], seconds, signal, rows.labels[nearest]), done > 0
+            )
             done, given, held = done + len(signal), reach, rows.take(slice(ready - reach, None))

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from pipeline.common.errors import HarError, unknown
+from pipeline.datasets.headings import modality_of, name_key, without_ids
 from pipeline.reading.channels import lead_of, matching, offers
 from pipeline.reading.columns import with_role
 from pipeline.reading.conversion import settle_units
@@ -11,9 +12,8 @@ from pipeline.reading.grouping import Group
 from pipeline.reading.options import FolderOptions
 from pipeline.reading.paths import is_side_name, stem
 from pipeline.reading.sessions import LEFT_OUT, Lacking, Session, choose, default_channels
-from pipeline.reading.sorting import Plan, find_groups
-from pipeline.reading.streams import BARE, Stream
-from pipeline.reading.tables.names import modality_of, name_key, without_ids
+from pipeline.reading.sorting import ReadingPlan, find_groups
+from pipeline.reading.streams import BARE, SensorStream
 from pipeline.reading.tables.sensors import sensor_in
 
 JOIN_CURE = (
@@ -26,7 +26,7 @@ def _reference(groups: list[Group]) -> Group:
     leads = [lead_of(group) for group in groups]
     most = max(lead.rows for lead in leads)
 
-    def sureness(lead: Stream) -> tuple[bool, ...]:
+    def sureness(lead: SensorStream) -> tuple[bool, ...]:
         return (
             lead.rows > most / 20,
             lead.is_motion,
@@ -44,7 +44,7 @@ def _reference(groups: list[Group]) -> Group:
     )
 
 
-def _is_beside(lead: Stream, reference: Stream) -> bool:
+def _is_beside(lead: SensorStream, reference: SensorStream) -> bool:
     """A table of subjects, a calibration or a slow log, whatever its columns are called."""
     if not reference.clock:
         return not lead.is_motion and lead.rows < reference.rows / 5 and reference.is_motion
@@ -54,7 +54,7 @@ def _is_beside(lead: Stream, reference: Stream) -> bool:
     return named and not lead.is_motion and lead.clock.rate_hz < reference.clock.rate_hz / 4
 
 
-def _is_alike(lead: Stream, reference: Stream) -> bool:
+def _is_alike(lead: SensorStream, reference: SensorStream) -> bool:
     """It looks like a recording, so leaving it out for its headings would lose data."""
     own, other = lead.clock, reference.clock
     if not own or not other or lead.rows < 10 or is_side_name(lead.found.relative):
@@ -77,7 +77,7 @@ def _is_stray_copy(group: Group, groups: list[Group]) -> bool:
     )
 
 
-def _check_defaults(plan: Plan) -> None:
+def _check_defaults(plan: ReadingPlan) -> None:
     """A column that nothing marks as a sensor's may as well be a label, a counter or a state."""
     names = [channel.name for channel in plan.channels]
     offered = plan.sessions[0].chosen
@@ -101,7 +101,7 @@ def _check_defaults(plan: Plan) -> None:
         )
 
 
-def sessions_with(plan: Plan, wanted: Sequence[str]) -> list[Session]:
+def sessions_with(plan: ReadingPlan, wanted: Sequence[str]) -> list[Session]:
     reference, sessions = lead_of(_reference(plan.groups)), []
     for group in plan.groups:
         lead, found = lead_of(group), offers(group)
@@ -127,7 +127,7 @@ def sessions_with(plan: Plan, wanted: Sequence[str]) -> list[Session]:
     return sessions
 
 
-def _check_alike(plan: Plan) -> None:
+def _check_alike(plan: ReadingPlan) -> None:
     for session in plan.sessions:
         for place, (offer, channel) in enumerate(zip(session.chosen, plan.channels, strict=True)):
             own, table = offer.channel, offer.stream.table
@@ -143,7 +143,7 @@ def _check_alike(plan: Plan) -> None:
                 )
 
 
-def _labels_are_a_remark(plan: Plan) -> bool:
+def _labels_are_a_remark(plan: ReadingPlan) -> bool:
     """They were guessed from a text column, which says one thing throughout."""
     labelled = [
         stream for group in plan.groups for stream in group if stream.is_motion and stream.labels
@@ -154,7 +154,7 @@ def _labels_are_a_remark(plan: Plan) -> bool:
     return guessed and len({label for stream in labelled for label in stream.labels}) == 1
 
 
-def make_plan(options: FolderOptions) -> Plan:
+def make_plan(options: FolderOptions) -> ReadingPlan:
     plan = find_groups(options)
     if options.label is None and _labels_are_a_remark(plan):
         plan = find_groups(options.model_copy(update={"label": False}))

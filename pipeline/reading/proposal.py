@@ -10,7 +10,7 @@ import numpy as np
 from pipeline.reading.options import FolderOptions
 from pipeline.reading.path_words import OCCASION, SPLIT
 from pipeline.reading.paths import NUMBERED_SUBJECT, fields_of, stem
-from pipeline.reading.sorting import Plan
+from pipeline.reading.sorting import ReadingPlan
 from pipeline.reading.tables.sensors import ACTIVITY, find_position, sensor_in
 
 SEPARATORS = "([-_ .]+)"
@@ -65,7 +65,7 @@ def _meaning(values: list[str], before: str) -> str:
     return "subject" if all(map(PERSON.fullmatch, distinct)) else "*"
 
 
-def propose_pattern(plan: Plan, options: FolderOptions) -> str | None:
+def propose_pattern(plan: ReadingPlan, options: FolderOptions) -> str | None:
     """Only if it would add something: labels where there are none, or positions."""
     paths = [path for session in plan.sessions for path in session.files]
     depth = Counter(len(path.parts) for path in paths)

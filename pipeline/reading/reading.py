@@ -19,9 +19,9 @@ from pipeline.reading.labelling import LabelFile, Placed
 from pipeline.reading.options import FolderOptions
 from pipeline.reading.people import subjects_of
 from pipeline.reading.pieces import Piece
-from pipeline.reading.rows import Rows, loaded
+from pipeline.reading.rows import SampleRows, loaded
 from pipeline.reading.sessions import Session
-from pipeline.reading.sorting import Plan
+from pipeline.reading.sorting import ReadingPlan
 
 SAMPLES, FACTS = "samples.npy", "facts.json"
 
@@ -30,7 +30,7 @@ class Reading:
     def __init__(
         self,
         options: FolderOptions,
-        plan: Plan,
+        plan: ReadingPlan,
         subjects: Mapping[str, str],
         rate_hz: float,
         findings: Findings,
@@ -141,7 +141,7 @@ class Reading:
         named = any(take.owners.get("subject", UNLABELLED) != UNLABELLED for take in takes)
         from_path = None if named else self._subject_from_path(session)
 
-        def labelled(take: Take, placed: list[Placed]) -> Iterator[Rows]:
+        def labelled(take: Take, placed: list[Placed]) -> Iterator[SampleRows]:
             for rows in take.chunks:
                 for intervals in placed:
                     intervals.apply(rows, session.lead.table.path.name)

@@ -4,15 +4,15 @@ from collections import defaultdict
 from typing import Any
 
 from pipeline.reading.clock import UNITS
-from pipeline.reading.sessions import Part
-from pipeline.reading.sorting import Plan
+from pipeline.reading.sessions import SessionPart
+from pipeline.reading.sorting import ReadingPlan
 from pipeline.reading.tables.members import format_of
-from pipeline.reading.tables.table import Table
+from pipeline.reading.tables.table import DataTable
 
 Recipe = dict[str, Any]
 
 
-def _parsed(table: Table, use: str, roles: dict[int, str]) -> Recipe:
+def _parsed(table: DataTable, use: str, roles: dict[int, str]) -> Recipe:
     decimal = {"decimal": table.decimals.mark} if table.source.parsing else {}
     names = (name or f"column_{number}" for number, name in enumerate(table.names, 1))
     columns = {name: roles.get(column, "unused") for column, name in enumerate(names)}
@@ -20,7 +20,7 @@ def _parsed(table: Table, use: str, roles: dict[int, str]) -> Recipe:
     return facts | table.source.parsing | decimal | {"columns": columns}
 
 
-def _signal(table: Table, parts: list[Part]) -> Recipe:
+def _signal(table: DataTable, parts: list[SessionPart]) -> Recipe:
     columns, clock = parts[0].columns, parts[0].clock
     roles = {column: "channel" for part in parts for column in part.columns.channels}
     roles |= dict.fromkeys(columns.keys, "sensor") | {c: r for r, c in columns.roles.items()}
@@ -31,7 +31,7 @@ def _signal(table: Table, parts: list[Part]) -> Recipe:
     return recipe
 
 
-def recipe_of(plan: Plan) -> list[Recipe]:
+def recipe_of(plan: ReadingPlan) -> list[Recipe]:
     """An entry for each way of reading, with the files that are read so."""
     entries: list[tuple[str, Recipe]] = []
     for session in plan.sessions:

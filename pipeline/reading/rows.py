@@ -16,29 +16,29 @@ from pipeline.reading.cells import Arrays, Vocabularies, convert, filled_down, g
 from pipeline.reading.clock import Clock, as_packets, timed_clock
 from pipeline.reading.columns import MOST_DEVICES
 from pipeline.reading.options import ReadingOptions
-from pipeline.reading.sessions import Part, Session
+from pipeline.reading.sessions import Session, SessionPart
 from pipeline.reading.streams import ROWS_TIMED, times_for_rate
-from pipeline.reading.tables.source import Block
+from pipeline.reading.tables.source import ColumnBlock
 from pipeline.reading.tables.table import texts
 
 VALUES_AT_ONCE = 2**21
 BYTES_IN_MEMORY = 2**24
-KINDS = (np.int64, np.float64, np.float32, np.int32)  # of the fields of `Rows`
+KINDS = (np.int64, np.float64, np.float32, np.int32)  # of the fields of `SampleRows`
 OWNERS = ("subject", "recording")
 
 
-class Rows(NamedTuple):
+class SampleRows(NamedTuple):
     lines: np.ndarray
     seconds: np.ndarray
     signal: np.ndarray  # NaN where a value is missing
     labels: np.ndarray
 
-    def take(self, which: np.ndarray | slice) -> "Rows":
-        return Rows(*(array[which] for array in self))
+    def take(self, which: np.ndarray | slice) -> "SampleRows":
+        return SampleRows(*(array[which] for array in self))
 
     @staticmethod
-    def joined(parts: "list[Rows]") -> "Rows":
-        return Rows(*map(np.concatenate, zip(*parts, strict=True))) if parts[1:] else parts[0]
+    def joined(parts: "list[SampleRows]") -> "SampleRows":
+        return SampleRows(*map(np.concatenate, zip(*parts, strict=True))) if parts[1:] else parts[0]
 
 
 @dataclass
@@ -56,7 +56,7 @@ class Track:
     def __len__(self) -> int:
         return sum(count for _, count in self.extents)
 
-    def append(self, rows: Rows) -> None:
+    def append(self, rows: SampleRows) -> None:
         self.extents.append((self.scratch.seek(0, 2), len(rows.lines)))
         for array, kind in zip(rows, KINDS, strict=True):
             self.scratch.write(np.ascontiguousarray(array, kind).data)
@@ -64,28 +64,30 @@ class Track:
         self.end = max(self.end, rows.seconds.max())
         self.falls += int((np.diff(rows.seconds) < 0).sum())
 
-    def _load(self, offset: int, count: int) -> Rows:
+    def _load(self, offset: int, count: int) -> SampleRows:
         self.scratch.seek(offset)
         shapes = (count,), (count,), (count, self.width), (count,)
-        rows = Rows(*(np.empty(shape, kind) for shape, kind in zip(shapes, KINDS, strict=True)))
+        rows = SampleRows(
+            *(np.empty(shape, kind) for shape, kind in zip(shapes, KINDS, strict=True))
+        )
         for array in rows:
             self.scratch.readinto(array.data)  # type: ignore[attr-defined]
         return rows
 
-    def chunks(self) -> Iterator[Rows]:
+    def chunks(self) -> Iterator[SampleRows]:
         """Some rows at a time. Rows that are not in time order come all at once, to be sorted."""
         most = np.inf if self.falls > len(self) / 4 else VALUES_AT_ONCE // (self.width + 3)
-        held, count = list[Rows](), 0
+        held, count = list[SampleRows](), 0
         for extent in self.extents:
             if count >= most:
-                rows = Rows.joined(held)
+                rows = SampleRows.joined(held)
                 # Rows that share a stamp stay together, to be spread evenly.
                 cut = int(np.flatnonzero(np.diff(rows.seconds, prepend=np.inf))[-1]) or count
                 held, count = [rows.take(slice(cut, None))], count - cut
                 yield rows.take(slice(cut))
             held.append(self._load(*extent))
             count += extent[1]
-        yield Rows.joined(held)
+        yield SampleRows.joined(held)
 
 
 def _alternates(signal: np.ndarray) -> bool:
@@ -99,7 +101,7 @@ def _alternates(signal: np.ndarray) -> bool:
 class Loaded:
     """A part of a session, once all its rows have been added."""
 
-    def __init__(self, part: Part, scratch: IO[bytes], findings: Findings) -> None:
+    def __init__(self, part: SessionPart, scratch: IO[bytes], findings: Findings) -> None:
         self.part, self.table, self.clock = part, part.stream.table, part.clock
         self._scratch, self._findings = scratch, findings
         self._tracks: dict[tuple[int, ...], Track] = {}
@@ -137,7 +139,7 @@ class Loaded:
         else:
             seconds = as_packets(arrays["time"] * clock.unit, clock.burst)
         labels = arrays.get("label", np.full(len(lines), UNLABELLED))
-        rows = Rows(lines, seconds, arrays["signal"], labels)
+        rows = SampleRows(lines, seconds, arrays["signal"], labels)
         self._filled |= ~np.isnan(rows.signal).all(0)
         for group in groups(arrays, timed=clock.unit is not None):
             owners = {role: int(arrays[role][group[0]]) for role in roles}
@@ -151,7 +153,7 @@ class Loaded:
                 self.table.note(self._findings, what, own.lines[stray])
             track.append(own.take(~stray) if stray.any() else own)
 
-    def watch(self, block: Block) -> None:
+    def watch(self, block: ColumnBlock) -> None:
         self.rows, self.last_line = self.rows + len(block.lines), int(block.lines[-1])
         for column, seen in self._ids.items():
             if len(seen) <= MOST_DEVICES:
@@ -190,7 +192,7 @@ def loaded(
     options: ReadingOptions,
     names: Vocabularies,
     findings: Findings,
-    on_lead: Callable[[Block], None] = lambda block: None,
+    on_lead: Callable[[ColumnBlock], None] = lambda block: None,
 ) -> Iterator[list[Loaded]]:
     """Each of the session's parts. A table that holds several is still read once."""
     with tempfile.SpooledTemporaryFile(BYTES_IN_MEMORY) as scratch:

@@ -7,6 +7,7 @@ from pathlib import PurePosixPath
 
 from pipeline.common.errors import HarError
 from pipeline.datasets.base import Channel, Findings
+from pipeline.datasets.headings import words
 from pipeline.reading.channels import (
     Offer,
     is_side,
@@ -19,8 +20,7 @@ from pipeline.reading.clock import Clock
 from pipeline.reading.columns import Columns
 from pipeline.reading.grouping import Group
 from pipeline.reading.paths import CONTAINERS
-from pipeline.reading.streams import Stream
-from pipeline.reading.tables.names import words
+from pipeline.reading.streams import SensorStream
 
 LEFT_OUT = "side files and sensors were left out; to use one, list its columns under `channels`"
 
@@ -36,8 +36,8 @@ class Lacking(HarError):
 
 
 @dataclass(frozen=True)
-class Part:
-    stream: Stream
+class SessionPart:
+    stream: SensorStream
     clock: Clock
     columns: Columns
     places: list[int]  # of its channels, among the session's
@@ -45,11 +45,11 @@ class Part:
 
 @dataclass(frozen=True)
 class Session:
-    parts: list[Part]  # the first leads: the others are put on its clock
+    parts: list[SessionPart]  # the first leads: the others are put on its clock
     chosen: list[Offer]
 
     @property
-    def lead(self) -> Stream:
+    def lead(self) -> SensorStream:
         return self.parts[0].stream
 
     @property
@@ -98,7 +98,7 @@ def default_channels(group: Group) -> list[Channel]:
     return [offer.channel for offer in chosen]
 
 
-def _twice(stream: Stream, name: str) -> HarError:
+def _twice(stream: SensorStream, name: str) -> HarError:
     return HarError(
         f"{stream.table.path}: two columns are named '{name}'. Rename one, or set `header: false`."
     )
@@ -138,7 +138,9 @@ def choose(group: Group, wanted: Sequence[str], findings: Findings) -> Session:
             raise stream.doubt or HarError(f"{stream.title} has no rate. Set `rate_hz`.")
         places = [place for place, offer in enumerate(chosen) if offer.stream is stream]
         channels = {chosen[place].column: chosen[place].channel for place in places}
-        parts.append(Part(stream, stream.clock, replace(stream.columns, channels=channels), places))
+        parts.append(
+            SessionPart(stream, stream.clock, replace(stream.columns, channels=channels), places)
+        )
         findings.extend(stream.notes)
     session = Session(parts, chosen)
     _tell(session, group, [offer for offer in found if offer.is_default], findings)

@@ -8,27 +8,27 @@ import numpy as np
 
 from pipeline.common.errors import HarError
 from pipeline.datasets.base import Channel, Findings
+from pipeline.datasets.headings import words
 from pipeline.reading.annotations import LABEL_NAME, Marks, marks_in, require_marks
 from pipeline.reading.columns import with_role
-from pipeline.reading.finding import TABLES, Found, find_files, twin_key, wrapping
+from pipeline.reading.finding import TABLES, FoundFile, find_files, twin_key, wrapping
 from pipeline.reading.grouping import Group, group_streams
 from pipeline.reading.options import FolderOptions
 from pipeline.reading.paths import fields_of, is_side_name
 from pipeline.reading.sessions import Session
-from pipeline.reading.streams import Stream, streams_of
+from pipeline.reading.streams import SensorStream, streams_of
 from pipeline.reading.tables.layout import NoTable
 from pipeline.reading.tables.members import ExtraMissing
-from pipeline.reading.tables.names import words
 from pipeline.reading.tables.sensors import is_motion, sensor_in
-from pipeline.reading.tables.table import MissingColumn, Table
+from pipeline.reading.tables.table import DataTable, MissingColumn
 
 NOT_SIGNAL = "files with no sensor values were left out; if one holds labels, name it in `labels`"
 
 
 @dataclass
-class Plan:
+class ReadingPlan:
     notes: Findings = field(default_factory=Findings)
-    files: list[Found] = field(default_factory=list)
+    files: list[FoundFile] = field(default_factory=list)
     groups: list[Group] = field(default_factory=list)
     marks: list[Marks] = field(default_factory=list)
     sessions: list[Session] = field(default_factory=list)
@@ -52,13 +52,13 @@ class Plan:
 class _Sorter:
     """Sorts files into signals, labels and the rest."""
 
-    def __init__(self, options: FolderOptions, plan: Plan) -> None:
+    def __init__(self, options: FolderOptions, plan: ReadingPlan) -> None:
         self.options, self.plan = options, plan
-        self.streams: list[Stream] = []
+        self.streams: list[SensorStream] = []
         self._clock = ""  # of several time columns, every file gives the one that the first did
         self.problems: list[HarError] = []  # which matter only if no signal is found
 
-    def add(self, found: Found) -> None:
+    def add(self, found: FoundFile) -> None:
         try:
             for table in found.tables(self.options):
                 self._add_table(found, table)
@@ -76,7 +76,7 @@ class _Sorter:
             else:
                 self.plan.notes.warn(f"a file was left out: {error}")
 
-    def _note_empty(self, found: Found) -> None:
+    def _note_empty(self, found: FoundFile) -> None:
         """Apps leave an empty file for what they did not record. A failed export leaves one too."""
         name, place = found.relative.name, (str(found.relative),)
         usual = is_side_name(found.relative) or any(map(LABEL_NAME.fullmatch, words(name)))
@@ -86,7 +86,7 @@ class _Sorter:
         else:
             self.plan.notes.warn("files with no rows were left out; did an export fail?", 1, place)
 
-    def _add_table(self, found: Found, table: Table) -> None:
+    def _add_table(self, found: FoundFile, table: DataTable) -> None:
         options, notes, place = self.options, self.plan.notes, (str(found.relative),)
         if marks := marks_in(found, table, options):
             self.plan.marks += [marks] if options.labels is None else []
@@ -127,7 +127,7 @@ class _Sorter:
             if clocks and not self._clock and streams[0].is_motion:
                 self._clock = clocks[0]
 
-    def without_twins(self) -> Iterator[Stream]:
+    def without_twins(self) -> Iterator[SensorStream]:
         plain = {twin_key(s.found) for s in self.streams if s.found.is_plain}
         for stream in self.streams:
             if stream.found.is_plain or twin_key(stream.found) not in plain:
@@ -137,7 +137,7 @@ class _Sorter:
                 self.plan.notes.add(what, places=(str(stream.found.relative),))
 
 
-def _named_labels(options: FolderOptions, plan: Plan) -> set[str]:
+def _named_labels(options: FolderOptions, plan: ReadingPlan) -> set[str]:
     """Reads the files under `labels`, and says which they are."""
     files = find_files(Path(options.labels), plan.notes) if options.labels else []
     problems, taken = [], set()
@@ -155,9 +155,9 @@ def _named_labels(options: FolderOptions, plan: Plan) -> set[str]:
     return taken
 
 
-def find_groups(options: FolderOptions, lenient: bool = False) -> Plan:
+def find_groups(options: FolderOptions, lenient: bool = False) -> ReadingPlan:
     """The streams that were recorded together, and the label files."""
-    plan = Plan(lenient=lenient)
+    plan = ReadingPlan(lenient=lenient)
     labels, sorter = _named_labels(options, plan), _Sorter(options, plan)
     files = find_files(Path(options.path), plan.notes)
     for found in files:

@@ -11,13 +11,13 @@ import pyarrow.compute as pc
 from pipeline.common.errors import HarError
 from pipeline.common.names import tidy
 from pipeline.datasets.base import Channel, Findings, class_key
+from pipeline.datasets.headings import modality_of, words
 from pipeline.datasets.store import natural_order
 from pipeline.reading.columns import Columns
-from pipeline.reading.tables.names import modality_of, words
 from pipeline.reading.tables.numbers import to_numbers
 from pipeline.reading.tables.sensors import find_position, find_sensor
-from pipeline.reading.tables.source import Block
-from pipeline.reading.tables.table import Table
+from pipeline.reading.tables.source import ColumnBlock
+from pipeline.reading.tables.table import DataTable
 
 MOST_SENSORS = 200
 ROWS_PROBED = 50_000
@@ -35,7 +35,7 @@ class Share:
     sensor: str = ""
     position: str = ""
 
-    def of(self, table: Table, block: Block) -> Block:
+    def of(self, table: DataTable, block: ColumnBlock) -> ColumnBlock:
         if self.key is not None:
             spellings, codes = _keys(block, self.columns.keys)
             return block.where(_spelt(self.key, spellings)[codes])
@@ -44,7 +44,7 @@ class Share:
         return block
 
 
-def _keys(block: Block, columns: tuple[int, ...]) -> tuple[list[str], np.ndarray]:
+def _keys(block: ColumnBlock, columns: tuple[int, ...]) -> tuple[list[str], np.ndarray]:
     """The different texts in those columns, the commonest first, and which each row has."""
     cells = (block.columns[column].cast(pa.string()).fill_null("") for column in columns)
     keys = pc.binary_join_element_wise(*cells, " ").dictionary_encode()
@@ -57,13 +57,13 @@ def _spelt(key: str, spellings: list[str]) -> np.ndarray:
     return np.array([class_key(spelling) == class_key(key) for spelling in spellings])
 
 
-def _filled(table: Table, block: Block, column: int) -> np.ndarray:
+def _filled(table: DataTable, block: ColumnBlock, column: int) -> np.ndarray:
     return ~np.isnan(to_numbers(block.columns[column], table.decimals)[0])
 
 
-def _heads(table: Table, columns: Columns) -> dict[str, Block]:
+def _heads(table: DataTable, columns: Columns) -> dict[str, ColumnBlock]:
     """Each sensor's first rows. Sensors may follow one another, so the whole table is searched."""
-    parts: dict[str, list[Block]] = {}
+    parts: dict[str, list[ColumnBlock]] = {}
     usual: dict[str, str] = {}
     for block in table.blocks(Findings()):
         spellings, codes = _keys(block, columns.keys)
@@ -77,7 +77,7 @@ def _heads(table: Table, columns: Columns) -> dict[str, Block]:
             if sum(len(part.lines) for part in own) < ROWS_PROBED:
                 own.append(block.where(_spelt(key, spellings)[codes]))
     return {
-        key: Block(
+        key: ColumnBlock(
             np.concatenate([part.lines for part in own]),
             [pa.concat_arrays(c) for c in zip(*(part.columns for part in own), strict=True)],
         )
@@ -101,7 +101,7 @@ def _named(key: str, heading: str) -> tuple[str, str, str]:
     return "_".join(rest), "", axis
 
 
-def _by_key(table: Table, columns: Columns) -> Iterator[tuple[Share, Block]]:
+def _by_key(table: DataTable, columns: Columns) -> Iterator[tuple[Share, ColumnBlock]]:
     heads = _heads(table, columns)
     for key, head in heads.items():
         sensor, position, axis = _named(key, table.headings[columns.keys[0]])
@@ -124,7 +124,7 @@ def _by_key(table: Table, columns: Columns) -> Iterator[tuple[Share, Block]]:
         yield (share if len(heads) > 1 else replace(share, key=None, position="")), head
 
 
-def _by_emptiness(table: Table, columns: Columns, head: Block) -> list[Share]:
+def _by_emptiness(table: DataTable, columns: Columns, head: ColumnBlock) -> list[Share]:
     """Sensors that fill rows in turn, and slow ones beside the others, have times of their own."""
     filled = {column: _filled(table, head, column) for column in columns.channels}
     full = [column for column, cells in filled.items() if cells.mean() > 0.9]
@@ -139,7 +139,7 @@ def _by_emptiness(table: Table, columns: Columns, head: Block) -> list[Share]:
     return [Share(replace(columns, channels=c), sparse=bool(key)) for key, c in together.items()]
 
 
-def shares(table: Table, columns: Columns) -> list[tuple[Share, Block]]:
+def shares(table: DataTable, columns: Columns) -> list[tuple[Share, ColumnBlock]]:
     """Each sensor's share of the table, with its first rows."""
     if columns.keys:
         return list(_by_key(table, columns))

@@ -11,14 +11,14 @@ from pipeline.datasets.resampling import rounded_rate, without_copies
 from pipeline.reading.cells import Arrays, convert, filled_down, groups, vocabularies
 from pipeline.reading.clock import Clock, counted_clock, stated_unit, time_unit, timed_clock
 from pipeline.reading.columns import Columns, channel_of, find_columns
-from pipeline.reading.finding import Found
+from pipeline.reading.finding import FoundFile
 from pipeline.reading.options import ReadingOptions
 from pipeline.reading.paths import Naming, naming
 from pipeline.reading.spreading import Share, shares
 from pipeline.reading.tables.dates import YEAR_2001
 from pipeline.reading.tables.sensors import is_motion, sensor_in, sensor_of_unit
-from pipeline.reading.tables.source import Block
-from pipeline.reading.tables.table import Table, texts
+from pipeline.reading.tables.source import ColumnBlock
+from pipeline.reading.tables.table import DataTable, texts
 
 # A heading that gives an axis at most, and leaves the sensor to the file's name.
 BARE = re.compile(
@@ -29,9 +29,9 @@ ROWS_TIMED = 200_000
 
 
 @dataclass(eq=False)
-class Stream:
-    found: Found
-    table: Table
+class SensorStream:
+    found: FoundFile
+    table: DataTable
     share: Share
     fields: dict[str, str]  # from `pattern`
     naming: Naming
@@ -133,7 +133,7 @@ class Stream:
         steps = np.diff(numbers)
         return numbers[0], float(steps[steps > 0].mean())
 
-    def adopt_packets(self, other: "Stream") -> None:
+    def adopt_packets(self, other: "SensorStream") -> None:
         """Files with no times that number their packets in one series are aligned by those."""
         if other is self or not (mine := self._packets()) or not (theirs := other._packets()):
             return
@@ -146,7 +146,7 @@ class Stream:
                 f"a rate of {rate:g} Hz was taken from the packets' numbers", 0, (self.title,)
             )
 
-    def adopt_unit(self, other: "Stream") -> None:
+    def adopt_unit(self, other: "SensorStream") -> None:
         """A slow sensor's steps say little of their unit, which is that of its fellows'."""
         mine, theirs = self.columns.roles.get("time"), other.columns.roles.get("time")
         if mine is None or theirs is None or not self.step or not other.clock:
@@ -165,7 +165,7 @@ def times_for_rate(times: np.ndarray, signal: np.ndarray) -> np.ndarray:
     return times[rows[without_copies(times, signal, rows)]]
 
 
-def _clock(stream: Stream, arrays: Arrays, options: ReadingOptions) -> Clock:
+def _clock(stream: SensorStream, arrays: Arrays, options: ReadingOptions) -> Clock:
     table, times = stream.table, arrays.get("time")
     if times is not None and len(times) and np.ptp(times) > 0:
         keys = {r: filled_down(arrays[r]) for r in ("subject", "recording") if r in arrays}
@@ -183,7 +183,7 @@ def _clock(stream: Stream, arrays: Arrays, options: ReadingOptions) -> Clock:
     return counted_clock(table, options, stream.notes)
 
 
-def _probe(stream: Stream, head: Block, options: ReadingOptions) -> None:
+def _probe(stream: SensorStream, head: ColumnBlock, options: ReadingOptions) -> None:
     quiet, roles = Findings(), stream.columns.roles
     stream.rows, own = len(head.lines), stream.columns.channels
     listed = {stream.table.column(name) for name in options.channels or ()}
@@ -202,8 +202,8 @@ def _probe(stream: Stream, head: Block, options: ReadingOptions) -> None:
 
 
 def streams_of(
-    found: Found, table: Table, fields: dict[str, str], options: ReadingOptions
-) -> list[Stream]:
+    found: FoundFile, table: DataTable, fields: dict[str, str], options: ReadingOptions
+) -> list[SensorStream]:
     notes = Findings()
     overruled = {r: False for r in fields if r in ("label", "subject") and not getattr(options, r)}
     columns = find_columns(table, options.model_copy(update=overruled), notes)
@@ -214,7 +214,7 @@ def streams_of(
         return []
     named, streams = naming(found.relative, options.pattern), []
     for share, head in shares(table, columns):
-        streams.append(stream := Stream(found, table, share, fields, named, Findings()))
+        streams.append(stream := SensorStream(found, table, share, fields, named, Findings()))
         stream.notes.extend(notes)
         stream.is_whole = table.is_small
         if share.columns.channels:

@@ -5,7 +5,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from pipeline.datasets.size_check import Trained
+from pipeline.datasets.size_check import TrainingSizes
 from pipeline.datasets.sizes import Size, epochs_of, sizes_of
 from pipeline.models.base import Shape
 from pipeline.nn.features import FEATURES
@@ -41,8 +41,10 @@ class Frontend(nn.Module):
         super()._load_from_state_dict(state, prefix, *others)
 
     @property
-    def trained(self) -> Trained:
-        return Trained(self._shape.channels, self.power.cpu().numpy(), self.sizes.cpu().numpy())
+    def trained(self) -> TrainingSizes:
+        return TrainingSizes(
+            self._shape.channels, self.power.cpu().numpy(), self.sizes.cpu().numpy()
+        )
 
     def forward(self, windows: Tensor) -> Tensor:
         windows = windows if self.gain is None else windows * self.gain

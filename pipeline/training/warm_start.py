@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from pipeline.common.config import SettingError
 from pipeline.common.errors import HarError
 from pipeline.datasets.base import Description
-from pipeline.datasets.size_check import Trained, mismatches
+from pipeline.datasets.size_check import TrainingSizes, mismatches
 from pipeline.datasets.sizes import Size, sensors
 from pipeline.datasets.units import MOTION, UNITS, axis_of, factor, unit_of
 from pipeline.models.base import Network, Shape
@@ -58,11 +58,11 @@ def _gain(description: Description, saved: SavedModel) -> Tensor | None:
     return None if torch.allclose(gain, torch.ones(())) else gain
 
 
-def _check_sizes(description: Description, ours: Trained, saved: SavedModel) -> None:
+def _check_sizes(description: Description, ours: TrainingSizes, saved: SavedModel) -> None:
     """Only where a unit is unknown: training can mend any other difference."""
     arrays, factors = part_of(saved.arrays, "frontend"), _factors(description, saved)
     sizes = arrays.get("sizes", np.zeros((len(factors), len(Size._fields))))
-    trained = Trained(saved.description.channels, arrays["power"], sizes)
+    trained = TrainingSizes(saved.description.channels, arrays["power"], sizes)
     seen = {}
     for sensor in sensors(trained.channels):
         if size := ours.stored_size(sensor):

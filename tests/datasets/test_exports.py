@@ -149,8 +149,8 @@ def write_long(folder, rows, jitter=0.0, sensors=("acc",)):
 
 
 def in_small_pieces(monkeypatch, characters, values):
-    monkeypatch.setattr("pipeline.reading.tables.encoding.BLOCK_CHARACTERS", characters)
-    monkeypatch.setattr("pipeline.reading.tables.encoding.MAX_LINE_CHARACTERS", characters)
+    monkeypatch.setattr("pipeline.common.text.BLOCK_CHARACTERS", characters)
+    monkeypatch.setattr("pipeline.common.text.MAX_LINE_CHARACTERS", characters)
     monkeypatch.setattr("pipeline.reading.rows.VALUES_AT_ONCE", values)
     monkeypatch.setattr("pipeline.reading.rows.BYTES_IN_MEMORY", 1)
 

@@ -11,7 +11,6 @@ import pytest
 from pipeline.common.errors import HarError
 from pipeline.datasets.base import Findings
 from pipeline.reading.dataset import OwnData
-from pipeline.reading.tables import encoding
 
 SIGNAL = (np.random.default_rng(0).normal([0, 1000], [1, 300], (60, 2))).round(2)
 LABELS = ["café"] * 20 + ["NA"] * 15 + ["None"] * 15 + ["sit down"] * 10
@@ -104,7 +103,7 @@ def test_a_file_with_no_header_is_read_by_column_number(tmp_path):
 
 
 def test_dropped_rows_keep_their_line_numbers_across_blocks(tmp_path, monkeypatch):
-    monkeypatch.setattr(encoding, "BLOCK_CHARACTERS", 400)
+    monkeypatch.setattr("pipeline.common.text.BLOCK_CHARACTERS", 400)
     rows = [*ROWS[:40], "", "0.80,1,2,walk,3", "oops,1,2,walk", "0.80,x,2,walk", *ROWS[41:]]
     places = {f.what: f.places for f in read(saved(tmp_path, text(rows=rows)))[2]}
     assert places["rows dropped for having more cells than the header"] == ("s1.csv:43",)

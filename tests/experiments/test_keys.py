@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from pipeline.common import code_graph, libraries
+from pipeline.common import code_digest, code_graph
 from pipeline.experiments import keys
 from pipeline.experiments.cell import Cell
 from pipeline.protocols.base import Splitting
@@ -22,7 +22,7 @@ METHODS = {
 
 def current_keys():
     keys._code.cache_clear()
-    libraries.minor_versions.cache_clear()
+    code_digest.minor_versions.cache_clear()
     return {name: Cell((generated.method(s),), FOLD, 0).key(DATA) for name, s in METHODS.items()}
 
 
@@ -62,11 +62,11 @@ def test_an_edit_retrains_the_cells_that_run_it(
 def test_a_minor_upgrade_retrains_and_a_patch_or_another_build_does_not(
     before, monkeypatch, library
 ):
-    real = libraries.metadata.version
+    real = code_digest.metadata.version
     major, minor = real(library).split(".")[:2]
     for version, same in [(f"{major}.{minor}.9+cu126", True), (f"{major}.{minor}1.0", False)]:
         installed = {library: version}
         monkeypatch.setattr(
-            libraries.metadata, "version", lambda n, i=installed: i.get(n) or real(n)
+            code_digest.metadata, "version", lambda n, i=installed: i.get(n) or real(n)
         )
         assert (current_keys()["cnn"] == before["cnn"]) == same

@@ -84,7 +84,7 @@ def test_a_long_file_gets_the_labels_of_a_whole_one(tmp_path, shrink, monkeypatc
     model = api.fit(method, api.load_dataset(tmp_path), window=WINDOW, decoder="duration")
     whole = api.predict(model, tmp_path)
     shrink()
-    monkeypatch.setattr("pipeline.reading.tables.encoding.BLOCK_CHARACTERS", 20_000)
+    monkeypatch.setattr("pipeline.common.text.BLOCK_CHARACTERS", 20_000)
     monkeypatch.setattr("pipeline.reading.rows.VALUES_AT_ONCE", 2000)
     cut = api.predict(model, tmp_path)
     assert scratch.file_of(cut.codes)
@@ -123,7 +123,7 @@ def test_only_a_dead_processs_leftovers_are_cleared(tmp_path):
 
 def test_files_of_many_blocks_are_read_ahead_like_small_ones(tmp_path, monkeypatch):
     lab.write_folder(tmp_path / "in", repetitions=1)
-    monkeypatch.setattr("pipeline.reading.tables.encoding.BLOCK_CHARACTERS", 2000)
+    monkeypatch.setattr("pipeline.common.text.BLOCK_CHARACTERS", 2000)
     monkeypatch.setattr("pipeline.reading.rows.VALUES_AT_ONCE", 500)
     ingest("lab", OwnData(path=str(tmp_path / "in")), tmp_path, tmp_path / "plain")
     monkeypatch.setattr(spreading, "LEAST_BYTES", 0)

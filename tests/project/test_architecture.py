@@ -9,31 +9,39 @@ from pipeline.common.code_graph import SOURCE_ROOT, sources
 from pipeline.moved import MOVED
 
 LIBRARY = SOURCE_ROOT / "pipeline"
-IDEAS = {
-    "common",
-    "datasets",
-    "reading",
-    "windows",
-    "conditions",
-    "protocols",
-    "decoders",
-    "metrics",
+# Each package may use itself, those that it is built on, and all that they may use.
+BUILT_ON = {
+    "common": [],
+    "datasets": ["common"],
+    "reading": ["datasets"],
+    "windows": ["datasets"],
+    "metrics": ["datasets"],
+    "conditions": ["windows", "decoders"],
+    "protocols": ["conditions"],
+    "decoders": ["metrics"],
+    "nn": ["windows"],
+    "models": ["nn", "decoders"],
+    "training": ["models", "conditions"],
+    "experiments": ["training", "protocols"],
+    "engines": ["experiments"],
+    "results": ["experiments"],
+    "inference": ["experiments", "reading"],
+    "report": ["results", "inference"],
+    "library": ["engines", "report"],
 }
-LAYERS = ("nn", "models", "training", "experiments")
-MAY_USE = dict.fromkeys(IDEAS, IDEAS)
-MAY_USE |= {name: IDEAS | set(LAYERS[: place + 1]) for place, name in enumerate(LAYERS)}
-MAY_USE |= {name: MAY_USE["experiments"] | {name} for name in ("engines", "results", "inference")}
-MAY_USE["report"] = MAY_USE["results"] | {"inference", "report"}
-MAY_USE["library"] = MAY_USE["engines"] | MAY_USE["report"] | {"library"}
 
 
-@pytest.mark.parametrize("package", sorted(MAY_USE))
+def may_use(package):
+    return {package}.union(*map(may_use, BUILT_ON[package]))
+
+
+@pytest.mark.parametrize("package", BUILT_ON)
 def test_imports_point_one_way(package):
     paths = (path.relative_to(SOURCE_ROOT) for path in (LIBRARY / package).rglob("*.py"))
     found = sources(tuple(".".join(path.with_suffix("").parts) for path in paths))
     reached = [path for path in found.values() if path.name != "__init__.py"]
     folders = {path.relative_to(LIBRARY).parts[0] for path in reached if path.parent != LIBRARY}
-    assert folders <= MAY_USE[package]
+    assert folders <= may_use(package)
 
 
 @pytest.mark.parametrize(("name", "home"), [("ray", "engines"), ("mlflow", "tracking")])

@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from pipeline.common import libraries
+from pipeline.common import code_digest
 from pipeline.common.code_graph import SOURCE_ROOT
 from pipeline.common.config import merged
 from pipeline.common.yaml_text import as_yaml, read_yaml
@@ -110,7 +110,7 @@ def test_so_does_a_file_of_the_users_or_of_the_package(root, monkeypatch, file, 
 
 
 def test_so_does_an_upgrade_of_torch(root, monkeypatch):
-    upgraded = libraries.minor_versions() | {"torch": "9.9"}
+    upgraded = code_digest.minor_versions() | {"torch": "9.9"}
     assert (
         changed(root, lambda: monkeypatch.setattr(stamps, "minor_versions", upgraded.copy)) == LATER
     )

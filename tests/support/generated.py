@@ -5,7 +5,7 @@ import numpy as np
 from pipeline.common.config import merged, parse
 from pipeline.common.files import digest
 from pipeline.datasets.base import Description, Recording, axes
-from pipeline.datasets.store import Entry, Manifest
+from pipeline.datasets.store import Manifest, RecordingEntry
 from pipeline.experiments.definition import StudySettings
 from pipeline.experiments.study import parse_study
 from pipeline.training.parsing import parse_method
@@ -42,7 +42,7 @@ def recordings(subjects=4, repetitions=4, bout=120, classes=CLASSES, seed=0, noi
 def windowed(parts=None, window=WINDOW, **changes):
     parts = list(recordings() if parts is None else parts)
     entries = tuple(
-        Entry(
+        RecordingEntry(
             name=r.name,
             subject=r.subject,
             samples=len(r.signal),

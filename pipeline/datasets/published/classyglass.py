@@ -6,17 +6,17 @@ from pathlib import Path
 import numpy as np
 
 from pipeline.datasets.base import Description, Findings, Recording, axes
-from pipeline.datasets.published.paired import Rows, joined, recordings
+from pipeline.datasets.published.paired import Readings, joined, recordings
 from pipeline.datasets.published.pinned import Pinned, pinned, read_columns
 
 CLASSES = ("read", "computer", "sit to stand", "walk", "pick up", "timed up and go")
 RATE_HZ, WITHIN_MS = 100, 20
 
 
-def _rows(path: Path, unit: str) -> Rows:
+def _rows(path: Path, unit: str) -> Readings:
     types = {"epoch (ms)": np.int64} | {f"{axis}-axis ({unit})": np.float32 for axis in "xyz"}
     milliseconds, *columns = read_columns(path, types)
-    return Rows(milliseconds * 10**6, np.stack(columns, axis=1))
+    return Readings(milliseconds * 10**6, np.stack(columns, axis=1))
 
 
 class ClassyGlass(Pinned):

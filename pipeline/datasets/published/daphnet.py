@@ -13,7 +13,7 @@ from pipeline.datasets.base import (
     SourceFile,
     axes,
 )
-from pipeline.datasets.published.numeric_text import read_numbers, runs_of, to_labels
+from pipeline.datasets.published.parsing import read_numbers, runs_of, to_labels
 
 CLASSES = ("no freeze", "freeze")
 RUNS = {1: 2, 2: 2, 3: 3, 4: 1, 5: 2, 6: 2, 7: 2, 8: 1, 9: 1, 10: 1}

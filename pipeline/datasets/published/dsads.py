@@ -19,7 +19,7 @@ from pipeline.datasets.base import (
     SourceFile,
     axes,
 )
-from pipeline.datasets.published.numeric_text import read_numbers
+from pipeline.datasets.published.parsing import read_numbers
 
 CLASSES = (
     *("sitting", "standing", "lying on the back", "lying on the right side", "ascending stairs"),

@@ -15,7 +15,7 @@ from pipeline.datasets.base import (
     SourceFile,
     axes,
 )
-from pipeline.datasets.published.matlab import read_variables
+from pipeline.datasets.published.parsing import read_variables
 
 CLASSES = (
     *("Null", "open window", "drink", "water plant", "close window", "cut", "chop", "stir"),

@@ -17,7 +17,7 @@ from pipeline.datasets.base import (
     SourceFile,
     axes,
 )
-from pipeline.datasets.published.numeric_text import read_numbers
+from pipeline.datasets.published.parsing import read_numbers
 
 CLASSES = (
     *("walking", "upstairs", "downstairs", "sitting", "standing", "lying"),

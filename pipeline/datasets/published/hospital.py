@@ -17,7 +17,7 @@ from pipeline.datasets.base import (
     SourceFile,
     Split,
 )
-from pipeline.datasets.published.matlab import read_variables
+from pipeline.datasets.published.parsing import read_variables
 
 FILE = "hospital.mat"
 SPLITS: dict[str, Split] = {"train": "train", "valid": "validation", "test": "test"}

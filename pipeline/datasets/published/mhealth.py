@@ -17,7 +17,7 @@ from pipeline.datasets.base import (
     SourceFile,
     axes,
 )
-from pipeline.datasets.published.numeric_text import read_numbers, runs_of, to_labels
+from pipeline.datasets.published.parsing import read_numbers, runs_of, to_labels
 
 CLASSES = (
     *("standing", "sitting", "lying", "walking", "climbing stairs", "waist bends", "arm raises"),

@@ -18,7 +18,7 @@ from pipeline.datasets.base import (
     Split,
     axes,
 )
-from pipeline.datasets.published.numeric_text import read_numbers, to_labels
+from pipeline.datasets.published.parsing import read_numbers, to_labels
 from pipeline.datasets.resampling import fill_missing
 
 WIDTH = 250

@@ -11,12 +11,14 @@ from pipeline.datasets.resampling import resampled, sampled, stretches
 MAX_GAP_SECONDS = 1.0  # shorter stalls of a sensor are common, and are bridged
 
 
-class Rows(NamedTuple):
+class Readings(NamedTuple):
     ticks: np.ndarray  # whole nanoseconds
     values: np.ndarray
 
 
-def joined(acc: Rows, gyro: Rows, within_ms: int, findings: Findings, name: str) -> Rows:
+def joined(
+    acc: Readings, gyro: Readings, within_ms: int, findings: Findings, name: str
+) -> Readings:
     """At the accelerometer's times, where the gyroscope has a row that near."""
     order = np.argsort(gyro.ticks, kind="stable")
     ticks, wanted = gyro.ticks[order] - acc.ticks[0], acc.ticks - acc.ticks[0]
@@ -24,11 +26,11 @@ def joined(acc: Rows, gyro: Rows, within_ms: int, findings: Findings, name: str)
     near = np.abs(ticks[nearest] - wanted) <= within_ms * 10**6
     if lost := int((~near).sum()):
         findings.add("rows with no gyroscope's row beside them, dropped", lost, (name,))
-    return Rows(wanted[near], np.hstack([acc.values, turning], dtype=np.float32)[near])
+    return Readings(wanted[near], np.hstack([acc.values, turning], dtype=np.float32)[near])
 
 
 def recordings(
-    rows: Rows,
+    rows: Readings,
     file_hz: float,
     label: int,
     place: tuple[str, str],

@@ -19,8 +19,7 @@ from pipeline.datasets.base import (
     SourceFile,
     axes,
 )
-from pipeline.datasets.published.matlab import read_variables
-from pipeline.datasets.published.numeric_text import to_labels
+from pipeline.datasets.published.parsing import read_variables, to_labels
 
 VARIABLE = "right_classall_clean"
 CLASSES = (

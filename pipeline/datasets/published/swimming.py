@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from pipeline.datasets.base import UNLABELLED, Description, Findings, Recording, axes
-from pipeline.datasets.published.numeric_text import read_numbers, to_labels
+from pipeline.datasets.published.parsing import read_numbers, to_labels
 from pipeline.datasets.published.pinned import Pinned, pinned
 
 CLASSES = ("Null", "freestyle", "breaststroke", "backstroke", "butterfly", "turn")

@@ -15,9 +15,8 @@ from pipeline.datasets.base import (
     SourceFile,
     axes,
 )
-from pipeline.datasets.published.numeric_text import runs_of
+from pipeline.datasets.published.parsing import latin_blocks, runs_of
 from pipeline.datasets.resampling import stretches
-from pipeline.reading.tables.encoding import text_blocks
 
 FILE = SourceFile(
     "WISDM_ar_v1.1_raw.txt", "9aba4b1eaece56ab6d9187b16fc010c176e464750a4ec44c9d833514ecc1fa2e"
@@ -84,7 +83,7 @@ def _parse(path: Path, findings: Findings) -> tuple[np.ndarray, np.ndarray]:
     def note(what: str, line: int) -> None:
         findings.add(what, 1, (f"line {line}",))
 
-    for first, text in text_blocks(path, "latin-1"):
+    for first, text in latin_blocks(path):
         records = []
         for number, line in enumerate(text.removesuffix("\n").split("\n"), first):
             found = [part for part in line.split(";") if part.strip()]

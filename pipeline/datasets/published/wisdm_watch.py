@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from pipeline.datasets.base import Description, Findings, Recording, axes
-from pipeline.datasets.published.paired import Rows, joined, recordings
+from pipeline.datasets.published.paired import Readings, joined, recordings
 from pipeline.datasets.published.pinned import Pinned, named_labels, pinned, read_columns
 from pipeline.datasets.resampling import usual_step
 
@@ -19,11 +19,11 @@ CLASSES = (
 RATE_HZ, FAST_HZ = 20, 100
 
 
-def _by_activity(path: Path) -> dict[int, Rows]:
+def _by_activity(path: Path) -> dict[int, Readings]:
     types = {1: str, 2: np.int64} | dict.fromkeys((3, 4, 5), np.float32)
     codes, ticks, *columns = read_columns(path, types, header=None, comment=";")
     labels, values = named_labels(path, codes, list(CODES)), np.stack(columns, axis=1)
-    return {int(n): Rows(ticks[labels == n], values[labels == n]) for n in np.unique(labels)}
+    return {int(n): Readings(ticks[labels == n], values[labels == n]) for n in np.unique(labels)}
 
 
 class WisdmWatch(Pinned):

@@ -18,7 +18,7 @@ from pipeline.reading.tables.actigraph import actigraph_source
 from pipeline.reading.tables.documents import rows_source
 from pipeline.reading.tables.layout import NoTable
 from pipeline.reading.tables.members import File, format_of, is_seekable, library, opened
-from pipeline.reading.tables.source import Block, RawTable, numbered
+from pipeline.reading.tables.source import ColumnBlock, RawTable, numbered
 from pipeline.reading.tables.titles import Stated
 
 SUFFIXES = (".cwa", ".bin", ".gt3x", ".edf")
@@ -90,7 +90,7 @@ def _logger(file: File) -> RawTable:
     written = next((settings[key] for key in RATE_KEYS if key in settings), "")
     rates = [float(n.replace(",", ".")) for n in re.findall(r"\d+(?:[.,]\d+)?", written)[:1]]
 
-    def blocks(findings: Findings) -> Iterator[Block]:
+    def blocks(findings: Findings) -> Iterator[ColumnBlock]:
         return numbered(
             [
                 pa.array(series["datetime"], pa.timestamp("ns")),
@@ -122,7 +122,7 @@ def _read_edf(file: File, path: Path) -> Any:
         raise HarError(f"{file} is not a readable EDF file ({error}). Export it again.") from None
 
 
-def _edf_blocks(file: File, signals: list[int], findings: Findings) -> Iterator[Block]:
+def _edf_blocks(file: File, signals: list[int], findings: Findings) -> Iterator[ColumnBlock]:
     def batches(path: Path) -> Iterator[list[pa.Array]]:
         edf = _read_edf(file, path)
         record, each = edf.data_record_duration, edf.signals[signals[0]].samples_per_data_record

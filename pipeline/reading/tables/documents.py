@@ -9,11 +9,11 @@ from typing import Any
 import pyarrow as pa
 
 from pipeline.common.errors import HarError
+from pipeline.datasets.headings import phrase, role_of
 from pipeline.reading.tables.encoding import encoding_of
 from pipeline.reading.tables.layout import MAX_COLUMNS, NoTable
 from pipeline.reading.tables.members import File, whole
 from pipeline.reading.tables.named_arrays import arrays_source
-from pipeline.reading.tables.names import phrase, role_of
 from pipeline.reading.tables.sensors import sensor_in
 from pipeline.reading.tables.source import RawTable, numbered
 

@@ -10,9 +10,9 @@ from typing import Literal
 
 from pipeline.common.errors import HarError
 from pipeline.common.names import tidy
+from pipeline.datasets.headings import modality_of, role_of, split_heading
 from pipeline.reading.tables.dates import is_moment
 from pipeline.reading.tables.members import File
-from pipeline.reading.tables.names import modality_of, role_of, split_heading
 from pipeline.reading.tables.numbers import is_number
 from pipeline.reading.tables.sensors import sensor_in
 from pipeline.reading.tables.titles import Stated, from_leading_rows

@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 
 from pipeline.common.errors import HarError, unknown
+from pipeline.datasets.headings import role_of
 from pipeline.reading.tables.layout import MAX_COLUMNS, NoTable
 from pipeline.reading.tables.members import File, check_held, format_of, whole
-from pipeline.reading.tables.names import role_of
 from pipeline.reading.tables.source import RawTable, numbered
 from pipeline.reading.tables.titles import from_titles
 

@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from pipeline.reading.tables.names import word_spans
+from pipeline.datasets.headings import word_spans
 
 MOTION = ("acc", "gyro", "mag", "gravity", "orientation", "quat")
 SENSORS = {

@@ -15,18 +15,18 @@ from pipeline.reading.tables.members import File, opened
 from pipeline.reading.tables.titles import Stated
 
 
-class Block(NamedTuple):
+class ColumnBlock(NamedTuple):
     lines: np.ndarray
     columns: list[pa.Array]
 
-    def where(self, keep: np.ndarray) -> "Block":
-        return Block(self.lines[keep], [column.filter(keep) for column in self.columns])
+    def where(self, keep: np.ndarray) -> "ColumnBlock":
+        return ColumnBlock(self.lines[keep], [column.filter(keep) for column in self.columns])
 
 
 @dataclass(frozen=True)
 class RawTable:
     headings: list[str]
-    blocks: Callable[[Findings], Iterator[Block]]
+    blocks: Callable[[Findings], Iterator[ColumnBlock]]
     units: list[str] = field(default_factory=list)  # where they are not in the headings
     has_header: bool = True
     stated: Stated = field(default_factory=Stated)
@@ -34,10 +34,10 @@ class RawTable:
     parsing: dict[str, Any] = field(default_factory=dict)  # the keys that would read it so
 
 
-def numbered(batches: Iterable[list[pa.Array]]) -> Iterator[Block]:
+def numbered(batches: Iterable[list[pa.Array]]) -> Iterator[ColumnBlock]:
     row = 1
     for columns in batches:
-        yield Block(np.arange(row, row + len(columns[0])), columns)
+        yield ColumnBlock(np.arange(row, row + len(columns[0])), columns)
         row += len(columns[0])
 
 

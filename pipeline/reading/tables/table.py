@@ -13,11 +13,11 @@ from pydantic import BeforeValidator, Field, PositiveInt, field_validator
 from pipeline.common.config import Config, listed
 from pipeline.common.errors import HarError, unknown
 from pipeline.datasets.base import Findings
+from pipeline.datasets.headings import name_key, split_heading, without_ids, words
 from pipeline.reading.tables.dates import DateOrder, formatted_seconds, is_moment, to_seconds
 from pipeline.reading.tables.encoding import LEGACY
 from pipeline.reading.tables.layout import NoTable
 from pipeline.reading.tables.members import File, format_of
-from pipeline.reading.tables.names import name_key, split_heading, without_ids, words
 from pipeline.reading.tables.numbers import (
     Decimals,
     find_decimals,
@@ -25,7 +25,7 @@ from pipeline.reading.tables.numbers import (
     is_number,
     to_numbers,
 )
-from pipeline.reading.tables.source import Block, RawTable, parquet_source
+from pipeline.reading.tables.source import ColumnBlock, RawTable, parquet_source
 from pipeline.reading.tables.text import Text
 from pipeline.reading.tables.zones import has_zone
 
@@ -71,7 +71,7 @@ class TableOptions(Config):
             raise ValueError(f"unknown encoding '{name}'. Try utf-8 or cp1250.") from None
 
 
-class Table:
+class DataTable:
     """Text or Parquet, unless a `source` is given. It holds only a sample of its rows."""
 
     def __init__(
@@ -95,9 +95,11 @@ class Table:
             raise NoTable(f"{path} has a header and no rows. Remove it, or save it again.")
         self.is_small = next(blocks, None) is None  # all its rows are in one block
         spread = np.unique(np.linspace(0, len(first.lines) - 1, CELLS_SAMPLED).astype(int))
-        self.sample = Block(first.lines[spread], [column.take(spread) for column in first.columns])
+        self.sample = ColumnBlock(
+            first.lines[spread], [column.take(spread) for column in first.columns]
+        )
         top = np.arange(min(ROWS_KEPT, len(first.lines)))
-        self.top = Block(first.lines[top], [column.take(top) for column in first.columns])
+        self.top = ColumnBlock(first.lines[top], [column.take(top) for column in first.columns])
         self._kinds = [self._kind(column) for column in range(len(self.names))]
         self.decimals = self._decimals()
 
@@ -170,10 +172,10 @@ class Table:
             )
         return decimals
 
-    def blocks(self, findings: Findings) -> Iterator[Block]:
+    def blocks(self, findings: Findings) -> Iterator[ColumnBlock]:
         return (block for block in self.source.blocks(findings) if len(block.lines))
 
-    def values(self, block: Block, column: int) -> np.ndarray:
+    def values(self, block: ColumnBlock, column: int) -> np.ndarray:
         """Numbers, or moments as seconds. NaN where there is neither."""
         if self.kind(column) == "moment":
             if (form := self.options.time_format) and pa.types.is_string(

@@ -8,9 +8,10 @@ import pyarrow as pa
 import pyarrow.csv
 
 from pipeline.common.errors import HarError
+from pipeline.common.text import text_blocks
 from pipeline.datasets.base import Findings
 from pipeline.reading.tables.dates import DateOrder
-from pipeline.reading.tables.encoding import LEGACY, encoding_of, text_blocks
+from pipeline.reading.tables.encoding import LEGACY, encoding_of
 from pipeline.reading.tables.layout import (
     COMMENT_MARKS,
     ONE_COLUMN,
@@ -18,10 +19,15 @@ from pipeline.reading.tables.layout import (
     find_layout,
     split_rows,
 )
-from pipeline.reading.tables.members import File
+from pipeline.reading.tables.members import File, opened
 from pipeline.reading.tables.numbers import is_missing, is_number
-from pipeline.reading.tables.source import Block, RawTable
+from pipeline.reading.tables.source import ColumnBlock, RawTable
 from pipeline.reading.tables.titles import from_titles
+
+
+def _decoded(path: File, encoding: str) -> Iterator[tuple[int, str]]:
+    with opened(path) as stream:
+        yield from text_blocks(stream, encoding, path)
 
 
 class Text:
@@ -30,7 +36,7 @@ class Text:
     ) -> None:
         self.path, self._encoding = path, encoding_of(path, encoding)
         self._guessed_encoding = self._encoding == LEGACY and not encoding
-        head = next(text_blocks(path, self._encoding), (1, ""))[1]
+        head = next(_decoded(path, self._encoding), (1, ""))[1]
         self._layout = find_layout(path, head, delimiter, header)
 
     def source(self, order: DateOrder | None) -> RawTable:
@@ -45,11 +51,11 @@ class Text:
             layout.headings, self.blocks, layout.units, bool(layout.header), stated, "line", parsing
         )
 
-    def blocks(self, findings: Findings) -> Iterator[Block]:
+    def blocks(self, findings: Findings) -> Iterator[ColumnBlock]:
         if self._guessed_encoding:
             what = f"not UTF-8, so read as {LEGACY}; if any name looks wrong, set `encoding`"
             findings.warn(what, places=(self.path.name,))
-        for line, text in text_blocks(self.path, self._encoding):
+        for line, text in _decoded(self.path, self._encoding):
             if (skip := self._layout.first_line - line) > 0:
                 line, text = line + skip, "".join(text.split("\n", skip)[skip:])
             if ending := self._layout.ending:
@@ -62,7 +68,7 @@ class Text:
     def _unclosed(self, place: str) -> HarError:
         return HarError(f"{self.path}, {place}: a quote is never closed. Remove or close it.")
 
-    def _quickly(self, line: int, text: str) -> Block | None:
+    def _quickly(self, line: int, text: str) -> ColumnBlock | None:
         """Arrow's parser, for a block in which every line is a whole row."""
         delimiter, width = self._layout.delimiter, len(self._layout.headings)
         text = text.rstrip("\n")
@@ -84,11 +90,11 @@ class Text:
             return None
         if len(table) != text.count("\n") + 1:  # a line was blank, or a cell held a break
             return None
-        return Block(
+        return ColumnBlock(
             np.arange(line, line + len(table)), [c.combine_chunks() for c in table.columns]
         )
 
-    def _carefully(self, first_line: int, text: str, findings: Findings) -> Block:
+    def _carefully(self, first_line: int, text: str, findings: Findings) -> ColumnBlock:
         delimiter, width = self._layout.delimiter, len(self._layout.headings)
         lines, rows, too_long = [], [], []
         for line, cells in split_rows(text, delimiter, first_line):
@@ -110,4 +116,4 @@ class Text:
             )
         findings.at("rows dropped for having more cells than the header", self.path.name, too_long)
         columns = [pa.array(cells, pa.string()) for cells in zip(*rows, strict=True)]
-        return Block(np.array(lines, np.int64), columns)
+        return ColumnBlock(np.array(lines, np.int64), columns)

@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 
 from pipeline.common.errors import HarError
+from pipeline.datasets.headings import TIME_UNITS
 from pipeline.reading.tables.dates import DateOrder, epoch_unit, is_moment, to_seconds
-from pipeline.reading.tables.names import TIME_UNITS
 from pipeline.reading.tables.numbers import Decimals
 from pipeline.reading.tables.zones import has_zone
 

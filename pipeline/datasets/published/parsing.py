@@ -1,4 +1,4 @@
-"""Reading a publisher's file of numbers in fixed columns, fast."""
+"""Reading publishers' files: numbers in fixed columns, and MATLAB's variables."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from pipeline.common.errors import HarError
-from pipeline.reading.tables.encoding import MAX_LINE_CHARACTERS, text_blocks
+from pipeline.common.errors import HarError, unknown
+from pipeline.common.text import MAX_LINE_CHARACTERS, text_blocks
 
 BLOCK_BYTES = 2**20
 
@@ -65,9 +65,15 @@ def read_numbers(
     return numbers[:row]
 
 
+def latin_blocks(path: Path) -> Iterator[tuple[int, str]]:
+    """Blocks of lines, each with its first line's number. Latin-1 decodes any byte."""
+    with path.open("rb") as stream:
+        yield from text_blocks(stream, "latin-1", path)
+
+
 def _read_slowly(path: Path, width: int, comma: bool, header: bool) -> np.ndarray:
     rows = []
-    for first, text in text_blocks(path, "latin-1"):
+    for first, text in latin_blocks(path):
         for number, line in enumerate(text.split("\n"), first):
             cells = (line.replace(",", " ") if comma else line).split()
             if cells and number > header:
@@ -96,3 +102,19 @@ def to_labels(path: Path, codes: np.ndarray, known: Sequence[int]) -> np.ndarray
 def runs_of(values: np.ndarray) -> Iterator[slice]:
     edges = [0, *(np.flatnonzero(values[1:] != values[:-1]) + 1), len(values)]
     return (slice(start, stop) for start, stop in pairwise(edges) if stop > start)
+
+
+def read_variables(path: Path, *names: str) -> list[np.ndarray]:
+    from scipy.io import loadmat
+
+    try:
+        variables = loadmat(path)
+    except Exception as error:  # SciPy raises many kinds for a damaged file
+        raise HarError(
+            f"{path} is not a readable MATLAB file ({error}). Get a fresh copy."
+        ) from None
+    for name in names:
+        if name not in variables:
+            present = [key for key in variables if not key.startswith("__")]
+            raise HarError(f"{path}: {unknown('variable', name, present)} Get a fresh copy.")
+    return [variables[name] for name in names]
