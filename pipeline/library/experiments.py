@@ -10,16 +10,22 @@ from pipeline.common.config import SettingError, as_arguments, merged, parse, un
 from pipeline.common.errors import HarError
 from pipeline.datasets.memory import Data
 from pipeline.decoders.catalog import parse_decoder
-from pipeline.experiments.definition import Seeds, StudySettings
+from pipeline.experiments.definition import Seeds
 from pipeline.experiments.final import cell_on_everything
 from pipeline.experiments.results import StudyResult
 from pipeline.experiments.scores import Score, headline, scores
-from pipeline.experiments.study import parse_study
 from pipeline.experiments.sweeps.definition import SweepSettings
 from pipeline.experiments.sweeps.results import OBJECTIVE
 from pipeline.experiments.sweeps.sweep import parse_sweep
 from pipeline.inference.labeller import Labeller
-from pipeline.library.session import gather_splitting, method_settings, prepare, runner_for
+from pipeline.library.session import (
+    INLINE,
+    gather_splitting,
+    method_settings,
+    prepare,
+    prepare_study,
+    runner_for,
+)
 from pipeline.training.parsing import parse_method
 from pipeline.training.saving import check_saving
 
@@ -27,7 +33,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Window = Mapping[str, int | str]
-INLINE = "window"  # stands where params.yaml has a window's name
 
 
 def _warn(*texts: str) -> None:
@@ -78,14 +83,8 @@ def evaluate(
     """
     import pandas as pd
 
-    if not isinstance(methods, Mapping):
-        raise SettingError("methods", 'expected names with their models, as in {"mine": Mine()}.')
-    windows, base = prepare(data, window, settings)
-    gather_splitting(settings)
-    named = {name: method_settings(method) for name, method in methods.items()}
-    written = {"window": INLINE, "protocols": [protocol], "methods": named, **settings}
-    checked = parse(StudySettings, written)
-    study = replace(parse_study("evaluate", checked, base, data.description), keep_models="none")
+    study, checked, windows = prepare_study("evaluate", methods, data, window, protocol, **settings)
+    study = replace(study, keep_models="none")
     if checked.claims and report is None:
         raise SettingError("claims", "their verdicts are in the report. Name a folder as `report`.")
     if report is not None:

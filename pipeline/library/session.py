@@ -13,14 +13,16 @@ from pipeline.common.errors import HarError
 from pipeline.datasets.memory import Data
 from pipeline.engines.runner import Runner, open_runner
 from pipeline.engines.settings import Compute
-from pipeline.experiments.definition import Settings
+from pipeline.experiments.definition import Settings, StudySettings
 from pipeline.experiments.keys import forget_tokens, is_importable, lineage
+from pipeline.experiments.study import Study, parse_study
 from pipeline.experiments.tasks import LazyData
 from pipeline.protocols.base import Splitting
 from pipeline.training.method import Method
 from pipeline.windows.data import cut_into_windows
 from pipeline.windows.windowing import WindowSettings
 
+INLINE = "window"  # stands where params.yaml has a window's name
 METHOD_KEYS = ("features", "scaling", "training", "condition")
 
 
@@ -52,6 +54,21 @@ def gather_splitting(settings: Settings) -> None:
     """Move keys such as `folds` under `splitting`. Its `seed` is given only there."""
     loose = {k: settings.pop(k) for k in Splitting.model_fields if k in settings and k != "seed"}
     settings["splitting"] = mapping(settings.get("splitting"), "splitting") | loose
+
+
+def prepare_study(
+    name: str, methods: Any, data: Data, window: Any, protocol: str, **settings: Any
+) -> tuple[Study, StudySettings, LazyData]:
+    """The study that a call's arguments describe, its settings as checked, and its data."""
+    if not isinstance(methods, Mapping):
+        raise SettingError("methods", 'expected names with their models, as in {"mine": Mine()}.')
+    settings = {key: value for key, value in settings.items() if value is not None}
+    windows, base = prepare(data, window, settings)
+    gather_splitting(settings)
+    named = {key: method_settings(method) for key, method in methods.items()}
+    written = {"window": INLINE, "protocols": [protocol], "methods": named, **settings}
+    checked = parse(StudySettings, written)
+    return parse_study(name, checked, base, data.description), checked, windows
 
 
 def _plug_ins(methods: Iterable[Method]) -> dict[str, Path]:
