@@ -41,18 +41,17 @@ BENCHMARKS = {
     **{f"bfloat16_{network}": ("kernels:bfloat16_gain", network) for network in NETWORKS},
     **{name: (f"{module}:{name}",) for module, names in OTHERS.items() for name in names},
 }
-ALIASES = {"label_dense": "fcn_against_yang", "predict_growth": "predict_memory"}
 LATEST = Path(__file__).with_name("latest.json")
 
 
 def main(names: list[str]) -> None:
-    for name in set(names) - {*BENCHMARKS, *ALIASES}:
+    for name in set(names) - set(BENCHMARKS):
         sys.exit(unknown("benchmark", name, BENCHMARKS))
     os.environ["CUDA_VISIBLE_DEVICES"] = ""  # both sides run on the CPU
     torch.set_num_threads(1)
     ratios = json.loads(LATEST.read_bytes()) if names and LATEST.exists() else {}
     for name in names or BENCHMARKS:
-        path, *arguments = BENCHMARKS[ALIASES.get(name, name)]
+        path, *arguments = BENCHMARKS[name]
         benchmark = pkgutil.resolve_name(f"benchmarks.{path}")
         with threadpool_limits(1):
             result = benchmark(*arguments)

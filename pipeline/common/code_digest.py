@@ -16,7 +16,6 @@ from typing import Any
 
 from pipeline.common.code_graph import import_statements, is_ours, sources, syntax_tree
 from pipeline.common.files import digest
-from pipeline.moved import current_name
 
 DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
 UNHASHED_FIELDS = {"ctx", "kind", "type_comment", "returns", "simple"}
@@ -40,13 +39,13 @@ def _names_bound(node: ast.stmt, ours: bool) -> list[str]:
     if isinstance(node, DEFINITIONS):
         decorators = [ast.unparse(decorator) for decorator in node.decorator_list]
         registers = not ours and not all("dataclass" in name for name in decorators)
-        return [node.name, *[ON_IMPORT] * registers]
+        return [node.name, ON_IMPORT] if registers else [node.name]
     if isinstance(node, ast.Assign | ast.AnnAssign):
         targets = node.targets if isinstance(node, ast.Assign) else [node.target]
         parts = [part for t in targets for part in (t.elts if isinstance(t, ast.Tuple) else [t])]
         calls = not ours and any(isinstance(inner, ast.Call) for inner in ast.walk(node))
         names = [part.id if isinstance(part, ast.Name) else ON_IMPORT for part in parts]
-        return [*names, *[ON_IMPORT] * calls]
+        return [*names, ON_IMPORT] if calls else names
     idle = isinstance(node, ast.If) and ast.unparse(node.test) in NEVER_ON_IMPORT
     if isinstance(node, ast.Import | ast.ImportFrom) or _is_text(node):
         return []
@@ -134,7 +133,7 @@ def _reached(roots: Collection[str], only: Mapping[str, Collection[str]]) -> dic
     found: dict[str, Any] = {}
     seen: set[str] = set()
     while waiting:
-        if (dotted := current_name(waiting.pop())) in seen:
+        if (dotted := waiting.pop()) in seen:
             continue
         seen.add(dotted)
         parts = dotted.split(".")

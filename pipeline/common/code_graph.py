@@ -7,8 +7,6 @@ from functools import cache
 from importlib.util import find_spec, resolve_name
 from pathlib import Path
 
-from pipeline.moved import current_name
-
 SOURCE_ROOT = Path(__file__).resolve().parents[2]
 OURS = ("pipeline", "stages")
 _project_roots: list[Path] = []  # the latest first
@@ -31,7 +29,7 @@ def allow_imports_from(folder: Path) -> None:
                 del sys.modules[name]
     _project_roots[:] = [root, *earlier]
     sys.path[:] = [entry for entry in sys.path if entry not in _added]
-    _added[:] = [str(own) for own in _project_roots if str(own) not in sys.path]
+    _added[:] = [entry for entry in map(str, _project_roots) if entry not in sys.path]
     sys.path += _added
 
 
@@ -83,7 +81,7 @@ def _imports(path: Path, module: str, modified: int) -> set[str]:
         elif node.level <= package.count(".") + bool(package):
             origin = resolve_name("." * node.level + (node.module or ""), package)
             names.update([origin, *(f"{origin}.{alias.name}" for alias in node.names)])
-    return set(map(current_name, names))
+    return names
 
 
 def sources(modules: tuple[str, ...]) -> dict[str, Path]:

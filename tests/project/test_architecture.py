@@ -1,12 +1,10 @@
 import re
 import subprocess
 import sys
-from importlib import import_module
 
 import pytest
 
 from pipeline.common.code_graph import SOURCE_ROOT, sources
-from pipeline.moved import MOVED
 
 LIBRARY = SOURCE_ROOT / "pipeline"
 # Each package may use itself, those that it is built on, and all that they may use.
@@ -61,9 +59,3 @@ def test_writing_and_recording_a_report_needs_no_torch():
     modules = "pipeline.project.results, pipeline.report.write, pipeline.tracking.record"
     script = f"import sys, {modules}; print(*sys.modules)"
     assert "torch" not in subprocess.check_output([sys.executable, "-c", script], text=True).split()
-
-
-@pytest.mark.parametrize(("old", "new"), MOVED.items())
-def test_a_module_that_moved_is_the_same_under_its_old_name(old, new):
-    assert import_module(old) is import_module(new)
-    assert sys.modules[new].__spec__.name == new

@@ -1,4 +1,5 @@
-"""A user's program, written against commit d09125c. It must keep working, unedited.
+"""A user's program, written against commit d09125c. It must keep working, with the
+upgrade steps in the changelog.
 
 Run it in the stored project. It trains, and changes the project.
 """
@@ -11,7 +12,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
-from pipeline.models.features import FEATURES
 
 from pipeline import api
 from pipeline.datasets.base import axes
@@ -19,6 +19,7 @@ from pipeline.models import augmentation
 from pipeline.models.base import Shape, Unlabelled
 from pipeline.models.blend import Blend
 from pipeline.models.catalog import MODELS
+from pipeline.nn.features import FEATURES
 
 
 def scores():
