@@ -2,10 +2,18 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any
+
+Cure = dict[str, Any]  # settings that may put a problem right, such as {"decimal": ","}
 
 
 class HarError(Exception):
     """A problem that the user can cure. Commands print its message without a traceback."""
+
+    def __init__(self, *args: object, cures: Iterable[Cure] = ()) -> None:
+        """`cures` are the settings that the message suggests, the likeliest first."""
+        super().__init__(*args)
+        self.cures = tuple(cures)
 
 
 def unknown(kind: str, name: object, choices: Iterable[str]) -> str:

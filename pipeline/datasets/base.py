@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from pipeline.common.config import Config, SettingError
-from pipeline.common.errors import HarError, unknown
+from pipeline.common.errors import Cure, HarError, unknown
 from pipeline.common.names import plain_name
 
 UNLABELLED = -1
@@ -62,17 +62,17 @@ def columns_named(channels: Sequence[Channel], names: Iterable[str], key: str) -
     """In the order of `names`: each a channel, a modality, a position, or a name's first words."""
     columns = []
     for name in names:
-        own = [n for n, c in enumerate(channels) if name == c.name] or [
+        found = [n for n, c in enumerate(channels) if name == c.name] or [
             n
             for n, c in enumerate(channels)
             if name in (c.modality, c.position) or c.name.startswith(f"{name}_")
         ]
-        if not name or not own:
+        if not name or not found:
             valid = (
                 getattr(c, part) for part in ("modality", "position", "name") for c in channels
             )
             raise SettingError(key, unknown("channel", name, dict.fromkeys(filter(None, valid))))
-        columns += own
+        columns += found
     return list(dict.fromkeys(columns))
 
 
@@ -141,6 +141,7 @@ class Finding(Record):
     count: int = 0
     places: tuple[str, ...] = ()
     warning: bool = False  # the reading may well be wrong
+    cures: tuple[Cure, ...] = Field((), exclude_if=lambda cures: not cures)  # as on a HarError
 
     @property
     def rank(self) -> int:
@@ -150,12 +151,14 @@ class Finding(Record):
 
     @property
     def where(self) -> str:
-        return ", ".join(self.places) + ", …" * (len(self.places) == Findings.PLACES_KEPT)
+        more = ", …" if len(self.places) == Findings.PLACES_KEPT else ""
+        return ", ".join(self.places) + more
 
     def __str__(self) -> str:
         where = f" ({self.where})" if self.places else ""
         count = f": {self.count:,}" if self.count else ""
-        return f"{'Warning: ' * self.warning}{self.what}{count}{where}"
+        prefix = "Warning: " if self.warning else ""
+        return f"{prefix}{self.what}{count}{where}"
 
 
 class Census:
@@ -200,7 +203,12 @@ class Findings:
         self.census = Census()  # a reader that resamples its data adds it here beforehand
 
     def add(
-        self, what: str, count: int = 0, places: tuple[str, ...] = (), warning: bool = False
+        self,
+        what: str,
+        count: int = 0,
+        places: tuple[str, ...] = (),
+        warning: bool = False,
+        cures: Iterable[Cure] = (),
     ) -> None:
         before = self._by_kind.get(what, Finding(what=what))
         self._by_kind[what] = Finding(
@@ -208,10 +216,13 @@ class Findings:
             count=before.count + count,
             places=tuple(dict.fromkeys(before.places + places))[: self.PLACES_KEPT],
             warning=warning,
+            cures=tuple(cures),
         )
 
-    def warn(self, what: str, count: int = 0, places: tuple[str, ...] = ()) -> None:
-        self.add(what, count, places, warning=True)
+    def warn(
+        self, what: str, count: int = 0, places: tuple[str, ...] = (), cures: Iterable[Cure] = ()
+    ) -> None:
+        self.add(what, count, places, warning=True, cures=cures)
 
     def at(self, what: str, file: str, lines: Sequence[int] | np.ndarray) -> None:
         if len(lines):
@@ -222,7 +233,7 @@ class Findings:
 
     def extend(self, others: Iterable[Finding]) -> None:
         for other in others:
-            self.add(other.what, other.count, other.places, other.warning)
+            self.add(other.what, other.count, other.places, other.warning, other.cures)
 
     def __iter__(self) -> Iterator[Finding]:
         return iter(sorted(self._by_kind.values(), key=lambda finding: finding.rank))

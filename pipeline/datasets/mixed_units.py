@@ -133,20 +133,22 @@ class _Sizes:
         return found, set(found) <= shown
 
 
-def _as_key(odd: Mapping[str, Factors], files: Iterable[str]) -> str:
+def _scale(odd: Mapping[str, Factors], files: Iterable[str]) -> dict[str, dict[str, float]]:
     """The value of `scale`. A folder stands for its files, if they all need the same."""
     by_file = {
-        file: {name: float(f"{own[file]:.6g}") for name, own in odd.items() if file in own}
+        file: {sensor: float(f"{odd[sensor][file]:.6g}") for sensor in odd if file in odd[sensor]}
         for file in files
     }
     folders = defaultdict(list)
     for file in by_file:
         folders[re.sub("/.*", "/**/*", file)].append(file)
     scale: dict[str, dict[str, float]] = {}
-    for folder, own in folders.items():
-        alike = own[1:] and all(by_file[file] == by_file[own[0]] for file in own)
-        scale |= {folder: by_file[own[0]]} if alike else {file: by_file[file] for file in own}
-    return json.dumps({name: own for name, own in scale.items() if own}, ensure_ascii=False)
+    for folder, (first, *rest) in folders.items():
+        if rest and all(by_file[file] == by_file[first] for file in rest):
+            scale[folder] = by_file[first]
+        else:
+            scale |= {file: by_file[file] for file in (first, *rest)}
+    return {name: factors for name, factors in scale.items() if factors}
 
 
 def _refuse_if_mixed(sizes: _Sizes, reader: Dataset) -> None:
@@ -159,11 +161,16 @@ def _refuse_if_mixed(sizes: _Sizes, reader: Dataset) -> None:
             names = [name for name in factors if factors[name] == factor]
             more = f" and {len(names) - NAMES_SHOWN:,} more" if names[NAMES_SHOWN:] else ""
             told.append(f"{sensor} in {', '.join(names[:NAMES_SHOWN])}{more} by {factor:.6g}")
-    cure = f"To convert them to the unit of most, multiply {'; '.join(told)}"
+    advice, cures = f"To convert them to the unit of most, multiply {'; '.join(told)}", []
     if "scale" in type(reader).model_fields:
-        cure += f": set `scale: {_as_key(odd, sizes.files)}`"
+        scale = _scale(odd, sizes.files)
+        advice += f": set `scale: {json.dumps(scale, ensure_ascii=False)}`"
+        cures.append({"scale": scale})
     doubt = "" if is_sure else " If all are in one unit, say which under `file_units`."
-    raise HarError(f"The recordings' sizes show that they are in different units. {cure}.{doubt}")
+    raise HarError(
+        f"The recordings' sizes show that they are in different units. {advice}.{doubt}",
+        cures=cures,
+    )
 
 
 def in_one_unit(

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pipeline.common.config import SettingError, as_flags, parse
-from pipeline.common.errors import HarError, unknown
+from pipeline.common.errors import Cure, HarError, unknown
 from pipeline.common.files import atomic_file
 from pipeline.datasets.base import Dataset, Finding
 from pipeline.datasets.catalog import DATASETS
@@ -21,7 +21,7 @@ from pipeline.project.layout import Layout
 from pipeline.project.params import Params
 from pipeline.reading.checks import LIKELY_HZ
 from pipeline.reading.clock import RateUnknown
-from pipeline.reading.cures import Keys, proposals
+from pipeline.reading.cures import proposals
 from pipeline.reading.dataset import OwnData
 from pipeline.reading.recipe import Recipe, recipe_of
 
@@ -30,11 +30,13 @@ class Inspection(NamedTuple):
     profile: Profile
     params: dict[str, Any]  # lines that read the same, but for a proposed `pattern`
     recipe: Sequence[Recipe] = ()
-    proposals: Sequence[Keys] = ()
+    proposals: Sequence[Cure] = ()
 
 
 class Refusal(HarError):
-    def __init__(self, text: str, proposals: list[Keys]) -> None:
+    """Its `proposals` are the cures that were tried, and worked."""
+
+    def __init__(self, text: str, proposals: list[Cure]) -> None:
         super().__init__(text)
         self.proposals = proposals
 
@@ -62,10 +64,14 @@ def inspect(target: str, options: dict[str, Any], observe: Observer | None = Non
         caveats = fetch_dataset(
             dataset, raw, layout.downloads if layout else Path(scratch, "downloads")
         )
-        own = dataset.reader if isinstance(dataset, Mapped) else dataset
-        with _proposing(own):
+        reader = dataset.reader if isinstance(dataset, Mapped) else dataset
+        with _proposing(reader):
             profile = survey(dataset, raw, caveats, observe)
-    return _explained(own, profile, {"datasets": [target]})
+    return _explained(reader, profile, {"datasets": [target]})
+
+
+def _as_warning(error: HarError) -> Finding:
+    return Finding(what=str(error), warning=True, cures=error.cures)
 
 
 @contextmanager
@@ -76,13 +82,13 @@ def _proposing(dataset: Dataset) -> Iterator[None]:
         if not isinstance(dataset, OwnData) or isinstance(error, SettingError):
             raise
         entry = dataset.model_dump(exclude_unset=True)
-        raise Refusal(str(error), proposals(entry, [str(error)])) from None
+        raise Refusal(str(error), proposals(entry, [_as_warning(error)])) from None
 
 
 def _explained(dataset: Dataset, profile: Profile, lines: dict[str, Any]) -> Inspection:
     if not isinstance(dataset, OwnData):
         return Inspection(profile, lines)
-    warnings = [finding.what for finding in profile.findings if finding.warning]
+    warnings = [finding for finding in profile.findings if finding.warning]
     found = proposals(dataset.model_dump(exclude_unset=True), warnings)
     if profile.rate_hz is None:  # so its plan was refused
         return Inspection(profile, lines, (), found)
@@ -99,7 +105,7 @@ def _without_a_rate(
         profile = survey(dataset, Path(), observe=observe)
     except HarError:
         raise doubt from None
-    findings = [Finding(what=str(doubt), warning=True), *profile.findings]
+    findings = [_as_warning(doubt), *profile.findings]
     return dataset, profile.model_copy(update={"rate_hz": None, "findings": findings})
 
 

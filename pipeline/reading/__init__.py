@@ -10,7 +10,7 @@
 them to one unit.
 
 `plan` takes every decision from the top of each file, and `recipe` shows them. `reading` reads
-by it, `checks` holds the result against it, and `cures` tries the keys that warnings suggest.
+by it, `checks` holds the result against it, and `cures` tries the settings that warnings carry.
 """
 
 OWN_DATA = "pipeline.reading.dataset:OwnData"  # the default `reader`, imported only when used

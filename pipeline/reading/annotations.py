@@ -274,6 +274,7 @@ def require_marks(found: FoundFile, table: DataTable, options: FolderOptions) ->
         first, *_, last = table.names * 2
         raise HarError(
             f"{table.path} needs columns of times and labels; it has {', '.join(table.headings)}. "
-            f"Name them, as in `label_columns: {{start: {first}, label: {last}}}`."
+            f"Name them, as in `label_columns: {{start: {first}, label: {last}}}`.",
+            cures=[{"label_columns": {"start": first, "label": last}}],
         )
     return Marks(found, table, columns)

@@ -36,5 +36,6 @@ def without_answers(pieces: Iterable[Recording], plan: ReadingPlan) -> Iterator[
     if codes and (rest := [name for name in names if name not in codes]):
         raise HarError(
             f"The column '{codes[0]}' has one value for each class, so as a channel it would give "
-            f"a model the answers. Set `channels: [{', '.join(rest)}]`; to keep it, list it too."
+            f"a model the answers. Set `channels: [{', '.join(rest)}]`; to keep it, list it too.",
+            cures=[{"channels": rest}],
         )

@@ -85,7 +85,8 @@ def time_unit(
         return 1 / declared
     raise RateUnknown(
         f"{table.path}: '{name}' steps by {step:g}, and its unit is ambiguous. Set `time_unit` to "
-        "s, ms, us or ns or, if it counts samples, set `rate_hz`."
+        "s, ms, us or ns or, if it counts samples, set `rate_hz`.",
+        cures=[{"time_unit": unit} for unit in ("ms", "s", "us", "ns")],
     )
 
 
@@ -211,7 +212,8 @@ def counted_clock(table: DataTable, options: ReadingOptions, findings: Findings)
         rates = " and ".join(f"{rate:g}" for rate in stated.rates_hz)
         raise RateUnknown(
             f"{table.path} has no column of times, and its title speaks of {rates} Hz. Set the "
-            f"right one, as in `file_rate_hz: {stated.rates_hz[0]:g}`."
+            f"right one, as in `file_rate_hz: {stated.rates_hz[0]:g}`.",
+            cures=[{"file_rate_hz": stated.rates_hz[0]}],
         )
     rate, named = _declared(table, options), RATE.search(table.path.name)
     if rate in stated.rates_hz and table.source.item == "line" and not options.file_rate_hz:

@@ -144,7 +144,8 @@ def _infer_label(table: DataTable, taken: set[int], findings: Findings) -> list[
     if sum(not re.search(r"[^\W\d_]", cell) for cell in cells) > len(cells) / 2:
         return []  # a reading such as `0 / 12`
     what = f"labels were taken from the only text column, '{name}'; if wrongly, set `label: false`"
-    findings.add(what, warning=table.has_header and not any(map(ACTIVITY.search, cells)))
+    doubtful = table.has_header and not any(map(ACTIVITY.search, cells))
+    findings.add(what, warning=doubtful, cures=[{"label": False}])
     return unnamed
 
 
@@ -230,7 +231,10 @@ def _without_header(
         roles["subject"] = 0
     if (last := len(table.names) - 1) in still[-1:] and last > 2 and "label" not in roles:
         name = table.names[last]
-        findings.warn(f"{name} seldom changes; if it is no channel but labels, set `label: {name}`")
+        findings.warn(
+            f"{name} seldom changes; if it is no channel but labels, set `label: {name}`",
+            cures=[{"label": name}],
+        )
     return codes
 
 

@@ -66,7 +66,10 @@ class OwnData(FolderOptions, Dataset):
 
     def _pieces(self, findings: Findings) -> Iterator[Recording]:
         if pattern := self.proposed_pattern:
-            findings.warn(f'the files\' names suggest `pattern: "{pattern}"`, which is not set')
+            findings.warn(
+                f'the files\' names suggest `pattern: "{pattern}"`, which is not set',
+                cures=[{"pattern": pattern}],
+            )
         yield from without_answers(self.reading(findings).pieces(self._read_already), self.plan)
 
     def read(self, folder: Path, findings: Findings) -> Iterator[Recording]:

@@ -137,7 +137,8 @@ class Joiner:
                     f"{self.lead.table.path} and {part.part.stream.title} share no time: one runs "
                     f"from {track.start:.3f} to {track.end:.3f} s, the other from "
                     f"{other.start:.3f} to {other.end:.3f} s. If they began together on clocks of "
-                    "their own, set `join: by_start`; if they are two recordings, `join: false`."
+                    "their own, set `join: by_start`; if they are two recordings, `join: false`.",
+                    cures=[{"join": "by_start"}, {"join": False}],
                 )
             found.append(other)
         return found
@@ -183,4 +184,5 @@ class Joiner:
                 "a sensor covers only part of its recording, and the rest is lost; leave it out "
                 "of `channels`, or set `join: by_start` if its clock is its own",
                 places=(share,),
+                cures=[{"join": "by_start"}],
             )

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.common.errors import HarError
+from pipeline.common.errors import Cure, HarError
 from pipeline.datasets.base import UNLABELLED, Findings, class_key
 from pipeline.datasets.headings import TIME_UNITS
 from pipeline.reading.annotations import Marks
@@ -74,7 +74,8 @@ class LabelFile:
         self.intervals = intervals = read_intervals(marks, names["label"], findings)
         self.unused = np.ones(len(intervals.lines), bool)
         self._on_signal = np.zeros(len(self.unused))  # the share of each interval
-        self._cure = ""
+        # Of the first take: the seconds from the first label to its start, and the offset used.
+        self._lag: tuple[float, float] | None = None
         self._subjects = np.array([subject_key(name) for name in intervals.subjects], object)
         known = set().union(*map(session_keys, sessions))
         known |= {class_key(name) for session in sessions for name in session.lead.owners}
@@ -114,7 +115,8 @@ class LabelFile:
                 f"{self.table.path} does not say which recording it labels. Add a `file` or "
                 f"`subject` column, or name it after the recording, as "
                 f"{stem(owners[0].files[0].name)}_labels.csv. If it holds no labels, set "
-                "`labels: false`."
+                "`labels: false`.",
+                cures=[{"labels": False}],
             )
         return owners
 
@@ -136,7 +138,7 @@ class LabelFile:
         edges = edges + offset
         edges[1] = np.where(np.isinf(edges[1]), np.maximum(edges[0], take.end), edges[1])
         self._on_signal[which] += _inside(edges, take) / np.maximum(edges[1] - edges[0], 1e-9)
-        self._cure = self._cure or _offset_cure(take.start - edges.min(), offset)
+        self._lag = self._lag or (float(take.start - edges.min()), offset)
         # Rounding must not move a boundary that falls exactly on a sample.
         return Placed(self, which, edges - 0.01 / clock.rate_hz)
 
@@ -223,7 +225,8 @@ class LabelFile:
         if "frame" in self.table.names[column]:
             raise HarError(
                 f"{self.table.path} counts in frames. If those are the signal's samples, set "
-                "`label_time_unit: samples`; if a video's, export the labels in seconds."
+                "`label_time_unit: samples`; if a video's, export the labels in seconds.",
+                cures=[{"label_time_unit": "samples"}],
             )
         return stated_unit(self.table, column) or epoch_unit(float(self.intervals.starts.min()))
 
@@ -302,27 +305,30 @@ class LabelFile:
     def use(self) -> list[Any]:
         """What it has met of the signal, for another process's `add_use`."""
         met = np.flatnonzero(~self.unused | (self._on_signal > 0))
-        return [met.tolist(), self.unused[met].tolist(), self._on_signal[met].tolist(), self._cure]
+        return [met.tolist(), self.unused[met].tolist(), self._on_signal[met].tolist(), self._lag]
 
     def add_use(self, use: list[Any]) -> None:
-        met, unused, on_signal, cure = use
+        met, unused, on_signal, lag = use
         self.unused[met] &= np.array(unused, bool)
         self._on_signal[met] += on_signal
-        self._cure = self._cure or cure
+        self._lag = self._lag or lag
 
     def report(self) -> None:
         if not len(self.unused):
             return
+        unmatched = "Its subjects or files are none of the recordings'."
+        advice, cures = _offset_cure(*self._lag) if self._lag else (unmatched, [])
         if self.unused.all():
             raise HarError(
-                f"{self.table.path}: no interval covers any sample. "
-                + (self._cure or "Its subjects or files are none of the recordings'.")
-                + " `label_time_unit` gives the unit of its times."
+                f"{self.table.path}: no interval covers any sample. {advice} "
+                "`label_time_unit` gives the unit of its times.",
+                cures=cures,
             )
         if (share := self._on_signal.clip(max=1)[self._lasting()].mean()) < BARELY:
             self._findings.warn(
                 f"labels and signal barely overlap: {share:.0%} of what {self.table.path.name} "
-                f"marks is on the signal. {self._cure} `har inspect --plot` shows both"
+                f"marks is on the signal. {advice} `har inspect --plot` shows both",
+                cures=cures,
             )
         lines = self.intervals.lines[self.unused]
         self.table.note(self._findings, "intervals that cover no sample", lines)
@@ -331,11 +337,11 @@ class LabelFile:
         return (self.intervals.ends > self.intervals.starts) | ~self.unused
 
 
-def _offset_cure(lag: float, offset: float) -> str:
-    """`lag` is how far the signal's start is after the first label's."""
+def _offset_cure(lag: float, offset: float) -> tuple[str, list[Cure]]:
     hours = round(lag / 1800) / 2
     if 1 <= abs(hours) <= 14 and abs(lag - hours * 3600) < 600:
-        zoned = f"{offset + hours * 3600:g}"
-        return f"If the clocks are time zones apart, set `label_offset_seconds: {zoned}`."
-    seconds = f"{offset + lag:.3f}".rstrip("0").rstrip(".")
-    return f"If the first label starts with the signal, set `label_offset_seconds: {seconds}`."
+        case, seconds = "the clocks are time zones apart", offset + hours * 3600
+    else:
+        case, seconds = "the first label starts with the signal", round(offset + lag, 3)
+    advice = f"If {case}, set `label_offset_seconds: {seconds:.15g}`."
+    return advice, [{"label_offset_seconds": seconds}]

@@ -8,7 +8,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from pipeline.common.errors import HarError
+from pipeline.common.errors import Cure, HarError
 from pipeline.reading.candidates import Candidate, Kind, candidates
 from pipeline.reading.options import FolderOptions
 from pipeline.reading.path_words import GROUP
@@ -41,13 +41,13 @@ def _casts_doubt(other: Candidate, taken: Candidate) -> bool:
 
 
 def _taken(found: list[Candidate]) -> Candidate | None:
-    strong = [own for own in found if not own.is_weak]
+    strong = [part for part in found if not part.is_weak]
     return min(
         strong,
-        key=lambda own: (
-            own.kind is not Kind.STATED,
-            own.kind is not Kind.LETTERED,
-            not own.varies,
+        key=lambda part: (
+            part.kind is not Kind.STATED,
+            part.kind is not Kind.LETTERED,
+            not part.varies,
         ),
         default=None,
     )
@@ -55,17 +55,17 @@ def _taken(found: list[Candidate]) -> Candidate | None:
 
 def _rivals(found: list[Candidate], taken: Candidate) -> list[Candidate]:
     """With `taken` itself, in the order of the path."""
-    rivals = {own.grouping: own for own in reversed(found) if _casts_doubt(own, taken)}
-    first = min((own for own in found if not own.is_weak), key=lambda own: own.level)
+    rivals = {part.grouping: part for part in reversed(found) if _casts_doubt(part, taken)}
+    first = min((part for part in found if not part.is_weak), key=lambda part: part.level)
     if taken.kind is Kind.LETTERED:  # ann/s1 and ann/s2 may be one person; app_s1 and app_s2 not
         may_own_all = first.in_folder and first.level < taken.level
     else:
-        names = [own for own in found if own.kind is Kind.NAME and not own.is_weak]
+        names = [part for part in found if part.kind is Kind.NAME and not part.is_weak]
         first = next(iter(names), first)
         may_own_all = taken.kind is not Kind.STATED and found.index(first) < found.index(taken)
     if may_own_all and taken.varies and not first.varies:
         rivals[first.grouping] = first
-    return sorted([taken, *rivals.values()], key=lambda own: (own.level, found.index(own)))
+    return sorted([taken, *rivals.values()], key=lambda part: (part.level, found.index(part)))
 
 
 def _doubt(found: Candidate) -> int:
@@ -77,7 +77,7 @@ def _doubt(found: Candidate) -> int:
 
 def _patterns(rivals: list[Candidate]) -> list[str]:
     """Values of `subject_pattern`, the likeliest first."""
-    each = [f"^{own.before}({own.own})" for own in sorted(rivals, key=_doubt)][:MOST_OFFERED]
+    each = [f"^{part.before}({part.own})" for part in sorted(rivals, key=_doubt)][:MOST_OFFERED]
     together = f"^({rivals[1].before}{rivals[1].own})"
     if _are_groups(rivals[0]) and rivals[1].kind is not Kind.NAME:
         return [together, *each]
@@ -85,18 +85,24 @@ def _patterns(rivals: list[Candidate]) -> list[str]:
 
 
 def _refusal(rivals: list[Candidate], sessions: Sequence[Session], pattern: str | None) -> HarError:
-    lines = [f'`pattern: "{pattern}"`, for labels too'] if "{subject}" in (pattern or "") else []
+    lines: list[str] = []
+    cures: list[Cure] = []
+    if pattern and "{subject}" in pattern:
+        lines.append(f'`pattern: "{pattern}"`, for labels too')
+        cures.append({"pattern": pattern})
     for form in _patterns(rivals):
         matches = [re.search(form, session.name) for session in sessions]
         names = list(dict.fromkeys(match[1] for match in matches if match))
         shown = ", ".join(names[:NAMES_SHOWN]) + (", …" if names[NAMES_SHOWN:] else "")
         if all(matches):
             lines.append(f"`subject_pattern: '{form}'` for {len(names):,}: {shown}")
+            cures.append({"subject_pattern": form})
     lines.append("`subject_pattern: false` if all are one person's")
     return HarError(
         f"More than one part of a path such as {sessions[0].name} may name the subject, and a "
         "wrong guess would put one person on both sides of a split. Put {subject} in `pattern`, "
-        "or set one of these:\n  " + "\n  ".join(lines)
+        "or set one of these:\n  " + "\n  ".join(lines),
+        cures=[*cures, {"subject_pattern": False}],
     )
 
 
@@ -125,6 +131,7 @@ def subjects_of(
         nameless = sessions[taken.values.index("")].name
         raise HarError(
             f"{nameless} names no subject, as the other paths do. Rename it, set "
-            f'`subject_pattern`, or leave it out with `exclude: "{nameless}"`.'
+            f'`subject_pattern`, or leave it out with `exclude: "{nameless}"`.',
+            cures=[{"exclude": nameless}],
         )
     return list(taken.values)

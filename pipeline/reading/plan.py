@@ -16,7 +16,8 @@ from pipeline.reading.sorting import ReadingPlan, find_groups
 from pipeline.reading.streams import BARE, SensorStream
 from pipeline.reading.tables.sensors import sensor_in
 
-JOIN_CURE = (
+JOIN_CURE = {"pattern": "{recording}_*"}
+JOIN_ADVICE = (
     'If a recording is several files, say what they share, as in `pattern: "{recording}_*"`.'
 )
 
@@ -92,7 +93,8 @@ def _check_defaults(plan: ReadingPlan) -> None:
     if known:
         plan.notes.warn(
             f"nothing says that these are sensors' values: {', '.join(unknown)}. To leave them "
-            f"out, set `channels: [{', '.join(known)}]`; to keep them, list them too"
+            f"out, set `channels: [{', '.join(known)}]`; to keep them, list them too",
+            cures=[{"channels": known}],
         )
     elif len(names) % 3 and len(names) > 3:
         plan.notes.warn(
@@ -134,7 +136,8 @@ def _check_alike(plan: ReadingPlan) -> None:
             if {own.modality, channel.modality} in ({"acc", "gyro"}, {"acc", "mag"}):
                 raise HarError(
                     f"{table.path} holds {own.modality}, and {plan.sessions[0].name} holds "
-                    f"{channel.modality}. {JOIN_CURE}"
+                    f"{channel.modality}. {JOIN_ADVICE}",
+                    cures=[JOIN_CURE],
                 )
             if name_key(channel.name) not in map(name_key, (own.name, *offer.other_names)):
                 plan.notes.add("headings that differ only in a device's id are one channel")
@@ -170,11 +173,14 @@ def make_plan(options: FolderOptions) -> ReadingPlan:
                 f"{lack.where}: `channels`: {unknown('column', name, lack.has)}"
             ) from None
         shared = [n for n in wanted if n not in lack.missing]
-        cure = f"Add it, or set `channels: [{', '.join(shared)}]`."
-        cure = cure if shared else f"Its columns are {', '.join(lack.has)}."
+        advice, cures = f"Its columns are {', '.join(lack.has)}.", []
+        if shared:
+            advice = f"Add it, or set `channels: [{', '.join(shared)}]`."
+            cures.append({"channels": shared})
         raise HarError(
             f"{lack.where} lacks the channel '{name}', which {lead_of(reference).found.relative} "
-            f"has. {cure} {JOIN_CURE}"
+            f"has. {advice} {JOIN_ADVICE}",
+            cures=[*cures, JOIN_CURE],
         ) from None
     plan.channels = [offer.channel for offer in plan.sessions[0].chosen]
     _check_alike(plan)

@@ -53,7 +53,9 @@ class Reading:
             if 2 * len(self._failures) >= len(self._plan.sessions) + len(self._plan.unreadable):
                 raise self._failures[0]  # with so many, the fault is in the settings
         for failure in self._failures:
-            findings.warn(f"a file could not be read, and was left out: {failure}")
+            findings.warn(
+                f"a file could not be read, and was left out: {failure}", cures=failure.cures
+            )
         for vocabulary in self._names.values():
             vocabulary.check_encodings()
         checks.check_overlaps(self._spans, findings)

@@ -169,11 +169,12 @@ class Loaded:
         self.tracks = [self._tracks[key] for key in sorted(self._tracks)]
         for column in (c for c, seen in self._ids.items() if len(seen) > len(self.tracks)):
             name = self.table.names[column]
-            keys = ", ".join([*(self.table.names[key] for key in self.part.columns.keys), name])
+            keys = [*(self.table.names[key] for key in self.part.columns.keys), name]
             self._findings.warn(
                 f"'{name}' changes within a recording; if it names sensors that were worn "
-                f"together, set `sensor: [{keys}]`; if takes, `recording: {name}`",
+                f"together, set `sensor: [{', '.join(keys)}]`; if takes, `recording: {name}`",
                 places=(self.table.path.name,),
+                cures=[{"sensor": keys}, {"recording": name}],
             )
         rows = next(max(self.tracks, key=len).chunks()).take(slice(ROWS_TIMED))
         self.is_shuffled_by_sensor = _alternates(rows.signal)

@@ -100,7 +100,8 @@ def default_channels(group: Group) -> list[Channel]:
 
 def _twice(stream: SensorStream, name: str) -> HarError:
     return HarError(
-        f"{stream.table.path}: two columns are named '{name}'. Rename one, or set `header: false`."
+        f"{stream.table.path}: two columns are named '{name}'. Rename one, or set `header: false`.",
+        cures=[{"header": False}],
     )
 
 

@@ -74,7 +74,7 @@ class _Sorter:
             if isinstance(error, NoTable):
                 self._note_empty(found)
             else:
-                self.plan.notes.warn(f"a file was left out: {error}")
+                self.plan.notes.warn(f"a file was left out: {error}", cures=error.cures)
 
     def _note_empty(self, found: FoundFile) -> None:
         """Apps leave an empty file for what they did not record. A failed export leaves one too."""
@@ -151,7 +151,7 @@ def _named_labels(options: FolderOptions, plan: ReadingPlan) -> set[str]:
         raise problems[0]
     if Path(str(options.labels)).resolve() != Path(options.path).resolve():
         for problem in problems:
-            plan.notes.warn(f"a file under `labels` was left out: {problem}")
+            plan.notes.warn(f"a file under `labels` was left out: {problem}", cures=problem.cures)
     return taken
 
 

@@ -60,7 +60,8 @@ def _day_first(texts: list[str], order: DateOrder | None, place: str) -> bool:
         return False
     raise HarError(
         f"{place}: the date {next(iter(dates.values()))} is ambiguous. Set `date_order` to "
-        "day_first or month_first, or write dates as 2024-12-31."
+        "day_first or month_first, or write dates as 2024-12-31.",
+        cures=[{"date_order": "day_first"}, {"date_order": "month_first"}],
     )
 
 

@@ -168,7 +168,8 @@ class DataTable:
         if doubtful is not None:
             raise HarError(
                 f"{self.path}: the comma in {doubtful} is ambiguous: it may mark decimals or "
-                "thousands. Set `decimal` to ',' or '.'."
+                "thousands. Set `decimal` to ',' or '.'.",
+                cures=[{"decimal": ","}, {"decimal": "."}],
             )
         return decimals
 

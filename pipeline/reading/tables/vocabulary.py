@@ -57,11 +57,13 @@ class Vocabulary:
             for encoding in USUAL_ENCODINGS
             if any(class_key(_reread(name, encoding)) in wanted for name in doubtful)
         ]
-        keys = " or ".join(f"`encoding: {own}`" for own in dict.fromkeys([*joining[:2], LEGACY]))
+        likely = dict.fromkeys([*joining[:2], LEGACY])
+        keys = " or ".join(f"`encoding: {encoding}`" for encoding in likely)
         raise HarError(
             f"Some files are not Unicode, and read as {LEGACY} they have the {self._kind} "
             f"'{doubtful[0]}', beside '{others[-1]}' in others. One name may be two. Save them all "
-            f"as UTF-8, or give the encoding of those that are not Unicode, such as {keys}."
+            f"as UTF-8, or give the encoding of those that are not Unicode, such as {keys}.",
+            cures=[{"encoding": encoding} for encoding in likely],
         )
 
     def code(self, text: str, place: object) -> int:

@@ -36,11 +36,12 @@ def zone_named(name: str) -> tzinfo:
 
 def zone_needed(local: object, other: object, likely: Sequence[int]) -> HarError:
     """`likely` are offsets that fit."""
-    names = (timezone(timedelta(seconds=offset)).tzname(None) for offset in likely)
+    names = [timezone(timedelta(seconds=offset)).tzname(None) for offset in likely]
     return HarError(
         f"{local} has local times, in no stated zone, and {other} counts from 1970 or states its "
         "zone. Set `time_zone` to where they were recorded, such as Europe/Berlin, which allows "
-        f"for summer time. These fit: {', '.join(f'`time_zone: {name}`' for name in names)}."
+        f"for summer time. These fit: {', '.join(f'`time_zone: {name}`' for name in names)}.",
+        cures=[{"time_zone": name} for name in names],
     )
 
 
