@@ -167,11 +167,36 @@ def test_a_link_out_of_a_tar_archive_is_refused(local, tmp_path):
         fetch(source(), tmp_path / "raw", tmp_path)
 
 
-@pytest.mark.parametrize("name", ["set.zip", "a.txt.gz"])
+def tarred(members):
+    buffer = io.BytesIO()
+    with tarfile.open(fileobj=buffer, mode="w:gz") as archive:
+        for name, content in members.items():
+            member = tarfile.TarInfo(name)
+            member.size, member.mode = len(content), 0o4111
+            archive.addfile(member, io.BytesIO(content))
+    return buffer.getvalue()
+
+
+def test_only_wanted_files_leave_a_tar_archive_and_without_their_modes(local, tmp_path):
+    (local / "set.tgz").write_bytes(tarred({"deep/set/a.txt": b"1", "other.txt": b"2"}))
+    fetch(source(), raw := tmp_path / "raw", tmp_path)
+    assert sorted(path.name for path in raw.iterdir()) == ["a.txt", "fetched.json"]
+    assert (raw / "a.txt").stat().st_mode & 0o4700 == 0o600
+
+
+@pytest.mark.parametrize("name", ["../a.txt", "/set/a.txt", "C:/a.txt"])
+def test_a_path_out_of_a_tar_archive_is_refused(local, tmp_path, name):
+    (local / "set.tgz").write_bytes(tarred({name: b"1"}))
+    with pytest.raises(HarError, match="points outside"):
+        fetch(source(), tmp_path / "raw", tmp_path)
+
+
+@pytest.mark.parametrize("name", ["set.zip", "set.tgz", "a.txt.gz"])
 def test_the_unpacked_size_is_limited(local, tmp_path, monkeypatch, name):
     monkeypatch.setattr(archives, "MAX_UNPACKED_BYTES", 100)
     large = bytes(1000)
-    (local / name).write_bytes(zipped({"a.txt": large}) if "zip" in name else gzip.compress(large))
+    packed = {"set.zip": zipped({"a.txt": large}), "set.tgz": tarred({"a.txt": large})}
+    (local / name).write_bytes(packed.get(name, gzip.compress(large)))
     with pytest.raises(HarError, match="limit"):
         fetch(source(), tmp_path / "raw", tmp_path)
 

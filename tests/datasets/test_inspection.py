@@ -7,8 +7,11 @@ from matplotlib.image import imread
 from pipeline.datasets.base import Recording
 from pipeline.datasets.sketch import MOST_POINTS, Sketcher
 from pipeline.project.inspection import inspect
+from pipeline.project.layout import Layout
+from pipeline.project.params import Params
 from pipeline.report.recording import recording_picture
 from tests.datasets.test_exports import CASES, EXPECTED
+from tests.support import lab
 
 # In the others, no reader could know the rate, the channels, or what belongs together.
 NAMED_PLAINLY = set(EXPECTED) - {
@@ -49,3 +52,14 @@ def test_an_outline_stays_small_and_keeps_every_peak():
     outline = sketcher.outline()
     assert len(outline.starts) <= MOST_POINTS
     assert (set(outline.highs.ravel()), outline.end) == (set(range(8)), 400_000)
+
+
+def test_the_users_data_may_have_the_name_of_a_built_in_dataset(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    lab.write_folder(tmp_path / "watch")
+    unlisted = inspect("watch", {})
+    assert unlisted.params["ingest"]["my_watch"]["path"] == "watch"
+    (tmp_path / "params.yaml").write_text("datasets: [watch, tug]\ningest: {watch: {path: watch}}")
+    params = Params(Layout(tmp_path))
+    assert (params.is_built_in("watch"), params.is_built_in("tug")) == (False, True)
+    assert inspect("watch", {}).profile.samples == unlisted.profile.samples

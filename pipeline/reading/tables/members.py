@@ -1,10 +1,8 @@
 """Files inside other files: the members of a zip and the sheets of a workbook, read in place."""
 
 import csv
-import gzip
 import io
 import zipfile
-import zlib
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
@@ -16,9 +14,8 @@ from types import ModuleType
 from typing import IO, Any
 
 from pipeline.common.errors import HarError
-from pipeline.datasets import archives
+from pipeline.datasets.archives import Gunzipped, checked_entries, damage_explained
 
-MAX_MEMBERS = 100_000
 MAX_BYTES_HELD = 2**30  # of what can only be read whole: a workbook, JSON, a zip in a zip
 WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 
@@ -72,27 +69,11 @@ def format_of(file: File) -> str:
     return PurePosixPath(file.name.lower().removesuffix(".gz")).suffix
 
 
-class _Gunzipped(gzip.GzipFile):
-    origin: File
-
-    def read(self, size: int | None = -1) -> bytes:
-        archives.check_size(self.origin, self.tell())
-        return super().read(archives.MAX_UNPACKED_BYTES if size is None or size < 0 else size)
-
-    def read1(self, size: int = -1) -> bytes:
-        archives.check_size(self.origin, self.tell())
-        return super().read1(size)
-
-
 @contextmanager
 def opened(file: File) -> Iterator[Any]:
     """Its bytes, unpacked if it is a `.gz`."""
-    with _damage_explained(file), file.open("rb") as stream:
-        if file.suffix.lower() == ".gz":
-            (unpacked := _Gunzipped(fileobj=stream)).origin = file
-            yield unpacked
-        else:
-            yield stream
+    with damage_explained(file), file.open("rb") as stream:
+        yield Gunzipped(stream, file) if file.suffix.lower() == ".gz" else stream
 
 
 def is_seekable(file: File) -> bool:
@@ -114,27 +95,13 @@ def check_held(file: File, size: int) -> None:
         )
 
 
-@contextmanager
-def _damage_explained(file: File) -> Iterator[None]:
-    try:
-        yield
-    except (
-        zipfile.BadZipFile,
-        gzip.BadGzipFile,
-        EOFError,
-        zlib.error,
-        NotImplementedError,
-    ) as error:
-        raise HarError(f"{file} is damaged or cut short ({error}). Get a fresh copy.") from None
-
-
 def _archive(file: File) -> zipfile.ZipFile:
     return zipfile.ZipFile(str(file) if is_seekable(file) else io.BytesIO(whole(file)))
 
 
 @contextmanager
 def zipped(file: File) -> Iterator[zipfile.ZipFile]:
-    with _damage_explained(file), _archive(file) as archive:
+    with damage_explained(file), _archive(file) as archive:
         yield archive
 
 
@@ -146,27 +113,16 @@ def _kept_open(file: File, listing: object) -> zipfile.ZipFile:
 
 @contextmanager
 def _open_member(file: File, listing: object, entry: zipfile.ZipInfo) -> Iterator[IO[bytes]]:
-    # zipfile stops at the size that an entry declares, so the declared sizes bound what is read.
-    with _damage_explained(file), _kept_open(file, listing).open(entry) as stream:
+    with damage_explained(file), _kept_open(file, listing).open(entry) as stream:
         yield stream
 
 
 def zip_members(file: File) -> list[PackedFile]:
     with zipped(file) as archive:
-        entries = [entry for entry in archive.infolist() if not entry.is_dir()]
-    if len(entries) > MAX_MEMBERS:
-        raise HarError(f"{file} has more than the limit of {MAX_MEMBERS:,} files. Unpack it.")
-    archives.check_size(file, sum(entry.file_size for entry in entries))
+        entries = checked_entries(archive, file)
     members, listing = [], object()
     for entry in entries:
         name = PureWindowsPath(entry.filename)  # which takes either slash
-        if name.anchor or ".." in name.parts:
-            raise HarError(
-                f"{file}: its member '{entry.filename}' points outside the archive. Make the "
-                "archive again from a folder."
-            )
-        if entry.flag_bits & 1:
-            raise HarError(f"{file} is locked with a password. Unpack it yourself.")
         opener = partial(_open_member, file, listing, entry)
         members.append(
             PackedFile(file, PurePosixPath(*name.parts), opener, entry.file_size, entry.CRC)
