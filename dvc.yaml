@@ -1,5 +1,6 @@
 # The pipeline. What it runs is set in params.yaml, and this file need not change with that.
 # Add your own stages anywhere. If one writes your recordings, list them in `stamp`'s deps.
+# To run one study or sweep alone, as in `dvc repro study_NAME`, add their targets with `har sync`.
 stages:
   # DVC cannot see the installed package, or files that only params.yaml names. This stage notes
   # the code, settings and own files that each later stage rests on, in a file for each.
@@ -37,57 +38,6 @@ stages:
     cmd: har run
     deps: [.har/stamps/train.json, data/windows]
     outs: [results/studies: {persist: true}, results/sweeps: {persist: true}]
-
-  # Targets, as in `dvc repro study_ha2016`, that train one study or sweep alone. Keep them below
-  # `train`, after which they have nothing to do, or delete them. `har sync` adds any that are missing.
-  study_yang2015:
-    foreach: ${datasets}
-    do:
-      cmd: har target study yang2015 ${item}
-      deps: [.har/stamps/train.json, "data/windows/${item}"]
-      outs: ["results/targets/study_yang2015@${item}": {cache: false}]
-  study_ha2016:
-    foreach: ${datasets}
-    do:
-      cmd: har target study ha2016 ${item}
-      deps: [.har/stamps/train.json, "data/windows/${item}"]
-      outs: ["results/targets/study_ha2016@${item}": {cache: false}]
-  study_alsheikh2016:
-    foreach: ${datasets}
-    do:
-      cmd: har target study alsheikh2016 ${item}
-      deps: [.har/stamps/train.json, "data/windows/${item}"]
-      outs: ["results/targets/study_alsheikh2016@${item}": {cache: false}]
-  study_yao2017:
-    foreach: ${datasets}
-    do:
-      cmd: har target study yao2017 ${item}
-      deps: [.har/stamps/train.json, "data/windows/${item}"]
-      outs: ["results/targets/study_yao2017@${item}": {cache: false}]
-  study_leaderboard:
-    foreach: ${datasets}
-    do:
-      cmd: har target study leaderboard ${item}
-      deps: [.har/stamps/train.json, "data/windows/${item}"]
-      outs: ["results/targets/study_leaderboard@${item}": {cache: false}]
-  sweep_cnn_kernels:
-    foreach: ${datasets}
-    do:
-      cmd: har target sweep cnn_kernels ${item}
-      deps: [.har/stamps/train.json, "data/windows/${item}"]
-      outs: ["results/targets/sweep_cnn_kernels@${item}": {cache: false}]
-  sweep_dbn_shape:
-    foreach: ${datasets}
-    do:
-      cmd: har target sweep dbn_shape ${item}
-      deps: [.har/stamps/train.json, "data/windows/${item}"]
-      outs: ["results/targets/sweep_dbn_shape@${item}": {cache: false}]
-  sweep_fcn_subsequence:
-    foreach: ${datasets}
-    do:
-      cmd: har target sweep fcn_subsequence ${item}
-      deps: [.har/stamps/train.json, "data/windows/${item}"]
-      outs: ["results/targets/sweep_fcn_subsequence@${item}": {cache: false}]
 
   report:
     cmd: har report

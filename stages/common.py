@@ -44,20 +44,16 @@ def parse_settings(pairs: list[str] | None) -> dict[str, Any]:
 
 
 def load_params() -> "Params":
-    from pipeline.project.dvc_file import is_outdated
     from pipeline.project.layout import Layout
     from pipeline.project.params import Params
 
-    layout = Layout.find()
-    if is_outdated(layout.root):
-        notice("dvc.yaml is from an earlier release. Run `har sync` once, to upgrade it.")
-    return Params(layout)
+    return Params(Layout.find())
 
 
 def run_alone(section: str, name: str, dataset: str) -> None:
+    from pipeline.project.dvc_file import forget_whole_run
     from pipeline.project.listing import Experiment
     from pipeline.project.running import run_experiments
-    from pipeline.project.targets import forget_whole_run
 
     params, experiment = load_params(), Experiment(section, name, dataset)
     params.dataset(dataset)  # which refuses an unknown name

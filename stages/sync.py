@@ -1,8 +1,8 @@
-def command() -> None:
-    """Upgrade an older project's dvc.yaml, and give each study and sweep a target in it."""
-    from pipeline.project.dvc_file import sync
-    from pipeline.project.layout import Layout
-    from pipeline.project.params import Params
+from stages.common import load_params
 
-    if sync(Params(Layout.find())):
-        print("Updated dvc.yaml.")
+
+def command() -> None:
+    """Give each study and sweep a target, as in `dvc repro study_NAME`, and remove stale ones."""
+    from pipeline.project.dvc_file import sync_targets
+
+    print(f"The targets in dvc.yaml: {', '.join(sync_targets(load_params())) or 'none'}.")

@@ -11,8 +11,8 @@ def command(
     """Run one study or sweep for `dvc repro study_NAME`, unless `har run` has just done it."""
     from pipeline.common.files import write_text
     from pipeline.common.names import check_name
+    from pipeline.project.dvc_file import has_run_whole
     from pipeline.project.layout import Layout
-    from pipeline.project.targets import has_run_whole
 
     if section not in ("study", "sweep"):
         raise typer.BadParameter(f"expected study or sweep, not '{section}'.")
@@ -26,5 +26,6 @@ def command(
             run_alone(section, name, dataset)
         else:
             notice(f"params.yaml has no {section} {name}, so there is nothing to run.")
+            notice("`har sync` removes its target from dvc.yaml.")
     # DVC needs an output, and warns of an empty one.
     write_text(layout.results / "targets" / receipt, "done\n")

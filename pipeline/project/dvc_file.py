@@ -1,18 +1,16 @@
-"""Bringing a project's dvc.yaml up to date. Only `har init` and `har sync` ever write it."""
+"""A project's dvc.yaml, which only `har init` and `har sync` write, and its optional targets."""
 
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from pipeline.common.files import write_text
+from pipeline.common.errors import HarError
+from pipeline.common.files import digest, file_sha256, write_text
 from pipeline.common.yaml_text import as_editable_yaml, editable, read_yaml
+from pipeline.project.layout import Layout
 from pipeline.project.params import Params
 
 TEMPLATE = Path(__file__).with_name("template") / "stages.yaml"  # as dvc.yaml, DVC would load it
-GENERATED_HEADER = "# Written by `har sync`"  # by release 0.1, with a stage for each study
-GENERATED_COMMAND = re.compile(r"har (fetch|ingest|window|study|sweep|report)\b")
-CODE_LINK = ".har/code"  # through which those stages depended on the installed package
 TARGET = """\
 foreach: ${{datasets}}
 do:
@@ -22,60 +20,81 @@ do:
 """
 
 
-def is_outdated(root: Path) -> bool:
-    path = root / "dvc.yaml"
-    return path.is_file() and path.read_bytes().startswith(GENERATED_HEADER.encode())
+def _command(stage: Any) -> str:
+    return str(stage.get("do", stage).get("cmd")) if isinstance(stage, Mapping) else ""
 
 
-def _body(stage: Any) -> Mapping[str, Any]:
-    return stage.get("do", stage) if isinstance(stage, Mapping) else {}
+def _read(path: Path) -> Any:
+    """With its comments. A file that is missing or empty has no keys."""
+    has_content = path.is_file() and read_yaml(path)  # which explains a file that is not YAML
+    return editable(path.read_text(encoding="utf-8")) if has_content else {}
 
 
-def _outputs_that_are_read(params: Params, stages: Mapping[str, Any]) -> Iterator[str]:
-    """Those outputs of the user's stages that hold, or lie in, the user's recordings."""
-    own = (params.dataset(name) for name in params.datasets if not params.is_built_in(name))
-    inputs = [Path(path).resolve() for dataset in own for path in dataset.inputs()]
-    for stage in map(_body, stages.values()):
-        for entry in stage.get("outs") or ():
-            name = entry if isinstance(entry, str) else next(iter(entry))
-            written = Path(stage.get("wdir", ""), name)
-            out = (params.layout.root / written).resolve()
-            if any(out.is_relative_to(path) or path.is_relative_to(out) for path in inputs):
-                yield written.as_posix()
+def _has_pipeline(document: Mapping[str, Any]) -> bool:
+    return "har stamp" in map(_command, (document.get("stages") or {}).values())
 
 
-def _upgraded(params: Params, old: Mapping[str, Any]) -> Any:
-    document = editable(TEMPLATE.read_text(encoding="utf-8"))
-    stages = document["stages"]
-    theirs = {
-        name: stage
-        for name, stage in (old.get("stages") or {}).items()
-        if not GENERATED_COMMAND.match(str(_body(stage).get("cmd")))
+def add_pipeline(layout: Layout) -> None:
+    """Write the pipeline's stages, beside any that dvc.yaml has already."""
+    users, text = _read(layout.dvc_file), TEMPLATE.read_text(encoding="utf-8")
+    if _has_pipeline(users):
+        return
+    if users:
+        document = editable(text)
+        stages, users_stages = document["stages"], users.pop("stages", None) or {}
+        for name in [name for name in stages if name in users_stages]:  # the user's keeps its name
+            stages.insert(list(stages).index(name), f"har_{name}", stages.pop(name))
+        stages.update(users_stages)
+        document.update(users)
+        text = as_editable_yaml(document)
+    write_text(layout.dvc_file, text)
+
+
+def sync_targets(params: Params) -> list[str]:
+    """Give dvc.yaml a target for each study and sweep, and no others. Returns their names."""
+    path = params.layout.dvc_file
+    if not _read(path):
+        add_pipeline(params.layout)
+    if not _has_pipeline(document := _read(path)):
+        raise HarError(
+            f"{path} has no stage that runs `har stamp`. Rename the file, run `har sync` for a new "
+            "one, and copy your own stages into that."
+        )
+    wanted = {
+        f"{section}_{name}": TARGET.format(section=section, name=name)
+        for section in ("study", "sweep")
+        for name in params.names(section)
     }
-    if produced := list(_outputs_that_are_read(params, theirs)):
-        stages["stamp"].insert(1, "deps", produced)
-    for name in [name for name in stages if name in theirs]:  # the user's keeps the name
-        stages.insert(list(stages).index(name), f"har_{name}", stages.pop(name))
-    stages.update(theirs)
-    document.update({key: value for key, value in old.items() if key != "stages"})
-    return document
-
-
-def sync(params: Params) -> bool:
-    """Upgrade the file, add a target for each study and sweep, and say whether it changed."""
-    path, link = params.layout.root / "dvc.yaml", params.layout.root / CODE_LINK
-    written = (read_yaml(path) if path.is_file() else None) or {}
-    commands = [_body(stage).get("cmd") for stage in (written.get("stages") or {}).values()]
-    document = editable(path.read_text(encoding="utf-8")) if written else {}
-    if changed := "har stamp" not in commands:
-        document = _upgraded(params, document)
     stages = document["stages"]
-    for section in ("study", "sweep"):
-        for name in (name for name in params.names(section) if f"{section}_{name}" not in stages):
-            stages[f"{section}_{name}"] = editable(TARGET.format(section=section, name=name))
-            changed = True
-    if changed:
-        write_text(path, text := as_editable_yaml(document))
-        if link.is_symlink() and CODE_LINK not in text:
-            link.unlink()
-    return changed
+    targets = [name for name, stage in stages.items() if _command(stage).startswith("har target ")]
+    stale = [name for name in targets if name not in wanted]
+    missing = [name for name in wanted if name not in stages]
+    for name in stale:
+        del stages[name]
+    for name in missing:
+        stages[name] = editable(wanted[name])
+    if stale or missing:
+        write_text(path, as_editable_yaml(document))
+    return list(wanted)
+
+
+# `har run` leaves a receipt, so that a target can tell at once that its work is done.
+def _receipt(layout: Layout) -> Path:
+    return layout.results / "studies" / "inputs.txt"
+
+
+def _inputs(layout: Layout) -> str:
+    files = [*layout.stamps.glob("train.json"), *sorted(layout.windows("").glob("*/*/*.json"))]
+    return digest([file_sha256(path) for path in files])
+
+
+def note_whole_run(layout: Layout) -> None:
+    write_text(_receipt(layout), _inputs(layout))
+
+
+def forget_whole_run(layout: Layout) -> None:
+    _receipt(layout).unlink(missing_ok=True)
+
+
+def has_run_whole(layout: Layout) -> bool:
+    return _receipt(layout).is_file() and _receipt(layout).read_text() == _inputs(layout)

@@ -38,6 +38,10 @@ class Layout:
         return self.root / PARAMS
 
     @property
+    def dvc_file(self) -> Path:
+        return self.root / "dvc.yaml"
+
+    @property
     def home(self) -> Path:
         """The project's lasting folder. `dvc exp run` may work in a copy, which it then deletes."""
         parts = self.root.resolve().parts

@@ -9,9 +9,8 @@ from pathlib import Path
 
 from pipeline.common.errors import HarError
 from pipeline.common.files import write_text
-from pipeline.project.dvc_file import sync
+from pipeline.project.dvc_file import add_pipeline
 from pipeline.project.layout import Layout
-from pipeline.project.params import Params
 
 TEMPLATE = Path(__file__).with_name("template") / "params.yaml"
 BENCHMARKS, PUBLISHED = TEMPLATE.with_name("benchmarks.yaml"), TEMPLATE.with_name("published.yaml")
@@ -45,7 +44,8 @@ def init_project(folder: Path, benchmarks: bool = False, published: bool = False
                 ["git", "init", "--quiet"], cwd=folder, capture_output=True
             ).returncode
     if not (folder / ".dvc" / "config").exists():
-        write_text(folder / ".dvc" / "config", DVC_CONFIG + "    no_scm = true\n" * (not has_git))
+        without_git = "" if has_git else "    no_scm = true\n"
+        write_text(folder / ".dvc" / "config", DVC_CONFIG + without_git)
     if not layout.project_id:
         write_text(layout.id_file, f"{uuid.uuid4().hex}\n")
     _add_lines(folder / ".dvc" / ".gitignore", ("/config.local", "/tmp", "/cache"))
@@ -56,4 +56,4 @@ def init_project(folder: Path, benchmarks: bool = False, published: bool = False
     template = BENCHMARKS if benchmarks else PUBLISHED if published else TEMPLATE
     settings = re.sub(r"(?m)^mlflow_experiment:.*", lambda _: named, template.read_text("utf-8"))
     write_text(layout.params, settings)
-    sync(Params(layout))
+    add_pipeline(layout)

@@ -5,11 +5,13 @@ import pytest
 from pipeline.common import code_digest
 from pipeline.common.code_graph import SOURCE_ROOT
 from pipeline.common.config import merged
+from pipeline.common.errors import HarError
 from pipeline.common.yaml_text import as_yaml, read_yaml
 from pipeline.project import stamps
-from pipeline.project.dvc_file import TEMPLATE, is_outdated, sync
+from pipeline.project.dvc_file import sync_targets
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params
+from pipeline.project.scaffold import init_project
 
 STUDY = {
     "window": "w",
@@ -22,17 +24,14 @@ PARAMS = {
     "window": {"w": {"length": 20, "step": 10}},
     "study": {"mine": STUDY},
 }
-RELEASED = """\
-# Written by `har sync` from params.yaml and the code's imports.
+USERS = """\
 stages:
-  study_old:
-    foreach: ${datasets}
-    do: {cmd: "har study old ${item}", deps: [.har/code/pipeline]}
   train:
     cmd: python mine.py  # the user's
     outs: [recordings]
 plots: [mine.csv]
 """
+PIPELINE = ["stamp", "fetch", "ingest", "window", "train", "report"]
 LATER = {"train", "report"}
 
 
@@ -46,29 +45,45 @@ def root(tmp_path, monkeypatch):
     return tmp_path
 
 
-def test_a_new_project_gets_the_repositorys_own_short_file(tmp_path):
-    text = (SOURCE_ROOT / "dvc.yaml").read_text()
-    assert TEMPLATE.read_text() == text
-    assert len(text.splitlines()) <= 150
-    for name in ("params.yaml", "dvc.yaml"):
-        shutil.copy(SOURCE_ROOT / name, tmp_path)
-    assert not sync(Params(Layout(tmp_path))), "a study or sweep has no target"
+def stages_in(root):
+    return read_yaml(root / "dvc.yaml")["stages"]
 
 
-def test_sync_upgrades_a_generated_file_and_keeps_the_users_part(root):
-    (root / "dvc.yaml").write_text(RELEASED)
-    assert is_outdated(root)
-    assert sync(Params(Layout(root)))
-    document = read_yaml(root / "dvc.yaml")
-    stages = document["stages"]
+def test_a_new_project_gets_the_repositorys_own_file_which_names_no_study(tmp_path):
+    init_project(tmp_path)
+    assert (tmp_path / "dvc.yaml").read_text() == (SOURCE_ROOT / "dvc.yaml").read_text()
+    assert list(stages_in(tmp_path)) == PIPELINE
+
+
+def test_a_new_project_keeps_the_stages_that_its_folder_had(tmp_path):
+    (tmp_path / "dvc.yaml").write_text(USERS)
+    init_project(tmp_path)
+    stages = stages_in(tmp_path)
     assert stages["train"] == {"cmd": "python mine.py", "outs": ["recordings"]}
-    assert (stages["har_train"]["cmd"], stages["stamp"]["deps"]) == ("har run", ["recordings"])
-    assert document["plots"] == ["mine.csv"]
-    assert "# the user's" in (root / "dvc.yaml").read_text()
-    assert "study_old" not in stages
-    assert "study_mine" in stages
-    assert not is_outdated(root)
-    assert not sync(Params(Layout(root)))
+    assert stages["har_train"]["cmd"] == "har run"
+    assert read_yaml(tmp_path / "dvc.yaml")["plots"] == ["mine.csv"]
+    assert "# the user's" in (tmp_path / "dvc.yaml").read_text()
+
+
+def test_targets_follow_params_yaml_and_the_users_stages_stay(root):
+    assert sync_targets(Params(Layout(root))) == ["study_mine"]
+    assert list(stages_in(root)) == [*PIPELINE, "study_mine"]
+    with (root / "dvc.yaml").open("a") as file:
+        file.write("  study_notes:\n    cmd: python notes.py  # the user's\n")
+    (root / "params.yaml").write_text(as_yaml(PARAMS | {"study": {"mine": None, "new": STUDY}}))
+    assert sync_targets(Params(Layout(root))) == ["study_new"]
+    assert list(stages_in(root)) == [*PIPELINE, "study_notes", "study_new"]
+    assert stages_in(root)["study_new"]["do"]["cmd"] == "har target study new ${item}"
+    assert "# the user's" in (text := (root / "dvc.yaml").read_text())
+    sync_targets(Params(Layout(root)))
+    assert (root / "dvc.yaml").read_text() == text
+
+
+def test_sync_leaves_a_file_without_the_pipeline_as_it_is(root):
+    (root / "dvc.yaml").write_text(USERS)
+    with pytest.raises(HarError, match="Rename the file"):
+        sync_targets(Params(Layout(root)))
+    assert (root / "dvc.yaml").read_text() == USERS
 
 
 def changed(root, edit):
