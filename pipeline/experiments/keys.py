@@ -10,7 +10,7 @@ from weakref import WeakSet
 from pipeline.common.code_digest import code_digest, minor_versions
 from pipeline.common.files import digest
 from pipeline.common.registry import import_path
-from pipeline.models.base import Model, Network
+from pipeline.models.base import Network
 from pipeline.training.fit import hardware_for
 from pipeline.training.method import Method
 from pipeline.windows.data import Spans, WindowedData
@@ -59,9 +59,8 @@ def forget_tokens() -> None:
 def _identity(method: Method) -> str:
     """Of a method's own part in a fit. Its code stands for its model's name."""
     model = method.model
-    # One that defines `shares` may do so because its test settings do affect its fit.
-    ignored = model.test_settings if type(model).shares is Model.shares else ()
-    settings = {k: v for k, v in method.settings().items() if k not in ("model", *ignored)}
+    ignored = ("model", *model.test_settings)
+    settings = {k: v for k, v in method.settings().items() if k not in ignored}
     hardware = hardware_for(method)
     settings["training"] |= {"device": hardware.device.type, "precision": hardware.precision}
     files = {key: file.digest for key, file in method.attachments().items()}

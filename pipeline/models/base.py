@@ -1,6 +1,6 @@
 """What a model is: typed settings that build a network or fit an estimator."""
 
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, ClassVar, Protocol
@@ -26,7 +26,6 @@ class Unlabelled:
     gather: Callable[[np.ndarray], Tensor]  # scaled features of (windows, length, channels)
     seed: int
     reduced_precision: bool = False
-    shared: dict[Any, Any] = field(default_factory=dict)  # lasts for this fit; see `parents`
     parents: Mapping[str, Any] = field(default_factory=dict)  # the module of each, fitted
 
 
@@ -100,10 +99,6 @@ class Model(Config):
 
         With None it is left as it was, and its answers are corrected for that person.
         """
-        return None
-
-    def shares(self) -> Hashable:
-        """Has no effect: `parents` is the way to share work."""
         return None
 
 

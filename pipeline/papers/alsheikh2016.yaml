@@ -59,15 +59,16 @@ study:
       daphnet: null
       skoda: null
       hand_gesture: null
-    few:
-      default:
+    few_label_share_0.01:
+      default: &few
         like: dbn
         decoders: [none]
         protocols: [unseen_subject]
-        grid: {training: {label_share: [0.01, 0.1, 1.0]}, pretraining: [true, false]}
-      daphnet: null
-      skoda: null
-      hand_gesture: null
+        condition: {labels: 0.01}
+        grid: {pretraining: [true, false]}
+      <<: &elsewhere {daphnet: null, skoda: null, hand_gesture: null}
+    few_label_share_0.1: {default: {<<: *few, condition: {labels: 0.1}}, <<: *elsewhere}
+    few_label_share_1.0: {default: {<<: *few, condition: null}, <<: *elsewhere}
     # How much of a random split's score comes from windows that overlap.
     no_overlap:
       wisdm: {like: dbn, decoders: [none], protocols: [random_windows], window: {step: 10s}, grid: {pretraining: [true, false]}}

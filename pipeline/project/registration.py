@@ -6,16 +6,17 @@ from pathlib import Path
 from pipeline.common.files import digest
 from pipeline.datasets.store import natural_order
 from pipeline.decoders.catalog import decoder_settings
-from pipeline.experiments.definition import written_out
 from pipeline.experiments.results import StudyResult, grouped
 from pipeline.experiments.sweeps.results import SweepResult
-from pipeline.project.experiments import describe, load_study
+from pipeline.project.experiments import describe
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params
+from pipeline.project.plan_migration import digested_methods, planned_study
 from pipeline.project.results import own_claims
 from pipeline.results.registration import Registration
 from pipeline.results.rounds import Plans
 from pipeline.results.verdicts import LEAKY, claims_of
+from pipeline.training.migration import migrated
 
 
 def _deviation(plan: Params, result: StudyResult | SweepResult) -> str | None:
@@ -42,7 +43,7 @@ def _datasets(plan: Params, section: str, name: str) -> list[str]:
 
 def _study_deviation(plan: Params, result: StudyResult) -> str | None:
     name, dataset = result.study, result.dataset
-    study = load_study(plan, name, dataset, result.description)
+    study = planned_study(plan, name, dataset, result.description)
     if result.protocols != {protocol: s.model_dump() for protocol, s in study.protocols.items()}:
         return "its protocols or folds are not the plan's"
     by_method = {method: cells for (method,), cells in grouped(result.cells, "method").items()}
@@ -50,7 +51,7 @@ def _study_deviation(plan: Params, result: StudyResult) -> str | None:
         return f"it has {unplanned[0]}, which the plan does not"
     for method, planned in ((method, study.methods[method]) for method in by_method):
         settings = [candidate.settings() for candidate in planned.candidates]
-        if digest(settings) != digest(result.methods[method].candidates):
+        if digest(settings) != digest(migrated(result.methods[method].candidates)):
             return f"the settings of {method} are not the plan's"
         if {cell.seed for cell in by_method[method]} != set(planned.seeds or study.seeds):
             return f"the seeds of {method} are not the plan's"
@@ -72,7 +73,7 @@ def registration(folder: Path, project: Params) -> Registration:
         found.datasets.update({(name, claim.text): [] for claim in claims})
         for dataset in _datasets(plan, "study", name):
             study, description = plan.study(name, dataset), describe(plan, dataset)
-            methods = {method: settings for _, method, settings in written_out(study)}
+            methods = digested_methods(study)
             shared = [study.protocols, study.splitting, study.decoders, study.seeds]
             window = plan.entry("window", study.window, dataset)
             found.runs[name, dataset] = digest([methods, shared, window])

@@ -180,10 +180,11 @@ def _unsuited(result: StudyResult, claim: Claim) -> tuple[str, ...]:
 def _counted(result: StudyResult, claim: Claim, method: str) -> int:
     """The method's weights, were it built for the dataset that the claim names."""
     from pipeline.models.base import Dense, Network  # few reports need torch
+    from pipeline.training.migration import migrated
     from pipeline.training.parsing import parse_method
 
     description = DATASETS.load(claim.counted_on)().describe(Path())
-    own = parse_method(result.methods[method].candidates[0], description)
+    own = parse_method(migrated(result.methods[method].candidates[0]), description)
     assert isinstance(own.model, Network | Dense)  # as its cells have weights
     return sum(weights.numel() for weights in own.model.build(own.shape(description)).parameters())
 

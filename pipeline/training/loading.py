@@ -10,7 +10,7 @@ import numpy as np
 import torch
 
 from pipeline.common.attachments import Attachment
-from pipeline.common.config import SettingError, merged
+from pipeline.common.config import SettingError
 from pipeline.common.errors import HarError
 from pipeline.datasets.base import Description
 from pipeline.decoders.base import Context
@@ -21,6 +21,7 @@ from pipeline.nn.wearer import Wearer
 from pipeline.training.estimators import load_estimator
 from pipeline.training.frontend import Frontend
 from pipeline.training.method import Method
+from pipeline.training.migration import saved_model_settings
 from pipeline.training.parsing import parse_method
 from pipeline.training.predictor import Predictor
 from pipeline.training.probe import PROBE, answers_as_before, is_users
@@ -39,12 +40,6 @@ REDEFINED = (
     "If its class or anything that it uses has changed since, put that back or fit it again. All "
     "that a module learns or draws at random must be in its `state_dict`."
 )
-# What a model was, if it was saved before it had these settings.
-FORMERLY: dict[str, dict[str, Any]] = {
-    "tiny_har": {"layout": "transformer"},
-    "scale_trees": {"relations": False},
-    "blend": {"trees": {"relations": False}, "perceptron": None, "pool": "product"},
-}
 
 
 def personal_model(length: int) -> ScalePerceptron:
@@ -81,7 +76,7 @@ def restore_predictor(
 def _method(folder: Path, saved: SavedModel, kind: type | None) -> Method:
     """With the source and the files that the model brought, and none that lie around it."""
     name, files = saved.model_name, part_of(saved.arrays, "file")
-    settings = merged(FORMERLY.get(name, {}), saved.settings)
+    settings = saved_model_settings(saved.settings)
     code = code_folder(folder)
     if kind or code.is_dir():
         settings["model"] = kind or MODELS.load(name, "model", saved=code)

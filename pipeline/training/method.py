@@ -20,7 +20,7 @@ from pipeline.training.settings import Training
 from pipeline.windows.windowing import Windowing
 
 Scaling = Literal["standard", "min_max", "none"]
-ESTIMATOR_TRAINING = {"max_windows", "label_share", "self_training", "validation_windows"}
+ESTIMATOR_TRAINING = {"max_windows", "self_training", "validation_windows"}
 PRETRAINING_TRAINING = {"precision", "deterministic"}
 
 

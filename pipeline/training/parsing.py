@@ -84,8 +84,6 @@ def parse_method(
 
     model = with_paths(model, found)
     condition = common.condition or Condition()
-    if condition.labels is None and common.training.label_share < 1:
-        condition = condition.model_copy(update={"labels": common.training.label_share})
     with under("condition"):
         condition.check(description, window.length)
     method = Method(

@@ -23,7 +23,6 @@ class Training(Config):
     keep: Literal["best", "last"] = Field("best", exclude_if=lambda keep: keep == "best")
     validation_windows: PositiveInt = 2000  # at most, evenly spread
     max_windows: PositiveInt | None = None  # of training windows, evenly spread
-    label_share: float = Field(1.0, gt=0, le=1)  # stands for `condition.labels`
     # Labels are first inferred for the unlabelled training windows, from the labelled ones.
     self_training: bool = Field(False, exclude_if=lambda wanted: not wanted)
     precision: Literal["auto", "float32", "bfloat16"] = "auto"

@@ -25,7 +25,7 @@ def places(tested):
         ({"condition": {"labels": "3s"}}, 3 * RATE),
         ({"condition": {"labels": "40s"}}, 40 * RATE),
         ({"condition": {"labels": 0.05}}, DEVELOPED // 3 // 20),
-        ({"training": {"label_share": 0.5, "max_steps": 2}}, DEVELOPED // 3 // 2),
+        ({"condition": {"labels": 0.5}, "training": {"max_steps": 2}}, DEVELOPED // 3 // 2),
     ],
 )
 def test_a_budget_covers_training_and_validation_and_leaves_the_signal(settings, each):

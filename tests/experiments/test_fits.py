@@ -56,7 +56,7 @@ def test_a_blends_members_are_fitted_once_across_rows_runs_and_colleagues(fitted
 
 def test_a_dbns_layers_are_fitted_once_whatever_its_depth_and_fine_tuning(fitted):
     assert fitted("ann", two=DBN, one=DBN | {"layers": 1}) == {"RbmLayer": 2, "Dbn": 2}
-    deeper = DBN | {"layers": 3, "training": {"max_steps": 5, "label_share": 0.5}}
+    deeper = DBN | {"layers": 3, "training": {"max_steps": 5}, "condition": {"labels": 0.5}}
     assert fitted("bob", three=deeper) == {"RbmLayer": 1, "Dbn": 1}
     assert fitted("bob", wider=DBN | {"width": 25}) == {"RbmLayer": 2, "Dbn": 1}
 

@@ -93,6 +93,7 @@ def test_its_shipped_settings_are_valid_for_each_of_its_datasets(tmp_path, budge
     datasets = "watch, hand_gesture, opportunity, opportunity_locomotion, hospital, mhealth"
     switches = f"datasets: [{datasets}, wisdm, daphnet, skoda]\nbudget: {budget}"
     text = Path(__file__).parent.joinpath("64aac40/shipped_params.yaml").read_text()
+    text = text.replace("training: {label_share:", "condition: {labels:")  # the upgrade step
     (tmp_path / "params.yaml").write_text(re.sub(r"\A.*\n.*", switches, text))
     check_all(params := Params(Layout(tmp_path)))
     assert (params.budget, len(params.datasets)) == (budget, 9)

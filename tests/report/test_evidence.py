@@ -13,11 +13,13 @@ from pipeline.experiments.definition import written_out
 from pipeline.project.experiments import describe, load_study, load_sweep
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params
+from pipeline.project.plan_migration import planned_study
 from pipeline.project.registration import plans_in
 from pipeline.report.publish import publish
 from pipeline.results.verdict_rows import SHIPPED
 from pipeline.training.examples import training_examples
 from pipeline.training.loop import total_steps
+from pipeline.training.migration import migrated
 from tests.support import generated
 from tests.support.generated import NEIGHBOUR
 from tests.support.running import run
@@ -253,7 +255,7 @@ def test_the_plans_rest_on_no_preset_and_the_second_on_no_default(ours):
         assert not any("from" in entry for entry in written["study"].values())
     plan = Params(Layout(DOCS / "evidence/round2"))
     for name, dataset in ours[plan.layout.root].runs:
-        study = load_study(plan, name, dataset, describe(plan, dataset))
+        study = planned_study(plan, name, dataset, describe(plan, dataset))
         for _, method, stated in written_out(plan.study(name, dataset)):
             used = study.methods[method].candidates[0].settings()
             assert set(used) - set(stated) <= {"window"}
@@ -263,8 +265,8 @@ def test_the_plans_rest_on_no_preset_and_the_second_on_no_default(ours):
 def test_one_command_makes_a_project_of_the_newest_plan(ours, tmp_path):
     api.init(tmp_path, published=True)
     made, plan = (Params(Layout(folder)) for folder in (tmp_path, list(ours)[-1]))
-    assert made.deciding_results() == plan.deciding_results()
-    assert "study_alsheikh2016_sgd" in read_yaml(tmp_path / "dvc.yaml")["stages"]
+    assert made.deciding_results() == migrated(plan.deciding_results())
+    assert "alsheikh2016_sgd" in made.names("study")
 
 
 def test_the_runner_knows_what_the_plans_still_lack(ours):

@@ -12,6 +12,9 @@ from pathlib import Path
 
 from pipeline.common.code_graph import SOURCE_ROOT
 from pipeline.common.yaml_text import as_yaml, read_yaml
+from pipeline.project.dvc_file import sync_targets
+from pipeline.project.layout import Layout
+from pipeline.project.params import Params
 
 BIN = Path(sys.executable).parent
 AUTHOR = {
@@ -38,6 +41,7 @@ class Project:
         project = cls(root, {"PYTHONPATH": str(root)})
         project.write_params(params)
         project.run("git", "init", "-q")
+        sync_targets(Params(Layout(root)))
         project.keep_targets("study_yang2015")
         project.commit()
         return project

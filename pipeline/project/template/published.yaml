@@ -64,7 +64,6 @@ study:
         checks: 3
         validation_windows: 1000
         max_windows: null
-        label_share: 1.0
     methods:
       recommended:
         <<: &by_frame

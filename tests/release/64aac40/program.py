@@ -1,4 +1,5 @@
-"""A user's program, written against commit 64aac40. It must keep working, unedited.
+"""A user's program, written against commit 64aac40. It must keep working, with the
+upgrade steps in the changelog.
 
 Run it in the stored project. It trains, and changes the project.
 """

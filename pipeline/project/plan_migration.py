@@ -1,0 +1,34 @@
+"""Committed plans are stored data: one in earlier keys still opens, and keeps its digests."""
+
+import re
+
+from pipeline.common.config import merged, under
+from pipeline.datasets.base import Description
+from pipeline.experiments.definition import ADAPTED, Settings, StudySettings, written_out
+from pipeline.experiments.study import Study, parse_study
+from pipeline.project.params import Params
+from pipeline.training.migration import LABEL_SHARE, migrated
+
+FEW_LABELS = re.compile(r"few_label_share_([\d.]+)_pretraining_\w+")  # in alsheikh2016.yaml
+
+
+def planned_study(plan: Params, name: str, dataset: str, description: Description) -> Study:
+    """Its methods are named before their keys are migrated, as a grid names them by its keys."""
+    written = plan.study(name, dataset)
+    with under("study", name):
+        methods = {m: migrated(own) for _, m, own in written_out(written) if ADAPTED not in own}
+        applied = {"defaults": {}, "conditions": {}, "claims": [], "only": None}
+        flat = written.model_copy(update={"methods": methods, **applied})
+        base = plan.method_base(written.window, dataset)
+        return parse_study(name, flat, base, description, plan.read_file)
+
+
+def digested_methods(study: StudySettings) -> dict[str, Settings]:
+    """Each method's settings, spelt as they were when evidence first recorded their digests."""
+    methods = {}
+    for key, name, settings in written_out(study):
+        if key != "few" and (found := FEW_LABELS.fullmatch(name)):
+            settings = merged(settings, {"training": {LABEL_SHARE: float(found[1])}})
+            settings.pop("condition", None)
+        methods[name] = settings
+    return methods
