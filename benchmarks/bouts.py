@@ -93,14 +93,16 @@ def tested(data: WindowedData, fit: Fit, fold: Fold) -> Tested:
 
 
 def scores(data: WindowedData, folds: list[Tested], name: str) -> Iterator[str]:
-    tallies = (tally_units(data, own.fold, own.evidence, *own.decoders[name]) for own in folds)
+    tallies = (
+        tally_units(data, scored.fold, scored.evidence, *scored.decoders[name]) for scored in folds
+    )
     total = Tally.total(tally for units in tallies for tally in units.values())
     yield f"macro F {100 * total.metrics(data.manifest.description.null_index)['macro_f']:.2f}"
     for seconds in folds[0].streams:
         right, samples, found, bouts = 0, 0, 0, 0
-        for own in folds:
-            context, decoder = own.decoders[name]
-            for truth, evidence in own.streams[seconds]:
+        for scored in folds:
+            context, decoder = scored.decoders[name]
+            for truth, evidence in scored.streams[seconds]:
                 labels = decoder.decode(evidence, len(truth), context)
                 right, samples = right + np.sum(labels == truth), samples + len(truth)
                 found += len(run_starts(labels))

@@ -59,9 +59,9 @@ def _write(folder: Path, people: int, hours: float) -> None:
 def _private_megabytes(process: psutil.Process) -> float:
     total = 0
     with suppress(psutil.Error):
-        for own in (process, *process.children(recursive=True)):
+        for member in (process, *process.children(recursive=True)):
             with suppress(OSError, IndexError):
-                status = Path(f"/proc/{own.pid}/status").read_text()
+                status = Path(f"/proc/{member.pid}/status").read_text()
                 total += int(status.partition("RssAnon:")[2].split()[0])
     return total / 1024
 
@@ -144,5 +144,5 @@ def cohort_gigabytes() -> Result:
     )
     with _project(20, 24) as folder:
         costs = {words.split()[0]: har(folder, *words.split()) for words in steps}
-    note = "; ".join("{} {:.0f} s in {:.0f} MB".format(name, *own) for name, own in costs.items())
+    note = "; ".join("{} {:.0f} s in {:.0f} MB".format(name, *cost) for name, cost in costs.items())
     return Result(max(cost.megabytes for cost in costs.values()) / 1024, note)

@@ -48,7 +48,7 @@ def study(data: Arrays) -> None:
     windows, labels = spread(2000)
     LinearSVC(C=0.01).fit(windows.reshape(2000, -1), labels).predict(test.reshape(len(test), -1))
     windows, labels = spread(700)
-    for own in (windows[labels == label] for label in range(7)):
+    for of_class in (windows[labels == label] for label in range(7)):
         hmm = GMMHMM(
             15,
             5,
@@ -58,7 +58,7 @@ def study(data: Arrays) -> None:
             covars_prior=0,
             random_state=0,
         )
-        hmm.fit(own.reshape(-1, 6), [60] * len(own))
+        hmm.fit(of_class.reshape(-1, 6), [60] * len(of_class))
         for window in test:
             hmm.score(window)
 

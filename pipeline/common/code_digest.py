@@ -10,11 +10,16 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import metadata
-from importlib.util import resolve_name
-from pathlib import Path
 from typing import Any
 
-from pipeline.common.code_graph import import_statements, is_ours, sources, syntax_tree
+from pipeline.common.code_graph import (
+    import_statements,
+    imported_from,
+    is_ours,
+    package_of,
+    sources,
+    syntax_tree,
+)
 from pipeline.common.files import digest
 
 DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
@@ -63,16 +68,10 @@ def _parsed(source: bytes, name: str, package: str) -> _Module:
             for alias in node.names:
                 top = alias.name.partition(".")[0]
                 module.imports[alias.asname or top].append(alias.name if alias.asname else top)
-        elif node.level <= package.count(".") + bool(package):
-            origin = resolve_name("." * node.level + (node.module or ""), package)
+        elif origin := imported_from(node, package):
             for alias in node.names:
                 module.imports[alias.asname or alias.name].append(f"{origin}.{alias.name}")
     return module
-
-
-def _read(name: str, path: Path) -> _Module:
-    package = name if path.name == "__init__.py" else name.rpartition(".")[0]
-    return _parsed(path.read_bytes(), name, package)
 
 
 def _fields(node: ast.AST) -> Iterator[tuple[str, Any]]:
@@ -126,7 +125,10 @@ def _narrowed(statements: list[ast.stmt], keys: Collection[str]) -> list[Any]:
 
 def _reached(roots: Collection[str], only: Mapping[str, Collection[str]]) -> dict[str, Any]:
     files = sources(tuple(root.partition(":")[0] for root in roots))
-    modules = {name: _read(name, path) for name, path in files.items()}
+    modules = {
+        name: _parsed(path.read_bytes(), name, package_of(name, path))
+        for name, path in files.items()
+    }
     # A user's module may be imported for its effect alone.
     waiting = [*(root.replace(":", ".") for root in roots)]
     waiting += [f"{name}.{ON_IMPORT}" for name in modules if not is_ours(name)]

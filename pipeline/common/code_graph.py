@@ -71,15 +71,26 @@ def import_statements(node: ast.AST) -> Iterator[ast.Import | ast.ImportFrom]:
             yield from import_statements(child)
 
 
+def package_of(module: str, path: Path) -> str:
+    return module if path.name == "__init__.py" else module.rpartition(".")[0]
+
+
+def imported_from(node: ast.ImportFrom, package: str) -> str | None:
+    """The module's full name. None if a relative import climbs out of `package`."""
+    try:
+        return resolve_name("." * node.level + (node.module or ""), package)
+    except ImportError:
+        return None
+
+
 @cache
 def _imports(path: Path, module: str, modified: int) -> set[str]:
-    package = module if path.name == "__init__.py" else module.rpartition(".")[0]
+    package = package_of(module, path)
     names = {module.rpartition(".")[0]} - {""}
     for node in import_statements(syntax_tree(path.read_bytes())):
         if isinstance(node, ast.Import):
             names.update(alias.name for alias in node.names)
-        elif node.level <= package.count(".") + bool(package):
-            origin = resolve_name("." * node.level + (node.module or ""), package)
+        elif origin := imported_from(node, package):
             names.update([origin, *(f"{origin}.{alias.name}" for alias in node.names)])
     return names
 

@@ -59,7 +59,9 @@ class Progress:
 
     def show_running(self, seconds: Iterable[tuple[str, float]]) -> None:
         """Name those that have run longest, so that one that hangs does not do so in silence."""
-        slow = sorted((own for own in seconds if own[1] >= SLOW_SECONDS), key=lambda own: -own[1])
+        slow = sorted(
+            (step for step in seconds if step[1] >= SLOW_SECONDS), key=lambda step: -step[1]
+        )
         self._slow = "; ".join(f"{name} ({clock(time)})" for name, time in slow[:2])
         self._show(SLOW_SECONDS)
 

@@ -45,8 +45,8 @@ class Registry:
 
     def path(self, name: object, key: str = "") -> str:
         if not self.knows(name):
-            own = " Your own is named as my_file.py:MyClass." if self.base else ""
-            raise SettingError(key, unknown(self.kind, name, self.paths) + own)
+            hint = " Your own is named as my_file.py:MyClass." if self.base else ""
+            raise SettingError(key, unknown(self.kind, name, self.paths) + hint)
         return _as_import_path(name) or self.paths[str(name)]
 
     def module(self, name: object, key: str = "") -> str:
@@ -54,7 +54,7 @@ class Registry:
 
     def name_of(self, kind: type) -> str:
         path = import_path(kind)
-        return next((name for name, own in self.paths.items() if own == path), path)
+        return next((name for name, known in self.paths.items() if known == path), path)
 
     def load(self, name: object, key: str = "", saved: Path | None = None) -> Any:
         """`saved` is a folder of source files, in which alone a user's class is then sought."""

@@ -33,6 +33,7 @@ MOVED = {
     "pipeline.analysis": "pipeline.results",
     "pipeline.datasets.continuity": "pipeline.datasets.base",
     "pipeline.datasets.own": "pipeline.reading",
+    "pipeline.datasets.own.answers": "pipeline.reading.checks",
     "pipeline.datasets.published.matlab": "pipeline.datasets.published.parsing",
     "pipeline.datasets.published.numeric_text": "pipeline.datasets.published.parsing",
     "pipeline.datasets.tables": "pipeline.reading.tables",

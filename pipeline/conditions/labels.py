@@ -51,7 +51,9 @@ def _few_people(allowed: Allowed, people: int, seed: int) -> Allowed:
     rng, aside = np.random.default_rng(seed), people * len(validating)
     aside //= len(training) + len(validating)
     kept = [*rng.permutation(training)[: people - aside], *rng.permutation(validating)[:aside]]
-    train, validation = (side[np.isin(own, kept)] for side, own in zip(sides, owners, strict=True))
+    train, validation = (
+        side[np.isin(whose, kept)] for side, whose in zip(sides, owners, strict=True)
+    )
     return Allowed(data, train, validation)
 
 

@@ -30,7 +30,9 @@ def sensed(windows: Windows, condition: Condition, data: Description) -> Windows
     columns, ratio, blocks = condition.columns(data), condition.ratio(data), union(windows.spans)
     parts = [_resampled(windows.signal[start:stop, columns], ratio) for start, stop in blocks]
     offsets = np.cumsum([0, *(len(signal) for signal, _ in parts)])
-    rows = np.concatenate([start + own for (start, _), (_, own) in zip(blocks, parts, strict=True)])
+    rows = np.concatenate(
+        [start + kept for (start, _), (_, kept) in zip(blocks, parts, strict=True)]
+    )
 
     def moved(positions: np.ndarray) -> np.ndarray:
         block = owners(blocks, positions)
@@ -53,18 +55,18 @@ def as_tested(windows: Windows, condition: Condition, data: Description, train: 
     """A channel that is lost stays at its mean in `train`. A slower signal is resampled back up."""
     if condition.without("labels", "stretch", "people") == Condition():
         return windows
-    known, own = condition.described(data), sensed(windows, condition, data)
+    known, shown = condition.described(data), sensed(windows, condition, data)
     if condition.test_rate_hz:
         ratio = rate_ratio(known.rate_hz, condition.test_rate_hz)
-        for start, stop in union(own.spans):
-            slow, _ = filtered(own.signal[start:stop], ratio)
-            own.signal[start:stop] = filtered(slow, 1 / ratio)[0][: stop - start]
+        for start, stop in union(shown.spans):
+            slow, _ = filtered(shown.signal[start:stop], ratio)
+            shown.signal[start:stop] = filtered(slow, 1 / ratio)[0][: stop - start]
     if condition.test_channels:
         kept = columns_named(known.channels, condition.test_channels, "test_channels")
         lost = np.setdiff1d(np.arange(len(known.channels)), kept)
         total = sum(windows.signal[start:stop].sum(0, np.float64) for start, stop in train)
-        own.signal[:, lost] = (total / lengths(train).sum())[condition.columns(data)][lost]
-    return own
+        shown.signal[:, lost] = (total / lengths(train).sum())[condition.columns(data)][lost]
+    return shown
 
 
 def at_full_rate(evidence: Evidence, ratio: Fraction, samples: int, window: int) -> Evidence:

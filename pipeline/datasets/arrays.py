@@ -83,17 +83,18 @@ def _signals(
     """In one unit for each channel: its own, or else that of most of the frames' headings."""
     names, signals = [channel.name for channel in channels], {}
     read = {
-        key: named_signal(own, names, rate_hz, f"signals[{key!r}]") for key, own in given.items()
+        key: named_signal(values, names, rate_hz, f"signals[{key!r}]")
+        for key, values in given.items()
     }
     units = []
     for column, channel in enumerate(channels):
-        stated = Counter(own[column] for _, own in read.values() if own[column])
+        stated = Counter(headed[column] for _, headed in read.values() if headed[column])
         units.append(channel.unit or max(stated, key=stated.__getitem__, default=""))
-    for key, (signal, own) in read.items():
+    for key, (signal, headed) in read.items():
         if not len(signal):
             raise HarError(f"signals[{key!r}] has no samples. Leave it out.")
         factors = []
-        for name, source, target in zip(names, own, units, strict=True):
+        for name, source, target in zip(names, headed, units, strict=True):
             if (times := 1.0 if source in ("", target) else factor(source, target)) is None:
                 raise HarError(
                     f"signals[{key!r}] has {name} in {source}, which cannot be converted to "

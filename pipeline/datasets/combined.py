@@ -44,22 +44,22 @@ def _matched(described: Mapping[str, Description]) -> dict[str, list[Channel]]:
     """Each dataset's channels of the modalities that all have: by name, or else by axis."""
     first, matched = next(iter(described)), {name: list[Channel]() for name in described}
     for modality in dict.fromkeys(channel.modality for channel in described[first].channels):
-        own = {
+        held = {
             name: {c.name: c for c in description.channels if c.modality == modality}
             for name, description in described.items()
         }
-        common = [key for key in own[first] if all(key in others for others in own.values())]
-        for name, channels in own.items() if all(own.values()) else ():
-            if not common and len(channels) != len(own[first]):
+        common = [key for key in held[first] if all(key in others for others in held.values())]
+        for name, channels in held.items() if all(held.values()) else ():
+            if not common and len(channels) != len(held[first]):
                 raise SettingError(
                     "combine",
-                    f"{first} has {', '.join(own[first])}, and {name} has {', '.join(channels)}. "
+                    f"{first} has {', '.join(held[first])}, and {name} has {', '.join(channels)}. "
                     "Choose as many from each with its `channels`, in matching order.",
                 )
             chosen = [channels[key] for key in common or channels]
-            matched[name] += chosen if common else _by_axis(chosen, list(own[first].values()))
+            matched[name] += chosen if common else _by_axis(chosen, list(held[first].values()))
     if not matched[first]:
-        each = (f"{name} has {_names(own.channels)}" for name, own in described.items())
+        each = (f"{name} has {_names(part.channels)}" for name, part in described.items())
         raise SettingError("combine", f"they share no kind of sensor: {'; '.join(each)}.")
     return matched
 
@@ -67,15 +67,15 @@ def _matched(described: Mapping[str, Description]) -> dict[str, list[Channel]]:
 def _units(matched: Mapping[str, list[Channel]], name: str) -> dict[str, str]:
     """The conversions that one dataset needs. A motion sensor's unit is never taken on trust."""
     first, units = next(iter(matched)), {}
-    for wanted, own in zip(matched[first], matched[name], strict=True):
-        if factor(own.unit, wanted.unit) is not None:
-            units[own.name] = wanted.unit
-        elif name != first and (own.unit != wanted.unit or own.modality in MOTION):
+    for wanted, given in zip(matched[first], matched[name], strict=True):
+        if factor(given.unit, wanted.unit) is not None:
+            units[given.name] = wanted.unit
+        elif name != first and (given.unit != wanted.unit or given.modality in MOTION):
             raise SettingError(
                 "combine",
-                f"{wanted.name} of {first} is in {wanted.unit or 'no stated unit'}, and {own.name} "
-                f"of {name} in {own.unit or 'no stated unit'}. Give each dataset's units, as in "
-                "`file_units: {acc: g, gyro: rad/s}`, or leave those channels out.",
+                f"{wanted.name} of {first} is in {wanted.unit or 'no stated unit'}, and "
+                f"{given.name} of {name} in {given.unit or 'no stated unit'}. Give each dataset's "
+                "units, as in `file_units: {acc: g, gyro: rad/s}`, or leave those channels out.",
             )
     return units
 
@@ -96,7 +96,7 @@ class Combined(Dataset):
         return described
 
     def _aligned(self, described: Mapping[str, Description]) -> dict[str, Mapped]:
-        rate_hz = self.rate_hz or min(own.rate_hz for own in described.values())
+        rate_hz = self.rate_hz or min(part.rate_hz for part in described.values())
         matched = _matched(described)
         return {
             name: Mapped(
@@ -113,8 +113,8 @@ class Combined(Dataset):
         described = self._described(folder)
         name, first = next(iter(self._aligned(described).items()))
         parts, classes = described.values(), dict[str, str]()
-        for own in (own for part in parts for own in part.classes):
-            classes.setdefault(class_key(own), own)
+        for label in (label for part in parts for label in part.classes):
+            classes.setdefault(class_key(label), label)
         nulls = [class_key(part.null_class) for part in parts if part.null_class]
         known = all(part.classes for part in parts)  # or else the recordings give them
         null = next((classes[key] for key in (*nulls, *NULL_NAMES) if key in classes), None)
@@ -148,14 +148,14 @@ class Combined(Dataset):
                 labels = np.unique(piece.labels[piece.labels >= 0])
                 held.setdefault(name, set()).update(piece.classes[label] for label in labels)
                 if len(piece.signal) >= epoch_length(whole.rate_hz):
-                    own = epochs_of(piece.signal, whole.rate_hz)
-                    epochs.append(own[:: 1 + len(own) // EPOCHS_SIZED][:, :, felt])
+                    found = epochs_of(piece.signal, whole.rate_hz)
+                    epochs.append(found[:: 1 + len(found) // EPOCHS_SIZED][:, :, felt])
                 yield replace(piece, name=f"{name}:{piece.name}", subject=f"{name}:{piece.subject}")
             sizes[name] = sizes_of(np.concatenate(epochs), [whole.channels[n] for n in felt])
             findings.extend(
                 note.model_copy(update={"what": f"{name}: {note.what}"}) for note in theirs
             )
-        _check_classes({name: own for name, own in held.items() if own}, findings)
+        _check_classes({name: labels for name, labels in held.items() if labels}, findings)
         _check_sizes(sizes)
 
 
@@ -163,14 +163,15 @@ def _note_channels(
     name: str, read: Sequence[Channel], kept: Sequence[Channel], findings: Findings
 ) -> None:
     findings.add(f"{name} gives the channels {_names(kept)}, in that order")
-    if lost := [own for own in read if own.name not in {channel.name for channel in kept}]:
+    kept_names = {channel.name for channel in kept}
+    if lost := [channel for channel in read if channel.name not in kept_names]:
         findings.warn(f"{name}'s {_names(lost)} are left out, as another dataset lacks them")
 
 
 def _check_classes(held: Mapping[str, set[str]], findings: Findings) -> None:
     common = set.intersection(*held.values()) if held else set()
-    apart = [f"{name} has {', '.join(sorted(own - common))}" for name, own in held.items()]
-    apart = [text for text, own in zip(apart, held.values(), strict=True) if own != common]
+    apart = [f"{name} has {', '.join(sorted(labels - common))}" for name, labels in held.items()]
+    apart = [text for text, labels in zip(apart, held.values(), strict=True) if labels != common]
     cure = "Rename, merge or drop them under each dataset's `classes`"
     if held and not common:
         raise HarError(f"The datasets share no class: {'; '.join(apart)}. {cure}.")
@@ -180,7 +181,9 @@ def _check_classes(held: Mapping[str, set[str]], findings: Findings) -> None:
 
 def _check_sizes(sizes: Mapping[str, Mapping[Sensor, Size]]) -> None:
     for one, other in permutations(sizes, 2):
-        for sensor in (own for own in sizes[one] if own in sizes[other] and own.may_feel_gravity):
+        for sensor in (
+            sensor for sensor in sizes[one] if sensor in sizes[other] and sensor.may_feel_gravity
+        ):
             pair = sizes[one][sensor], sizes[other][sensor]
             if (ratio := gravity_ratio(*pair)) is not None:
                 raise HarError(

@@ -43,8 +43,10 @@ def fetch_dataset(dataset: Dataset, target: Path, downloads: Path) -> tuple[str,
         return fetch(sources.get(Path()), target, downloads)
     _refuse_if_not_ours(target)
     with atomic_folder(target) as scratch:
-        each = {place: fetch(own, scratch / place, downloads) for place, own in sources.items()}
-        caveats = tuple(f"{place.name}: {text}" for place, own in each.items() for text in own)
+        each = {
+            place: fetch(source, scratch / place, downloads) for place, source in sources.items()
+        }
+        caveats = tuple(f"{place.name}: {text}" for place, texts in each.items() for text in texts)
         write_receipt(scratch, caveats)
     return caveats
 

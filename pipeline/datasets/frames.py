@@ -34,7 +34,7 @@ def _as_frame(values: Any) -> "pd.DataFrame | None":
     elif names := getattr(values, "column_names", getattr(values, "columns", None)):
         values = {name: np.asarray(values[name]) for name in names}  # Arrow and Polars
     if isinstance(values, Mapping):
-        return pd.DataFrame({name: np.ma.atleast_1d(own) for name, own in values.items()})
+        return pd.DataFrame({name: np.ma.atleast_1d(column) for name, column in values.items()})
     is_rows = isinstance(values, Sequence) and values and isinstance(values[0], Mapping)
     return pd.DataFrame(values) if is_rows else None
 
@@ -68,7 +68,9 @@ def _rates(times: "pd.Series | pd.Index") -> list[float]:
 
 def _check_rate(frame: "pd.DataFrame", rate_hz: float, place: str) -> None:
     top = frame.iloc[:ROWS_TIMED]
-    timed = [top.iloc[:, n] for n, own in enumerate(top.columns) if role_of(str(own)) == "time"]
+    timed = [
+        top.iloc[:, n] for n, heading in enumerate(top.columns) if role_of(str(heading)) == "time"
+    ]
     rates = [rate for times in (top.index, *timed) for rate in _rates(times)]
     nearest = min(rates, key=lambda rate: abs(np.log(rate / rate_hz)), default=rate_hz)
     if abs(nearest / rate_hz - 1) > RATE_TOLERANCE:

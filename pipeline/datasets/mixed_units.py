@@ -32,8 +32,8 @@ NAMES_SHOWN = 3
 
 
 def _unit_ratio(ratio: float, modality: str, within: float) -> float | None:
-    known = (own for size in RATIOS[modality] for own in (size, 1 / size))
-    return next((own for own in known if 1 / within < ratio / own < within), None)
+    known = (times for size in RATIOS[modality] for times in (size, 1 / size))
+    return next((times for times in known if 1 / within < ratio / times < within), None)
 
 
 def _by_gravity(felt: Mapping[str, float]) -> Factors:
@@ -45,7 +45,7 @@ def _by_gravity(felt: Mapping[str, float]) -> Factors:
         known = _unit_ratio(usual / size, "acc", GRAVITY_VARIES)
         if known or max(usual, size) > LEAST_COUNTS:
             factors |= dict.fromkeys(alike, known or usual / size)
-        odd = {name: own for name, own in odd.items() if name not in alike}
+        odd = {name: felt_size for name, felt_size in odd.items() if name not in alike}
     return factors
 
 
@@ -57,10 +57,10 @@ def _by_motion(moved: Mapping[str, Mapping[str, float]], modality: str) -> Facto
         for subject, size in moved[label].items():
             ratios[subject].append(usual[label] / size)
     factors = {}
-    for subject, own in ratios.items():
-        known = _unit_ratio(median(own), modality, MOTION_VARIES[modality])
+    for subject, by_class in ratios.items():
+        known = _unit_ratio(median(by_class), modality, MOTION_VARIES[modality])
         if known and all(
-            _unit_ratio(ratio, modality, 2 * MOTION_VARIES[modality]) for ratio in own
+            _unit_ratio(ratio, modality, 2 * MOTION_VARIES[modality]) for ratio in by_class
         ):
             factors[subject] = known
     return factors
@@ -109,8 +109,8 @@ class _Sizes:
         for file in (file for file in self.files if file in measured):
             known[min(self.files[file])].add(factors.get(file, 1))
         for file in (file for file in self.files if file not in measured):
-            if len(own := known[min(self.files[file])]) == 1 and own != {1}:
-                factors[file] = min(own)
+            if len(others := known[min(self.files[file])]) == 1 and others != {1}:
+                factors[file] = min(others)
         return factors
 
     def odd(self) -> tuple[dict[str, Factors], bool]:

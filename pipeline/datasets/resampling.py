@@ -147,14 +147,14 @@ def unbroken(
         gaps = np.flatnonzero(np.diff(stamps) > max_gap) + 1
         note(GAPS, rows[gaps])
         for start, stop in pairwise([0, *gaps, len(rows)] if len(rows) else []):
-            own, values = rows[start:stop], signal[rows[start:stop]]
-            incomplete = own[np.isnan(values).any(1)]
+            stretch, values = rows[start:stop], signal[rows[start:stop]]
+            incomplete = stretch[np.isnan(values).any(1)]
             fill_missing(values, stamps[start:stop])
             if np.isnan(values).any():
-                note("rows dropped in a long dropout of a channel", own)
+                note("rows dropped in a long dropout of a channel", stretch)
             else:
                 note("rows with a missing value, which was interpolated", incomplete)
-                yield stamps[start:stop], values, own
+                yield stamps[start:stop], values, stretch
 
 
 def stretches(

@@ -100,23 +100,23 @@ def mismatches(
     recording, which is not `is_whole`, may be stiller than anything in training.
     """
     sized = [(sensor, trained.size(sensor, seen), seen) for sensor, seen in sizes.items()]
-    sized = [(sensor, own, seen) for sensor, own, seen in sized if own.high]
+    sized = [(sensor, learnt, seen) for sensor, learnt, seen in sized if learnt.high]
     moved = min(
         (
-            seen.lasting_motion / own.high_motion
-            for s, own, seen in sized
-            if s.modality == "acc" and own.high_motion
+            seen.lasting_motion / learnt.high_motion
+            for s, learnt, seen in sized
+            if s.modality == "acc" and learnt.high_motion
         ),
         default=0.0,
     )
     found = []
-    for sensor, own, seen in sized:
+    for sensor, learnt, seen in sized:
         is_known, ratio = all(has_unit[column] for column in sensor.columns), None
         if sensor.may_feel_gravity and (sensor.modality == "acc" or not is_known):
-            ratio = gravity_ratio(own, seen)
-            is_known |= bool(own.gravity and seen.gravity)
+            ratio = gravity_ratio(learnt, seen)
+            is_known |= bool(learnt.gravity and seen.gravity)
         if ratio is None and not is_known:
-            ratio = _motion_ratio(sensor, own, seen, moved, is_whole)
+            ratio = _motion_ratio(sensor, learnt, seen, moved, is_whole)
         if ratio is not None:
-            found.append(Mismatch(sensor, ratio, own, seen))
+            found.append(Mismatch(sensor, ratio, learnt, seen))
     return found

@@ -87,12 +87,14 @@ def epoch_length(rate_hz: float) -> int:
 
 def size_of(epochs: np.ndarray, sensor: Sensor) -> Size | None:
     """None if it has no values. Loggers write rows of zeros where they have none."""
-    own = epochs[:, :, sensor.columns].astype(np.float64)
-    own = own[np.isfinite(own).all((1, 2)) & (own.any(2).sum(1) > own.shape[1] / 2)]
-    if not len(own):
+    readings = epochs[:, :, sensor.columns].astype(np.float64)
+    readings = readings[
+        np.isfinite(readings).all((1, 2)) & (readings.any(2).sum(1) > readings.shape[1] / 2)
+    ]
+    if not len(readings):
         return None
-    means = np.linalg.norm(own.mean(1), axis=1)
-    lengths, motion = np.sqrt(np.square(own).mean(1).sum(1)), np.sqrt(own.var(1).sum(1))
+    means = np.linalg.norm(readings.mean(1), axis=1)
+    lengths, motion = np.sqrt(np.square(readings).mean(1).sum(1)), np.sqrt(readings.var(1).sum(1))
     found = [*np.percentile(means, [10, 50, 99]), *np.percentile(lengths, [2, 25, 99])]
     return Size(*map(float, [*found, *np.percentile(motion, [75, 99])]))
 

@@ -28,10 +28,10 @@ def decoded(decoder: Decoder, evidence: Evidence, samples: int, context: Context
     if samples <= SAMPLES_AT_ONCE:
         return decoder.decode(evidence, samples, context)
     labels, length = scratch.Spool(np.int16), evidence.length
-    for wide, own in with_margins(samples, margin_for(decoder, context.rate_hz, length, length)):
+    for wide, inner in with_margins(samples, margin_for(decoder, context.rate_hz, length, length)):
         rows = slice(*np.searchsorted(evidence.starts, [wide.start, wide.stop]))
         near = Evidence(evidence.starts[rows] - wide.start, length, evidence.probabilities[rows])
-        labels.append(decoder.decode(near, wide.stop - wide.start, context)[own])
+        labels.append(decoder.decode(near, wide.stop - wide.start, context)[inner])
     return labels.array()
 
 

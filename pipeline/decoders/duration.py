@@ -39,7 +39,9 @@ class DurationAware(Decoder):
         stay, weight = 1 - 1 / durations, min(1, self.looks / _typical(durations))
         leave = np.minimum(0.5, (1 - stay) / weight)[:, None] / max(1, len(stay) - 1)
         transitions = np.log(np.where(np.eye(len(stay), dtype=bool), stay, leave))
-        balance = 0.5 * (len(stay) == 2) if self.balance is None else self.balance
+        balance = self.balance
+        if balance is None:
+            balance = 0.5 if len(stay) == 2 else 0.0
         emissions = log_emissions(evidence, context.priors, balance, weight)
         path = viterbi(emissions, transitions, np.zeros(len(stay)))
         return path[nearest_window(evidence, np.arange(samples))]

@@ -52,9 +52,9 @@ def majority_filter(labels: np.ndarray, reach: int) -> np.ndarray:
     """The commonest label within `reach` of each sample. A tie keeps the sample's own."""
     best, best_count = labels.copy(), np.zeros(len(labels), np.int32)
     for label in np.unique(labels):
-        own = labels == label
-        running = np.cumsum(np.pad(own, (reach + 1, reach)), dtype=np.int32)
-        count = 2 * (running[2 * reach + 1 :] - running[: len(labels)]) + own
+        has_label = labels == label
+        running = np.cumsum(np.pad(has_label, (reach + 1, reach)), dtype=np.int32)
+        count = 2 * (running[2 * reach + 1 :] - running[: len(labels)]) + has_label
         best[count > best_count] = label
         np.maximum(best_count, count, out=best_count)
     return best

@@ -1,6 +1,7 @@
 """A cell: one method's fit, tested on one fold. It is a pure function."""
 
 import json
+import math
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -37,16 +38,19 @@ class Cell:
 
     def fits(self) -> list[Fit]:
         sides = self.fold.train, self.fold.validation
-        fitted = (replace(own, condition=own.condition.in_training) for own in self.candidates)
+        fitted = (
+            replace(method, condition=method.condition.in_training) for method in self.candidates
+        )
         return [Fit(method, *sides, self.seed) for method in fitted]
 
     def stored_fits(self) -> list[Fit]:
         """Those that it takes from the store. It makes its others, which nothing else needs."""
-        return [
-            own
-            for fit in self.fits()
-            for own in fit.ancestors() + [fit] * (fit.method.model.reusable or self.shares_fit)
-        ]
+        stored = []
+        for fit in self.fits():
+            stored += fit.ancestors()
+            if fit.method.model.reusable or self.shares_fit:
+                stored.append(fit)
+        return stored
 
     def key(self, data: WindowedData) -> str:
         """A hash of all that the result depends on: data, settings, files and code."""
@@ -66,8 +70,8 @@ class _Tester:
 
     def shown(self, spans: Spans) -> Windows:
         data, length = self.data, self.method.window.length
-        own = Windows(data.signal, data.labels, spans, data.starts[:0], length)
-        return as_tested(own, self.method.condition, data.manifest.description, self.train)
+        windows = Windows(data.signal, data.labels, spans, data.starts[:0], length)
+        return as_tested(windows, self.method.condition, data.manifest.description, self.train)
 
     def evidence(self, predictor: Predictor, spans: Spans) -> list[Evidence]:
         if self.pool == 1:
@@ -75,12 +79,13 @@ class _Tester:
         return [pooled(self._evidence(predictor, span[None])[0], self.pool) for span in spans]
 
     def _evidence(self, predictor: Predictor, spans: Spans) -> list[Evidence]:
-        shown, ratio = (
-            self.shown(spans),
-            self.method.condition.ratio(self.data.manifest.description),
-        )
+        shown = self.shown(spans)
+        ratio = self.method.condition.ratio(self.data.manifest.description)
         found = zip(predictor.evidence_in(shown.signal, shown.spans), lengths(spans), strict=True)
-        return [at_full_rate(own, ratio, size, self.method.window.length) for own, size in found]
+        return [
+            at_full_rate(evidence, ratio, size, self.method.window.length)
+            for evidence, size in found
+        ]
 
 
 def _test(
@@ -90,13 +95,13 @@ def _test(
     evidence: dict[int, Evidence] = {}
     fold, units, seconds = cell.fold, np.array(cell.fold.test_units), {}
     for unit in dict.fromkeys(fold.test_units):
-        own = predictor
+        model = predictor
         if cell.adapted and len(fold.wearers[unit]):
             given = tester.shown(fold.wearers[unit])
             pieces = [(given.signal[a:b], given.sample_labels[a:b]) for a, b in given.spans]
-            own = adapted(predictor, pieces, cell.seed)
+            model = adapted(predictor, pieces, cell.seed)
         members, started = np.flatnonzero(units == unit), time.perf_counter()
-        evidence.update(zip(members, tester.evidence(own, fold.test[members]), strict=True))
+        evidence.update(zip(members, tester.evidence(model, fold.test[members]), strict=True))
         seconds[unit] = time.perf_counter() - started
     return [evidence[span] for span in range(len(units))], seconds
 
@@ -109,27 +114,29 @@ def run_cell(
     keep_model: bool = True,
 ) -> Files:
     fitter, fits = Fitter(data, stored), cell.fits()
-    chosen, best = max(enumerate(map(fitter, fits)), key=lambda own: own[1].validation_macro_f)
-    predictor, own = best.predictor, best.facts
+    chosen, best = max(enumerate(map(fitter, fits)), key=lambda pair: pair[1].validation_macro_f)
+    predictor, fitted = best.predictor, best.facts
     parents = [fitter.parent(fit).facts for fit in fits[chosen].ancestors()]
     method, allowed = cell.candidates[chosen], fits[chosen].allowed(data)
-    tested = int(lengths(cell.fold.test).sum()) * (method.dense and cell.fold.sequential)
-    tester = _Tester(method, data, allowed.train, max(1, -(-tested // MOST_DENSE_ROWS)))
+    tested, pool = int(lengths(cell.fold.test).sum()), 1
+    if method.dense and cell.fold.sequential:
+        pool = max(1, math.ceil(tested / MOST_DENSE_ROWS))
+    tester = _Tester(method, data, allowed.train, pool)
     evidence, unit_seconds = _test(tester, predictor, cell)
     context = training_context(allowed.data, allowed.train, method)
     facts = CellFacts(
         settings=method.settings(),
         chosen=chosen,
-        curve=own.curve,
-        pretraining=[point for each in (*parents, own) for point in each.pretraining],
+        curve=fitted.curve,
+        pretraining=[point for each in (*parents, fitted) for point in each.pretraining],
         weights=predictor.weights,
-        train_accuracy=own.train_accuracy,
-        started=min(each.started for each in (*parents, own)),
-        fit_seconds=sum(each.seconds for each in (*parents, own)),
+        train_accuracy=fitted.train_accuracy,
+        started=min(each.started for each in (*parents, fitted)),
+        fit_seconds=sum(each.seconds for each in (*parents, fitted)),
         unit_seconds=unit_seconds,
-        test_samples=int(np.diff(cell.fold.test).sum()),
-        device=own.device,
-        precision=own.precision,
+        test_samples=tested,
+        device=fitted.device,
+        precision=fitted.precision,
         node=node,
     )
     document = {"format_version": store.FORMAT_VERSION, **facts.model_dump()}

@@ -76,10 +76,10 @@ class _Job:
         method = replace(method, model=method.model.model_copy(update=changes), training=training)
         train, started = self.train.labelled().thinned(windows), clock()
         fitted: dict[str, Fitted] = {}
-        for identity, own in lineage(method).items():
-            parents = {k: fitted[list(lineage(p))[-1]] for k, p in own.parents().items()}
-            sides, seen = (train, self.validation), observer if own is method else None
-            fitted[identity] = fit(own, self.description, *sides, 0, seen, parents)
+        for identity, member in lineage(method).items():
+            parents = {k: fitted[list(lineage(p))[-1]] for k, p in member.parents().items()}
+            sides, seen = (train, self.validation), observer if member is method else None
+            fitted[identity] = fit(member, self.description, *sides, 0, seen, parents)
         return fitted[identity].predictor, clock() - started
 
     def labelling(self, predictor: Predictor, checks: int = 1) -> Costs:
@@ -186,8 +186,8 @@ def _costs(job: _Job) -> Costs:
 
 def estimate_seconds(cell: Cell, data: WindowedData) -> float:
     jobs = [
-        _Job(*inputs_of(replace(own.method, hardware=Hardware.cpu()), own.allowed(data)), cell.fold)
-        for own in cell.fits()
+        _Job(*inputs_of(replace(fit.method, hardware=Hardware.cpu()), fit.allowed(data)), cell.fold)
+        for fit in cell.fits()
     ]
     # What a model says of a trial's few windows is not true of the data.
     with limited_threads(1), warnings.catch_warnings(action="ignore", category=UserWarning):

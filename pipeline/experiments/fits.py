@@ -33,11 +33,13 @@ class Fit:
         return allowed_by(self.method.condition, data, self.train, self.validation, self.seed)
 
     def parents(self) -> dict[str, "Fit"]:
-        return {name: replace(self, method=own) for name, own in self.method.parents().items()}
+        return {
+            name: replace(self, method=parent) for name, parent in self.method.parents().items()
+        }
 
     def ancestors(self) -> list["Fit"]:
         """Each once, and after its own parents."""
-        return [replace(self, method=own) for own in lineage(self.method).values()][:-1]
+        return [replace(self, method=method) for method in lineage(self.method).values()][:-1]
 
 
 class Fitter:
@@ -51,7 +53,7 @@ class Fitter:
         method = wanted.method.unpacked()
         if files := self._stored.get(wanted.key(self._data)):
             return _restored(*method.conditioned(self._data.manifest.description), files)
-        parents = {name: self.parent(own) for name, own in wanted.parents().items()}
+        parents = {name: self.parent(parent) for name, parent in wanted.parents().items()}
         return fit(*inputs_of(method, wanted.allowed(self._data)), wanted.seed, observer, parents)
 
     def parent(self, wanted: Fit) -> Fitted:

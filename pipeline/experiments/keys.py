@@ -30,8 +30,10 @@ def is_importable(model: type) -> bool:
 @cache  # as is the module, once imported
 def _code(model: type, features: str, self_training: bool) -> list[str]:
     unused = [*KEY_FUNCTIONS, *ADAPTING]
-    unused += ["pipeline.training.loop:train_network"] * (not issubclass(model, Network))
-    unused += ["pipeline.training.self_training:self_trained"] * (not self_training)
+    if not issubclass(model, Network):
+        unused.append("pipeline.training.loop:train_network")
+    if not self_training:
+        unused.append("pipeline.training.self_training:self_trained")
     only = {"pipeline.nn.features:FEATURES": [features], **{name: [] for name in unused}}
     common = code_digest("pipeline.experiments.cell:run_cell", only=only)
     return [common, code_digest(import_path(model)) if is_importable(model) else ""]
@@ -72,11 +74,11 @@ def lineage(method: Method) -> dict[str, Method]:
     """Its ancestors and itself, each once and after its own parents."""
     found: dict[str, Method] = {}
 
-    def visit(own: Method) -> None:
-        if (identity := _identity(own)) not in found:
-            for parent in own.parents().values():
+    def visit(member: Method) -> None:
+        if (identity := _identity(member)) not in found:
+            for parent in member.parents().values():
                 visit(parent)
-            found[identity] = own
+            found[identity] = member
 
     visit(method)
     return found
@@ -102,5 +104,5 @@ def cell_key(
     fits: Sequence[str], methods: Sequence[Method], spans: Sequence[Spans], validated: bool
 ) -> str:
     """`spans` are those that it tests, and any that it adapts on."""
-    settings, adapting = [own.settings() for own in methods], spans[1:] and _adapting_code()
+    settings, adapting = [method.settings() for method in methods], spans[1:] and _adapting_code()
     return digest([fits, settings, list(map(_spans, spans)), adapting, validated])

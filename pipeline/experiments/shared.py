@@ -60,7 +60,8 @@ class SharedStore:
         try:
             return action()
         except Exception as error:  # each file system raises its own kinds
-            first, self._works[verb], self._works["written"] = self._works[verb], False, False
+            first = self._works[verb]  # another thread may have failed meanwhile
+            self._works[verb] = self._works["written"] = False
             if first:
                 notice(
                     f"The store at HAR_STORE={self.address} cannot be {verb}: {error}. Going on "

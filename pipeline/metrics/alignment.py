@@ -17,7 +17,9 @@ def bout_counts(truth: np.ndarray, predicted: np.ndarray, null: int | None) -> n
         return np.zeros(2, np.int64)
     true, claimed, shared = segments(truth, predicted)
     bouts, runs = run_starts(true), run_starts(claimed)
-    bout, run = (np.searchsorted(own, np.arange(len(true)), "right") - 1 for own in (bouts, runs))
+    bout, run = (
+        np.searchsorted(starts, np.arange(len(true)), "right") - 1 for starts in (bouts, runs)
+    )
     union = np.add.reduceat(shared, bouts)[bout] + np.add.reduceat(shared, runs)[run] - shared
     best = np.zeros(len(bouts))
     np.maximum.at(best, bout, (true == claimed) * shared / union)

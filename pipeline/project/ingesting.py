@@ -30,10 +30,18 @@ def _read_ahead(data: OwnData, root: Path, compute: Compute) -> None:
     sessions, labels = data.plan.sessions, [marks.found.state for marks in data.plan.marks]
     if len(sessions) < 2 or sum(session.size for session in sessions) < spreading.LEAST_BYTES:
         return
-    shared = [__version__, data.model_dump(mode="json"), labels, [own.name for own in sessions]]
+    shared = [
+        __version__,
+        data.model_dump(mode="json"),
+        labels,
+        [session.name for session in sessions],
+    ]
     shared.append(data.subjects)  # a doubt about them is raised now, before any long reading
-    folders = [root.absolute() / digest([digest(shared), own.state]) for own in sessions]
-    save, left = _Saver(data, folders), [n for n, own in enumerate(folders) if not own.is_dir()]
+    folders = [root.absolute() / digest([digest(shared), session.state]) for session in sessions]
+    save, left = (
+        _Saver(data, folders),
+        [n for n, folder in enumerate(folders) if not folder.is_dir()],
+    )
     spreading.spread("Reading", save, left, sum(sessions[n].size for n in left), compute)
     left = [place for place in left if not folders[place].is_dir()]
     with Progress("Reading", len(left), "recordings") as progress:

@@ -17,21 +17,19 @@ def _given(data: WindowedData, spans: Spans, samples: int, seed: list[int]) -> S
     stretch = max(data.windowing.length, in_samples(STRETCH, data.manifest.description.rate_hz))
     offered, parts = stretches(data.labels, spans, min(stretch, samples)), []
     for label in np.unique(classes := data.labels[offered[:, 0]]).tolist():
-        own = offered[classes == label]
-        parts.append(drawn(own, min(samples, lengths(own).sum() // 2), [*seed, label]))
+        of_class = offered[classes == label]
+        parts.append(drawn(of_class, min(samples, lengths(of_class).sum() // 2), [*seed, label]))
     return union(np.concatenate([spans[:0], *parts]))
 
 
 def with_wearers(data: WindowedData, fold: Fold, splitting: Splitting, seed: int) -> Fold:
     """The test side loses what its people label, and a gap to each side of that."""
     rate_hz, units = data.manifest.description.rate_hz, np.array(fold.test_units)
-    samples, gap = (in_samples(own, rate_hz) for own in (splitting.adapt, splitting.gap))
-    wearers = {
-        unit: _given(data, own, samples, [seed, int(own[0, 0])])
-        for unit, own in (
-            (unit, fold.test[units == unit]) for unit in dict.fromkeys(units.tolist())
-        )
-    }
+    samples, gap = (in_samples(duration, rate_hz) for duration in (splitting.adapt, splitting.gap))
+    wearers = {}
+    for unit in dict.fromkeys(fold.test_units):
+        spans = fold.test[units == unit]
+        wearers[unit] = _given(data, spans, samples, [seed, int(spans[0, 0])])
     scored = np.zeros(len(data.labels), np.int8)
     for start, stop in np.concatenate(list(wearers.values())):
         scored[max(0, start - gap) : stop + gap] = -1

@@ -60,8 +60,8 @@ def unseen_dataset(data: WindowedData, splitting: Splitting) -> list[Fold]:
     parts = data.manifest.description.parts
     if len(parts) < 2:
         raise Unsuitable("it needs two datasets, joined by `combine`")
-    for name in set(splitting.test or ()) - set(parts):
-        raise Unsuitable(f"`test` has an {unknown('dataset', name, parts).rstrip('.')}")
+    if absent := [name for name in splitting.test or () if name not in parts]:
+        raise Unsuitable(f"`test` has an {unknown('dataset', absent[0], parts).rstrip('.')}")
     subjects, unlabelled = subject_groups(data)
     entries, folds = data.manifest.recordings, []
     for part in (splitting.test or parts)[: splitting.max_folds]:

@@ -126,7 +126,7 @@ def _label_column(table: DataTable, taken: set[int], numbers_too: bool) -> int |
             not NOT_LABEL.search(heading),
             named,
             min(len(cells), 2),
-            column * (not table.has_header),
+            0 if table.has_header else column,
         )
 
     coded = [

@@ -30,7 +30,7 @@ class Candidate:
     values: tuple[str, ...]  # one for each session; empty where its path has none
     level: int  # of the folder or file that holds it
     before: str  # a regular expression for the path up to it
-    own: str = WORD  # and one for itself
+    form: str = WORD  # and one for itself
     is_weak: bool = False  # it may cast doubt on another, and is never taken itself
     in_folder: bool = False
 
@@ -83,7 +83,7 @@ def _numbered(sessions: Sequence[Session]) -> Iterator[Candidate]:
     for (letter, form), matches in found.items():
         if len(matches) < (max(2, len(sessions)) if form else len(sessions) // 2 + 1):
             continue
-        if len(matches) < len(sessions) and not any(own.start() for own in matches.values()):
+        if len(matches) < len(sessions) and not any(match.start() for match in matches.values()):
             continue  # as with s1, s2 and ann, whom their first words name
         first = next(iter(matches.values()))
         values = tuple(matches[n][1] if n in matches else "" for n in range(len(sessions)))
@@ -124,7 +124,10 @@ def _places(cut: list[list[str]], part: _Part) -> Iterator[tuple[int, str]]:
 
 def _worded(sessions: Sequence[Session], wrapping: int, numbered: bool) -> Iterator[Candidate]:
     """If `numbered`, the words such as `S07` are candidates already."""
-    labels, above = [own.lead.fields.get("label", "") for own in sessions], [""] * len(sessions)
+    labels, above = (
+        [session.lead.fields.get("label", "") for session in sessions],
+        [""] * len(sessions),
+    )
     for part in _parts(sessions, wrapping):
         names = [without_stamps(stem(name)) for name in part.names]
         names = [NUMBERED_SUBJECT.sub(hidden, name) for name in names] if numbered else names
@@ -133,12 +136,13 @@ def _worded(sessions: Sequence[Session], wrapping: int, numbered: bool) -> Itera
         by_label = all(labels) and (not part.is_folder or labels[0] in part.names[0])
         for place, before in _places(cut, part):
             values = tuple(re.findall(WORD, stem(name))[place] for name in part.names)
-            if name_no_people([own[place] for own in cut]) or all(
+            if name_no_people([name_words[place] for name_words in cut]) or all(
                 map(_is_spoken_for, values, sessions)
             ):
                 continue
             earlier = [
-                [last, *own][place - (place < 0)] for last, own in zip(above, cut, strict=True)
+                [last, *name_words][place - (place < 0)]
+                for last, name_words in zip(above, cut, strict=True)
             ]
             if all(map(str.isdecimal, values)) and (by_label or are_counted(earlier)):
                 continue
@@ -148,14 +152,14 @@ def _worded(sessions: Sequence[Session], wrapping: int, numbered: bool) -> Itera
             if kind is Kind.NUMBER:  # ann1 and ann2 may be one person
                 letters = tuple(value.rstrip("0123456789") for value in values)
                 if min(map(len, letters)) > 1 and len(set(letters)) > 1:
-                    yield replace(found, kind=Kind.NAME, values=letters, own=LETTERS)
+                    yield replace(found, kind=Kind.NAME, values=letters, form=LETTERS)
             yield _as_whole_folder(replace(found, values=tuple(map(_number, values))), part)
         above = [re.split("[-_ .]", stem(name))[-1] for name in part.names]
 
 
 def _as_whole_folder(found: Candidate, part: _Part) -> Candidate:
     """`Ann Lee/` is a better name than `Ann`, if it makes no more people."""
-    whole = replace(found, values=tuple(part.names), before=part.before, own="[^/]+")
+    whole = replace(found, values=tuple(part.names), before=part.before, form="[^/]+")
     is_plain = part.is_folder and all(stem(name) == name for name in part.names)
     return whole if is_plain and whole.grouping == found.grouping else found
 
@@ -164,5 +168,5 @@ def candidates(sessions: Sequence[Session], wrapping: int) -> list[Candidate]:
     """Numbered ones first. `wrapping` parts of every path are only the zip that holds them all."""
     numbered = list(_numbered(sessions))
     found = [*numbered, *_worded(sessions, wrapping, bool(numbered))]
-    inside = [own for own in found if own.level >= wrapping]
-    return inside if any(own.varies for own in inside) else found
+    inside = [candidate for candidate in found if candidate.level >= wrapping]
+    return inside if any(candidate.varies for candidate in inside) else found

@@ -77,11 +77,11 @@ def _joined(*parts: str) -> str:
 
 
 def _offer(stream: SensorStream, column: int, used: Group, repeated: set[str]) -> Offer:
-    own = stream.columns.channels.get(column) or channel_of(stream.table, column)
-    axis, sensor = _axis(stream, column, own), stream.sensor
+    headed = stream.columns.channels.get(column) or channel_of(stream.table, column)
+    axis, sensor = _axis(stream, column, headed), stream.sensor
     position = "_".join(words(stream.position))
-    with_sensor = _joined(sensor, own.name if axis is None else axis) or own.name
-    name, modality = own.name, own.modality
+    with_sensor = _joined(sensor, headed.name if axis is None else axis) or headed.name
+    name, modality = headed.name, headed.modality
     is_one_of_several = any(other.sensor != sensor for other in used) or stream.share.key
     if sensor and axis is not None and (is_one_of_several or "position" in stream.fields):
         name, modality = with_sensor, sensor
@@ -90,12 +90,12 @@ def _offer(stream: SensorStream, column: int, used: Group, repeated: set[str]) -
     elif axis is not None and sensor in ("gyro", "mag"):
         modality = sensor
     placed = "position" in stream.fields or len({other.position for other in used}) > 1
-    names = _joined(position, name), _joined(position, with_sensor), with_sensor, name, own.name
+    names = _joined(position, name), _joined(position, with_sensor), with_sensor, name, headed.name
     channel = Channel(
         name=names[0] if placed else name,
         modality=modality or sensor or name,
         position=position if placed else "",
-        unit=own.unit,
+        unit=headed.unit,
     )
     others = names[:2] if placed else names
     return Offer(
@@ -151,10 +151,12 @@ def _without_shared(names: Sequence[str]) -> list[str]:
 
 def matching_renamed(wanted: Sequence[str], found: list[Offer]) -> dict[str, list[Offer]]:
     """Every wanted channel, if a device's name in each heading is all that differs; else none."""
-    own = [offer for offer in found if offer.is_default]
-    if len(wanted) < 2 or len(own) < 2 or not all(map(modality_of, wanted)):
+    defaults = [offer for offer in found if offer.is_default]
+    if len(wanted) < 2 or len(defaults) < 2 or not all(map(modality_of, wanted)):
         return {}
-    by_core = dict(zip(_without_shared([offer.channel.name for offer in own]), own, strict=True))
+    by_core = dict(
+        zip(_without_shared([offer.channel.name for offer in defaults]), defaults, strict=True)
+    )
     cores = dict(zip(wanted, _without_shared(wanted), strict=True))
     if not set(cores.values()) <= set(by_core):
         return {}

@@ -69,8 +69,8 @@ def time_unit(
         n for n, u in UNITS.items() if 4 <= 1 / (step * u) < 990 or (u == 1 and 2e-4 < step < 0.9)
     ]
     exact = [n for n, u in UNITS.items() if declared and abs(step * u * declared - 1) < 0.1]
-    own = options.file_rate_hz or (declared if table.source.stated.rates_hz else None)
-    ticks = [t for t in TICK_RATES if own and abs(step * own / t - 1) < 0.005]
+    file_rate = options.file_rate_hz or (declared if table.source.stated.rates_hz else None)
+    ticks = [t for t in TICK_RATES if file_rate and abs(step * file_rate / t - 1) < 0.005]
     if ticks and not (exact or dated):
         findings.add(f"'{name}' was read as ticks at {ticks[0]} Hz; if wrongly, set `time_unit`")
         return 1 / ticks[0]

@@ -93,9 +93,11 @@ def _keeps(table: DataTable, column: int, time: int | None) -> bool:
     """Whether it keeps step with the time, as a second clock does."""
     if time is None or not _rises(table, column):
         return False
-    own, times = (table.values(table.top, c) for c in (column, time))
-    rising = np.isfinite(own + times).all() and np.mean(np.diff(own) > 0) > 0.9 and np.ptp(times)
-    return bool(rising and np.corrcoef(own, times - times[0])[0, 1] > 0.9999)
+    values, times = (table.values(table.top, c) for c in (column, time))
+    rising = (
+        np.isfinite(values + times).all() and np.mean(np.diff(values) > 0) > 0.9 and np.ptp(times)
+    )
+    return bool(rising and np.corrcoef(values, times - times[0])[0, 1] > 0.9999)
 
 
 def _holds_still(table: DataTable, column: int) -> bool:

@@ -36,15 +36,15 @@ def _scale(
 
 def _conversion(session: Session, column: int, wanted: str, plan: ReadingPlan) -> float:
     offer, name = session.chosen[column], plan.channels[column].name
-    own, path = offer.channel.unit, offer.stream.table.path
-    if (times := factor(own, wanted)) is not None:
+    stated, path = offer.channel.unit, offer.stream.table.path
+    if (times := factor(stated, wanted)) is not None:
         if times != 1:
-            plan.notes.add(f"channels converted from {own} to {wanted}", 1, (path.name,))
+            plan.notes.add(f"channels converted from {stated} to {wanted}", 1, (path.name,))
         return times
     # An accelerometer's unit shows in its values, which are checked as they are read.
-    if own and class_key(own) != class_key(wanted) and offer.channel.modality != "acc":
+    if stated and class_key(stated) != class_key(wanted) and offer.channel.modality != "acc":
         raise HarError(
-            f"{path} has '{name}' in {own}, and other files have it in {wanted}. Under `scale`, "
+            f"{path} has '{name}' in {stated}, and other files have it in {wanted}. Under `scale`, "
             f'say what to multiply it by, as in {{"{session.name}": {{{name}: 1}}}}.'
         )
     return 1

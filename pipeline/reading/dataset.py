@@ -8,7 +8,7 @@ from pydantic import PrivateAttr
 
 from pipeline.common.errors import HarError
 from pipeline.datasets.base import Dataset, Description, Findings, Recording, whole_recordings
-from pipeline.reading.answers import without_answers
+from pipeline.reading.checks import without_answers
 from pipeline.reading.options import FolderOptions
 from pipeline.reading.people import subjects_of
 from pipeline.reading.plan import make_plan

@@ -61,12 +61,12 @@ def _by_name(streams: list[SensorStream]) -> list[Group]:
     by_file: dict[int, Group] = defaultdict(list)
     for stream in streams:
         by_file[id(stream.found)].append(stream)
-    for own in by_file.values():
-        groups = alike["recording" in own[0].fields or own[0].naming.key[-1]]
-        if (group := next((g for g in groups if _fit(g, own)), None)) is None:
-            groups.append(own)
+    for of_file in by_file.values():
+        groups = alike["recording" in of_file[0].fields or of_file[0].naming.key[-1]]
+        if (group := next((g for g in groups if _fit(g, of_file)), None)) is None:
+            groups.append(of_file)
         else:
-            group += own
+            group += of_file
     return [group for groups in alike.values() for group in groups]
 
 
@@ -84,17 +84,20 @@ def _by_time(groups: list[Group]) -> list[Group]:
     all_differ = len(set(moving)) == len(moving) and len(set(kinds)) > len(kinds) / 2
     merged: dict[Hashable, list[Group]] = defaultdict(list)
     for own_kind, group in zip(kinds, groups, strict=True):
-        own = timed(group)
+        with_times = timed(group)
         partners = [
             other
             for other_kind, others in merged.items()
             if other_kind != own_kind
             for other in others
-            if _overlap(own, timed(other)) and (all_differ or own.span[0] > ARBITRARY_START)
-            if own.clock and timed(other).clock and _fit(group, other)
+            if _overlap(with_times, timed(other))
+            and (all_differ or with_times.span[0] > ARBITRARY_START)
+            if with_times.clock and timed(other).clock and _fit(group, other)
         ]
         if partners:
-            min(partners, key=lambda other: abs(timed(other).span[0] - own.span[0])).extend(group)
+            min(partners, key=lambda other: abs(timed(other).span[0] - with_times.span[0])).extend(
+                group
+            )
         else:
             merged[own_kind].append(group)
     return [group for groups in merged.values() for group in groups]

@@ -99,10 +99,12 @@ def _ends_of_events(marks: Marks, rows: dict[str, np.ndarray], findings: Finding
 def read_intervals(marks: Marks, classes: Vocabulary, findings: Findings) -> Intervals:
     table, columns, rows = marks.table, marks.columns, _read(marks, findings)
     if "duration" in rows and "end" not in rows:
-        own, of_start = (stated_unit(table, columns[role]) for role in ("duration", "start"))
-        if own and not of_start:
+        of_duration, of_start = (
+            stated_unit(table, columns[role]) for role in ("duration", "start")
+        )
+        if of_duration and not of_start:
             of_start = epoch_unit(np.nanmax(rows["start"]))
-        rows["end"] = rows["start"] + rows["duration"] * (own or 1) / (of_start or 1)
+        rows["end"] = rows["start"] + rows["duration"] * (of_duration or 1) / (of_start or 1)
     timeless = np.isnan(rows["start"]) & np.isnan(rows.get("end", rows["start"]))
     table.note(findings, "label rows dropped for having no times", rows["line"][timeless])
     rows = {role: values[~timeless] for role, values in rows.items()}

@@ -51,16 +51,16 @@ class _Follower:
         while not self._held or (self._held[-1][0], self._held[-1][1].seconds[-1]) < (lap, time):
             if (item := next(self._coming, None)) is None:
                 return
-            own, (rows, continues) = item
+            its_lap, (rows, continues) = item
             if continues and self._held:
                 rows = SampleRows.joined([self._held[-1][1].take(slice(-1, None)), rows])
-            self._held.append((own, rows))
+            self._held.append((its_lap, rows))
             self._let_go(lap, first)
 
     def _let_go(self, lap: int, time: float) -> None:
         while len(self._held) > 1:
-            own, rows = self._held[0]
-            if (own, rows.seconds[-1] + self._step) >= (lap, time):
+            held_lap, rows = self._held[0]
+            if (held_lap, rows.seconds[-1] + self._step) >= (lap, time):
                 return
             self._held.popleft()
 
@@ -70,7 +70,7 @@ class _Follower:
         self._read_to(lap, seconds[0], seconds[-1])
         # A run's first and last values hold for a step, but not where another run has real ones.
         for margin in (self._step, 0):
-            for rows in (rows for own, rows in self._held if own == lap):
+            for rows in (rows for held_lap, rows in self._held if held_lap == lap):
                 first = np.searchsorted(seconds, rows.seconds[0] - margin)
                 last = np.searchsorted(seconds, rows.seconds[-1] + margin, "right")
                 where = np.arange(first, last)
@@ -101,19 +101,19 @@ class Joiner:
 
     def _zone_lag(self, part: Loaded, tracks: list[Track], lead: Track) -> float:
         """What puts a sensor's times on the lead's clock, where just one of them is local."""
-        own, leads = part.part.stream, self.lead.part.stream
+        follower, leads = part.part.stream, self.lead.part.stream
         dated = min(lead.start, tracks[0].start) > YEAR_2001
-        if {own.is_local, leads.is_local} != {True, False} or not dated:
+        if {follower.is_local, leads.is_local} != {True, False} or not dated:
             return 0
         start = min((track.start for track in tracks), key=lambda time: abs(time - lead.start))
         if zone := self._options.time_zone:
-            utc = np.array([lead.start if own.is_local else start])
+            utc = np.array([lead.start if follower.is_local else start])
             offset = float((to_local(utc, zone_named(zone)) - utc)[0])
-            return -offset if own.is_local else offset
+            return -offset if follower.is_local else offset
         if abs(lead.start - start) < TOGETHER or self._options.join == "by_start":
             return 0
-        local, other = (own, leads) if own.is_local else (leads, own)
-        ahead = start - lead.start if own.is_local else lead.start - start
+        local, other = (follower, leads) if follower.is_local else (leads, follower)
+        ahead = start - lead.start if follower.is_local else lead.start - start
         raise zone_needed(local.title, other.title, [min(OFFSETS, key=lambda o: abs(o - ahead))])
 
     def _partners(self, track: Track) -> list[Track]:

@@ -50,14 +50,14 @@ class Placed:
         intervals, order = self.file.intervals, np.argsort(rows.seconds, kind="stable")
         firsts, lasts = np.searchsorted(rows.seconds[order], self.edges)
         for place in np.flatnonzero(firsts < lasts):
-            interval, own = self.which[place], order[firsts[place] : lasts[place]]
-            label, before = intervals.labels[interval], rows.labels[own]
+            interval, covered = self.which[place], order[firsts[place] : lasts[place]]
+            label, before = intervals.labels[interval], rows.labels[covered]
             if ((before != UNLABELLED) & (before != label)).sum() > 1:
                 raise HarError(
                     f"{self.file.table.place(intervals.lines[interval])}: this interval overlaps "
                     f"one with another label in {recording}. Give each sample one label."
                 )
-            rows.labels[own], self.file.unused[interval] = label, False
+            rows.labels[covered], self.file.unused[interval] = label, False
 
 
 class LabelFile:

@@ -55,12 +55,12 @@ def _spoken(name: str) -> tuple[str, ...]:
 def named_after(marks: Marks, sessions: list[Session]) -> list[Session]:
     """The sessions that the file's name and place leave possible."""
     bare = re.sub(LABEL_WORD, " ", stem(marks.found.relative.name), flags=re.I)
-    own = [f" {' '.join(words(text))} " for text in (marks.found.relative.name, bare)]
+    phrases = [f" {' '.join(words(text))} " for text in (marks.found.relative.name, bare)]
 
     def stems(session: Session) -> list[str]:
         names = [path.name for path in session.files] + list(session.shared_path[-1:])
         forms = (form for name in names for form in _spoken(name))
-        return [form for form in forms if form and any(f" {form} " in text for text in own)]
+        return [form for form in forms if form and any(f" {form} " in text for text in phrases)]
 
     lengths = {id(session): max(map(len, stems(session)), default=0) for session in sessions}
     named = [session for session in sessions if lengths[id(session)]]

@@ -69,7 +69,10 @@ def name_no_people(names: Collection[str]) -> bool:
         return False  # ID01
     spoken = [[word for word in words(name) if not word.isdecimal()] for name in names]
     # One letter, as in R01, is too little to know.
-    return all(own and all(len(word) > 1 and _is_known(word) for word in own) for own in spoken)
+    return all(
+        name_words and all(len(word) > 1 and _is_known(word) for word in name_words)
+        for name_words in spoken
+    )
 
 
 def are_counted(names: Collection[str]) -> bool:

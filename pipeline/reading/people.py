@@ -77,8 +77,8 @@ def _doubt(found: Candidate) -> int:
 
 def _patterns(rivals: list[Candidate]) -> list[str]:
     """Values of `subject_pattern`, the likeliest first."""
-    each = [f"^{part.before}({part.own})" for part in sorted(rivals, key=_doubt)][:MOST_OFFERED]
-    together = f"^({rivals[1].before}{rivals[1].own})"
+    each = [f"^{part.before}({part.form})" for part in sorted(rivals, key=_doubt)][:MOST_OFFERED]
+    together = f"^({rivals[1].before}{rivals[1].form})"
     if _are_groups(rivals[0]) and rivals[1].kind is not Kind.NAME:
         return [together, *each]
     return [*each, together]

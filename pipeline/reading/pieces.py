@@ -35,8 +35,8 @@ def cleaned(
             note(what, lines[rows])
 
         runs = resampling.unbroken(chunk.seconds, chunk.signal, rate_hz, max_gap, by_line)
-        for number, (seconds, signal, own) in enumerate(runs):
-            rows = SampleRows(chunk.lines[own], seconds, signal, chunk.labels[own])
+        for number, (seconds, signal, kept) in enumerate(runs):
+            rows = SampleRows(chunk.lines[kept], seconds, signal, chunk.labels[kept])
             continues = False
             if number == 0 and last is not None:
                 continues = bool(abs(seconds[0] - last) <= longest)
@@ -90,8 +90,8 @@ def resampled(pieces: Iterable[Piece], from_hz: float, to_hz: float) -> Iterator
             yield Piece(rows, False)
         else:
             signal, nearest = resampling.filtered(rows.signal, ratio)
-            own = slice(given * up // down, ready * up // down if more else None)
-            signal, nearest = signal[own], nearest[own]
+            fresh = slice(given * up // down, ready * up // down if more else None)
+            signal, nearest = signal[fresh], nearest[fresh]
             seconds = origin + (done + np.arange(len(signal))) / (from_hz * float(ratio))
             yield Piece(
                 SampleRows(rows.lines[nearest], seconds, signal, rows.labels[nearest]), done > 0

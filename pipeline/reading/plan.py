@@ -57,24 +57,24 @@ def _is_beside(lead: SensorStream, reference: SensorStream) -> bool:
 
 def _is_alike(lead: SensorStream, reference: SensorStream) -> bool:
     """It looks like a recording, so leaving it out for its headings would lose data."""
-    own, other = lead.clock, reference.clock
-    if not own or not other or lead.rows < 10 or is_side_name(lead.found.relative):
+    clock, other = lead.clock, reference.clock
+    if not clock or not other or lead.rows < 10 or is_side_name(lead.found.relative):
         return False
-    if (own.unit is None) != (other.unit is None) or own.rate_hz <= other.rate_hz / 4:
+    if (clock.unit is None) != (other.unit is None) or clock.rate_hz <= other.rate_hz / 4:
         return False
-    same_rate = own.rate_hz == other.rate_hz and (own.unit is not None or lead.rows > 100)
+    same_rate = clock.rate_hz == other.rate_hz and (clock.unit is not None or lead.rows > 100)
     return lead.is_motion or not reference.is_motion or same_rate
 
 
 def _is_stray_copy(group: Group, groups: list[Group]) -> bool:
     """Its one file was saved twice, side by side, and the other copy has found its fellows."""
-    own = group[0].found
+    copy = group[0].found
     beside = (s.found for other in groups if len(other) > len(group) for s in other)
-    return all(stream.found is own for stream in group) and any(
-        checksum(found.file) == checksum(own.file)
+    return all(stream.found is copy for stream in group) and any(
+        checksum(found.file) == checksum(copy.file)
         for found in beside
-        if found.relative.parent == own.relative.parent
-        and stem(own.relative.name).startswith(stem(found.relative.name))
+        if found.relative.parent == copy.relative.parent
+        and stem(copy.relative.name).startswith(stem(found.relative.name))
     )
 
 
@@ -132,14 +132,14 @@ def sessions_with(plan: ReadingPlan, wanted: Sequence[str]) -> list[Session]:
 def _check_alike(plan: ReadingPlan) -> None:
     for session in plan.sessions:
         for place, (offer, channel) in enumerate(zip(session.chosen, plan.channels, strict=True)):
-            own, table = offer.channel, offer.stream.table
-            if {own.modality, channel.modality} in ({"acc", "gyro"}, {"acc", "mag"}):
+            offered, table = offer.channel, offer.stream.table
+            if {offered.modality, channel.modality} in ({"acc", "gyro"}, {"acc", "mag"}):
                 raise HarError(
-                    f"{table.path} holds {own.modality}, and {plan.sessions[0].name} holds "
+                    f"{table.path} holds {offered.modality}, and {plan.sessions[0].name} holds "
                     f"{channel.modality}. {JOIN_ADVICE}",
                     cures=[JOIN_CURE],
                 )
-            if name_key(channel.name) not in map(name_key, (own.name, *offer.other_names)):
+            if name_key(channel.name) not in map(name_key, (offered.name, *offer.other_names)):
                 plan.notes.add("headings that differ only in a device's id are one channel")
                 plan.channels[place] = channel.model_copy(
                     update={"name": without_ids(channel.name)}

@@ -75,9 +75,9 @@ def propose_pattern(plan: ReadingPlan, options: FolderOptions) -> str | None:
     for level in range(plan.wrapping, next(iter(depth))):
         values, separators = _slots([stem(path.parts[level]) for path in paths])
         separators[-1], before = "/", ""
-        for own, separator in zip(values, separators, strict=True):
-            slots.append(_Slot(_meaning(own, before), own, separator))
-            before = own[0] + separator
+        for slot_values, separator in zip(values, separators, strict=True):
+            slots.append(_Slot(_meaning(slot_values, before), slot_values, separator))
+            before = slot_values[0] + separator
     roles = plan.sessions[0].lead.columns.roles
     has_labels = bool(plan.marks) or any("label" in p.columns.roles for p in plan.sessions[0].parts)
     settled = {"label"} if has_labels else set()
@@ -102,7 +102,10 @@ def propose_pattern(plan: ReadingPlan, options: FolderOptions) -> str | None:
             pattern += f"{values[0] if literal else '*'}{separator}"
     pattern = re.sub(r"\*[^{}/]*(?=/|$)", "*", pattern.removesuffix("/"))
     fields = [fields_of(pattern, str(path)) or {} for path in paths]
-    if any([own.get(field) for own in fields] != list(values) for field, values in found.items()):
+    if any(
+        [of_path.get(field) for of_path in fields] != list(values)
+        for field, values in found.items()
+    ):
         return None
     unjoined = "position" in found and not plan.channels[0].position
     return pattern if "label" in found or unjoined else None

@@ -84,7 +84,9 @@ class Reading:
                 "classes": self._names["label"].names,
                 "findings": [finding.model_dump() for finding in self._findings],
                 "census": self._findings.census.totals(),
-                "accented": {role: list(own.accented) for role, own in self._names.items()},
+                "accented": {
+                    role: list(vocabulary.accented) for role, vocabulary in self._names.items()
+                },
                 "labelled": self._labelled,
                 "spans": self._spans,
                 "label files": [file.use() for file in self._files],

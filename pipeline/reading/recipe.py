@@ -26,7 +26,7 @@ def _signal(table: DataTable, parts: list[SessionPart]) -> Recipe:
     roles |= dict.fromkeys(columns.keys, "sensor") | {c: r for r, c in columns.roles.items()}
     recipe = _parsed(table, "signal", roles) | {"file_rate_hz": clock.rate_hz}
     if clock.unit and table.kind(columns.roles["time"]) != "moment":
-        unit = next((name for name, own in UNITS.items() if own == clock.unit), "ticks")
+        unit = next((name for name, seconds in UNITS.items() if seconds == clock.unit), "ticks")
         recipe["time_unit"] = unit if columns.first_day is None else "days"
     return recipe
 
@@ -39,7 +39,8 @@ def recipe_of(plan: ReadingPlan) -> list[Recipe]:
         for part in session.parts:
             by_table[part.stream.table].append(part)
         entries += [
-            (str(own[0].stream.found.relative), _signal(t, own)) for t, own in by_table.items()
+            (str(parts[0].stream.found.relative), _signal(t, parts))
+            for t, parts in by_table.items()
         ]
     for marks in plan.marks:
         roles = {column: role for role, column in marks.columns.items()}

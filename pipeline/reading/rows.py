@@ -147,11 +147,11 @@ class Loaded:
             before |= owners
             new = Track(owners, len(self.part.places), self._scratch)
             track = self._tracks.setdefault((self._turn, *owners.values()), new)
-            own = rows.take(group) if roles else rows
-            if (stray := stray_stamps(own.seconds, longest_step(clock.rate_hz, 0.25))).any():
+            of_group = rows.take(group) if roles else rows
+            if (stray := stray_stamps(of_group.seconds, longest_step(clock.rate_hz, 0.25))).any():
                 what = "rows dropped for a lone time far out of line"
-                self.table.note(self._findings, what, own.lines[stray])
-            track.append(own.take(~stray) if stray.any() else own)
+                self.table.note(self._findings, what, of_group.lines[stray])
+            track.append(of_group.take(~stray) if stray.any() else of_group)
 
     def watch(self, block: ColumnBlock) -> None:
         self.rows, self.last_line = self.rows + len(block.lines), int(block.lines[-1])
@@ -200,9 +200,9 @@ def loaded(
         parts, by_table = [Loaded(p, scratch, findings) for p in session.parts], defaultdict(list)
         for part in parts:
             by_table[part.table].append(part)
-        for table, own in by_table.items():
+        for table, of_table in by_table.items():
             for block in table.blocks(findings):
-                for part in own:
+                for part in of_table:
                     share = part.part.stream.share.of(table, block)
                     if len(share.lines):
                         if part is parts[0]:

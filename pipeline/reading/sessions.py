@@ -61,7 +61,8 @@ class Session:
         """Roughly, in bytes of text. Packed formats hold several times as many rows."""
         files = {part.stream.found for part in self.parts}
         return sum(
-            own.size * (1 if own.file.suffix in (".csv", ".tsv", ".txt") else 4) for own in files
+            found.size * (1 if found.file.suffix in (".csv", ".tsv", ".txt") else 4)
+            for found in files
         )
 
     @property

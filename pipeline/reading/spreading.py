@@ -68,20 +68,22 @@ def _heads(table: DataTable, columns: Columns) -> dict[str, ColumnBlock]:
     for block in table.blocks(Findings()):
         spellings, codes = _keys(block, columns.keys)
         for key in dict.fromkeys(usual.setdefault(class_key(s), s) for s in spellings):
-            own = parts.setdefault(key, [])
+            of_sensor = parts.setdefault(key, [])
             if len(parts) > MOST_SENSORS:
                 raise HarError(
                     f"{table.path}: '{table.headings[columns.keys[0]]}' names more than "
                     f"{MOST_SENSORS} sensors. Set `sensor` to the right column, or to false."
                 )
-            if sum(len(part.lines) for part in own) < ROWS_PROBED:
-                own.append(block.where(_spelt(key, spellings)[codes]))
+            if sum(len(part.lines) for part in of_sensor) < ROWS_PROBED:
+                of_sensor.append(block.where(_spelt(key, spellings)[codes]))
     return {
         key: ColumnBlock(
-            np.concatenate([part.lines for part in own]),
-            [pa.concat_arrays(c) for c in zip(*(part.columns for part in own), strict=True)],
+            np.concatenate([part.lines for part in of_sensor]),
+            [pa.concat_arrays(c) for c in zip(*(part.columns for part in of_sensor), strict=True)],
         )
-        for key, own in sorted(parts.items(), key=lambda item: natural_order(item[0].casefold()))
+        for key, of_sensor in sorted(
+            parts.items(), key=lambda item: natural_order(item[0].casefold())
+        )
     }
 
 
@@ -106,18 +108,20 @@ def _by_key(table: DataTable, columns: Columns) -> Iterator[tuple[Share, ColumnB
     for key, head in heads.items():
         sensor, position, axis = _named(key, table.headings[columns.keys[0]])
         values = {c: to_numbers(head.columns[c], table.decimals)[0] for c in columns.channels}
-        own = [column for column in values if np.isnan(values[column]).mean() < 0.5]
+        filled = [column for column in values if np.isnan(values[column]).mean() < 0.5]
         if not table.has_header:  # a grade of accuracy may follow the three axes
-            own = own[:3] + [c for c in own[3:] if not np.isin(values[c], range(-1, 4)).all()]
-        channels = {column: columns.channels[column] for column in own}
+            filled = filled[:3] + [
+                c for c in filled[3:] if not np.isin(values[c], range(-1, 4)).all()
+            ]
+        channels = {column: columns.channels[column] for column in filled}
         if len(heads) > 1 and all(UNNAMED.fullmatch(c.name) for c in channels.values()):
-            names = [axis] if len(own) == 1 else [*"xyz", *map(str, range(4, len(own) + 1))]
+            names = [axis] if len(filled) == 1 else [*"xyz", *map(str, range(4, len(filled) + 1))]
             channels = {
                 column: Channel(name=name or "value", modality="", unit=table.units[column])
-                for column, name in zip(own, names, strict=False)
+                for column, name in zip(filled, names, strict=False)
             }
         if not (position or find_sensor(sensor)[0]) and all(
-            modality_of(table.names[c]) for c in own
+            modality_of(table.names[c]) for c in filled
         ):
             sensor, position = "", sensor  # the name of a unit that has sensors of its own
         share = Share(replace(columns, channels=channels), key, False, sensor, position)
@@ -132,8 +136,12 @@ def _by_emptiness(table: DataTable, columns: Columns, head: ColumnBlock) -> list
     for column, cells in filled.items():
         rows = np.flatnonzero(cells)
         wait = np.median(np.diff(rows)) if len(rows) > 1 else np.inf if len(rows) else 1
-        own = wait > 4 if full else cells.mean() < 0.9 and np.count_nonzero(np.diff(cells)) > 16
-        together.setdefault(cells.tobytes() if own else b"", {})[column] = columns.channels[column]
+        is_slower = (
+            wait > 4 if full else cells.mean() < 0.9 and np.count_nonzero(np.diff(cells)) > 16
+        )
+        together.setdefault(cells.tobytes() if is_slower else b"", {})[column] = columns.channels[
+            column
+        ]
     if len(together) == 1 or "time" not in columns.roles:
         return [Share(columns)]
     return [Share(replace(columns, channels=c), sparse=bool(key)) for key, c in together.items()]

@@ -72,9 +72,9 @@ class SensorStream:
                 of_unit == "acc" and named in ("gravity", "mag")
             )
             return named if agree else of_unit or named
-        own = {sensor_in(channel.name) or channel.modality for channel in channels}
-        words = {word for sensor in own for word in sensor.split("_")}
-        fits = words & set(named.split("_")) or named == "gravity" or not any(map(is_motion, own))
+        kinds = {sensor_in(channel.name) or channel.modality for channel in channels}
+        words = {word for sensor in kinds for word in sensor.split("_")}
+        fits = words & set(named.split("_")) or named == "gravity" or not any(map(is_motion, kinds))
         return named if fits and not {"acc", "gyro"} <= words else ""
 
     @property
@@ -185,9 +185,9 @@ def _clock(stream: SensorStream, arrays: Arrays, options: ReadingOptions) -> Clo
 
 def _probe(stream: SensorStream, head: ColumnBlock, options: ReadingOptions) -> None:
     quiet, roles = Findings(), stream.columns.roles
-    stream.rows, own = len(head.lines), stream.columns.channels
+    stream.rows, offered = len(head.lines), stream.columns.channels
     listed = {stream.table.column(name) for name in options.channels or ()}
-    probed = {column: own[column] for column in own if column in listed} or own
+    probed = {column: offered[column] for column in offered if column in listed} or offered
     if "label" in roles:
         stream.labels = tuple(texts(head.columns[roles["label"]].unique()[:2]))
     for role in {"subject", "recording"} & set(roles):

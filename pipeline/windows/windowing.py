@@ -40,10 +40,10 @@ def majority_labels(
 ) -> np.ndarray:
     """The commonest label of each window. A tie goes to the earlier class, and to any class
     over UNLABELLED. Where labels are `sparse`, one labelled sample beats any number of others."""
-    pieces = [np.empty(0, np.int16)]
-    for some in (
-        np.split(starts, np.flatnonzero(np.diff(starts // BLOCK)) + 1) if len(starts) else ()
-    ):
+    if not len(starts):
+        return np.empty(0, np.int16)
+    pieces = []
+    for some in np.split(starts, np.flatnonzero(np.diff(starts // BLOCK)) + 1):
         low = some.min()
         pieces.append(_majority(labels[low : some.max() + length], some - low, length, sparse))
     return np.concatenate(pieces)
@@ -53,7 +53,8 @@ def _majority(labels: np.ndarray, starts: np.ndarray, length: int, sparse: bool)
     best = np.full(len(starts), UNLABELLED, np.int16)
     best_count = np.zeros(len(starts), np.int32)
     running = np.zeros(len(labels) + 1, np.int32)
-    for label in [*range(int(labels.max(initial=0)) + 1), *[UNLABELLED] * (not sparse)]:
+    classes = range(int(labels.max(initial=0)) + 1)
+    for label in classes if sparse else [*classes, UNLABELLED]:
         np.cumsum(labels == label, out=running[1:])
         count = running[starts + length] - running[starts]
         best[count > best_count] = label

@@ -69,7 +69,7 @@ class Mhealth(Dataset):
             title="MHEALTH",
             rate_hz=50,
             channels=tuple(self._channels().values()),
-            classes=("Null",) * self.keep_null + CLASSES,
+            classes=("Null", *CLASSES) if self.keep_null else CLASSES,
             null_class="Null" if self.keep_null else None,
             source="Baños et al. 2014",
             licence="CC BY 4.0",

@@ -50,7 +50,7 @@ class Skoda(Dataset):
             title="Skoda Mini Checkpoint",
             rate_hz=98,
             channels=tuple(c for node in self.nodes for c in axes("acc", f"node{node}", "mg")),
-            classes=("Null",) * self.keep_null + CLASSES,
+            classes=("Null", *CLASSES) if self.keep_null else CLASSES,
             null_class="Null" if self.keep_null else None,
             source="Zappi et al. 2008",
             licence="free to use with citation",

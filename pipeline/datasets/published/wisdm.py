@@ -66,13 +66,13 @@ class Wisdm(Dataset):
         records, lines = records[original & timed], lines[original & timed]
         _note_users(records, findings)
         for run in runs_of(records["user"]):
-            own, at = records[run], lines[run]
+            of_user, at = records[run], lines[run]
             for stretch in stretches(
-                *(own["time"] / 1e9, own["xyz"], RATE_HZ, MAX_GAP_SECONDS),
+                *(of_user["time"] / 1e9, of_user["xyz"], RATE_HZ, MAX_GAP_SECONDS),
                 lambda what, rows, at=at: note(what, at[rows]),  # type: ignore[misc]
             ):
-                name, labels = f"line {at[stretch.rows[0]]}", own["label"][stretch.rows]
-                yield Recording(name, str(own["user"][0]), stretch.signal, labels, CLASSES)
+                name, labels = f"line {at[stretch.rows[0]]}", of_user["label"][stretch.rows]
+                yield Recording(name, str(of_user["user"][0]), stretch.signal, labels, CLASSES)
 
 
 def _parse(path: Path, findings: Findings) -> tuple[np.ndarray, np.ndarray]:
@@ -106,10 +106,10 @@ def _parse(path: Path, findings: Findings) -> tuple[np.ndarray, np.ndarray]:
 def _note_users(records: np.ndarray, findings: Findings) -> None:
     blocks = [records["user"][run.start] for run in runs_of(records["user"])]
     for user in np.unique(records["user"]):
-        own, place = records[records["user"] == user], (f"user {user}",)
-        if len(own) > 1 and abs(np.median(np.diff(own["time"])) / 1e6 - 40) < 2:
+        of_user, place = records[records["user"] == user], (f"user {user}",)
+        if len(of_user) > 1 and abs(np.median(np.diff(of_user["time"])) / 1e6 - 40) < 2:
             findings.add("users whose usual step is 40 ms, not 50, resampled to 20 Hz", 1, place)
         if blocks.count(user) > 1:
             findings.add("users whose rows are not contiguous", 1, place)
-        if len(np.unique(own["label"])) < len(CLASSES):
+        if len(np.unique(of_user["label"])) < len(CLASSES):
             findings.add("users who lack a class", 1, place)

@@ -80,7 +80,7 @@ def _seconds(file: File, info: Info, findings: Findings) -> Iterator[tuple[int, 
         if asleep_since is not None and len(held) and 0 < end - asleep_since < LONGEST_SLEEP:
             findings.add(FILLED, end - asleep_since, (file.name,))
             samples = held.repeat(info.rate, 0)
-            yield from ((own, samples) for own in range(asleep_since, end))
+            yield from ((asleep, samples) for asleep in range(asleep_since, end))
 
     with zipped(file) as archive, archive.open("log.bin") as stream:
         for kind, second, payload in _records(stream, file, findings):
@@ -129,8 +129,10 @@ def actigraph_source(file: File) -> RawTable:
     info = _info(file)
 
     def batch(seconds: list[tuple[int, np.ndarray]]) -> list[pa.Array]:
-        times = [at * 10**9 + np.arange(len(own)) * 10**9 // info.rate for at, own in seconds]
-        signal = np.concatenate([own for _, own in seconds])
+        times = [
+            at * 10**9 + np.arange(len(samples)) * 10**9 // info.rate for at, samples in seconds
+        ]
+        signal = np.concatenate([samples for _, samples in seconds])
         return [
             pa.array(np.concatenate(times), pa.timestamp("ns")),
             *map(pa.array, signal.T.copy()),

@@ -149,10 +149,10 @@ def _edf(file: File) -> list[RawTable]:
         start = datetime.combine(day, edf.starttime, UTC).timestamp()
         sources = []
         for rate in dict.fromkeys(signal.sampling_frequency for signal in edf.signals):
-            own = {n: s for n, s in enumerate(edf.signals) if s.sampling_frequency == rate}
-            headings = [signal.label for signal in own.values()]
-            units = [signal.physical_dimension for signal in own.values()]
-            blocks, stated = partial(_edf_blocks, file, list(own)), Stated((rate,), start)
+            at_rate = {n: s for n, s in enumerate(edf.signals) if s.sampling_frequency == rate}
+            headings = [signal.label for signal in at_rate.values()]
+            units = [signal.physical_dimension for signal in at_rate.values()]
+            blocks, stated = partial(_edf_blocks, file, list(at_rate)), Stated((rate,), start)
             sources.append(RawTable(headings, blocks, units, stated=stated, item="sample"))
         marks = [
             {"start (s)": mark.onset, "duration (s)": mark.duration, "label": mark.text}

@@ -65,12 +65,12 @@ def _inherited(item: dict[str, Any]) -> Row:
 
 
 def _has_time(item: dict[str, Any]) -> bool:
-    own = _flat({key: value for key, value in item.items() if not isinstance(value, dict)})
+    scalars = _flat({key: value for key, value in item.items() if not isinstance(value, dict)})
     return any(
         (role_of(key) in ("time", "start") or TIMED.search(phrase(key)))
         and key != "from_name"
         and (value is None or re.search(r"\d", str(value)))
-        for key, value in own.items()
+        for key, value in scalars.items()
     )
 
 
@@ -136,9 +136,11 @@ def json_source(
 ) -> RawTable:
     try:
         document = document or _document(file, encoding)
-        rows = [] if arrays else list(_rows(document, {}))
+        if arrays:
+            return arrays_source(file, document, arrays)
+        rows = list(_rows(document, {}))
         if len(rows) < 2:  # any time in it may be only that of the whole recording
-            with suppress(*[NoTable] * (not arrays)):
+            with suppress(NoTable):
                 return arrays_source(file, document, arrays)
         return rows_source(rows, file)
     except RecursionError:

@@ -158,7 +158,7 @@ def _stacked(rows: list[list[str]]) -> list[str]:
     *upper, lowest = rows
     padded = ([*row, *[""] * len(lowest)] for row in upper)
     filled = [accumulate(row, _own_or_left) for row in padded]
-    return [" ".join(filter(None, own)) for own in zip(*filled, lowest, strict=False)]
+    return [" ".join(filter(None, stack)) for stack in zip(*filled, lowest, strict=False)]
 
 
 def _with_header(path: File, rows: list[Row], delimiter: str, header: list[int]) -> TextLayout:
@@ -217,10 +217,10 @@ def _find_header(rows: list[Row], delimiter: str) -> TextLayout:
         return TextLayout(delimiter, _numbered(width), [""] * width, line, ())
     header = max(candidates, key=rank)
     line, headings = rows[header]
-    own, (above, upper) = [line], rows[header - 1]
+    header_lines, (above, upper) = [line], rows[header - 1]
     repeats = len(set(filter(None, headings))) < sum(map(bool, headings))
     if repeats and above == line - 1 and not _values(upper) and sum(map(bool, upper)) > 1:
-        own, headings = [above, line], _stacked([upper, headings])
+        header_lines, headings = [above, line], _stacked([upper, headings])
     if len(headings) == width + 1 and headings[-1] and re.search(r"^;|:$", headings[0]):
         headings = headings[1:]  # a word such as `Columns:` introduces them
     headings = [tidy(headings[0].lstrip("#/% ")), *map(tidy, headings[1:])]
@@ -232,7 +232,7 @@ def _find_header(rows: list[Row], delimiter: str) -> TextLayout:
     if usual and header + 1 < min(first, len(rows)) and _is_units(rows[header + 1][1]):
         line, cells = rows[header + 1]
         units = [_unbracketed(cell) for cell in [*cells, *units][: len(headings)]]
-    return TextLayout(delimiter, headings, units, line + 1, tuple(own))
+    return TextLayout(delimiter, headings, units, line + 1, tuple(header_lines))
 
 
 def _is_index(rows: list[list[str]]) -> bool:

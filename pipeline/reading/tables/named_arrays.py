@@ -19,15 +19,18 @@ SUFFIXES = (".npz", ".npy", ".mat")
 FEWEST_ROWS = 8
 
 
+def _heading(column: Mapping[str, Any]) -> str:
+    unit = column.get("units") or column.get("unit")
+    return f"{column['name']} ({unit})" if unit else column["name"]
+
+
 def _leaves(value: Any, name: str = "") -> Iterator[tuple[str, np.ndarray]]:
     if isinstance(value, Mapping):
         for key, inner in value.items():
             yield from _leaves(inner, f"{name}.{key}".lstrip("."))
-    elif isinstance(value, list) and value and all(isinstance(own, Mapping) for own in value):
-        if all("name" in own for own in value):  # which describes the columns of another
-            units = (own.get("units") or own.get("unit") for own in value)
-            named = zip(value, units, strict=True)
-            yield name, np.array([own["name"] + f" ({unit})" * bool(unit) for own, unit in named])
+    elif isinstance(value, list) and value and all(isinstance(entry, Mapping) for entry in value):
+        if all("name" in entry for entry in value):  # which describes the columns of another
+            yield name, np.array([_heading(entry) for entry in value])
     else:
         try:
             yield name, np.squeeze(np.asarray(value))
@@ -41,7 +44,9 @@ def _columns(name: str, array: np.ndarray, others: Mapping[str, np.ndarray]) -> 
     if array.ndim == 1:
         return {name: array}
     width = array.shape[1]
-    titles = (own for own in others.values() if own.shape == (width,) and own.dtype.kind in "UO")
+    titles = (
+        array for array in others.values() if array.shape == (width,) and array.dtype.kind in "UO"
+    )
     numbered = [f"{name}_{axis}" for axis in ("xyz" if width == 3 else range(1, width + 1))]
     return {str(title).strip(): array[:, n] for n, title in enumerate(next(titles, numbered))}
 
@@ -67,14 +72,16 @@ def arrays_source(file: File, document: Any, wanted: Sequence[str] | None) -> Ra
             columns |= _columns(name, array if len(array) == rows else array.T, leaves)
         elif wanted:
             raise HarError(f"{file}: `arrays` must be of one length, and {name} is not {rows:,}.")
-    if rows < FEWEST_ROWS or not any(own.dtype.kind in "fiu" for own in columns.values()):
+    if rows < FEWEST_ROWS or not any(array.dtype.kind in "fiu" for array in columns.values()):
         raise NoTable(f"{file} holds no array with a row for each sample.")
     lone = {name: array.item() for name, array in leaves.items() if not array.ndim}
     owners = {n: v for n, v in lone.items() if role_of(n) in ("label", "subject") and v is not None}
     columns = {name: np.full(rows, value) for name, value in owners.items()} | columns
     stated = from_titles([f"{name}: {value}" for name, value in lone.items()], None)
-    unused = [name for name, own in leaves.items() if own.size >= 100 and rows not in own.shape]
-    unused += [name for name, own in leaves.items() if own.ndim > 2]
+    unused = [
+        name for name, array in leaves.items() if array.size >= 100 and rows not in array.shape
+    ]
+    unused += [name for name, array in leaves.items() if array.ndim > 2]
     arrays = list(map(_as_arrow, columns.values()))
 
     def blocks(findings: Any) -> Any:
