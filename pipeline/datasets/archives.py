@@ -16,7 +16,7 @@ from pipeline.common.errors import HarError
 MAX_UNPACKED_BYTES = 8 * 2**30
 MAX_MEMBERS = 100_000
 SUFFIXES = (".zip", ".tar", ".tar.gz", ".tgz", ".tar.bz2", ".tar.xz")
-DAMAGE = (
+DAMAGE: tuple[type[Exception], ...] = (
     *(zipfile.BadZipFile, tarfile.TarError, gzip.BadGzipFile, zlib.error, lzma.LZMAError),
     *(EOFError, NotImplementedError),
 )
@@ -111,7 +111,7 @@ def gunzip(path: Path, target: Path) -> None:
 def damage_explained(path: object, *more: type[Exception]) -> Iterator[None]:
     try:
         yield
-    except (*DAMAGE, *more) as error:
+    except DAMAGE + more as error:
         if getattr(error, "errno", None):  # a fault of the disk, and not of the archive
             raise
         reason = str(error).partition("\n")[0]
