@@ -1,6 +1,7 @@
 """Names for datasets, protocols, models and decoders, imported only when used."""
 
 import re
+import sys
 import traceback
 from dataclasses import dataclass
 from importlib import import_module
@@ -20,6 +21,12 @@ def import_object(path: str) -> Any:
 
 def import_path(value: Any) -> str:
     return f"{value.__module__}:{value.__qualname__}"
+
+
+def is_importable(value: Any) -> bool:
+    """A class from a script, a notebook or a function is not, and travels to workers by value."""
+    found = getattr(sys.modules.get(value.__module__), value.__qualname__, None)
+    return found is value and value.__module__ != "__main__"
 
 
 def _as_import_path(name: object) -> str | None:

@@ -11,6 +11,7 @@ from pipeline.common.errors import unknown
 from pipeline.common.names import UNSAFE_IN_LABEL
 from pipeline.datasets.catalog import DATASETS
 from pipeline.experiments.claims import Claim
+from pipeline.models.catalog import built_in_method
 from pipeline.protocols.catalog import NEW_WEARER
 
 Settings = dict[str, Any]
@@ -124,18 +125,29 @@ def _forms(study: StudySettings, name: str, settings: Settings) -> Iterator[tupl
             yield f"{full}_{ADAPTED}", own | {"protocols": [NEW_WEARER], ADAPTED: True}
 
 
+def _over_defaults(study: StudySettings, settings: Settings) -> Settings:
+    """A built-in method outranks the study's defaults, and its decoder comes before the study's."""
+    defaults = study.defaults
+    if built_in := built_in_method({"model": defaults.get("model"), **settings}):
+        if "decoders" not in settings and "decoders" in study.model_fields_set:
+            built_in["decoders"] = list(dict.fromkeys([*built_in["decoders"], *study.decoders]))
+        settings, defaults = built_in, {k: v for k, v in defaults.items() if k != "features"}
+    return {key: value for key, value in merged(defaults, settings).items() if key != "grid"}
+
+
 def _expanded(study: StudySettings, wanted: Container[str]) -> Iterator[tuple[str, str, Settings]]:
     for key in (key for key, settings in study.methods.items() if settings and key in wanted):
         with under("methods", key):
-            settings = merged(study.defaults, _inherit(study.methods, key, ()))
-            axes = list(_grid_axes(mapping(settings.pop("grid", None), "grid"), ()))
+            settings = _inherit(study.methods, key, ())
+            grid = merged(study.defaults, settings).get("grid")
+            axes = list(_grid_axes(mapping(grid, "grid"), ()))
         spellings: dict[str, str] = {}
         for values in product(*(values for _, values in axes)):
             name, variant = key, settings
             for (path, _), value in zip(axes, values, strict=True):
                 name += f"_{path[-1]}_{str(value).lower()}"
                 variant = merged(variant, nested(path, value))
-            for full, own in _forms(study, name, variant):
+            for full, own in _forms(study, name, _over_defaults(study, variant)):
                 safe = UNSAFE_IN_LABEL.sub("_", full)  # a value may be a path
                 if spellings.setdefault(safe, full) != full:
                     problem = f"two values both give the name {safe}."

@@ -68,7 +68,7 @@ def _restored(method: Method, description: Description, files: Files) -> Fitted:
         method,
         description,
         arrays,
-        lambda: load_estimator(files[ESTIMATOR], model=type(method.model)),
+        lambda: load_estimator(files[ESTIMATOR], model=method.model),
     )
     facts = FitFacts.model_validate_json(files[FIT_FACTS])
     return Fitted(predictor.to(hardware_for(method).device), facts)

@@ -1,7 +1,6 @@
 """The names under which fits and cells are stored: hashes of all that can change their numbers."""
 
 import hashlib
-import sys
 import uuid
 from collections.abc import Sequence
 from functools import cache
@@ -9,7 +8,7 @@ from weakref import WeakSet
 
 from pipeline.common.code_digest import code_digest, minor_versions
 from pipeline.common.files import digest
-from pipeline.common.registry import import_path
+from pipeline.common.registry import import_path, is_importable
 from pipeline.models.base import Network
 from pipeline.training.fit import hardware_for
 from pipeline.training.method import Method
@@ -19,12 +18,6 @@ KEY_FUNCTIONS = [f"{__name__}:{name}" for name in ("lineage", "fit_key", "cell_k
 ADAPTING = ("pipeline.training.adapting:adapted", "pipeline.training.loading:personal_model")
 TOKEN = "__har_token__"
 _with_tokens: WeakSet[type] = WeakSet()
-
-
-def is_importable(model: type) -> bool:
-    """A class from a script, a notebook or a function is not, and travels to workers by value."""
-    found = getattr(sys.modules.get(model.__module__), model.__qualname__, None)
-    return found is model and model.__module__ != "__main__"
 
 
 @cache  # as is the module, once imported

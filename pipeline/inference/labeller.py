@@ -1,6 +1,7 @@
 """A saved model with its decoder: a recording in, a label and a confidence for each sample out."""
 
 import json
+import textwrap
 from collections.abc import Mapping
 from dataclasses import astuple, dataclass, field
 from pathlib import Path
@@ -29,10 +30,11 @@ from pipeline.decoders.base import Context, Decoder, Evidence
 from pipeline.decoders.blocks import margin_for, with_margins
 from pipeline.decoders.catalog import decoder_settings, parse_decoder
 from pipeline.decoders.duration import outdated
-from pipeline.decoders.voting import probability_of
+from pipeline.decoders.voting import means_over_windows, probability_of
 from pipeline.inference.calibration import CALIBRATION, Calibration
 from pipeline.inference.signals import model_signal
 from pipeline.models.catalog import MODELS
+from pipeline.models.scikit_learn import ScikitLearn
 from pipeline.training.fitted_on import FITTED_ON, fitted_on
 from pipeline.training.loading import load_predictor
 from pipeline.training.predictor import Predictor
@@ -63,10 +65,14 @@ def check_replaceable(folder: Path) -> None:
         raise HarError(f"{folder} exists, and is not a saved model. Choose another name.")
 
 
-def brought_code(folder: Path) -> list[tuple[str, Path]]:
-    """The classes of a user's own that a saved model names, each with the folder of its source."""
-    model, reader = SavedModel.read(folder).model_name, _stored(folder / READING, {}).get("reader")
-    found = [] if model in MODELS.paths else [(model, code_folder(folder))]
+def brought_code(folder: Path) -> list[tuple[str, Path | None]]:
+    """The user's classes that a saved model names, each with any folder of its source."""
+    saved, reader = SavedModel.read(folder), _stored(folder / READING, {}).get("reader")
+    found: list[tuple[str, Path | None]] = []
+    if saved.model_name not in MODELS.paths:
+        found.append((saved.model_name, code_folder(folder)))
+    if saved.model_name == "sklearn":  # its parts are imported from wherever they are found
+        found += [(path, None) for path in saved.settings.get("code", ())]
     if reader and reader not in DATASETS.paths:
         found.append((reader, folder / READER_CODE))
     return found
@@ -82,8 +88,14 @@ class Labels(NamedTuple):
         return np.array(self.classes, object)[self.codes]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Labeller:
+    """A fitted model, from `api.fit` or `api.load_model`. It labels one recording at a time.
+
+    >>> names, probabilities = model.predict(signal), model.predict_proba(signal)
+    >>> likeliest = model.classes_[probabilities.argmax(1)]
+    """
+
     predictor: Predictor
     decoder: Decoder
     context: Context
@@ -143,10 +155,51 @@ class Labeller:
     def description(self) -> Description:
         return self.predictor.description
 
+    @property
+    def classes_(self) -> np.ndarray:
+        """The names of the classes, in the order of `predict_proba`'s columns."""
+        return np.array(self.description.classes, object)
+
+    def __repr__(self) -> str:
+        method, data = self.predictor.method, self.description
+        name = method.model_name
+        if isinstance(method.model, ScikitLearn):
+            name = textwrap.shorten(method.model.estimator, 100, placeholder="...")
+        return (
+            f"<Labeller: {name}, decoder {decoder_settings(self.decoder)['decoder']}, "
+            f"{len(data.channels)} channels at {data.rate_hz:g} Hz, {len(data.classes)} classes>"
+        )
+
+    def predict(self, signal: Any, **units: Mapping[str, str]) -> np.ndarray:
+        """The name of each sample's class, after decoding. The arguments are those of `label`.
+
+        >>> names = model.predict(signal)
+        """
+        return self.label(signal, **units).names
+
+    def predict_proba(self, signal: Any, **units: Mapping[str, str]) -> np.ndarray:
+        """Of (samples, classes): for each sample, the mean over the windows that cover it.
+
+        These are what the decoder is given, so one that smooths may not pick a row's largest.
+
+        >>> by_class = dict(zip(model.classes_, model.predict_proba(signal).T))
+        """
+        values, windowing = model_signal(signal, self.predictor, units), self.predictor.windowing
+        rows = Spool(np.float32)
+        rows.append(np.empty((0, len(self.description.classes))))
+        for wide, block in with_margins(len(values), 2 * windowing.length, windowing.step):
+            evidence = self.predictor.evidence(values[wide])
+            means = means_over_windows(evidence, wide.stop - wide.start)
+            rows.append(np.concatenate(list(means))[block])
+        return rows.array()
+
     def label(self, signal: Any, **units: Mapping[str, str]) -> Labels:
         """Label one recording of (samples, channels), evenly sampled at the model's rate.
 
         A frame's columns are taken by name. `units` are `file_units` and `units`, as for a file.
+
+        >>> labels = model.label(signal)
+        >>> sure = labels.names[labels.confidence > 0.9]
         """
         return self.label_checked(model_signal(signal, self.predictor, units))
 

@@ -1,18 +1,15 @@
 """Fitting, evaluating and searching, through the same studies and sweeps as params.yaml's."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pipeline.common.config import SettingError, as_arguments, merged, parse, under
-from pipeline.common.errors import HarError
 from pipeline.datasets.memory import Data
 from pipeline.decoders.catalog import parse_decoder
 from pipeline.experiments.definition import Seeds
 from pipeline.experiments.final import cell_on_everything
-from pipeline.experiments.results import StudyResult
 from pipeline.experiments.scores import Score, headline, scores
 from pipeline.experiments.sweeps.definition import SweepSettings
 from pipeline.experiments.sweeps.results import OBJECTIVE
@@ -20,12 +17,18 @@ from pipeline.experiments.sweeps.sweep import parse_sweep
 from pipeline.inference.labeller import Labeller
 from pipeline.library.session import (
     INLINE,
+    cut,
     gather_splitting,
+    given,
     method_settings,
-    prepare,
     prepare_study,
+    refuse_if_unsuitable,
     runner_for,
+    start_call,
+    take_method_keys,
+    warn,
 )
+from pipeline.models.catalog import built_in_method
 from pipeline.training.parsing import parse_method
 from pipeline.training.saving import check_saving
 
@@ -33,17 +36,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Window = Mapping[str, int | str]
-
-
-def _warn(*texts: str) -> None:
-    for text in filter(None, texts):
-        warnings.warn(text, stacklevel=4)
-
-
-def _refuse_if_unsuitable(started: StudyResult, has_cells: bool) -> None:
-    if not has_cells:
-        raise HarError(f"{started.dataset} leaves nothing to hold out. {' '.join(started.notes)}")
-    _warn(*started.notes)
 
 
 def _check_report_folder(folder: Path) -> None:
@@ -58,7 +50,7 @@ def evaluate(
     methods: Mapping[str, Any],
     data: Data,
     *,
-    window: Window,
+    window: Window | None = None,
     protocol: str = "unseen_subject",
     cluster: str | None = None,
     compute: Mapping[str, Any] | None = None,
@@ -92,7 +84,7 @@ def evaluate(
     candidates = (candidate for method in study.methods.values() for candidate in method.candidates)
     with runner_for(candidates, cluster, compute, store) as runner:
         job = runner.plan_study(study, windows)
-        _refuse_if_unsuitable(job.started, bool(job.plan.cells))
+        refuse_if_unsuitable(job.started, bool(job.plan.cells))
         result = runner.run(job.run)
     if report is not None:
         from pipeline.report.write import write_report
@@ -106,8 +98,11 @@ def fit(
     method: Any,
     data: Data,
     *,
-    window: Window,
-    decoder: str | Mapping[str, Any] = "average",
+    window: Window | None = None,
+    decoder: str | Mapping[str, Any] | None = None,
+    features: str | None = None,
+    scaling: str | None = None,
+    training: Mapping[str, Any] | None = None,
     seed: int = 0,
     cluster: str | None = None,
     compute: Mapping[str, Any] | None = None,
@@ -116,17 +111,27 @@ def fit(
 ) -> Labeller:
     """Fit a method on all of the data, and return a model like one from `load_model`.
 
+    A built-in method, such as "recommended", brings its own `window` and `decoder`. Any other needs
+    a `window`, and is decoded by "average". `settings` are further keys of the method, such as its
+    model's. The other arguments are as in `evaluate`.
+
     Nobody is held out, so a network keeps its last weights, and confidence is not calibrated.
-    `settings` are further keys of the method. The other arguments are as in `evaluate`.
 
     >>> model = api.fit("forest", data, window={"length": 40, "step": 20}, features="statistics")
-    >>> labels = model.label(signal)
+    >>> names = model.predict(signal)
     """
-    windows, base = prepare(data, window, settings)
-    parsed = parse_method(merged(base | settings, method_settings(method)), data.description)
+    start_call(data)
+    settings |= given(window=window, features=features, scaling=scaling, training=training)
+    written = merged(take_method_keys(settings) | settings, method_settings(method))
+    usual_decoder = "average"
+    if built_in := built_in_method(written):
+        written, usual_decoder = built_in, built_in.pop("decoders")[0]
+    windows = cut(data, None, [written])
+    parsed = parse_method(written, data.description)
     parse(Seeds, {"seeds": [seed]})
     with under("decoder"):
-        chosen = parse_decoder({"decoder": decoder} if isinstance(decoder, str) else decoder)
+        decoder = decoder or usual_decoder
+        chosen = parse_decoder(decoder if isinstance(decoder, Mapping) else {"decoder": decoder})
     check_saving(parsed, data.description)
     with runner_for([parsed], cluster, compute, store) as runner:
         planned = cell_on_everything(runner.place(parsed), seed, windows.outline)
@@ -140,7 +145,15 @@ def search(
     data: Data,
     *,
     space: Mapping[str, Any],
-    window: Window,
+    window: Window | None = None,
+    trials: int | None = None,
+    protocol: str | None = None,
+    folds: int | str | None = None,
+    decoder: str | None = None,
+    features: str | None = None,
+    scaling: str | None = None,
+    training: Mapping[str, Any] | None = None,
+    seed: int = 0,
     cluster: str = "local",
     compute: Mapping[str, Any] | None = None,
     store: str | Path | None = None,
@@ -148,31 +161,37 @@ def search(
 ) -> "pd.DataFrame":
     """Search a method's settings with Ray Tune and Optuna, and return a row for each trial.
 
-    `settings` are a sweep's keys, such as `trials`, and otherwise as in `evaluate`. It starts Ray
-    on this machine, unless `cluster` is an address or you have started Ray yourself.
+    An argument that is None takes a sweep's default, such as 20 `trials`. `settings` are a sweep's
+    other keys, and the rest are as in `evaluate`. It starts Ray on this machine, unless `cluster`
+    is an address or you have started Ray yourself.
 
     The table's `attrs` hold the `winner`, as a method to pass on, and its `test` scores beside the
     default's, on people whom the search never saw.
 
     >>> space, window = {"trees": {"low": 5, "high": 50}}, {"length": 40, "step": 20}
     >>> trials = api.search("forest", data, space=space, window=window, trials=3)
-    >>> model = api.fit(trials.attrs["winner"], data, window=window)
+    >>> model = api.fit(trials.attrs["winner"], data)
     """
     import pandas as pd
 
-    windows, base = prepare(data, window, settings)
+    start_call(data)
+    settings |= given(trials=trials, protocol=protocol, folds=folds, decoder=decoder, seed=seed)
+    settings |= given(features=features, scaling=scaling, training=training)
+    default = merged(take_method_keys(settings) | given(window=window), method_settings(method))
     gather_splitting(settings)
-    written = {"window": INLINE, "method": method_settings(method), "space": space, **settings}
-    sweep = parse_sweep("search", parse(SweepSettings, written), base, data.description)
+    written = {"window": INLINE, "method": default, "space": space, **settings}
+    checked = parse(SweepSettings, written)
+    windows = cut(data, window, [checked.method])
+    sweep = parse_sweep("search", checked, {}, data.description)
     sweep = replace(sweep, keep_models="none")
     with runner_for(sweep.corners(), cluster or "local", compute, store) as runner:
         job = runner.plan_sweep(sweep, windows)
-        _refuse_if_unsuitable(job.started.test, job.fold is not None)
-        _warn(sweep.settings.warning())
+        refuse_if_unsuitable(job.started.test, job.fold is not None)
+        warn(sweep.settings.warning())
         result = runner.run(job.run)
     table = pd.DataFrame(
         {"number": trial.number, "state": trial.state, OBJECTIVE: trial.score}
-        | {name: sweep.space.dimensions[name].value(own) for name, own in trial.params.items()}
+        | {name: sweep.space.dimensions[name].value(drawn) for name, drawn in trial.params.items()}
         | {"checks": len(trial.curve), "parameters": trial.weights, "latency": trial.latency}
         | {"fit_seconds": trial.seconds, "sampler": trial.sampler, "error": trial.error}
         for trial in result.trials

@@ -1,6 +1,7 @@
 """What a call of the library needs around it: its arguments as settings, and a runner."""
 
 import sys
+import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
 from pathlib import Path
@@ -10,13 +11,17 @@ from typing import Any
 from pipeline.common.code_graph import allow_imports_from, own_modules, plug_in_files
 from pipeline.common.config import SettingError, mapping, merged, parse, under
 from pipeline.common.errors import HarError
+from pipeline.common.registry import is_importable
 from pipeline.datasets.memory import Data
 from pipeline.engines.runner import Runner, open_runner
 from pipeline.engines.settings import Compute
-from pipeline.experiments.definition import Settings, StudySettings
-from pipeline.experiments.keys import forget_tokens, is_importable, lineage
+from pipeline.experiments.definition import Settings, StudySettings, written_out
+from pipeline.experiments.keys import forget_tokens, lineage
+from pipeline.experiments.results import StudyResult
 from pipeline.experiments.study import Study, parse_study
 from pipeline.experiments.tasks import LazyData
+from pipeline.models.catalog import METHODS
+from pipeline.models.scikit_learn import ScikitLearn, scikit_learn_model
 from pipeline.protocols.base import Splitting
 from pipeline.training.method import Method
 from pipeline.windows.data import cut_into_windows
@@ -28,11 +33,20 @@ METHOD_KEYS = ("features", "scaling", "training", "condition")
 
 def method_settings(method: Any) -> Settings:
     """A model, its class or its name stands for settings that hold only that."""
-    return dict(method) if isinstance(method, Mapping) else {"model": method}
+    settings = dict(method) if isinstance(method, Mapping) else {"model": method}
+    # A classifier is hashed once for each call, so that the call's workers agree on its key.
+    model = settings.get("model")
+    if wrapped := scikit_learn_model(model.unfitted if isinstance(model, ScikitLearn) else model):
+        settings["model"] = wrapped
+    return settings
 
 
-def prepare(data: Data, window: Any, settings: Settings) -> tuple[LazyData, Settings]:
-    """The windows, and what lies under every method's settings, which leaves `settings`."""
+def given(**arguments: Any) -> Settings:
+    return {key: value for key, value in arguments.items() if value is not None}
+
+
+def start_call(data: Data) -> None:
+    """Check the data, and let settings name the user's files."""
     if not isinstance(data, Data):
         found = type(data).__name__
         raise HarError(f"data: expected what api.dataset or api.load_dataset gives, not a {found}.")
@@ -40,14 +54,31 @@ def prepare(data: Data, window: Any, settings: Settings) -> tuple[LazyData, Sett
     script = getattr(sys.modules["__main__"], "__file__", None)
     for folder in (Path(script).parent if script else Path(), Path()):
         allow_imports_from(folder)
+
+
+def take_method_keys(settings: Settings) -> Settings:
+    """Remove the keys that hold for every method, and return them as a method's settings."""
+    shared = {key: settings.pop(key) for key in METHOD_KEYS if key in settings}
+    run = {key: settings.pop(key) for key in ("precision", "deterministic") if key in settings}
+    return merged({"training": run}, shared)
+
+
+def cut(data: Data, window: Any, methods: Iterable[Settings]) -> LazyData:
+    """With no `window`, every method must bring its own, and the shortest cuts the data."""
+    written = [window] if window is not None else [method.get("window") for method in methods]
+    if None in written:
+        raise SettingError(
+            "window",
+            'this is required, as in window={"length": "2s", "step": "0.5s"}. Only a built-in '
+            f"method ({', '.join(METHODS)}), or one with the key `window`, brings its own.",
+        )
     with under("window"):
-        windowing = parse(WindowSettings, window).at(data.description.rate_hz)
+        each = (parse(WindowSettings, keys).at(data.description.rate_hz) for keys in written)
+        windowing = min(each, key=lambda windowing: windowing.length)
         windowed = cut_into_windows(data, windowing)
     if not len(windowed.starts):
         raise SettingError("window", f"no recording holds {windowing.length} samples. Shorten it.")
-    base = {key: settings.pop(key) for key in METHOD_KEYS if key in settings}
-    run = {key: settings.pop(key) for key in ("precision", "deterministic") if key in settings}
-    return LazyData.of(lambda: windowed), merged({"window": window, "training": run}, base)
+    return LazyData.of(lambda: windowed)
 
 
 def gather_splitting(settings: Settings) -> None:
@@ -62,23 +93,41 @@ def prepare_study(
     """The study that a call's arguments describe, its settings as checked, and its data."""
     if not isinstance(methods, Mapping):
         raise SettingError("methods", 'expected names with their models, as in {"mine": Mine()}.')
-    settings = {key: value for key, value in settings.items() if value is not None}
-    windows, base = prepare(data, window, settings)
+    start_call(data)
+    settings = given(**settings)
+    defaults = merged(take_method_keys(settings), mapping(settings.get("defaults"), "defaults"))
     gather_splitting(settings)
     named = {key: method_settings(method) for key, method in methods.items()}
     written = {"window": INLINE, "protocols": [protocol], "methods": named, **settings}
-    checked = parse(StudySettings, written)
-    return parse_study(name, checked, base, data.description), checked, windows
+    checked = parse(StudySettings, written | {"defaults": defaults})
+    if not (expanded := [method for _, _, method in written_out(checked)]):
+        raise SettingError("methods", "every one of them is empty, and so switched off.")
+    windows = cut(data, window, expanded)
+    return parse_study(name, checked, given(window=window), data.description), checked, windows
+
+
+def warn(*texts: str) -> None:
+    for text in filter(None, texts):
+        warnings.warn(text, stacklevel=4)
+
+
+def refuse_if_unsuitable(started: StudyResult, has_cells: bool) -> None:
+    if not has_cells:
+        raise HarError(f"{started.dataset} leaves nothing to hold out. {' '.join(started.notes)}")
+    warn(*started.notes)
 
 
 def _plug_ins(methods: Iterable[Method]) -> dict[str, Path]:
     """A class that travels by value may use any of the user's modules that its own has imported."""
+    models = [fitted.model for method in methods for fitted in lineage(method).values()]
+    code = {type(model) for model in models}
+    code.update(*(model.users_code() for model in models if isinstance(model, ScikitLearn)))
     modules = set()
-    for kind in {type(own.model) for method in methods for own in lineage(method).values()}:
-        if is_importable(kind):
-            modules.add(kind.__module__)
+    for part in code:
+        if is_importable(part):
+            modules.add(part.__module__)
         else:
-            values = vars(sys.modules.get(kind.__module__, sys)).values()
+            values = vars(sys.modules.get(part.__module__, sys)).values()
             homes = (v.__name__ if type(v) is ModuleType else _home(v) for v in values)
             modules |= own_modules(homes)
     return plug_in_files(*modules)

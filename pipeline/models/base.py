@@ -90,6 +90,10 @@ class Model(Config):
         """Models to fit first, on the same windows. Each such fit is stored, and made only once."""
         return {}
 
+    def held_code(self) -> list[str]:
+        """The import path of each class or function from outside that its settings hold."""
+        return []
+
     def learn(self, trainer: Trainer) -> "nn.Module | FittedEstimator":
         """The fitted model. `Network` and `Estimator` define this for their subclasses."""
         raise NotImplementedError
@@ -200,7 +204,8 @@ class Estimator(Model):
         raise NotImplementedError
 
     def probabilities(self, state: Any, inputs: np.ndarray) -> np.ndarray:
-        return state.predict_proba(inputs.reshape(len(inputs), -1))
+        """Of (windows, classes). By default, `state` is a scikit-learn classifier."""
+        return classifier_probabilities(state, inputs.reshape(len(inputs), -1))
 
     def learn(self, trainer: Trainer) -> "FittedEstimator":
         windows, shape, state = trainer.labelled, trainer.shape, None
@@ -246,3 +251,18 @@ def pooled(length: int, size: int, stride: int) -> int:
 def softmax(scores: np.ndarray) -> np.ndarray:
     odds = np.exp(scores - scores.max(-1, keepdims=True))
     return odds / odds.sum(-1, keepdims=True)
+
+
+def classifier_probabilities(classifier: Any, rows: np.ndarray) -> np.ndarray:
+    """Without `predict_proba`, a softmax of the margins, which is not calibrated, or a vote."""
+    if hasattr(classifier, "predict_proba"):
+        return classifier.predict_proba(rows)
+    if hasattr(classifier, "decision_function") and not _has_pairwise_margins(classifier):
+        margins = classifier.decision_function(rows)
+        return softmax(margins if margins.ndim == 2 else np.stack([-margins, margins], axis=1))
+    return np.eye(len(classifier.classes_))[classifier.predict(rows)]
+
+
+def _has_pairwise_margins(classifier: Any) -> bool:
+    parameters = classifier.get_params().items()
+    return any(value == "ovo" for key, value in parameters if "decision_function_shape" in key)

@@ -1,5 +1,9 @@
-"""The built-in models."""
+"""The built-in models, and the built-in methods."""
 
+from collections.abc import Mapping
+from typing import Any
+
+from pipeline.common.config import merged
 from pipeline.common.registry import Registry
 
 MODELS = Registry(
@@ -28,8 +32,28 @@ MODELS = Registry(
         "logistic": "pipeline.models.classical:Logistic",
         "ensemble": "pipeline.models.classical:Ensemble",
         "forest": "pipeline.models.classical:Forest",
+        "sklearn": "pipeline.models.scikit_learn:ScikitLearn",
         "minirocket": "pipeline.models.time_series:MiniRocket",
         "quant": "pipeline.models.time_series:Quant",
     },
     base="pipeline.models.base:Model",
 )
+
+# Whole methods, which bring their own window and decoder. One is named where a model would be.
+METHODS: dict[str, dict[str, Any]] = {
+    "recommended": {
+        "model": "blend",
+        "network": None,
+        "scaling": "none",
+        "window": {"length": "1s", "step": "0.25s"},
+        "decoders": ["duration"],
+    },
+}
+
+
+def built_in_method(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The method that `model` names, with the other settings laid over it. Empty for a model."""
+    name = settings.get("model")
+    if not (isinstance(name, str) and name in METHODS):
+        return {}
+    return merged(METHODS[name], {key: value for key, value in settings.items() if key != "model"})

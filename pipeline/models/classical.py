@@ -1,16 +1,18 @@
 """Baselines from scikit-learn."""
 
 import warnings
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import PositiveFloat, PositiveInt
+from pydantic import Field, PositiveFloat, PositiveInt
 
-from pipeline.models.base import Estimator, Shape, softmax
+from pipeline.models.base import Estimator, Shape
+
+MaxFeatures = PositiveInt | Annotated[float, Field(gt=0, le=1)] | Literal["sqrt", "log2"] | None
 
 
 class Classifier(Estimator):
-    """Any scikit-learn classifier, on flattened windows."""
+    """A built-in scikit-learn classifier, on flattened windows."""
 
     def classifier(self, seed: int) -> Any:
         raise NotImplementedError
@@ -36,11 +38,6 @@ class Svm(Classifier):
         if self.kernel == "linear":
             return LinearSVC(C=self.c, random_state=seed)
         return SVC(C=self.c, gamma=self.gamma)
-
-    def probabilities(self, state: Any, inputs: np.ndarray) -> np.ndarray:
-        """A softmax of the margins: it ranks the classes, and is not calibrated."""
-        margins = state.decision_function(inputs.reshape(len(inputs), -1))
-        return softmax(margins if margins.ndim == 2 else np.stack([-margins, margins], axis=1))
 
 
 class Tree(Classifier):
@@ -87,12 +84,37 @@ class Ensemble(Classifier):
         return VotingClassifier(list(members.items()), voting="soft")
 
 
+def _optional(default: Any) -> Any:
+    """Recorded only when it is changed, so that stored results still match their plans."""
+    return Field(default, exclude_if=lambda value: value == default)
+
+
 class Forest(Classifier):
+    """Extremely randomised trees (scikit-learn's ExtraTreesClassifier), and not a random forest."""
+
     citation = "Geurts, Ernst and Wehenkel 2006"
 
     trees: PositiveInt = 100
+    """The number of trees: scikit-learn's n_estimators."""
+    criterion: Literal["gini", "entropy", "log_loss"] = _optional("gini")
+    """The measure of a split's quality."""
+    max_depth: PositiveInt | None = _optional(None)
+    """The greatest depth of a tree; null for no limit."""
+    min_samples_split: Annotated[int, Field(ge=2)] = _optional(2)
+    """The fewest windows in a node that is split."""
+    min_samples_leaf: PositiveInt = _optional(1)
+    """The fewest windows in a leaf."""
+    max_features: MaxFeatures = _optional("sqrt")
+    """The features tried at each split: a number, a share, sqrt, log2, or null for all."""
+    max_leaf_nodes: Annotated[int, Field(ge=2)] | None = _optional(None)
+    """The most leaves in a tree; null for no limit."""
+    bootstrap: bool = _optional(False)
+    """Whether each tree is fitted on a resample of the windows."""
+    class_weight: Literal["balanced", "balanced_subsample"] | None = _optional(None)
+    """With balanced, each class weighs the same in total."""
 
     def classifier(self, seed: int) -> Any:
         from sklearn.ensemble import ExtraTreesClassifier
 
-        return ExtraTreesClassifier(self.trees, random_state=seed)
+        settings = {key: getattr(self, key) for key in Forest.model_fields if key != "trees"}
+        return ExtraTreesClassifier(self.trees, random_state=seed, **settings)

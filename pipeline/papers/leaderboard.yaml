@@ -26,15 +26,17 @@ study:
       validation_windows: {quick: 300, default: 1000}
   methods:
     recommended:
-      model: blend
-      network: null
-      scaling: none
-      window: &second {length: 1s, step: 0.25s}
+      model: recommended
       trees: &trees {frames: {quick: 8000, default: 40000}, trees: {quick: 24, default: 64}}
       perceptron: &perceptron {frames: {quick: 8000, default: 40000}, steps: {quick: 400, default: 1200}}
       # Its own decoder is fixed. The second is the others', for a lead over them in like terms.
       decoders: &decoders [duration, chosen]
-    trees: {<<: *trees, model: scale_trees, scaling: none, window: *second, decoders: *decoders}
+    trees:
+      <<: *trees
+      model: scale_trees
+      scaling: none
+      window: &second {length: 1s, step: 0.25s}
+      decoders: *decoders
     perceptron:
       {<<: *perceptron, model: scale_perceptron, scaling: none, window: *second, decoders: *decoders}
     dilated:

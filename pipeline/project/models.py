@@ -31,7 +31,7 @@ def _new_code(folder: Path, project: Path) -> list[str]:
     """What opening the model would run, other than files that the project has, byte for byte."""
     found = []
     for name, source in brought_code(folder):
-        files = files_in(source) if source.is_dir() else {}
+        files = files_in(source) if source and source.is_dir() else {}
         found += [] if files else [name]  # it would be imported from wherever it is found
         for relative, path in files.items():
             ours = project / relative

@@ -181,7 +181,8 @@ class Params:
     def model_modules(self, section: str, name: str) -> list[str]:
         """The modules of the models that a study or sweep names, under any budget or dataset."""
         named = _strings_under_model_keys(self.written(section, name))
-        return [MODELS.module(model) for model in named if MODELS.knows(model)]
+        ours_or_users = (model for model in named if not model.startswith("sklearn."))
+        return [MODELS.module(model) for model in ours_or_users if MODELS.knows(model)]
 
     def plug_ins(self) -> dict[str, Path]:
         """The files of the user's own models, which workers need."""

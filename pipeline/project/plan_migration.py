@@ -17,7 +17,7 @@ def planned_study(plan: Params, name: str, dataset: str, description: Descriptio
     written = plan.study(name, dataset)
     with under("study", name):
         methods = {m: migrated(own) for _, m, own in written_out(written) if ADAPTED not in own}
-        applied = {"defaults": {}, "conditions": {}, "claims": [], "only": None}
+        applied: Settings = {"defaults": {}, "conditions": {}, "claims": [], "only": None}
         flat = written.model_copy(update={"methods": methods, **applied})
         base = plan.method_base(written.window, dataset)
         return parse_study(name, flat, base, description, plan.read_file)

@@ -62,12 +62,12 @@ class Trained:
     name: str
     folder: Path
     version: str  # in MLflow's registry
-    held_out: StudyResult
+    held_out: StudyResult = field(repr=False)
     scores: dict[str, float]  # of the same method, on data that it was not fitted on
     method: str = ""
     standings: dict[str, float] = field(default_factory=dict)  # on validation, if it was chosen
     decoder: dict[str, Any] = field(default_factory=dict)
-    reliability: Reliability | None = None
+    reliability: Reliability | None = field(default=None, repr=False)
 
 
 def _find_method(params: Params, dataset: str, wanted: str) -> tuple[str, str]:

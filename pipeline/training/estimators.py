@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import zipfile
 from collections.abc import Mapping
 from importlib import import_module
@@ -9,7 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.common.errors import HarError
+from pipeline.common.registry import import_object, import_path
 from pipeline.common.saved_code import module_beside
+from pipeline.models.base import Model
 
 # skops itself trusts estimators, arrays and numpy's ufuncs. These are the classes inside ordinary
 # classifiers that it does not. A file can have any trusted function called, so none is listed.
@@ -54,14 +57,29 @@ def _is_trusted(kind: str) -> bool:
     return _defines(module, name) if module in ARITHMETIC else kind in TRUSTED or kind in SCORERS
 
 
-def _home(kind: str, model: type | None) -> str | None:
+def _is_held(held: list[str], module: str, name: str) -> bool:
+    """One of `held`, or a class from the package of one, as fitting may make those."""
+    packages = {re.split(r"[.:]", path)[0] for path in held}
+    if module.partition(".")[0] not in packages or not _defines(module, name):
+        return False
+    return (path := f"{module}:{name}") in held or isinstance(import_object(path), type)
+
+
+def _home(kind: str, model: Model | None) -> str | None:
     """The module here of a function or class that the model's own code defines."""
     module, _, name = kind.rpartition(".")
-    home = module_beside(model, module) if model else None
+    if model and _is_held(model.held_code(), module, name):
+        return module
+    home = module_beside(type(model), module) if model else None
     return home if home and _defines(home, name) else None
 
 
-def estimator_bytes(state: Any, model: type) -> bytes:
+def _comes_from_a_script(model: Model) -> bool:
+    paths = [import_path(type(model)), *model.held_code()]
+    return any(path.startswith("__main__:") for path in paths)
+
+
+def estimator_bytes(state: Any, model: Model) -> bytes:
     """Refuses what `load_estimator` would."""
     import skops.io
 
@@ -69,10 +87,10 @@ def estimator_bytes(state: Any, model: type) -> bytes:
     for kind in skops.io.get_untrusted_types(data=content):
         module, _, name = kind.rpartition(".")
         # A worker is sent a script's functions, but cannot look them up by name.
-        in_script = module == model.__module__ == "__main__" and name.isidentifier()
+        in_script = module == "__main__" and name.isidentifier() and _comes_from_a_script(model)
         if not (_is_trusted(kind) or in_script or _home(kind, model)):
             raise HarError(
-                f"{model.__name__} holds {kind}, so it could never be loaded once saved. Beside "
+                f"The model holds {kind}, so it could never be loaded once saved. Beside "
                 "scikit-learn's own parts, it may hold functions and classes that are defined at "
                 "the top level of its source: put this in one of those. To score it without "
                 "saving it, set `keep_models: none` or use `api.evaluate`."
@@ -97,8 +115,8 @@ def _moved(content: bytes, homes: Mapping[str, str]) -> bytes:
     return buffer.getvalue()
 
 
-def load_estimator(source: Path | bytes, cure: str = "", model: type | None = None) -> Any:
-    """It may also hold what the code of `model`, a user's class, defines."""
+def load_estimator(source: Path | bytes, cure: str = "", model: Model | None = None) -> Any:
+    """It may also hold what the user's code for `model` defines."""
     import skops.io
 
     from pipeline.training.tree_checks import has_sound_trees
@@ -118,6 +136,8 @@ def load_estimator(source: Path | bytes, cure: str = "", model: type | None = No
             trusted.append(f"{home}.{kind.rpartition('.')[2]}")
         elif kind.startswith("__main__."):
             raise HarError(f"{place} needs {kind}, from a script or a notebook. Define it first.")
+        elif model and ":".join(kind.rsplit(".", 1)) in model.held_code():
+            raise HarError(f"{place} needs {kind}, which cannot be imported here.")
         else:
             raise HarError(
                 f"{place} holds a {kind}, which is not safe to open. If the model is your own, "

@@ -100,7 +100,7 @@ def load_predictor(folder: Path, kind: type | None = None) -> tuple[Predictor, C
         raise HarError(f"{folder / FACTS}: {error.key}: {error.problem} {CURE}") from None
     if lack := method.lack():
         raise HarError(f"{folder} cannot be opened: {lack}")
-    estimator = partial(load_estimator, folder / ESTIMATOR, CURE, type(method.model))
+    estimator = partial(load_estimator, folder / ESTIMATOR, CURE, method.model)
     try:
         predictor = restore_predictor(method, description, arrays, estimator)
         context = Context.from_arrays(description.rate_hz, arrays)

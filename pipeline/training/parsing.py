@@ -1,6 +1,6 @@
 """From a method's settings, as params.yaml or a program gives them, to a checked Method."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,8 @@ from pipeline.common.errors import unknown
 from pipeline.conditions.settings import Condition
 from pipeline.datasets.base import Description
 from pipeline.models.base import Model, Pretraining
-from pipeline.models.catalog import MODELS
+from pipeline.models.catalog import METHODS, MODELS
+from pipeline.models.scikit_learn import ScikitLearn, scikit_learn_model
 from pipeline.nn.features import FEATURES
 from pipeline.training.method import Method, NamedFile, Scaling
 from pipeline.training.settings import Training
@@ -44,24 +45,44 @@ def _changed(settings: BaseModel, changes: Mapping[str, Any]) -> Any:
     return parse(type(settings), values)
 
 
+def _refuse_unknown(keys: Iterable[str], known: Iterable[str]) -> None:
+    valid = [*COMMON_KEYS, *known]
+    for key in keys:
+        if key not in valid:
+            raise SettingError(key, unknown("key", key, valid))
+
+
+def _model_class(name: Any) -> type[Model]:
+    if MODELS.knows(name):
+        return MODELS.load(name, "model")
+    if isinstance(name, str) and name in METHODS:
+        problem = f"{name} is a whole method, with its own window. Give it an entry of its own."
+    else:
+        problem = unknown("model", name, [*MODELS.paths, *METHODS])
+        problem += " Your own is named as my_file.py:MyClass, and others as sklearn.svm.SVC."
+    raise SettingError("model", problem)
+
+
 def parse_model(settings: Mapping[str, Any]) -> tuple[str, Model]:
     """Its name, and the model. `model` may be a name, a class or an instance."""
     if "model" not in settings:
         raise SettingError("model", f"this key is required. Valid: {', '.join(MODELS.paths)}.")
-    given = settings["model"]
+    given = scikit_learn_model(settings["model"]) or settings["model"]
+    keys = {key: value for key, value in settings.items() if key not in COMMON_KEYS}
     kind = type(given) if isinstance(given, Model) else given
     if isinstance(kind, type) and issubclass(kind, Model):
-        name = MODELS.name_of(kind)
+        name: Any = MODELS.name_of(kind)
     else:
-        name, kind = given, MODELS.load(given, "model")
+        name, kind = given, _model_class(given)
     if issubclass(kind, Pretraining):
         raise SettingError("model", f"{name} labels nothing. Make it a parent of a network.")
-    valid = [*COMMON_KEYS, *kind.model_fields]
-    for key in settings:
-        if key not in valid:
-            raise SettingError(key, unknown("key", key, valid))
-    own = {key: value for key, value in settings.items() if key not in COMMON_KEYS}
-    return name, _changed(given, own) if isinstance(given, Model) else parse(kind, own)
+    if isinstance(given, ScikitLearn) and given.unfitted is not None:
+        _refuse_unknown(keys, given.unfitted.get_params())
+        return name, given.with_parameters(keys)
+    if given == "sklearn" and "digest" not in keys:  # only a saved model is named so
+        raise SettingError("model", "name the classifier, as in sklearn.svm.SVC.")
+    _refuse_unknown(keys, kind.model_fields)
+    return name, _changed(given, keys) if isinstance(given, Model) else parse(kind, keys)
 
 
 def parse_method(

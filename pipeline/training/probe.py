@@ -22,7 +22,9 @@ TOLERANCE = 1e-3  # of a probability, for another processor's rounding
 
 
 def is_users(model: Model) -> bool:
-    return not is_ours(type(model).__module__) or any(map(is_users, model.parents().values()))
+    if model.held_code() or not is_ours(type(model).__module__):
+        return True
+    return any(map(is_users, model.parents().values()))
 
 
 def _windows(batch: int, length: int, sizes: np.ndarray) -> np.ndarray:

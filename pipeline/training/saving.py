@@ -19,6 +19,7 @@ from pipeline.common.saved_code import source_of
 from pipeline.datasets.base import Description
 from pipeline.decoders.base import Context
 from pipeline.models.base import Estimator, FittedEstimator
+from pipeline.models.scikit_learn import ScikitLearn
 from pipeline.training.estimators import estimator_bytes
 from pipeline.training.method import Method
 from pipeline.training.predictor import Predictor
@@ -48,7 +49,7 @@ def weight_files(predictor: Predictor, arrays: Mapping[str, np.ndarray] = {}) ->
         if isinstance(state, dict) and all(isinstance(v, np.ndarray) for v in state.values()):
             arrays |= {f"state.{name}": array for name, array in state.items()}
         elif state is not None:
-            files[ESTIMATOR] = estimator_bytes(state, type(predictor.method.model))
+            files[ESTIMATOR] = estimator_bytes(state, predictor.method.model)
     else:
         modules["network"] = predictor.core
     if predictor.wearer:
@@ -73,8 +74,10 @@ def predictor_files(predictor: Predictor, context: Context) -> Files:
     return {FACTS: json.dumps(facts, indent=1).encode()} | weight_files(predictor, arrays)
 
 
-def _wraps_functions(kind: type[Estimator]) -> bool:
-    name = "FunctionTransformer"
+def _wraps_functions(model: Estimator) -> bool:
+    kind, name = type(model), "FunctionTransformer"
+    if isinstance(model, ScikitLearn):
+        return bool(model.code) or name in model.estimator
     if files := source_of(kind):
         return any(name.encode() in path.read_bytes() for path in files.values())
     return kind.__module__ == "__main__" and name in (
@@ -89,7 +92,7 @@ def check_saving(method: Method, description: Description) -> None:
     Whatever this misses is refused when the real fit is saved.
     """
     model = method.unpacked().model
-    if not (isinstance(model, Estimator) and _wraps_functions(type(model))):
+    if not (isinstance(model, Estimator) and _wraps_functions(model)):
         return
     fitted, known = method.conditioned(description)
     shape = replace(fitted.shape(known), classes=2)
@@ -99,7 +102,7 @@ def check_saving(method: Method, description: Description) -> None:
             state = model.fit(inputs, np.arange(len(inputs)) % 2, shape, 0)
     except Exception:  # it needs real data
         return
-    estimator_bytes(state, type(model))
+    estimator_bytes(state, model)
 
 
 def model_folder(folder: Path) -> Path:

@@ -2,7 +2,7 @@
 
 from pipeline.common.config import merged
 from pipeline.experiments.definition import ADAPTED, candidates
-from pipeline.models.catalog import MODELS
+from pipeline.training.parsing import parse_model
 from tests.support.generated import NEIGHBOUR, TINY_CNN
 
 TRAINING = {"training": {"max_steps": 80, "checks": 2, "batch_size": 16, "learning_rate": 0.01}}
@@ -35,6 +35,7 @@ OPTIONS = {
     "logistic": STATISTICS,
     "ensemble": STATISTICS | {"hidden": 8, "epochs": 10},
     "forest": STATISTICS | {"trees": 5},
+    "sklearn": {"model": "sklearn.linear_model.RidgeClassifier"} | STATISTICS,
     "minirocket": {"kernels": 168},
     "quant": {"trees": 10, "depth": 2},
 }
@@ -47,7 +48,7 @@ BRIEF = {"max_steps": 2, "checks": 1, "batch_size": 4, "validation_windows": 8, 
 def shrunk(settings):
     """A method's settings, cut to a step or two."""
     first = candidates(settings)[0]
-    fields = MODELS.load(first["model"]).model_fields
+    fields = type(parse_model({"model": first["model"]})[1]).model_fields
     small = {key: value for key, value in SMALL.items() if key in fields}
     if first["model"] == "blend":
         small = {"trees": {"frames": 200}, "perceptron": {"frames": 200, "steps": 2}}

@@ -1,11 +1,13 @@
 """A sweep's section of params.yaml."""
 
-from typing import Literal
+from collections.abc import Mapping
+from typing import Any, Literal
 
-from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
-from pipeline.common.config import Config
+from pipeline.common.config import BadKey, Config
 from pipeline.experiments.definition import Settings
+from pipeline.models.catalog import built_in_method
 
 RANDOM_TRIALS = 4  # that TPE must know of before it proposes any
 USUAL_CONCURRENCY = 4
@@ -34,6 +36,16 @@ class SweepSettings(Config):
     grace_checks: PositiveInt = 2
     reduction: float = Field(3, gt=1)
     second_objective: Literal["weights", "latency"] | None = None  # to be minimised
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand_a_built_in_method(cls, keys: Any) -> Any:
+        method = keys.get("method") if isinstance(keys, Mapping) else None
+        if isinstance(method, Mapping) and (built_in := built_in_method(method)):
+            if "decoders" in method:
+                raise BadKey("method.decoders", "a sweep has one `decoder`, beside its `method`.")
+            return {"decoder": built_in.pop("decoders")[0], **keys, "method": built_in}
+        return keys
 
     @property
     def delay(self) -> int:
