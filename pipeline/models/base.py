@@ -128,8 +128,8 @@ class Network(Model):
 
     has_network = True
 
-    # A saved model whose weights it starts from, with a new head if the classes differ.
     init_from: Path | None = Field(None, exclude_if=lambda path: path is None)
+    """A saved model whose weights it starts from, with a new head if the classes differ."""
 
     def build(self, shape: Shape) -> nn.Module:
         """A module from (batch, length, channels) to logits of (batch, classes)."""
@@ -178,6 +178,7 @@ class Dense(Model):
     """Labels every sample: its module gives logits of (batch, length, classes), at any length."""
 
     test_subsequence: Duration = 100
+    """The length that it labels at once, in samples or seconds."""
 
     def build(self, shape: Shape) -> nn.Module:
         raise NotImplementedError
@@ -194,6 +195,7 @@ class DenseNetwork(Network, Dense):
     test_settings = frozenset({"test_subsequence"})
 
     subsequence: Duration = 60
+    """The length of a training example, in samples or seconds."""
 
 
 class Estimator(Model):

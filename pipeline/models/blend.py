@@ -36,18 +36,25 @@ def usual_trust(members: Iterable[str]) -> Trust:
 
 
 class Blend(Dense):
+    """A weighted mean of the probabilities of trees, a perceptron and a network."""
+
     citation = "har-pipeline"
     has_network = True
     usual_scaling = "none"
 
     test_subsequence: Duration = "20s"
     trees: ScaleTrees = ScaleTrees()
-    network: Dilated | None = Dilated()  # the recommended method leaves it out
-    perceptron: ScalePerceptron | None = ScalePerceptron()  # it reads the trees' features
+    """The keys of scale_trees."""
+    network: Dilated | None = Dilated()
+    """The keys of dilated, or null to leave it out, as the recommended method does."""
+    perceptron: ScalePerceptron | None = ScalePerceptron()
+    """The keys of scale_perceptron, which reads the trees' features, or null to leave it out."""
     orientation: Orientation = Field("fixed", exclude_if=lambda value: value == "fixed")
-    # `product` takes the geometric mean, where a member that is sure and wrong has a veto.
+    """With any, it sees only what stays the same however each device is turned."""
     pool: Pool = "mean"
+    """With product, the geometric mean, where a member that is sure and wrong has a veto."""
     trust: Trust | None = None
+    """A weight for each of trees, network and perceptron; null for the usual ones."""
 
     @model_validator(mode="before")
     @classmethod

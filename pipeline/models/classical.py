@@ -26,11 +26,16 @@ class Classifier(Estimator):
 
 
 class Svm(Classifier):
+    """A support vector machine."""
+
     citation = "Cortes and Vapnik 1995"
 
-    kernel: Literal["rbf", "linear"] = "rbf"  # `linear` is one against the rest
+    kernel: Literal["rbf", "linear"] = "rbf"
+    """With linear, each class is set against the rest."""
     c: PositiveFloat = 1.0
+    """The cost of a training error: more fits the data more closely."""
     gamma: PositiveFloat | Literal["scale"] = "scale"
+    """The rbf kernel's inverse width; scale sets it by the features' variance."""
 
     def classifier(self, seed: int) -> Any:
         from sklearn.svm import SVC, LinearSVC
@@ -41,9 +46,12 @@ class Svm(Classifier):
 
 
 class Tree(Classifier):
+    """One decision tree, split by entropy."""
+
     citation = "Breiman et al. 1984, in place of C4.5"
 
     min_leaf: PositiveInt = 2
+    """The fewest windows in a leaf."""
 
     def classifier(self, seed: int) -> Any:
         from sklearn.tree import DecisionTreeClassifier
@@ -54,9 +62,12 @@ class Tree(Classifier):
 
 
 class Logistic(Classifier):
+    """Logistic regression."""
+
     citation = "Cox 1958"
 
     c: PositiveFloat = 1.0
+    """The inverse strength of the L2 penalty."""
 
     def classifier(self, seed: int) -> Any:
         from sklearn.linear_model import LogisticRegression
@@ -70,7 +81,9 @@ class Ensemble(Classifier):
     citation = "Catal et al. 2015"
 
     hidden: PositiveInt = 64
+    """The perceptron's hidden units."""
     epochs: PositiveInt = 60
+    """The most epochs that the perceptron trains for."""
 
     def classifier(self, seed: int) -> Any:
         from sklearn.ensemble import VotingClassifier

@@ -67,14 +67,23 @@ class Stack(Config):
     """The layers, and how they are pretrained. The defaults are those of Alsheikh et al."""
 
     layers: PositiveInt = 3
+    """The number of hidden layers."""
     width: Annotated[int | str, BeforeValidator(_check_width)] = 1000
+    """The units in each layer: a number, or a multiple of the input's size, such as 3.3x."""
     max_width: PositiveInt | None = None
+    """The most units in a layer; null for no limit."""
     gaussian_rate: PositiveFloat = 0.001
+    """The learning rate that pretrains the first layer."""
     gaussian_epochs: PositiveInt = 150
+    """The epochs that pretrain the first layer."""
     binary_rate: PositiveFloat = 0.01
+    """The learning rate that pretrains each later layer."""
     binary_epochs: PositiveInt = 75
+    """The epochs that pretrain each later layer."""
     pretraining_batch: PositiveInt = 75
-    pretraining_steps: PositiveInt | None = None  # at most, for each layer
+    """The windows in a step of pretraining."""
+    pretraining_steps: PositiveInt | None = None
+    """The most steps of pretraining for each layer; null for no limit."""
 
     def units(self, inputs: int) -> int:
         units = (
@@ -152,9 +161,12 @@ class RbmLayer(Stack, Pretraining):
 
 
 class Dbn(Stack, Network):
+    """A deep belief network: layers that are pretrained without labels, then fine-tuned."""
+
     citation = "Abu Alsheikh et al., AAAI workshop 2016"
 
     pretraining: bool = True
+    """Whether the layers are pretrained, or start from random weights."""
 
     def build(self, shape: Shape) -> nn.Module:
         units = self.units(shape.size)

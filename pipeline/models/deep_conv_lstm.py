@@ -9,15 +9,24 @@ from pipeline.nn.quick_layers import QuickDropout
 
 
 class DeepConvLstm(Network):
+    """Convolutions along each channel, then LSTM layers."""
+
     citation = "Ordóñez and Roggen 2016"
 
     convolutions: PositiveInt = 4
+    """The number of convolutional layers."""
     maps: PositiveInt = 64
+    """The feature maps of each convolution."""
     kernel: PositiveInt = 5
-    stride: PositiveInt = 1  # of every second convolution; the paper has none
+    """Each convolution's length along time."""
+    stride: PositiveInt = 1
+    """The stride of every second convolution. The paper's is 1."""
     recurrent_layers: PositiveInt = 2
+    """The number of LSTM layers."""
     hidden: PositiveInt = 128
+    """The units in each LSTM layer."""
     dropout: float = Field(0.5, ge=0, lt=1)
+    """The share of units that are dropped in training."""
 
     @property
     def strides(self) -> list[int]:

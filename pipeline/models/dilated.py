@@ -21,23 +21,35 @@ FIRST_WINDOWS = 64
 
 
 class Dilated(DenseNetwork):
+    """Dilated residual blocks that label every sample."""
+
     citation = "har-pipeline, after Bai, Kolter and Koltun 2018"
     usual_scaling = "none"  # it reads gravity, which scaling would subtract
 
     subsequence: Duration = "6s"
     test_subsequence: Duration = "20s"
-    frame_hz: PositiveFloat = 10  # the blocks work at about this rate, whatever the data's
+    frame_hz: PositiveFloat = 10
+    """The blocks work at about this rate, whatever the data's."""
     blocks: PositiveInt = 5
+    """The number of residual blocks. Each has twice the dilation of the last."""
     maps: PositiveInt = 64
+    """The feature maps of each block."""
     dropout: float = Field(0.1, ge=0, lt=1)
+    """The share of units that are dropped in training."""
     gravity: bool = True
+    """Whether it is given each sensor's length, and its parts along and across gravity."""
     bands: bool = True
-    # How often an example loses its raw axes, and how often its bands, so that none is relied on.
+    """Whether it is given each sensor's power in a few frequency bands."""
     input_dropout: float = Field(0.3, ge=0, lt=1)
+    """How often an example loses its raw axes, and how often its bands, so none is relied on."""
     reorder: bool = True
+    """Whether training joins activities in a random order, so that no order is learnt."""
     rotation_degrees: NonNegativeFloat = 10
+    """Training turns each device by about this angle."""
     gain: float = Field(1.3, ge=1)
+    """Training makes motion up to this many times stronger or weaker."""
     warp: float = Field(1.2, ge=1)
+    """Training makes motion up to this many times faster or slower."""
 
     def build(self, shape: Shape) -> nn.Module:
         return DilatedModule(self, shape)

@@ -65,16 +65,24 @@ class FrameModel(Dense):
     usual_scaling = "none"
 
     test_subsequence: Duration = "20s"
-    scales: int = Field(3, ge=1, le=4)  # the first is 0.6 s, and each is three times the last
+    scales: int = Field(3, ge=1, le=4)
+    """The number of spans with statistics. The first is 0.6 s, and each is three times the last."""
     relations: bool = True
-    # `any` sees only what stays the same however each device is turned.
+    """Whether it is given skew, flatness, and how a device's signals move together."""
     orientation: Orientation = Field("fixed", exclude_if=lambda value: value == "fixed")
-    frames: PositiveInt = 40_000  # to train on, at most
-    balance: float = Field(0.5, ge=0, le=1)  # a class weighs 1 / its share to this power
+    """With any, it sees only what stays the same however each device is turned."""
+    frames: PositiveInt = 40_000
+    """The most frames that it trains on."""
+    balance: float = Field(0.5, ge=0, le=1)
+    """A class weighs 1 / its share, to this power."""
     reorder: bool = True
+    """Whether training joins activities in a random order, so that no order is learnt."""
     rotation_degrees: NonNegativeFloat = 10
+    """Training turns each device by about this angle."""
     gain: float = Field(1.3, ge=1)
+    """Training makes motion up to this many times stronger or weaker."""
     warp: float = Field(1.2, ge=1)
+    """Training makes motion up to this many times faster or slower."""
 
     def test_step(self, length: int) -> int:
         return length - length // 10

@@ -27,6 +27,7 @@ class FreezeIndex(Estimator):
     citation = "Bächlin et al. 2010"
 
     channel: str = "ankle_acc_vertical"
+    """The name of the channel that it reads."""
 
     def check(self, shape: Shape) -> None:
         if shape.classes != 2:

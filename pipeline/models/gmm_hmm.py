@@ -81,11 +81,16 @@ def baum_welch_step(hmm: Hmm, windows: np.ndarray) -> Hmm:
 
 
 class GmmHmm(Estimator):
+    """A hidden Markov model for each class, with Gaussian-mixture emissions."""
+
     citation = "Rabiner 1989"
 
     states: PositiveInt = 15
+    """The hidden states of each class."""
     mixtures: PositiveInt = 5
+    """The Gaussians of each state."""
     iterations: PositiveInt = 15
+    """The iterations of Baum-Welch."""
 
     def first_guess(self, windows: np.ndarray, rng: np.random.Generator) -> Hmm:
         """Each state starts around a sample drawn at random."""

@@ -18,16 +18,24 @@ MIN_ROWS = 7
 
 
 class HaCnn(Network):
+    """Two convolutions over time and channels, whose first may share weights in part."""
+
     citation = "Ha and Choi, IJCNN 2016"
 
-    # `pf` gives each modality its own first-layer kernels; `pff` adds a set that sees them all.
     variant: Literal["1d", "2d", "pf", "pff"] = "pff"
+    """With pf, each modality has its own first kernels; pff adds a set that sees them all."""
     first_maps: PositiveInt = 48
+    """The feature maps of the first convolution."""
     second_maps: PositiveInt = 64
-    first_kernel: PositiveInt = 3  # along time
+    """The feature maps of the second convolution."""
+    first_kernel: PositiveInt = 3
+    """The first convolution's length along time."""
     second_kernel: PositiveInt = 5
+    """The second convolution's length along time."""
     hidden: PositiveInt = 512
+    """The units in the fully connected layer."""
     dropout: float = Field(0.5, ge=0, lt=1)
+    """The share of units that are dropped in training."""
 
     def check(self, shape: Shape) -> None:
         self.final_length(shape.length)

@@ -8,9 +8,12 @@ from pipeline.models.base import Network, Shape
 
 
 class Hcrf(Network):
+    """A hidden conditional random field."""
+
     citation = "Quattoni et al. 2007"
 
     states: PositiveInt = 3
+    """The hidden states of each class."""
 
     def build(self, shape: Shape) -> nn.Module:
         return HcrfModule(len(shape.channels), shape.classes, self.states)

@@ -9,11 +9,16 @@ from pipeline.models.base import Network, Shape
 
 
 class Mlp(Network):
+    """A multilayer perceptron on flattened windows."""
+
     citation = "Rumelhart, Hinton and Williams 1986"
 
     layers: PositiveInt = 2
+    """The number of hidden layers."""
     width: PositiveInt = 256
+    """The units in each layer."""
     dropout: float = Field(0.2, ge=0, lt=1)
+    """The share of units that are dropped in training."""
 
     def build(self, shape: Shape) -> nn.Module:
         hidden: list[nn.Module] = []

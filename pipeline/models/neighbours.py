@@ -9,9 +9,12 @@ from pipeline.models.base import Estimator, Shape
 
 
 class Neighbours(Estimator):
+    """The classes of the nearest training windows."""
+
     citation = "Cover and Hart 1967"
 
     neighbours: PositiveInt = 1
+    """How many of them vote."""
 
     def fit(self, inputs: np.ndarray, labels: np.ndarray, shape: Shape, seed: int) -> Any:
         from sklearn.neighbors import KNeighborsClassifier

@@ -9,9 +9,12 @@ from pipeline.models.base import Estimator, Shape, softmax
 
 
 class Qda(Estimator):
+    """Quadratic discriminant analysis."""
+
     citation = "Friedman 1989"
 
-    shrinkage: float = Field(0.01, gt=0, le=1)  # towards the features' variances over all classes
+    shrinkage: float = Field(0.01, gt=0, le=1)
+    """How far each covariance moves towards the features' variances over all classes."""
 
     def fit(self, inputs: np.ndarray, labels: np.ndarray, shape: Shape, seed: int) -> Any:
         points = inputs.reshape(len(inputs), -1).astype(np.float64)

@@ -17,13 +17,20 @@ LEAST_DEVIATION = 1e-2  # features have no unit, and what varies less may be onl
 
 
 class ScalePerceptron(FrameModel):
+    """One hidden layer on the features of scale_trees."""
+
     citation = "har-pipeline, with the mixup of Zhang et al. 2018"
 
     hidden: PositiveInt = 256
+    """The units in the hidden layer."""
     steps: PositiveInt = 1200
+    """The steps of training."""
     input_dropout: float = Field(0.4, ge=0, lt=1)
-    hide_axes: float = Field(0.4, ge=0, lt=1)  # from this share of the examples
-    mixup: float = Field(0.5, ge=0, le=0.5)  # the greatest share of another frame in an example
+    """The share of features that are dropped in training."""
+    hide_axes: float = Field(0.4, ge=0, lt=1)
+    """The share of examples that see no feature of a sensor's own axes."""
+    mixup: float = Field(0.5, ge=0, le=0.5)
+    """The greatest share of another frame in an example."""
 
     def build(self, shape: Shape) -> "ScalePerceptronModule":
         return ScalePerceptronModule(self, shape)

@@ -13,12 +13,18 @@ DOUBT = 0.02  # spread over the classes, so that no tree's zero is a veto
 
 
 class ScaleTrees(FrameModel):
+    """Extra trees that label five frames a second, from the motion around each."""
+
     citation = "har-pipeline, after Geurts, Ernst and Wehenkel 2006"
 
     trees: PositiveInt = 64
-    hide_axes: float = Field(0.33, ge=0, lt=1)  # from this share of the trees
+    """The number of trees."""
+    hide_axes: float = Field(0.33, ge=0, lt=1)
+    """The share of trees that see no feature of a sensor's own axes."""
     min_leaf: PositiveInt = 2
-    max_leaves: int = Field(4096, ge=2)  # bounds the model's size, however noisy the labels
+    """The fewest frames in a leaf."""
+    max_leaves: int = Field(4096, ge=2)
+    """The most leaves in a tree. It bounds the model's size, however noisy the labels."""
 
     def build(self, shape: Shape) -> "ScaleTreesModule":
         return ScaleTreesModule(self, shape)

@@ -37,6 +37,7 @@ class MiniRocket(AeonModel):
     citation = "Dempster, Schmidt and Webb 2021, through aeon"
 
     kernels: int = Field(10_000, ge=84)
+    """The number of features that the convolutions give, rounded down to a multiple of 84."""
 
     def _transform(self, inputs: np.ndarray, seed: int) -> Any:
         from aeon.transformations.collection.convolution_based import MiniRocket
@@ -72,7 +73,9 @@ class Quant(AeonModel):
     citation = "Dempster, Schmidt and Webb 2024, through aeon"
 
     trees: PositiveInt = 200
+    """The number of trees."""
     depth: PositiveInt = 6
+    """The levels of intervals. Each halves those of the last."""
 
     def _features(self, inputs: np.ndarray) -> np.ndarray:
         from aeon.transformations.collection.interval_based import QUANTTransformer

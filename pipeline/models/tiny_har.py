@@ -10,15 +10,21 @@ from pipeline.models.base import Network, Shape
 
 
 class TinyHar(Network):
+    """Convolutions on each channel, attention across channels, then an LSTM along time."""
+
     citation = "Zhou et al., ISWC 2022"
 
-    convolutions: PositiveInt = 4  # every second one halves the length
+    convolutions: PositiveInt = 4
+    """The number of convolutional layers. Every second one halves the length."""
     maps: PositiveInt = 20
+    """The feature maps of each convolution."""
     kernel: PositiveInt = 5
+    """Each convolution's length along time."""
     dropout: float = Field(0.1, ge=0, lt=1)
-    # `authors` follows their published code. `transformer` pads, halves the length a layer sooner,
-    # and has a full transformer block across channels.
+    """The share of units that are dropped in training."""
     layout: Literal["authors", "transformer"] = "authors"
+    """With authors, it follows their published code. With transformer, it pads, halves the length
+    a layer sooner, and has a full transformer block across channels."""
 
     def build(self, shape: Shape) -> nn.Module:
         return TinyHarModule(self, shape)

@@ -17,18 +17,28 @@ POOLS = (2, 3)
 
 
 class YangCnn(Network):
+    """Three convolutions along each channel, and a layer that unifies the channels."""
+
     citation = "Yang et al., IJCAI 2015"
 
     maps: tuple[PositiveInt, PositiveInt, PositiveInt] = (50, 40, 20)
+    """The feature maps of the three convolutions."""
     first_kernel: PositiveInt = 5
+    """The first convolution's length along time."""
     second_kernel: PositiveInt = 5
+    """The second convolution's length. The third spans whatever time is left."""
     unified: PositiveInt = 400
-    unification: bool = True  # off, the channels' maps are only concatenated
-    # Without unification: widen the third layer until there are as many weights as with it.
+    """The units in the unification layer."""
+    unification: bool = True
+    """With false, the channels' maps are only concatenated."""
     equal_weights: bool = False
+    """Without unification, whether the third layer widens until there are as many weights."""
     relu: bool = True
+    """Whether each activation includes a ReLU."""
     normalisation: bool = True
+    """Whether each map is divided by the size of its neighbours."""
     pooling: Literal["max", "mean"] = "max"
+    """What pooling keeps of each stretch."""
 
     def check(self, shape: Shape) -> None:
         self.third_kernel(shape.length)

@@ -10,12 +10,18 @@ from pipeline.nn.quick_layers import QuickDropout, padded_relu, running_max
 
 
 class Fcn(DenseNetwork):
+    """A fully convolutional network that labels every sample."""
+
     citation = "Yao et al., arXiv 1702.06212"
 
     blocks: PositiveInt = 6
+    """The number of blocks, each a convolution and a pool."""
     maps: PositiveInt = 32
+    """The feature maps of each convolution."""
     pool: PositiveInt = 4
+    """Each pool's length along time. Its stride is 1."""
     dropout: float = Field(0.5, ge=0, lt=1)
+    """The share of units that are dropped in training."""
 
     def build(self, shape: Shape) -> nn.Module:
         return FcnModule(self, shape)
@@ -27,9 +33,13 @@ class BlockCnn(Network):
     citation = "Yao et al., arXiv 1702.06212"
 
     blocks: PositiveInt = 4
+    """The number of blocks. Each halves the length."""
     maps: PositiveInt = 32
+    """The feature maps of each convolution."""
     hidden: PositiveInt = 128
+    """The units in the fully connected layer."""
     dropout: float = Field(0.5, ge=0, lt=1)
+    """The share of units that are dropped in training."""
 
     def build(self, shape: Shape) -> nn.Module:
         return BlockCnnModule(self, shape)
