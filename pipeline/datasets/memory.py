@@ -11,6 +11,7 @@ from pipeline.common.scratch import Spool
 from pipeline.datasets.base import Dataset, Description, Finding, Recording
 from pipeline.datasets.fetch import RECEIPT, read_caveats
 from pipeline.datasets.ingest import ingest
+from pipeline.datasets.profile import read_profile
 from pipeline.datasets.store import Manifest, read_manifest, read_recordings
 
 
@@ -43,12 +44,17 @@ class Data:
         )
 
 
+def read_stored(folder: Path) -> Data:
+    """What `ingest` wrote in `folder`."""
+    manifest, signal, labels = read_manifest(folder), Spool(np.float32), Spool(np.int16)
+    for recording in read_recordings(folder):
+        signal.append(recording.signal)
+        labels.append(recording.labels)
+    return Data(manifest, signal.array(), labels.array(), read_profile(folder).findings)
+
+
 def read_dataset(name: str, reader: Dataset, raw: Path) -> Data:
     caveats = read_caveats(raw) if (raw / RECEIPT).is_file() else ()
     with tempfile.TemporaryDirectory() as scratch:
-        profile = ingest(name, reader, raw, stored := Path(scratch, "recordings"), caveats)
-        manifest, signal, labels = read_manifest(stored), Spool(np.float32), Spool(np.int16)
-        for recording in read_recordings(stored):
-            signal.append(recording.signal)
-            labels.append(recording.labels)
-    return Data(manifest, signal.array(), labels.array(), profile.findings)
+        ingest(name, reader, raw, stored := Path(scratch, "recordings"), caveats)
+        return read_stored(stored)

@@ -1,4 +1,4 @@
-"""A dataset's windows: from DVC's shards, or afresh for commands that may run before it has."""
+"""A dataset's windows: from DVC's outputs, or from its files where those are absent or stale."""
 
 import tempfile
 from dataclasses import replace
@@ -10,10 +10,11 @@ import numpy as np
 from pipeline.common.config import SettingError, under
 from pipeline.datasets.combined import sources_of
 from pipeline.datasets.fetch import RECEIPT, fetch_dataset
-from pipeline.datasets.memory import Data, read_dataset
+from pipeline.datasets.memory import Data, read_dataset, read_stored
 from pipeline.experiments.tasks import LazyData
 from pipeline.project.ingesting import read_ahead
 from pipeline.project.params import Params
+from pipeline.project.stamps import ingest_digest
 from pipeline.windows.data import WindowedData, cut_into_windows
 from pipeline.windows.losses import refuse_losses
 from pipeline.windows.shards import INDEX, read_index, read_losses, read_shards
@@ -46,7 +47,7 @@ class Shards:
 
 
 def read_afresh(params: Params, dataset: str) -> Data:
-    """What DVC holds may be older than the files or than params.yaml."""
+    """From the dataset's files, leaving DVC's outputs as they are."""
     reader, layout = params.dataset(dataset), params.layout
     raw, places = layout.raw(dataset), sources_of(reader)
     with tempfile.TemporaryDirectory() as scratch, under("ingest", dataset):
@@ -56,8 +57,16 @@ def read_afresh(params: Params, dataset: str) -> Data:
             return read_dataset(dataset, reader, raw)
 
 
+def read_current(params: Params, dataset: str) -> Data:
+    """The stored recordings, unless the files, settings or code have changed since `ingest`."""
+    note = params.layout.ingested_from(dataset)
+    if note.is_file() and note.read_text(errors="replace") == ingest_digest(params, dataset):
+        return read_stored(params.layout.recordings(dataset))
+    return read_afresh(params, dataset)
+
+
 def windowed_each(params: Params, dataset: str, windows: list[str]) -> dict[str, WindowedData]:
-    data, found = read_afresh(params, dataset), {}
+    data, found = read_current(params, dataset), {}
     for name in dict.fromkeys(windows):
         settings = params.window(name, dataset)
         with under("window", name):

@@ -84,6 +84,10 @@ class Layout:
     def recordings(self, dataset: str) -> Path:
         return self.root / "data" / "recordings" / dataset
 
+    def ingested_from(self, dataset: str) -> Path:
+        """A digest of the recordings' inputs. It lies with them, so that DVC moves both."""
+        return self.recordings(dataset) / "inputs.txt"
+
     def windows(self, dataset: str) -> Path:
         return self.root / "data" / "windows" / dataset
 

@@ -6,6 +6,7 @@ They name no machine, so that a clone finds the same stages up to date.
 import json
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,34 +14,35 @@ from pipeline.common.code_digest import minor_versions
 from pipeline.common.code_graph import SOURCE_ROOT, plug_in_files
 from pipeline.common.files import atomic_folder, digest, file_sha256, files_in, write_json
 from pipeline.common.registry import import_path
-from pipeline.datasets.combined import readers_in
+from pipeline.datasets.combined import readers_in, sources_of
+from pipeline.project.layout import Layout
 from pipeline.project.params import COMBINE, Params
 
 READING = ("pipeline/common", "pipeline/datasets", "pipeline/reading")
 ONLY_REPORTING = ("pipeline/report/", "stages/report.py")
 
 
-class _Hashes:
-    """Recordings may be gigabytes, so a file is read again only if its size or times change."""
+def _hashes(layout: Layout, group: str, paths: Iterable[str | Path]) -> list[str]:
+    """A hash of each file or folder. Each `group` has a cache of its own.
 
-    def __init__(self, path: Path) -> None:
-        self._path, self._known, self._used = path, dict[str, str](), dict[str, str]()
-        with suppress(OSError, ValueError, TypeError):
-            self._known = dict(json.loads(path.read_bytes()))
+    Recordings may be gigabytes, so a file is read again only if its size or times change.
+    """
+    cache = layout.root / ".har" / "hashes" / f"{group}.json"
+    known, used = dict[str, str](), dict[str, str]()
+    with suppress(OSError, ValueError, TypeError):
+        known = dict(json.loads(cache.read_bytes()))
 
-    def _of(self, path: Path) -> str:
+    def of_file(path: Path) -> str:
         facts = path.stat()
         state = digest([str(path.resolve()), facts.st_size, facts.st_mtime_ns, facts.st_ctime_ns])
-        self._used[state] = self._known.get(state) or file_sha256(path)
-        return self._used[state]
+        used[state] = known.get(state) or file_sha256(path)
+        return used[state]
 
-    def of_each(self, paths: Iterable[str]) -> list[str]:
-        trees = (files_in(Path(path)) for path in paths)
-        return [digest({name: self._of(file) for name, file in tree.items()}) for tree in trees]
-
-    def save(self) -> None:
-        if self._used != self._known:
-            write_json(self._path, self._used)
+    trees = (files_in(Path(path)) for path in paths)
+    found = [digest({name: of_file(file) for name, file in tree.items()}) for tree in trees]
+    if used != known:
+        write_json(cache, used)
+    return found
 
 
 def _contents(files: dict[str, Path]) -> dict[str, str]:
@@ -63,28 +65,44 @@ def _ingest_keys(params: Params, dataset: str) -> list[Any]:
     return [keys, *(_ingest_keys(params, part) for part in keys.get(COMBINE, ()))]
 
 
-def stamps(params: Params) -> dict[str, Any]:
-    """Each stamp's content, by its path."""
-    package = {
+def _package() -> dict[str, str]:
+    """A hash of each of our files."""
+    return {
         f"{top}/{name}": content
         for top in ("pipeline", "stages")
         for name, content in _contents(files_in(SOURCE_ROOT / top)).items()
     }
 
-    def code(*places: str) -> str:
-        return digest({name: value for name, value in package.items() if name.startswith(places)})
 
-    found: dict[str, Any] = {}
-    hashes = _Hashes(params.layout.root / ".har" / "hashes.json")
+def _code(package: dict[str, str], *places: str) -> str:
+    return digest({name: value for name, value in package.items() if name.startswith(places)})
+
+
+def _ingest_stamp(params: Params, dataset: str, package: dict[str, str]) -> dict[str, Any]:
+    stamp: dict[str, Any] = {"code": _code(package, *READING, "stages/ingest.py")}
+    stamp["settings"] = _ingest_keys(params, dataset)
+    if not params.is_built_in(dataset):
+        reader = params.dataset(dataset)
+        readers = {place.as_posix(): type(part) for place, part in readers_in(reader)}
+        stamp["files"] = _hashes(params.layout, f"inputs/{dataset}", reader.inputs())
+        stamp["reader"] = _contents(plug_in_files(*(r.__module__ for r in readers.values())))
+        stamp["reader"] |= {place: import_path(kind) for place, kind in readers.items()}
+    return stamp
+
+
+def ingest_digest(params: Params, dataset: str) -> str:
+    """Of all that decides a dataset's recordings: its stamp, and any files that were fetched."""
+    fetched = [params.layout.raw(dataset)] if sources_of(params.dataset(dataset)) else []
+    raw = _hashes(params.layout, f"raw/{dataset}", fetched)
+    return digest([_ingest_stamp(params, dataset, _package()), raw])
+
+
+def stamps(params: Params) -> dict[str, Any]:
+    """Each stamp's content, by its path."""
+    package, found = _package(), dict[str, Any]()
+    code = partial(_code, package)
     for dataset in params.datasets:
-        ingest: dict[str, Any] = {"code": code(*READING, "stages/ingest.py")}
-        ingest["settings"] = _ingest_keys(params, dataset)
-        if not params.is_built_in(dataset):
-            reader = params.dataset(dataset)
-            readers = {place.as_posix(): type(own) for place, own in readers_in(reader)}
-            ingest["files"] = hashes.of_each(reader.inputs())
-            ingest["reader"] = _contents(plug_in_files(*(r.__module__ for r in readers.values())))
-            ingest["reader"] |= {place: import_path(own) for place, own in readers.items()}
+        ingest = _ingest_stamp(params, dataset, package)
         windows = {name: params.entry("window", name, dataset) for name in params.names("window")}
         found[f"{dataset}/fetch"] = {
             "code": code(*READING, "stages/fetch.py"),
@@ -95,12 +113,10 @@ def stamps(params: Params) -> dict[str, Any]:
             "code": code(*READING, "pipeline/windows", "stages/window.py"),
             "settings": windows,
         }
-    named = hashes.of_each(map(str, _named_files(params)))
-    hashes.save()
     found["train"] = {
         "code": digest({k: v for k, v in package.items() if not k.startswith(ONLY_REPORTING)}),
         "models": _contents(params.plug_ins()),
-        "files": named,
+        "files": _hashes(params.layout, "named", _named_files(params)),
         "libraries": minor_versions(),
         "settings": params.deciding_results(),
     }
