@@ -1,6 +1,6 @@
 """har-pipeline for Python programs. See docs/library.md and docs/using-a-model.md.
 
-`init`, `plan` and `train` work on a project's folder. The others need none.
+`init`, `plan`, `train` and `load_results` work on a project's folder. The others need none.
 """
 
 from collections.abc import Iterator, Mapping
@@ -21,20 +21,26 @@ from pipeline.inference.options import PredictOptions, UnitOptions
 from pipeline.inference.signals import model_signal
 from pipeline.inference.streaming import Stream
 from pipeline.library.data import combine, dataset, load_dataset
-from pipeline.library.experiments import evaluate, fit, search
+from pipeline.library.experiments import fit, search
+from pipeline.library.studies import evaluate, study
 from pipeline.project import planning, scaffold, training
 from pipeline.project.layout import Layout
+from pipeline.project.loading import open_results
 from pipeline.project.models import load_model
 from pipeline.project.params import Params
 from pipeline.project.planning import Work
 from pipeline.project.training import Trained
+from pipeline.results.comparison import Comparison
+from pipeline.results.results import Results
 
 __all__ = [
+    "Comparison",
     "Data",
     "HarError",
     "Labeller",
     "Labels",
     "Prediction",
+    "Results",
     "Stream",
     "Trained",
     "Work",
@@ -47,11 +53,13 @@ __all__ = [
     "init",
     "load_dataset",
     "load_model",
+    "load_results",
     "plan",
     "predict",
     "predict_each",
     "save_model",
     "search",
+    "study",
     "train",
 ]
 
@@ -74,6 +82,14 @@ def plan(project: str | Path | None = None) -> list[Work]:
     >>> core_seconds = sum(work.seconds for work in api.plan())
     """
     return planning.plan(_params(project))
+
+
+def load_results(project: str | Path | None = None) -> Results:
+    """What a project's studies found: the same object as `study` gives.
+
+    >>> people = api.load_results().people
+    """
+    return open_results(_params(project))
 
 
 def train(

@@ -1,5 +1,4 @@
 import json
-from dataclasses import replace
 from typing import Annotated, Literal
 
 import typer
@@ -17,15 +16,12 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Print the paired difference A − B, with its interval, from stored results."""
-    from pipeline.project.comparing import contestant
-    from pipeline.report.differences import difference_table
+    from pipeline.project.comparing import compared
+    from pipeline.report.contrasts import differences
     from pipeline.report.document import Paragraph
     from pipeline.report.terminal import as_text
 
-    params = load_params()
-    first, second = contestant(params, a), contestant(params, b)
-    first = replace(first, studies=[s for s in first.studies if study in (None, s.study)])
-    table = difference_table(first, second, metric)
+    table = differences(compared(load_params(), a, b, metric, study), (a, b), metric)
     if as_json:
         rows = [dict(zip(table.columns, map(str, row), strict=True)) for row in table.rows]
         print(json.dumps(rows, indent=1))

@@ -14,12 +14,12 @@ def command(
 ) -> None:
     """Add the results to FOLDER/evidence, and rebuild the published pages from all of it."""
     from pipeline.project.registration import plans_in
-    from pipeline.project.results import stored_studies, stored_sweeps
+    from pipeline.project.results import stored_results
     from pipeline.report.publish import PAGE, publish
     from pipeline.results.evidence import FOLDER
 
     params = load_params()
     plans = plans_in(folder / FOLDER, params)
-    for text in publish(folder, stored_studies(params), stored_sweeps(params), machine, plans):
+    for text in publish(folder, stored_results(params), machine, plans):
         notice(text)
     print(f"Wrote {folder / PAGE}, and the files beside it.")

@@ -4,7 +4,7 @@ from stages.common import load_params
 def command() -> None:
     """Record the stored results in MLflow, without training. What is there already is kept."""
     from pipeline.experiments.store import Store
-    from pipeline.project.results import stored_studies, stored_sweeps
+    from pipeline.project.results import stored_results
     from pipeline.tracking.connection import Connection
     from pipeline.tracking.record import record_report
     from pipeline.tracking.tracker import Tracker
@@ -12,8 +12,9 @@ def command() -> None:
     params = load_params()
     layout = params.layout
     connection = Connection(layout.home, params.mlflow_experiment)
-    studies = [result for result in stored_studies(params) if result.cells]
-    sweeps = [result for result in stored_sweeps(params) if result.trials]
+    results = stored_results(params)
+    studies = [run.stored for run in results.runs]
+    sweeps = [sweep for sweep in results.sweeps if sweep.trials]
     with Tracker(connection, Store(layout.kept).cells, patience=0) as tracker:
         for study in studies:
             tracker.study(study)

@@ -1,8 +1,6 @@
 """What a study leaves behind: all that the report and MLflow need, and no weights."""
 
 import json
-from collections import defaultdict
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -88,29 +86,6 @@ class StudyResult(Record):
     def select(self, **wanted: object) -> list[CellResult]:
         """The cells whose fields have the wanted values."""
         return [c for c in self.cells if all(getattr(c, k) == v for k, v in wanted.items())]
-
-    def metrics(self, cells: Iterable[CellResult], decoder: str) -> dict[str, float]:
-        """Metrics of predictions pooled over `cells`, as a mean over seeds."""
-        by_seed = grouped((cell for cell in cells if decoder in cell.counts), "seed")
-        null = self.description.null_index
-        scores = [pooled(group, decoder).metrics(null) for group in by_seed.values()]
-        return {name: float(np.mean([s[name] for s in scores])) for name in next(iter(scores), {})}
-
-
-def grouped(cells: Iterable[CellResult], *fields: str) -> dict[tuple[Any, ...], list[CellResult]]:
-    groups = defaultdict(list)
-    for cell in cells:
-        groups[tuple(getattr(cell, name) for name in fields)].append(cell)
-    return dict(groups)
-
-
-def leak_last(cells: Iterable[CellResult]) -> list[CellResult]:
-    """The same cells, in an order that keeps random windows out of any headline."""
-    return sorted(cells, key=lambda cell: cell.protocol == "random_windows")
-
-
-def pooled(cells: Iterable[CellResult], decoder: str) -> Tally:
-    return Tally.total(counts.tally() for cell in cells for counts in cell.counts[decoder].values())
 
 
 def write_study(folder: Path, result: StudyResult) -> None:

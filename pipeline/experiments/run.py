@@ -27,11 +27,12 @@ from pipeline.experiments.store import CellStore
 from pipeline.experiments.study import Plan, PlannedCell, Study
 from pipeline.experiments.tasks import Engine, LazyData, cell_tasks
 from pipeline.experiments.validation import decided
+from pipeline.protocols.leaks import least_leaky
 from pipeline.windows.data import WindowedData
 
 TIMELINE_SAMPLES = 20_000
 FAILURES_SHOWN = 5
-# Studies run side by side, in threads. Taking turns, they hold one cell's evidence at a time.
+# Studies run side by side, in threads. The lock keeps only one cell's evidence in memory at a time.
 SCORING = threading.Lock()
 
 
@@ -159,10 +160,12 @@ def _runs(labels: np.ndarray) -> Runs:
 
 
 def _timeline(study: Study, plan: Plan, data: WindowedData, store: CellStore) -> Timeline | None:
-    """Every method's labels for the first fold's test stream with the most changes of activity."""
-    first = next((p for p in plan.cells if p.cell.fold.sequential), None)
-    if first is None:
+    """Every method's labels for the first honest fold's stream with most changes of activity."""
+    decodable = [planned for planned in plan.cells if planned.cell.fold.sequential]
+    if not decodable:
         return None
+    protocol = least_leaky(planned.protocol for planned in decodable)[0]
+    first = next(planned for planned in decodable if planned.protocol == protocol)
 
     def place(planned: PlannedCell) -> tuple[object, ...]:
         fold = planned.cell.fold

@@ -22,17 +22,22 @@ def _join(evidence: list[Evidence], lengths: list[int]) -> Evidence:
     return Evidence(starts, evidence[0].length, np.concatenate([e.probabilities for e in evidence]))
 
 
-def evidence_streams(
-    data: WindowedData, fold: Fold, evidence: list[Evidence]
-) -> Iterator[tuple[str, np.ndarray, Evidence]]:
-    """The unit, true labels and evidence of each stream of test samples."""
+def unit_streams(data: WindowedData, fold: Fold) -> Iterator[tuple[str, np.ndarray]]:
+    """The unit of each stream of test samples, and which of the fold's test spans make it up."""
     units = np.array(fold.test_units)
     for unit in dict.fromkeys(fold.test_units):
         members = np.flatnonzero(units == unit)
         for stream in data.streams(fold.test[members]):
-            truths = [data.labels[start:stop] for start, stop in fold.test[members[stream]]]
-            whole = _join([evidence[i] for i in members[stream]], [len(t) for t in truths])
-            yield unit, joined(truths), whole
+            yield unit, members[stream]
+
+
+def evidence_streams(
+    data: WindowedData, fold: Fold, evidence: list[Evidence]
+) -> Iterator[tuple[str, np.ndarray, Evidence]]:
+    """The unit, true labels and evidence of each of those streams."""
+    for unit, members in unit_streams(data, fold):
+        truths = [data.labels[start:stop] for start, stop in fold.test[members]]
+        yield unit, joined(truths), _join([evidence[i] for i in members], [len(t) for t in truths])
 
 
 def decoded_streams(
@@ -56,21 +61,28 @@ def tally_units(
     return {unit: Tally.total(parts) for unit, parts in tallies.items()}
 
 
-def _tally_windows(
-    data: WindowedData, fold: Fold, evidence: list[Evidence], classes: int
-) -> dict[str, Tally]:
+def scored_windows(
+    data: WindowedData, fold: Fold, evidence: list[Evidence]
+) -> tuple[np.ndarray, np.ndarray, Evidence]:
+    """The test span and true label of each whole window, and all of them placed in the signal."""
     if not fold.sequential:  # a lone window gets one label, even from a model that labels samples
         size = int(fold.test[0, 1] - fold.test[0, 0])
         evidence = [Evidence(e.starts[:1], size, e.probabilities.mean(0)[None]) for e in evidence]
-    length, counts = evidence[0].length, [len(span.starts) for span in evidence]
-    starts = np.concatenate([span.starts for span in evidence])
-    whole = np.repeat(np.diff(fold.test).ravel() >= length, counts)  # not padded to size
-    truth = majority_labels(
-        data.labels, (starts + np.repeat(fold.test[:, 0], counts))[whole], length
-    )
-    predicted = np.concatenate([span.probabilities for span in evidence]).argmax(1)[whole]
+    length = evidence[0].length
+    spans = np.repeat(np.arange(len(evidence)), [len(span.starts) for span in evidence])
+    whole = (np.diff(fold.test).ravel() >= length)[spans]  # not padded to size
+    starts = (np.concatenate([span.starts for span in evidence]) + fold.test[spans, 0])[whole]
+    probabilities = np.concatenate([span.probabilities for span in evidence])[whole]
+    truth = majority_labels(data.labels, starts, length)
+    return spans[whole], truth, Evidence(starts, length, probabilities)
+
+
+def _tally_windows(
+    data: WindowedData, fold: Fold, evidence: list[Evidence], classes: int
+) -> dict[str, Tally]:
+    spans, truth, windows = scored_windows(data, fold, evidence)
     names, codes = np.unique(fold.test_units, return_inverse=True)
-    units = np.repeat(codes, counts)[whole]
+    units, predicted = codes[spans], windows.probabilities.argmax(1)
     return {
         str(name): Tally.of_windows(truth[units == code], predicted[units == code], classes)
         for code, name in enumerate(names)

@@ -1,7 +1,7 @@
 """A checked study, and the cells that it expands to on a dataset."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 
 from pipeline.common.attachments import FileReader
@@ -22,8 +22,10 @@ from pipeline.experiments.definition import (
     candidates,
     written_out,
 )
+from pipeline.experiments.results import CellResult, StudyResult
 from pipeline.protocols.base import Fold, Misnamed, Splitting, Unsuitable
 from pipeline.protocols.catalog import NEW_WEARER, PROTOCOLS
+from pipeline.protocols.leaks import least_leaky
 from pipeline.protocols.lone_windows import as_lone_windows
 from pipeline.protocols.new_wearer import with_wearers
 from pipeline.training.fitted_on import refuse_if_seen
@@ -137,6 +139,14 @@ def split(data: WindowedData, protocol: str, splitting: Splitting, seed: int = 0
     return folds
 
 
+def fold_of(result: StudyResult, cell: CellResult, data: WindowedData) -> Fold | None:
+    """The spans of a stored cell, dealt out again from what its result recorded."""
+    windowing = Windowing(**cell.facts.settings["window"])
+    splitting = parse(Splitting, result.protocols[cell.protocol])
+    folds = split(data.rewindowed(windowing), cell.protocol, splitting, cell.seed)
+    return next((f for f in folds if (f.subject, f.name) == (cell.subject, cell.fold)), None)
+
+
 def suitable_protocols(data: WindowedData, wanted: dict[str, Splitting]) -> Plan:
     """Those that the data allows. One person's data is split by repetition instead of subject."""
     plan, waiting = Plan(), dict(wanted)
@@ -159,11 +169,25 @@ def _starts_from_this_data(method: StudyMethod, data: WindowedData) -> bool:
     return any(data.manifest.description in started_from(own) for own in method.candidates)
 
 
+def _with_kept_models(study: Study, cells: list[PlannedCell]) -> list[PlannedCell]:
+    """Under `first`, a method outside a grid keeps the first model of its least leaky protocol."""
+    if study.keep_models != "first":
+        return [replace(planned, keep_model=study.keep_models == "all") for planned in cells]
+    order = least_leaky(planned.protocol for planned in cells)
+    first: dict[str, PlannedCell] = {}
+    for planned in sorted(cells, key=lambda planned: order.index(planned.protocol)):
+        first.setdefault(planned.method, planned)
+    return [
+        replace(p, keep_model=p is first[p.method] and not study.methods[p.method].in_grid)
+        for p in cells
+    ]
+
+
 def plan_study(study: Study, data: WindowedData) -> Plan:
     for name, method in study.methods.items():
         for candidate in method.candidates:
             refuse_if_seen(name, candidate, data.manifest.fingerprint)
-    plan, begun = suitable_protocols(data, study.protocols), set()
+    plan = suitable_protocols(data, study.protocols)
     lacks = {name: own.candidates[0].lack() for name, own in study.methods.items()}
     plan.notes += [f"{name} was not run: {lack}" for name, lack in lacks.items() if lack]
     conditions = (method.candidates[0].condition for method in study.methods.values())
@@ -191,10 +215,8 @@ def plan_study(study: Study, data: WindowedData) -> Plan:
                 fold = folds[window, draws[seed]][number]
                 ways = validated and fold.sequential, method.adapted, retested
                 cell = Cell(method.candidates, fold, seed, *ways)
-                first = study.keep_models == "first" and not (method.in_grid or name in begun)
-                kept = first or study.keep_models == "all"
-                plan.cells.append(PlannedCell(name, protocol, cell, cell.key(data), kept))
-                begun.add(name)
+                plan.cells.append(PlannedCell(name, protocol, cell, cell.key(data)))
+    plan.cells = _with_kept_models(study, plan.cells)
     warm = (name for name, own in study.methods.items() if _starts_from_this_data(own, data))
     plan.notes += [
         f"{name} starts from a model that was fitted on {data.manifest.description.title}. If that "

@@ -1,16 +1,15 @@
-"""Fitting, evaluating and searching, through the same studies and sweeps as params.yaml's."""
+"""Fitting and searching, through the same studies and sweeps as params.yaml's."""
 
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pipeline.common.config import SettingError, as_arguments, merged, parse, under
+from pipeline.common.config import as_arguments, merged, parse, under
 from pipeline.datasets.memory import Data
 from pipeline.decoders.catalog import parse_decoder
 from pipeline.experiments.definition import Seeds
 from pipeline.experiments.final import cell_on_everything
-from pipeline.experiments.scores import Score, headline, scores
 from pipeline.experiments.sweeps.definition import SweepSettings
 from pipeline.experiments.sweeps.results import OBJECTIVE
 from pipeline.experiments.sweeps.sweep import parse_sweep
@@ -21,7 +20,6 @@ from pipeline.library.session import (
     gather_splitting,
     given,
     method_settings,
-    prepare_study,
     refuse_if_unsuitable,
     runner_for,
     start_call,
@@ -29,6 +27,7 @@ from pipeline.library.session import (
     warn,
 )
 from pipeline.models.catalog import built_in_method
+from pipeline.results.tables import StudyTables
 from pipeline.training.parsing import parse_method
 from pipeline.training.saving import check_saving
 
@@ -36,61 +35,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Window = Mapping[str, int | str]
-
-
-def _check_report_folder(folder: Path) -> None:
-    """A report replaces the folders `tables` and `plots`, which must not be the user's own."""
-    in_use = folder.is_file() or any(folder.glob("*"))
-    if in_use and not (folder / "report.html").is_file():
-        raise SettingError("report", f"{folder} holds other files. Name a new folder.")
-
-
-@as_arguments()
-def evaluate(
-    methods: Mapping[str, Any],
-    data: Data,
-    *,
-    window: Window | None = None,
-    protocol: str = "unseen_subject",
-    cluster: str | None = None,
-    compute: Mapping[str, Any] | None = None,
-    store: str | Path | None = None,
-    report: str | Path | None = None,
-    **settings: Any,
-) -> "pd.DataFrame":
-    """Fit and test each method on each fold, and return the rows of scores.csv.
-
-    A method is a model, or a mapping as under `methods` in params.yaml, whose `model` may be a
-    name, a class or an instance. `settings` are a study's keys, such as `seeds`, `conditions` and
-    `claims`; those of `splitting`, such as `folds`; and `features`, `scaling`, `training`,
-    `condition` and `precision` for every method.
-
-    It runs in this process, unless `cluster` is "local" or a Ray address. `store` names a folder
-    in which finished work is kept for later calls. `report` names one for report.html, with its
-    intervals, verdicts and plots, and for its tables.
-
-    >>> forest = {"model": "forest", "features": "statistics"}
-    >>> scores = api.evaluate({"forest": forest}, data, window={"length": 40, "step": 20}, folds=2)
-    >>> pooled = scores.query("fold == 'all' and metric == 'macro_f'")
-    """
-    import pandas as pd
-
-    study, checked, windows = prepare_study("evaluate", methods, data, window, protocol, **settings)
-    study = replace(study, keep_models="none")
-    if checked.claims and report is None:
-        raise SettingError("claims", "their verdicts are in the report. Name a folder as `report`.")
-    if report is not None:
-        _check_report_folder(Path(report))
-    candidates = (candidate for method in study.methods.values() for candidate in method.candidates)
-    with runner_for(candidates, cluster, compute, store) as runner:
-        job = runner.plan_study(study, windows)
-        refuse_if_unsuitable(job.started, bool(job.plan.cells))
-        result = runner.run(job.run)
-    if report is not None:
-        from pipeline.report.write import write_report
-
-        write_report(Path(report), [result], [], [], {study.name: checked.claims})
-    return pd.DataFrame(scores(result), columns=list(Score._fields))
 
 
 @as_arguments()
@@ -113,7 +57,7 @@ def fit(
 
     A built-in method, such as "recommended", brings its own `window` and `decoder`. Any other needs
     a `window`, and is decoded by "average". `settings` are further keys of the method, such as its
-    model's. The other arguments are as in `evaluate`.
+    model's. The other arguments are as in `study`.
 
     Nobody is held out, so a network keeps its last weights, and confidence is not calibrated.
 
@@ -162,7 +106,7 @@ def search(
     """Search a method's settings with Ray Tune and Optuna, and return a row for each trial.
 
     An argument that is None takes a sweep's default, such as 20 `trials`. `settings` are a sweep's
-    other keys, and the rest are as in `evaluate`. It starts Ray on this machine, unless `cluster`
+    other keys, and the rest are as in `study`. It starts Ray on this machine, unless `cluster`
     is an address or you have started Ray yourself.
 
     The table's `attrs` hold the `winner`, as a method to pass on, and its `test` scores beside the
@@ -198,6 +142,6 @@ def search(
     )
     table.attrs = {
         "winner": result.best_settings,
-        "test": next(iter(headline(result.test).values())),
+        "test": next(iter(StudyTables(result.test).headline.values())),
     }
     return table

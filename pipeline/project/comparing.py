@@ -3,11 +3,14 @@
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import pandas as pd
+
 from pipeline.common.errors import HarError, unknown
 from pipeline.experiments.results import STUDY_FILE, StudyResult, read_study
 from pipeline.project.params import Params
 from pipeline.project.results import stored_studies
-from pipeline.report.differences import Contestant
+from pipeline.results.contrasts import differences
+from pipeline.results.results import Results
 
 WORKSPACE = "workspace"
 
@@ -38,21 +41,29 @@ def _studies_at(params: Params, revision: str) -> list[StudyResult] | None:
     return studies
 
 
-def _methods(studies: list[StudyResult]) -> list[str]:
-    return list(dict.fromkeys(cell.method for result in studies for cell in result.cells))
-
-
-def contestant(params: Params, text: str) -> Contestant:
+def _side(params: Params, text: str) -> tuple[Results, str]:
     """`text` is METHOD, REVISION or REVISION:METHOD. A method's name comes before a branch's."""
-    here = stored_studies(params)
-    if text in _methods(here):
-        return Contestant(text, here, text)
+    here = Results(stored_studies(params))
+    if text in here.methods:
+        return here, text
     revision, _, method = text.partition(":")
     if (studies := _studies_at(params, revision)) is None:
-        problem = unknown("method", text, _methods(here))
+        problem = unknown("method", text, here.methods)
         raise HarError(f"{problem} Nor is it a commit, or an experiment in `dvc exp show`.")
-    if not _methods(studies):
+    if not (there := Results(studies)).methods:
         raise HarError(f"{revision} has no results. Run `dvc repro`, and commit dvc.lock.")
-    if method and method not in _methods(studies):
-        raise HarError(f"{revision}: {unknown('method', method, _methods(studies))}")
-    return Contestant(text, studies, method)
+    if method and method not in there.methods:
+        raise HarError(f"{revision}: {unknown('method', method, there.methods)}")
+    return there, method
+
+
+def compared(params: Params, a: str, b: str, metric: str, study: str | None) -> pd.DataFrame:
+    """The paired differences of `har compare A B`."""
+    (first, ours), (second, theirs) = _side(params, a), _side(params, b)
+    runs = [run for run in first.runs if study in (None, run.study)]
+    if (rows := differences(runs, second.runs, (ours, theirs), metric)).empty:
+        raise HarError(
+            f"{a} and {b} share no study, dataset and split, so they were tested on different "
+            "samples. To compare two methods, list both in one study."
+        )
+    return rows

@@ -6,16 +6,17 @@ from pathlib import Path
 from pipeline.common.files import digest
 from pipeline.datasets.store import natural_order
 from pipeline.decoders.catalog import decoder_settings
-from pipeline.experiments.results import StudyResult, grouped
+from pipeline.experiments.results import StudyResult
 from pipeline.experiments.sweeps.results import SweepResult
 from pipeline.project.experiments import describe
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params
 from pipeline.project.plan_migration import digested_methods, planned_study
 from pipeline.project.results import own_claims
-from pipeline.results.registration import Registration
-from pipeline.results.rounds import Plans
-from pipeline.results.verdicts import LEAKY, claims_of
+from pipeline.protocols.leaks import RANDOM_WINDOWS
+from pipeline.results.rounds import Plans, Registration
+from pipeline.results.tables import StudyTables
+from pipeline.results.verdicts import claims_of
 from pipeline.training.migration import migrated
 
 
@@ -46,7 +47,7 @@ def _study_deviation(plan: Params, result: StudyResult) -> str | None:
     study = planned_study(plan, name, dataset, result.description)
     if result.protocols != {protocol: s.model_dump() for protocol, s in study.protocols.items()}:
         return "its protocols or folds are not the plan's"
-    by_method = {method: cells for (method,), cells in grouped(result.cells, "method").items()}
+    by_method = {name: result.select(method=name) for name in StudyTables(result).methods}
     if unplanned := sorted(set(by_method) - set(study.methods)):
         return f"it has {unplanned[0]}, which the plan does not"
     for method, planned in ((method, study.methods[method]) for method in by_method):
@@ -55,7 +56,7 @@ def _study_deviation(plan: Params, result: StudyResult) -> str | None:
             return f"the settings of {method} are not the plan's"
         if {cell.seed for cell in by_method[method]} != set(planned.seeds or study.seeds):
             return f"the seeds of {method} are not the plan's"
-        decoded = (cell for cell in by_method[method] if cell.protocol != LEAKY)
+        decoded = (cell for cell in by_method[method] if cell.protocol != RANDOM_WINDOWS)
         wanted = {d: decoder_settings(study.decoders[d]) for d in planned.decoders}
         if any({d: result.decoders[d].settings for d in c.counts} != wanted for c in decoded):
             return f"the decoders of {method} are not the plan's"

@@ -3,6 +3,7 @@
 from itertools import product
 
 from pipeline.common.config import under
+from pipeline.datasets.store import MANIFEST
 from pipeline.experiments.claims import Claim
 from pipeline.experiments.definition import check_claims
 from pipeline.experiments.results import (
@@ -15,6 +16,7 @@ from pipeline.experiments.results import (
 from pipeline.experiments.sweeps.results import SWEEP_FILE, SweepResult, read_sweep
 from pipeline.project.listing import experiments_of
 from pipeline.project.params import Params
+from pipeline.results.results import Origin, Results
 
 
 def stored_studies(params: Params) -> list[StudyResult]:
@@ -22,12 +24,12 @@ def stored_studies(params: Params) -> list[StudyResult]:
     return [read_study(folder) for folder in folders if (folder / STUDY_FILE).is_file()]
 
 
-def stored_sweeps(params: Params) -> list[SweepResult]:
+def _stored_sweeps(params: Params) -> list[SweepResult]:
     folders = (params.layout.sweep(n, d) for n in params.names("sweep") for d in params.datasets)
     return [read_sweep(folder) for folder in folders if (folder / SWEEP_FILE).is_file()]
 
 
-def absences(params: Params) -> list[str]:
+def _absences(params: Params) -> list[str]:
     """A sentence for each study or sweep that should have a result, and has none."""
     found = []
     for experiment in experiments_of(params):
@@ -54,3 +56,16 @@ def own_claims(params: Params) -> dict[str, list[Claim]]:
             check_claims(study)
         found.setdefault(name, {}).update({claim.text: claim for claim in study.claims})
     return {name: list(claims.values()) for name, claims in found.items()}
+
+
+def stored_results(params: Params, origin: Origin | None = None) -> Results:
+    """With no `origin` they give no predictions or models, and need neither data nor torch."""
+    folders = map(params.layout.recordings, params.datasets)
+    return Results(
+        stored_studies(params),
+        _stored_sweeps(params),
+        claims=own_claims(params),
+        recordings=[folder for folder in folders if (folder / MANIFEST).is_file()],
+        warnings=_absences(params),
+        origin=origin,
+    )

@@ -13,7 +13,6 @@ from pipeline.common.yaml_text import as_yaml
 from pipeline.engines.runner import Runner, StudyJob, SweepJob, open_runner
 from pipeline.experiments.results import StudyResult, write_failure, write_study
 from pipeline.experiments.run import SCORING
-from pipeline.experiments.scores import scores, write_scores
 from pipeline.experiments.shared import SharedStore
 from pipeline.experiments.sweeps.results import SweepResult, write_sweep
 from pipeline.experiments.sweeps.search import write_study_database
@@ -23,6 +22,7 @@ from pipeline.project.experiments import check_all, load_study, load_sweep, not_
 from pipeline.project.listing import Experiment
 from pipeline.project.params import Params
 from pipeline.results.exhibits import exhibits
+from pipeline.results.tables import StudyTables, frame_csv
 from pipeline.tracking.connection import Connection
 from pipeline.tracking.tracker import Tracker, TrackingError
 
@@ -40,7 +40,7 @@ def _write(folder: Path, result: StudyResult | SweepResult, sweep: Sweep | None 
         else:
             write_study(scratch, result)
         tested = result.test if isinstance(result, SweepResult) else result
-        write_scores(scratch / "scores.csv", scores(tested))
+        write_text(scratch / "scores.csv", frame_csv(StudyTables(tested).scores))
 
 
 def _fail(

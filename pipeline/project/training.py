@@ -36,6 +36,7 @@ from pipeline.project.params import Params
 from pipeline.project.running import project_runner
 from pipeline.reading.dataset import OwnData
 from pipeline.reading.tables.table import TableOptions
+from pipeline.results.tables import StudyTables
 from pipeline.tracking.artifacts import link_or_copy
 from pipeline.tracking.connection import Connection
 from pipeline.tracking.pyfunc import write_model
@@ -180,7 +181,7 @@ def train(
     settings = decoder_settings(decoder)
     if outcomes := held_out_outcomes(plan, decoder, data, store):
         settings[CALIBRATION] = Calibration.fitted(Outcomes.joined(outcomes)).model_dump()
-    scores = held_out.metrics(held_out.cells, next(iter(held_out.cells[0].counts)))
+    scores = StudyTables(held_out).leading()[final.method].metrics
     trained = Trained(
         name,
         layout.model(name),

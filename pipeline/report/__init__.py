@@ -1,1 +1,1 @@
-"""Stored results as tables, figures and one HTML page."""
+"""Draws the tables of `pipeline.results` as pages, files and text. It computes no score."""

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import matplotlib as mpl
@@ -40,17 +41,6 @@ def _saved(canvas: Canvas, suffix: str) -> bytes:
     return buffer.getvalue()
 
 
-@dataclass(frozen=True)
-class Picture:
-    png: bytes
-    canvas: Canvas
-    fonts: list[str]
-
-    def saved(self, suffix: str) -> bytes:
-        with _styled(self.fonts):
-            return _saved(self.canvas, suffix)
-
-
 def fonts_for(text: str) -> list[str]:
     """Ours, and then installed ones for any letters that it lacks."""
 
@@ -66,20 +56,44 @@ def fonts_for(text: str) -> list[str]:
     return fonts
 
 
-def draw(paint: Callable[[Any], None], width: float = 9, height: float = 3, **grid: Any) -> Picture:
-    """What `paint` does to the axes. `grid` is passed to `Figure.subplots`."""
+@dataclass(frozen=True)
+class Picture:
+    """It is painted when it is first asked for, so a page that leaves it out pays nothing."""
 
-    def painted(fonts: list[str]) -> Picture:
+    paint: Callable[[Any], None]
+    size: tuple[float, float]
+    grid: dict[str, Any]
+
+    def _painted_in(self, fonts: list[str]) -> tuple[Canvas, bytes, list[str]]:
         with _styled(fonts):
-            canvas = Canvas((width, height), dpi=128, layout="constrained")
-            paint(canvas.subplots(**grid))
+            canvas = Canvas(self.size, dpi=128, layout="constrained")
+            self.paint(canvas.subplots(**self.grid))
             png = _saved(canvas, "png")
         canvas.set_layout_engine("none")  # the other formats need not find the layout again
-        return Picture(png, canvas, fonts)
+        return canvas, png, fonts
 
-    first = painted([FONT])
-    fonts = fonts_for("".join(text.get_text() for text in first.canvas.findobj(Text)))
-    return first if fonts == first.fonts else painted(fonts)
+    @cached_property
+    def _painted(self) -> tuple[Canvas, bytes, list[str]]:
+        first = self._painted_in([FONT])
+        fonts = fonts_for("".join(text.get_text() for text in first[0].findobj(Text)))
+        return first if fonts == [FONT] else self._painted_in(fonts)
+
+    @property
+    def png(self) -> bytes:
+        return self._painted[1]
+
+    @property
+    def fonts(self) -> list[str]:
+        return self._painted[2]
+
+    def saved(self, suffix: str) -> bytes:
+        with _styled(self.fonts):
+            return _saved(self._painted[0], suffix)
+
+
+def draw(paint: Callable[[Any], None], width: float = 9, height: float = 3, **grid: Any) -> Picture:
+    """What `paint` does to the axes. `grid` is passed to `Figure.subplots`."""
+    return Picture(paint, (width, height), grid)
 
 
 def colours(count: int) -> np.ndarray:

@@ -58,7 +58,8 @@ def dataset_section(folder: Path) -> Section:
     signal, labels = excerpt(folder, description)
     credit = "; ".join(filter(None, [description.title, description.source, description.licence]))
     note = "From the first recordings, laid end to end; each channel has its own scale."
-    note += " White is unlabelled." * bool((labels == UNLABELLED).any())
+    if (labels == UNLABELLED).any():
+        note += " White is unlabelled."
     picture = Figure("Signal and labels", signal_picture(description, signal, labels), note)
     spelled = zip(description.classes, class_names(description), strict=True)
     if codes := ", ".join(f"{code} is {name}" for code, name in spelled if code != name):

@@ -1,8 +1,9 @@
 """A report as plain data. All text is literal: each format escapes it in its own way."""
 
+import math
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -42,16 +43,23 @@ class Table:
             shown.append(["" if n < same else cell for n, cell in enumerate(row)])
         return shown
 
-    def without_empty(self, headings: Iterable[str]) -> "Table":
-        """Those of these columns of numbers that have nothing in them are left out."""
-        headings = set(headings)
-        kept = [
-            n
-            for n, heading in enumerate(self.columns)
-            if heading not in headings or any(str(row[n]) for row in self.rows)
-        ]
-        rows = [[row[n] for n in kept] for row in self.rows]
-        return replace(self, columns=[self.columns[n] for n in kept], rows=rows)
+    @classmethod
+    def of(
+        cls,
+        name: str,
+        title: str,
+        columns: Mapping[str, Iterable[Cell]] | Sequence[tuple[str, Iterable[Cell]]],
+        note: str = "",
+        text_columns: int = 1,
+        repeated_columns: int = 0,
+    ) -> "Table":
+        """From headings with their cells. A column of numbers that has none is left out."""
+        pairs = columns.items() if isinstance(columns, Mapping) else columns
+        listed = [(heading, list(cells)) for heading, cells in pairs]
+        kept = [own for n, own in enumerate(listed) if n < text_columns or any(map(str, own[1]))]
+        rows = [list(row) for row in zip(*(cells for _, cells in kept), strict=True)]
+        headings = [heading for heading, _ in kept]
+        return cls(name, title, headings, rows, note.strip(), text_columns, repeated_columns)
 
 
 @dataclass(frozen=True)
@@ -92,7 +100,7 @@ Block = Table | Figure | Paragraph | Code | Key
 class Section:
     title: str
     blocks: list[Block] = field(default_factory=list)
-    folded: bool = False  # a page shows it on demand
+    folded: bool = False  # a report shows it on demand, and `har publish` on its second page
 
 
 def is_best(cell: Cell) -> bool:
@@ -104,14 +112,12 @@ def slug(text: str) -> str:
 
 
 def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'s' * (count != 1)}"
+    return f"1 {thing}" if count == 1 else f"{count:,} {thing}s"
+
+
+def number(value: float | None, form: str) -> str:
+    return "" if value is None or math.isnan(value) else form.format(value)
 
 
 def percent(value: float | None) -> str:
-    return "" if value is None else f"{100 * value:.1f}"
-
-
-def best_marked(values: list[float | None]) -> list[Cell]:
-    top = max((value for value in values if value is not None), default=None)
-    rivals = sum(value is not None for value in values) > 1
-    return [Marked(percent(v), "best") if rivals and v == top else percent(v) for v in values]
+    return "" if value is None else number(100 * value, "{:.1f}")

@@ -1,15 +1,17 @@
 """Figures that any study has."""
 
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pipeline.datasets.base import Description
-from pipeline.experiments.results import StudyResult, grouped, pooled
+from pipeline.experiments.results import StudyResult
 from pipeline.report.canvas import Picture, class_colours, class_legend, colours, draw
 from pipeline.report.document import Figure
 from pipeline.report.names import class_names, split_name
-from pipeline.report.tables import honest_protocol
+from pipeline.results.tables import Side
 
 
 def label_bands(description: Description, bands: dict[str, np.ndarray]) -> Picture:
@@ -28,33 +30,29 @@ def label_bands(description: Description, bands: dict[str, np.ndarray]) -> Pictu
     return draw(paint, height=1.2 + 0.24 * len(bands))
 
 
-def timeline(result: StudyResult, methods: list[str]) -> Figure | None:
-    line = result.timeline
-    if line is None:
-        return None
+def timeline(stored: StudyResult, methods: list[str]) -> Iterator[Figure]:
+    if (line := stored.timeline) is None:
+        return
     runs = {"truth": line.truth} | {m: line.predicted[m] for m in methods if m in line.predicted}
     bands = {name: np.repeat(*np.array(pairs).T) for name, pairs in runs.items()}
-    note = f"Held-out {line.unit}, under {line.protocol} with the decoder {line.decoder}."
-    return Figure("True and predicted labels", label_bands(result.description, bands), note)
+    note = (
+        f"Held-out {line.unit}, under {split_name(line.protocol)} with the decoder {line.decoder}."
+    )
+    yield Figure("True and predicted labels", label_bands(stored.description, bands), note)
 
 
-def learning_curves(result: StudyResult, methods: list[str]) -> Figure | None:
-    first = {m: cells[0].facts.curve for (m,), cells in grouped(result.cells, "method").items()}
-    curves = {method: first[method] for method in methods if len(first[method]) > 1}
-    if not curves:
-        return None
-
+def learning_curves(curves: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
     def paint(panels: Any) -> None:
-        for axes, key in zip(panels, ("loss", "validation_macro_f"), strict=True):
+        names = {"loss": "training loss", "validation_macro_f": "validation macro F"}
+        for axes, (key, name) in zip(panels, names.items(), strict=True):
             for (method, curve), colour in zip(curves.items(), colours(len(curves)), strict=True):
-                steps, values = zip(*((point["step"], point[key]) for point in curve), strict=True)
-                axes.plot(steps, values, color=colour, label=method)
-            axes.set(
-                xlabel="step", ylabel="training loss" if key == "loss" else "validation macro F"
-            )
+                axes.plot(curve.step, curve[key], color=colour, label=method)
+            axes.set(xlabel="step", ylabel=name)
         panels[1].legend(loc="center left", bbox_to_anchor=(1, 0.5))
 
-    return Figure("Learning curves", draw(paint, height=2.8, ncols=2), "First fold and seed.")
+    if curves:
+        note = "First fold and seed, under each method's least leaky split."
+        yield Figure("Learning curves", draw(paint, height=2.8, ncols=2), note)
 
 
 def matrix(values: np.ndarray, classes: tuple[str, ...], rows: str, columns: str) -> Picture:
@@ -74,13 +72,10 @@ def matrix(values: np.ndarray, classes: tuple[str, ...], rows: str, columns: str
     return draw(paint, side + 0.4, side)
 
 
-def confusion(result: StudyResult, method: str) -> Figure:
-    cells = result.select(method=method)
-    protocol, decoder = honest_protocol(cells), next(iter(cells[0].counts))
-    counts = pooled(result.select(method=method, protocol=protocol), decoder).confusion
-    shares = counts / np.maximum(counts.sum(1, keepdims=True), 1)
+def confusion(side: Side, shares: pd.DataFrame) -> Figure:
+    protocol = split_name(side.protocol)
     return Figure(
-        f"Confusion matrix of {method}",
-        matrix(shares, class_names(result.description), "true", "predicted"),
-        f"Percent of each true class, under {split_name(protocol)} with the decoder {decoder}.",
+        f"Confusion matrix of {side.method}",
+        matrix(shares.to_numpy(), class_names(side.run.description), "true", "predicted"),
+        f"Percent of each true class, under {protocol} with the decoder {side.decoder}.",
     )

@@ -1,16 +1,15 @@
 """The forest plot: a line for each claim, with its datasets, its pooled effect and the paper's."""
 
 import textwrap
-from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from pipeline.experiments.claims import Claim
 from pipeline.report.canvas import Picture, draw
+from pipeline.report.cells import effect_texts
 from pipeline.results import effects
-from pipeline.results.papers import paper_of
-from pipeline.results.verdict_rows import POOLED, Row
+from pipeline.results.tables import ALL
 from pipeline.results.verdicts import AFTERWARDS, PENDING
 
 COLOURS = {
@@ -29,13 +28,6 @@ YOURS: dict[str, Any] = {"marker": "x", "color": "#e07b00", "markeredgewidth": 1
 MARKERS = "os^v<>pPh8"
 POINTS, RATIOS = (-30, -10, -5, -2, -1, 0, 1, 2, 5, 10, 30), (0.5, 1, 2, 5, 10, 20, 50)
 WIDTH, LINE, LEFT, RIGHT = 10.7, 0.27, 3.0, 3.4  # inches
-Key = tuple[str, str]
-
-
-def effect_text(row: Row, ratio: bool) -> str:
-    form = "{:.1f}×" if ratio else "{:+.1f}"
-    value, low, high = ("" if n is None else form.format(n) for n in row[4:7])
-    return f"{value} ({low} to {high})" if low and row.low != row.high else value
 
 
 def _scale(axes: Any, ratio: bool) -> None:
@@ -50,34 +42,34 @@ def _scale(axes: Any, ratio: bool) -> None:
         axes.axvspan(-1, 1, color="#eef1f5", zorder=0)
     axes.axvline(int(ratio), color="#8993a3", linewidth=0.8, zorder=1)
     ticks = RATIOS if ratio else POINTS
-    axes.set_xticks(ticks, [f"{tick:g}{'×' * ratio}" for tick in ticks])
+    axes.set_xticks(ticks, [f"{tick:g}×" if ratio else f"{tick:g}" for tick in ticks])
     axes.minorticks_off()
     axes.set_yticks([])
     axes.spines["left"].set_visible(False)
 
 
-def _line(axes: Any, y: int, rows: list[Row], claim: Claim, markers: dict[str, str]) -> None:
-    *datasets, pooled = rows
+def _line(axes: Any, y: int, rows: pd.DataFrame, markers: dict[str, str]) -> None:
+    """One claim: its datasets' rows, and then the pooled one."""
+    *datasets, pooled = rows.itertuples()
     colour, limits, beside = COLOURS[pooled.verdict], axes.get_xlim(), axes.get_yaxis_transform()
 
-    def mark(value: float | None, offset: float, **style: Any) -> None:
-        if value is not None:
-            axes.plot(np.clip(value, *limits), y + offset, clip_on=False, **style)
+    def mark(value: float, offset: float, **style: Any) -> None:
+        axes.plot(np.clip(value, *limits), y + offset, clip_on=False, **style)
 
     axes.axhline(y, color="#e8ebf0", linewidth=0.6, zorder=0.5)
     for row in datasets:
         mark(row.effect, 0.27, marker=markers[row.dataset], markersize=3.2, color="#566173")
-    if pooled.low is not None and pooled.high is not None:
-        axes.plot([pooled.low, pooled.high], [y, y], color=colour, linewidth=2)
+    axes.plot([pooled.low, pooled.high], [y, y], color=colour, linewidth=2)
     fill = "white" if pooled.verdict == PENDING else colour
     mark(pooled.effect, 0, marker="D", markersize=5.5, color=colour, markerfacecolor=fill)
-    for figure in paper_of(pooled.study).effects(claim).values():
+    for figure in pooled.paper.values():
         mark(figure, -0.25, **PAPER)
+    mark(getattr(pooled, "your_effect", np.nan), 0, **YOURS)
     label = textwrap.shorten(pooled.claim, 44, placeholder="…")
-    if pooled.claim.endswith(AFTERWARDS):  # it follows the line of its claim
+    if pooled.kind == "afterwards":  # it follows the line of its claim
         label = f"the same{AFTERWARDS}"
     axes.text(-0.02, y, label, transform=beside, ha="right", va="center")
-    axes.text(1.02, y, effect_text(pooled, claim.is_ratio), transform=beside, va="center")
+    axes.text(1.02, y, effect_texts(rows)[-1], transform=beside, va="center")
     style = {"color": colour, "weight": "normal" if pooled.verdict == PENDING else "bold"}
     axes.text(1.385, y, pooled.verdict, transform=beside, va="center", **style)
 
@@ -95,41 +87,34 @@ def _legend(figure: Any, markers: dict[str, str], papers: bool, yours: bool) -> 
     figure.legend(entries.values(), entries, loc="lower center", ncols=5, handletextpad=0.3)
 
 
-def forest_plot(
-    rows: Sequence[Row], claims: Mapping[Key, Claim], yours: Sequence[Row] = ()
-) -> Picture:
-    """The pooled effects among `yours` are drawn as crosses on the lines of `rows`."""
-    lines = {key: [row for row in rows if row[:2] == key] for key in claims}
-    crosses = {row[:2]: row.effect for row in yours if row.dataset == POOLED}
-    datasets = dict.fromkeys(row.dataset for row in rows if row.dataset != POOLED)
+def forest_plot(claims: pd.DataFrame) -> Picture:
+    """From a table of claims, in points. Any `your_effect` is drawn as a cross."""
+    datasets = claims.dataset[claims.dataset != ALL].unique()
     markers = {name: MARKERS[n % len(MARKERS)] for n, name in enumerate(datasets)}
-    panels: dict[bool, list[str | Key]] = {}  # a study's name, and then its claims
-    for key in sorted((key for key in claims if lines[key]), key=lambda key: claims[key].is_ratio):
-        entries = panels.setdefault(claims[key].is_ratio, [])
-        entries += [key] if key[0] in entries else [key[0], key]
+    panels: dict[bool, list[str | pd.DataFrame]] = {}  # a study's name, and then its claims
+    for ratio, panel in claims.groupby(claims.definition.map(lambda claim: claim.is_ratio)):
+        for study, rows in panel.groupby("study", sort=False):
+            lines = (line for _, line in rows.groupby("claim", sort=False))
+            panels.setdefault(ratio, []).extend([study, *lines])
     height = sum(LINE * len(entries) + 0.55 for entries in panels.values()) + 0.65
 
     def paint(grid: Any) -> None:
         figure, top = grid[0, 0].figure, height - 0.1
         figure.set_layout_engine("none")
         for axes, (ratio, entries) in zip(grid[:, 0], panels.items(), strict=True):
-            tall = LINE * len(entries)
+            tall, beside = LINE * len(entries), axes.get_yaxis_transform()
             place = (LEFT / WIDTH, (top - tall) / height, 1 - (LEFT + RIGHT) / WIDTH, tall / height)
             axes.set_position(place)
             top -= tall + 0.55
             _scale(axes, ratio)
             for y, entry in enumerate(entries):
                 if isinstance(entry, str):
-                    beside = axes.get_yaxis_transform()
                     axes.text(
                         -0.02, y, entry, transform=beside, ha="right", va="center", weight="bold"
                     )
-                    continue
-                _line(axes, y, lines[entry], claims[entry], markers)
-                if (cross := crosses.get(entry)) is not None:
-                    axes.plot(np.clip(cross, *axes.get_xlim()), y, clip_on=False, **YOURS)
+                else:
+                    _line(axes, y, entry, markers)
             axes.set_ylim(len(entries) - 0.4, -0.4)
-        papers = any(paper_of(key[0]).effects(claims[key]) for key in claims if lines[key])
-        _legend(figure, markers, papers, bool(crosses))
+        _legend(figure, markers, any(claims.paper), "your_effect" in claims)
 
     return draw(paint, WIDTH, height, nrows=len(panels), squeeze=False)

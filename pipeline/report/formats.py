@@ -1,13 +1,40 @@
-"""The report as HTML, and its tables as Markdown and CSV."""
+"""The report as HTML, and its tables as Markdown, CSV and LaTeX."""
 
 import base64
+import math
 import re
+import textwrap
+from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from pipeline.common.spreadsheet import as_csv
-from pipeline.report.document import Cell, Figure, Marked, Paragraph, Section, Table, is_best, slug
+from pipeline.report.document import (
+    Cell,
+    Code,
+    Figure,
+    Marked,
+    Paragraph,
+    Section,
+    Table,
+    is_best,
+    slug,
+)
+
+# Styler's own escaping leaves <, >, | and the symbols that pdfLaTeX lacks, and reaches no caption.
+LATEX_ESCAPES = str.maketrans(
+    {character: f"\\{character}" for character in "&%$#_{}"}
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"}
+    | {"*": "{*}", "×": r"$\times$", "−": "$-$", "–": "--", "…": r"\ldots{}", "\n": " "}
+)
+HEADING_WIDTH, CELL_WIDTH = 10, 34  # in characters, past which LaTeX wraps them
+LINES = 30  # of a float, which leaves room for its caption on a page of the article class
+SHRUNK_TO_FIT = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
 
 
 def as_html(title: str, sections: list[Section]) -> str:
@@ -57,6 +84,8 @@ def as_markdown_page(sections: list[Section]) -> str:
                 parts.append(f"![{markdown_text(block.title)}]({picture_name(block)})\n")
             elif isinstance(block, Paragraph):
                 parts.append(f"{markdown_text(block.text)}\n")
+            elif isinstance(block, Code):
+                parts.append(textwrap.indent(block.text.rstrip(), "    ") + "\n")
     return "\n".join(parts)
 
 
@@ -68,3 +97,50 @@ def as_table_csv(table: Table) -> str:
 
     rows = ([*map(plain, row), table.note] for row in table.rows)
     return as_csv([[*table.columns, "note"], *rows])
+
+
+def _latex(cell: Cell) -> str:
+    text = str(cell).translate(LATEX_ESCAPES)
+    return rf"\textbf{{{text}}}" if is_best(cell) else text
+
+
+def _latex_heading(text: str) -> str:
+    lines = textwrap.wrap(text, HEADING_WIDTH, break_long_words=False, break_on_hyphens=False)
+    return r"\shortstack{" + r"\\".join(map(_latex, lines)) + "}"
+
+
+def as_latex(table: Table, subject: str = "") -> str:
+    """Floats that fit a page. `subject` heads the caption, since a paper has no heading above."""
+    title = ": ".join(filter(None, [subject, table.title]))
+    label = "tab:" + re.sub(r"[^A-Za-z0-9_.-]", lambda found: f"-{ord(found[0]):x}", table.name)
+    lengths = pd.DataFrame(table.rows, columns=range(len(table.columns))).map(lambda c: len(str(c)))
+    columns = "".join(
+        f"p{{{CELL_WIDTH // 2}em}}"
+        if longest > CELL_WIDTH
+        else "l"
+        if n < table.text_columns
+        else "r"
+        for n, longest in enumerate(lengths.max())
+    )
+    lines = np.ceil(lengths.max(axis=1) / CELL_WIDTH).clip(lower=1).cumsum().to_numpy()
+    # Pages of about equal length, so that no row is left alone on the last.
+    pages = (lines - 1) * math.ceil(lines.max(initial=1) / LINES) // lines.max(initial=1)
+    floats = [r"% Needs \usepackage{booktabs,graphicx}" + "\n"]
+    for count, page in enumerate(np.unique(pages), 1):
+        rows = replace(table, rows=list(compress(table.rows, pages == page))).rows_as_read()
+        more, suffix = (", continued", f"-{count}") if count > 1 else ("", "")
+        styler = pd.DataFrame(rows).style.hide().format(_latex)
+        styler.format_index(lambda n: _latex_heading(table.columns[n]), axis="columns")
+        text = styler.to_latex(
+            column_format=columns,
+            position="tbp",
+            position_float="centering",
+            hrules=True,
+            label=label + suffix,
+            caption=_latex(f"{title}{more}. {table.note}".strip()),
+        )
+        text = text.replace(
+            r"\begin{tabular}", f"\\small\\smallskip\n{SHRUNK_TO_FIT}\n\\begin{{tabular}}"
+        )
+        floats.append(text.replace(r"\end{tabular}", r"\end{tabular}}"))
+    return "".join(floats)

@@ -1,20 +1,23 @@
 """A paragraph that says how the run was done, for the methods section of a paper."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from importlib import metadata
 
+import pandas as pd
+
 import pipeline
-from pipeline.experiments.results import StudyResult, grouped
-from pipeline.experiments.sweeps.results import SweepResult
+from pipeline.experiments.results import StudyResult
 from pipeline.report.document import counted
 from pipeline.report.names import SPLITS
 from pipeline.results import effects
+from pipeline.results.results import Results
+from pipeline.results.tables import StudyTables
 
 LIBRARIES = {"PyTorch": "torch", "scikit-learn": "scikit-learn", "NumPy": "numpy"}
 SEARCHING = {"Ray Tune": "ray", "Optuna": "optuna"}
 
 
-def _listed(names: Iterator[str] | list[str]) -> str:
+def _listed(names: Iterable[str]) -> str:
     *others, last = dict.fromkeys(names)
     return f"{', '.join(others)} and {last}" if others else last
 
@@ -26,18 +29,14 @@ def _data(result: StudyResult) -> str:
     return f"{description.title} ({'; '.join(filter(None, parts))})"
 
 
-def _splits(studies: list[StudyResult]) -> Iterator[str]:
+def _splits(runs: list[StudyTables]) -> Iterator[str]:
     """A sentence for each split, with the studies that it was the same for."""
-    uses: dict[tuple[str, int, int], list[StudyResult]] = {}
-    for result in studies:
-        for (protocol,), cells in grouped(result.cells, "protocol").items():
-            folds, seeds = len({cell.fold for cell in cells}), len({cell.seed for cell in cells})
-            uses.setdefault((protocol, folds, seeds), []).append(result)
-    for (protocol, folds, seeds), own in uses.items():
-        by_dataset: dict[str, list[str]] = {}
-        for result in own:
-            by_dataset.setdefault(result.dataset, []).append(result.study)
-        where = "; ".join(f"{_listed(names)} on {data}" for data, names in by_dataset.items())
+    fits = pd.concat(run.fits.assign(study=run.study, dataset=run.dataset) for run in runs)
+    sizes = fits.groupby(["study", "dataset", "protocol"], sort=False)[["fold", "seed"]].nunique()
+    alike = sizes.reset_index().groupby(["protocol", "fold", "seed"], sort=False)
+    for (protocol, folds, seeds), uses in alike:
+        studies = uses.groupby("dataset", sort=False).study
+        where = "; ".join(f"{_listed(names)} on {dataset}" for dataset, names in studies)
         meaning = f", which {SPLITS[protocol]}," if protocol in SPLITS else ""
         yield (
             f"The split {protocol}{meaning} was run for {counted(folds, 'fold')} and "
@@ -45,15 +44,18 @@ def _splits(studies: list[StudyResult]) -> Iterator[str]:
         )
 
 
-def methods_paragraph(studies: list[StudyResult], sweeps: list[SweepResult]) -> str:
-    results = [*studies, *(sweep.test for sweep in sweeps)]
+def methods_paragraph(found: Results) -> str:
+    sweeps = [sweep for sweep in found.sweeps if sweep.trials]
+    if not (runs := [*found.runs, *(StudyTables(sweep.test) for sweep in sweeps)]):
+        return ""
+    results = [run.stored for run in runs]
     facts = [cell.facts for result in results for cell in result.cells]
     lengths = sorted({f.settings["window"]["length"] for f in facts if "window" in f.settings})
     sources = {facts.citation for result in results for facts in result.methods.values()}
     cited = sorted(source for source in sources if source not in ("", "har-pipeline"))
     sentences = [
         f"We used {_listed(map(_data, results))}.",
-        *_splits(results),
+        *_splits(runs),
         *([f"Windows held {_listed(map(str, lengths))} samples."] if lengths else []),
         "Scalers, pretraining and decoders were fitted on the training side of each split.",
         "We report macro F over the pooled predictions of the folds, averaged over seeds, with "

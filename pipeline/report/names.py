@@ -1,6 +1,7 @@
 """Words in place of codes: for classes, splits and metrics."""
 
 from pipeline.datasets.base import Description
+from pipeline.protocols.leaks import LEAKS
 
 METRIC_NAMES = {
     "macro_f": "macro F",
@@ -28,11 +29,6 @@ SPLITS = {
     "fixed_split": "may train and test on one person",
     "unseen_repetition": "trains and tests on one person",
     "random_windows": "puts one person, and windows that overlap, on both sides",
-}
-LEAKS = {
-    "fixed_split": "may share people",
-    "unseen_repetition": "leaky: shares people",
-    "random_windows": "leaky: shares people and samples",
 }
 
 

@@ -1,34 +1,26 @@
-"""The first screen: what this run found."""
+"""What a run found, in brief: the report's first screen, and the terminal's last lines."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
+from typing import Any
 
-from pipeline.experiments.results import StudyResult
-from pipeline.report import leaderboard
-from pipeline.report.claim_tables import Claims
-from pipeline.report.document import (
-    Block,
-    Cell,
-    Key,
-    Marked,
-    Paragraph,
-    Section,
-    Table,
-    counted,
-    percent,
-)
-from pipeline.report.intervals import (
+import pandas as pd
+
+from pipeline.report.cells import (
     INTERVAL,
-    not_alike,
-    paired_cells,
-    score_interval,
+    Columns,
+    coverage,
+    data_name,
+    paired,
+    percents,
+    score_intervals,
     what_it_covers,
 )
-from pipeline.report.names import LEAKS, SPLITS, split_name
-from pipeline.report.tables import coverage, honest_protocol, ranked_methods
-from pipeline.results.leads import pooled_score
-from pipeline.results.likeness import mixed_hardware
-from pipeline.results.papers import paper_of
+from pipeline.report.document import Block, Key, Marked, Paragraph, Section, Table, counted, percent
+from pipeline.report.names import SPLITS, metric_name, split_name
+from pipeline.results import ranking, summaries
+from pipeline.results.results import Results
+from pipeline.results.tables import StudyTables, where
+from pipeline.results.verdict_tables import pooled_claims
 
 QUICK = (
     "This is the quick budget: few folds, steps and units. It shows that every experiment runs, "
@@ -40,65 +32,59 @@ MARKS = {
 }
 
 
-def _precedence(result: StudyResult) -> tuple[bool, bool, bool]:
-    """Honest splits first, and among them the user's own studies, and then the leaderboard."""
-    board = result.study in leaderboard.TITLES
-    ours = board or bool(paper_of(result.study).title)
-    return honest_protocol(result.cells) in LEAKS, ours, not board
-
-
-def _answer(result: StudyResult) -> Paragraph:
-    ranked = ranked_methods(result)
-    method, side = next(iter(ranked.items()))
-    score, interval = result.metrics(*side).get("macro_f"), pooled_score(result, side)
-    among = f"is the best of {len(ranked)} methods, with" if len(ranked) > 1 else "has"
-    bounds = f" ({INTERVAL} {text})" if (text := score_interval(interval)) else ""
-    protocol = side.cells[0].protocol
-    split = f"Its split {SPLITS[protocol]}." if protocol in SPLITS else f"Its split is {protocol}."
+def _answer(row: Any, interval: str) -> Paragraph:
+    among = f"is the best of {row.methods} methods, with" if row.methods > 1 else "has"
+    bounds = f" ({INTERVAL} {interval})" if interval else ""
+    people = "one person" if row.people == 1 else f"{row.people:,} people"
+    split = SPLITS.get(row.protocol, f"is {row.protocol}")
     return Paragraph(
-        f"On {result.dataset}, in the study {result.study}, {method} {among} a macro F of "
-        f"{percent(score)}{bounds}. {split}",
+        f"On {row.dataset}, in the study {row.study}, {row.method} {among} a "
+        f"{metric_name(row.metric)} of {percent(row.score)}{bounds} on {people}, under the decoder "
+        f"{row.decoder}. Its split {split}.",
         answer=True,
     )
 
 
-def _best_table(studies: list[StudyResult]) -> Table:
-    rows: list[list[Cell]] = []
-    bests = []
-    for result in studies:
-        (method, side), *others = ranked_methods(result).items()
-        bests.append(side)
-        row: list[Cell] = [result.dataset, result.study, method]
-        row += [percent(result.metrics(*side).get("macro_f"))]
-        row += [score_interval(pooled_score(result, side)), "", "", ""]
-        if others:
-            rival, theirs = others[0]
-            row[-3:] = [rival, *paired_cells(result, (side, theirs), ("", ""))[:2]]
-            row[-1] = not_alike(mixed_hardware(side, theirs)) or row[-1]
-        rows.append([*row, split_name(side.cells[0].protocol)])
-    optional = [INTERVAL, "runner-up", "paired lead", "its interval"]
-    columns = ["data", "study", "best method", "macro F", *optional, "split"]
+def _best_table(runs: Sequence[StudyTables], rows: pd.DataFrame) -> Table:
+    headings = "best by person", "runner-up by person", "paired lead", "its interval"
+    rivals = rows.assign(verdict=rows.verdict.where(rows.runner_up != ""))
+    columns: Columns = {
+        "data": rows.dataset,
+        "study": rows.study,
+        "best method": rows.method,
+        "decoder": rows.decoder,
+        **{
+            metric_name(metric): percents(rows.score.where(rows.metric == metric))
+            for metric in rows.metric.unique()
+        },
+        INTERVAL: score_intervals(rows.score_low, rows.score_high),
+        "runner-up": rows.runner_up,
+        **paired(rivals, headings, ("ahead", "behind")),
+        "split": map(split_name, rows.protocol),
+    }
     note = (
         "Percent. Studies differ in their windows and decoders, so compare within a row. The best "
-        f"is picked by its test score, which flatters it a little. {what_it_covers(bests)} "
-        + coverage(studies)
+        "is picked by its pooled test score, which flatters it a little. Its lead is between two "
+        "means over people, under a decoder that both methods have. "
+        f"{what_it_covers(rows.one_fit)} {coverage(runs)}"
     )
-    title = "The best method of each study in this run"
-    return Table("best_methods", title, columns, rows, note, 3, 1).without_empty(optional)
+    return Table.of(
+        "best_methods", "The best method of each study in this run", columns, note, 4, 1
+    )
 
 
-def _verdict_counts(claims: Claims) -> Iterator[str]:
-    def tally(verdicts: list[str]) -> str:
-        return ", ".join(
-            f"{verdict}: {count}" for verdict, count in Counter(verdicts).most_common()
-        )
+def _verdict_counts(results: Results) -> Iterator[str]:
+    def tally(verdicts: pd.Series) -> str:
+        return ", ".join(f"{name}: {count}" for name, count in verdicts.value_counts().items())
 
-    if claims.ours:
-        yield f"This run judges {counted(len(claims.ours), 'claim')} ({tally(claims.ours)})."
-    if claims.published:
+    if len(ours := where(pooled_claims(results.claims), deferred=False).after_holm):
+        count = counted(len(ours), "claim")
+        yield f"This run judges {count} (after Holm's correction, {tally(ours)})."
+    if results.claims.deferred.any():
+        theirs = pooled_claims(results.published).verdict
         yield (
             "This run is too small to judge the papers' claims. har-pipeline's published runs "
-            f"judge {len(claims.published)} ({tally(claims.published)})."
+            f"judge {len(theirs)} (before Holm's correction, {tally(theirs)})."
         )
 
 
@@ -110,19 +96,31 @@ def _key(sections: Sequence[Section]) -> Iterator[Key]:
         yield Key([Marked("Black figures are from this run.", ""), *others])
 
 
-def opening_section(
-    studies: list[StudyResult], claims: Claims, rest: Sequence[Section], warnings: Sequence[str]
-) -> Section:
+def opening_blocks(results: Results, rest: Sequence[Section]) -> Iterator[Block]:
     """`rest` is the remainder of the page, whose marks the key explains."""
-    by_dataset: dict[str, list[StudyResult]] = {result.dataset: [] for result in studies}
-    for result in sorted(studies, key=_precedence):
-        by_dataset[result.dataset].append(result)
-    blocks: list[Block] = [_answer(own[0]) for own in by_dataset.values()]
-    if counts := " ".join(_verdict_counts(claims)):
-        blocks.append(Paragraph(counts))
-    blocks += _key(rest)
-    quick = [QUICK] * any(study.budget == "quick" for study in studies)
-    blocks += [Paragraph(text, warning=True) for text in [*warnings, *quick]]
-    if studies:
-        blocks.append(_best_table([result for own in by_dataset.values() for result in own]))
-    return Section("", blocks)
+    runs = results.runs or [StudyTables(sweep.test) for sweep in results.sweeps if sweep.trials]
+    best = ranking.best_methods(runs)
+    if runs:
+        answers = best.drop_duplicates("dataset")
+        intervals = score_intervals(answers.score_low, answers.score_high)
+        yield from map(_answer, answers.itertuples(), intervals)
+    if counts := " ".join(_verdict_counts(results)):
+        yield Paragraph(counts)
+    yield from _key(rest)
+    quick = [QUICK] if any(run.stored.budget == "quick" for run in runs) else []
+    yield from (Paragraph(text, warning=True) for text in [*results.warnings, *quick])
+    if runs:
+        yield _best_table(runs, best)
+
+
+def headline_tables(results: Results) -> Iterator[Table]:
+    """For the terminal: each study's main methods, as `Results.summary` has them."""
+    for run in results.runs:
+        rows = where(results.summary, study=run.study, dataset=run.dataset).set_index("method")
+        rows = rows.loc[summaries.main_methods(run)]
+        others = rows.protocol.map(split_name).where(rows.protocol != run.protocol, "")
+        columns: Columns = {"method": rows.index, "decoder": rows.decoder}
+        columns |= {"macro F": percents(rows.macro_f), "accuracy": percents(rows.accuracy)}
+        place = f"{split_name(run.protocol)}, {run.stored.budget} budget"
+        title = f"{run.study} on {data_name(run.stored)}: {place}"
+        yield Table.of("headline", title, columns | {"other split": others}, text_columns=2)

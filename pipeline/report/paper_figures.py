@@ -1,17 +1,18 @@
 """The papers' own figures, drawn from our results. Each is left out if its numbers are."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from pipeline.experiments.results import CellResult, StudyResult, grouped
+from pipeline.experiments.results import StudyResult
 from pipeline.report.canvas import draw
+from pipeline.report.cells import provenance
 from pipeline.report.document import Figure
 from pipeline.report.figures import matrix
 from pipeline.report.names import class_name, class_names, split_name
-from pipeline.report.tables import provenance
+from pipeline.results.tables import StudyTables
 
 
 def feature_maps(result: StudyResult) -> Iterator[Figure]:
@@ -59,7 +60,7 @@ def top_maps(result: StudyResult) -> Iterator[Figure]:
                 axes.set_xlabel(f"says {names[said][:20]}", color=colour, fontsize=8)
             row[0].set_ylabel(methods[variant])
         for axes, kind, truth in zip(panels[0], exhibit["kinds"], truths, strict=True):
-            axes.set_title(names[truth][:20] + f", {kind}" * (kind != "other"), fontsize=9)
+            axes.set_title(names[truth][:20] + ("" if kind == "other" else f", {kind}"), fontsize=9)
 
     yield Figure(
         "The three most discriminative maps after the second pooling",
@@ -105,73 +106,33 @@ def transitions(result: StudyResult) -> Iterator[Figure]:
     yield Figure("The HMM's transitions", picture, note)
 
 
-def _family(result: StudyResult, prefix: str, protocol: str) -> list[list[CellResult]]:
-    methods = grouped(result.select(protocol=protocol), "method")
-    return [cells for (method,), cells in methods.items() if method.startswith(prefix)]
-
-
-def _accuracy(result: StudyResult, cells: list[CellResult]) -> float:
-    return 100 * result.metrics(cells, next(iter(cells[0].counts))).get("accuracy", np.nan)
-
-
-def width_name(result: StudyResult, cell: CellResult) -> str:
-    """A DBN's width as it was built, and then as it was asked for."""
-    settings, units = cell.facts.settings, result.exhibits.get("widths", {}).get(cell.method)
-    width, most = settings["width"], settings.get("max_width")
-    if units is None:  # stored without it
-        return f"width {width}" + f", at most {most}" * bool(most)
-    if units == width:
-        return f"{units} units"
-    return f"{units} units ({'capped, from ' * (units == most)}{width})"
-
-
-def depth_and_width(result: StudyResult) -> Iterator[Figure]:
-    for protocol in result.protocols:
-        lines = defaultdict(list)
-        for cells in _family(result, "grid_layers_", protocol):
-            settings = cells[0].facts.settings
-            training = 100 * float(np.mean([cell.facts.train_accuracy for cell in cells]))
-            lines[width_name(result, cells[0])].append(
-                (settings["layers"], training, _accuracy(result, cells))
-            )
-
-        def paint(panels: Any, lines: Any = lines) -> None:
-            for axes, (width, points) in zip(panels[0], lines.items(), strict=True):
-                layers, training, test = zip(*points, strict=True)
-                axes.plot(layers, training, "o--", label="training")
-                axes.plot(layers, test, "o-", label="test")
-                axes.set(title=width, xlabel="layers", xticks=layers)
-            panels[0, 0].set_ylabel("accuracy")
-            panels[0, 0].legend()
-
-        if lines:
-            picture = draw(paint, height=2.5, ncols=len(lines), sharey=True, squeeze=False)
-            note = "A width such as 3.3x is a multiple of the input's size. "
-            note += provenance(result, result.select(protocol=protocol))
-            yield Figure(f"Depth and width under {split_name(protocol)}", picture, note)
-
-
-def subsequence_length(result: StudyResult) -> Iterator[Figure]:
-    family = _family(result, "length_test_subsequence_", result.cells[0].protocol)
-    if not family:
-        return
-    lengths = [str(cells[0].facts.settings["test_subsequence"]) for cells in family]
-    facts = [[cell.facts for cell in cells] for cells in family]
-    times = [
-        1e6 * sum(f.predict_seconds for f in own) / sum(f.test_samples for f in own)
-        for own in facts
-    ]
-
+def depth_and_width(run: StudyTables, protocol: str, grid: pd.DataFrame) -> Iterator[Figure]:
     def paint(panels: Any) -> None:
-        panels[0].plot(lengths, [_accuracy(result, cells) for cells in family], "o-")
+        for axes, (width, line) in zip(panels[0], grid.groupby("width", sort=False), strict=True):
+            axes.plot(line.layers, 100 * line.training, "o--", label="training")
+            axes.plot(line.layers, 100 * line.test, "o-", label="test")
+            axes.set(title=width, xlabel="layers", xticks=line.layers)
+        panels[0, 0].set_ylabel("accuracy")
+        panels[0, 0].legend()
+
+    if not grid.empty:
+        picture = draw(paint, height=2.5, ncols=grid.width.nunique(), sharey=True, squeeze=False)
+        note = (
+            f"A width such as 3.3x is a multiple of the input's size. {provenance(run, protocol)}"
+        )
+        yield Figure(f"Depth and width under {split_name(protocol)}", picture, note)
+
+
+def subsequence_length(run: StudyTables, lengths: pd.DataFrame) -> Iterator[Figure]:
+    def paint(panels: Any) -> None:
+        panels[0].plot(lengths.length, 100 * lengths.accuracy, "o-")
         panels[0].set(xlabel="subsequence length", ylabel="accuracy")
-        panels[1].plot(lengths, times, "o-")
+        panels[1].plot(lengths.length, 1e6 * lengths.seconds, "o-")
         panels[1].set(xlabel="subsequence length", ylabel="µs for a sample", ylim=(0, None))
 
-    picture = draw(paint, height=2.4, ncols=2)
-    yield Figure(
-        "Accuracy and time against subsequence length", picture, provenance(result, family[0])
-    )
-
-
-ALL = (spectrogram, depth_and_width, transitions, feature_maps, top_maps, subsequence_length)
+    if not lengths.empty:
+        title, note = (
+            "Accuracy and time against subsequence length",
+            provenance(run, *lengths.protocol),
+        )
+        yield Figure(title, draw(paint, height=2.4, ncols=2), note)

@@ -17,7 +17,8 @@ SUBJECTS_NAMED, WAYS_SHOWN = 40, 6
 def profile_blocks(name: str, profile: Profile, most_notices: int | None = None) -> list[Block]:
     rate = "an unknown rate" if profile.rate_hz is None else f"{profile.rate_hz:g} Hz"
     subjects = ", ".join(list(profile.subjects)[:SUBJECTS_NAMED])
-    subjects += ", …" * (len(profile.subjects) > SUBJECTS_NAMED)
+    if len(profile.subjects) > SUBJECTS_NAMED:
+        subjects += ", …"
     blocks: list[Block] = [
         Paragraph(
             f"{profile.samples:,} rows give {sum(profile.subjects.values()):,} samples, "
@@ -31,7 +32,8 @@ def profile_blocks(name: str, profile: Profile, most_notices: int | None = None)
     counts = [
         (f"{c} (Null)" if c == profile.null_class else c, n) for c, n in profile.classes.items()
     ]
-    counts += [("(unlabelled)", profile.unlabelled)] * bool(profile.unlabelled)
+    if profile.unlabelled:
+        counts.append(("(unlabelled)", profile.unlabelled))
     classes: list[list[Cell]] = [
         [c, f"{n:,}", percent(n / max(1, profile.samples))] for c, n in counts
     ]
@@ -53,7 +55,7 @@ def _finding_blocks(name: str, findings: list[Finding], note: str, most: int | N
     shown = [f for place, f in enumerate(findings) if most is None or place < most or f.warning]
     rows: list[list[Cell]] = [
         [
-            "Warning: " * found.warning + found.what,
+            f"Warning: {found.what}" if found.warning else found.what,
             found.where
             if most is None or not found.places[2:]
             else ", ".join([*found.places[:2], "…"]),

@@ -45,7 +45,7 @@ def recording_picture(outline: Outline, profile: Profile) -> bytes:
                 name = profile.channels[channel]
                 axes.plot(edges[:-1].repeat(2), values, color=colour, lw=0.6, alpha=0.8, label=name)
             unit = profile.units[channels[0]]
-            axes.set_ylabel(profile.modalities[channels[0]] + f" ({unit})" * bool(unit))
+            axes.set_ylabel(profile.modalities[channels[0]] + (f" ({unit})" if unit else ""))
             axes.legend(loc="upper left", bbox_to_anchor=(1, 1), handlelength=1)
         grid[0, 0].set_title(f"{outline.name[-90:]}, subject {outline.subject}", loc="left")
         clock = "seconds from the recording's start" if profile.rate_hz else "samples"

@@ -1,30 +1,22 @@
 """A sweep's section of the report."""
 
 from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import accumulate
 from typing import Any
 
 from pipeline.common.yaml_text import as_yaml
 from pipeline.experiments.sweeps.results import SweepResult, Trial
+from pipeline.protocols.leaks import LEAKS
 from pipeline.report.canvas import draw
-from pipeline.report.document import (
-    Block,
-    Cell,
-    Code,
-    Figure,
-    Marked,
-    Paragraph,
-    Section,
-    Table,
-    percent,
-)
-from pipeline.report.intervals import not_alike
-from pipeline.report.names import LEAKS, split_name
-from pipeline.report.tables import data_name, scores_table
-from pipeline.results.leads import Side
-from pipeline.results.likeness import mixed_hardware, more_samples
-from pipeline.results.papers import Paper
+from pipeline.report.cells import data_and_budget, data_name, percents, signed
+from pipeline.report.document import Block, Cell, Code, Figure, Marked, Paragraph, Table, percent
+from pipeline.report.names import split_name
+from pipeline.report.study import scores_table
+from pipeline.results import summaries
+from pipeline.results.comparison import mixed_hardware, more_samples
+from pipeline.results.tables import StudyTables
 
 MARKERS = {"finished": "o", "pruned": "x"}
 TRIALS_FOR_IMPORTANCE = 20  # with fewer, the ranking of settings is mostly luck
@@ -57,7 +49,7 @@ def _range(dimension: dict[str, Any]) -> str:
         parts = [", ".join(map(_shown, dimension["choices"]))]
     else:
         parts = [f"{_shown(dimension['low'])} to {_shown(dimension['high'])}"]
-    parts += ["log scale"] * dimension.get("log", False)
+    parts += ["log scale"] if dimension.get("log") else []
     parts += [f"steps of {_shown(dimension['step'])}"] if "step" in dimension else []
     parts += [f"if {name} is {_shown(value)}" for name, value in dimension.get("when", {}).items()]
     return "; ".join(parts)
@@ -78,17 +70,23 @@ def _settings_table(result: SweepResult) -> Table:
     default, winner = (test.methods[name].candidates[0] for name in ("default", "winner"))
     scored = sum(trial.state != "failed" for trial in result.trials)
     shares = result.importance if scored >= TRIALS_FOR_IMPORTANCE else {}
-    rows: list[list[Cell]] = []
-    for name in _searched(result):
-        before, after = _setting(default, name), _setting(winner, name)
-        changed = "the same" if before == after else Marked(_shown(after), "best")
-        searched = _range(result.space[name]) if name in result.space else "not recorded"
-        rows.append([name, searched, _shown(before), changed, percent(shares.get(name))])
-    note = "Importance is the percent of the variation in score, by PED-ANOVA. " * bool(shares)
-    note += f"{data_name(test)}; {test.budget} budget."
-    columns = ["setting", "searched over", "default", "winner", "importance"]
+    names = _searched(result)
+    before, after = ([_setting(own, name) for name in names] for own in (default, winner))
+    columns: dict[str, Iterable[Cell]] = {
+        "setting": names,
+        "searched over": (
+            _range(result.space[name]) if name in result.space else "not recorded" for name in names
+        ),
+        "default": [_shown(value) or "none" for value in before],
+        "winner": (
+            "the same" if old == new else Marked(_shown(new) or "none", "best")
+            for old, new in zip(before, after, strict=True)
+        ),
+        "importance": percents(map(shares.get, names)),
+    }
+    note = "Importance is the percent of the variation in score, by PED-ANOVA. " if shares else ""
     name, title = f"{result.sweep}_{test.dataset}_settings", "What was searched, and what changed"
-    return Table(name, title, columns, rows, note, 2).without_empty(["importance"])
+    return Table.of(name, title, columns, note + data_and_budget(test), 2)
 
 
 def _front(result: SweepResult, objective: str) -> Figure:
@@ -106,7 +104,7 @@ def _front(result: SweepResult, objective: str) -> Figure:
 
 def _trials_table(result: SweepResult, trials: list[Trial], title: str, suffix: str) -> Table:
     names = _searched(result)
-    costs = ["weights"] + ["latency"] * (result.second_objective == "latency")
+    costs = ["weights", "latency"] if result.second_objective == "latency" else ["weights"]
     rows: list[list[Cell]] = [
         [
             str(trial.number),
@@ -118,71 +116,57 @@ def _trials_table(result: SweepResult, trials: list[Trial], title: str, suffix: 
         for trial in trials
     ]
     test = result.test
-    note = f"{data_name(test)}; validation side of {test.cells[0].protocol}; {test.budget} budget."
+    split = split_name(test.cells[0].protocol)
+    note = f"{data_name(test)}; validation side of {split}; {test.budget} budget."
     columns = ["trial", "state", *names, *costs, "validation macro F"]
     return Table(f"{result.sweep}_{test.dataset}_{suffix}", title, columns, rows, note, 2)
 
 
-def _marked_if_unlike(table: Table, result: SweepResult) -> Table:
-    names, test = ("default", "winner"), result.test
-    sides = (Side(test.select(method=name), "") for name in names)
-    if reason := mixed_hardware(*sides) or more_samples(test, *names):
-        return replace(table, title=f"{table.title} ({not_alike(reason)})")
-    return table
-
-
-def winner_table(result: SweepResult) -> Table:
-    table = scores_table(result.test, Paper(), protocol := result.test.cells[0].protocol)
+def _test_tables(result: SweepResult) -> Iterator[Table]:
+    """The winner against the default, and the finalists that it was chosen from."""
+    run = StudyTables(result.test)
+    sides = [run.leading()[name] for name in ("default", "winner")]
+    reason = mixed_hardware(*sides) or more_samples(*sides)
+    unlike = f" (not like for like: {reason})" if reason else ""
+    table = scores_table(run, run.protocol, summaries.scores(run, run.protocol))
     title = "The winner and the default, on data that the search never saw"
-    if protocol in LEAKS:
-        title += f", under {split_name(protocol)}"
-    return _marked_if_unlike(replace(table, title=title), result)
-
-
-def _choice(result: SweepResult) -> str:
+    if run.protocol in LEAKS:
+        title += f", under {split_name(run.protocol)}"
+    choice = "The winner was chosen on validation data, and then tested once."
     if result.kept_default:
-        return "No finalist clearly beat the default, so the default is the winner."
-    return "The winner was chosen on validation data, and then tested once."
-
-
-def sweep_tables(result: SweepResult) -> list[Table]:
-    winner = winner_table(result)
-    tables = [replace(winner, note=f"{_choice(result)} {winner.note}")]
-    if rows := [
-        list[Cell](
-            [str(finalist.trial), f"{100 * finalist.lead:+.1f}", f"{100 * finalist.low:+.1f}"]
+        choice = "No finalist clearly beat the default, so the default is the winner."
+    yield replace(table, title=title + unlike, note=f"{choice} {table.note}")
+    if finalists := result.finalists:
+        columns = {
+            "trial": [str(finalist.trial) for finalist in finalists],
+            "lead over the default": signed(finalist.lead for finalist in finalists),
+            "at least": signed(finalist.low for finalist in finalists),
+        }
+        note = (
+            "Points of macro F, paired by person, on folds that are never tested. A finalist wins "
+            f"only if its least lead is above zero. {data_and_budget(result.test)}"
         )
-        for finalist in result.finalists
-    ]:
-        test, columns = result.test, ["trial", "lead over the default", "at least"]
-        note = "Points of macro F, paired by person, on folds that are never tested. A finalist "
-        note += (
-            f"wins only if its least lead is above zero. {data_name(test)}; {test.budget} budget."
+        yield Table.of(
+            f"{result.sweep}_{run.dataset}_finalists", f"Finalists{unlike}", columns, note
         )
-        table = Table(f"{result.sweep}_{test.dataset}_finalists", "Finalists", columns, rows, note)
-        tables.append(_marked_if_unlike(table, result))
-    return tables
 
 
-def sweep_section(result: SweepResult) -> Section:
-    test = result.test
-    blocks: list[Block] = [Paragraph(note, warning=True) for note in test.notes]
-    if result.trials:
-        states = Counter(trial.state for trial in result.trials)
-        ranked = sorted(result.trials, key=lambda t: (t.state != "finished", -(t.score or 0)))
-        blocks += [
-            Paragraph(
-                f"Trials: {', '.join(f'{count} {state}' for state, count in states.items())}. "
-                f"Trial {result.best} scored highest in the search."
-            ),
-            *sweep_tables(result),
-            _settings_table(result),
-            _history(result),
-            _trials_table(result, ranked, "Every trial, the best first", "trials"),
-        ]
-        if result.second_objective is not None:
-            blocks.append(_front(result, result.second_objective))
-            blocks.append(_trials_table(result, result.pareto_front, "On the front", "front"))
-        blocks.append(Paragraph("To use the winner, paste this under a study's methods:"))
-        blocks.append(Code(as_yaml({f"{result.sweep}_winner": result.best_settings})))
-    return Section(f"Sweep {result.sweep} on {test.dataset}", blocks)
+def sweep_blocks(result: SweepResult) -> Iterator[Block]:
+    yield from (Paragraph(note, warning=True) for note in result.test.notes)
+    if not result.trials:
+        return
+    states = Counter(trial.state for trial in result.trials)
+    ranked = sorted(result.trials, key=lambda t: (t.state != "finished", -(t.score or 0)))
+    yield Paragraph(
+        f"Trials: {', '.join(f'{count} {state}' for state, count in states.items())}. "
+        f"Trial {result.best} scored highest in the search."
+    )
+    yield from _test_tables(result)
+    yield _settings_table(result)
+    yield _history(result)
+    yield _trials_table(result, ranked, "Every trial, the best first", "trials")
+    if result.second_objective is not None:
+        yield _front(result, result.second_objective)
+        yield _trials_table(result, result.pareto_front, "On the front", "front")
+    yield Paragraph("To use the winner, paste this under a study's methods:")
+    yield Code(as_yaml({f"{result.sweep}_winner": result.best_settings}))

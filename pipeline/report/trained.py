@@ -5,9 +5,10 @@ from typing import Any
 
 from pipeline.experiments.results import StudyResult
 from pipeline.inference.calibration import CALIBRATION, Reliability
+from pipeline.report.cells import provenance
 from pipeline.report.document import percent
 from pipeline.report.names import metric_name
-from pipeline.report.tables import provenance
+from pipeline.results.tables import StudyTables
 
 
 def _calibration(reliability: Reliability | None, protocol: str) -> Iterator[str]:
@@ -39,6 +40,6 @@ def summary(
         yield "  " + ", ".join(f"{name} {percent(score)}" for name, score in standings.items())
     options = [f"{k}: {v}" for k, v in decoder.items() if k != CALIBRATION and v is not None]
     yield f"Held out: macro F {percent(scores['macro_f'])}, accuracy {percent(scores['accuracy'])}."
-    yield f"  {provenance(held_out, list(held_out.cells))}"
+    yield f"  {provenance(StudyTables(held_out))}"
     yield f"  The saved model has {', '.join(options)}."
     yield from _calibration(reliability, first.protocol)

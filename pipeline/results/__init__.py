@@ -1,1 +1,1 @@
-"""From stored results to effects, verdicts and evidence."""
+"""What studies found, as tidy tables. `results.Results` is the way in."""

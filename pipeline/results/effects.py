@@ -21,7 +21,7 @@ REPRODUCED, SMALLER, NOT_AS_CLAIMED = "reproduced", "smaller than claimed", "not
 MOST_PEOPLE = 100_000
 
 
-class Part(NamedTuple):
+class Variance(NamedTuple):
     """A share of an effect's variance."""
 
     variance: float
@@ -33,7 +33,7 @@ class Part(NamedTuple):
 class Effect:
     value: float
     people: int
-    parts: tuple[Part, ...] | None  # none if the evidence cannot give an interval
+    parts: tuple[Variance, ...] | None  # none if the evidence cannot give an interval
     rivals: int = 1  # how many could have been the best, of which this is the lead over one
     confidence: float = CONFIDENCE
 
@@ -46,7 +46,9 @@ class Effect:
         parts = [part for part in self.parts if part.few]
         ample = [part for part in self.parts if not part.few]
         if total := sum(part.variance for part in ample):
-            parts.append(Part(total, 1 / sum((p.variance / total) ** 2 / p.freedom for p in ample)))
+            parts.append(
+                Variance(total, 1 / sum((p.variance / total) ** 2 / p.freedom for p in ample))
+            )
         level = (1 + (confidence or self.confidence)) / 2
         return math.sqrt(sum(stdtrit(p.freedom, level) ** 2 * p.variance for p in parts))
 
@@ -74,14 +76,14 @@ def paired_effect(differences: np.ndarray, folds: Sequence[object]) -> Effect:
         variance = max(variance, float((groups - 1) * without.var()))
     else:
         codes = np.arange(people)
-    parts = [Part(variance, groups - 1, groups < FEW_FOLDS)]
+    parts = [Variance(variance, groups - 1, groups < FEW_FOLDS)]
     if seeds > 1:
         by_group = np.array([differences[codes == group].mean(0) for group in range(groups)])
         residuals = by_group - by_group.mean(0) - by_group.mean(1, keepdims=True) + by_group.mean()
         counted = (residuals**2).sum() / ((groups - 1) * (seeds - 1)) / groups
         # What a seed does to every fold alike, beyond the noise that the folds already show.
         shared = max(0.0, float(by_group.mean(0).var(ddof=1) - counted)) / seeds
-        parts.append(Part(shared, seeds - 1, len(names) < 2))
+        parts.append(Variance(shared, seeds - 1, len(names) < 2))
     return Effect(value, people, tuple(parts))
 
 
@@ -125,7 +127,9 @@ def people_needed(effect: Effect, bar: float = 0, band: float = NEGLIGIBLE) -> i
     while effect.parts is not None and people < MOST_PEOPLE:
         people = math.ceil(people * 1.05)
         times = people / effect.people
-        parts = (Part(p.variance / times, (p.freedom + 1) * times - 1, p.few) for p in effect.parts)
+        parts = (
+            Variance(p.variance / times, (p.freedom + 1) * times - 1, p.few) for p in effect.parts
+        )
         if verdict(replace(effect, parts=tuple(parts)), (), bar, band) != UNDECIDED:
             return people
     return None

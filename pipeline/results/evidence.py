@@ -4,6 +4,7 @@ import json
 import lzma
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote
 
 from pipeline.common.errors import HarError
@@ -19,7 +20,7 @@ MAX_BYTES = 2**29
 EXHIBITS_KEPT = ("operations", "both_modalities")
 
 
-class Evidence(Record):
+class EvidenceFile(Record):
     machine: str = ""
     plan: str = ""  # a digest of the planned settings that it was checked against
     part: str = ""  # the one method that it holds, if its study was not run all at once
@@ -57,21 +58,21 @@ def _lean(result: StudyResult) -> StudyResult:
     return result.model_copy(update={"cells": cells, "timeline": None, "exhibits": exhibits})
 
 
-def evidence_of(result: StudyResult | SweepResult, machine: str) -> Evidence:
+def evidence_of(result: StudyResult | SweepResult, machine: str) -> EvidenceFile:
     if isinstance(result, StudyResult):
-        return Evidence(machine=machine, study=_lean(result))
+        return EvidenceFile(machine=machine, study=_lean(result))
     trials = tuple(trial.model_copy(update={"node": ""}) for trial in result.trials)
     lean = result.model_copy(update={"trials": trials, "test": _lean(result.test)})
-    return Evidence(machine=machine, sweep=lean)
+    return EvidenceFile(machine=machine, sweep=lean)
 
 
-def _read(path: Path) -> Evidence:
+def _read(path: Path) -> EvidenceFile:
     try:
         with lzma.open(path) as stream:
             document = json.loads(stream.read(MAX_BYTES))
         if (version := int(document.pop("format_version"))) > FORMAT_VERSION:
             raise HarError(f"{path} has format version {version}. Upgrade har-pipeline.")
-        evidence = Evidence.model_validate(document)
+        evidence = EvidenceFile.model_validate(document)
         if evidence.study is None and evidence.sweep is None:
             raise ValueError("it holds no result")
     except (lzma.LZMAError, EOFError, ValueError, KeyError, TypeError, AttributeError) as error:
@@ -80,19 +81,17 @@ def _read(path: Path) -> Evidence:
     return evidence
 
 
-def read_evidence(folder: Path) -> Iterator[Evidence]:
+def read_evidence(folder: Path) -> Iterator[EvidenceFile]:
     return map(_read, sorted(folder.glob(f"*{SUFFIX}")))
 
 
-def write_evidence(folder: Path, evidence: Evidence) -> None:
-    """The same cells and counts keep the machine and the commit that they were first given."""
+def write_evidence(folder: Path, evidence: EvidenceFile) -> None:
+    """A file with the same counts is left alone, so it keeps its first machine and commit."""
     path = folder / f"{evidence.name}{SUFFIX}"
     if path.is_file():
-        kept, labels = (
-            _read(path),
-            {"machine": True, "study": {"commit"}, "sweep": {"test": {"commit"}}},
-        )
-        old, new = (e.model_dump(mode="json", exclude=labels) for e in (kept, evidence))  # type: ignore[arg-type]
+        kept = _read(path)
+        labels: Any = {"machine": True, "study": {"commit"}, "sweep": {"test": {"commit"}}}
+        old, new = (e.model_dump(mode="json", exclude=labels) for e in (kept, evidence))
         if old == new and (kept.machine or not evidence.machine):
             return
     document = {"format_version": FORMAT_VERSION, **evidence.model_dump(mode="json")}

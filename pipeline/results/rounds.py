@@ -1,14 +1,34 @@
-"""A round: one plan, the evidence that counts towards it, and its verdicts."""
+"""A round: a plan that was committed before its run, and the evidence that counts towards it.
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+A planned study that is too long for one sitting is published in parts, a few methods at a time.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
+import pandas as pd
+
+from pipeline.experiments.claims import Claim
 from pipeline.experiments.results import StudyResult
-from pipeline.results import parts
-from pipeline.results.evidence import Evidence, read_evidence
-from pipeline.results.registration import Registration
-from pipeline.results.verdicts import PENDING, Judgement, judge_all
+from pipeline.experiments.sweeps.results import SweepResult
+from pipeline.results.evidence import EvidenceFile, read_evidence
+from pipeline.results.results import Results
+from pipeline.results.verdict_tables import pooled_claims
+from pipeline.results.verdicts import PENDING
+
+
+@dataclass(frozen=True)
+class Registration:
+    """What was promised before a run. Left empty, nothing was, and any result is taken."""
+
+    runs: dict[tuple[str, str], str] = field(default_factory=dict)  # study and dataset to a digest
+    methods: dict[tuple[str, str], dict[str, str]] = field(default_factory=dict)  # a digest each
+    datasets: dict[tuple[str, str], list[str]] = field(default_factory=dict)  # by study and claim
+    claims: dict[str, list[Claim]] = field(default_factory=dict)  # beyond the papers', by study
+    deviation: Callable[[StudyResult | SweepResult], str | None] = lambda result: None
+
 
 Plans = Mapping[Path, Registration]  # by the folder of their evidence, from the first round on
 
@@ -17,33 +37,115 @@ Plans = Mapping[Path, Registration]  # by the folder of their evidence, from the
 class Round:
     number: int
     plan: Registration
-    files: list[Evidence]  # those that count
-    evidence: list[Evidence]  # the same, with one for each run
+    files: list[EvidenceFile]  # those that count
+    evidence: list[EvidenceFile]  # the same, with one for each run
     lacking: dict[tuple[str, str], list[str]]
-    judgements: list[Judgement]
+    results: Results
     notices: list[str]  # of the files that do not count
 
-    @property
-    def studies(self) -> list[StudyResult]:
-        return [each.study for each in self.evidence if each.study]
+    def progress(self) -> pd.DataFrame:
+        """For each study or sweep: its files, the hours that they took, and what it lacks."""
+        rows = []
+        for name in dict.fromkeys(
+            name for name, _ in [*self.plan.runs, *(f.run for f in self.files)]
+        ):
+            files = [each for each in self.files if each.run[0] == name]
+            seconds = [cell.facts.fit_seconds for each in files for cell in each.result.cells]
+            seconds += [
+                trial.seconds for each in files if each.sweep for trial in each.sweep.trials
+            ]
+            lacking = {
+                dataset: own for (study, dataset), own in self.lacking.items() if study == name
+            }
+            hours = sum(seconds) / 3600 if files else None
+            rows.append({"study": name, "files": files, "lacking": lacking, "hours": hours})
+        return pd.DataFrame(rows, columns=["study", "files", "lacking", "hours"])
 
-    @property
-    def claims(self) -> list[Judgement]:
-        return [judgement for judgement in self.judgements if judgement.claim.is_main]
+
+def as_planned(evidence: EvidenceFile, plan: Registration) -> Iterator[EvidenceFile]:
+    """With the plan's digest: whole if it has every planned method, or else a part for each."""
+    result, planned = evidence.result, plan.methods.get(evidence.run, {})
+    if set(planned) <= set(evidence.methods):
+        yield evidence.model_copy(update={"plan": plan.runs.get(evidence.run, "")})
+        return
+    for method in evidence.methods:
+        cells = tuple(result.select(method=method))
+        own = {"cells": cells, "methods": {method: result.methods[method]}, "key": ""}
+        part = {"study": result.model_copy(update=own), "part": method, "plan": planned[method]}
+        yield evidence.model_copy(update=part)
+
+
+def _is_current(evidence: EvidenceFile, plan: Registration) -> bool:
+    if not any(name == evidence.run[0] for name, _ in plan.runs):
+        return not evidence.part
+    if evidence.part:
+        return plan.methods.get(evidence.run, {}).get(evidence.part) == evidence.plan
+    return plan.runs.get(evidence.run) == evidence.plan
+
+
+def _sifted(found: list[EvidenceFile], plan: Registration) -> tuple[list[EvidenceFile], list[str]]:
+    """What counts, with a run's parts in the plan's order, and a notice for each of the rest."""
+    runs: dict[tuple[str, str], list[EvidenceFile]] = {each.run: [] for each in found}
+    notices = []
+    for each in sorted(found, key=lambda each: bool(each.part)):
+        first = next(iter(runs[each.run]), None)
+        if not _is_current(each, plan):
+            notices.append(f"{each.name} is left out: the plan has changed since it was run.")
+        elif first and not first.part:
+            notices.append(f"{each.name} is left out: {first.name} has every method. Delete it.")
+        elif first and first.result.fingerprint != each.result.fingerprint:
+            notices.append(f"{each.name} is left out: it ran on other data than {first.name}.")
+        else:
+            runs[each.run].append(each)
+    for run, own in runs.items():
+        order = ["", *plan.methods.get(run, ())]
+        own.sort(key=lambda each: order.index(each.part))
+    return [each for own in runs.values() for each in own], notices
+
+
+def _joined(evidence: list[EvidenceFile]) -> list[EvidenceFile]:
+    """One for each run, with its parts put together."""
+    runs: dict[tuple[str, str], EvidenceFile] = {}
+    for each in evidence:
+        if (so_far := runs.setdefault(each.run, each)) is not each:
+            old, new = so_far.result, each.result
+            both = {
+                "cells": old.cells + new.cells,
+                "methods": old.methods | new.methods,
+                "decoders": old.decoders | new.decoders,
+            }
+            machines = dict.fromkeys(filter(None, [*so_far.machine.split("; "), each.machine]))
+            update = {"study": old.model_copy(update=both), "machine": "; ".join(machines)}
+            runs[each.run] = so_far.model_copy(update=update | {"part": ""})
+    return list(runs.values())
+
+
+def _lacking(evidence: list[EvidenceFile], plan: Registration) -> dict[tuple[str, str], list[str]]:
+    """Each planned run that is not done, with its missing methods if it is begun."""
+    begun = {each.run: each.methods for each in evidence}
+    missing = {run: [m for m in plan.methods.get(run, ()) if m not in begun[run]] for run in begun}
+    return {run: missing.get(run, []) for run in plan.runs if missing.get(run, True)}
 
 
 def read_round(number: int, folder: Path, plan: Registration) -> Round:
-    files, notices = parts.sifted(list(read_evidence(folder)), plan)
-    evidence, lacking = parts.joined(files), parts.lacking(files, plan)
+    files, notices = _sifted(list(read_evidence(folder)), plan)
+    lacking = _lacking(evidence := _joined(files), plan)
+    results = results_of(evidence, claims=plan.claims, planned=plan.datasets, lacking=lacking)
+    return Round(number, plan, files, evidence, lacking, results, notices)
+
+
+def results_of(evidence: Sequence[EvidenceFile], **judging: Any) -> Results:
     studies = [each.study for each in evidence if each.study]
-    judgements = judge_all(studies, plan.claims, plan.datasets, lacking)
-    return Round(number, plan, files, evidence, lacking, judgements, notices)
+    return Results(studies, [each.sweep for each in evidence if each.sweep], defer=False, **judging)
 
 
 def standing(rounds: Sequence[Round]) -> Round:
     """The round whose verdicts stand: the newest that has judged all its claims, or the first."""
-    done = [r for r in rounds if r.claims and all(j.verdict != PENDING for j in r.claims)]
-    return done[-1] if done else rounds[0]
+    for each in reversed(rounds):
+        verdicts = pooled_claims(each.results.claims).verdict
+        if len(verdicts) and (verdicts != PENDING).all():
+            return each
+    return rounds[0]
 
 
 def folder_for(run: tuple[str, str], plans: Plans) -> Path:

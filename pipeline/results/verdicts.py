@@ -7,14 +7,14 @@ from pathlib import Path
 
 from pipeline.datasets.catalog import DATASETS
 from pipeline.experiments.claims import Claim, Contender
-from pipeline.experiments.results import StudyResult
+from pipeline.protocols.leaks import RANDOM_WINDOWS, least_leaky
 from pipeline.results import effects
+from pipeline.results.comparison import compare, mixed_hardware, one_smoothed
 from pipeline.results.effects import Effect, against_the_best, people_needed
-from pipeline.results.leads import Side, lead, pooled_difference, speed_lead
-from pipeline.results.likeness import mixed_hardware, one_smoothed
 from pipeline.results.papers import paper_of
+from pipeline.results.tables import Side, StudyTables
+from pipeline.training.migration import migrated
 
-LEAKY = "random_windows"
 PENDING = "pending"  # not a verdict: some of the planned evidence is missing
 SMOOTH = "smooth"
 AFTERWARDS = ", both smoothed (found afterwards)"  # ends the text of a claim that is judged again
@@ -28,6 +28,7 @@ class DatasetEffect:
     protocol: str
     rival: str
     effect: Effect  # of the logarithm, for a ratio
+    means: tuple[float, float]  # of the two sides, over people; NaN for a ratio
     own_metric: float | None  # the same comparison, in the metric that the claim was made in
     leaky: float | None  # and in that metric under random windows
     operations: float | None  # how many times fewer a claim of speed needs
@@ -55,7 +56,9 @@ class Judgement:
     def _bounds(self) -> tuple[float, float]:
         """What the effect must exceed, and how close to that is no effect."""
         if self.claim.is_ratio:  # a stated ratio is met by one that rounds to it
-            return math.log(self.claim.times - 0.05 * (self.claim.times > 1)), 0
+            return math.log(
+                self.claim.times - 0.05 if self.claim.times > 1 else self.claim.times
+            ), 0
         return 0, effects.NEGLIGIBLE
 
     @property
@@ -130,34 +133,31 @@ class Judgement:
         return "; ".join(remarks)
 
 
-def _side(result: StudyResult, protocol: str, contender: Contender) -> Side | None:
-    cells = result.select(protocol=protocol, method=contender.method)
-    decoder = contender.decoder or (next(iter(cells[0].counts)) if cells else "")
-    return Side(cells, decoder) if cells and decoder in cells[0].counts else None
-
-
 def _by_repetition(side: Side) -> Side:
     """As if each repetition were a person, and each person's folds were different ones."""
-    changes = ({"subject": "", "fold": f"{cell.subject}/{cell.fold}"} for cell in side.cells)
-    cells = [cell.model_copy(update=own) for cell, own in zip(side.cells, changes, strict=True)]
-    return Side(cells, side.decoder)
+    return Side(side.run, side.counts.assign(person=side.counts.unit))
 
 
-def _effect(result: StudyResult, claim: Claim, ours: Side, theirs: Side) -> Effect | None:
-    if claim.measure == "speed":
-        return speed_lead(ours, theirs)
+def _lead(ours: Side, theirs: Side, metric: str) -> Effect | None:
+    """One fit shows nothing of the luck of training, so it gives a claim no interval."""
+    if (lead := compare(ours, theirs, metric)) is None:
+        return None
+    return replace(lead.effect, parts=None) if lead.one_fit else lead.effect
+
+
+def _effect(claim: Claim, ours: Side, theirs: Side) -> Effect | None:
     if claim.measure != "weights":
-        return lead(result, ours, theirs, claim.measure)
-    few, many = (side.cells[0].facts.weights for side in (ours, theirs))
+        return _lead(ours, theirs, claim.measure)
+    few, many = (side.fits.cell.iat[0].facts.weights for side in (ours, theirs))
     if few and many and claim.counted_on:
-        few, many = (_counted(result, claim, side.cells[0].method) for side in (ours, theirs))
+        few, many = (_weights_on(claim.counted_on, side) for side in (ours, theirs))
     return Effect(math.log(many / few), 0, ()) if few and many else None  # a count has no error
 
 
 def _unlike(claim: Claim, ours: Side, theirs: Side) -> tuple[str, ...]:
     if claim.measure == "weights":
         return ()
-    devices = {"CPU" if c.facts.device == "cpu" else "GPU" for c in (*ours.cells, *theirs.cells)}
+    devices = {"CPU" if own == "cpu" else "GPU" for own in {*ours.fits.device, *theirs.fits.device}}
     if claim.measure == "speed" and len(devices) > 1:
         return ("timed partly on a CPU and partly on a GPU",)
     ways = [mixed_hardware(ours, theirs)]
@@ -166,8 +166,8 @@ def _unlike(claim: Claim, ours: Side, theirs: Side) -> tuple[str, ...]:
     return tuple(filter(None, ways))
 
 
-def _unsuited(result: StudyResult, claim: Claim) -> tuple[str, ...]:
-    channels, ways = result.description.channels, []
+def _unsuited(run: StudyTables, claim: Claim) -> tuple[str, ...]:
+    channels, ways = run.description.channels, []
     if claim.channels and claim.channels != len(channels):
         ways.append(f"not on {claim.channels} channels")
     if len({channel.position for channel in channels}) < claim.positions:
@@ -177,75 +177,89 @@ def _unsuited(result: StudyResult, claim: Claim) -> tuple[str, ...]:
     return tuple(ways)
 
 
-def _counted(result: StudyResult, claim: Claim, method: str) -> int:
-    """The method's weights, were it built for the dataset that the claim names."""
+def _weights_on(dataset: str, side: Side) -> int:
+    """The method's weights, were it built for that built-in dataset."""
     from pipeline.models.base import Dense, Network  # few reports need torch
-    from pipeline.training.migration import migrated
     from pipeline.training.parsing import parse_method
 
-    description = DATASETS.load(claim.counted_on)().describe(Path())
-    own = parse_method(migrated(result.methods[method].candidates[0]), description)
+    description = DATASETS.load(dataset)().describe(Path())
+    own = parse_method(migrated(side.run.stored.methods[side.method].candidates[0]), description)
     assert isinstance(own.model, Network | Dense)  # as its cells have weights
     return sum(weights.numel() for weights in own.model.build(own.shape(description)).parameters())
 
 
-def _leaky(result: StudyResult, claim: Claim, rival: Contender) -> float | None:
-    """Lone windows cannot be decoded, so two decoders of one method have no figure there."""
-    ours, theirs = (_side(result, LEAKY, Contender(method=c.method)) for c in (claim.better, rival))
-    if ours is None or theirs is None or rival.method == claim.better.method:
-        return None
-    return pooled_difference(result, ours, theirs, claim.metric)
+def _pooled_difference(ours: Side | None, theirs: Side | None, metric: str) -> float | None:
+    """As a paper would give it: of all predictions pooled, with no interval."""
+    if (
+        ours
+        and theirs
+        and ours is not theirs
+        and metric in ours.metrics
+        and metric in theirs.metrics
+    ):
+        return ours.metrics[metric] - theirs.metrics[metric]
+    return None
 
 
-def _findings(result: StudyResult, claim: Claim) -> Iterator[DatasetEffect]:
-    """Against each rival, under the first honest protocol that has both sides."""
-    for protocol in (protocol for protocol in result.protocols if protocol != LEAKY):
-        ours = _side(result, protocol, claim.better)
-        rivals = {r: side for r in claim.worse if (side := _side(result, protocol, r))}
-        if ours is None or not rivals:
-            continue
-        if claim.within_person:
-            ours, rivals = _by_repetition(ours), {r: _by_repetition(s) for r, s in rivals.items()}
-        counts = result.exhibits.get("operations", {}) if claim.measure == "speed" else {}
-        for rival, theirs in rivals.items():
-            if (effect := _effect(result, claim, ours, theirs)) is not None:
-                few, many = counts.get(claim.better.method), counts.get(rival.method)
-                yield DatasetEffect(
-                    *(
-                        claim.counted_on or result.dataset,
-                        protocol,
-                        rival_name(claim, rival),
-                        effect,
-                    ),
-                    own_metric=pooled_difference(result, ours, theirs, claim.metric),
-                    leaky=_leaky(result, claim, rival),
-                    operations=many / few if few and many else None,
-                    unsuited=_unsuited(result, claim),
-                    unlike=_unlike(claim, ours, theirs),
-                    one_smoothed="" if claim.is_ratio else one_smoothed(result, ours, theirs),
-                    own_effect=None if claim.is_ratio else lead(result, ours, theirs, claim.metric),
-                )
+def _contest(run: StudyTables, claim: Claim) -> tuple[Side, dict[Contender, Side]] | None:
+    """Under the least leaky of the protocols that have the most rivals. Never random windows."""
+    contests = []
+    for protocol in run.protocols if claim.within_person else least_leaky(run.protocols):
+        sides = {c: run.side(c.method, protocol, c.decoder) for c in (claim.better, *claim.worse)}
+        rivals = {rival: side for rival in claim.worse if (side := sides[rival])}
+        if (ours := sides[claim.better]) and rivals and protocol != RANDOM_WINDOWS:
+            contests.append((ours, rivals))
+    return max(contests, key=lambda contest: len(contest[1]), default=None)
+
+
+def _findings(run: StudyTables, claim: Claim) -> Iterator[DatasetEffect]:
+    """One for each rival."""
+    if (contest := _contest(run, claim)) is None:
         return
+    ours, rivals = contest
+    if claim.within_person:
+        ours, rivals = _by_repetition(ours), {r: _by_repetition(s) for r, s in rivals.items()}
+    operations = run.stored.exhibits.get("operations", {}) if claim.measure == "speed" else {}
+    for rival, theirs in rivals.items():
+        if (effect := _effect(claim, ours, theirs)) is None:
+            continue
+        few, many = operations.get(ours.method), operations.get(theirs.method)
+        lead = None if claim.is_ratio else compare(ours, theirs, claim.measure)
+        leaky = [run.side(side.method, RANDOM_WINDOWS) for side in (ours, theirs)]
+        yield DatasetEffect(
+            dataset=claim.counted_on or run.dataset,
+            protocol=ours.protocol,
+            rival=_rival_name(claim, rival),
+            effect=effect,
+            means=(lead.first, lead.second) if lead else (math.nan, math.nan),
+            own_metric=_pooled_difference(ours, theirs, claim.metric),
+            leaky=_pooled_difference(leaky[0], leaky[1], claim.metric),
+            operations=many / few if few and many else None,
+            unsuited=_unsuited(run, claim),
+            unlike=_unlike(claim, ours, theirs),
+            one_smoothed="" if claim.is_ratio else one_smoothed(ours, theirs),
+            own_effect=None if claim.is_ratio else _lead(ours, theirs, claim.metric),
+        )
 
 
-def rival_name(claim: Claim, rival: Contender) -> str:
+def _rival_name(claim: Claim, rival: Contender) -> str:
     methods = [contender.method for contender in (claim.better, *claim.worse)]
     ambiguous = methods.count(rival.method) > 1 and rival.decoder
     return f"{rival.method}/{rival.decoder}" if ambiguous else rival.method
 
 
 def judge(
-    study: str, claim: Claim, results: Sequence[StudyResult], planned: Sequence[str] = ()
+    study: str, claim: Claim, runs: Sequence[StudyTables], planned: Sequence[str] = ()
 ) -> Judgement:
     """`planned` names the datasets without which the claim gets no verdict."""
-    counted = [r for r in results if not (claim.needs_transitions and r.description.joined)]
+    counted = [r for r in runs if not (claim.needs_transitions and r.description.joined)]
     found = {r.dataset: {f.rival: f for f in _findings(r, claim)} for r in counted}
     found = {dataset: own for dataset, own in found.items() if own}
     missing = [dataset for dataset in planned if dataset not in found]
     if not found:
         return Judgement(study, claim, [], None, missing)
-    if claim.counted_on:  # which any one run gives
-        found = dict([*found.items()][:1])
+    if claim.counted_on:  # a count of weights is the same from any run
+        found = dict([next(iter(found.items()))])
     leads = {d: {rival: f.effect for rival, f in own.items()} for d, own in found.items()}
     chosen, pooled = against_the_best(leads)
     if suited := {d: leads[d] for d, rival in chosen.items() if not found[d][rival].unsuited}:
@@ -253,12 +267,12 @@ def judge(
         chosen |= rivals
     findings, smoothed = [found[d][r] for d, r in chosen.items()], None
     if claim.is_main and any(finding.one_smoothed for finding in findings):
-        smoothed = _both_smoothed(study, claim, results, list(found))
+        smoothed = _both_smoothed(study, claim, runs, list(found))
     return Judgement(study, claim, findings, pooled, missing, smoothed)
 
 
 def _both_smoothed(
-    study: str, claim: Claim, results: Sequence[StudyResult], datasets: Sequence[str]
+    study: str, claim: Claim, runs: Sequence[StudyTables], datasets: Sequence[str]
 ) -> Judgement | None:
     """The claim judged again under `smooth`, if every one of its datasets was decoded so too."""
     sides = (claim.better, *claim.worse)
@@ -266,13 +280,8 @@ def _both_smoothed(
         return None
     better, *worse = (Contender(method=side.method, decoder=SMOOTH) for side in sides)
     changes = {"text": claim.text + AFTERWARDS, "better": better, "worse": worse}
-    again = judge(study, claim.model_copy(update=changes), results, datasets)
+    again = judge(study, claim.model_copy(update=changes), runs, datasets)
     return None if again.missing else again
-
-
-def with_afterwards(judgements: Sequence[Judgement]) -> list[Judgement]:
-    """Each one, followed by any that judges it again."""
-    return [each for own in judgements for each in (own, own.smoothed) if each]
 
 
 def claims_of(study: str, own: Mapping[str, Sequence[Claim]]) -> list[Claim]:
@@ -289,9 +298,9 @@ def claims_of(study: str, own: Mapping[str, Sequence[Claim]]) -> list[Claim]:
 
 
 def judge_all(
-    studies: Sequence[StudyResult],
+    runs: Sequence[StudyTables],
     own: Mapping[str, Sequence[Claim]],
-    planned: Mapping[tuple[str, str], Sequence[str]],
+    planned: Mapping[tuple[str, str], Sequence[str]] = {},
     lacking: Mapping[tuple[str, str], Sequence[str]] = {},
 ) -> list[Judgement]:
     """Every claim that has evidence, or has some planned.
@@ -299,18 +308,18 @@ def judge_all(
     `planned` has datasets by study and claim, and `lacking` has methods by study and dataset.
     """
 
-    def has_all_sides(result: StudyResult, claim: Claim) -> bool:
-        missing = lacking.get((result.study, result.dataset), ())
+    def has_all_sides(run: StudyTables, claim: Claim) -> bool:
+        missing = lacking.get((run.study, run.dataset), ())
         return all(side.method not in missing for side in (claim.better, *claim.worse))
 
     judgements = (
         judge(
             name,
             claim,
-            [result for result in studies if result.study == name and has_all_sides(result, claim)],
+            [run for run in runs if run.study == name and has_all_sides(run, claim)],
             planned.get((name, claim.text), ()),
         )
-        for name in dict.fromkeys([*(name for name, _ in planned), *(r.study for r in studies)])
+        for name in dict.fromkeys([*(name for name, _ in planned), *(run.study for run in runs)])
         for claim in claims_of(name, own)
     )
     return [judgement for judgement in judgements if judgement.findings or judgement.missing]

@@ -2,17 +2,16 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pipeline.common.spreadsheet import as_csv
 from pipeline.datasets.base import Description
-from pipeline.experiments.results import CellResult, StudyResult, grouped, leak_last, pooled
-from pipeline.experiments.scores import Score, headline, scores
+from pipeline.experiments.results import CellResult, StudyResult
 from pipeline.experiments.store import CellStore
-from pipeline.metrics.classification import per_class
+from pipeline.results import summaries
+from pipeline.results.tables import Side, StudyTables, frame_csv
 from pipeline.tracking.artifacts import artifact_folder, link_or_copy
 from pipeline.tracking.family import Family
 from pipeline.tracking.provenance import result_tags
@@ -34,33 +33,33 @@ def _method_run(runs: Runs, result: StudyResult, method: str) -> str:
     return runs.open(_method_key(result, method), method, tags, runs.root())
 
 
-def class_tables(result: StudyResult, cells: list[CellResult], folder: str = "") -> dict[str, str]:
-    """The per-class F-measure table and the confusion matrix, under each decoder."""
-    classes, files = result.description.classes, {}
-    for decoder in cells[0].counts:
-        confusion = pooled(cells, decoder).confusion
-        columns = [column.tolist() for column in per_class(confusion)]
-        header = ["class", "precision", "recall", "f_measure", "support"]
-        files[f"{folder}f_measure_{decoder}.csv"] = as_csv(
-            [header, *zip(classes, *columns, strict=True)]
+def class_tables(sides: Iterable[Side], by_protocol: bool = False) -> dict[str, str]:
+    """The per-class F-measure table and the confusion matrix of each, by their files' names."""
+    files = {}
+    for side in sides:
+        folder = f"{side.protocol}/" if by_protocol else ""
+        scores, counts = summaries.class_scores(side), summaries.confusion(side)
+        files[f"{folder}f_measure_{side.decoder}.csv"] = frame_csv(
+            scores.reset_index(names="class")
         )
-        rows = ([name, *row] for name, row in zip(classes, confusion.tolist(), strict=True))
-        files[f"{folder}confusion_{decoder}.csv"] = as_csv([["true \\ predicted", *classes], *rows])
+        counts = counts.reset_index(names="true \\ predicted", allow_duplicates=True)
+        files[f"{folder}confusion_{side.decoder}.csv"] = frame_csv(counts)
     return files
 
 
-def _scores(result: StudyResult, cells: list[CellResult]) -> Iterator[tuple[str, float, int]]:
-    """Plain names hold the first protocol and decoder, so that runs compare in one column."""
-    for place, ((protocol,), members) in enumerate(grouped(cells, "protocol").items()):
-        for rank, decoder in enumerate(members[0].counts):
-            for metric, value in result.metrics(members, decoder).items():
-                if place == rank == 0:
-                    yield metric, value, 0
-                if metric in ("accuracy", "macro_f", "weighted_f"):
-                    yield f"{protocol}/{decoder}/{metric}", value, 0
-    yield "fit_seconds", sum(cell.facts.fit_seconds for cell in cells) / len(cells), 0
-    if cells[0].facts.weights is not None:
-        yield "weights", cells[0].facts.weights, 0
+def _sides(run: StudyTables, method: str) -> list[Side]:
+    return [side for side in run.sides.values() if side.method == method]
+
+
+def _scores(run: StudyTables, lead: Side) -> Iterator[tuple[str, float, int]]:
+    """Plain names hold the leading protocol and decoder, so that runs compare in one column."""
+    yield from ((metric, value, 0) for metric, value in lead.metrics.items())
+    for side in _sides(run, lead.method):
+        for metric in side.metrics.keys() & {"accuracy", "macro_f", "weighted_f"}:
+            yield f"{side.protocol}/{side.decoder}/{metric}", side.metrics[metric], 0
+    yield "fit_seconds", float(lead.fits.fit_seconds.mean()), 0
+    if (weights := lead.fits.cell.iat[0].facts.weights) is not None:
+        yield "weights", weights, 0
 
 
 def curve_points(curve: list[dict[str, float]]) -> list[tuple[str, float, int]]:
@@ -116,11 +115,13 @@ def record_cell(runs: Runs, result: StudyResult, cell: CellResult, store: CellSt
         return
     tags = {"kind": "cell", "method": cell.method, "cell": cell.key, "node": facts.node}
     run = runs.open(key, name, tags, _method_run(runs, result, cell.method), facts.started)
-    runs.attach(key, class_tables(result, [cell]))
+    alone = StudyTables(result.model_copy(update={"cells": (cell,)}))
+    lead = alone.leading()[cell.method]
+    runs.attach(key, class_tables(alone.sides.values()))
     # Not every cell keeps its model, and after `dvc pull` only the results are here.
     saved = store.model(cell.key) if store is not None and cell.key in store else None
     if saved is not None and (saved / "model.json").is_file():
-        decoder = cell.chosen_decoder or result.decoders[next(iter(cell.counts))].settings
+        decoder = cell.chosen_decoder or result.decoders[lead.decoder].settings
         title = f"{result.study} {name}"
         model = log_model(runs, key, run, title, saved, result.description, decoder)
     place = cell.model_dump(include={"protocol", "subject", "fold", "seed"})
@@ -128,7 +129,7 @@ def record_cell(runs: Runs, result: StudyResult, cell: CellResult, store: CellSt
     runs.end(
         key,
         facts.settings | place | {"device": facts.device, "precision": facts.precision},
-        [*_scores(result, [cell]), *costs, *curve_points(facts.curve)],
+        [*_scores(alone, lead), *costs, *curve_points(facts.curve)],
         facts.started + facts.fit_seconds + facts.predict_seconds,
         model=model,
     )
@@ -142,20 +143,20 @@ def _share_model(runs: Runs, run: str, cell: CellResult) -> None:
 
 
 def record_methods(runs: Runs, result: StudyResult, store: CellStore | None) -> None:
-    for (method,), cells in grouped(leak_last(result.cells), "method").items():
+    run = StudyTables(result)
+    for method, lead in run.leading().items():
         if not runs.needs(key := _method_key(result, method)):
             continue
-        for cell in cells:
+        for cell in result.select(method=method):
             record_cell(runs, result, cell, store)
-        _share_model(runs, _method_run(runs, result, method), cells[0])
-        candidates = result.methods[method].candidates
-        files = {"settings.json": json.dumps(candidates, indent=1)}
-        for (protocol,), members in grouped(cells, "protocol").items():
-            files |= class_tables(result, members, f"{protocol}/")
-        runs.attach(key, files)
-        settings = candidates[0] | {"protocol": cells[0].protocol, "candidates": len(candidates)}
-        metrics = [*_scores(result, cells), *curve_points(cells[0].facts.curve)]
-        runs.end(key, settings, metrics, cells[0].facts.started)
+        first, candidates = lead.fits.cell.iat[0], result.methods[method].candidates
+        _share_model(runs, _method_run(runs, result, method), first)
+        files = class_tables(_sides(run, method), by_protocol=True)
+        runs.attach(key, files | {"settings.json": json.dumps(candidates, indent=1)})
+        leading = {"protocol": lead.protocol, "decoder": lead.decoder}
+        settings = candidates[0] | leading | {"candidates": len(candidates)}
+        metrics = [*_scores(run, lead), *curve_points(first.facts.curve)]
+        runs.end(key, settings, metrics, first.facts.started)
 
 
 def record_study_cell(
@@ -170,11 +171,12 @@ def record_study(runs: Runs, result: StudyResult, store: CellStore | None) -> No
         return
     record_methods(runs, result, store)
     runs.root()
+    run = StudyTables(result)
     metrics = [
         (f"{protocol}/{method}/{metric}", value, 0)
-        for protocol, methods in headline(result).items()
+        for protocol, methods in run.headline.items()
         for method, values in methods.items()
         for metric, value in values.items()
     ]
-    runs.attach(ROOT, {"scores.csv": as_csv([Score._fields, *scores(result)])})
+    runs.attach(ROOT, {"scores.csv": frame_csv(run.scores)})
     runs.end(ROOT, {"protocols": result.protocols}, metrics, result.cells[0].facts.started)

@@ -18,7 +18,13 @@ from pipeline.tracking.failures import reason
 METHODS = "tags.kind = 'method' and params.protocol != 'random_windows'"
 NEW_PEOPLE = f"{METHODS} and params.protocol != 'unseen_repetition'"
 TRIALS = "tags.kind = 'trial'"
-METHOD_COLUMNS = ["metrics.`macro_f`", "tags.`study`", "params.`protocol`", "metrics.`accuracy`"]
+METHOD_COLUMNS = [
+    "metrics.`macro_f`",
+    "tags.`study`",
+    "params.`protocol`",
+    "params.`decoder`",
+    "metrics.`accuracy`",
+]
 TRIAL_COLUMNS = [
     "metrics.`best_validation_macro_f`",
     "tags.`state`",

@@ -42,7 +42,7 @@ class Writer:
         return {WRITER: self.name}
 
     def close(self, tidy: bool) -> None:
-        """Unless all its runs were ended, the marker stays, so that the next writer ends them."""
+        """If any run is left open, keep the marker, which tells the next writer to end it."""
         if self._lock.is_locked:
             self._lock.release()
             Path(self._lock.lock_file).unlink(missing_ok=True)
@@ -79,7 +79,7 @@ class Writer:
         return found
 
     def end_family(self, root: Any, status: str) -> None:
-        """The root goes last, as it is by that that unended runs are found."""
+        """End the root last: recovery finds unfinished runs through it."""
         for run in (run for run in self.descendants(root) if run.info.status == "RUNNING"):
             self.client.set_terminated(run.info.run_id, status)
         self.client.set_terminated(root.info.run_id, status)
@@ -91,7 +91,7 @@ class Writer:
                 self.end_family(root, "KILLED")
 
     def _died(self, tags: dict[str, str]) -> bool:
-        """Only of a writer in this project can that be known."""
+        """Only a writer in this project leaves a lock here by which to tell."""
         private, name = not self.connection.server, tags.get(WRITER, "")
         if not name.isalnum():  # version 0.1 named the folder, and not the process
             here = digest([socket.gethostname(), str(self.connection.root.resolve())])[:12]

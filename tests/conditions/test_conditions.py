@@ -20,6 +20,7 @@ from pipeline.windows.data import Windows
 from pipeline.windows.spans import lengths, owners, union
 from tests.support import generated
 from tests.support.methods import TINY
+from tests.support.results import metrics
 from tests.support.running import run
 
 DATA = generated.windowed(generated.recordings(subjects=6))
@@ -93,7 +94,7 @@ def test_every_condition_is_scored_on_the_same_samples(name, tmp_path):
         np.sum([c.confusion for c in cell.counts["vote"].values()], (0, 2)) for cell in result.cells
     ]
     assert all(np.array_equal(truth, truths[0]) for truth in truths)
-    assert min(result.metrics([cell], "vote")["accuracy"] for cell in result.cells) > 0.7
+    assert min(metrics(result, [cell], "vote")["accuracy"] for cell in result.cells) > 0.7
     assert run(study, DATA, tmp_path).cells == result.cells  # all were found in the store
 
 

@@ -14,6 +14,7 @@ from pipeline.project.params import BUDGETS, Params
 from pipeline.report.write import write_report
 from pipeline.results.exhibits import exhibits
 from pipeline.results.papers import paper_of
+from pipeline.results.results import Results
 from pipeline.windows.shards import read_shards, write_shards
 from tests.support import published
 from tests.support.methods import shrunk
@@ -46,7 +47,7 @@ def test_a_study_runs_from_the_publishers_layout_to_a_report(name, dataset, tmp_
     result = result.model_copy(update={"exhibits": shown})
     assert not result.notes
     assert {cell.method for cell in result.cells} == set(methods)
-    write_report(tmp_path / "results", [result], [], [recordings])
+    write_report(tmp_path / "results", Results([result], recordings=[recordings]))
     has_figures = any(block.dataset == dataset for block in paper_of(name).published)
     tables = (tmp_path / "results/tables").glob(f"{name}_{dataset}_*.md")
     assert any("| published |" in path.read_text() for path in tables) == has_figures

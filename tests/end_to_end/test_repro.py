@@ -9,6 +9,7 @@ from contextlib import contextmanager
 import optuna
 import pytest
 
+from pipeline import api
 from pipeline.common.config import merged
 from pipeline.experiments.sweeps.results import read_sweep
 from pipeline.tracking.connection import Connection
@@ -78,9 +79,18 @@ def test_a_run_ends_with_scores_a_report_and_its_headlines(project):
     assert {row["fold"] for row in rows} == {"0", "all"}
     assert all(0 <= float(row["value"]) <= 1 for row in rows)
     assert "quick budget" in (project.root / "results/report.html").read_text()
-    assert re.search(r"(?s)cnn_pff +\d+\.\d.*results/report\.html", project.first_output)
+    assert re.search(r"(?s)cnn_pff +none +\d+\.\d.*results/report\.html", project.first_output)
     assert "ha2016.watch.unseen_subject.cnn_pff.macro_f" in project.run("dvc", "metrics", "diff")
     assert "index.html" in project.run("dvc", "plots", "show")
+
+
+def test_a_program_reads_the_runs_predictions_and_its_kept_model(project, capsys):
+    results = api.load_results(project.root)
+    rows = results.predictions("cnn")
+    (accuracy,) = results.summary.query("method == 'cnn'").accuracy
+    assert (rows.truth == rows.label).mean() == pytest.approx(accuracy)
+    assert set(results.model("cnn").classes_) == set(rows.truth)
+    assert "Training" not in capsys.readouterr().err
 
 
 def test_no_connection_is_aimed_beyond_loopback(project):

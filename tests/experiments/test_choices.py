@@ -18,6 +18,7 @@ from pipeline.project.layout import Layout
 from pipeline.project.params import BUDGETS, Params
 from tests.support import generated
 from tests.support.methods import TINY
+from tests.support.results import metrics
 from tests.support.running import run
 
 JITTERY = {"model": "qda", "features": "mean", "window": {"length": 1, "step": 1}}
@@ -84,7 +85,7 @@ def test_the_contest_is_among_models_that_export_and_keeps_the_favourite_in_a_ti
     study = replace(study, methods={"trees": study.methods["trees"]})
     result, plan = run(study, data, tmp_path), plan_study(study, data)
     outcomes = held_out_outcomes(plan, usual_decoder(study, plan, data, store), data, store)
-    accuracy = result.metrics(result.cells, "vote")["accuracy"]
+    accuracy = metrics(result, result.cells, "vote")["accuracy"]
     assert len(outcomes) == 4
     assert np.mean([unit.right for unit in outcomes]) == pytest.approx(accuracy)
 

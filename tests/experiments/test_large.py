@@ -24,6 +24,7 @@ from pipeline.reading.reading import Reading
 from tests.support import generated, lab
 from tests.support.generated import NEIGHBOUR, WINDOW
 from tests.support.methods import TINY
+from tests.support.results import metrics
 from tests.support.running import run
 
 DATA = generated.windowed(generated.recordings(noise=1.5))
@@ -74,7 +75,7 @@ def test_a_dense_models_evidence_is_pooled_on_a_long_test(tmp_path, monkeypatch)
     pooled = run(study, DATA, tmp_path / "pooled")
     with np.load(next(tmp_path.glob("pooled/cells/*/evidence.npz"))) as stored:
         assert len(stored["starts"]) <= 1000
-    scores = [own.metrics(own.cells, "duration")["macro_f"] for own in (whole, pooled)]
+    scores = [metrics(own, own.cells, "duration")["macro_f"] for own in (whole, pooled)]
     assert scores[1] == pytest.approx(scores[0], abs=0.02)
 
 

@@ -3,10 +3,10 @@ import pytest
 from sklearn.metrics import f1_score
 
 from pipeline.common.errors import HarError
-from pipeline.experiments.scores import scores
 from pipeline.experiments.store import Store
 from pipeline.experiments.study import plan_study
 from pipeline.inference.labeller import Labeller
+from pipeline.results.results import Results
 from tests.support import generated
 from tests.support.generated import NEIGHBOUR, TINY_CNN
 from tests.support.running import run
@@ -43,18 +43,17 @@ def test_pooled_scores_are_those_of_the_saved_models_labels(tmp_path):
         for subject in cell.counts["vote"]:
             span = slice(*DATA.recording_spans[int(subject) - 1])
             predicted[span] = labeller.label(DATA.signal[span]).codes
-    (row,) = [
-        s for s in scores(result) if (s.fold, s.level, s.metric) == ("all", "sample", "macro_f")
-    ]
-    assert 0.5 < row.value < 1
-    assert row.value == pytest.approx(f1_score(DATA.labels, predicted, average="macro"))
+    pooled = "fold == 'all' and level == 'sample' and metric == 'macro_f'"
+    (value,) = Results([result]).scores.query(pooled).value
+    assert 0.5 < value < 1
+    assert value == pytest.approx(f1_score(DATA.labels, predicted, average="macro"))
 
 
 @pytest.mark.slow
 def test_ray_gives_the_same_scores_and_only_new_cells_are_computed(tmp_path, cluster):
     study = generated.study({"cnn": TINY_CNN})
     on_ray = run(study, DATA, tmp_path / "ray", cluster)
-    assert list(scores(on_ray)) == list(scores(run(study, DATA, tmp_path / "here")))
+    assert Results([on_ray]).scores.equals(Results([run(study, DATA, tmp_path / "here")]).scores)
     before = stamps(tmp_path / "ray")
     methods = {"cnn": TINY_CNN, "twin": TINY_CNN, "knn": NEIGHBOUR}
     run(

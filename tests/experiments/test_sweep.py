@@ -10,7 +10,7 @@ from pipeline.engines.settings import Compute
 from pipeline.experiments.sweeps.run import outline_sweep, plan_finals, plan_test
 from pipeline.experiments.sweeps.search import write_study_database
 from pipeline.experiments.sweeps.space import Space
-from pipeline.report.sweeps import sweep_section
+from pipeline.report.sweeps import sweep_blocks
 from tests.support import generated
 from tests.support.running import search, sweep
 
@@ -70,7 +70,7 @@ def test_a_diverged_trial_fails_alone_and_two_objectives_give_a_front(tmp_path, 
     points = np.array([(t.weights, -t.score) for t in result.trials if t.state == "finished"])
     unbeaten = {tuple(p) for p in points if not ((points <= p).all(1) & (points < p).any(1)).any()}
     assert {(t.weights, -t.score) for t in result.pareto_front} == unbeaten
-    assert "Pareto front" in [getattr(block, "title", "") for block in sweep_section(result).blocks]
+    assert "Pareto front" in [getattr(block, "title", "") for block in sweep_blocks(result)]
 
 
 @pytest.mark.slow

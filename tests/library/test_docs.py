@@ -14,6 +14,7 @@ from pipeline.common.code_graph import SOURCE_ROOT
 from pipeline.common.yaml_text import as_yaml, parse_value, read_yaml
 from pipeline.engines.remote import RayEngine
 from pipeline.experiments.definition import ADAPTED, written_out
+from pipeline.experiments.results import write_study
 from pipeline.experiments.store import Store
 from pipeline.experiments.study import parse_study
 from pipeline.experiments.sweeps.search import write_study_database
@@ -24,6 +25,7 @@ from pipeline.project.experiments import check_all
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params
 from pipeline.report.write import write_report
+from pipeline.results.results import Results
 from tests.support import generated, lab
 from tests.support.methods import shrunk
 from tests.support.running import lazy, run, sweep_job
@@ -70,7 +72,7 @@ def run_study(params, name, dataset):
         name, settings.model_copy(update=brief), base, description, params.read_file
     )
     result = run(study, data, params.layout.kept)
-    write_report(params.layout.results, [result], [], [], {name: settings.claims})
+    write_report(params.layout.results, Results([result], claims={name: settings.claims}))
     return {cell.method for cell in result.cells} == {*methods, *twins}
 
 
@@ -172,7 +174,26 @@ def test_every_public_function_has_an_example_that_runs(names, folder):
             )
         if name == "predict_each":
             own["model"] = api.fit("tree", data, window=window)
+        if name == "load_results":
+            (place := Layout(folder).study("s", "watch")).mkdir(parents=True, exist_ok=True)
+            study = generated.study({"forest": generated.NEIGHBOUR}, "s")
+            write_study(place, run(study, generated.windowed(), folder / "cells"))
         exec("".join(example.source for example in found), names | own)
+
+
+def test_the_examples_of_results_run(names):
+    methods = {"forest": {"model": "forest", "features": "mean", "trees": 2}}
+    methods["neighbour"] = generated.NEIGHBOUR
+    data = api.load_dataset("lab")
+    results = api.study(methods, data, window=generated.WINDOW, folds=2)
+    found = [
+        test
+        for kind in (api.Results, api.Comparison)
+        for test in doctest.DocTestFinder().find(kind)
+    ]
+    sources = [example.source for test in found for example in test.examples]
+    assert len(sources) > 8
+    exec("".join(sources), {"results": results, "signal": data.signal})
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

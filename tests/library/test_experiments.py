@@ -7,9 +7,9 @@ import torch
 from torch.nn.functional import cross_entropy
 
 from pipeline import api
-from pipeline.experiments.scores import Score
 from pipeline.models.blend import Blend
 from pipeline.models.mlp import Mlp
+from pipeline.results.tables import SCORES
 from pipeline.training.parsing import parse_model
 from tests.support.generated import NEIGHBOUR, WINDOW
 from tests.support.methods import TINY
@@ -73,7 +73,7 @@ def test_a_models_own_loss_decides_what_it_learns(data, tmp_path, monkeypatch):
     methods = {"right": shifted(0), "wrong": shifted(1), "plain": {"model": Mlp, "width": 16}}
     state, threads = torch.get_rng_state(), torch.get_num_threads()
     scores = api.evaluate(methods, data, folds=2, precision="float32", **BRIEF)
-    assert list(scores) == list(Score._fields)
+    assert list(scores) == SCORES
     assert pooled(scores)["wrong"] < 0.2 < 0.8 < pooled(scores)["right"] == pooled(scores)["plain"]
     assert torch.equal(state, torch.get_rng_state())
     assert (threads, list(tmp_path.iterdir())) == (torch.get_num_threads(), [])

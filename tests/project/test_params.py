@@ -10,7 +10,7 @@ from pipeline.project.dvc_reading import check_for_dvc
 from pipeline.project.experiments import check_all
 from pipeline.project.layout import Layout
 from pipeline.project.params import BUDGETS, Params
-from pipeline.project.results import absences, own_claims
+from pipeline.project.results import own_claims, stored_results
 from pipeline.project.stamps import stamps
 from pipeline.project.switches import overlaid, switched
 
@@ -145,7 +145,7 @@ def test_a_study_or_sweep_can_be_switched_off_for_one_dataset(tmp_path, section,
     check_all(loaded := Params(Layout(tmp_path)))
     assert [loaded.runs(section, "own", dataset) for dataset in loaded.datasets] == [True, False]
     assert own_claims(loaded) == ({"own": []} if section == "study" else {})
-    assert [text.partition(" has")[0] for text in absences(loaded)] == [
+    assert [text.partition(" has")[0] for text in stored_results(loaded).warnings] == [
         f"The {section} own on watch"
     ]
 

@@ -11,12 +11,12 @@ import pytest
 from pipeline import api
 from pipeline.datasets.store import read_recordings
 from pipeline.experiments.results import read_study
-from pipeline.experiments.scores import scores
 from pipeline.experiments.store import CellStore
 from pipeline.experiments.sweeps.results import TrialStore, read_sweep
 from pipeline.project.experiments import check_all
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params
+from pipeline.results.results import Results
 from pipeline.tracking.connection import Connection
 from pipeline.windows.shards import read_shards
 from stages import report, track
@@ -43,7 +43,7 @@ def test_results_cells_and_trials_open_whole(stored):
     study, sweep = read_study(stored.root / STUDY), read_sweep(stored.root / SWEEP)
     for result, path in ((study, f"{STUDY}/study.json"), (sweep, f"{SWEEP}/sweep.json")):
         assert_holds(result.model_dump(mode="json"), json.loads((stored.root / path).read_text()))
-    now = {tuple(map(str, score[:-1])): score.value for score in scores(study)}
+    now = {tuple(map(str, score[:-1])): score[-1] for score in Results([study]).scores.to_numpy()}
     rows = [list(row.values()) for row in stored.scores(f"{STUDY}/scores.csv")]
     assert [now[tuple(row[:-1])] for row in rows] == pytest.approx([float(r[-1]) for r in rows])
 

@@ -16,7 +16,8 @@ from pipeline.project.params import Params
 from pipeline.project.plan_migration import planned_study
 from pipeline.project.registration import plans_in
 from pipeline.report.publish import publish
-from pipeline.results.verdict_rows import SHIPPED
+from pipeline.results.results import Results
+from pipeline.results.verdict_tables import SHIPPED
 from pipeline.training.examples import training_examples
 from pipeline.training.loop import total_steps
 from pipeline.training.migration import migrated
@@ -55,18 +56,18 @@ def pooled_row(folder):
 
 def test_a_verdict_waits_for_the_whole_plan_and_evidence_alone_rebuilds_it(results, tmp_path):
     plan = planned(tmp_path)
-    assert publish(tmp_path, results[:1], [], "a laptop", plan) == []
+    assert publish(tmp_path, Results(results[:1]), "a laptop", plan) == []
     assert pooled_row(tmp_path)[-1] == "pending"
     assert "| s | watch | hapt | abc123 | a laptop;" in (tmp_path / "tables.md").read_text()
-    publish(tmp_path, results[1:], [], "a laptop", plan)
+    publish(tmp_path, Results(results[1:]), "a laptop", plan)
     assert pooled_row(tmp_path)[3] == "8"
     assert pooled_row(tmp_path)[-1] != "pending"
     before = {name: (tmp_path / name).read_text() for name in PAGES}
     for name in PAGES:
         (tmp_path / name).unlink()
-    publish(tmp_path, [], [], "", plan)
+    publish(tmp_path, plans=plan)
     assert {name: (tmp_path / name).read_text() for name in PAGES} == before
-    notices = publish(tmp_path, [], [], "", planned(tmp_path, seeds=[0, 1]))
+    notices = publish(tmp_path, plans=planned(tmp_path, seeds=[0, 1]))
     assert ("the plan has changed" in notices[0], pooled_row(tmp_path)[-1]) == (True, "pending")
 
 
@@ -80,29 +81,31 @@ def pages(folder):
 
 def test_a_study_published_a_method_at_a_time_gives_the_same_pages(results, tmp_path):
     (whole := tmp_path / "whole").mkdir()
-    publish(whole, results, [], "a laptop", planned(whole))
+    publish(whole, Results(results), "a laptop", planned(whole))
     plan = planned(tmp_path)
-    assert publish(tmp_path, [only(results[0], "b"), results[1]], [], "a laptop", plan) == []
+    assert publish(tmp_path, Results([only(results[0], "b"), results[1]]), "a laptop", plan) == []
     assert "| s | hapt, watch | a on watch |" in (tmp_path / "tables.md").read_text()
     assert ",watch,,unseen_subject,b," in (tmp_path / "results.csv").read_text()
     assert pooled_row(tmp_path)[-1] == "pending"
-    assert publish(tmp_path, [only(results[0], "a")], [], "a laptop", plan) == []
+    assert publish(tmp_path, Results([only(results[0], "a")]), "a laptop", plan) == []
     assert pages(tmp_path) == pages(whole)
 
 
 def test_a_changed_method_voids_only_its_own_part(results, tmp_path):
-    publish(tmp_path, [only(results[0], "a"), only(results[0], "b")], [], "", planned(tmp_path))
+    publish(
+        tmp_path, Results([only(results[0], "a"), only(results[0], "b")]), "", planned(tmp_path)
+    )
     changed = {"a": NEIGHBOUR, "b": {"model": "qda", "features": "statistics"}}
-    (notice,) = publish(tmp_path, [], [], "", planned(tmp_path, methods=changed))
+    (notice,) = publish(tmp_path, plans=planned(tmp_path, methods=changed))
     assert notice.startswith("s.watch.b is left out: the plan has changed")
     assert "| s | watch | b on watch; hapt |" in (tmp_path / "tables.md").read_text()
 
 
 def test_no_part_is_counted_twice_or_on_other_data(results, tmp_path):
     plan, other = planned(tmp_path), results[0].model_copy(update={"fingerprint": "other"})
-    (notice,) = publish(tmp_path, [only(results[0], "a"), only(other, "b")], [], "", plan)
+    (notice,) = publish(tmp_path, Results([only(results[0], "a"), only(other, "b")]), "", plan)
     assert "s.watch.b is left out: it ran on other data" in notice
-    notices = publish(tmp_path, results[:1], [], "", plan)
+    notices = publish(tmp_path, Results(results[:1]), "", plan)
     assert [text.split()[0] for text in notices] == ["s.watch.a", "s.watch.b"]
     rows = (tmp_path / "results.csv").read_text().splitlines()
     assert len(rows) == len(set(rows))
@@ -124,40 +127,40 @@ def test_a_result_that_was_not_planned_is_refused(results, tmp_path, changes, re
 
 
 def test_evidence_holds_no_labels_and_damage_is_named(results, tmp_path):
-    publish(tmp_path, results[:1], [])
+    publish(tmp_path, Results(results[:1]))
     path = tmp_path / "evidence/s.watch.json.xz"
     assert results[0].timeline is not None
     assert b'"timeline":null' in lzma.decompress(path.read_bytes())
     path.write_bytes(path.read_bytes()[:-40])
     with pytest.raises(HarError, match=r"s\.watch\.json\.xz is damaged"):
-        publish(tmp_path, [], [])
+        publish(tmp_path)
 
 
 def test_a_later_round_stands_once_it_is_whole_and_the_first_still_opens(results, tmp_path):
-    publish(tmp_path, results[:1], [], "", planned(tmp_path, datasets=["watch"]))
+    publish(tmp_path, Results(results[:1]), "", planned(tmp_path, datasets=["watch"]))
     first = pages(tmp_path)["verdicts.csv"]
     plans = planned(tmp_path, "evidence/second", datasets=["hapt"])
-    assert publish(tmp_path, [only(results[1], "a")], [], "", plans) == []
+    assert publish(tmp_path, Results([only(results[1], "a")]), "", plans) == []
     assert (tmp_path / "evidence/second/s.hapt.a.json.xz").is_file()
     assert pages(tmp_path)["verdicts.csv"] == first
     assert "Claims that have all their runs: 0 of 1." in pages(tmp_path)["results.md"]
     assert "1 of 1 claim of round 2 are pending" in pages(tmp_path)["tables.md"]
-    assert publish(tmp_path, [only(results[1], "b")], [], "", plans) == []
+    assert publish(tmp_path, Results([only(results[1], "b")]), "", plans) == []
     assert pages(tmp_path)["verdicts.csv"] == first.replace("watch", "hapt")
-    assert "| after Holm | round 1 |" in pages(tmp_path)["results.md"]
+    assert re.search(r"\| after Holm \|.* round 1 \|", pages(tmp_path)["results.md"])
     assert "Verdicts of round 1" in pages(tmp_path)["tables.md"]
 
 
 def test_a_claim_waits_only_for_the_methods_that_it_names(results, tmp_path):
     methods = {"a": NEIGHBOUR, "b": {"model": "qda", "features": "mean"}, "c": NEIGHBOUR}
-    publish(tmp_path, results, [], "", planned(tmp_path, methods=methods))
+    publish(tmp_path, Results(results), "", planned(tmp_path, methods=methods))
     assert pooled_row(tmp_path)[-1] != "pending"
 
 
 def test_a_further_question_is_judged_apart_from_the_claims(results, tmp_path):
     claims = [{"text": "a wins", "better": "a", "worse": "b"}]
     claims += [{"text": "b wins", "better": "b", "worse": "a", "aside": True}]
-    publish(tmp_path, results, [], "", planned(tmp_path, claims=claims))
+    publish(tmp_path, Results(results), "", planned(tmp_path, claims=claims))
     assert [name for name, text in pages(tmp_path).items() if "b wins" in text] == ["tables.md"]
     assert "## Further questions\n" in pages(tmp_path)["tables.md"]
 
@@ -170,7 +173,7 @@ def ours():
 @pytest.fixture(scope="module")
 def rebuilt(tmp_path_factory):
     copy = shutil.copytree(DOCS, tmp_path_factory.mktemp("docs") / "copy")
-    assert publish(copy, [], [], "", plans_in(copy / "evidence", PROJECT)) == []
+    assert publish(copy, plans=plans_in(copy / "evidence", PROJECT)) == []
     return copy
 
 
@@ -181,7 +184,7 @@ def rebuilt(tmp_path_factory):
         ("verdicts.csv", "pf beats 2D,all,150,0.075,-0.755,0.905,not tested as claimed"),
         ("verdicts.csv", "its baselines,all,150,-1.7,-3.003,-0.398,not tested as claimed"),
         ("results.md", "| reversed | average smooths only cnn_step_1 | -4.8 (-5.4 to -4.2) |"),
-        ("results.md", "(found afterwards) | reversed |  | -2.0 (-2.5 to -1.5) |"),
+        ("results.md", "(found afterwards) | reversed |  |  | -2.0 (-2.5 to -1.5) |"),
         ("results.md", "| reversed | undecided without swimming | -4.2"),
         ("results.md", "+1.5 (-0.1 to +3.1) without classyglass"),
         ("tables.md", "no smoothing | not tested as claimed | average smooths only cnn_step_1"),
@@ -230,7 +233,9 @@ def test_the_published_pages_are_what_the_evidence_gives(rebuilt):
         made, kept = (re.sub(r"0\.\d{13,}", lambda m: f"{float(m[0]):.12g}", p) for p in pages)
         assert made == kept, "Run har publish."
     for name in ("verdicts.csv", "afterwards.csv"):
-        assert SHIPPED.with_name(name).read_text() == (DOCS / name).read_text()
+        assert (SHIPPED / name).read_text() == (DOCS / name).read_text(), (
+            "Copy it to pipeline/papers."
+        )
     assert len((DOCS / "results.md").read_text().splitlines()) <= 180
     assert sum(path.stat().st_size for path in (DOCS / "evidence").rglob("*")) < 5e6
 

@@ -5,12 +5,12 @@ import pytest
 
 from pipeline import api
 from pipeline.experiments.definition import written_out
-from pipeline.experiments.scores import scores
 from pipeline.project.experiments import check_all
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params
 from pipeline.results.papers import paper_of
-from pipeline.results.records import record_rows
+from pipeline.results.reproduction import records
+from pipeline.results.tables import StudyTables
 from tests.support import generated
 from tests.support.running import run
 
@@ -49,8 +49,8 @@ def test_a_record_is_the_mean_of_its_folds_and_seeds_within_its_interval(tmp_pat
     methods = {"few_labels": generated.NEIGHBOUR}
     study = generated.study(methods, "few_labels", conditions={"labels": ["3s"]}, seeds=[0, 1])
     result = run(study, data, tmp_path).model_copy(update={"dataset": "few_hapt"})
-    one, whole = record_rows([result])
-    table = pd.DataFrame(scores(result)).query("fold != 'all' and decoder == 'vote'")
+    one, whole = records([StudyTables(result)]).itertuples()
+    table = StudyTables(result).scores.query("fold != 'all' and decoder == 'vote'")
     means = 100 * table.query("metric == 'accuracy'").groupby("method").value.mean()
     assert (one.setting, one.published, whole.setting) == ("1", 63.0, "all")
     assert [one.ours, whole.ours] == pytest.approx(

@@ -2,12 +2,14 @@ import numpy as np
 import pytest
 from sklearn.metrics import f1_score
 
-from pipeline.experiments.results import pooled
-from pipeline.report.leaderboard import leaderboard_figures, leaderboard_tables
+from pipeline.report.document import Figure
+from pipeline.report.leaderboard import leaderboard_blocks
 from pipeline.report.publish import publish
 from pipeline.report.write import write_report
+from pipeline.results.results import Results
 from tests.support import generated
 from tests.support.generated import NEIGHBOUR
+from tests.support.results import rows_in
 from tests.support.running import run
 
 BLIND = {"model": "qda", "features": "mean", "window": {"length": 1, "step": 1}}
@@ -23,14 +25,17 @@ def boards(tmp_path_factory):
 
 
 def macro_f(cells, decoder="vote"):
-    confusion = pooled(cells, decoder).confusion
+    confusion = np.sum([own.confusion for c in cells for own in c.counts[decoder].values()], 0)
     truth, predicted = np.indices(confusion.shape).reshape(2, -1)
     return 100 * f1_score(truth, predicted, average="macro", sample_weight=confusion.ravel())
 
 
 def rows_of(studies):
-    (table,) = leaderboard_tables(studies)
-    return {row[0]: dict(zip(table.columns, map(str, row), strict=True)) for row in table.rows}
+    return {row["method"]: row for row in rows_in(*leaderboard_blocks(Results(studies).runs))}
+
+
+def figures_of(studies):
+    return [b for b in leaderboard_blocks(Results(studies).runs) if isinstance(b, Figure)]
 
 
 def renamed(result, names):
@@ -47,7 +52,7 @@ def test_scores_agree_with_scikit_learn_and_the_best_comes_first(boards):
     for name, row in rows.items():
         assert row["hapt"] == row["mean"] == f"{macro_f(boards[0].select(method=name)):.1f}"
     assert rows["forest"]["recommended is"] == "ahead"
-    assert leaderboard_figures(boards)[0].png.startswith(b"\x89PNG")
+    assert figures_of(boards)[0].png.startswith(b"\x89PNG")
 
 
 def test_it_says_when_the_recommended_method_is_behind(boards):
@@ -60,12 +65,12 @@ def test_it_says_when_the_recommended_method_is_behind(boards):
 def test_a_method_that_lacks_a_dataset_has_no_mean(boards):
     studies = [boards[0], renamed(boards[1], {"forest": "other"})]
     assert [rows_of(studies)["forest"][key] for key in ("hapt", "mean", "rank")] == ["", "", ""]
-    assert not leaderboard_figures(studies)
-    assert not leaderboard_tables([]) + leaderboard_figures([])
+    assert not figures_of(studies)
+    assert not list(leaderboard_blocks([]))
 
 
 def test_the_published_page_shows_the_table_and_the_plot_of_cost(boards, tmp_path):
-    publish(tmp_path, boards, [])
+    publish(tmp_path, Results(boards))
     page = (tmp_path / "results.md").read_text()
     assert "| method | hapt | wisdm | mean | 95% interval | rank |" in page
     assert "![Score against cost](score-against-cost.png)" in page
@@ -81,5 +86,5 @@ def test_the_arena_averages_its_folds_beside_the_published_figure(tmp_path):
         f"{np.mean(each):.1f}",
         "84.8",
     )
-    write_report(tmp_path / "results", [result], [], [])
+    write_report(tmp_path / "results", Results([result]))
     assert "best published" in (tmp_path / "results/report.html").read_text()

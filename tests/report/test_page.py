@@ -12,22 +12,24 @@ import pytest
 from matplotlib import font_manager
 from sklearn.metrics import f1_score
 
-from pipeline.common.errors import HarError
 from pipeline.experiments.store import Store
 from pipeline.experiments.study import plan_study
 from pipeline.experiments.sweeps.results import Finalist, SweepResult, Trial
+from pipeline.report import contrasts
 from pipeline.report.canvas import FONT, draw, fonts_for
-from pipeline.report.comparisons import pretraining_table
-from pipeline.report.differences import Contestant, difference_table
 from pipeline.report.document import Table
-from pipeline.report.latex import as_latex
-from pipeline.report.paper_figures import width_name
-from pipeline.report.sweeps import sweep_section
+from pipeline.report.formats import as_latex
+from pipeline.report.sweeps import sweep_blocks
 from pipeline.report.write import write_report
+from pipeline.results.comparison import pooled_score
+from pipeline.results.contrasts import differences
 from pipeline.results.exhibits import exhibits
-from pipeline.results.leads import Side, person_tallies, pooled_score
+from pipeline.results.reproduction import width_name
+from pipeline.results.results import Results
+from pipeline.results.tables import StudyTables
 from tests.support import generated
 from tests.support.generated import NEIGHBOUR
+from tests.support.results import rows_in
 from tests.support.running import run
 
 DBN = {"model": "dbn", "layers": 1, "width": "2x", "max_width": 8, "pretraining_steps": 5}
@@ -74,7 +76,7 @@ def sweep(studies):
 def folder(studies, sweep, tmp_path_factory):
     (folder := tmp_path_factory.mktemp("results")).joinpath("figures").mkdir()
     (folder / "figures/own.pdf").write_text("mine")
-    write_report(folder, studies, [sweep], [])
+    write_report(folder, Results(studies, [sweep]))
     return folder
 
 
@@ -84,7 +86,7 @@ def rows_of(folder, name):
 
 
 def honest(result, method):
-    return Side(result.select(method=method, protocol="unseen_subject"), "none")
+    return result.select(method=method, protocol="unseen_subject")
 
 
 def macro_f(confusion):
@@ -93,7 +95,9 @@ def macro_f(confusion):
 
 
 def by_person(result, method):
-    return [tally.confusion for tally in person_tallies(honest(result, method)).values()]
+    return [
+        np.array(own.confusion) for c in honest(result, method) for own in c.counts["none"].values()
+    ]
 
 
 def test_it_opens_with_each_datasets_best_honest_score_and_shows_no_paper(studies, folder):
@@ -119,13 +123,13 @@ def test_every_link_leads_somewhere_and_opens_its_section(folder):
     assert (folder / "figures/own.pdf").read_text() == "mine"
 
 
-def test_an_ablation_pairs_on_with_off_on_the_honest_split(studies, folder):
+def test_an_ablations_gain_is_the_difference_of_the_two_means_beside_it(studies, folder):
     (row,) = rows_of(folder, "mine_clinic_ablations")
     on, off = by_person(studies[1], "on"), by_person(studies[1], "off")
     gain = np.mean([macro_f(a) - macro_f(b) for a, b in zip(on, off, strict=True)])
     assert [row[key] for key in ("part", "with", "without", "paired gain")] == [
         "pretraining",
-        *(f"{100 * macro_f(sum(side)):.1f}" for side in (on, off)),
+        *(f"{100 * np.mean([*map(macro_f, side)]):.1f}" for side in (on, off)),
         f"{100 * gain:+.1f}",
     ]
 
@@ -138,13 +142,17 @@ def test_a_sweep_shows_its_ranges_its_change_its_finalists_and_every_trial(folde
     trials = rows_of(folder, "shape_home_trials")
     assert (len(trials), trials[-1]["state"]) == (13, "failed: <loss> diverged")
     assert rows_of(folder, "shape_home_finalists")[0]["lead over the default"] == "+5.0"
-    longer = sweep_section(sweep.model_copy(update={"trials": sweep.trials * 2}))
-    assert any("importance" in getattr(block, "columns", ()) for block in longer.blocks)
+    longer = sweep_blocks(sweep.model_copy(update={"trials": sweep.trials * 2}))
+    assert any("importance" in getattr(block, "columns", ()) for block in longer)
 
 
 def test_only_what_was_measured_is_shown(studies, folder):
-    assert pretraining_table(studies[0]).columns[-3:] == ["steps", "at the start", "at the end"]
-    assert width_name(studies[0], studies[0].select(method="on")[0]) == "8 units (capped, from 2x)"
+    assert list(rows_of(folder, "mine_home_pretraining")[0])[-4:-1] == [
+        "steps",
+        "at the start",
+        "at the end",
+    ]
+    assert width_name(StudyTables(studies[0]).side("on")) == "8 units (capped, from 2x)"
     people = [f"{100 * macro_f(confusion):.1f}" for confusion in by_person(studies[0], "near")]
     assert sorted(row["near"] for row in rows_of(folder, "mine_home_by_subject")) == sorted(people)
 
@@ -152,15 +160,14 @@ def test_only_what_was_measured_is_shown(studies, folder):
 def test_one_fits_interval_is_the_jackknifes_over_people(studies):
     from scipy.stats import t
 
-    (cell, *_), decoder = honest(studies[0], "near")
-    counts = {
-        u: c for own in honest(studies[0], "near").cells for u, c in own.counts[decoder].items()
-    }
-    whole = Side([cell.model_copy(update={"counts": {decoder: counts}})], decoder)
+    cells = honest(studies[0], "near")
+    counts = {unit: own for cell in cells for unit, own in cell.counts["none"].items()}
+    cell = cells[0].model_copy(update={"counts": {"none": counts}})
+    whole = StudyTables(studies[0].model_copy(update={"cells": [cell]})).side("near")
     each = by_person(studies[0], "near")
     without = np.array([macro_f(sum(each) - own) for own in each])
     margin = t.ppf(0.975, 5) * np.sqrt(5 * without.var())
-    score = pooled_score(studies[0], whole)
+    score = pooled_score(whole)
     assert (score.value, score.margin()) == pytest.approx((macro_f(sum(each)), margin))
 
 
@@ -181,16 +188,15 @@ def test_the_methods_paragraph_names_data_protocol_budget_versions_and_sources(f
 
 
 def test_compare_pairs_methods_or_runs_and_names_what_else_differs(studies):
-    near, off = (Contestant(name, studies[:1], name) for name in ("near", "off"))
-    row, leaky = difference_table(near, off, "macro_f").rows
-    pairs = zip(by_person(studies[0], "near"), by_person(studies[0], "off"), strict=True)
-    assert row[4] == f"{100 * np.mean([macro_f(a) - macro_f(b) for a, b in pairs]):+.1f}"
-    assert (str(row[6]), "leaky" in leaky[0]) == ("A is ahead", True)
-    other = Contestant("HEAD", [studies[1].model_copy(update={"dataset": "home"})])
-    table = difference_table(Contestant("workspace", studies), other, "accuracy")
-    assert [row[1] for row in table.rows[:3]] == list(METHODS)
-    with pytest.raises(HarError, match="share no study"):
-        difference_table(near, Contestant("off", studies[1:], "off"), "macro_f")
+    runs, names = Results(studies).runs, ("near", "off")
+    rows = differences(runs[:1], runs[:1], names)
+    row, leaky = rows_in(contrasts.differences(rows, names, "macro_f"))
+    near, off = (100 * np.mean([*map(macro_f, by_person(studies[0], name))]) for name in names)
+    assert [row["A"], row["B"], row["A − B"]] == [f"{near:.1f}", f"{off:.1f}", f"{near - off:+.1f}"]
+    assert (row["verdict"], "leaky" in leaky["study"]) == ("A is ahead", True)
+    other = StudyTables(studies[1].model_copy(update={"dataset": "home"}))
+    assert list(differences(runs, [other], metric="accuracy").method[:3]) == list(METHODS)
+    assert differences(runs[:1], runs[1:], names).empty
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")

@@ -12,10 +12,11 @@ from pipeline.experiments.study import plan_study
 from pipeline.project.experiments import load_study
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params
+from pipeline.report import paper_tables
 from pipeline.report.paper_figures import top_maps
-from pipeline.report.paper_tables import both_modalities_table, quoted_table, subjects_table
+from pipeline.results import reproduction
 from pipeline.results.exhibits import exhibits
-from pipeline.results.papers import paper_of
+from pipeline.results.tables import StudyTables
 from tests.support import generated
 from tests.support.running import run
 
@@ -51,9 +52,11 @@ def ha(tmp_path_factory):
 
 def test_the_classes_that_need_both_modalities_come_first(ha):
     result = ha[-1]
-    table = both_modalities_table(result)
+    table = paper_tables.both_modalities(
+        tables := StudyTables(result), reproduction.both_modalities(tables)
+    )
     assert set(table.columns[1:3]) == {"agree", "differ"}
-    accuracy = result.metrics(result.select(method="pff"), "none")["accuracy"]
+    accuracy = tables.side("pff").metrics["accuracy"]
     assert float(table.rows[-1][4]) == pytest.approx(100 * accuracy, abs=0.06)
     assert np.shape(result.exhibits["top_maps"]["networks"]["pff"]["maps"])[:2] == (6, 3)
     assert next(top_maps(result)).png.startswith(b"\x89PNG")
@@ -76,7 +79,8 @@ def test_a_stored_model_that_is_absent_or_names_other_code_is_not_opened(ha, tmp
 
 def test_each_subject_gets_yaos_metrics(ha):
     result = ha[-1]
-    table = subjects_table(result, paper_of("yao2017"), ["pf"])
+    tables = StudyTables(result.model_copy(update={"study": "yao2017"}))
+    table = paper_tables.subjects(tables, reproduction.subjects(tables, ["pf"]))
     (cell,) = result.select(method="pf")
     expected = {s: c.tally().metrics(0)["weighted_f"] for s, c in cell.counts["none"].items()}
     found = {row[1]: float(row[table.columns.index("weighted F")]) / 100 for row in table.rows}
@@ -95,5 +99,5 @@ def test_the_documented_entry_for_a_model_of_each_subject_is_valid(tmp_path):
 
 @pytest.mark.parametrize(("dataset", "rows"), [("daphnet", 2), ("skoda", 2), ("watch", 0)])
 def test_quoted_rows_stand_only_beside_their_own_dataset(ha, dataset, rows):
-    table = quoted_table(ha[-1].model_copy(update={"dataset": dataset}), paper_of("alsheikh2016"))
-    assert len(table.rows if table else []) == rows
+    tables = StudyTables(ha[-1].model_copy(update={"study": "alsheikh2016", "dataset": dataset}))
+    assert len(reproduction.quoted(tables)) == rows

@@ -7,8 +7,10 @@ import pytest
 
 from pipeline.datasets.base import Dataset
 from pipeline.datasets.ingest import ingest
-from pipeline.report.studies import study_section
+from pipeline.report.study import study_tables
 from pipeline.report.write import write_report
+from pipeline.results.results import Results
+from pipeline.results.tables import StudyTables
 from tests.support import generated
 from tests.support.generated import NEIGHBOUR
 from tests.support.running import run
@@ -37,7 +39,7 @@ def result(tmp_path_factory):
 def written(result, tmp_path_factory):
     folder = tmp_path_factory.mktemp("results")
     ingest("generated", Awkward(), folder, folder / "generated", result.caveats)
-    write_report(folder, [result], [], [folder / "generated"])
+    write_report(folder, Results([result], recordings=[folder / "generated"]))
     return folder
 
 
@@ -77,7 +79,9 @@ def test_every_table_says_that_its_data_is_partial(written):
 @pytest.mark.parametrize(("dataset", "shown"), [("generated", False), ("mhealth", True)])
 def test_published_figures_stand_only_beside_their_own_dataset(result, dataset, shown):
     cells = [c.model_copy(update={"counts": {"none": c.counts["none"]}}) for c in result.cells]
-    blocks = study_section(result.model_copy(update={"dataset": dataset, "cells": cells})).blocks
+    blocks = study_tables(
+        StudyTables(result.model_copy(update={"dataset": dataset, "cells": cells}))
+    )
     marks = [
         getattr(cell, "mark", "") for b in blocks for row in getattr(b, "rows", ()) for cell in row
     ]

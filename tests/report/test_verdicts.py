@@ -1,5 +1,4 @@
 import csv
-import shutil
 
 import numpy as np
 import pytest
@@ -16,26 +15,34 @@ from pipeline.metrics.tally import Tally
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params
 from pipeline.project.results import own_claims
-from pipeline.report.ablations import ablation_table
-from pipeline.report.claim_tables import (
-    claims_sections,
-    datasets_table,
-    verdicts_table,
-    with_checks,
-)
-from pipeline.report.differences import Contestant, difference_table
-from pipeline.report.generalisation import generalisation_tables
-from pipeline.report.leaderboard import leaderboard_tables
+from pipeline.report import contrasts as contrast_tables
+from pipeline.report.claims import by_dataset, own_verdicts
+from pipeline.report.leaderboard import leaderboard_blocks
 from pipeline.report.write import write_report
-from pipeline.results import verdict_rows
-from pipeline.results.leads import person_score
+from pipeline.results import contrasts, verdict_tables, verdicts
 from pipeline.results.papers import paper_of
-from pipeline.results.verdicts import after_holm, judge, judge_all
+from pipeline.results.results import Results
+from pipeline.results.tables import StudyTables, person_metrics
+from pipeline.results.verdicts import after_holm, judge_all
 from tests.support import generated
+from tests.support.results import rows_in
 from tests.support.running import run
 
 CLAIM = Claim(text="a beats b", better="a", worse="b")
 TWO_POSITIONS = generated.CHANNELS + axes("acc", "ankle", "g")
+
+
+def judge(study, claim, stored, planned=()):
+    return verdicts.judge(study, claim, Results(stored).runs, planned)
+
+
+def claiming(claim, result):
+    return Results([result], claims={result.study: [claim]})
+
+
+def ablations(result):
+    tables = StudyTables(result)
+    return rows_in(*contrast_tables.ablations(tables, contrasts.ablations(tables)))
 
 
 @pytest.fixture(scope="module")
@@ -71,9 +78,8 @@ def scored(tmp_path_factory):
 def test_a_persons_macro_f_is_over_the_classes_that_they_performed():
     truth, predicted = np.random.default_rng(0).integers(0, [[3], [4]], (2, 200))
     expected = f1_score(truth, predicted, labels=[0, 1, 2], average="macro")
-    assert person_score(Tally.of_windows(truth, predicted, 5), "macro_f", None) == pytest.approx(
-        expected
-    )
+    found = person_metrics(Tally.of_windows(truth, predicted, 5), None)
+    assert found["macro_f"] == pytest.approx(expected)
 
 
 def test_datasets_weigh_the_same_and_random_windows_only_stand_beside(scored):
@@ -141,9 +147,10 @@ def test_weights_are_counted_for_the_papers_own_dataset(scored, hidden, verdict)
 def test_speed_comes_with_the_ratio_of_operations_and_with_what_it_covers(scored):
     result = scored(a=[60] * 4, b=[20] * 4)
     result = result.model_copy(update={"exhibits": {"operations": {"a": 10, "b": 120}}})
-    judgement = judge(result.study, CLAIM.model_copy(update={"metric": "speed"}), [result])
-    table = verdicts_table([judgement], [result])
-    assert table.rows[0][4:7] == ["3.0×", "4", "12.0× fewer operations"]
+    _, table, _ = own_verdicts(claiming(CLAIM.model_copy(update={"metric": "speed"}), result))
+    (row,) = rows_in(table)
+    shown = row["effect (interval)"], row["people"], row["own metric"]
+    assert shown == ("3.0×", "4", "12.0× fewer operations")
     assert "hardware that ran it" in table.note
 
 
@@ -157,7 +164,7 @@ def with_claims(folder, claims):
 
 def test_a_users_claim_gets_its_verdict_and_stays_text(scored, tmp_path):
     claims = with_claims(tmp_path, [{"text": "=<b>$x^$", "better": "a", "worse": "b/none"}])
-    write_report(tmp_path, [scored(a=[85, 86, 87, 86], b=[80] * 4)], [], [], claims)
+    write_report(tmp_path, Results([scored(a=[85, 86, 87, 86], b=[80] * 4)], claims=claims))
     header, lab, pooled = csv.reader((tmp_path / "verdicts.csv").read_text().splitlines())
     assert ",".join(header) == "study,claim,dataset,people,effect,low,high,verdict"
     assert (lab[2], pooled[:5], pooled[-1]) == (
@@ -187,16 +194,14 @@ def test_a_bad_claim_is_placed(tmp_path, change, message):
 
 
 def test_a_quick_run_stands_beside_the_published_verdicts(scored, tmp_path, monkeypatch):
-    monkeypatch.setattr(verdict_rows, "SHIPPED", shutil.copy(verdict_rows.SHIPPED, tmp_path / "v"))
-    row = verdict_rows.Row("ha2016", "pff beats pf", "all", 72, 2.0, 1.5, 2.5, "holds")
-    verdict_rows.write_verdicts(tmp_path / "v", [row])
+    monkeypatch.setattr(verdict_tables, "SHIPPED", tmp_path)
+    header = ",".join(verdict_tables.CSV)
+    (tmp_path / "verdicts.csv").write_text(f"{header}\nha2016,pff beats pf,all,72,2,1.5,2.5,holds")
     result = scored(cnn_pff=[70], cnn_pf=[80]).model_copy(update={"study": "ha2016"})
-    figure, table, _ = claims_sections([result.model_copy(update={"budget": "quick"})], {})[0][
-        0
-    ].blocks
+    figure, table, _ = own_verdicts(Results([result.model_copy(update={"budget": "quick"})]))
     assert "published" in figure.title
     assert [str(cell) for cell in table.rows[0][2:5]] == ["holds", "+2.0 (+1.5 to +2.5)", "-10.0"]
-    assert "published" not in claims_sections([result], {})[0][0].blocks[0].title
+    assert "published" not in next(own_verdicts(Results([result]))).title
 
 
 def test_holm_agrees_with_adjusted_p_values(scored):
@@ -216,11 +221,10 @@ def test_holm_agrees_with_adjusted_p_values(scored):
     [([0, 1, 0, -1] * 5, "yes"), ([0, 4] * 10, "no"), ([9, 10] * 10, "exceeded")],
 )
 def test_a_papers_effect_is_ruled_out_in_its_own_metric(scored, gains, answer):
-    claim = paper_of("ha2016").claims[1]  # +2.2 in accuracy
     result = scored(channels=TWO_POSITIONS, cnn_pf=[60 + gain for gain in gains], cnn_2d=[60] * 20)
-    found = [judge("ha2016", claim, [result])]
-    table = with_checks(verdicts_table(found, [result]), found, found, [])
-    assert table.rows[0][table.columns.index("ruled out")].split()[0] == answer
+    rows = rows_in(*own_verdicts(Results([of_study(result, "ha2016")])))
+    (row,) = (row for row in rows if row["claim"] == "pf beats 2D")  # +2.2 in accuracy
+    assert row["ruled out"].split()[0] == answer
 
 
 def test_within_a_person_the_units_are_repetitions(scored):
@@ -230,8 +234,8 @@ def test_within_a_person_the_units_are_repetitions(scored):
     assert judge("s", CLAIM, [result]).verdict == "undecided"
     within = judge("s", CLAIM.model_copy(update={"within_person": True}), [result])
     assert (within.verdict, within.pooled.people) == ("holds", 4)
-    for table in (verdicts_table([within], [result]), datasets_table("s", [within], [result])):
-        assert table.rows[0][table.columns.index("people")] == "4 repetitions"
+    for tables in (own_verdicts, by_dataset):
+        assert rows_in(*tables(claiming(within.claim, result)))[0]["people"] == "4 repetitions"
 
 
 def with_facts(result, method, **facts):
@@ -258,9 +262,9 @@ def test_has_claims_count_only_data_with_several_positions_and_sensors(scored, r
     wrist, body = ha("wrist", generated.CHANNELS, 50), ha("body", TWO_POSITIONS, 80)
     no_gyroscope = ha("acc", axes("acc", "wrist", "g") + axes("acc", "ankle", "g"), 50)
     for result, lack in ((wrist, "body positions"), (no_gyroscope, "kinds of sensor")):
-        (alone,) = judge_all([result], own, {})
+        (alone,) = judge_all([StudyTables(result)], own)
         assert (alone.verdict, alone.remark) == ("not tested as claimed", f"needs 2 or more {lack}")
-    rows = verdict_rows.verdict_rows(judge_all([wrist, body], own, {}))
+    rows = verdict_tables.csv_rows(Results([wrist, body], claims=own).claims).itertuples()
     assert [(row.dataset, row.effect, row.verdict) for row in rows] == [
         ("wrist", -19.5, "not tested as claimed"),
         ("body", 10.5, "holds"),
@@ -296,15 +300,18 @@ def test_no_paired_difference_is_decided_across_hardware(scored, facts):
     fewer = plain.candidates[0] | {"condition": {"people": 2}}
     result.methods["cnn_2d"] = plain.model_copy(update={"candidates": [fewer]})
     for own, alike in ((result, True), (with_facts(result, "cnn_2d", **facts), False)):
-        sides = (Contestant(name, [own], name) for name in ("cnn_pf", "cnn_2d"))
+        runs = [StudyTables(own)]
         found = [
-            difference_table(*sides, "macro_f").rows[0][6],
-            ablation_table(of_study(own, "ha2016")).rows[0][5],
-            leaderboard_tables([of_study(own, "leaderboard")])[0].rows[-1][-1],
-            generalisation_tables(own)[0].rows[0][-1],
+            Results([own]).compare("cnn_pf", "cnn_2d").verdict,
+            ablations(of_study(own, "ha2016"))[0]["verdict"],
+            rows_in(*leaderboard_blocks([StudyTables(of_study(own, "leaderboard"))]))[-1][
+                "recommended is"
+            ],
+            contrasts.generalisation(*runs).verdict[0],
+            contrasts.differences(runs, runs, ("cnn_pf", "cnn_2d")).verdict[0],
         ]
         expected = (
-            ["A is ahead", "helps", "ahead", "a loss"] if alike else ["not like for like"] * 4
+            ["holds", "helps", "ahead", "reversed", "holds"] if alike else ["not like for like"] * 5
         )
         assert [str(cell).partition(":")[0] for cell in found] == expected
 
@@ -334,20 +341,20 @@ def dense_and_sliding(scored, **scores):
 def test_a_decoder_that_smooths_only_one_side_decides_no_claim_alone(scored, scores, rows):
     result = dense_and_sliding(scored, average=50, **scores)
     claim = Claim(text="dense wins", better="fcn/average", worse="cnn/average")
-    table = verdicts_table([judge(result.study, claim, [result])], [result])
-    assert [(str(row[2]), row[4].split()[0]) for row in table.rows] == rows
-    assert table.rows[0][3] == "average smooths only cnn"
-    assert ablation_table(result).rows[0][5] == "not like for like: average smooths only cnn"
+    found = rows_in(*own_verdicts(claiming(claim, of_study(result, "mine"))))
+    assert [(row["verdict"], row["effect (interval)"].split()[0]) for row in found] == rows
+    assert found[0]["remark"] == "average smooths only cnn"
+    assert ablations(result)[0]["verdict"] == "not like for like: average smooths only cnn"
 
 
 def test_yaos_study_is_judged_with_both_sides_smoothed(scored):
     decoders = Params(Layout(SOURCE_ROOT)).study("yao2017", "watch").decoders
     result = dense_and_sliding(scored, **{d: 65 if d == "smooth" else 50 for d in decoders})
-    judgements = judge_all([result], {}, {})
+    judgements = judge_all([StudyTables(result)], {})
     assert [(j.verdict, round(100 * j.pooled.value, 1)) for j in judgements] == [("holds", 5.5)] * 2
-    assert str(ablation_table(result).rows[0][5]) == "helps"
-    sections = claims_sections([of_study(result, "yao2017", budget="quick")], {}).sections
-    planned, afterwards, *_ = sections[0].blocks[1].rows
+    assert ablations(result)[0]["verdict"] == "helps"
+    _, table, _ = own_verdicts(Results([of_study(result, "yao2017", budget="quick")]))
+    planned, afterwards, *_ = table.rows
     assert "found afterwards" in afterwards[1]
     assert (planned[4], afterwards[4].split()[0]) == ("", "+5.5")
 

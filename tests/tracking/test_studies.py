@@ -2,17 +2,20 @@ import errno
 import json
 import os
 import shutil
+from dataclasses import replace
 from pathlib import Path
 from urllib.parse import unquote, urlparse
 
 import pandas as pd
 import pytest
 
-from pipeline.experiments.store import CellStore
+from pipeline.experiments.store import CellStore, Store
 from pipeline.tracking.connection import Connection, import_mlflow
 from pipeline.tracking.runs import Runs
-from pipeline.tracking.ui import comparison_links
+from pipeline.tracking.ui import NEW_PEOPLE, comparison_links
 from tests.support import generated
+from tests.support.results import metrics
+from tests.support.running import run as run_study
 from tests.support.tracking import DATA, record, runs_of
 
 pytestmark = pytest.mark.slow
@@ -52,7 +55,7 @@ def test_a_cell_holds_settings_curves_tables_and_a_model_that_labels(recorded):
     assert found.data.tags["data_fingerprint"] == DATA.manifest.fingerprint
     assert found.data.tags["mlflow.source.git.commit"] == "abc123"
     assert found.data.metrics["weights"] == cell.facts.weights
-    assert found.data.metrics["macro_f"] == result.metrics([cell], "vote")["macro_f"]
+    assert found.data.metrics["macro_f"] == metrics(result, [cell], "vote")["macro_f"]
     assert [m.step for m in client.get_metric_history(found.info.run_id, "loss")] == [20, 40, 60]
     artifacts = Path(unquote(urlparse(found.info.artifact_uri).path))
     assert (artifacts / "f_measure_vote.csv").read_text().count("\n") == 4
@@ -74,7 +77,7 @@ def test_a_method_has_a_curve_and_a_model_with_a_name_and_scores(recorded):
     model = client.get_logged_model(output.model_id)
     assert model.name == f"{result.study} {cell.method} unseen_subject fold 0 seed 0"
     scores = {metric.key: metric.value for metric in model.metrics}
-    assert scores["macro_f"] == result.metrics([cell], "vote")["macro_f"]
+    assert scores["macro_f"] == metrics(result, [cell], "vote")["macro_f"]
 
 
 def test_the_opening_view_leaves_out_leaky_splits(new_project, result):
@@ -88,6 +91,24 @@ def test_the_opening_view_leaves_out_leaky_splits(new_project, result):
         shown = connection.client().search_runs([experiment.experiment_id], view["searchFilter"])
         expected = [] if protocol == "random_windows" else [protocol]
         assert [run.data.params["protocol"] for run in shown] == expected
+
+
+def test_a_method_is_listed_by_its_honest_split_though_a_leaky_one_came_first(
+    new_project, tmp_path
+):
+    protocols = {"unseen_repetition": {"max_folds": 1}, "unseen_subject": {"max_folds": 1}}
+    study = generated.study({"knn": generated.NEIGHBOUR}, protocols=protocols)
+    data = generated.windowed(generated.recordings(noise=4))
+    result = run_study(replace(study, keep_models="first"), data, tmp_path / "store")
+    record(connection := Connection(new_project()), result, Store(tmp_path / "store").cells)
+    client = connection.client()
+    experiments = [client.get_experiment_by_name("generated").experiment_id]
+    (method,) = client.search_runs(experiments, NEW_PEOPLE)
+    leaky, honest = (metrics(result, result.select(protocol=p), "vote") for p in protocols)
+    assert method.data.metrics["macro_f"] == honest["macro_f"] != leaky["macro_f"]
+    assert method.data.params["decoder"] == "vote"
+    (model,) = client.search_logged_models(experiments)
+    assert "unseen_subject" in model.name
 
 
 def test_every_run_names_its_dataset_commit_and_dvc_experiment(recorded):

@@ -1,0 +1,113 @@
+"""Columns of numbers as a table's cells, and the notes that say what a table rests on."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import pandas as pd
+
+from pipeline.experiments.results import StudyResult
+from pipeline.report.document import Cell, Marked, counted, number, percent
+from pipeline.report.names import split_name
+from pipeline.results import effects
+from pipeline.results.tables import StudyTables
+
+INTERVAL = f"{effects.CONFIDENCE:.0%} interval"
+Numbers = Iterable[float | None]
+Columns = dict[str, Iterable[Cell]]
+
+
+def numbers(values: Numbers, form: str) -> list[str]:
+    return [number(value, form) for value in values]
+
+
+def percents(values: Numbers) -> list[str]:
+    return [percent(value) for value in values]
+
+
+def signed(values: Numbers) -> list[str]:
+    """Differences, in points."""
+    return ["" if value is None else number(100 * value, "{:+.1f}") for value in values]
+
+
+def published(values: Numbers) -> list[Marked]:
+    return [Marked(text, "published") for text in percents(values)]
+
+
+def best_marked(values: pd.Series, among: pd.Series | None = None, by: object = None) -> list[Cell]:
+    """Percents, with the highest of each group marked if it has a rival."""
+    groups = (values if among is None else values.where(among)).astype(float)
+    grouped = groups.groupby([0] * len(values) if by is None else by)
+    best = (groups == grouped.transform("max")) & (grouped.transform("count") > 1)
+    return [Marked(t, "best") if top else t for t, top in zip(percents(values), best, strict=True)]
+
+
+def ranges(lows: Iterable[str], highs: Iterable[str]) -> list[str]:
+    return [f"{low} to {high}" if low else "" for low, high in zip(lows, highs, strict=True)]
+
+
+def score_intervals(lows: pd.Series, highs: pd.Series) -> list[str]:
+    return ranges(percents(lows.clip(lower=0)), percents(highs.clip(upper=1)))
+
+
+def paired(rows: pd.DataFrame, headings: Sequence[str], words: tuple[str, str]) -> Columns:
+    """Comparisons: both means, their difference, its interval, and the verdict.
+
+    The first four take `headings`. `words` say that the first side is ahead, or behind.
+    """
+    marks = {effects.HOLDS: Marked(words[0], "holds"), effects.REVERSED: Marked(words[1], "fails")}
+    values = [percents(rows["first"]), percents(rows.second), signed(rows.difference)]
+    values.append(ranges(signed(rows.low), signed(rows.high)))
+    verdicts = [marks.get(verdict, verdict) for verdict in rows.verdict.fillna("")]
+    return {**dict(zip(headings, values, strict=True)), "verdict": verdicts}
+
+
+def effect_texts(claims: pd.DataFrame, prefix: str = "") -> list[str]:
+    """Each claim's effect with its interval, from a table in points."""
+    texts, ends = [], claims[[f"{prefix}{end}" for end in ("effect", "low", "high")]].to_numpy()
+    for claim, (effect, low, high) in zip(claims.definition, ends, strict=True):
+        form = "{:.1f}×" if claim.is_ratio else "{:+.1f}"
+        exact = math.isnan(low) or low == high
+        interval = "" if exact else f" ({form.format(low)} to {form.format(high)})"
+        texts.append(number(effect, form) + interval)
+    return texts
+
+
+def what_it_covers(one_fit: Iterable[bool]) -> str:
+    if any(one_fit):
+        return (
+            "An interval covers the choice of people. With one fit it misses the luck of training, "
+            "so it decides nothing: that takes two folds or two seeds."
+        )
+    return "An interval covers the choice of people and the luck of training."
+
+
+def data_name(stored: StudyResult) -> str:
+    return stored.dataset + (f" ({'; '.join(stored.caveats)})" if stored.caveats else "")
+
+
+def data_and_budget(stored: StudyResult) -> str:
+    return f"{data_name(stored)}; {stored.budget} budget."
+
+
+def coverage(runs: Sequence[StudyTables]) -> str:
+    """The budget and the data of a table whose rows come from several runs."""
+    budgets = " and ".join(dict.fromkeys(run.stored.budget for run in runs))
+    data = ", ".join(dict.fromkeys(data_name(run.stored) for run in runs))
+    return f"{budgets.capitalize()} budget, on {data}." if runs else ""
+
+
+def provenance(run: StudyTables, *protocols: str) -> str:
+    """The data, splits and budget of a table that rests on these protocols, or on all."""
+    protocols = tuple(dict.fromkeys(protocols or run.protocols))
+    counts = run.counts[run.counts.protocol.isin(protocols)]
+    folds, seeds = counted(counts.fold.nunique(), "fold"), counted(counts.seed.nunique(), "seed")
+    splits, stored = " and ".join(map(split_name, protocols)), run.stored
+    note = f"{data_name(stored)}; {splits}; {stored.budget} budget; {folds} pooled, {seeds}."
+    by_sample = any(stored.decoders[name].level == "sample" for name in counts.decoder.unique())
+    if run.description.joined and by_sample:
+        note += " Each recording is one activity: transitions exist only where they were joined."
+    return note
+
+
+def file_name(run: StudyTables, ending: str) -> str:
+    return f"{run.study}_{run.dataset}_{ending}"

@@ -1,0 +1,137 @@
+"""Which method is best: in one study, and on a leaderboard of several datasets.
+
+The report's first screen and its leaderboard both take their scores from `standings`.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pipeline.protocols.leaks import LEAKS
+from pipeline.results import effects
+from pipeline.results.comparison import (
+    bounds,
+    compare,
+    comparison_row,
+    over_datasets,
+    pair,
+    pooled_score,
+)
+from pipeline.results.effects import Effect
+from pipeline.results.tables import Side, StudyTables
+
+LEADERBOARD, ARENA, UNSEEN = "leaderboard", "arena", "unseen_leaderboard"
+BOARDS = (UNSEEN, LEADERBOARD, ARENA)
+RECOMMENDED, PUBLISHED_BEST = "recommended", "best published"
+
+
+def ranked_by(run: StudyTables) -> str:
+    binary = len(run.description.classes) == 2
+    return "balanced_accuracy" if binary and run.study == LEADERBOARD else "macro_f"
+
+
+def _parts(run: StudyTables) -> list[str]:
+    """The metrics whose mean is the score."""
+    return ["macro_f"] if ranked_by(run) == "macro_f" else ["sensitivity", "specificity"]
+
+
+def _score(side: Side) -> float:
+    if side.run.study == ARENA:  # as that benchmark does, each fold is scored on its own
+        return side.metrics_by("fit").reindex(columns=["macro_f"]).macro_f.mean(skipna=False)
+    return float(np.mean([side.metrics.get(metric, np.nan) for metric in _parts(side.run)]))
+
+
+def _interval(side: Side) -> Effect | None:
+    """The jackknife is for a pooled score, which the arena's mean of folds is not."""
+    return None if side.run.study == ARENA else pooled_score(side, _parts(side.run))
+
+
+def standings(run: StudyTables) -> pd.DataFrame:
+    """Each method under the study's leading protocol and its own leading decoder."""
+    return pd.DataFrame(
+        {"dataset": run.dataset, "method": method, "score": _score(side), "side": side}
+        | {"seconds": side.fits.fit_seconds.mean()}
+        for method, side in run.leading(run.protocol).items()
+    )
+
+
+def ranked(run: StudyTables) -> pd.DataFrame:
+    return standings(run).sort_values("score", ascending=False, kind="stable")
+
+
+def _precedence(run: StudyTables) -> tuple[bool, bool, bool]:
+    """Honest splits first, and among them the user's own studies, and then the leaderboard."""
+    board = run.study in BOARDS
+    return run.protocol in LEAKS, board or bool(run.paper.title), not board
+
+
+def best_methods(runs: Sequence[StudyTables]) -> pd.DataFrame:
+    """Each study's best method, and its lead over the next. A dataset's first row is its answer."""
+    datasets, rows = list(dict.fromkeys(run.dataset for run in runs)), []
+    for run in sorted(runs, key=lambda run: (datasets.index(run.dataset), _precedence(run))):
+        table = ranked(run)
+        best, rival = table.iloc[0], next(iter(table.method[1:]), "")
+        sides = pair(run, best.method, rival, run.protocol)
+        rows.append(
+            comparison_row(sides and compare(*sides, ranked_by(run)))
+            | {"study": run.study, "dataset": run.dataset, "protocol": run.protocol}
+            | {"method": best.method, "decoder": best.side.decoder, "methods": len(table)}
+            | {"metric": ranked_by(run), "score": best.score, "runner_up": rival}
+            | {f"score_{end}": bound for end, bound in bounds(_interval(best.side)).items()}
+            | {"people": best.side.counts.person.nunique(), "one_fit": best.side.is_one_fit}
+        )
+    return pd.DataFrame(rows)
+
+
+def _lead_over(rival: str, runs: Sequence[StudyTables]) -> dict[str, Any]:
+    """The recommended method's lead, and its lead without the dataset that gives most of it."""
+    leads = {
+        run.dataset: lead
+        for run in runs
+        if rival != RECOMMENDED
+        and (sides := pair(run, RECOMMENDED, rival, run.protocol))
+        and (lead := compare(*sides, ranked_by(run)))
+    }
+    if not leads:
+        return comparison_row(None) | {"verdict": ""}
+    row = over_datasets(list(leads.values())).row()
+    rest = effects.without_strongest({dataset: lead.effect for dataset, lead in leads.items()})
+    if rest and not row["one_fit"] and not np.isnan(row["low"]):
+        row |= {"without": rest[0], "rest": rest[1].value}
+        row |= {f"rest_{end}": bound for end, bound in bounds(rest[1]).items()}
+    return row
+
+
+def leaderboard(runs: Sequence[StudyTables]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Scores as methods by datasets, the best first, and a summary of each method.
+
+    A method that lacks a dataset has no mean or rank: skipping a hard one would flatter it.
+    """
+    entries = pd.concat(map(standings, runs))
+    methods, datasets = entries.method.unique(), [run.dataset for run in runs]
+    scores = entries.pivot_table("score", "method", "dataset").reindex(methods, columns=datasets)
+    groups = entries.groupby("method", sort=False)
+
+    def details(method: str, sides: pd.Series) -> dict[str, Any]:
+        known = [effect for side in sides if (effect := _interval(side))]
+        mean = effects.pooled_effect(known) if len(known) == len(runs) else None
+        ends = {f"score_{end}": bound for end, bound in bounds(mean).items()}
+        rest = dict.fromkeys(("rest", "rest_low", "rest_high"), np.nan)
+        return ends | rest | {"without": ""} | _lead_over(method, runs)
+
+    summary = pd.DataFrame([details(*group) for group in groups.side], methods).assign(
+        score=scores.mean(axis=1, skipna=False),
+        place=scores.dropna().rank(ascending=False).mean(axis=1),
+        seconds=groups.seconds.mean(),
+    )
+    summary = summary.sort_values("score", ascending=False, kind="stable")
+    return scores.loc[summary.index], summary
+
+
+def published_best(runs: Sequence[StudyTables]) -> pd.Series:
+    """The benchmark's own best figure for each dataset, and then their mean."""
+    case = "", PUBLISHED_BEST, "none", "macro_f"
+    best = pd.Series([r.paper.figure(r.dataset, r.protocol, *case) for r in runs], dtype=float)
+    return pd.Series([*best, best.mean(skipna=False)])

@@ -1,0 +1,238 @@
+"""One study on one dataset as tidy tables. Every score is a sum over the rows of `counts`."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pipeline.common.spreadsheet import as_csv
+from pipeline.datasets.store import natural_order
+from pipeline.experiments.results import CellResult, StudyResult
+from pipeline.metrics.alignment import alignment
+from pipeline.metrics.classification import per_class
+from pipeline.metrics.tally import Tally
+from pipeline.protocols.leaks import least_leaky
+from pipeline.results.papers import paper_of
+
+CELL = ["protocol", "method", "subject", "fold", "seed"]
+SIDE = ["protocol", "method", "decoder"]
+SCORES = ["study", "dataset", "subject", *SIDE, "fold", "seed", "level", "metric", "value"]
+PEOPLE = ["study", "dataset", *SIDE, "seed", "fold", "subject"]
+FACTS = [
+    *("weights", "train_accuracy", "validation_macro_f", "fit_seconds", "predict_seconds"),
+    *("test_samples", "device", "precision", "settings", "curve", "pretraining"),
+]
+ALL = "all"  # in place of a fold or a dataset: all of them, pooled
+
+
+def where(frame: pd.DataFrame, **wanted: object) -> pd.DataFrame:
+    """The rows whose columns have the wanted values. None stands for any."""
+    for column, value in wanted.items():
+        if value is not None:
+            frame = frame[frame[column] == value]
+    return frame
+
+
+def tallies(counts: pd.DataFrame, keys: list[str]) -> pd.Series:
+    """The total of each group of rows, in the order in which the groups first appear."""
+    return counts.groupby(keys, sort=False).tally.agg(Tally.total)
+
+
+def spread(rows: pd.Series) -> pd.DataFrame:
+    """A series of dictionaries as a frame, with a column for each key."""
+    return pd.DataFrame(rows.tolist(), rows.index)
+
+
+def frame_csv(frame: pd.DataFrame) -> str:
+    """Without its index, with every digit, and with nothing for a missing value."""
+    cells = frame.astype(object).where(frame.notna(), None)
+    return as_csv([frame.columns, *cells.itertuples(index=False)])
+
+
+def in_natural_order(frame: pd.DataFrame) -> pd.DataFrame:
+    """By its index, with subject 2 before subject 10."""
+    return frame.loc[sorted(frame.index, key=natural_order)]
+
+
+def person_metrics(tally: Tally, null: int | None) -> dict[str, float]:
+    """Means over classes take those that the person performed, so all methods have the same."""
+    metrics, scores = tally.metrics(null), per_class(tally.confusion)
+    if (performed := scores.support > 0).any():
+        metrics["macro_f"] = float(scores.f[performed].mean())
+        metrics["balanced_accuracy"] = float(scores.recall[performed].mean())
+    if (overlap := alignment(tally.bouts)) is not None:
+        metrics["alignment"] = overlap
+    return metrics
+
+
+def _person(cell: CellResult, unit: str) -> str:
+    """A unit is a person, a repetition of the cell's subject, or `person/repetition`."""
+    mixed = cell.protocol in ("fixed_split", "random_windows")
+    return cell.subject or (unit.partition("/")[0] if mixed else unit)
+
+
+class Side:
+    """One side of a comparison: a method's counts under one protocol and one decoder."""
+
+    def __init__(self, run: "StudyTables", counts: pd.DataFrame) -> None:
+        self.run, self.counts = run, counts
+        self.protocol, self.method, self.decoder = (counts[key].iat[0] for key in SIDE)
+
+    def where(self, **wanted: object) -> "Side | None":
+        rows = where(self.counts, **wanted)
+        return None if rows.empty else Side(self.run, rows)
+
+    def split(self, key: str) -> dict[Any, "Side"]:
+        return {name: Side(self.run, rows) for name, rows in self.counts.groupby(key, sort=False)}
+
+    @cached_property
+    def fits(self) -> pd.DataFrame:
+        return self.run.fits.loc[self.counts.fit.unique()]
+
+    @property
+    def is_one_fit(self) -> bool:
+        """One model shows how people differ, and nothing of the luck of training."""
+        return len(self.fits) == 1
+
+    @cached_property
+    def tally(self) -> Tally:
+        return Tally.total(self.counts.tally)
+
+    def metrics_by(self, *keys: str) -> pd.DataFrame:
+        """The metrics of each group's pooled predictions."""
+        null = self.run.description.null_index
+        return spread(tallies(self.counts, list(keys)).map(lambda tally: tally.metrics(null)))
+
+    @cached_property
+    def metrics(self) -> dict[str, float]:
+        """Of the predictions of all folds pooled, as a mean over seeds."""
+        return self.metrics_by("seed").mean().to_dict()
+
+    def person_metrics_by(self, *keys: str) -> pd.DataFrame:
+        null = self.run.description.null_index
+        totals = tallies(self.counts, list(keys))
+        return spread(totals.map(lambda tally: person_metrics(tally, null)))
+
+    @cached_property
+    def _people(self) -> pd.DataFrame:
+        seconds = self.counts.groupby(["person", "seed"], sort=False).seconds.sum()
+        speed = -np.log(seconds.where(seconds > 0))
+        return self.person_metrics_by("person", "seed").assign(speed=speed)
+
+    def by_person(self, metric: str) -> pd.DataFrame:
+        """People by seeds, without those for whom it is undefined. `speed` is a logarithm."""
+        return self._people.reindex(columns=[metric])[metric].unstack("seed").dropna()
+
+    @cached_property
+    def folds(self) -> pd.Series:
+        """For each person, the folds whose models labelled them."""
+        names = self.counts.subject + "/" + self.counts.fold
+        return names.groupby(self.counts.person).agg(lambda folds: str(sorted(set(folds))))
+
+
+class StudyTables:
+    """A stored result, with the protocol and the decoder that lead for each of its methods.
+
+    A method leads with its least leaky protocol, and with the first of its decoders.
+    """
+
+    def __init__(self, stored: StudyResult) -> None:
+        self.stored, self.description = stored, stored.description
+        self.study, self.dataset, self.paper = stored.study, stored.dataset, paper_of(stored.study)
+        self.protocols = list(dict.fromkeys(cell.protocol for cell in stored.cells))
+        self.methods = list(dict.fromkeys(cell.method for cell in stored.cells))
+
+    @cached_property
+    def fits(self) -> pd.DataFrame:
+        """A row for each cell: where it was tested, and what its fit cost."""
+        rows = (
+            [*(getattr(cell, key) for key in CELL), *(getattr(cell.facts, key) for key in FACTS)]
+            for cell in self.stored.cells
+        )
+        fits = pd.DataFrame(rows, columns=[*CELL, *FACTS]).astype({"weights": float})
+        return fits.assign(hardware=fits.device + " in " + fits.precision, cell=self.stored.cells)
+
+    @cached_property
+    def counts(self) -> pd.DataFrame:
+        """A row for each cell, decoder and tested unit. `fit` is the cell's row in `fits`."""
+        rows = (
+            [
+                *(getattr(cell, key) for key in CELL),
+                *(fit, decoder, unit, _person(cell, unit), counts.tally()),
+                cell.facts.unit_seconds.get(unit, 0.0),
+            ]
+            for fit, cell in enumerate(self.stored.cells)
+            for decoder, units in cell.counts.items()
+            for unit, counts in units.items()
+        )
+        columns = [*CELL, "fit", "decoder", "unit", "person", "tally", "seconds"]
+        return pd.DataFrame(rows, columns=columns)
+
+    @cached_property
+    def sides(self) -> dict[tuple[str, str, str], Side]:
+        """By protocol, method and decoder."""
+        return {key: Side(self, rows) for key, rows in self.counts.groupby(SIDE, sort=False)}
+
+    @property
+    def protocol(self) -> str:
+        """The one that leads for the study as a whole."""
+        return least_leaky(self.protocols)[0]
+
+    def protocols_of(self, method: str) -> list[str]:
+        """The one that leads is first."""
+        return least_leaky(protocol for protocol, name, _ in self.sides if name == method)
+
+    def decoders_of(self, method: str, protocol: str) -> list[str]:
+        """The one that leads is first."""
+        return [key[2] for key in self.sides if key[:2] == (protocol, method)]
+
+    def side(self, method: str, protocol: str = "", decoder: str = "") -> Side | None:
+        """Under the protocol and decoder that lead for it, unless others are named."""
+        protocol = protocol or next(iter(self.protocols_of(method)), "")
+        decoder = decoder or next(iter(self.decoders_of(method, protocol)), "")
+        return self.sides.get((protocol, method, decoder))
+
+    def leading(self, protocol: str = "", methods: Iterable[str] = ()) -> dict[str, Side]:
+        """`side` of each of these methods, or of all, that has one."""
+        return {m: side for m in methods or self.methods if (side := self.side(m, protocol))}
+
+    @cached_property
+    def scores(self) -> pd.DataFrame:
+        """The rows of scores.csv: each metric of each fold, and of all folds pooled."""
+        if self.counts.empty:
+            return pd.DataFrame(columns=SCORES)
+        keys, null = ["subject", *SIDE, "seed"], self.description.null_index
+        folds = tallies(self.counts, [*keys, "fold"]).reset_index()
+        both = pd.concat([folds, tallies(folds, keys).reset_index().assign(fold=ALL)])
+        both = both.iloc[np.argsort(both.groupby(keys, sort=False).ngroup().array, kind="stable")]
+        metrics = [tally.metrics(null) for tally in both.tally]
+        rows = both.assign(
+            study=self.study,
+            dataset=self.dataset,
+            level=[self.stored.decoders[decoder].level for decoder in both.decoder],
+            metric=[list(each) for each in metrics],
+            value=[list(each.values()) for each in metrics],
+        )
+        rows = rows[SCORES].explode(["metric", "value"]).dropna(subset="metric")
+        return rows.astype({"value": float}).infer_objects().reset_index(drop=True)
+
+    @cached_property
+    def people(self) -> pd.DataFrame:
+        """A row for each person in each fold that tested them, with a column for each metric."""
+        tested = self.counts.assign(study=self.study, dataset=self.dataset)
+        totals = tallies(tested.assign(subject=tested.person), PEOPLE)
+        metrics = totals.map(lambda tally: person_metrics(tally, self.description.null_index))
+        return spread(metrics).dropna(how="all").reset_index()
+
+    @property
+    def headline(self) -> dict[str, dict[str, Mapping[str, float]]]:
+        """Macro F and accuracy by protocol, the leading one first, and then by method."""
+        return {
+            protocol: {
+                method: {k: v for k, v in side.metrics.items() if k in ("macro_f", "accuracy")}
+                for method, side in self.leading(protocol).items()
+            }
+            for protocol in least_leaky(self.protocols)
+        }

@@ -1,0 +1,138 @@
+"""Verdicts as one tidy table, and as the rows of verdicts.csv."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pipeline.results.comparison import bounds
+from pipeline.results.effects import NOT_AS_CLAIMED, Effect
+from pipeline.results.papers import PAPERS, paper_of
+from pipeline.results.tables import ALL, where
+from pipeline.results.verdicts import AFTERWARDS, DatasetEffect, Judgement, after_holm
+
+VERDICTS = "verdicts.csv"
+FOUND_AFTERWARDS = "afterwards.csv"  # the same columns, for the claims that were judged again
+SHIPPED = PAPERS  # holds copies of our two published files, for those who have only the package
+CSV = ["study", "claim", "dataset", "people", "effect", "low", "high", "verdict"]
+EFFECT = ["effect", "low", "high"]
+COLUMNS = [
+    *(*CSV, "after_holm", "remark", "first", "second", "protocol", "rival", "kind", "tested"),
+    *("own_metric", "leaky", "leaky_on", "operations", "ruled_out", "own_low", "own_high"),
+    *("definition", "paper"),
+]
+
+
+def _effect(effect: Effect | None, is_ratio: bool) -> dict[str, float]:
+    ends = {"effect": effect.value if effect else math.nan} | bounds(effect)
+    if is_ratio:
+        ends = {name: math.exp(min(value, 50)) for name, value in ends.items()}
+    return ends | {"people": effect.people if effect else 0}
+
+
+def _mean(values: Sequence[float | None]) -> float:
+    known = [value for value in values if value is not None]
+    return sum(known) / len(known) if known else math.nan
+
+
+def _beside(findings: Sequence[DatasetEffect]) -> dict[str, Any]:
+    """The figures that decide nothing, as means over these datasets."""
+    return {
+        "first": _mean([each.means[0] for each in findings]),
+        "second": _mean([each.means[1] for each in findings]),
+        "own_metric": _mean([each.own_metric for each in findings]),
+        "leaky": _mean([each.leaky for each in findings]),
+        "leaky_on": ", ".join(each.dataset for each in findings if each.leaky is not None),
+        "operations": _mean([each.operations for each in findings]),
+    }
+
+
+def _ruled_out(judgement: Judgement, figures: Mapping[str, float]) -> dict[str, Any]:
+    """Whether the least of the paper's figures lies above our interval in its own metric."""
+    ours = judgement.own_effect
+    if not figures or not judgement.is_test or ours is None or ours.parts is None:
+        return {}
+    least = min(figures.values()) / 100
+    answer = "yes" if ours.high < least else "exceeded" if ours.low > least else "no"
+    return {"ruled_out": answer, "own_low": ours.low, "own_high": ours.high}
+
+
+def _rows(judgement: Judgement, kind: str, corrected: str) -> Iterator[dict[str, Any]]:
+    claim, figures = judgement.claim, paper_of(judgement.study).effects(judgement.claim)
+    row = {"study": judgement.study, "claim": claim.text, "definition": claim, "paper": figures}
+    row |= {"kind": kind, "tested": judgement.is_test}
+    row |= dict.fromkeys(("after_holm", "remark", "protocol", "rival", "ruled_out"), "")
+    for each in judgement.findings:
+        verdict = NOT_AS_CLAIMED if each.unsuited else judgement.verdict_on(each.effect)
+        place = {"dataset": each.dataset, "protocol": each.protocol, "rival": each.rival}
+        figures_here = _effect(each.effect, claim.is_ratio) | _beside([each])
+        yield row | place | figures_here | {"verdict": verdict}
+    row |= {"dataset": ALL, "verdict": judgement.verdict, "after_holm": corrected}
+    row |= {"remark": judgement.remark} | _effect(judgement.pooled, claim.is_ratio)
+    yield row | _beside(judgement.counted) | _ruled_out(judgement, figures)
+
+
+def claims_table(judgements: Sequence[Judgement]) -> pd.DataFrame:
+    """A row for each claim on each dataset, and then on `all`. They are one family for Holm.
+
+    Effects are fractions, or ratios for weights and speed. `kind` is claim, control, aside, or
+    afterwards for a claim that was judged again.
+    """
+    rows: list[dict[str, Any]] = []
+    for judgement, corrected in zip(judgements, after_holm(judgements), strict=True):
+        claim = judgement.claim
+        kind = "control" if claim.control else "aside" if claim.aside else "claim"
+        rows += _rows(judgement, kind, corrected if claim.is_main else "")
+        if judgement.smoothed:
+            rows += _rows(judgement.smoothed, "afterwards", "")
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def pooled_claims(table: pd.DataFrame) -> pd.DataFrame:
+    """One row for each claim proper."""
+    return where(table, dataset=ALL, kind="claim")
+
+
+def _scales(table: pd.DataFrame) -> np.ndarray:
+    return np.array([[1 if claim.is_ratio else 100] for claim in table.definition]).reshape(-1, 1)
+
+
+def in_points(table: pd.DataFrame) -> pd.DataFrame:
+    """With effects as they are published: in points or as ratios, to three decimals."""
+    scaled = (table[EFFECT] * _scales(table)).map(lambda value: round(value, 3) + 0.0)
+    return table.assign(**scaled.to_dict("series"))
+
+
+def csv_rows(table: pd.DataFrame, kind: str = "claim") -> pd.DataFrame:
+    return in_points(where(table, kind=kind))[CSV]
+
+
+def published_table(studies: Sequence[str]) -> pd.DataFrame:
+    """har-pipeline's published verdicts on these papers' claims, in the papers' order."""
+    stated = pd.DataFrame(
+        [
+            (study, claim.text + ending, kind, claim, paper_of(study).effects(claim))
+            for study in studies
+            for claim in paper_of(study).claims
+            for ending, kind in (("", "claim"), (AFTERWARDS, "afterwards"))
+        ],
+        columns=["study", "claim", "kind", "definition", "paper"],
+    )
+    files = (SHIPPED / name for name in (VERDICTS, FOUND_AFTERWARDS))
+    table = stated.merge(pd.concat(pd.read_csv(path) for path in files if path.is_file()))
+    return table.assign(**(table[EFFECT] / _scales(table)).to_dict("series"))
+
+
+def beside_published(published: pd.DataFrame, ours: pd.DataFrame) -> pd.DataFrame:
+    """The published table, with a run's pooled effects beside it, as `your_effect` and so on."""
+    yours = pooled_claims(ours)[["study", "claim", "dataset", *EFFECT]]
+    # The papers' studies smooth both sides, so a run stands beside the figure that does too.
+    known = set(zip(published.study, published.claim, strict=True))
+    texts = [
+        claim + AFTERWARDS if (study, claim + AFTERWARDS) in known else claim
+        for study, claim in zip(yours.study, yours.claim, strict=True)
+    ]
+    yours = yours.assign(claim=texts).rename(columns={name: f"your_{name}" for name in EFFECT})
+    return published.merge(yours, how="left")
