@@ -82,6 +82,11 @@ class Model(Config):
     extra: ClassVar[str] = ""  # an optional package that it needs, and the extra that installs it
     usual_scaling: ClassVar[str] = "standard"  # where its method does not set `scaling`
     test_settings: ClassVar[frozenset[str]] = frozenset()  # those that have no effect on its fit
+    # Its training step may be recorded as a CUDA graph. A subclass must promise this anew.
+    cuda_graph: ClassVar[bool] = False
+
+    def replays(self) -> bool:
+        return vars(type(self)).get("cuda_graph", False)
 
     def check(self, shape: Shape) -> None:
         """Raise a SettingError if these settings cannot work on such inputs."""

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice, pairwise
 from typing import Annotated, Any
 
@@ -15,6 +16,7 @@ from pipeline.common.config import Config
 from pipeline.models.base import Estimator, Network, Pretraining, Shape, Unlabelled
 from pipeline.nn.devices import upload
 from pipeline.nn.rbm import Rbm, RbmWeights
+from pipeline.nn.replay import replay
 
 # For each layer's curve of reconstruction error. A check costs about three steps.
 MOST_CHECKS, FEWEST_STEPS_PER_CHECK, CHECKED_WINDOWS = 10, 50, 500
@@ -133,16 +135,23 @@ class Stack(Config):
         keep = steps * size > inputs.count and inputs.count * visible <= MOST_VALUES_KEPT
         batches = _batches(inputs, below, size, keep, rng)
         rbm.errors[0] = rbm.reconstruction_error(checked)
+        step = partial(rbm.contrastive_step, rate=rate, generator=generator)
         checks = min(MOST_CHECKS, max(1, steps // FEWEST_STEPS_PER_CHECK))
         for first, last in pairwise(np.linspace(0, steps, checks + 1).round()):
-            for batch in islice(batches, int(last - first)):
-                rbm.contrastive_step(batch, rate, generator)
+            these = islice(batches, int(last - first))
+            if device.type == "cuda":
+                replay(step, zip(these), generator)
+            else:
+                for batch in these:
+                    step(batch)
             rbm.errors[int(last)] = rbm.reconstruction_error(checked)
         return rbm
 
 
 class RbmLayer(Stack, Pretraining):
     """The top layer of a stack. Its parents are the layers below."""
+
+    cuda_graph = True
 
     def parents(self) -> dict[str, "RbmLayer"]:
         return self.lowest(self.layers - 1)
@@ -164,6 +173,7 @@ class Dbn(Stack, Network):
     """A deep belief network: layers that are pretrained without labels, then fine-tuned."""
 
     citation = "Abu Alsheikh et al., AAAI workshop 2016"
+    cuda_graph = True
 
     pretraining: bool = True
     """Whether the layers are pretrained, or start from random weights."""

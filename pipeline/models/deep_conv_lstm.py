@@ -12,6 +12,7 @@ class DeepConvLstm(Network):
     """Convolutions along each channel, then LSTM layers."""
 
     citation = "Ordóñez and Roggen 2016"
+    cuda_graph = True
 
     convolutions: PositiveInt = 4
     """The number of convolutional layers."""

@@ -25,6 +25,7 @@ class Dilated(DenseNetwork):
 
     citation = "har-pipeline, after Bai, Kolter and Koltun 2018"
     usual_scaling = "none"  # it reads gravity, which scaling would subtract
+    cuda_graph = True
 
     subsequence: Duration = "6s"
     test_subsequence: Duration = "20s"

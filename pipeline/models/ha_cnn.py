@@ -21,6 +21,7 @@ class HaCnn(Network):
     """Two convolutions over time and channels, whose first may share weights in part."""
 
     citation = "Ha and Choi, IJCNN 2016"
+    cuda_graph = True
 
     variant: Literal["1d", "2d", "pf", "pff"] = "pff"
     """With pf, each modality has its own first kernels; pff adds a set that sees them all."""

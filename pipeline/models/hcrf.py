@@ -11,6 +11,7 @@ class Hcrf(Network):
     """A hidden conditional random field."""
 
     citation = "Quattoni et al. 2007"
+    cuda_graph = True
 
     states: PositiveInt = 3
     """The hidden states of each class."""

@@ -12,6 +12,7 @@ class Mlp(Network):
     """A multilayer perceptron on flattened windows."""
 
     citation = "Rumelhart, Hinton and Williams 1986"
+    cuda_graph = True
 
     layers: PositiveInt = 2
     """The number of hidden layers."""

@@ -13,6 +13,7 @@ class TinyHar(Network):
     """Convolutions on each channel, attention across channels, then an LSTM along time."""
 
     citation = "Zhou et al., ISWC 2022"
+    cuda_graph = True
 
     convolutions: PositiveInt = 4
     """The number of convolutional layers. Every second one halves the length."""

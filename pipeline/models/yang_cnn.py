@@ -20,6 +20,7 @@ class YangCnn(Network):
     """Three convolutions along each channel, and a layer that unifies the channels."""
 
     citation = "Yang et al., IJCAI 2015"
+    cuda_graph = True
 
     maps: tuple[PositiveInt, PositiveInt, PositiveInt] = (50, 40, 20)
     """The feature maps of the three convolutions."""

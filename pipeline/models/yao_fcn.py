@@ -13,6 +13,7 @@ class Fcn(DenseNetwork):
     """A fully convolutional network that labels every sample."""
 
     citation = "Yao et al., arXiv 1702.06212"
+    cuda_graph = True
 
     blocks: PositiveInt = 6
     """The number of blocks, each a convolution and a pool."""
@@ -31,6 +32,7 @@ class BlockCnn(Network):
     """The same blocks on a window, with pools that shorten it and one label at the end."""
 
     citation = "Yao et al., arXiv 1702.06212"
+    cuda_graph = True
 
     blocks: PositiveInt = 4
     """The number of blocks. Each halves the length."""

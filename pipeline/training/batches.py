@@ -79,20 +79,29 @@ class Batches:
             augmenter = model.augmenter(data)
             self._augmenter = None if augmenter is None else augmenter.to(device)
 
-    def of(self, steps: range, rng: np.random.Generator) -> Iterator[tuple[Tensor, ...]]:
+    @property
+    def on_device(self) -> bool:
+        """Whether `cut` needs nothing from the host."""
+        return not self._in_numpy and self._windows.home == self._device
+
+    def drawn(self, steps: range, rng: np.random.Generator) -> Iterator[tuple[Tensor, ...]]:
+        """For each step, the arguments of `cut`."""
         for first in range(0, len(steps), STEPS_PER_UPLOAD):
             order = np.stack([self._order.at(s) for s in steps[first : first + STEPS_PER_UPLOAD]])
             subjects = upload(self._train.windows.subjects_of(order), self._device)
             if self._in_numpy:
                 batches = (self._from_host(index, rng) for index in order)
+                yield from ((*batch, own) for batch, own in zip(batches, subjects, strict=True))
             else:
-                batches = (self._on_device(index) for index in upload(order, self._windows.home))
-            yield from ((*batch, own) for batch, own in zip(batches, subjects, strict=True))
+                yield from zip(upload(order, self._windows.home), subjects, strict=True)
 
-    def _on_device(self, index: Tensor) -> tuple[Tensor, ...]:
+    def cut(self, *drawn: Tensor) -> tuple[Tensor, ...]:
+        if self._in_numpy:
+            return drawn
+        index, subjects = drawn
         places = self._windows.samples(index) if self._train.dense else index
         batch = self._windows.gather(index), self._labels[places].long().to(self._device)
-        return batch if self._augmenter is None else self._augmenter(*batch)
+        return *(batch if self._augmenter is None else self._augmenter(*batch)), subjects
 
     def _from_host(self, index: np.ndarray, rng: np.random.Generator) -> tuple[Tensor, ...]:
         batch = self._train.windows.gather(index), self._train.targets(index)

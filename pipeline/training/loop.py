@@ -1,7 +1,7 @@
 """The one training loop."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,7 +12,9 @@ from torch import Tensor, nn
 from pipeline.common.errors import HarError
 from pipeline.metrics.classification import classification_metrics, confusion_matrix
 from pipeline.models.base import Batch, Network
+from pipeline.nn.devices import upload
 from pipeline.nn.rates import warm_cosine
+from pipeline.nn.replay import replay
 from pipeline.training.batches import Batches
 from pipeline.training.examples import Examples
 from pipeline.training.hardware import Hardware, keep_freed_memory
@@ -66,6 +68,11 @@ def _class_weights(train: Examples, classes: int, balance: float) -> Tensor:
     return torch.from_numpy((counts.max() / np.maximum(counts, 1)) ** balance).float()
 
 
+def _drops_in_cudnn(module: nn.Module) -> bool:
+    """Dropout between recurrent layers draws from one state, which a whole process shares."""
+    return any(isinstance(layer, nn.RNNBase) and layer.dropout for layer in module.modules())
+
+
 def train_network(
     predictor: Predictor,
     train: Examples,
@@ -100,23 +107,32 @@ def train_network(
             "optimiser": stepper.optimiser.state_dict(),
         }
 
+    def take_steps(rates: list[float], drawn: Iterator[tuple[Tensor, ...]]) -> float:
+        """Returns their mean loss."""
+        total = torch.zeros((), device=hardware.device)
+
+        def step(rate: float | Tensor, *own: Tensor) -> None:
+            windows, targets, subjects = batches.cut(*own)
+            batch = Batch(predictor.frontend(windows), targets, subjects, weights)
+            total.add_(stepper.step(batch, rate))
+
+        if stepper.replays and batches.on_device:
+            on_gpu = zip(upload(np.array(rates, np.float32), hardware.device), drawn, strict=True)
+            replay(step, ((rate, *own) for rate, own in on_gpu), alone=_drops_in_cudnn(module))
+        else:
+            for rate, own in zip(rates, drawn, strict=True):
+                step(rate, *own)
+        return total.item() / len(rates)
+
     edges = np.linspace(0, steps, min(training.checks, steps) + 1).round().astype(int).tolist()
     for check in range(len(curve), len(edges) - 1):
         rng = np.random.default_rng([seed, check])
         torch.manual_seed(int(rng.integers(2**62)))
         module.train()
         these = range(edges[check], edges[check + 1])
-        losses = [
-            stepper.step(
-                Batch(predictor.frontend(windows), targets, subjects, weights),
-                rate_at(training, step, steps),
-            )
-            for step, (windows, targets, subjects) in zip(
-                these, batches.of(these, rng), strict=True
-            )
-        ]
+        rates = [rate_at(training, step, steps) for step in these]
+        loss = take_steps(rates, batches.drawn(these, rng))
         module.eval()
-        loss = torch.stack(losses).mean().item()
         if not math.isfinite(loss):
             raise Diverged(
                 f"training diverged: the loss is {loss} by step {edges[check + 1]}. "

@@ -27,7 +27,7 @@ class Optimiser:
         return [torch.zeros_like(parameter), torch.zeros_like(parameter), count]
 
     @torch.no_grad()
-    def step(self, rate: float) -> None:
+    def step(self, rate: float | Tensor) -> None:
         """Apply the gradients, and clear them."""
         used = [n for n, parameter in enumerate(self._parameters) if parameter.grad is not None]
         parameters: list[Any] = [self._parameters[n] for n in used]
@@ -67,7 +67,7 @@ class OwnOptimiser:
         self._shares = [group["lr"] / training.learning_rate for group in optimiser.param_groups]
         self.state_dict, self.load_state_dict = optimiser.state_dict, optimiser.load_state_dict
 
-    def step(self, rate: float) -> None:
+    def step(self, rate: float | Tensor) -> None:
         for group, share in zip(self._optimiser.param_groups, self._shares, strict=True):
             group["lr"] = rate * share
         self._optimiser.step()
@@ -85,10 +85,12 @@ class Stepper:
         self._loss = partial(type(model).loss, model, module)
         own = type(model).optimiser(model, module, training)
         self.optimiser = OwnOptimiser(own, training) if own else Optimiser(module, training)
+        # A model's own optimiser takes its rate from Python.
+        self.replays = hardware.device.type == "cuda" and model.replays() and not own
         module.zero_grad()  # pretraining may have left gradients
 
     @subnormals_flushed()
-    def step(self, batch: Batch, rate: float) -> Tensor:
+    def step(self, batch: Batch, rate: float | Tensor) -> Tensor:
         with self.hardware.autocast():
             loss = self._loss(batch)
         loss.backward()

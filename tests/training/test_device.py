@@ -2,6 +2,7 @@
 
 from collections import Counter
 from contextlib import contextmanager
+from itertools import starmap
 
 import numpy as np
 import pytest
@@ -64,7 +65,7 @@ def nothing_on_the_host():
 def batches(method, device, model=None):
     examples = training_examples(method, TRAIN, generated.RATE)
     source = Batches(examples, model or method.model, DESCRIPTION, 8, 0, device)
-    return source.of(range(300), np.random.default_rng(0))
+    return starmap(source.cut, source.drawn(range(300), np.random.default_rng(0)))
 
 
 def test_the_watch_notices_a_list_used_as_an_index():

@@ -1,0 +1,50 @@
+"""Training steps as a CUDA graph. A GPU runs small kernels faster than Python can launch them."""
+
+import threading
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import nullcontext
+
+import torch
+from torch import Tensor
+
+from pipeline.nn.turns import out_of_turn, own_stream
+
+_latest = threading.local()  # each thread's `graph`, which hands its memory on to the next
+
+
+def replay(
+    step: Callable[..., None],
+    arguments: Iterable[Sequence[Tensor]],
+    generator: torch.Generator | None = None,
+    alone: bool = False,
+) -> None:
+    """Take a step with each of the arguments, by recording its kernels and launching them again.
+
+    The step's Python runs only twice. So it must take tensors of fixed shapes, keep its state in
+    tensors that it changes in place, and draw only from the GPU's own generator or `generator`.
+    If `alone`, no other fit of this process gets a turn meanwhile.
+    """
+    with own_stream():
+        arguments = iter(arguments)
+        inputs = [given.clone() for given in next(arguments)]
+        step(*inputs)  # libraries cannot set themselves up during a recording
+        graph = _recorded(lambda: step(*inputs), generator)
+        with nullcontext() if alone else out_of_turn():
+            for own in arguments:
+                for recorded, given in zip(inputs, own, strict=True):
+                    recorded.copy_(given)
+                graph.replay()
+
+
+def _recorded(step: Callable[[], None], generator: torch.Generator | None) -> torch.cuda.CUDAGraph:
+    """`torch.cuda.graph` would wait for the whole GPU, and so for every other fit."""
+    graph, earlier = torch.cuda.CUDAGraph(), getattr(_latest, "graph", None)
+    if generator is not None:
+        graph.register_generator_state(generator)
+    graph.capture_begin(pool=earlier and earlier.pool(), capture_error_mode="thread_local")
+    try:
+        step()
+    finally:
+        graph.capture_end()
+    _latest.graph = graph
+    return graph
