@@ -9,7 +9,7 @@ from ray import cloudpickle
 
 from pipeline.common.attachments import Attachment
 from pipeline.engines.cluster import Cluster
-from pipeline.engines.worker import GpuWorker, MachineFault, Outcome, Request, loss_of, run_task
+from pipeline.engines.worker import GpuWorker, MachineFault, Outcome, Request, loss_of, run_tasks
 from pipeline.experiments.store import Store
 from pipeline.experiments.tasks import Task
 
@@ -20,15 +20,15 @@ class Launcher:
         self._plug_ins = Attachment.of(cluster.plug_ins, "plug_ins")
         cpus, retries = cluster.compute.cpus_per_task, cluster.compute.retries
         remote: Any = partial(ray.remote, num_cpus=cpus)
-        self._task = remote(max_retries=retries, retry_exceptions=[MachineFault])(run_task)
+        self._task = remote(max_retries=retries, retry_exceptions=[MachineFault])(run_tasks)
         self._actor = remote(max_restarts=retries, max_task_retries=retries)(GpuWorker)
         self._busy: dict[Any, tuple[float, Any]] = {}  # a share and any actor, by task reference
         self._idle: dict[float, list[Any]] = defaultdict(list)
 
-    def request(self, task: Task, gpus: float) -> Request:
+    def request(self, tasks: list[Task], gpus: float) -> Request:
         return Request(
-            cloudpickle.dumps(task),
-            {key: self._store.fits.files(key) for key in task.needs},
+            cloudpickle.dumps(tasks),
+            {key: self._store.fits.files(key) for task in tasks for key in task.needs},
             self._plug_ins,
             self._cluster.surroundings,
             self._cluster.compute.cpus_per_task,
@@ -36,17 +36,17 @@ class Launcher:
             self._cluster.compute.max_task_seconds,
         )
 
-    def start(self, task: Task, data: Any, gpus: float) -> Any:
+    def start(self, tasks: list[Task], data: Any, gpus: float) -> Any:
         """Returns a reference to the outcome."""
         actor, function = None, self._task
         if gpus:
             idle = self._idle[gpus]
             actor = idle.pop() if idle else self._actor.options(num_gpus=gpus).remote()
-            function = actor.run_task.options(retry_exceptions=[MachineFault])
+            function = actor.run_tasks.options(retry_exceptions=[MachineFault])
         elif self._cluster.has_gpus:
             # A process that has seen no GPU never will, so Ray must not make an actor of it.
             function = function.options(runtime_env={"env_vars": {"CUDA_VISIBLE_DEVICES": ""}})
-        reference = function.remote(self.request(task, gpus), data)
+        reference = function.remote(self.request(tasks, gpus), data)
         self._busy[reference] = gpus, actor
         return reference
 
@@ -55,7 +55,7 @@ class Launcher:
         try:
             outcome = ray.get(reference)
         except ray.exceptions.RayError as error:
-            outcome = Outcome({}, loss_of(error))
+            outcome = Outcome([], loss_of(error))
         if actor and outcome.failure:  # a fault may leave CUDA unusable
             ray.kill(actor)
         elif actor:

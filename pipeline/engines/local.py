@@ -1,16 +1,20 @@
-"""Running tasks in the calling process, one after another."""
+"""Running tasks in the calling process."""
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future
+from functools import partial
+from itertools import groupby
 from typing import TypeVar
 
 import torch
 
 from pipeline.common.progress import Progress
+from pipeline.engines.ordering import cost_of
 from pipeline.engines.settings import Compute
 from pipeline.experiments.store import Store
 from pipeline.experiments.tasks import LazyData, Task
-from pipeline.training.hardware import Hardware, limited_threads
+from pipeline.nn.turns import side_by_side
+from pipeline.training.hardware import Hardware, is_out_of_gpu_memory, limited_threads
 
 T = TypeVar("T")
 
@@ -36,8 +40,27 @@ class LocalEngine:
             torch.random.fork_rng([]),  # each fit seeds the generator, which is the caller's too
             Progress("Training", len(tasks), "fits and cells") as progress,
         ):
-            for task in tasks:
-                stored = {key: self.store.fits.files(key) for key in task.needs}
-                task.entries(self.store).put(task.key, task.run(loaded, stored))
-                progress.advance()
+
+            def run(task: Task) -> None:
+                if task.key not in task.entries(self.store):
+                    stored = {key: self.store.fits.files(key) for key in task.needs}
+                    task.entries(self.store).put(task.key, task.run(loaded, stored))
+                    progress.advance()
+
+            for _, (*alike,) in groupby(tasks, lambda task: cost_of(task, data).kind):
+                size = alike[0].at_once(loaded)
+                for group in (alike[first : first + size] for first in range(0, len(alike), size)):
+                    _together([partial(run, task) for task in group])
         return {}
+
+
+def _together(jobs: list[Callable[[], None]]) -> None:
+    """Side by side or, if the GPU's memory does not hold them all, one after another."""
+    try:
+        side_by_side(jobs)
+        return
+    except Exception as error:
+        if len(jobs) == 1 or not is_out_of_gpu_memory(error):
+            raise
+    for job in jobs:
+        job()

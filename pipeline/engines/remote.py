@@ -49,6 +49,8 @@ class _Submitted:
     future: Future[str] = field(default_factory=Future)
     gpus: float = 0  # its share, which doubles each time that it runs out of GPU memory
     started: float = 0  # when Ray had room for it
+    beside: list["_Submitted"] = field(default_factory=list)  # others that share its process
+    alone: bool = False  # as it has failed beside others
 
     @property
     def title(self) -> str:
@@ -261,29 +263,44 @@ class RayEngine:
 
         if chosen := max((h for h in heads if room[shares[h]]), key=priority, default=None):
             chosen.gpus = shares[chosen]
-            self._ready[line := (chosen.cost.kind, chosen.data)].popleft()
-            if not self._ready[line]:
-                del self._ready[line]
+            size, line = self._group_size(chosen), self._ready[chosen.cost.kind, chosen.data]
+            _, *chosen.beside = (line.popleft() for _ in range(min(size, len(line))))
+            if not line:
+                del self._ready[chosen.cost.kind, chosen.data]
         return chosen
 
+    def _group_size(self, first: _Submitted) -> int:
+        """How many of its kind to run side by side, while leaving work for the other GPUs."""
+        if first.alone or not first.gpus or self.cluster.compute.max_task_seconds:
+            return 1
+        waiting = sum(len(line) for line in self._ready.values() if line[0].wants_gpu)
+        fair = -(-waiting // max(1, self.cluster.slots(1)))
+        return min(fair, first.task.at_once(first.data.outline))
+
     def _start(self, submitted: _Submitted) -> None:
+        group = [submitted, *submitted.beside]
         try:
             data = self._put(submitted.data)
         except HarError as error:
-            self._end(submitted, str(error))
+            for own in group:
+                self._end(own, str(error))
             return self._unblock()
-        self._running[self._launcher.start(submitted.task, data, submitted.gpus)] = submitted
+        tasks = [own.task for own in group]
+        self._running[self._launcher.start(tasks, data, submitted.gpus)] = submitted
         return self._timings.begin(submitted.cost)
 
     def _collect(self, reference: Any, submitted: _Submitted) -> None:
-        task, outcome = submitted.task, self._launcher.outcome(reference)
-        if not outcome.failure:
-            task.entries(self.store).put(task.key, outcome.files)
+        group, outcome = [submitted, *submitted.beside], self._launcher.outcome(reference)
+        for own, files in zip(group, outcome.files, strict=False):
+            own.task.entries(self.store).put(own.task.key, files)
         with self._lock:
-            if outcome.more_gpus:
-                submitted.gpus = outcome.more_gpus
-                self._ready[submitted.cost.kind, submitted.data].appendleft(submitted)
+            # A group's failure may be one task's, or come from the memory that they shared.
+            if outcome.more_gpus or (outcome.failure and submitted.beside):
+                for own in group:
+                    own.alone, own.gpus = True, 0 if len(group) > 1 else outcome.more_gpus
+                self._ready[submitted.cost.kind, submitted.data].extendleft(group)
                 return
-            self._end(submitted, outcome.failure, outcome.seconds)
-            if not isinstance(task.work, Cell):
+            for own in group:
+                self._end(own, outcome.failure, outcome.seconds)
+            if not isinstance(submitted.task.work, Cell):
                 self._unblock()

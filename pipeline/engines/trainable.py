@@ -90,7 +90,7 @@ def run_trial(config: dict[str, Any]) -> None:
         saved = time.time()
 
     try:
-        with _time_limit(request.max_seconds, config["number"]), request.opened() as task:
+        with _time_limit(request.max_seconds, config["number"]), request.opened() as (task,):
             task.check(data)
             assert isinstance(task.work, Fit)
             fitted = Fitter(data, request.stored)(task.work, Observer(on_check, resumed))

@@ -157,7 +157,7 @@ class Tuning:
 
     def _with_request(self, own: _Sweep, config: dict[str, Any]) -> dict[str, Any]:
         cluster, task = self._cluster, own.search.task(config["params"], self._store)
-        request = self._launcher.request(task, config["gpus"])
+        request = self._launcher.request([task], config["gpus"])
         seconds = cluster.compute.checkpoint_seconds if cluster.trial_storage else None
         timed = own.search.sweep.settings.second_objective == "latency"
         return config | {

@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import ray
@@ -19,6 +19,7 @@ from pipeline.common.code_graph import allow_imports_from
 from pipeline.common.config import SettingError
 from pipeline.engines.embedded import Surroundings
 from pipeline.experiments.tasks import Task, cause_of
+from pipeline.nn.turns import side_by_side
 from pipeline.training.hardware import (
     gpu_problem,
     is_machine_fault,
@@ -40,9 +41,9 @@ class MachineFault(Exception):
 
 @dataclass(frozen=True)
 class Request:
-    """A task with all that a worker needs for it but the data, as it may share no disk."""
+    """Tasks with all that a worker needs for them but the data, as it may share no disk."""
 
-    pickled_task: bytes  # which cannot be opened until the plug-ins can be imported
+    pickled_tasks: bytes  # which cannot be opened until the plug-ins can be imported
     stored: Mapping[str, Files]
     plug_ins: Attachment
     surroundings: Surroundings | None
@@ -51,7 +52,7 @@ class Request:
     max_seconds: float | None
 
     @contextmanager
-    def opened(self) -> Iterator[Task]:
+    def opened(self) -> Iterator[list[Task]]:
         allow_imports_from(self.plug_ins.unpacked())
         if self.surroundings is not None:
             self.surroundings.enter()
@@ -59,7 +60,7 @@ class Request:
             limit_gpu_memory(self.gpus)
         try:
             with limited_threads(self.threads):
-                yield cloudpickle.loads(self.pickled_task)
+                yield cloudpickle.loads(self.pickled_tasks)
             if torch.cuda.is_initialized():
                 torch.cuda.empty_cache()
         except Exception as error:
@@ -105,28 +106,29 @@ def loss_of(error: Any) -> str:
 
 
 class Outcome(NamedTuple):
-    files: Files
+    files: list[Files]  # of each task, unless any failed
     failure: str = ""
-    seconds: float | None = None
+    seconds: float | None = None  # for each
     more_gpus: float = 0
 
 
-def run_task(request: Request, data: WindowedData) -> Outcome:
+def run_tasks(request: Request, data: WindowedData) -> Outcome:
     started = time.perf_counter()
     try:
-        with request.opened() as task:
-            files = task.run(data, request.stored, request.node)
+        with request.opened() as tasks:
+            jobs = [partial(task.run, data, request.stored, request.node) for task in tasks]
+            files = side_by_side(jobs)
     except Exception as error:
-        return Outcome({}, failure := failure_of(error), None, more_gpus(request.gpus, failure))
-    return Outcome(files, seconds=time.perf_counter() - started)
+        return Outcome([], failure := failure_of(error), None, more_gpus(request.gpus, failure))
+    return Outcome(files, seconds=(time.perf_counter() - started) / len(files))
 
 
 class GpuWorker:
     """CUDA binds a process to one GPU for life, and an actor keeps its GPU from task to task."""
 
-    def run_task(self, request: Request, data: WindowedData) -> Outcome:
+    def run_tasks(self, request: Request, data: WindowedData) -> Outcome:
         try:
-            return run_task(request, data)
+            return run_tasks(request, data)
         except MachineFault as fault:
             if "CUDA" in str(fault):  # which stays unusable here, so Ray must start a new process
                 print(f"{request.node}: {fault}", file=sys.stderr, flush=True)

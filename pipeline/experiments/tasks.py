@@ -14,6 +14,9 @@ from pipeline.experiments.cell import Cell, run_cell
 from pipeline.experiments.fits import Fit, run_fit
 from pipeline.experiments.store import Entries, Store
 from pipeline.experiments.study import PlannedCell
+from pipeline.nn.turns import MOST_SIDE_BY_SIDE
+from pipeline.training.batches import MOST_ON_DEVICE
+from pipeline.training.fit import hardware_for
 from pipeline.training.method import Method
 from pipeline.training.saving import Files
 from pipeline.windows.data import WindowedData
@@ -60,6 +63,12 @@ class Task:
     @property
     def methods(self) -> tuple[Method, ...]:
         return self.work.candidates if isinstance(self.work, Cell) else (self.work.method,)
+
+    def at_once(self, data: WindowedData) -> int:
+        """How many like it one process may run side by side. Each puts the signal on the GPU."""
+        if all(m.model.replays() and hardware_for(m).device.type == "cuda" for m in self.methods):
+            return min(MOST_SIDE_BY_SIDE, max(1, MOST_ON_DEVICE // data.signal.nbytes))
+        return 1
 
     def entries(self, store: Store) -> Entries:
         """Where its result belongs."""

@@ -1,15 +1,12 @@
 """Training steps as a CUDA graph. A GPU runs small kernels faster than Python can launch them."""
 
-import threading
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import nullcontext
 
 import torch
 from torch import Tensor
 
-from pipeline.nn.turns import out_of_turn, own_stream
-
-_latest = threading.local()  # each thread's `graph`, which hands its memory on to the next
+from pipeline.nn.turns import lane, out_of_turn, own_stream
 
 
 def replay(
@@ -38,13 +35,13 @@ def replay(
 
 def _recorded(step: Callable[[], None], generator: torch.Generator | None) -> torch.cuda.CUDAGraph:
     """`torch.cuda.graph` would wait for the whole GPU, and so for every other fit."""
-    graph, earlier = torch.cuda.CUDAGraph(), getattr(_latest, "graph", None)
+    graph, pool = torch.cuda.CUDAGraph(), lane.graph.pool() if lane.graph else None
     if generator is not None:
         graph.register_generator_state(generator)
-    graph.capture_begin(pool=earlier and earlier.pool(), capture_error_mode="thread_local")
+    graph.capture_begin(pool=pool, capture_error_mode="thread_local")
     try:
         step()
     finally:
         graph.capture_end()
-    _latest.graph = graph
+    lane.graph = graph
     return graph

@@ -4,16 +4,19 @@ import time
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import torch
+from pydantic import create_model
 from torch import Tensor, nn
 
 from pipeline.common.errors import HarError
 from pipeline.datasets.base import Description, axes
 from pipeline.models.base import Network, Unlabelled
 from pipeline.models.catalog import MODELS
+from pipeline.nn.turns import side_by_side
 from pipeline.training.examples import training_examples, validation_examples
 from pipeline.training.frontend import Frontend
 from pipeline.training.hardware import Hardware, gpu_problem
@@ -26,6 +29,7 @@ from pipeline.windows.data import Windows
 # The largest error that is put down to rounding, as a share of the CPU's result.
 OUTPUTS, GRADIENTS, REDUCED_OUTPUTS = 1e-3, 2e-2, 1e-1
 LENGTH, BATCH, SAMPLES = 60, 32, 4000
+GPU_STEPS = 10  # for each that is timed on the CPU, so that recording a graph counts for little
 DESCRIPTION = Description(
     title="Generated",
     rate_hz=50,
@@ -39,7 +43,7 @@ class Check:
     output_error: float  # in float32
     gradient_error: float
     reduced_error: float  # of the outputs, in the precision that training uses
-    repeats: bool  # two deterministic trainings end with the same weights
+    repeats: bool  # deterministic trainings end with the same weights, however they are run
     cpu_seconds: float  # for a step
     gpu_seconds: float
 
@@ -107,14 +111,29 @@ def _trained(method: Method, hardware: Hardware, steps: int, repeatable: bool) -
     return torch.cat([p.flatten() for p in module.parameters()]), (clock[1] - clock[0]) / steps
 
 
+def _repeats(method: Method, gpu: Hardware) -> bool:
+    """Step by step, as a CUDA graph, and beside another fit."""
+    # A graph holds its rate in float32, which must not round it.
+    exact = method.training.model_copy(update={"schedule": "constant", "learning_rate": 2**-10})
+    method, kind = replace(method, training=exact), type(method.model)
+    # A subclass is not replayed unless it asks to be.
+    stepwise = replace(method, model=create_model("Stepwise", __base__=kind)(**dict(method.model)))
+    train = partial(_trained, hardware=gpu, steps=4, repeatable=True)
+    first, *others = train(stepwise), train(method)
+    if gpu.device.type == "cuda":
+        others += side_by_side([partial(train, method)] * 2)
+    return all(torch.equal(first[0], weights) for weights, _ in others)
+
+
 def check_network(settings: Mapping[str, Any], gpu: Hardware, steps: int) -> Check:
     common = {"window": {"length": LENGTH, "step": 10}, "training": {"batch_size": BATCH}}
     method = parse_method(common | dict(settings), DESCRIPTION)
     cpu = Hardware.cpu()
-    first, second = (_trained(method, gpu, 2, repeatable=True)[0] for _ in range(2))
     outputs, gradients, reduced = _errors(method, gpu)
-    seconds = [_trained(method, hardware, steps, repeatable=False)[1] for hardware in (cpu, gpu)]
-    return Check(outputs, gradients, reduced, torch.equal(first, second), *seconds)
+    on_cpu = _trained(method, cpu, steps, repeatable=False)[1]
+    longer = GPU_STEPS if gpu.device.type == "cuda" else 1
+    on_gpu = _trained(method, gpu, longer * steps, repeatable=False)[1]
+    return Check(outputs, gradients, reduced, _repeats(method, gpu), on_cpu, on_gpu)
 
 
 def built_in_networks() -> dict[str, dict[str, Any]]:

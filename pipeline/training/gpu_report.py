@@ -12,11 +12,12 @@ from pipeline import __version__
 from pipeline.common.errors import HarError
 from pipeline.common.files import write_json
 from pipeline.training.gpu_check import built_in_networks, network_row
-from pipeline.training.gpu_proof import built_in_methods, fits_an_hour, round_trip
+from pipeline.training.gpu_proof import built_in_methods, round_trip
+from pipeline.training.gpu_speed import fits_an_hour
 from pipeline.training.hardware import Hardware
 
 Checks = Mapping[str, Mapping[str, Callable[[], dict[str, Any]]]]  # by section, then by name
-STEPS_OF_A_FIT = 25  # times those that are timed for each network
+STEPS_OF_A_FIT = 150  # times those that are timed for each network
 
 
 def all_checks(gpu: Hardware, steps: int) -> Checks:

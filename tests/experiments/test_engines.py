@@ -144,7 +144,9 @@ def test_the_embedded_ray_keeps_to_the_cores_that_it_is_bound_to():
 @pytest.mark.slow
 def test_studies_share_their_cells_and_one_failure_loses_no_other(tmp_path, cluster, monkeypatch):
     engine, started, start = RayEngine(Store(tmp_path), cluster), [], Launcher.start
-    monkeypatch.setattr(Launcher, "start", lambda *a: started.append(a[1].key) or start(*a))
+    monkeypatch.setattr(
+        Launcher, "start", lambda *a: started.extend(t.key for t in a[1]) or start(*a)
+    )
     failing, sound = engine.run(
         [
             job(engine, {"wild": TINY_CNN | WILD, "knn": NEIGHBOUR}),

@@ -35,8 +35,8 @@ def test_every_method_gives_the_same_labels_once_saved(name):
 
 def test_it_times_all_three_ways_and_needs_no_engine():
     script = (
-        "import sys, torch; from pipeline.training import gpu_report, gpu_proof, hardware;"
-        "rates = gpu_proof.fits_an_hour(hardware.Hardware.cpu(), 2, cores=1);"
+        "import sys, torch; from pipeline.training import gpu_report, gpu_speed, hardware;"
+        "rates = gpu_speed.fits_an_hour(hardware.Hardware.cpu(), 2, cores=1);"
         "print(sum(type(v) is float and v > 0 for v in rates.values()),"
         "{'ray', 'mlflow', 'dvc'} & set(sys.modules))"
     )
