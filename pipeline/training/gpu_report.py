@@ -17,7 +17,7 @@ from pipeline.training.gpu_speed import fits_an_hour
 from pipeline.training.hardware import Hardware
 
 Checks = Mapping[str, Mapping[str, Callable[[], dict[str, Any]]]]  # by section, then by name
-STEPS_OF_A_FIT = 150  # times those that are timed for each network
+STEPS_OF_A_FIT = 50  # times those that are timed for each network
 
 
 def all_checks(gpu: Hardware, steps: int) -> Checks:
@@ -58,7 +58,8 @@ def report(gpu: Hardware, checks: Checks, path: Path) -> Iterator[str]:
                 row = check()
             except Exception as error:  # which is what the file is for
                 row = {"passed": False, "failure": f"{type(error).__name__}: {error}"}
-            failed += [name] * (not row.get("passed", True))
+            if not row.get("passed", True):
+                failed.append(name)
             found.setdefault(section, {})[name] = row
             write_json(path, found)
             yield _line(name, row).splitlines()[0]

@@ -22,7 +22,8 @@ from pipeline.training.gpu_proof import brief_method, fit_generated
 from pipeline.training.hardware import Hardware
 
 TIMED = {"model": "ha_cnn", "variant": "pff"}
-PROCESSES, MOST_CORES, WARMING_STEPS = 4, 32, 3
+PROCESSES = {"ours": (1, 4), "plain PyTorch": (1, 4, 16)}  # Ray puts up to four on a GPU
+MOST_CORES, WARMING_STEPS = 32, 3
 Job = Callable[[int], int]  # makes fits of that many steps, and says how many
 
 
@@ -60,7 +61,7 @@ def _timed(job: Job, steps: int, barrier: Any) -> tuple[int, float]:
 
 def fits_an_hour(gpu: Hardware, steps: int, cores: int | None = None) -> dict[str, Any]:
     cores = cores or min(MOST_CORES, joblib.cpu_count())  # which heeds affinity and quotas
-    several, spawning = min(PROCESSES, cores), multiprocessing.get_context("spawn")
+    spawning = multiprocessing.get_context("spawn")
     found: dict[str, Any] = {"method": TIMED | {"steps": steps, "batch_size": BATCH}}
 
     def measure(pool: ProcessPoolExecutor, job: Job, count: int) -> float:
@@ -69,12 +70,10 @@ def fits_an_hour(gpu: Hardware, steps: int, cores: int | None = None) -> dict[st
         fits, seconds = zip(*(future.result() for future in futures), strict=True)
         return 3600 * sum(fits) / max(seconds)
 
-    with spawning.Manager() as manager:
-        with ProcessPoolExecutor(several, spawning) as pool:
-            for name, job in (("plain PyTorch", _plain), ("ours", _ours)):
-                for count in sorted({several, 1}, reverse=True):
-                    title = f"{name} on the GPU, from {count} process(es)"
-                    found[title] = measure(pool, partial(job, gpu), count)
-        with ProcessPoolExecutor(cores, spawning) as pool:
-            found[f"ours on {cores} core(s)"] = measure(pool, partial(_ours, Hardware.cpu()), cores)
+    with spawning.Manager() as manager, ProcessPoolExecutor(cores, spawning) as pool:
+        found[f"ours on {cores} core(s)"] = measure(pool, partial(_ours, Hardware.cpu()), cores)
+        for name, job in (("ours", _ours), ("plain PyTorch", _plain)):
+            for count in sorted({min(count, cores) for count in PROCESSES[name]}):
+                title = f"{name} on the GPU, from {count} process(es)"
+                found[title] = measure(pool, partial(job, gpu), count)
     return found
