@@ -198,7 +198,9 @@ def test_progress_counts_the_fits_that_run_before_any_cell(tmp_path, cluster, ca
 
 @pytest.mark.slow
 def test_a_parent_that_fails_fails_its_children_with_its_cause(tmp_path, cluster):
-    with pytest.raises(HarError, match=r"(?s)2 of 2 cells failed.*blend \(.*training.learning_rate"):
+    with pytest.raises(
+        HarError, match=r"(?s)2 of 2 cells failed.*blend \(.*training.learning_rate"
+    ):
         run(generated.study({"blend": TINY["blend"] | WILD}), DATA, tmp_path, cluster)
     assert len(list(tmp_path.glob("fits/*"))) == 4  # its other two members, on each fold
 
