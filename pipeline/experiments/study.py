@@ -184,9 +184,6 @@ def _with_kept_models(study: Study, cells: list[PlannedCell]) -> list[PlannedCel
 
 
 def plan_study(study: Study, data: WindowedData) -> Plan:
-    for name, method in study.methods.items():
-        for candidate in method.candidates:
-            refuse_if_seen(name, candidate, data.manifest.fingerprint)
     plan = suitable_protocols(data, study.protocols)
     lacks = {name: own.candidates[0].lack() for name, own in study.methods.items()}
     plan.notes += [f"{name} was not run: {lack}" for name, lack in lacks.items() if lack]
@@ -216,6 +213,10 @@ def plan_study(study: Study, data: WindowedData) -> Plan:
                 ways = validated and fold.sequential, method.adapted, retested
                 cell = Cell(method.candidates, fold, seed, *ways)
                 plan.cells.append(PlannedCell(name, protocol, cell, cell.key(data)))
+    for name, method in study.methods.items():
+        tested = [planned.cell.fold.test for planned in plan.cells if planned.method == name]
+        for candidate in method.candidates:
+            refuse_if_seen(name, candidate, data, tested)
     plan.cells = _with_kept_models(study, plan.cells)
     warm = (name for name, own in study.methods.items() if _starts_from_this_data(own, data))
     plan.notes += [

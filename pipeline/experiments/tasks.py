@@ -17,6 +17,7 @@ from pipeline.experiments.study import PlannedCell
 from pipeline.nn.turns import MOST_SIDE_BY_SIDE
 from pipeline.training.batches import MOST_ON_DEVICE
 from pipeline.training.fit import hardware_for
+from pipeline.training.fitted_on import recording_marks
 from pipeline.training.method import Method
 from pipeline.training.saving import Files
 from pipeline.windows.data import WindowedData
@@ -38,7 +39,8 @@ class LazyData:
     def of(cls, read: Callable[[], WindowedData]) -> "LazyData":
         if file_of((data := read()).signal):  # which takes no memory, and is slow to make again
             read = partial(replace, data)
-        return cls(read, replace(data, signal=np.broadcast_to(np.float32(0), data.signal.shape)))
+        blank = np.broadcast_to(np.float32(0), data.signal.shape)
+        return cls(read, replace(data, signal=blank, marks=recording_marks(data)))
 
     def load(self) -> WindowedData:
         if (data := self.read()).manifest != self.outline.manifest:

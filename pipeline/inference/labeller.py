@@ -103,7 +103,7 @@ class Labeller:
     reading: Mapping[str, Any] = field(default_factory=dict)  # how its training files were read
     reader: type[Dataset] | None = None  # the user's own, if they needed one
     digest: str = ""  # of the files that it was loaded from
-    fitted_on: str = ""  # the fingerprint of its data, if it saw all of that
+    fitted_on: str = ""  # the marks of the people whom it has seen
 
     @classmethod
     def load(cls, folder: Path, decoder: Mapping[str, Any] | None = None) -> "Labeller":

@@ -28,6 +28,7 @@ from pipeline.library.session import (
 )
 from pipeline.models.catalog import built_in_method
 from pipeline.results.tables import StudyTables
+from pipeline.training.fitted_on import seen_by
 from pipeline.training.parsing import parse_method
 from pipeline.training.saving import check_saving
 
@@ -80,7 +81,7 @@ def fit(
     with runner_for([parsed], cluster, compute, store) as runner:
         planned = cell_on_everything(runner.place(parsed), seed, windows.outline)
         predictor, context = runner.predictor(planned, windows)
-    return Labeller(predictor, chosen, context, fitted_on=data.manifest.fingerprint)
+    return Labeller(predictor, chosen, context, fitted_on=seen_by(parsed, windows.outline))
 
 
 @as_arguments()

@@ -5,6 +5,7 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import torch
 
 from pipeline.common.config import dotted
@@ -18,6 +19,7 @@ from pipeline.experiments.tasks import LazyData
 from pipeline.inference.labeller import Labeller
 from pipeline.results.predictions import StoredCell, changed_since
 from pipeline.results.results import Results
+from pipeline.training.fitted_on import seen_by
 from pipeline.training.loading import load_predictor
 from pipeline.training.migration import saved_model_settings
 
@@ -85,7 +87,9 @@ class StoreOrigin:
                     predictor, context = load_predictor(folder, kind)
             else:
                 predictor, context = runner.predictor(planned, self._data(study))
-        return Labeller(predictor, decoder, context, fitted_on=study.fingerprint)
+        method, fold = planned.cell.candidates[cell.facts.chosen], planned.cell.fold
+        seen = seen_by(method, self._data(study).outline, np.vstack([fold.train, fold.validation]))
+        return Labeller(predictor, decoder, context, fitted_on=seen)
 
     def report(self, results: Results, folder: Path) -> None:
         from pipeline.report.write import write_report  # Matplotlib is slow to import

@@ -41,7 +41,7 @@ from pipeline.tracking.artifacts import link_or_copy
 from pipeline.tracking.connection import Connection
 from pipeline.tracking.pyfunc import write_model
 from pipeline.tracking.record import record_model
-from pipeline.training.fitted_on import FITTED_ON
+from pipeline.training.fitted_on import FITTED_ON, seen_by
 from pipeline.training.saving import DATA, check_saving
 
 DEFAULT_METHOD = "recommended"
@@ -193,7 +193,8 @@ def train(
         settings,
         reliability(outcomes),
     )
-    return replace(trained, version=_keep(full, trained, store, final.key))
+    seen = seen_by(final.cell.candidates[0], data)
+    return replace(trained, version=_keep(full, trained, store, final.key, seen))
 
 
 def _save_reading(params: Params, dataset: str, folder: Path) -> None:
@@ -210,7 +211,7 @@ def _save_reading(params: Params, dataset: str, folder: Path) -> None:
         write_json(folder / READING, {"keys": own, "headings": headings})
 
 
-def _keep(params: Params, trained: Trained, store: CellStore, key: str) -> str:
+def _keep(params: Params, trained: Trained, store: CellStore, key: str, seen: str) -> str:
     """Save and register the model, and return its version."""
     held_out, decoder, scores = trained.held_out, trained.decoder, trained.scores
     summary = {
@@ -227,7 +228,7 @@ def _keep(params: Params, trained: Trained, store: CellStore, key: str) -> str:
     with TemporaryDirectory(dir=layout.kept) as staging:
         saved = shutil.copytree(store.model(key), Path(staging, DATA), copy_function=link_or_copy)
         _save_reading(params, held_out.dataset, saved)
-        write_text(saved / FITTED_ON, held_out.fingerprint)
+        write_text(saved / FITTED_ON, seen)
         with atomic_folder(trained.folder) as scratch:
             write_model(scratch, saved, held_out.description, decoder, with_wheel=True)
             write_json(scratch / "held_out.json", summary)

@@ -40,6 +40,7 @@ class Method:
     files: Mapping[Path, NamedFile] = field(default_factory=dict)  # by their paths in `model`
     condition: Condition = field(default_factory=Condition)
     hardware: Hardware | None = None  # that of every network in its run; left out, this process's
+    chosen_on: str = ""  # the marks of the people who chose its settings. It has no effect on a fit
 
     @property
     def dense(self) -> bool:

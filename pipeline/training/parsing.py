@@ -1,10 +1,11 @@
 """From a method's settings, as params.yaml or a program gives them, to a checked Method."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel
+from pydantic import BaseModel, field_validator
 
 from pipeline.common.attachments import Attachment, FileReader, with_paths
 from pipeline.common.config import Config, SettingError, parse, under
@@ -31,6 +32,15 @@ class CommonKeys(Config):
     scaling: Scaling
     training: Training = Training()
     condition: Condition | None = None
+    chosen_on: str = ""
+
+    @field_validator("chosen_on")
+    @classmethod
+    def _holds_marks(cls, words: str) -> str:
+        """Anything else, such as people's names, would protect nobody."""
+        if not all(re.fullmatch(r"p[0-9a-f]{12}|[0-9a-f]{32}", word) for word in words.split()):
+            raise ValueError("expected the marks that a search wrote beside its winner")
+        return words
 
 
 COMMON_KEYS = ("model", *CommonKeys.model_fields)
@@ -107,9 +117,8 @@ def parse_method(
     condition = common.condition or Condition()
     with under("condition"):
         condition.check(description, window.length)
-    method = Method(
-        name, model, window, common.features, common.scaling, common.training, files, condition
-    )
+    parts = common.features, common.scaling, common.training, files, condition
+    method = Method(name, model, window, *parts, chosen_on=common.chosen_on)
     fitted, known = method.conditioned(description)
     fitted.check(known)
     if method.attachments():

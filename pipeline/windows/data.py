@@ -89,6 +89,7 @@ class WindowedData:
     signal: np.ndarray
     labels: np.ndarray
     starts: np.ndarray
+    marks: np.ndarray | None = None  # they tell whose recordings these are, once `signal` is gone
 
     @cached_property
     def recording_spans(self) -> Spans:

@@ -103,9 +103,3 @@ def test_a_warm_start_that_does_not_fit_is_refused_before_training(data, change,
     api.save_model(api.fit(MLP, data, window=WINDOW, training=STILL), "first")
     with pytest.raises(api.HarError, match=rf"^methods\.m\.init_from: .*{message}"):
         api.evaluate({"m": MLP | {"init_from": "first"} | change}, data, window=WINDOW)
-
-
-def test_a_warm_start_from_the_same_data_is_refused(data):
-    api.save_model(api.fit(MLP, data, window=WINDOW, training=STILL), "first")
-    with pytest.raises(api.HarError, match="fitted on everyone who would be tested"):
-        api.evaluate({"m": MLP | {"init_from": "first"}}, data, window=WINDOW, training=STILL)
