@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
+from decimal import Decimal
 from typing import Annotated, Any, TypeVar
 
 from pydantic import (
@@ -167,6 +168,11 @@ Name = Annotated[str, AfterValidator(check_name)]
 Label = Annotated[str, AfterValidator(check_label)]
 Rate = Annotated[float, AfterValidator(check_rate)]
 Duration = Annotated[int | str, BeforeValidator(check_duration)]
+
+
+def as_seconds(seconds: float) -> str:
+    """A duration, to four figures."""
+    return f"{Decimal(f'{seconds:.4g}'):f}s"
 
 
 def in_samples(duration: Duration, rate_hz: float) -> int:

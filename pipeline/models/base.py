@@ -11,9 +11,11 @@ from pydantic import Field
 from torch import Tensor, nn
 from torch.nn import functional
 
-from pipeline.common.config import Config, Duration, SettingError
+from pipeline.common.config import Config, Duration, SettingError, in_samples
 from pipeline.datasets.base import UNLABELLED, Description
 from pipeline.datasets.base import Channel as Channel
+from pipeline.models import ranges
+from pipeline.nn.motion import vector_sensors
 from pipeline.nn.shape import Shape as Shape
 from pipeline.windows.data import Windows
 
@@ -69,6 +71,11 @@ class Trainer(Protocol):
         """Run the training loop, and leave the module with its best weights."""
 
 
+def optional(default: Any, **limits: Any) -> Any:
+    """Recorded only when it is changed, so that stored results still match their plans."""
+    return Field(default, exclude_if=lambda value: value == default, **limits)
+
+
 class Model(Config):
     """Subclasses add their settings as fields; these are the method's keys in params.yaml.
 
@@ -90,6 +97,14 @@ class Model(Config):
 
     def check(self, shape: Shape) -> None:
         """Raise a SettingError if these settings cannot work on such inputs."""
+
+    def space(self, data: Description) -> dict[str, Any]:
+        """What tuning searches, in the shape of a method's settings.
+
+        `decoder` lists decoders, each of which is tried on every trial's probabilities.
+        """
+        decoders = ["average", {"decoder": "smooth", "length": "5s"}, "duration"]
+        return ranges.window(1.5, 4, data) | {"decoder": decoders}
 
     def parents(self) -> Mapping[str, "Model"]:
         """Models to fit first, on the same windows. Each such fit is stored, and made only once."""
@@ -135,6 +150,20 @@ class Network(Model):
 
     init_from: Path | None = Field(None, exclude_if=lambda path: path is None)
     """A saved model whose weights it starts from, with a new head if the classes differ."""
+    rotation_degrees: float = optional(0.0, ge=0)
+    """Training turns each device by about this angle."""
+    gain: float = optional(1.0, ge=1)
+    """Training makes motion up to this many times stronger or weaker."""
+    warp: float = optional(1.0, ge=1)
+    """Training makes motion up to this many times faster or slower."""
+
+    def space(self, data: Description) -> dict[str, Any]:
+        """Its rates suit `adam`."""
+        training = {
+            "learning_rate": ranges.logarithmic(0.001, 0.005),
+            "weight_decay": ranges.logarithmic(0.005, 0.2),
+        }
+        return super().space(data) | {"training": training} | turning(data)
 
     def build(self, shape: Shape) -> nn.Module:
         """A module from (batch, length, channels) to logits of (batch, classes)."""
@@ -188,6 +217,10 @@ class Dense(Model):
     def build(self, shape: Shape) -> nn.Module:
         raise NotImplementedError
 
+    def space(self, data: Description) -> dict[str, Any]:
+        smoothing = [{"decoder": "smooth", "length": length} for length in ("2s", "5s")]
+        return {"decoder": [*smoothing, "duration"]}
+
     def test_step(self, length: int) -> int:
         """From one subsequence to the next. Where they overlap, their outputs are averaged."""
         return max(1, length // 2)
@@ -201,6 +234,12 @@ class DenseNetwork(Network, Dense):
 
     subsequence: Duration = 60
     """The length of a training example, in samples or seconds."""
+    reorder: bool = optional(False)
+    """Whether training joins activities in a random order, so that no order is learnt."""
+
+    def space(self, data: Description) -> dict[str, Any]:
+        usual = in_samples(self.subsequence, data.rate_hz) / data.rate_hz
+        return super().space(data) | {"subsequence": ranges.seconds(0.8 * usual, 2.5 * usual)}
 
 
 class Estimator(Model):
@@ -237,6 +276,20 @@ class FittedEstimator:
             1 if self.state is None else self.model.probabilities(self.state, inputs)
         )
         return result
+
+
+def turning(data: Description) -> dict[str, Any]:
+    """The dimension of rotation, if the data has a sensor to turn."""
+    return {"rotation_degrees": ranges.linear(4.0, 14.0)} if vector_sensors(data.channels) else {}
+
+
+def space_of(model: Model, data: Description) -> dict[str, Any]:
+    """The model's search space. Saved weights that it starts from fix its shape and its window."""
+    space = type(model).space(model, data)  # from the class, as a setting may have this name
+    if isinstance(model, Network) and model.init_from:
+        free = {"decoder", "training", "dropout", *DenseNetwork.model_fields}
+        return {key: value for key, value in space.items() if key in free}
+    return space
 
 
 def convolved(length: int, kernel: int, key: str) -> int:

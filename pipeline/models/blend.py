@@ -9,7 +9,8 @@ from pydantic import Field, NonNegativeFloat, model_validator
 from torch import Tensor, nn
 
 from pipeline.common.config import BadKey, Config, Duration
-from pipeline.models.base import Dense, Shape, Trainer
+from pipeline.datasets.base import Description
+from pipeline.models.base import Dense, Shape, Trainer, space_of
 from pipeline.models.dilated import Dilated
 from pipeline.models.frames import FrameModule, Orientation
 from pipeline.models.scale_perceptron import ScalePerceptron
@@ -19,6 +20,11 @@ Pool = Literal["mean", "product"]
 LEAST_LOG = -7.0  # a member that is surer than this against a class is no more often right
 # The surer a member is, the smaller the share that gives it as much say.
 USUAL_SHARES = {"trees": 3, "network": 1, "perceptron": 2}
+SEARCHED = {
+    "trees": ("balance", "hide_axes", "min_leaf"),
+    "network": ("input_dropout",),
+    "perceptron": ("balance", "hide_axes", "input_dropout"),
+}
 
 
 class Trust(Config):
@@ -69,6 +75,14 @@ class Blend(Dense):
         if self.network and self.orientation == "any":
             raise BadKey("orientation", "the network reads the sensors' axes. Leave it out.")
         return self
+
+    def space(self, data: Description) -> dict[str, Any]:
+        """A few of each member's dimensions."""
+        space = super().space(data)
+        for name, member in self.members().items():
+            own = space_of(member, data)
+            space[name] = {key: own[key] for key in SEARCHED[name] if key in own}
+        return space
 
     def test_step(self, length: int) -> int:
         return self.trees.test_step(length)

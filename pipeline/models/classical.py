@@ -6,7 +6,9 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt
 
-from pipeline.models.base import Estimator, Shape
+from pipeline.datasets.base import Description
+from pipeline.models import ranges
+from pipeline.models.base import Estimator, Shape, optional
 
 MaxFeatures = PositiveInt | Annotated[float, Field(gt=0, le=1)] | Literal["sqrt", "log2"] | None
 
@@ -37,6 +39,10 @@ class Svm(Classifier):
     gamma: PositiveFloat | Literal["scale"] = "scale"
     """The rbf kernel's inverse width; scale sets it by the features' variance."""
 
+    def space(self, data: Description) -> dict[str, Any]:
+        least, most = (0.5, 30) if self.kernel == "rbf" else (0.05, 2)
+        return super().space(data) | {"c": ranges.logarithmic(least * self.c, most * self.c)}
+
     def classifier(self, seed: int) -> Any:
         from sklearn.svm import SVC, LinearSVC
 
@@ -52,6 +58,9 @@ class Tree(Classifier):
 
     min_leaf: PositiveInt = 2
     """The fewest windows in a leaf."""
+
+    def space(self, data: Description) -> dict[str, Any]:
+        return super().space(data) | {"min_leaf": ranges.logarithmic(2, 20)}
 
     def classifier(self, seed: int) -> Any:
         from sklearn.tree import DecisionTreeClassifier
@@ -69,6 +78,9 @@ class Logistic(Classifier):
     c: PositiveFloat = 1.0
     """The inverse strength of the L2 penalty."""
 
+    def space(self, data: Description) -> dict[str, Any]:
+        return super().space(data) | {"c": ranges.logarithmic(0.03 * self.c, 10 * self.c)}
+
     def classifier(self, seed: int) -> Any:
         from sklearn.linear_model import LogisticRegression
 
@@ -85,6 +97,9 @@ class Ensemble(Classifier):
     epochs: PositiveInt = 60
     """The most epochs that the perceptron trains for."""
 
+    def space(self, data: Description) -> dict[str, Any]:
+        return super().space(data) | {"hidden": ranges.around(self.hidden, 0.75, 2)}
+
     def classifier(self, seed: int) -> Any:
         from sklearn.ensemble import VotingClassifier
         from sklearn.neural_network import MLPClassifier
@@ -97,11 +112,6 @@ class Ensemble(Classifier):
         return VotingClassifier(list(members.items()), voting="soft")
 
 
-def _optional(default: Any) -> Any:
-    """Recorded only when it is changed, so that stored results still match their plans."""
-    return Field(default, exclude_if=lambda value: value == default)
-
-
 class Forest(Classifier):
     """Extremely randomised trees (scikit-learn's ExtraTreesClassifier), and not a random forest."""
 
@@ -109,22 +119,29 @@ class Forest(Classifier):
 
     trees: PositiveInt = 100
     """The number of trees: scikit-learn's n_estimators."""
-    criterion: Literal["gini", "entropy", "log_loss"] = _optional("gini")
+    criterion: Literal["gini", "entropy", "log_loss"] = optional("gini")
     """The measure of a split's quality."""
-    max_depth: PositiveInt | None = _optional(None)
+    max_depth: PositiveInt | None = optional(None)
     """The greatest depth of a tree; null for no limit."""
-    min_samples_split: Annotated[int, Field(ge=2)] = _optional(2)
+    min_samples_split: Annotated[int, Field(ge=2)] = optional(2)
     """The fewest windows in a node that is split."""
-    min_samples_leaf: PositiveInt = _optional(1)
+    min_samples_leaf: PositiveInt = optional(1)
     """The fewest windows in a leaf."""
-    max_features: MaxFeatures = _optional("sqrt")
+    max_features: MaxFeatures = optional("sqrt")
     """The features tried at each split: a number, a share, sqrt, log2, or null for all."""
-    max_leaf_nodes: Annotated[int, Field(ge=2)] | None = _optional(None)
+    max_leaf_nodes: Annotated[int, Field(ge=2)] | None = optional(None)
     """The most leaves in a tree; null for no limit."""
-    bootstrap: bool = _optional(False)
+    bootstrap: bool = optional(False)
     """Whether each tree is fitted on a resample of the windows."""
-    class_weight: Literal["balanced", "balanced_subsample"] | None = _optional(None)
+    class_weight: Literal["balanced", "balanced_subsample"] | None = optional(None)
     """With balanced, each class weighs the same in total."""
+
+    def space(self, data: Description) -> dict[str, Any]:
+        return super().space(data) | {
+            "min_samples_leaf": ranges.linear(1, 4),
+            "criterion": ["gini", "entropy"],
+            "class_weight": [None, "balanced"],
+        }
 
     def classifier(self, seed: int) -> Any:
         from sklearn.ensemble import ExtraTreesClassifier

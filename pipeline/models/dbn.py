@@ -13,6 +13,8 @@ from pydantic import BeforeValidator, PositiveFloat, PositiveInt
 from torch import Tensor, nn
 
 from pipeline.common.config import Config
+from pipeline.datasets.base import Description
+from pipeline.models import ranges
 from pipeline.models.base import Estimator, Network, Pretraining, Shape, Unlabelled
 from pipeline.nn.devices import upload
 from pipeline.nn.rbm import Rbm, RbmWeights
@@ -22,6 +24,7 @@ from pipeline.nn.replay import replay
 MOST_CHECKS, FEWEST_STEPS_PER_CHECK, CHECKED_WINDOWS = 10, 50, 500
 WINDOWS_AT_ONCE = 2048
 MOST_VALUES_KEPT = 2**26
+USUAL_INPUTS = 200  # or the spectrum of two seconds, if that is larger
 
 
 def _check_width(value: Any) -> Any:
@@ -92,6 +95,15 @@ class Stack(Config):
             self.width if isinstance(self.width, int) else round(float(self.width[:-1]) * inputs)
         )
         return max(1, min(units, self.max_width or units))
+
+    def depth_and_width(self, data: Description) -> dict[str, Any]:
+        """Widths are in units, as a multiple of the input would grow with the window."""
+        usual = self.units(max(USUAL_INPUTS, round(len(data.channels) * data.rate_hz)))
+        widest = min(1.2, (self.max_width or math.inf) / usual)
+        return {
+            "layers": ranges.linear(max(1, self.layers - 2), self.layers + 1),
+            "width": ranges.around(usual, 0.4, widest),
+        }
 
     def lowest(self, count: int) -> dict[str, "RbmLayer"]:
         """That many layers as models of their own, which networks of any depth have in common."""
@@ -178,6 +190,9 @@ class Dbn(Stack, Network):
     pretraining: bool = True
     """Whether the layers are pretrained, or start from random weights."""
 
+    def space(self, data: Description) -> dict[str, Any]:
+        return super().space(data) | ranges.window(2, 5, data) | self.depth_and_width(data)
+
     def build(self, shape: Shape) -> nn.Module:
         units = self.units(shape.size)
         hidden: list[nn.Module] = []
@@ -204,6 +219,9 @@ class DbnNeighbour(Stack, Estimator):
     """The nearest neighbour among a DBN's top features, which are learnt without labels."""
 
     citation = "Plötz, Hammerla and Olivier 2011"
+
+    def space(self, data: Description) -> dict[str, Any]:
+        return super().space(data) | self.depth_and_width(data)
 
     def fit(self, inputs: np.ndarray, labels: np.ndarray, shape: Shape, seed: int) -> Any:
         windows = Unlabelled(len(inputs), lambda index: torch.from_numpy(inputs[index]), seed)

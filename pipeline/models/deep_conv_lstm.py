@@ -1,9 +1,14 @@
 """DeepConvLSTM: convolutions along each channel, then recurrent layers."""
 
+from typing import Any
+
 import torch
 from pydantic import Field, PositiveInt
 from torch import Tensor, nn
 
+from pipeline.common.config import merged
+from pipeline.datasets.base import Description
+from pipeline.models import ranges
 from pipeline.models.base import Network, Shape, convolved
 from pipeline.nn.quick_layers import QuickDropout
 
@@ -28,6 +33,14 @@ class DeepConvLstm(Network):
     """The units in each LSTM layer."""
     dropout: float = Field(0.5, ge=0, lt=1)
     """The share of units that are dropped in training."""
+
+    def space(self, data: Description) -> dict[str, Any]:
+        own = {"hidden": ranges.around(self.hidden, 0.5, 1.25), "dropout": ranges.linear(0.1, 0.5)}
+        if (
+            self.stride == 1 and self.convolutions <= 4
+        ):  # or a short window may not hold the kernels
+            own["kernel"] = ranges.odd(3, 7)
+        return merged(super().space(data), own | ranges.learning_rate(0.0007, 0.003))
 
     @property
     def strides(self) -> list[int]:

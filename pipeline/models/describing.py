@@ -11,11 +11,14 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
-from pipeline.common.config import SettingError
+from pipeline.common.config import SettingError, parse
+from pipeline.datasets.base import Description, axes
+from pipeline.models.base import Model, space_of
 from pipeline.models.catalog import METHODS, MODELS
 from pipeline.models.scikit_learn import scikit_learn_model
 
 WIDTH = 100
+USUAL_DATA = Description(title="", rate_hz=50, channels=axes("acc", "wrist", "g"))
 
 
 def meanings(kind: type[BaseModel]) -> dict[str, str]:
@@ -63,6 +66,20 @@ def _summary(kind: type) -> str:
     return inspect.cleandoc(kind.__doc__ or "").partition("\n\n")[0]
 
 
+def _dimensions(space: dict[str, Any], indent: str) -> Iterator[str]:
+    for key, value in space.items():
+        if isinstance(value, dict) and not {"choices", "low", "high"} & set(value):
+            yield f"{indent}{key}:"
+            yield from _dimensions(value, f"{indent}  ")
+        else:
+            yield f"{indent}{key}: {_as_text(value)}"
+
+
+def _space(model: Model) -> Iterator[str]:
+    yield "# Tuning searches this space, given these settings and one accelerometer at 50 Hz:"
+    yield from _dimensions(space_of(model, USUAL_DATA), "#   ")
+
+
 def _lines(name: str) -> Iterator[str]:
     if name == "sklearn":
         raise SettingError("model", "name the classifier, as in sklearn.svm.SVC.")
@@ -71,6 +88,7 @@ def _lines(name: str) -> Iterator[str]:
         yield from _comment(f"{_summary(type(classifier))} scikit-learn's docs explain its keys.")
         yield f"model: {name}"
         yield from (f"{key}: {_as_text(v)}" for key, v in classifier.get_params(False).items())
+        yield from _space(wrapped)
         return
     method = METHODS.get(name, {"model": name})
     kind = MODELS.load(method["model"], "model")
@@ -80,6 +98,8 @@ def _lines(name: str) -> Iterator[str]:
         if key not in kind.model_fields:
             yield f"{key}: {value if isinstance(value, str) else _as_text(value)}"
     yield from _keys(kind, method)
+    if not any(field.is_required() for field in kind.model_fields.values()):
+        yield from _space(parse(kind, {k: v for k, v in method.items() if k in kind.model_fields}))
 
 
 def describe_model(name: str) -> str:

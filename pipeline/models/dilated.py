@@ -1,6 +1,7 @@
 """Our own network: dilated residual blocks that label every sample."""
 
 from itertools import islice
+from typing import Any
 
 import numpy as np
 import torch
@@ -9,8 +10,10 @@ from torch import Tensor, nn
 from torch.nn import functional
 from torch.optim.swa_utils import update_bn
 
-from pipeline.common.config import Duration
+from pipeline.common.config import Duration, merged
 from pipeline.datasets.base import Description
+from pipeline.models import ranges
+from pipeline.models.augmenting import variation
 from pipeline.models.base import DenseNetwork, Shape, Unlabelled
 from pipeline.nn import augmentation
 from pipeline.nn.motion import BandPowers, Gravity
@@ -44,13 +47,18 @@ class Dilated(DenseNetwork):
     input_dropout: float = Field(0.3, ge=0, lt=1)
     """How often an example loses its raw axes, and how often its bands, so none is relied on."""
     reorder: bool = True
-    """Whether training joins activities in a random order, so that no order is learnt."""
     rotation_degrees: NonNegativeFloat = 10
-    """Training turns each device by about this angle."""
     gain: float = Field(1.3, ge=1)
-    """Training makes motion up to this many times stronger or weaker."""
     warp: float = Field(1.2, ge=1)
-    """Training makes motion up to this many times faster or slower."""
+
+    def space(self, data: Description) -> dict[str, Any]:
+        own = {
+            "subsequence": ranges.seconds(4, 10),
+            "maps": ranges.around(self.maps, 0.75, 1.4),
+            "dropout": ranges.linear(0.05, 0.25),
+            "input_dropout": ranges.linear(0.15, 0.45),
+        }
+        return merged(super().space(data), own | ranges.learning_rate(0.002, 0.008))
 
     def build(self, shape: Shape) -> nn.Module:
         return DilatedModule(self, shape)
@@ -61,14 +69,8 @@ class Dilated(DenseNetwork):
         update_bn([inputs.gather(spread)], module)
 
     def augmenter(self, data: Description) -> nn.Module:
-        return augmentation.Chain(
-            [
-                augmentation.Warp(self.warp),
-                augmentation.Amplify(self.gain),
-                *([augmentation.Reorder(data.null_index)] if self.reorder else []),
-                augmentation.Rotate(data.channels, self.rotation_degrees),
-            ]
-        )
+        keys = ["warp", "gain", *["reorder"] * self.reorder, "rotation_degrees"]
+        return augmentation.Chain(variation(self, key, data) for key in keys)
 
     def augment(
         self, windows: np.ndarray, targets: np.ndarray, data: Description, rng: np.random.Generator

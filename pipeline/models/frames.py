@@ -1,6 +1,6 @@
 """Models that label five frames a second, each from its statistics alone, and their examples."""
 
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import torch
@@ -10,7 +10,8 @@ from torch.nn import functional
 
 from pipeline.common.config import Duration, in_samples
 from pipeline.datasets.base import UNLABELLED, Description
-from pipeline.models.base import Dense, Shape, Trainer
+from pipeline.models import ranges
+from pipeline.models.base import Dense, Shape, Trainer, turning
 from pipeline.nn.augmentation import Amplify, Batch, Chain, Rotate, Warp, in_numpy
 from pipeline.nn.scales import Scales
 from pipeline.nn.splicing import spliced
@@ -83,6 +84,10 @@ class FrameModel(Dense):
     """Training makes motion up to this many times stronger or weaker."""
     warp: float = Field(1.2, ge=1)
     """Training makes motion up to this many times faster or slower."""
+
+    def space(self, data: Description) -> dict[str, Any]:
+        turns = turning(data) if self.orientation == "fixed" else {}
+        return super().space(data) | turns | {"balance": ranges.linear(0.3, 0.8)}
 
     def test_step(self, length: int) -> int:
         return length - length // 10

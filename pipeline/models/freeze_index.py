@@ -6,6 +6,8 @@ import numpy as np
 
 from pipeline.common.config import SettingError
 from pipeline.common.errors import unknown
+from pipeline.datasets.base import Description
+from pipeline.models import ranges
 from pipeline.models.base import Estimator, Shape
 
 WALKING_HZ, FREEZING_HZ = (0.5, 3), (3, 8)
@@ -28,6 +30,9 @@ class FreezeIndex(Estimator):
 
     channel: str = "ankle_acc_vertical"
     """The name of the channel that it reads."""
+
+    def space(self, data: Description) -> dict[str, Any]:
+        return super().space(data) | ranges.window(2, 6, data)
 
     def check(self, shape: Shape) -> None:
         if shape.classes != 2:

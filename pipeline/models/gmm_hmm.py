@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from pydantic import PositiveInt
 
+from pipeline.datasets.base import Description
+from pipeline.models import ranges
 from pipeline.models.base import Estimator, Shape, softmax
 
 MIN_VARIANCE = 1e-2
@@ -91,6 +93,12 @@ class GmmHmm(Estimator):
     """The Gaussians of each state."""
     iterations: PositiveInt = 15
     """The iterations of Baum-Welch."""
+
+    def space(self, data: Description) -> dict[str, Any]:
+        return super().space(data) | {
+            "states": ranges.around(self.states, 0.4, 1.2),
+            "mixtures": ranges.around(self.mixtures, 0.4, 1.2),
+        }
 
     def first_guess(self, windows: np.ndarray, rng: np.random.Generator) -> Hmm:
         """Each state starts around a sample drawn at random."""

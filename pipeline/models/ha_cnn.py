@@ -1,6 +1,6 @@
 """The four networks of Ha and Choi: 1D, 2D, and 2D with partial weight sharing."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import torch
@@ -9,7 +9,8 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from pipeline.common.config import SettingError
-from pipeline.datasets.base import Channel
+from pipeline.datasets.base import Channel, Description
+from pipeline.models import ranges
 from pipeline.models.base import Network, Shape, convolved, pooled
 
 ZERO_ROW = -1
@@ -37,6 +38,13 @@ class HaCnn(Network):
     """The units in the fully connected layer."""
     dropout: float = Field(0.5, ge=0, lt=1)
     """The share of units that are dropped in training."""
+
+    def space(self, data: Description) -> dict[str, Any]:
+        return super().space(data) | {
+            "first_kernel": ranges.odd(3, 9 if data.rate_hz < 50 else 13),
+            "second_kernel": ranges.odd(3, 9),
+            "dropout": ranges.linear(0.2, 0.6),
+        }
 
     def check(self, shape: Shape) -> None:
         self.final_length(shape.length)

@@ -1,9 +1,14 @@
 """A hidden conditional random field: each class sums over its own chains of hidden states."""
 
+from typing import Any
+
 import torch
 from pydantic import PositiveInt
 from torch import Tensor, nn
 
+from pipeline.common.config import merged
+from pipeline.datasets.base import Description
+from pipeline.models import ranges
 from pipeline.models.base import Network, Shape
 
 
@@ -15,6 +20,10 @@ class Hcrf(Network):
 
     states: PositiveInt = 3
     """The hidden states of each class."""
+
+    def space(self, data: Description) -> dict[str, Any]:
+        own = {"states": ranges.around(self.states, 0.7, 1.4)}
+        return merged(super().space(data), own | ranges.learning_rate(0.01, 0.05))
 
     def build(self, shape: Shape) -> nn.Module:
         return HcrfModule(len(shape.channels), shape.classes, self.states)

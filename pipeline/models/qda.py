@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from pipeline.datasets.base import Description
+from pipeline.models import ranges
 from pipeline.models.base import Estimator, Shape, softmax
 
 
@@ -15,6 +17,9 @@ class Qda(Estimator):
 
     shrinkage: float = Field(0.01, gt=0, le=1)
     """How far each covariance moves towards the features' variances over all classes."""
+
+    def space(self, data: Description) -> dict[str, Any]:
+        return super().space(data) | {"shrinkage": ranges.logarithmic(0.005, 0.3)}
 
     def fit(self, inputs: np.ndarray, labels: np.ndarray, shape: Shape, seed: int) -> Any:
         points = inputs.reshape(len(inputs), -1).astype(np.float64)

@@ -1,10 +1,14 @@
 """One hidden layer on the trees' features. It can weigh many weak ones at once, as trees cannot."""
 
+from typing import Any
+
 import torch
 from pydantic import Field, PositiveInt
 from torch import Tensor, nn
 from torch.nn import functional
 
+from pipeline.datasets.base import Description
+from pipeline.models import ranges
 from pipeline.models.base import Shape
 from pipeline.models.frames import FrameModel, FrameModule, Frames
 from pipeline.nn.quick_layers import QuickDropout, QuickLinear
@@ -31,6 +35,13 @@ class ScalePerceptron(FrameModel):
     """The share of examples that see no feature of a sensor's own axes."""
     mixup: float = Field(0.5, ge=0, le=0.5)
     """The greatest share of another frame in an example."""
+
+    def space(self, data: Description) -> dict[str, Any]:
+        return super().space(data) | {
+            "hidden": ranges.around(self.hidden, 0.75, 2),
+            "input_dropout": ranges.linear(0.2, 0.5),
+            "hide_axes": ranges.linear(0.2, 0.6),
+        }
 
     def build(self, shape: Shape) -> "ScalePerceptronModule":
         return ScalePerceptronModule(self, shape)

@@ -1,10 +1,14 @@
 """Extra trees that label five frames a second, from the motion around each at three scales."""
 
+from typing import Any
+
 import numpy as np
 import torch
 from pydantic import Field, PositiveInt
 from torch import Tensor
 
+from pipeline.datasets.base import Description
+from pipeline.models import ranges
 from pipeline.models.base import Shape
 from pipeline.models.frames import FrameModel, FrameModule, Frames
 from pipeline.nn.forest import ArrayForest
@@ -25,6 +29,12 @@ class ScaleTrees(FrameModel):
     """The fewest frames in a leaf."""
     max_leaves: int = Field(4096, ge=2)
     """The most leaves in a tree. It bounds the model's size, however noisy the labels."""
+
+    def space(self, data: Description) -> dict[str, Any]:
+        return super().space(data) | {
+            "min_leaf": ranges.linear(1, 5),
+            "hide_axes": ranges.linear(0.1, 0.6),
+        }
 
     def build(self, shape: Shape) -> "ScaleTreesModule":
         return ScaleTreesModule(self, shape)

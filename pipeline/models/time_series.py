@@ -6,6 +6,8 @@ import numpy as np
 from pydantic import Field, PositiveInt
 
 from pipeline.common.config import SettingError
+from pipeline.datasets.base import Description
+from pipeline.models import ranges
 from pipeline.models.base import Estimator, Shape
 
 SHORTEST = 9  # samples, which is one of MiniRocket's kernels
@@ -38,6 +40,11 @@ class MiniRocket(AeonModel):
 
     kernels: int = Field(10_000, ge=84)
     """The number of features that the convolutions give, rounded down to a multiple of 84."""
+
+    def space(self, data: Description) -> dict[str, Any]:
+        return super().space(data) | {
+            "kernels": ranges.logarithmic(max(84, self.kernels // 2), self.kernels * 3 // 2)
+        }
 
     def _transform(self, inputs: np.ndarray, seed: int) -> Any:
         from aeon.transformations.collection.convolution_based import MiniRocket
@@ -76,6 +83,9 @@ class Quant(AeonModel):
     """The number of trees."""
     depth: PositiveInt = 6
     """The levels of intervals. Each halves those of the last."""
+
+    def space(self, data: Description) -> dict[str, Any]:
+        return super().space(data) | {"depth": ranges.linear(max(1, self.depth - 2), self.depth)}
 
     def _features(self, inputs: np.ndarray) -> np.ndarray:
         from aeon.transformations.collection.interval_based import QUANTTransformer

@@ -1,11 +1,13 @@
 """TinyHAR: convolutions on each channel, attention across channels, then an LSTM along time."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import torch
 from pydantic import Field, PositiveInt
 from torch import Tensor, nn
 
+from pipeline.datasets.base import Description
+from pipeline.models import ranges
 from pipeline.models.base import Network, Shape
 
 
@@ -26,6 +28,13 @@ class TinyHar(Network):
     layout: Literal["authors", "transformer"] = "authors"
     """With authors, it follows their published code. With transformer, it pads, halves the length
     a layer sooner, and has a full transformer block across channels."""
+
+    def space(self, data: Description) -> dict[str, Any]:
+        return super().space(data) | {
+            "maps": ranges.around(self.maps, 0.8, 1.4),
+            "kernel": ranges.odd(3, 7),
+            "dropout": ranges.linear(0.0, 0.3),
+        }
 
     def build(self, shape: Shape) -> nn.Module:
         return TinyHarModule(self, shape)

@@ -9,6 +9,8 @@ from pydantic import PositiveInt
 from torch import Tensor, nn
 from torch.nn import functional
 
+from pipeline.datasets.base import Description
+from pipeline.models import ranges
 from pipeline.models.base import Network, Shape, convolved, pooled
 from pipeline.nn.quick_layers import running_max
 from pipeline.nn.time_major import convolve, pool, squash
@@ -40,6 +42,12 @@ class YangCnn(Network):
     """Whether each map is divided by the size of its neighbours."""
     pooling: Literal["max", "mean"] = "max"
     """What pooling keeps of each stretch."""
+
+    def space(self, data: Description) -> dict[str, Any]:
+        return super().space(data) | {
+            "first_kernel": ranges.odd(3, 9),
+            "second_kernel": ranges.odd(3, 9),
+        }
 
     def check(self, shape: Shape) -> None:
         self.third_kernel(shape.length)

@@ -1,10 +1,15 @@
 """The fully convolutional network of Yao et al., and their windowed baseline."""
 
+from typing import Any
+
 import torch
 from pydantic import Field, PositiveInt
 from torch import Tensor, nn
 from torch.nn import functional
 
+from pipeline.common.config import merged
+from pipeline.datasets.base import Description
+from pipeline.models import ranges
 from pipeline.models.base import DenseNetwork, Network, Shape, pooled
 from pipeline.nn.quick_layers import QuickDropout, padded_relu, running_max
 
@@ -24,6 +29,14 @@ class Fcn(DenseNetwork):
     dropout: float = Field(0.5, ge=0, lt=1)
     """The share of units that are dropped in training."""
 
+    def space(self, data: Description) -> dict[str, Any]:
+        own = {
+            # A wider pool lets each sample's label see further, and adds no weights.
+            "pool": ranges.linear(4, 8 if data.rate_hz < 50 else 12),
+            "dropout": ranges.linear(0.05, 0.4),
+        }
+        return merged(super().space(data), own | ranges.learning_rate(0.002, 0.007))
+
     def build(self, shape: Shape) -> nn.Module:
         return FcnModule(self, shape)
 
@@ -42,6 +55,13 @@ class BlockCnn(Network):
     """The units in the fully connected layer."""
     dropout: float = Field(0.5, ge=0, lt=1)
     """The share of units that are dropped in training."""
+
+    def space(self, data: Description) -> dict[str, Any]:
+        return super().space(data) | {
+            "blocks": ranges.linear(3, 5),
+            "maps": ranges.around(self.maps, 0.75, 1.4),
+            "dropout": ranges.linear(0.1, 0.5),
+        }
 
     def build(self, shape: Shape) -> nn.Module:
         return BlockCnnModule(self, shape)

@@ -1,4 +1,4 @@
-"""Ways to vary a batch of (batch, time, channels) that has a label for each sample.
+"""Ways to vary a batch of (batch, time, channels) and its labels, of samples or of windows.
 
 The modules work on any device, and no shape in them depends on a value, so a GPU never reports
 back. The functions at the end do the same to numpy arrays.
@@ -31,6 +31,7 @@ def _taken(values: Tensor, places: Tensor) -> Tensor:
 class Reorder(nn.Module):
     """The batch's activities in a random order, so that a scripted order cannot be learnt.
 
+    It needs a label for each sample.
     A pause between two activities is cut in its middle, which leaves their edges as they were.
     """
 
@@ -59,20 +60,27 @@ class Reorder(nn.Module):
 
 
 class Warp(nn.Module):
-    """Each example up to `most` times faster or slower. A faster one runs on into the next."""
+    """Each example up to `most` times faster or slower.
+
+    A faster one runs on into the next. A window that has a single label turns back at its end.
+    """
 
     def __init__(self, most: float) -> None:
         super().__init__()
         self.most = most
 
     def forward(self, signal: Tensor, labels: Tensor) -> tuple[Tensor, Tensor]:
-        total, length = labels.numel(), labels.shape[1]
+        total, length, dense = signal.shape[:2].numel(), signal.shape[1], labels.ndim > 1
         times = _factors(self.most, signal) * torch.arange(length, device=signal.device)
+        if not dense:
+            last = max(1, length - 1)
+            times = last - (last - times % (2 * last)).abs()
         before = torch.arange(0, total, length, device=signal.device)[:, None] + times.long()
         share = times.frac()
         first, second = (_taken(signal, (before + step) % total) for step in (0, 1))
-        nearest = (before + (share > 0.5)) % total
-        return first.lerp_(second, share[..., None].to(signal.dtype)), _taken(labels, nearest)
+        if dense:
+            labels = _taken(labels, (before + (share > 0.5)) % total)
+        return first.lerp_(second, share[..., None].to(signal.dtype)), labels
 
 
 class Rotate(nn.Module):

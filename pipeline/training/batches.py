@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from pipeline.datasets.base import Description
+from pipeline.models.augmenting import shared_augmenter
 from pipeline.models.base import Network
 from pipeline.nn.devices import as_tensor, upload
 from pipeline.training.examples import Examples
@@ -72,12 +73,14 @@ class Batches:
         self._train, self._model, self._data, self._device = train, model, data, device
         self._order = _Order(len(train.windows), batch_size, seed)
         self._in_numpy = _augments_in_numpy(model)
+        self._augmenter = shared_augmenter(model, data)
         if not self._in_numpy:
             self._windows = DeviceWindows(train.windows, device)
             labels = train.windows.sample_labels if train.dense else train.windows.labels
             self._labels = as_tensor(labels).to(self._windows.home)
-            augmenter = model.augmenter(data)
-            self._augmenter = None if augmenter is None else augmenter.to(device)
+            if (own := model.augmenter(data)) is not None:
+                self._augmenter.insert(0, own)
+        self._augmenter.to(device)
 
     @property
     def on_device(self) -> bool:
@@ -97,11 +100,11 @@ class Batches:
 
     def cut(self, *drawn: Tensor) -> tuple[Tensor, ...]:
         if self._in_numpy:
-            return drawn
+            return *self._augmenter(*drawn[:2]), drawn[2]
         index, subjects = drawn
         places = self._windows.samples(index) if self._train.dense else index
         batch = self._windows.gather(index), self._labels[places].long().to(self._device)
-        return *(batch if self._augmenter is None else self._augmenter(*batch)), subjects
+        return *self._augmenter(*batch), subjects
 
     def _from_host(self, index: np.ndarray, rng: np.random.Generator) -> tuple[Tensor, ...]:
         batch = self._train.windows.gather(index), self._train.targets(index)

@@ -74,3 +74,12 @@ def test_turns_equal_scipy_s():
 def test_pauses_between_activities_are_cut_in_the_middle(null, cuts):
     labels = torch.tensor([[0, 0, 1, 2, 2, 0, 0, 0, 3, 0], [1, 1, 2, 2, 2, 2, 2, 2, 2, 2]])
     assert augmentation.Reorder(null).cuts(labels).flatten().nonzero().ravel().tolist() == cuts
+
+
+@pytest.mark.parametrize("length", [1, 2, 30])
+def test_a_warped_window_takes_nothing_from_its_neighbours(length):
+    labels = np.arange(16)
+    signal = np.ones((16, length, 3)) * labels[:, None, None]
+    moved, kept = augmentation.warped(signal, labels, 4, np.random.default_rng(0))
+    np.testing.assert_allclose(moved, signal)
+    np.testing.assert_array_equal(kept, labels)

@@ -16,6 +16,7 @@ from pipeline.models.catalog import MODELS
 from pipeline.models.dbn import Dbn
 from pipeline.models.dilated import Dilated
 from pipeline.models.mlp import Mlp
+from pipeline.nn.augmentation import Chain
 from pipeline.nn.features import FEATURES
 from pipeline.training.batches import Batches
 from pipeline.training.examples import training_examples
@@ -76,7 +77,8 @@ def test_the_watch_notices_a_list_used_as_an_index():
 
 @pytest.mark.parametrize("name", NETWORKS)
 def test_a_step_needs_nothing_from_the_host_and_can_be_deterministic(name):
-    method = generated.method(TINY[name])
+    varied = {"rotation_degrees": 10, "gain": 1.3, "warp": 1.2}
+    method = generated.method(TINY[name], **varied, **({"reorder": True} if name == "fcn" else {}))
     shape, source = method.shape(DESCRIPTION), batches(method, META)
     module, frontend = method.model.build(shape).to(META), Frontend(method, shape).to(META)
     weights = torch.ones(3, device=META)
@@ -135,6 +137,35 @@ def test_a_plug_in_s_numpy_hook_varies_each_batch_once(parent, name):
 
     windows, *_ = next(batches(generated.method(TINY[name]), CPU, Own()))
     np.testing.assert_array_equal(windows, *given)
+
+
+class InNumpy(Mlp):
+    def augment(self, windows, targets, data, rng):
+        return windows, targets
+
+
+class OnDevice(Mlp):
+    def augmenter(self, data):
+        return Chain()
+
+
+@pytest.mark.parametrize("kind", [Mlp, InNumpy, OnDevice])
+@pytest.mark.parametrize("key", ["rotation_degrees", "gain", "warp"])
+def test_any_network_is_augmented_when_asked_whatever_its_hooks(kind, key):
+    method = generated.method(TINY["mlp"])
+    plain, varied = (next(batches(method, CPU, kind(**keys))) for keys in ({}, {key: 2}))
+    assert not torch.allclose(plain[0], varied[0], atol=1e-3)
+    torch.testing.assert_close(plain[1:], varied[1:])
+    assert kind(**{key: 2}).model_dump() == kind().model_dump() | {key: 2}
+    assert key not in kind().model_dump()
+
+
+def test_a_plug_in_s_own_gain_is_not_taken_for_augmentation():
+    class Own(Mlp):
+        gain: float = 2
+
+    method = generated.method(TINY["mlp"])
+    torch.testing.assert_close(next(batches(method, CPU, Own())), next(batches(method, CPU)))
 
 
 def test_a_gpu_labels_in_larger_batches(monkeypatch):

@@ -2,25 +2,38 @@
 
 import json
 from collections.abc import Iterator, Mapping
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import PositiveFloat, PositiveInt, model_validator
+from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
-from pipeline.common.config import BadKey, Config, SettingError, merged, parse, under
+from pipeline.common.config import (
+    BadKey,
+    Config,
+    SettingError,
+    as_seconds,
+    check_duration,
+    merged,
+    parse,
+    under,
+)
 from pipeline.common.errors import unknown
 from pipeline.experiments.definition import Settings, nested
 
 Params = dict[str, Any]  # by dotted name, as Optuna holds them
+Seconds = Annotated[str, Field(pattern="s$")]
 
 
 class Dimension(Config):
-    """Either `choices`, or a range from `low` to `high`, of integers if both are."""
+    """Either `choices`, or a range from `low` to `high`, of integers if both are.
+
+    A range may be in seconds, as from 1s to 4s. Its params are numbers, and its values durations.
+    """
 
     choices: list[Any] | None = None
-    low: int | float | None = None
-    high: int | float | None = None
+    low: int | float | Seconds | None = None
+    high: int | float | Seconds | None = None
     log: bool = False
-    step: PositiveInt | PositiveFloat | None = None
+    step: PositiveInt | PositiveFloat | Seconds | None = None
     when: dict[str, Any] = {}  # searched only if these earlier dimensions have these values
 
     @model_validator(mode="after")
@@ -28,11 +41,36 @@ class Dimension(Config):
         if self.choices is not None:
             if not self.choices or self.low is not None or self.high is not None:
                 raise BadKey("choices", "give at least one choice, and no `low` or `high`.")
-        elif self.low is None or self.high is None or self.low > self.high:
+            return self
+        self._check_units()
+        low, high, step = self.numbers
+        if low is None or high is None or low > high:
             raise BadKey("low", "give `choices`, or a `low` that is no greater than `high`.")
-        elif self.log and (self.low <= 0 or self.step is not None):
+        if self.log and (low <= 0 or step is not None):
             raise BadKey("log", "a logarithmic range needs a positive `low`, and no `step`.")
         return self
+
+    def _check_units(self) -> None:
+        for key in ("low", "high", "step"):
+            if (value := getattr(self, key)) is None:
+                continue
+            if isinstance(value, str) != self.in_seconds:
+                raise BadKey(key, "give all of a range in seconds, as in 1.5s, or none of it.")
+            if self.in_seconds:
+                try:
+                    check_duration(value)
+                except ValueError as error:
+                    raise BadKey(key, str(error)) from None
+
+    @property
+    def in_seconds(self) -> bool:
+        return any(isinstance(end, str) for end in (self.low, self.high))
+
+    @property
+    def numbers(self) -> tuple[Any, ...]:
+        """`low`, `high` and `step`, without a unit."""
+        written = self.low, self.high, self.step
+        return tuple(float(own[:-1]) if isinstance(own, str) else own for own in written)
 
     def allowed(self, name: str) -> list[Any]:
         wanted = self.when[name]
@@ -41,9 +79,10 @@ class Dimension(Config):
     def suggest(self, trial: Any, name: str) -> Any:
         if self.choices is not None:
             return trial.suggest_categorical(name, [_plain(choice) for choice in self.choices])
-        if isinstance(self.low, int) and isinstance(self.high, int):
-            return trial.suggest_int(name, self.low, self.high, step=self.step or 1, log=self.log)
-        return trial.suggest_float(name, self.low, self.high, step=self.step, log=self.log)
+        low, high, step = self.numbers
+        if all(isinstance(number, int) for number in (low, high, step or 1)):
+            return trial.suggest_int(name, low, high, step=step or 1, log=self.log)
+        return trial.suggest_float(name, low, high, step=step, log=self.log)
 
     def holds(self, param: Any) -> bool:
         if self.choices is not None:
@@ -51,6 +90,8 @@ class Dimension(Config):
         return isinstance(param, int | float)
 
     def value(self, param: Any) -> Any:
+        if self.in_seconds and isinstance(param, int | float):
+            return as_seconds(param)
         return next((choice for choice in self.choices or () if _plain(choice) == param), param)
 
 
@@ -85,7 +126,8 @@ class Space:
         """Define by run: a dimension is asked for only if its conditions hold."""
         params: Params = {}
         for name, dimension in self.dimensions.items():
-            if all(params.get(other) in dimension.allowed(other) for other in dimension.when):
+            drawn = {key: self.dimensions[key].value(params.get(key)) for key in dimension.when}
+            if all(value in dimension.allowed(key) for key, value in drawn.items()):
                 params[name] = dimension.suggest(trial, name)
         return params
 
