@@ -57,7 +57,7 @@ def command(
         for text in done.notices:
             notice(f"{name if file.is_dir() else file.name}: {text}")
         print(f"{done.samples:,} samples in {done.segments:,} segments:")
-        print("\n".join(f"  {out / own}" for own in done.files))
+        print("\n".join(f"  {out / name}" for name in done.files))
         count += 1
     if count > 1:
         print(f"Everyone's days: {out / COHORT}")

@@ -170,6 +170,6 @@ def code_digest(*roots: str, only: Mapping[str, Collection[str]] | None = None) 
 
 @cache
 def minor_versions() -> dict[str, str]:
-    """Of the libraries whose upgrade can change what is learned."""
+    """The minor version of each library whose upgrade can change what is learned."""
     names = ("torch", "scikit-learn")
     return {name: ".".join(metadata.version(name).split(".")[:2]) for name in names}

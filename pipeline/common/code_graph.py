@@ -120,7 +120,7 @@ def is_ours(module: str) -> bool:
 
 
 def plug_in_files(*modules: str) -> dict[str, Path]:
-    """Those that are the user's own, each by the relative path at which it can be imported."""
+    """The user's files that `modules` need, by the relative paths at which they are imported."""
     return {
         module.replace(".", "/") + ("/__init__.py" if path.name == "__init__.py" else ".py"): path
         for module, path in sources(modules).items()
@@ -129,5 +129,5 @@ def plug_in_files(*modules: str) -> dict[str, Path]:
 
 
 def own_modules(names: Iterable[str]) -> set[str]:
-    """Those that are files in an allowed folder."""
+    """The modules among `names` whose files lie in a project's or a script's folder."""
     return {n for n in names if n and any(_file_under(root, n) for root in _project_roots)}

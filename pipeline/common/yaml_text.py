@@ -14,7 +14,7 @@ MOST_VALUES, MOST_DEPTH = 100_000, 50
 
 
 def _size(value: Any, depth: int = 0) -> int:
-    """With its aliases written out. It stops counting at a limit."""
+    """A document's size with its aliases written out. Counting stops at a limit."""
     parts = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
     size = 1 + MOST_VALUES * (depth > MOST_DEPTH)
     for part in parts:

@@ -70,7 +70,7 @@ def as_tested(windows: Windows, condition: Condition, data: Description, train: 
 
 
 def at_full_rate(evidence: Evidence, ratio: Fraction, samples: int, window: int) -> Evidence:
-    """For a span of that many samples, so that every condition is scored on the same ones."""
+    """Evidence at the data's own rate, so that every condition is scored on the same samples."""
     if ratio == 1:
         return evidence
     if evidence.is_dense:

@@ -71,7 +71,7 @@ class Condition(Config):
         return in_samples(self.stretch, rate_hz) if self.stretch else usual
 
     def check(self, data: Description, window: int | None) -> None:
-        """With no `window`, only what holds for any."""
+        """Refuse a condition that cannot apply. With no `window`, skip the checks that need one."""
         known = self.described(data)
         columns_named(known.channels, self.test_channels or (), "test_channels")
         for key, most in (("rate_hz", data.rate_hz), ("test_rate_hz", known.rate_hz)):

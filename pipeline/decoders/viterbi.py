@@ -121,6 +121,6 @@ class Viterbi(Decoder):
 
 
 class Unordered(Viterbi):
-    """It cannot learn the script that a dataset's people followed."""
+    """Viterbi that ignores the order of classes, so it cannot learn a dataset's script."""
 
     order: bool = False

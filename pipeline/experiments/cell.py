@@ -44,7 +44,7 @@ class Cell:
         return [Fit(method, *sides, self.seed) for method in fitted]
 
     def stored_fits(self) -> list[Fit]:
-        """Those that it takes from the store. It makes its others, which nothing else needs."""
+        """The fits that the cell takes from the store. It makes the others, which no one shares."""
         stored = []
         for fit in self.fits():
             stored += fit.ancestors()

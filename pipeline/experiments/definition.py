@@ -119,10 +119,10 @@ def _forms(study: StudySettings, name: str, settings: Settings) -> Iterator[tupl
             words = "_".join(map(str, value)) if isinstance(value, list) else value
             forms[f"{name}_{key}_{words}"] = merged(settings, {"condition": {key: value}})
     protocols = settings.get("protocols") or study.protocols
-    for full, own in forms.items():
-        yield full, own
+    for full, form in forms.items():
+        yield full, form
         if isinstance(protocols, list | dict) and NEW_WEARER in protocols:
-            yield f"{full}_{ADAPTED}", own | {"protocols": [NEW_WEARER], ADAPTED: True}
+            yield f"{full}_{ADAPTED}", form | {"protocols": [NEW_WEARER], ADAPTED: True}
 
 
 def _over_defaults(study: StudySettings, settings: Settings) -> Settings:
@@ -147,19 +147,19 @@ def _expanded(study: StudySettings, wanted: Container[str]) -> Iterator[tuple[st
             for (path, _), value in zip(axes, values, strict=True):
                 name += f"_{path[-1]}_{str(value).lower()}"
                 variant = merged(variant, nested(path, value))
-            for full, own in _forms(study, name, _over_defaults(study, variant)):
+            for full, form in _forms(study, name, _over_defaults(study, variant)):
                 safe = UNSAFE_IN_LABEL.sub("_", full)  # a value may be a path
                 if spellings.setdefault(safe, full) != full:
                     problem = f"two values both give the name {safe}."
                     raise SettingError(f"methods.{key}.grid", problem)
                 if full != name and study.methods.get(safe):
                     raise SettingError(f"methods.{safe}", f"{key} needs this name. Choose another.")
-                yield key, safe, own
+                yield key, safe, form
 
 
 def candidates(settings: Settings) -> list[Settings]:
     """A method's settings under each entry of its `choose` list."""
-    own = {k: v for k, v in settings.items() if k not in STUDY_KEYS}
+    shared = {k: v for k, v in settings.items() if k not in STUDY_KEYS}
     choices = settings.get("choose") or [{}]
     if not isinstance(choices, list) or not all(isinstance(c, Mapping) for c in choices):
         raise SettingError("choose", f"expected a list of settings, not {choices!r}.")
@@ -167,4 +167,4 @@ def candidates(settings: Settings) -> list[Settings]:
         raise SettingError("choose", "candidates share one window. Use a sweep to choose it.")
     if any("condition" in choice for choice in choices):
         raise SettingError("choose", "candidates share one condition. List it under `conditions`.")
-    return [merged(own, choice) for choice in choices]
+    return [merged(shared, choice) for choice in choices]

@@ -83,7 +83,7 @@ class _Job:
         return fitted[identity].predictor, clock() - started
 
     def labelling(self, predictor: Predictor, checks: int = 1) -> Costs:
-        """Of validation windows at each check, of some training windows, and of the test."""
+        """The cost of labelling validation windows at each check, training windows and the test."""
         held_out = validation_examples(self.method, self.validation).windows
         batch = VALUES_PER_BATCH // (held_out.length * held_out.signal.shape[1])
         some = held_out.take(np.arange(min(len(held_out), max(16, min(batch, 512)))))
@@ -159,7 +159,7 @@ def _estimator_costs(job: _Job) -> Costs:
 
 
 def _frames_costs(job: _Job, model: FrameModel) -> Costs:
-    """They follow the frames that it draws, however many windows there are, and any steps."""
+    """A frame model's costs follow its frames and steps, and not the number of windows."""
     steps = model.steps if isinstance(model, ScalePerceptron) else 0
     one_step: dict[str, Any] = {"steps": 1} if steps else {}
     job.trial(FEWEST_WINDOWS, frames=1, **one_step)  # imports what the model needs

@@ -53,8 +53,8 @@ def _validation_tallies(
     tallies: dict[str, dict[tuple[str, str], list[Tally]]] = defaultdict(lambda: defaultdict(list))
     for planned in plan.cells:
         decoder, fold = _decoder(study, planned, data, store), planned.cell.fold
-        own = validation_tally(decoder, planned, data, store)
-        tallies[planned.method][fold.subject, fold.name].append(own)
+        tally = validation_tally(decoder, planned, data, store)
+        tallies[planned.method][fold.subject, fold.name].append(tally)
     return tallies
 
 
@@ -65,7 +65,8 @@ def standings(study: Study, plan: Plan, data: WindowedData, store: CellStore) ->
     """
     description, merits = data.manifest.description, {}
     for method, folds in _validation_tallies(study, plan, data, store).items():
-        merits[method] = np.array([merit(Tally.total(own), description) for own in folds.values()])
+        totals = map(Tally.total, folds.values())
+        merits[method] = np.array([merit(total, description) for total in totals])
     favourite, *rivals = merits
     ranked = sorted(merits, key=lambda method: -merits[method].mean())
     clear = (m for m in ranked if least_lead(merits[m] - merits[favourite], len(rivals)) > 0)
@@ -88,7 +89,7 @@ def cell_on_everything(method: Method, seed: int, data: WindowedData) -> Planned
 
 
 def final_cell(study: Study, held_out: StudyResult, data: WindowedData) -> PlannedCell:
-    """Of the candidate that most folds chose."""
+    """The cell that fits, on all the data, the candidate that most folds chose."""
     ((name, method),) = study.methods.items()
     chosen = Counter(cell.facts.chosen for cell in held_out.cells).most_common(1)[0][0]
     planned = cell_on_everything(method.candidates[chosen], study.seeds[0], data)

@@ -38,7 +38,7 @@ def _adapting_code() -> str:
 
 
 def _token(model: type) -> str:
-    """With no source to hash, a class gets a name that no other has, and that travels with it."""
+    """A random id for a class with no source to hash. Set on the class, it reaches the workers."""
     if TOKEN not in vars(model) and not is_importable(model):
         setattr(model, TOKEN, uuid.uuid4().hex)
         _with_tokens.add(model)
@@ -46,13 +46,13 @@ def _token(model: type) -> str:
 
 
 def forget_tokens() -> None:
-    """Such a class may read variables that have changed since, so its work is not used again."""
+    """Stop reusing the work of classes with no source: variables they read may have changed."""
     while _with_tokens:
         delattr(_with_tokens.pop(), TOKEN)
 
 
 def _identity(method: Method) -> str:
-    """Of a method's own part in a fit. Its code stands for its model's name."""
+    """A hash of a method without its parents. The model's code is hashed in place of its name."""
     model = method.model
     ignored = ("model", *model.test_settings)
     settings = {k: v for k, v in method.settings().items() if k not in ignored}
@@ -64,7 +64,7 @@ def _identity(method: Method) -> str:
 
 
 def lineage(method: Method) -> dict[str, Method]:
-    """Its ancestors and itself, each once and after its own parents."""
+    """The method and its ancestors by identity, each after its parents."""
     found: dict[str, Method] = {}
 
     def visit(member: Method) -> None:

@@ -17,7 +17,9 @@ GetHardware = Callable[[], Hardware]
 
 
 def has_network(*methods: Method) -> bool:
-    return any(own.model.has_network for method in methods for own in lineage(method).values())
+    return any(
+        member.model.has_network for method in methods for member in lineage(method).values()
+    )
 
 
 def method_on(method: Method, hardware: GetHardware) -> Method:
@@ -26,8 +28,8 @@ def method_on(method: Method, hardware: GetHardware) -> Method:
 
 def study_on(study: Study, hardware: GetHardware) -> Study:
     methods = {
-        name: replace(own, candidates=tuple(method_on(c, hardware) for c in own.candidates))
-        for name, own in study.methods.items()
+        name: replace(method, candidates=tuple(method_on(c, hardware) for c in method.candidates))
+        for name, method in study.methods.items()
     }
     return replace(study, methods=methods)
 

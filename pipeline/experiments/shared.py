@@ -24,7 +24,7 @@ T = TypeVar("T")
 
 
 class SharedStore:
-    """With no address it holds nothing. Leaving it as a context waits for its uploads."""
+    """A team's store, which is empty if it has no address. Its `with` block waits for uploads."""
 
     def __init__(self, address: str = "", relative_to: Path = Path()) -> None:
         self.address = address
@@ -70,7 +70,7 @@ class SharedStore:
             return None
 
     def sizes(self, prefix: str) -> dict[str, int]:
-        """Of the files under `prefix`, when it was first asked."""
+        """The size of each file under `prefix`. The listing is fetched once."""
         if prefix not in self._listed:
             found = self._attempt("read", lambda: self._files.find(prefix, detail=True)) or {}
             self._listed[prefix] = {

@@ -142,7 +142,7 @@ class Entries:
         return {name: (folder / name).read_bytes() for name in filter(OWN_FILE.fullmatch, names)}
 
     def _keep(self, key: str, files: Mapping[str, bytes]) -> None:
-        """Of writers that race, the first wins, so that an entry never changes under a reader."""
+        """Store an entry. If writers race, the first wins, so none changes under a reader."""
         if key not in self:
             with atomic_folder(self.root / key, replace=False) as scratch:
                 for name, content in files.items():

@@ -106,18 +106,18 @@ def cause_of(error: BaseException) -> str:
 
 
 def fit_tasks(fits: Iterable[Fit], data: WindowedData, store: Store) -> list[Task]:
-    """For those that neither this project nor a colleague has stored."""
+    """Tasks for the fits that neither this project nor a colleague has stored."""
     distinct = {fit.key(data): fit for fit in fits}
     store.fits.exchange(distinct)
     return [
-        Task(key, fit, tuple(own.key(data) for own in fit.ancestors()))
+        Task(key, fit, tuple(ancestor.key(data) for ancestor in fit.ancestors()))
         for key, fit in distinct.items()
         if key not in store.fits
     ]
 
 
 def cell_tasks(cells: Iterable[PlannedCell], data: WindowedData, store: Store) -> list[Task]:
-    """For those that are not stored, after the tasks for the fits that they need."""
+    """Tasks for the cells that are not stored, after those for the fits that they need."""
     distinct: dict[str, PlannedCell] = {}
     for planned in cells:
         if planned.keep_model or planned.key not in distinct:
@@ -126,7 +126,9 @@ def cell_tasks(cells: Iterable[PlannedCell], data: WindowedData, store: Store) -
     tasks, fits = list[Task](), list[Fit]()
     for key, planned in distinct.items():
         needed = {fit.key(data): fit for fit in planned.cell.stored_fits()}
-        saved = (own.conditioned(data.manifest.description)[0] for own in planned.cell.candidates)
+        saved = (
+            method.conditioned(data.manifest.description)[0] for method in planned.cell.candidates
+        )
         if store.cells.holds(key, [method.settings() for method in saved]):
             store.fits.offer(needed)
         else:

@@ -27,7 +27,7 @@ class Adaptation(NamedTuple):
 def adapt_to_recordings(
     labeller: Labeller, recordings: Iterable[Recording], findings: Findings, place: str
 ) -> Adaptation:
-    """They have the model's channels, units and rate. Its calibration, of others, is dropped."""
+    """Adapt to recordings in the model's channels, units and rate. Calibration is dropped."""
     classes, pieces = labeller.description.classes, []
     codes = {class_key(name): code for code, name in enumerate(classes)}
     for recording in recordings:
@@ -76,9 +76,9 @@ def adapt_to_file(
     conversion = Conversion(labeller.predictor, stated, shared, usual)
     recordings = list(data.read(Path(), findings))
     if recordings:  # judged together, as one alone may be all rest
-        edges = np.cumsum([0, *(len(own.signal) for own in recordings)])
-        signal = np.concatenate([own.signal for own in recordings])
+        edges = np.cumsum([0, *(len(recording.signal) for recording in recordings)])
+        signal = np.concatenate([recording.signal for recording in recordings])
         signal = conversion.applied(signal, str(path), np.stack([edges[:-1], edges[1:]], axis=1))
         parts = zip(recordings, np.split(signal, edges[1:-1]), strict=True)
-        recordings = [replace(own, signal=part) for own, part in parts]
+        recordings = [replace(recording, signal=part) for recording, part in parts]
     return adapt_to_recordings(labeller, recordings, findings, str(path))

@@ -14,7 +14,7 @@ PULL = 1e-4  # towards leaving probabilities as they are, which settles a fit wi
 
 
 class Outcomes(NamedTuple):
-    """Of labelled samples."""
+    """For each labelled sample, the model's confidence and whether it was right."""
 
     confidence: np.ndarray
     right: np.ndarray
@@ -67,11 +67,11 @@ def bands(outcomes: Outcomes) -> list[Band]:
     places = np.digitize(outcomes.confidence, EDGES)
     return [
         Band(
-            share=own.mean(),
-            confidence=outcomes.confidence[own].mean(dtype=float),
-            accuracy=outcomes.right[own].mean(),
+            share=in_bin.mean(),
+            confidence=outcomes.confidence[in_bin].mean(dtype=float),
+            accuracy=outcomes.right[in_bin].mean(),
         )
-        for own in (places == place for place in np.unique(places))
+        for in_bin in (places == place for place in np.unique(places))
     ]
 
 

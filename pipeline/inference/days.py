@@ -64,11 +64,11 @@ def _bouts(prediction: Prediction) -> Iterator[list[tuple[str, str, float, float
         assert not isinstance(segment, str)
         if bout and prediction.times.is_dial and segment.start < DAY:  # times of day, with no date
             shift += DAY * (segment.start + shift < bout[-1][3] - DAY / 2)
-        own = str(subject), segment.label, segment.start + shift, segment.end + shift
-        if bout and (own[:2] != bout[-1][:2] or not follows(bout[-1][3], own[2])):
+        piece = str(subject), segment.label, segment.start + shift, segment.end + shift
+        if bout and (piece[:2] != bout[-1][:2] or not follows(bout[-1][3], piece[2])):
             yield bout
             bout = []
-        bout.append(own)
+        bout.append(piece)
     yield from [bout] if bout else []
 
 

@@ -61,8 +61,8 @@ def _explained(error: HarError, description: Description, wanted: list[str]) -> 
 def _plan(
     path: Path, description: Description, options: ReadingOptions, wanted: list[str]
 ) -> ReadingPlan:
-    own = {"path": str(path), "label": False, "labels": False, "channels": wanted}
-    plan = find_groups(FolderOptions(**options.model_dump() | own), lenient=True)
+    unlabelled = {"path": str(path), "label": False, "labels": False, "channels": wanted}
+    plan = find_groups(FolderOptions(**options.model_dump() | unlabelled), lenient=True)
     plan.sessions = sessions_with(plan, wanted)
     if not options.rate_hz and any(isinstance(error, NoTimes) for error in plan.unreadable):
         rate_hz = description.rate_hz
@@ -153,18 +153,18 @@ def _tables(labeller: Labeller, path: Path, options: PredictOptions, wanted: lis
 def as_in_training(
     labeller: Labeller, path: Path, options: PredictOptions, wanted: list[str]
 ) -> Found | None:
-    """With the keys that read the training files, if these files then have the same headings."""
+    """Add the keys that read the training files, if these files then have the same headings."""
     if not (keys := labeller.reading.get("keys")) or labeller.reader:
         return None
     try:
-        own = parse(
+        reading = parse(
             PredictOptions, keys | {"file_units": {}} | options.model_dump(exclude_unset=True)
         )
-        found = _tables(labeller, path, own, wanted)
+        found = _tables(labeller, path, reading, wanted)
     except HarError:
         return None
     found.usual_units = keys.get("file_units", {})
-    leads = (own.lead for own in found.recordings.values() if isinstance(own, Session))
+    leads = (session.lead for session in found.recordings.values() if isinstance(session, Session))
     return found if all(s.table.names == labeller.reading["headings"] for s in leads) else None
 
 
@@ -183,7 +183,9 @@ def _by_reader(labeller: Labeller, path: Path, options: PredictOptions) -> Found
             units = [channel.unit for channel in reader.describe(Path(scratch)).channels]
         except (LookupError, ValueError) as error:  # the user's reader may need labels, for one
             raise HarError(f"{labeller.reader.__name__} cannot read {path}: {error!r}") from None
-    names = _distinct([stem("_".join(Path(own.name).parts)).lstrip("./_") for own in recordings])
+    names = _distinct(
+        [stem("_".join(Path(recording.name).parts)).lstrip("./_") for recording in recordings]
+    )
     return Found(
         dict(zip(names if names[1:] else [_file_name(path)], recordings, strict=False)),
         options,

@@ -19,7 +19,7 @@ MOST_SAMPLES = 200_000
 def held_out_outcomes(
     plan: Plan, decoder: Decoder, data: WindowedData, store: CellStore
 ) -> list[Outcomes]:
-    """For each subject or repetition, from the models that were not fitted on it."""
+    """Each subject's or repetition's outcomes, from the models that were not fitted on it."""
     tested = sum(int(np.diff(planned.cell.fold.test).sum()) for planned in plan.cells)
     units, step = defaultdict(list), -(-tested // MOST_SAMPLES)
     for planned in plan.cells:

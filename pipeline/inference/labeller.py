@@ -1,7 +1,6 @@
 """A saved model with its decoder: a recording in, a label and a confidence for each sample out."""
 
 import json
-import textwrap
 from collections.abc import Mapping
 from dataclasses import astuple, dataclass, field
 from pathlib import Path
@@ -162,9 +161,7 @@ class Labeller:
 
     def __repr__(self) -> str:
         method, data = self.predictor.method, self.description
-        name = method.model_name
-        if isinstance(method.model, ScikitLearn):
-            name = textwrap.shorten(method.model.estimator, 100, placeholder="...")
+        name = method.model.title if isinstance(method.model, ScikitLearn) else method.model_name
         return (
             f"<Labeller: {name}, decoder {decoder_settings(self.decoder)['decoder']}, "
             f"{len(data.channels)} channels at {data.rate_hz:g} Hz, {len(data.classes)} classes>"
@@ -178,7 +175,7 @@ class Labeller:
         return self.label(signal, **units).names
 
     def predict_proba(self, signal: Any, **units: Mapping[str, str]) -> np.ndarray:
-        """Of (samples, classes): for each sample, the mean over the windows that cover it.
+        """Probabilities of (samples, classes): the mean over the windows that cover each sample.
 
         These are what the decoder is given, so one that smooths may not pick a row's largest.
 
@@ -204,15 +201,15 @@ class Labeller:
         return self.label_checked(model_signal(signal, self.predictor, units))
 
     def label_checked(self, signal: np.ndarray) -> Labels:
-        """For finite float32 values that are in the model's channels and units."""
+        """Label a signal that is already finite float32, in the model's channels and units."""
         if not len(signal):
             return Labels(np.empty(0, np.int64), np.empty(0, np.float32), self.description.classes)
         codes, confidence, windowing = Spool(np.int64), Spool(np.float32), self.predictor.windowing
         margin = margin_for(self.decoder, self.description.rate_hz, *astuple(windowing))
-        for wide, own in with_margins(len(signal), margin, windowing.step):
+        for wide, block in with_margins(len(signal), margin, windowing.step):
             labels = self.decode(self.predictor.evidence(signal[wide]), wide.stop - wide.start)
-            codes.append(labels.codes[own])
-            confidence.append(labels.confidence[own])
+            codes.append(labels.codes[block])
+            confidence.append(labels.confidence[block])
         return Labels(codes.array(), confidence.array(), self.description.classes)
 
     def decode(self, evidence: Evidence, samples: int) -> Labels:

@@ -60,5 +60,5 @@ def write_segments(path: Path, prediction: Prediction, zone: tzinfo | None = Non
         moment = prediction.times.local(round(seconds, 3), zone) if is_dated(prediction) else None
         return moment.isoformat(timespec="milliseconds") if moment else ""
 
-    rows = ((*own, local(own.start), local(own.end)) for own in prediction.segments)
+    rows = ((*segment, local(segment.start), local(segment.end)) for segment in prediction.segments)
     write_text(path, as_csv([(*Segment._fields, "start_local", "end_local"), *rows]))

@@ -126,8 +126,8 @@ class Labelling:
     def _by_row(self) -> list[np.ndarray]:
         """Lines, seconds, codes and confidence. A row that repeats a time takes its label too."""
         present = (
-            own.start + np.flatnonzero(self._codes[own] != ABSENT)
-            for own in blocks(len(self._codes))
+            block.start + np.flatnonzero(self._codes[block] != ABSENT)
+            for block in blocks(len(self._codes))
         )
         lines = concatenated(present, np.int64)
         seconds, codes, confidence = (
@@ -150,17 +150,17 @@ class Labelling:
             self._lines.array(),
             self._stamps.array(),
         )
-        starts = [own.samples.start for own in self._stretches]
-        parts = [self._zeros.spans_between(nearest[own.samples]) for own in self._stretches]
+        starts = [each.samples.start for each in self._stretches]
+        parts = [self._zeros.spans_between(nearest[each.samples]) for each in self._stretches]
         spans = np.vstack([np.empty((0, 2), np.int64), *map(np.add, parts, starts)])
         signal = self._conversion.applied(read, self._place, spans)
-        origins = [(own.samples, float(stamps[own.rows.start])) for own in self._stretches]
+        origins = [(each.samples, float(stamps[each.rows.start])) for each in self._stretches]
         epochs = epochs_of(read, self._rate_hz, spans)
         size = one_g_in(epochs, description, self._conversion.units, one_g)
         off = off_the_body(read, origins, self._rate_hz, size, not_worn_minutes, self._place)
         for (samples, rows, subject), part in zip(self._stretches, parts, strict=True):
-            own = [(start - samples.start, stop - samples.start) for start, stop in off]
-            labels = self._label(signal[samples], part, own, nearest[samples])
+            off_here = [(start - samples.start, stop - samples.start) for start, stop in off]
+            labels = self._label(signal[samples], part, off_here, nearest[samples])
             self._onto_rows(labels, lines[rows], stamps[rows])
             segments += self._segments(labels, float(stamps[rows.start]), nearest[samples])
             subjects += [subject] * (len(segments) - len(subjects))

@@ -94,8 +94,8 @@ def score_files(
     if (true == UNLABELLED).all():
         raise HarError(f"{truth}: every label is empty. Fill them in, or set --truth-column.")
     _check_order(true_table, table, lines)
-    classes = [{names.names[c] for c in np.unique(own[own >= 0])} for own in (true, claimed)]
-    if all(len(own) > 1 for own in classes) and not set.intersection(*classes):
+    classes = [{names.names[c] for c in np.unique(codes[codes >= 0])} for codes in (true, claimed)]
+    if all(len(present) > 1 for present in classes) and not set.intersection(*classes):
         raise HarError(
             "{} has {}, and {} has {}. Give the classes the same names in both.".format(
                 truth, ", ".join(sorted(classes[0])), predicted, ", ".join(sorted(classes[1]))

@@ -29,7 +29,7 @@ def _factor(source: str, target: str) -> float | None:
 
 
 class Conversion:
-    """From the units that a recording's headings have `stated`, or that `options` give.
+    """Converts to the model's units, from those that headings have `stated` or `options` give.
 
     `usual` is the `file_units` of training. It stands in where nothing else gives a unit.
     """
@@ -98,9 +98,9 @@ class Conversion:
         filtered = concatenated([signal], np.float32)
         margin = round(FILTER_PERIODS * description.rate_hz / below_hz)
         for start, stop in spans:
-            for wide, own in with_margins(stop - start, margin):
+            for wide, block in with_margins(stop - start, margin):
                 remove_gravity(part := signal[start:stop][wide].copy(), description, below_hz)
-                filtered[start:stop][wide][own] = part[own]
+                filtered[start:stop][wide][block] = part[block]
         return filtered
 
     def applied(
@@ -113,15 +113,17 @@ class Conversion:
         return signal
 
     def check_part(self, scaled: np.ndarray, place: str, is_first: bool) -> None:
-        """Of a stream. A few odd seconds must not end it, so gravity is judged only at its start.
+        """Check part of a stream. Gravity is judged only at the start: odd seconds must not end it.
 
         Those may be odd too, and `file_units` then overrules them.
         """
         found = [
-            own
-            for own in self._mismatches(scaled, None, is_whole=False)
-            if (is_first and own.sensor.columns[0] not in self._given)
-            or not (own.sensor.may_feel_gravity and gravity_ratio(own.trained, own.seen))
+            mismatch
+            for mismatch in self._mismatches(scaled, None, is_whole=False)
+            if (is_first and mismatch.sensor.columns[0] not in self._given)
+            or not (
+                mismatch.sensor.may_feel_gravity and gravity_ratio(mismatch.trained, mismatch.seen)
+            )
         ]
         self._refuse(found, place)
 
@@ -144,7 +146,9 @@ class Conversion:
             if not known_unit(self._targets[column]):
                 units[name] = theirs
         keys = {"file_units": file_units, "units": units}
-        written = {key: ", ".join(map(": ".join, own.items())) for key, own in keys.items() if own}
+        written = {
+            key: ", ".join(map(": ".join, given.items())) for key, given in keys.items() if given
+        }
         target = self._targets[found[0].sensor.columns[0]] or "no stated unit"
         cure = " and ".join(f"`{key}: {{{value}}}`" for key, value in written.items())
         raise HarError(

@@ -37,9 +37,9 @@ def follows(end: float, start: float) -> bool:
 
 
 def accelerometers(description: Description) -> list[Sensor]:
-    """Those that the rule reads, which are none with fewer than three axes."""
-    found = [own for own in sensors(description.channels) if own.modality.endswith("acc")]
-    return found if sum(len(own.columns) for own in found) >= 3 else []
+    """The accelerometers that wear time is judged by. With under three axes in all, none."""
+    found = [sensor for sensor in sensors(description.channels) if sensor.modality.endswith("acc")]
+    return found if sum(len(sensor.columns) for sensor in found) >= 3 else []
 
 
 def _shown_g(epochs: np.ndarray, sensor: Sensor) -> tuple[float, float]:

@@ -56,7 +56,7 @@ class WrittenTimes:
         self.is_local &= not re.search(r"(Z|UTC|GMT)$", texts[0]) and _offset(texts[0]) is None
         texts = texts[:1] if _offset(texts[0]) == _offset(texts[1]) else cells.to_pylist()
         for row, offset in enumerate(map(_offset, texts)):
-            if offset is not None and [offset] != [own for _, own in self._offsets[-1:]]:
+            if offset is not None and [offset] != [last for _, last in self._offsets[-1:]]:
                 one = ColumnBlock(
                     block.lines[row : row + 1], [c[row : row + 1] for c in block.columns]
                 )
@@ -67,7 +67,7 @@ class WrittenTimes:
             return pa.nulls(len(lines), pa.large_string())
         if self._cells is None:
             known = self._lines.array()
-            buffers = (pa.py_buffer(own.array()) for own in (self._ends, self._text))
+            buffers = (pa.py_buffer(spool.array()) for spool in (self._ends, self._text))
             self._cells = known, pa.LargeStringArray.from_buffers(len(known), *buffers)
         return self._cells[1].take(np.searchsorted(self._cells[0], lines))
 
@@ -80,6 +80,6 @@ class WrittenTimes:
         if self.is_local:
             return moment.replace(tzinfo=None)
         if zone is None and (offsets := sorted(self._offsets)):
-            place = max(0, bisect_right(offsets, seconds, key=lambda own: own[0]) - 1)
+            place = max(0, bisect_right(offsets, seconds, key=lambda entry: entry[0]) - 1)
             zone = timezone(timedelta(seconds=offsets[place][1]))
         return moment.astimezone(zone or UTC)

@@ -33,7 +33,7 @@ class Zeros:
         self.count = 0
 
     def held(self, rows: SampleRows) -> SampleRows:
-        """With the value before in place of each, so that they count as stillness."""
+        """Fill each row of zeros with the value before it, so that they count as stillness."""
         for columns in (list(sensor.columns) for sensor in self._sensors if len(rows.lines)):
             values = rows.signal[:, columns]
             if (is_zero := ~values.any(1)).any():
@@ -54,7 +54,7 @@ class Zeros:
         """Rows of [start, stop) that have values, in a stretch with those nearest `lines`."""
         if self._by_line is None:
             return np.array([[0, len(lines)]])
-        is_zero = concatenated((self._by_line[lines[own]] for own in blocks(len(lines))), bool)
+        is_zero = concatenated((self._by_line[lines[block]] for block in blocks(len(lines))), bool)
         starts = run_starts(is_zero)
         runs = np.stack([starts, np.append(starts[1:], len(lines))], axis=1)
         runs = runs[is_zero[starts] & (np.diff(runs)[:, 0] > max(1, BRIEF_SECONDS * self._rate_hz))]

@@ -108,5 +108,7 @@ def combine(datasets: Mapping[str, Data], *, name: str = "combined", **changes: 
         for part, data in datasets.items()
     }
     data = read_dataset(name, with_changes(Combined, changes | {"combine": parts}), Path(name))
-    caveats = tuple(f"{k}: {text}" for k, own in datasets.items() for text in own.manifest.caveats)
+    caveats = tuple(
+        f"{k}: {text}" for k, part in datasets.items() for text in part.manifest.caveats
+    )
     return _warned(replace(data, manifest=data.manifest.model_copy(update={"caveats": caveats})))

@@ -28,7 +28,7 @@ from pipeline.library.session import (
 )
 from pipeline.models.catalog import built_in_method
 from pipeline.results.tables import StudyTables
-from pipeline.training.parsing import parse_method
+from pipeline.training.parsing import parse_method, parse_model
 from pipeline.training.saving import check_saving
 
 if TYPE_CHECKING:
@@ -70,6 +70,7 @@ def fit(
     usual_decoder = "average"
     if built_in := built_in_method(written):
         written, usual_decoder = built_in, built_in.pop("decoders")[0]
+    parse_model(written)  # a misspelt name must not be reported as a missing window
     windows = cut(data, None, [written])
     parsed = parse_method(written, data.description)
     parse(Seeds, {"seeds": [seed]})

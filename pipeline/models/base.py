@@ -54,7 +54,7 @@ class Trainer(Protocol):
 
     @property
     def labelled(self) -> Windows:
-        """Those that have labels."""
+        """The training windows that have labels."""
 
     def validation(self) -> tuple[Iterator[Tensor], np.ndarray]:
         """Inputs in batches, and all their targets."""
@@ -189,7 +189,7 @@ class Dense(Model):
         raise NotImplementedError
 
     def test_step(self, length: int) -> int:
-        """From one subsequence to the next. Where they overlap, their outputs are averaged."""
+        """The step between subsequences. Where they overlap, their outputs are averaged."""
         return max(1, length // 2)
 
 
@@ -211,7 +211,7 @@ class Estimator(Model):
         raise NotImplementedError
 
     def probabilities(self, state: Any, inputs: np.ndarray) -> np.ndarray:
-        """Of (windows, classes). By default, `state` is a scikit-learn classifier."""
+        """An array of (windows, classes). By default, `state` is a scikit-learn classifier."""
         return classifier_probabilities(state, inputs.reshape(len(inputs), -1))
 
     def learn(self, trainer: Trainer) -> "FittedEstimator":

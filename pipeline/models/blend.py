@@ -30,9 +30,9 @@ class Trust(Config):
 
 
 def usual_trust(members: Iterable[str]) -> Trust:
-    """It sums to 1. More would sharpen the blend against a rare class, which no decoder undoes."""
+    """Weights that sum to 1. More would sharpen the blend against a rare class, beyond repair."""
     shares = {name: USUAL_SHARES[name] for name in members}
-    return Trust(**{name: own / sum(shares.values()) for name, own in shares.items()})
+    return Trust(**{name: share / sum(shares.values()) for name, share in shares.items()})
 
 
 class Blend(Dense):
@@ -83,8 +83,8 @@ class Blend(Dense):
         if self.perceptron:
             features = {key: getattr(trees, key) for key in ("scales", "relations", "orientation")}
             members["perceptron"] = self.perceptron.model_copy(update=features)
-        own = {"test_subsequence": self.test_subsequence}
-        return {name: member.model_copy(update=own) for name, member in members.items()}
+        shared = {"test_subsequence": self.test_subsequence}
+        return {name: member.model_copy(update=shared) for name, member in members.items()}
 
     def parents(self) -> dict[str, Dense]:
         return self.members()

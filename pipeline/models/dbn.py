@@ -94,7 +94,7 @@ class Stack(Config):
         return max(1, min(units, self.max_width or units))
 
     def lowest(self, count: int) -> dict[str, "RbmLayer"]:
-        """That many layers as models of their own, which networks of any depth have in common."""
+        """The lowest layers as models of their own, whose fits networks of any depth share."""
         shared = {name: getattr(self, name) for name in Stack.model_fields}
         return {str(n): RbmLayer(**shared | {"layers": n}) for n in range(1, count + 1)}
 

@@ -57,7 +57,7 @@ class ScalePerceptronModule(FrameModule):
         return (rows - self.offset).div_(self.scale).clamp_(-MOST_DEVIATIONS, MOST_DEVIATIONS)
 
     def learn(self, frames: Frames, seed: int) -> None:
-        """Its examples are rows of a table, which the loop over windows does not take."""
+        """Train with a loop of its own: the usual one takes windows, and these are table rows."""
         features, labels, weights = map(torch.from_numpy, frames)
         self.offset.copy_(features.mean(0))
         self.scale.copy_(features.std(0, correction=0).clamp(min=LEAST_DEVIATION))
@@ -68,8 +68,8 @@ class ScalePerceptronModule(FrameModule):
         for step, batch in enumerate(batches):
             other = self.config.mixup * torch.rand(BATCH, 1)
             rows, targets = (
-                own.lerp(own.roll(1, 0), other)
-                for own in (
+                values.lerp(values.roll(1, 0), other)
+                for values in (
                     self._standardised(features[batch]),
                     functional.one_hot(labels[batch], self.classes).float(),
                 )

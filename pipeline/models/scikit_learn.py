@@ -64,6 +64,23 @@ class ScikitLearn(Estimator):
         kept = {path: version for path, version in self.code.items() if path not in replaced}
         return self.of(clone(self.unfitted).set_params(**parameters), kept)
 
+    @property
+    def title(self) -> str:
+        """Its classes without their parameters, such as Pipeline(StandardScaler, SVC)."""
+        first, *others = re.findall(r"(\w+)\(", self.estimator) or [self.estimator]
+        return f"{first}({', '.join(others[:4])})" if others else first
+
+    def check(self, shape: Shape) -> None:
+        """scikit-learn would check its parameters only once training has begun."""
+        if self.unfitted is None:
+            return
+        for part in (self.unfitted, *self.unfitted.get_params().values()):
+            if hasattr(type(part), "_parameter_constraints"):
+                try:
+                    part._validate_params()
+                except ValueError as error:
+                    raise SettingError("model", str(error)) from None
+
     def held_code(self) -> list[str]:
         return list(self.code)
 

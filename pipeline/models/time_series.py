@@ -52,7 +52,9 @@ class MiniRocket(AeonModel):
         features = scaler.fit_transform(_transformed(transform, inputs))
         ridge = RidgeClassifierCV(np.logspace(-1, 5, 10)).fit(features, labels)
         weights = np.atleast_2d(ridge.coef_) / scaler.scale_
-        kernels = {f"kernels_{n}": np.asarray(own) for n, own in enumerate(transform.parameters)}
+        kernels = {
+            f"kernels_{n}": np.asarray(array) for n, array in enumerate(transform.parameters)
+        }
         return kernels | {"weights": weights, "bias": ridge.intercept_ - weights @ scaler.mean_}
 
     def probabilities(self, state: Any, inputs: np.ndarray) -> np.ndarray:

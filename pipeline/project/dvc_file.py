@@ -1,4 +1,4 @@
-"""A project's dvc.yaml, which only `har init` and `har sync` write, and its optional targets."""
+"""What DVC reads: params.yaml, and the dvc.yaml that only `har init` and `har sync` write."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -18,6 +18,29 @@ do:
   deps: [.har/stamps/train.json, "data/windows/${{item}}"]
   outs: ["results/targets/{section}_{name}@${{item}}": {{cache: false}}]
 """
+PARSER_CURE = (
+    "Its parser refuses a value with a colon, such as file.py:Class, inside { } or [ ], and "
+    "`dvc exp run -S` drops any quotes. Write that entry with a key on each line, or run "
+    "`pip uninstall ruamel.yaml.clib`."
+)
+
+
+def check_for_dvc(path: Path) -> None:
+    """Refuse a params.yaml that DVC cannot read, as it is or as `dvc exp run -S` rewrites it."""
+    from dvc.utils.serialize import ParseError, dumps_yaml, parse_yaml, parse_yaml_for_update
+
+    try:
+        text = path.read_text(encoding="utf-8")
+    except UnicodeDecodeError:
+        raise HarError(f"{path} is not UTF-8 text, which DVC needs. Save it as UTF-8.") from None
+    for when in ("", " once `dvc exp run -S` has written it"):
+        try:
+            parse_yaml(text, path)
+            text = dumps_yaml(parse_yaml_for_update(text, path))
+        except ParseError as error:
+            mark = getattr(error.__cause__, "problem_mark", None)
+            line = f", at `{text.splitlines()[mark.line].strip()}`" if mark else ""
+            raise HarError(f"DVC cannot read {path}{when}{line}. {PARSER_CURE}") from None
 
 
 def _command(stage: Any) -> str:
@@ -25,7 +48,7 @@ def _command(stage: Any) -> str:
 
 
 def _read(path: Path) -> Any:
-    """With its comments. A file that is missing or empty has no keys."""
+    """The document with its comments. A missing or empty file has no keys."""
     has_content = path.is_file() and read_yaml(path)  # which explains a file that is not YAML
     return editable(path.read_text(encoding="utf-8")) if has_content else {}
 

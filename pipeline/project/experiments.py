@@ -71,13 +71,13 @@ def describe(params: Params, dataset: str) -> Description | None:
 
 
 def _method_settings(params: Params, experiment: Experiment) -> Iterator[Settings]:
-    """Those of each model that it could fit."""
+    """The settings of each model that the study or sweep could fit."""
     settings = experiment.settings(params)
     if isinstance(settings, SweepSettings):
         yield settings.method
         yield from (merged(settings.method, e) for e in Space(settings.space).extremes())
     else:
-        yield from (each for _, _, own in written_out(settings) for each in candidates(own))
+        yield from (each for _, _, method in written_out(settings) for each in candidates(method))
 
 
 def named_files(params: Params) -> list[Path]:

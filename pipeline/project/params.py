@@ -86,11 +86,11 @@ class Params:
                 raise SettingError(key, unknown("dataset", name, self.known_datasets))
 
     def deciding_results(self) -> dict[str, Any]:
-        """As written, but for where the work runs and is recorded."""
+        """params.yaml as written, without the keys that say where work runs and is recorded."""
         return self._sections.model_dump(mode="json", exclude={"compute", "mlflow_experiment"})
 
     def names(self, section: str, dataset: str | None = None) -> list[str]:
-        """Those that are switched on: for this dataset and budget, if a dataset is given."""
+        """The entries that are switched on: for this dataset and budget, if a dataset is given."""
         names = [name for name, entry in (getattr(self._sections, section) or {}).items() if entry]
         return [name for name in names if dataset is None or self.entry(section, name, dataset)]
 

@@ -13,10 +13,10 @@ FEW_LABELS = re.compile(r"few_label_share_([\d.]+)_pretraining_\w+")  # in alshe
 
 
 def planned_study(plan: Params, name: str, dataset: str, description: Description) -> Study:
-    """Its methods are named before their keys are migrated, as a grid names them by its keys."""
+    """A plan's study in today's keys. Methods are named first, as a grid's names hold its keys."""
     written = plan.study(name, dataset)
     with under("study", name):
-        methods = {m: migrated(own) for _, m, own in written_out(written) if ADAPTED not in own}
+        methods = {m: migrated(keys) for _, m, keys in written_out(written) if ADAPTED not in keys}
         applied: Settings = {"defaults": {}, "conditions": {}, "claims": [], "only": None}
         flat = written.model_copy(update={"methods": methods, **applied})
         base = plan.method_base(written.window, dataset)

@@ -46,8 +46,8 @@ class Estimate(NamedTuple):
 def suited(params: Params) -> Iterator[tuple[Experiment, WindowedData]]:
     """Every experiment that would run, with its data. One dataset is in memory at a time."""
     for dataset in params.datasets:
-        own = (e for e in experiments_of(params) if e.dataset == dataset and params.runs(*e))
-        windows = {experiment: experiment.settings(params).window for experiment in own}
+        running = (e for e in experiments_of(params) if e.dataset == dataset and params.runs(*e))
+        windows = {experiment: experiment.settings(params).window for experiment in running}
         data = windowed_each(params, dataset, list(windows.values()))
         yield from ((experiment, data[window]) for experiment, window in windows.items())
 
@@ -64,7 +64,7 @@ def _study(
         method: [planned for planned in cells if not store.has_anywhere(planned.key)]
         for method, cells in by_method.items()
     }
-    fits = (fit for own in absent.values() for planned in own for fit in planned.cell.fits())
+    fits = (fit for cells in absent.values() for planned in cells for fit in planned.cell.fits())
     seen |= {parent.key(data) for fit in fits for parent in fit.ancestors()}
     for method, cells in by_method.items():
         missing, new = absent[method], {}
@@ -114,7 +114,7 @@ def _sweep(
 
 
 def _hardware(params: Params) -> Hardware:
-    """That of a run. A plan makes no cluster grow, so one that has no node yet goes unasked."""
+    """The hardware that a run would use. Planning does not wait for a cluster to add nodes."""
     with Cluster(params.compute.model_copy(update={"wait_seconds": 0})) as cluster:
         try:
             return cluster.hardware()
@@ -146,6 +146,6 @@ def local_workers(params: Params) -> int:
 
 
 def wall_seconds(found: list[Estimate], workers: int) -> float:
-    """Of training alone, on workers as fast as this machine's cores."""
+    """The time for training alone, on workers as fast as this machine's cores."""
     shared_out = sum(estimate.work.seconds for estimate in found) / workers
     return max([shared_out, *(estimate.least_seconds for estimate in found)])

@@ -104,7 +104,7 @@ def _cohort(days: Mapping[str, list[DayRow]], rules: DayRules) -> str:
     table: list[tuple[object, ...]] = [("subject", *DayRow._fields[:-1])]
     for key, rows in sorted(alike.items(), key=lambda item: item[0][:2]):
         minutes, bouts, worn = (
-            round(sum(own), 3) for own in zip(*(r[2:5] for r in rows), strict=True)
+            round(sum(column), 3) for column in zip(*(r[2:5] for r in rows), strict=True)
         )
         table.append((*key, minutes, bouts, worn, worn >= 60 * rules.min_wear_hours))
     return as_csv(table)
@@ -132,11 +132,11 @@ def predict_into(
         notice(f"{model} is not calibrated: its `confidence` is not how often a label is right.")
     clear_leftovers(out)
     left = {
-        n: own
-        for n, own in found.recordings.items()
-        if isinstance(own, Session) and not job.stored(n)
+        n: session
+        for n, session in found.recordings.items()
+        if isinstance(session, Session) and not job.stored(n)
     }
-    spread("Labelling", job, list(left), sum(own.size for own in left.values()), compute)
+    spread("Labelling", job, list(left), sum(session.size for session in left.values()), compute)
     days, failures = {}, list(map(str, found.unreadable))
     progress = Progress("Labelling", sum(not job.stored(name) for name in left), "recordings")
     for name in found.recordings:

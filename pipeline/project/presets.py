@@ -26,7 +26,7 @@ def with_preset(section: str, entry: Settings, datasets: Sequence[str]) -> Setti
         return entry
     if "from" not in entry:
         switched = entry.items() if is_switch(entry) else ()
-        return entry | {case: with_preset(section, own, datasets) for case, own in switched}
+        return entry | {case: with_preset(section, value, datasets) for case, value in switched}
     name, papers = str(entry["from"]), {path.stem: path for path in PAPERS.glob("*.yaml")}
     paper = papers.get(name.partition("/")[0])
     if paper is None or name not in _presets(paper)[section]:

@@ -28,7 +28,7 @@ def _planned_keys(params: Params) -> set[str]:
     for (section, name, dataset), data in suited(params):
         description = data.manifest.description
         # A colleague's work on other hardware belongs to the project too.
-        kinds = [lambda own=own: own for own in Hardware.every_kind()]
+        kinds = [lambda kind=kind: kind for kind in Hardware.every_kind()]
         if section == "study":
             study = load_study(params, name, dataset, description)
             for kind in kinds:

@@ -50,7 +50,7 @@ def _contents(files: dict[str, Path]) -> dict[str, str]:
 
 
 def _named_files(params: Params) -> list[Path]:
-    """Those that models' settings name. Finding them imports torch, so only if there can be any."""
+    """The files that models' settings name. Finding them imports torch, so it is often skipped."""
     if not params.plug_ins() and "init_from" not in json.dumps(params.deciding_results()):
         return []
     from pipeline.project.experiments import named_files
@@ -59,7 +59,7 @@ def _named_files(params: Params) -> list[Path]:
 
 
 def _ingest_keys(params: Params, dataset: str) -> list[Any]:
-    """Its own, and those of any datasets that it combines."""
+    """The dataset's keys, and those of any datasets that it combines."""
     params.dataset(dataset)  # which refuses a combination that holds itself
     keys = params.ingest_keys(dataset)
     return [keys, *(_ingest_keys(params, part) for part in keys.get(COMBINE, ()))]
@@ -91,7 +91,7 @@ def _ingest_stamp(params: Params, dataset: str, package: dict[str, str]) -> dict
 
 
 def ingest_digest(params: Params, dataset: str) -> str:
-    """Of all that decides a dataset's recordings: its stamp, and any files that were fetched."""
+    """A hash of all that decides a dataset's recordings: its stamp, and any fetched files."""
     fetched = [params.layout.raw(dataset)] if sources_of(params.dataset(dataset)) else []
     raw = _hashes(params.layout, f"raw/{dataset}", fetched)
     return digest([_ingest_stamp(params, dataset, _package()), raw])

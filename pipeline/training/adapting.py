@@ -10,7 +10,7 @@ import torch
 from pipeline.datasets.base import UNLABELLED
 from pipeline.decoders.voting import means_over_windows
 from pipeline.nn.wearer import LEAST, Wearer
-from pipeline.training.fit import Trainer
+from pipeline.training.fit import MethodTrainer
 from pipeline.training.loading import personal_model
 from pipeline.training.loop import Observer
 from pipeline.training.method import Method
@@ -31,11 +31,11 @@ def _windows(pieces: Sequence[Piece], windowing: Windowing, dense: bool) -> Wind
         for signal, _ in pieces
     ]
     signal, labels = (
-        np.concatenate([piece[part][own] for piece, own in zip(pieces, rows, strict=True)])
+        np.concatenate([piece[part][kept] for piece, kept in zip(pieces, rows, strict=True)])
         for part in (0, 1)
     )
     edges = np.cumsum([0, *map(len, rows)])
-    starts = [first + windowing.starts(len(own)) for first, own in zip(edges, rows, strict=False)]
+    starts = [first + windowing.starts(len(kept)) for first, kept in zip(edges, rows, strict=False)]
     spans = np.stack([edges[:-1], edges[1:]], axis=1)
     return Windows(signal, labels, spans, np.concatenate(starts), windowing.length, sparse=dense)
 
@@ -57,7 +57,7 @@ def _wearer(predictor: Predictor, pieces: Sequence[Piece], seed: int) -> Wearer:
     windowing = Windowing(*[max(1, round(description.rate_hz / PERSONAL_HZ))] * 2)
     windows = _windows(pieces, windowing, dense=True)
     method = Method("", model, windowing, "raw", "none", Training(precision="float32"))
-    module = model.learn(Trainer(method, description, windows, windows, seed, Observer(), {}))
+    module = model.learn(MethodTrainer(method, description, windows, windows, seed, Observer(), {}))
     wearer = Wearer(module, len(description.classes))
     answers = np.concatenate([_answers(predictor, signal) for signal, _ in pieces])
     labels = np.concatenate([labels for _, labels in pieces])
@@ -76,11 +76,11 @@ def adapted(predictor: Predictor, pieces: Sequence[Piece], seed: int = 0) -> Pre
     general = deepcopy(replace(predictor, wearer=None))
     with torch.random.fork_rng([]):
         torch.default_generator.manual_seed(seed)
-        trainer = Trainer(
+        trainer = MethodTrainer(
             method, description, windows, windows, seed, Observer(), {}, general.frontend
         )
         if (core := method.model.adapt(general.core, trainer)) is not None:
             return replace(general, core=core).to(trainer.hardware.device)
         general = replace(predictor, wearer=None)  # a trainer may have moved the copy
-        own = replace(general, wearer=_wearer(general, pieces, seed))
-    return own.to(predictor.frontend.scale.device)
+        personal = replace(general, wearer=_wearer(general, pieces, seed))
+    return personal.to(predictor.frontend.scale.device)

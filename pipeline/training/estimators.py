@@ -45,7 +45,7 @@ SCORERS = ("sklearn.metrics._scorer._Scorer", "sklearn.metrics._scorer._Multimet
 
 
 def _defines(module: str, name: str) -> bool:
-    """As opposed to importing it."""
+    """Whether the module defines the name, and does not merely import it."""
     try:
         return getattr(getattr(import_module(module), name, None), "__module__", "") == module
     except ImportError:
@@ -58,7 +58,7 @@ def _is_trusted(kind: str) -> bool:
 
 
 def _is_held(held: list[str], module: str, name: str) -> bool:
-    """One of `held`, or a class from the package of one, as fitting may make those."""
+    """Whether it is in `held`, or is a class of the same package, which fitting may make."""
     packages = {re.split(r"[.:]", path)[0] for path in held}
     if module.partition(".")[0] not in packages or not _defines(module, name):
         return False
@@ -116,7 +116,7 @@ def _moved(content: bytes, homes: Mapping[str, str]) -> bytes:
 
 
 def load_estimator(source: Path | bytes, cure: str = "", model: Model | None = None) -> Any:
-    """It may also hold what the user's code for `model` defines."""
+    """Open a skops file that holds only trusted types, and those of the user's code for `model`."""
     import skops.io
 
     from pipeline.training.tree_checks import has_sound_trees

@@ -64,7 +64,7 @@ def _refuse_if_empty(examples: Examples, side: str) -> Examples:
     return examples
 
 
-class Trainer:
+class MethodTrainer:
     """What a model's `learn` is given. `pipeline.models.base.Trainer` describes it."""
 
     def __init__(
@@ -176,7 +176,9 @@ def fit(
     if lack := method.lack():
         raise HarError(f"{method.model_name} cannot be fitted: {lack}")
     started, clock = time.time(), time.perf_counter()
-    trainer = Trainer(method, description, train, validation, seed, observer or Observer(), parents)
+    trainer = MethodTrainer(
+        method, description, train, validation, seed, observer or Observer(), parents
+    )
     torch.manual_seed(seed)
     core = method.model.learn(trainer)
     predictor = Predictor(method, description, trainer.frontend, core)

@@ -119,7 +119,7 @@ def gpu_problem() -> str:
 
 
 def is_machine_fault(error: BaseException) -> bool:
-    """It may not happen again, so it says nothing of the settings."""
+    """Whether the machine caused the error, which then says nothing of the settings."""
     if is_out_of_gpu_memory(error):
         return False
     if isinstance(error, OSError | MemoryError | torch.AcceleratorError):

@@ -43,7 +43,7 @@ REDEFINED = (
 
 
 def personal_model(length: int) -> ScalePerceptron:
-    """For a model that sees that many samples at once. Saved wearers rest on its sizes."""
+    """The small model that adapts to a wearer. Saved wearers need these sizes to stay."""
     sizes = {"scales": 2, "hidden": 64, "steps": 150, "frames": 3000}
     return ScalePerceptron.model_validate(sizes | {"test_subsequence": length, "hide_axes": 0})
 
@@ -74,7 +74,7 @@ def restore_predictor(
 
 
 def _method(folder: Path, saved: SavedModel, kind: type | None) -> Method:
-    """With the source and the files that the model brought, and none that lie around it."""
+    """The saved method, built only from the source and files that were saved with it."""
     name, files = saved.model_name, part_of(saved.arrays, "file")
     settings = saved_model_settings(saved.settings)
     code = code_folder(folder)

@@ -56,10 +56,10 @@ class Method:
         return {
             name: replace(
                 self,
-                model=own,
-                condition=unlabelled if isinstance(own, Pretraining) else self.condition,
+                model=parent,
+                condition=unlabelled if isinstance(parent, Pretraining) else self.condition,
             )
-            for name, own in self.model.parents().items()
+            for name, parent in self.model.parents().items()
         }
 
     def conditioned(self, data: Description) -> tuple["Method", Description]:

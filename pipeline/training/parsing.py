@@ -64,7 +64,7 @@ def _model_class(name: Any) -> type[Model]:
 
 
 def parse_model(settings: Mapping[str, Any]) -> tuple[str, Model]:
-    """Its name, and the model. `model` may be a name, a class or an instance."""
+    """The model's name, and the model. `model` may be a name, a class or an instance."""
     if "model" not in settings:
         raise SettingError("model", f"this key is required. Valid: {', '.join(MODELS.paths)}.")
     given = scikit_learn_model(settings["model"]) or settings["model"]

@@ -111,7 +111,7 @@ def model_folder(folder: Path) -> Path:
 
 
 def code_folder(folder: Path) -> Path:
-    """Of the model whose files are in `folder`. In MLflow's layout it is beside them."""
+    """Where a saved model's source is. In MLflow's layout it is beside `folder`."""
     return (folder.parent if (folder.parent / MLFLOW_FILE).is_file() else folder) / CODE
 
 
@@ -149,4 +149,6 @@ class SavedModel:
         return str(self.settings.get("model", ""))
 
     def tensors(self, prefix: str) -> dict[str, torch.Tensor]:
-        return {name: torch.from_numpy(own) for name, own in part_of(self.arrays, prefix).items()}
+        return {
+            name: torch.from_numpy(array) for name, array in part_of(self.arrays, prefix).items()
+        }

@@ -34,7 +34,7 @@ def _pieces(train: Windows, most: int) -> Windows:
     length, blocks = train.length, union(train.spans)
     firsts = np.concatenate([a + Windowing(length, length).starts(b - a) for a, b in blocks])
     runs = np.split(firsts, 1 + np.flatnonzero(np.diff(owners(blocks, firsts))))
-    pieces = [own for run in runs for own in np.array_split(run, -(-len(run) // PIECE))]
+    pieces = [piece for run in runs for piece in np.array_split(run, -(-len(run) // PIECE))]
     if (every := -(-len(firsts) // most)) > 1:
         known = [(train.sample_labels[p[0] : p[-1] + length] != UNLABELLED).any() for p in pieces]
         pieces = [piece for n, piece in enumerate(pieces) if known[n] or n % every == 0]
@@ -56,10 +56,11 @@ def _statistics(rows: Windows, scales: Scales) -> np.ndarray:
         alike = np.flatnonzero(sizes == size)
         for batch in np.array_split(alike, -(-len(alike) * size // (PIECE * rows.length))):
             signal = rows.signal[rows.spans[batch, :1] + np.arange(size)]
-            frames, own = scales(torch.from_numpy(signal)).numpy(), np.isin(span_of, batch)
-            into = rows.starts[own, None] - rows.spans[span_of[own], :1]
+            frames, in_batch = scales(torch.from_numpy(signal)).numpy(), np.isin(span_of, batch)
+            into = rows.starts[in_batch, None] - rows.spans[span_of[in_batch], :1]
             places = (into + np.arange(0, rows.length, scales.stride)) // scales.stride
-            means[own] = frames[np.searchsorted(batch, span_of[own])[:, None], places].mean(1)
+            which = np.searchsorted(batch, span_of[in_batch])[:, None]
+            means[in_batch] = frames[which, places].mean(1)
     return means
 
 
@@ -80,8 +81,8 @@ def _averaging(points: np.ndarray, people: np.ndarray, rows: Windows) -> Any:
 
     members = [np.flatnonzero(people == person) for person in np.unique(people)]
     graphs = (
-        kneighbors_graph(points[own], min(len(own), ALIKE + 1), include_self=True)
-        for own in members
+        kneighbors_graph(points[member], min(len(member), ALIKE + 1), include_self=True)
+        for member in members
     )
     places = np.argsort(np.concatenate(members))
     alike = sparse.block_diag(list(graphs), "csr")[places][:, places]
@@ -117,15 +118,16 @@ def _inferred(points: np.ndarray, people: np.ndarray, rows: Windows) -> np.ndarr
             beliefs[people == person] = _balanced(beliefs[people == person], shares)
         answers, weights = beliefs.argmax(1), np.zeros(len(rows))
         for label in np.unique(answers):
-            own = np.flatnonzero(answers == label)
-            surest = own[np.argsort(-beliefs[own, label])][: max(1, int(share * len(own)))]
+            claimed = np.flatnonzero(answers == label)
+            count = max(1, int(share * len(claimed)))
+            surest = claimed[np.argsort(-beliefs[claimed, label])][:count]
             weights[surest] = len(surest) ** -0.5
         weights /= weights.sum()
     return classes[answers]
 
 
 def self_trained(train: Windows, description: Description) -> Windows:
-    """The same windows. Samples that had a label keep it."""
+    """The same windows, with labels guessed for samples that had none."""
     if len(np.unique(train.labelled().labels)) < 2 or len(train.labelled()) == len(train):
         return train
     scales = Scales(Shape(train.length, description.channels, 0, description.rate_hz), 3, True)

@@ -62,7 +62,7 @@ def _is_sound_predictor(predictor: Any, features: int) -> bool:
 
 
 def _is_sound_index(index: Any) -> bool:
-    """Of a search for neighbours. Node n has the children 2n + 1 and 2n + 2."""
+    """Check a ball tree or k-d tree. Node n has the children 2n + 1 and 2n + 2."""
     points, order, nodes, bounds = index.get_arrays()
     return (
         len(nodes) > 0
@@ -81,10 +81,10 @@ def _is_sound(item: Any) -> bool:
     if isinstance(item, BaseDecisionTree) and hasattr(item, "tree_"):
         return item.tree_.n_features == item.n_features_in_
     if isinstance(item, BaseGradientBoosting) and hasattr(item, "estimators_"):
-        return all(own.tree_.n_features == item.n_features_in_ for own in item.estimators_.flat)
+        return all(tree.tree_.n_features == item.n_features_in_ for tree in item.estimators_.flat)
     if isinstance(item, BaseHistGradientBoosting) and hasattr(item, "_predictors"):
-        predictors = (own for step in item._predictors for own in step)
-        return all(_is_sound_predictor(own, item.n_features_in_) for own in predictors)
+        predictors = (predictor for step in item._predictors for predictor in step)
+        return all(_is_sound_predictor(predictor, item.n_features_in_) for predictor in predictors)
     return _is_sound_index(item) if isinstance(item, BallTree | KDTree) else True
 
 

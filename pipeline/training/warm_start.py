@@ -37,23 +37,23 @@ def _shapes(model: Network, shape: Shape) -> dict[str, torch.Size]:
 
 def _is_out_of_order(ours: Description, theirs: Description) -> bool:
     """Other names may stand in a channel's place, but not another axis or kind of sensor."""
-    for own, other in zip(ours.channels, theirs.channels, strict=True):
-        is_moved = own.name != other.name and own.name in (c.name for c in theirs.channels)
-        kinds, axes = {own.modality, other.modality}, {axis_of(own), axis_of(other)} - {""}
+    for channel, other in zip(ours.channels, theirs.channels, strict=True):
+        is_moved = channel.name != other.name and channel.name in (c.name for c in theirs.channels)
+        kinds, axes = {channel.modality, other.modality}, {axis_of(channel), axis_of(other)} - {""}
         if is_moved or len(axes) > 1 or (len(kinds) > 1 and kinds <= set(MOTION)):
             return True
     return False
 
 
 def _factors(description: Description, saved: SavedModel) -> list[float | None]:
-    """From the data's units to the saved model's. None where either is unknown."""
+    """Each channel's factor from the data's unit to the saved model's. None if one is unknown."""
     pairs = zip(description.channels, saved.description.channels, strict=True)
-    return [factor(unit_of(own), unit_of(other)) for own, other in pairs]
+    return [factor(unit_of(channel), unit_of(other)) for channel, other in pairs]
 
 
 def _gain(description: Description, saved: SavedModel) -> Tensor | None:
     """To the units that the weights take. The saved model may itself have been converting."""
-    gain = torch.tensor([own or 1.0 for own in _factors(description, saved)])
+    gain = torch.tensor([ratio or 1.0 for ratio in _factors(description, saved)])
     gain *= saved.tensors("frontend").get("gain", 1.0)
     return None if torch.allclose(gain, torch.ones(())) else gain
 
@@ -67,7 +67,7 @@ def _check_sizes(description: Description, ours: TrainingSizes, saved: SavedMode
     for sensor in sensors(trained.channels):
         if size := ours.stored_size(sensor):
             seen[sensor] = Size(*np.multiply(size, factors[sensor.columns[0]] or 1.0).tolist())
-    is_known = [own is not None for own in factors]
+    is_known = [ratio is not None for ratio in factors]
     for found in mismatches(trained, seen, is_known):
         if not is_known[column := found.sensor.columns[0]]:
             source, target = found.likely_units(1.0)
@@ -81,7 +81,7 @@ def _check_sizes(description: Description, ours: TrainingSizes, saved: SavedMode
 
 
 def _weights(method: Method, description: Description, saved: SavedModel) -> dict[str, Tensor]:
-    """Those to take. The head is whatever has a size that follows the number of classes."""
+    """The saved weights to load. The head is every tensor whose size follows the classes."""
     assert isinstance(method.model, Network)
     for key in ("features", "scaling"):
         if (theirs := saved.settings[key]) != getattr(method, key):
@@ -115,13 +115,15 @@ def _check_part_units(description: Description, saved: SavedModel) -> None:
     """A model's parts share one input, so it cannot be converted for one of them."""
     if (gain := _gain(description, saved)) is not None:
         column = int((gain - 1).abs().argmax())
-        own = description.channels[column]
+        channel = description.channels[column]
         times = float(gain[column])
-        wanted = next((u for u in UNITS if np.isclose(factor(unit_of(own), u) or 0, times)), "UNIT")
+        wanted = next(
+            (u for u in UNITS if np.isclose(factor(unit_of(channel), u) or 0, times)), "UNIT"
+        )
         raise SettingError(
             KEY,
-            f"the saved weights take {own.name} in another unit. For a part of a model, convert "
-            f"the dataset, as in `units: {{{own.modality}: {wanted}}}`.",
+            f"the saved weights take {channel.name} in another unit. For a part of a model, "
+            f"convert the dataset, as in `units: {{{channel.modality}: {wanted}}}`.",
         )
 
 

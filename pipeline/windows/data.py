@@ -148,7 +148,7 @@ def _losses(manifest: Manifest, labels: np.ndarray, length: int) -> Losses:
 
 
 def cut_into_windows(data: Data, windowing: Windowing) -> WindowedData:
-    """The same as shards of these windows would give."""
+    """Windows of data in memory, equal to those that its shards would give."""
     refuse_losses(_losses(data.manifest, data.labels, windowing.length), windowing.length)
     sizes = np.array([entry.samples for entry in data.manifest.recordings])
     kept = tuple(entry for entry in data.manifest.recordings if entry.samples >= windowing.length)

@@ -18,7 +18,7 @@ def owners(spans: Spans, positions: np.ndarray) -> np.ndarray:
 
 
 def union(spans: Spans) -> Spans:
-    """Those that overlap become one. Those that only touch may be of two recordings, and stay."""
+    """Merge spans that overlap. Spans that only touch may be of two recordings, and stay apart."""
     if not len(spans):
         return spans
     spans = spans[np.argsort(spans[:, 0], kind="stable")]

@@ -20,7 +20,7 @@ from pipeline.experiments.study import parse_study
 from pipeline.experiments.sweeps.search import write_study_database
 from pipeline.experiments.sweeps.sweep import parse_sweep
 from pipeline.project.data import read_afresh, windowed
-from pipeline.project.dvc_reading import check_for_dvc
+from pipeline.project.dvc_file import check_for_dvc
 from pipeline.project.experiments import check_all
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params

@@ -51,6 +51,8 @@ def test_a_built_in_method_brings_its_window_and_decoder(recommended, data):
     assert recommended.predictor.method.settings() == same.predictor.method.settings()
     with pytest.raises(api.HarError, match="window: this is required"):
         api.fit("forest", data)
+    with pytest.raises(api.HarError, match="unknown model 'recomended'"):
+        api.fit("recomended", data)
 
 
 def test_it_keeps_them_among_a_studys_other_methods():

@@ -59,6 +59,7 @@ def test_it_is_fitted_saved_and_loaded(name, data, tmp_path):
     loaded = api.load_model(tmp_path / "saved")
     np.testing.assert_array_equal(loaded.predict_proba(signal), model.predict_proba(signal))
     assert brought_code(tmp_path / "saved") == []
+    assert type(CLASSIFIERS[name]).__name__ in repr(loaded)
 
 
 def test_it_scores_as_the_built_in_model_of_the_same_classifier(data):
@@ -125,6 +126,7 @@ def test_a_saved_file_may_hold_only_what_its_settings_name(data, tmp_path):
         ("sklearn.svm.SVX", r"sklearn\.svm\.SVC"),
         ("sklearn", "name the classifier"),
         ({"model": SVC(), "gama": 1}, "gama: .*gamma"),
+        (make_pipeline(StandardScaler(), SVC(C=-1)), "'C' parameter of SVC"),
         (after(lambda rows: rows), "could never be loaded"),
     ],
 )

@@ -6,7 +6,7 @@ from pipeline.common.config import merged
 from pipeline.common.errors import HarError
 from pipeline.common.yaml_text import as_yaml, read_yaml
 from pipeline.experiments.definition import written_out
-from pipeline.project.dvc_reading import check_for_dvc
+from pipeline.project.dvc_file import check_for_dvc
 from pipeline.project.experiments import check_all
 from pipeline.project.layout import Layout
 from pipeline.project.params import BUDGETS, Params

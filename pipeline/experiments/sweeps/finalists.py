@@ -29,7 +29,7 @@ def _by_unit(result: StudyResult, method: str) -> np.ndarray:
 
 
 def leads(result: StudyResult, numbers: Sequence[int]) -> tuple[Finalist, ...]:
-    """Of the methods named by these trials' numbers, over `default`, paired by unit."""
+    """Each trial's lead over the default, paired by subject or repetition."""
     finalists = []
     for number in numbers:
         ours, default = _by_unit(result, str(number)), _by_unit(result, "default")

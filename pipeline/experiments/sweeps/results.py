@@ -108,7 +108,7 @@ class TrialStore:
         return None
 
     def read(self) -> dict[int, Trial]:
-        """With those that only the shared store has. It is given those that it lacks."""
+        """Every stored trial. The local and shared stores each get those that they lack."""
         trials, theirs = {}, dict(self.shared.sizes(f"{SHARED_FOLDER}/{self.folder.name}"))
         for path in sorted(self.folder.glob("trial-*.json")):
             if trial := self._parsed(path.read_bytes(), path):

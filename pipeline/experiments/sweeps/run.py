@@ -49,7 +49,7 @@ def plan_test(
 def plan_finals(
     sweep: Sweep, contenders: dict[str, Params], data: WindowedData
 ) -> tuple[Study, Plan]:
-    """It has no cells if the folds that are not tested are too few to hold one of them out."""
+    """Plan the finals on the untested folds. With fewer than two of those, there are no cells."""
     study, test = plan_test(sweep, contenders, data)
     plan = replace(test, cells=[])
     for name, first in {planned.method: planned for planned in test.cells}.items():
@@ -137,7 +137,7 @@ def _search(
 
 
 def _ranked(trials: list[Trial]) -> list[Trial]:
-    """Those that finished, the best first, and each setting once."""
+    """The finished trials, best first, with each setting once."""
     distinct: dict[str, Trial] = {}
     for trial in sorted(trials, key=lambda trial: -(trial.score or 0)):
         if trial.state == "finished":

@@ -37,14 +37,14 @@ class Search:
         return Fit(self.sweep.method(params), *sides, self.sweep.settings.seed)
 
     def common_parents(self) -> list[Fit]:
-        """Those on which no dimension has an effect, and which are so fitted before any trial."""
+        """The parent fits that no dimension affects. They are fitted once, before any trial."""
         default, corners = self.fit({}), [lineage(method) for method in self.sweep.corners()]
         *parents, _ = lineage(default.method).items()
         common = (method for identity, method in parents if all(identity in c for c in corners))
         return [replace(default, method=method) for method in common]
 
     def task(self, params: Params, store: Store) -> Task:
-        """It takes such parents as are stored, and fits the others for itself."""
+        """A trial's task, which takes its stored parents and fits the others itself."""
         fit, data = self.fit(params), self.data.outline
         keys = (parent.key(data) for parent in fit.ancestors())
         return Task(fit.key(data), fit, tuple(key for key in keys if key in store.fits))
@@ -99,7 +99,7 @@ def _as_optuna(sweep: Sweep, trial: Trial, state: str, values: list[Any] | None)
 
 
 def write_study_database(folder: Path, sweep: Sweep, trials: Sequence[Trial]) -> None:
-    """From the stored trials, so that it is whole however often the search was interrupted."""
+    """Write optuna.db from the stored trials, so that an interrupted search leaves no gaps."""
     optuna, second = import_optuna(), sweep.settings.second_objective
     from sqlalchemy import URL
 

@@ -41,7 +41,7 @@ class Sweep:
     def corners(self) -> list[Method]:
         """The default, and the default with each choice and each end of a range."""
         changes = [{}, *self.space.extremes()]
-        return [self._parsed(merged(self.default, own)) for own in changes]
+        return [self._parsed(merged(self.default, change)) for change in changes]
 
     def comparison(self, contenders: dict[str, Params]) -> Study:
         """The study that tests `contenders` on the folds that the search held out."""
