@@ -28,10 +28,9 @@ from pipeline.protocols.catalog import NEW_WEARER, PROTOCOLS
 from pipeline.protocols.leaks import least_leaky
 from pipeline.protocols.lone_windows import as_lone_windows
 from pipeline.protocols.new_wearer import with_wearers
-from pipeline.training.fitted_on import refuse_if_seen
 from pipeline.training.method import Method
 from pipeline.training.parsing import ReadFile, parse_method
-from pipeline.training.warm_start import started_from
+from pipeline.training.warm_start import refuse_if_seen, started_from
 from pipeline.windows.data import WindowedData
 from pipeline.windows.losses import refuse_losses
 from pipeline.windows.windowing import Windowing
@@ -122,18 +121,18 @@ def parse_study(
                 in_grid=method != key,
                 adapted=ADAPTED in settings,
             )
-        for decoder in (own for own in methods[method].decoders if own not in decoders):
+        for decoder in (each for each in methods[method].decoders if each not in decoders):
             decoders[decoder] = parse_decoder({"decoder": decoder})
     return Study(name, methods, protocols, decoders, tuple(dict.fromkeys(study.seeds)))
 
 
 def split(data: WindowedData, protocol: str, splitting: Splitting, seed: int = 0) -> list[Fold]:
-    """`seed` draws what a new wearer labels. The splitting's own deals out the people."""
+    """`seed` draws what a new wearer labels. `splitting.seed` deals people into folds."""
     if not len(data.starts):
         raise Unsuitable(f"no recording holds a window of {data.windowing.length} samples")
     folds = PROTOCOLS.load(protocol)(data, splitting)
     if splitting.lone:
-        folds = [as_lone_windows(data, own, splitting) if own.sequential else own for own in folds]
+        folds = [as_lone_windows(data, f, splitting) if f.sequential else f for f in folds]
     if protocol == NEW_WEARER:
         folds = [with_wearers(data, fold, splitting, seed) for fold in folds]
     return folds
@@ -166,7 +165,7 @@ def suitable_protocols(data: WindowedData, wanted: dict[str, Splitting]) -> Plan
 
 
 def _starts_from_this_data(method: StudyMethod, data: WindowedData) -> bool:
-    return any(data.manifest.description in started_from(own) for own in method.candidates)
+    return any(data.manifest.description in started_from(each) for each in method.candidates)
 
 
 def _with_kept_models(study: Study, cells: list[PlannedCell]) -> list[PlannedCell]:
@@ -188,16 +187,16 @@ def plan_study(study: Study, data: WindowedData) -> Plan:
         for candidate in method.candidates:
             refuse_if_seen(name, candidate, data.manifest.fingerprint)
     plan = suitable_protocols(data, study.protocols)
-    lacks = {name: own.candidates[0].lack() for name, own in study.methods.items()}
+    lacks = {name: method.candidates[0].lack() for name, method in study.methods.items()}
     plan.notes += [f"{name} was not run: {lack}" for name, lack in lacks.items() if lack]
     conditions = (method.candidates[0].condition for method in study.methods.values())
-    retested = NEW_WEARER in plan.protocols or any(own != own.in_training for own in conditions)
+    retested = NEW_WEARER in plan.protocols or any(each != each.in_training for each in conditions)
     for protocol, splitting in plan.protocols.items():
         folds: dict[tuple[Windowing, int], list[Fold]] = {}
         for name, method in study.methods.items():
             # A method that is left with none of its own protocols takes the first that there is.
-            own = [p for p in method.protocols if p in plan.protocols] or list(plan.protocols)[:1]
-            if protocol not in own and protocol in study.protocols:
+            asked = [p for p in method.protocols if p in plan.protocols] or list(plan.protocols)[:1]
+            if protocol not in asked and protocol in study.protocols:
                 continue
             if lacks[name] or (method.adapted and protocol != NEW_WEARER):
                 continue
@@ -217,7 +216,7 @@ def plan_study(study: Study, data: WindowedData) -> Plan:
                 cell = Cell(method.candidates, fold, seed, *ways)
                 plan.cells.append(PlannedCell(name, protocol, cell, cell.key(data)))
     plan.cells = _with_kept_models(study, plan.cells)
-    warm = (name for name, own in study.methods.items() if _starts_from_this_data(own, data))
+    warm = (name for name, each in study.methods.items() if _starts_from_this_data(each, data))
     plan.notes += [
         f"{name} starts from a model that was fitted on {data.manifest.description.title}. If that "
         "saw the people who are tested here, their scores are too high."

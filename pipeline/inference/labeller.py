@@ -34,7 +34,6 @@ from pipeline.inference.calibration import CALIBRATION, Calibration
 from pipeline.inference.signals import model_signal
 from pipeline.models.catalog import MODELS
 from pipeline.models.scikit_learn import ScikitLearn
-from pipeline.training.fitted_on import FITTED_ON, fitted_on
 from pipeline.training.loading import load_predictor
 from pipeline.training.predictor import Predictor
 from pipeline.training.saving import (
@@ -46,6 +45,7 @@ from pipeline.training.saving import (
     model_folder,
     predictor_files,
 )
+from pipeline.training.warm_start import FITTED_ON, fitted_on
 
 DECODER = "decoder.json"
 READING, READER_CODE = "reading.json", "reader"

@@ -41,8 +41,8 @@ from pipeline.tracking.artifacts import link_or_copy
 from pipeline.tracking.connection import Connection
 from pipeline.tracking.pyfunc import write_model
 from pipeline.tracking.record import record_model
-from pipeline.training.fitted_on import FITTED_ON
 from pipeline.training.saving import DATA, check_saving
+from pipeline.training.warm_start import FITTED_ON
 
 DEFAULT_METHOD = "recommended"
 CUT_DOWN, FULL = "quick", "workstation"  # the first budget only shows that everything runs
@@ -128,7 +128,7 @@ def _rivals(
     if owner not in params.names("study", dataset):
         return None
     study = load_study(params, owner, dataset, data)
-    methods = {name: own for name, own in study.methods.items() if name in whole.methods}
+    methods = {name: method for name, method in study.methods.items() if name in whole.methods}
     if favourite not in methods:
         return None
     rivals = contest(replace(study, methods=methods), favourite)
@@ -160,8 +160,8 @@ def train(
     name = name or f"{dataset}-{sweep or found}".replace(":", "_")  # MLflow refuses a colon
     layout = params.layout
     check_replaceable(layout.model(name))
-    for own in study.methods.values():
-        check_saving(own.candidates[0], data.manifest.description)
+    for trained_method in study.methods.values():
+        check_saving(trained_method.candidates[0], data.manifest.description)
     with project_runner(full) as runner:
         store, lazy = runner.store.cells, LazyData.of(lambda: data)
         if not (job := runner.plan_study(study, lazy)).plan.cells:
@@ -201,13 +201,15 @@ def _save_reading(params: Params, dataset: str, folder: Path) -> None:
     keys, reader = params.ingest_keys(dataset), params.dataset(dataset)
     reader = reader.reader if isinstance(reader, Mapped) else reader
     if "reader" in keys and "path" in keys:
-        own = {key: value for key, value in keys.items() if key not in ("reader", "path")}
+        passed = {key: value for key, value in keys.items() if key not in ("reader", "path")}
         is_folder = params.layout.users_path(keys["path"], "path").is_dir()
-        write_json(folder / READING, {"reader": keys["reader"], "folder": is_folder, "keys": own})
+        write_json(
+            folder / READING, {"reader": keys["reader"], "folder": is_folder, "keys": passed}
+        )
         copy_files(source_of(type(reader)), folder / READER_CODE)
-    elif isinstance(reader, OwnData) and (own := {k: keys[k] for k in FORMAT_KEYS if k in keys}):
+    elif isinstance(reader, OwnData) and (passed := {k: keys[k] for k in FORMAT_KEYS if k in keys}):
         headings = reader.plan.sessions[0].lead.table.names
-        write_json(folder / READING, {"keys": own, "headings": headings})
+        write_json(folder / READING, {"keys": passed, "headings": headings})
 
 
 def _keep(params: Params, trained: Trained, store: CellStore, key: str) -> str:

@@ -19,6 +19,7 @@ from pipeline.training.method import Method
 from pipeline.training.saving import FACTS, SavedModel, model_folder, part_of
 
 KEY = "init_from"
+FITTED_ON = "fitted_on.txt"  # in a saved model: the fingerprint of a dataset that it saw all of
 
 
 def _saved(path: Path) -> SavedModel:
@@ -159,3 +160,18 @@ def warm_start(
     scaling = saved.tensors("frontend")
     frontend.offset.copy_(scaling["offset"])
     frontend.scale.copy_(scaling["scale"])
+
+
+def fitted_on(folder: Path) -> str:
+    return (folder / FITTED_ON).read_text() if (folder / FITTED_ON).is_file() else ""
+
+
+def refuse_if_seen(name: str, method: Method, fingerprint: str) -> None:
+    """Refuse to test a method on the data, `fingerprint`, that its start was fitted on."""
+    for key, file in method.attachments().items():
+        is_start = key.rpartition(".")[2] == KEY
+        if is_start and fitted_on(model_folder(file.unpacked())) == fingerprint:
+            raise HarError(
+                f"{name}: the model in `{key}` was fitted on everyone who would be tested here, so "
+                f"the scores would be too high. Name a model of other people, or remove `{key}`."
+            )

@@ -1,6 +1,7 @@
 import re
 import subprocess
 import sys
+from collections import Counter
 
 import pytest
 
@@ -47,6 +48,13 @@ def test_ray_and_mlflow_are_each_imported_in_one_place(name, home):
     pattern = re.compile(rf"^\s*(import|from) {name}\b", re.MULTILINE)
     sources = [*LIBRARY.rglob("*.py"), *(SOURCE_ROOT / "stages").glob("*.py")]
     assert {path.parent.name for path in sources if pattern.search(path.read_text())} == {home}
+
+
+def test_no_two_classes_share_a_name():
+    texts = (path.read_text() for path in LIBRARY.rglob("*.py"))
+    names = Counter(name for text in texts for name in re.findall(r"(?m)^class (\w+)", text))
+    assert len(names) > 100
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_help_imports_nothing_heavy():
