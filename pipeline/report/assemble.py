@@ -59,10 +59,11 @@ def assemble(results: Results, rounds: Sequence[Round] = ()) -> list[Section]:
         ]
 
     def detail(title: str, stored: StudyResult, blocks: Iterable[Block]) -> Section:
-        """A report leaves it open if it holds a warning."""
+        """A report leaves it open if it holds a warning, or is of its only study."""
         listed = sourced(stored, blocks)
         warns = any(isinstance(block, Paragraph) and block.warning for block in listed)
-        return Section(f"{title} on {stored.dataset}", listed, bool(rounds) or not warns)
+        alone = len(results.runs) == 1 and stored is results.runs[0].stored
+        return Section(f"{title} on {stored.dataset}", listed, bool(rounds) or not (warns or alone))
 
     runs, ablations, generalisation = results.runs, [], []
     for run in runs:

@@ -50,9 +50,9 @@ def fonts_for(text: str) -> list[str]:
     fonts, missing = [FONT], set("".join(text.split())) - letters(font_manager.findfont(FONT))
     for font in font_manager.fontManager.ttflist if missing else ():
         regular = font.style == "normal" and font.weight in (400, "normal")
-        if regular and "Last Resort" not in font.name and (own := missing & letters(font.fname)):
+        if regular and "Last Resort" not in font.name and (found := missing & letters(font.fname)):
             fonts.append(font.name)
-            missing -= own
+            missing -= found
     return fonts
 
 

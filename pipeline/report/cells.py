@@ -35,9 +35,9 @@ def published(values: Numbers) -> list[Marked]:
 
 def best_marked(values: pd.Series, among: pd.Series | None = None, by: object = None) -> list[Cell]:
     """Percents, with the highest of each group marked if it has a rival."""
-    groups = (values if among is None else values.where(among)).astype(float)
-    grouped = groups.groupby([0] * len(values) if by is None else by)
-    best = (groups == grouped.transform("max")) & (grouped.transform("count") > 1)
+    rivals = (values if among is None else values.where(among)).astype(float)
+    grouped = rivals.groupby((lambda _: 0) if by is None else by)
+    best = (rivals == grouped.transform("max")) & (grouped.transform("count") > 1)
     return [Marked(t, "best") if top else t for t, top in zip(percents(values), best, strict=True)]
 
 

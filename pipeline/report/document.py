@@ -56,7 +56,8 @@ class Table:
         """From headings with their cells. A column of numbers that has none is left out."""
         pairs = columns.items() if isinstance(columns, Mapping) else columns
         listed = [(heading, list(cells)) for heading, cells in pairs]
-        kept = [own for n, own in enumerate(listed) if n < text_columns or any(map(str, own[1]))]
+        kept = listed[:text_columns]
+        kept += [(name, cells) for name, cells in listed[text_columns:] if any(map(str, cells))]
         rows = [list(row) for row in zip(*(cells for _, cells in kept), strict=True)]
         headings = [heading for heading, _ in kept]
         return cls(name, title, headings, rows, note.strip(), text_columns, repeated_columns)

@@ -33,6 +33,7 @@ LATEX_ESCAPES = str.maketrans(
     | {"*": "{*}", "×": r"$\times$", "−": "$-$", "–": "--", "…": r"\ldots{}", "\n": " "}
 )
 HEADING_WIDTH, CELL_WIDTH = 10, 34  # in characters, past which LaTeX wraps them
+WRAPPED = f"p{{{CELL_WIDTH // 2}em}}"
 LINES = 30  # of a float, which leaves room for its caption on a page of the article class
 SHRUNK_TO_FIT = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
 
@@ -114,14 +115,8 @@ def as_latex(table: Table, subject: str = "") -> str:
     title = ": ".join(filter(None, [subject, table.title]))
     label = "tab:" + re.sub(r"[^A-Za-z0-9_.-]", lambda found: f"-{ord(found[0]):x}", table.name)
     lengths = pd.DataFrame(table.rows, columns=range(len(table.columns))).map(lambda c: len(str(c)))
-    columns = "".join(
-        f"p{{{CELL_WIDTH // 2}em}}"
-        if longest > CELL_WIDTH
-        else "l"
-        if n < table.text_columns
-        else "r"
-        for n, longest in enumerate(lengths.max())
-    )
+    alignments = "l" * table.text_columns + "r" * (len(table.columns) - table.text_columns)
+    columns = "".join(np.where(lengths.max() > CELL_WIDTH, WRAPPED, list(alignments)))
     lines = np.ceil(lengths.max(axis=1) / CELL_WIDTH).clip(lower=1).cumsum().to_numpy()
     # Pages of about equal length, so that no row is left alone on the last.
     pages = (lines - 1) * math.ceil(lines.max(initial=1) / LINES) // lines.max(initial=1)

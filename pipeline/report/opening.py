@@ -51,6 +51,7 @@ def _best_table(runs: Sequence[StudyTables], rows: pd.DataFrame) -> Table:
     columns: Columns = {
         "data": rows.dataset,
         "study": rows.study,
+        "split": map(split_name, rows.protocol),
         "best method": rows.method,
         "decoder": rows.decoder,
         **{
@@ -60,7 +61,6 @@ def _best_table(runs: Sequence[StudyTables], rows: pd.DataFrame) -> Table:
         INTERVAL: score_intervals(rows.score_low, rows.score_high),
         "runner-up": rows.runner_up,
         **paired(rivals, headings, ("ahead", "behind")),
-        "split": map(split_name, rows.protocol),
     }
     note = (
         "Percent. Studies differ in their windows and decoders, so compare within a row. The best "
@@ -69,7 +69,7 @@ def _best_table(runs: Sequence[StudyTables], rows: pd.DataFrame) -> Table:
         f"{what_it_covers(rows.one_fit)} {coverage(runs)}"
     )
     return Table.of(
-        "best_methods", "The best method of each study in this run", columns, note, 4, 1
+        "best_methods", "The best method of each study in this run", columns, note, 5, 1
     )
 
 

@@ -6,8 +6,9 @@ from typing import Any
 from pipeline.experiments.results import StudyResult
 from pipeline.inference.calibration import CALIBRATION, Reliability
 from pipeline.report.cells import provenance
-from pipeline.report.document import percent
+from pipeline.report.document import Cell, Table, percent
 from pipeline.report.names import metric_name
+from pipeline.report.terminal import as_text
 from pipeline.results.tables import StudyTables
 
 
@@ -16,14 +17,15 @@ def _calibration(reliability: Reliability | None, protocol: str) -> Iterator[str
         yield "Too few subjects were held out to check its confidence. Raise the budget."
         return
     units = "people" if protocol == "unseen_subject" else "people or repetitions"
-    yield (
+    title = (
         f"On {reliability.units} unseen {units}, each calibrated on the others, confidence misses "
         f"accuracy by {percent(reliability.error)} points "
         f"({percent(reliability.uncalibrated_error)} if not calibrated):"
     )
-    yield "  confidence  accuracy  share of samples"
-    for band in reliability.bands:
-        yield f"  {band.confidence:10.1%}{band.accuracy:10.1%}{band.share:18.1%}"
+    shares = ((band.confidence, band.accuracy, band.share) for band in reliability.bands)
+    rows: list[list[Cell]] = [[f"{share:.1%}" for share in band] for band in shares]
+    headings = ["confidence", "accuracy", "share of samples"]
+    yield as_text([Table("calibration", title, headings, rows, text_columns=0)])
 
 
 def summary(

@@ -56,9 +56,8 @@ class Judgement:
     def _bounds(self) -> tuple[float, float]:
         """What the effect must exceed, and how close to that is no effect."""
         if self.claim.is_ratio:  # a stated ratio is met by one that rounds to it
-            return math.log(
-                self.claim.times - 0.05 if self.claim.times > 1 else self.claim.times
-            ), 0
+            times = self.claim.times
+            return math.log(times - 0.05 if times > 1 else times), 0
         return 0, effects.NEGLIGIBLE
 
     @property
@@ -157,7 +156,7 @@ def _effect(claim: Claim, ours: Side, theirs: Side) -> Effect | None:
 def _unlike(claim: Claim, ours: Side, theirs: Side) -> tuple[str, ...]:
     if claim.measure == "weights":
         return ()
-    devices = {"CPU" if own == "cpu" else "GPU" for own in {*ours.fits.device, *theirs.fits.device}}
+    devices = {"CPU" if d == "cpu" else "GPU" for d in {*ours.fits.device, *theirs.fits.device}}
     if claim.measure == "speed" and len(devices) > 1:
         return ("timed partly on a CPU and partly on a GPU",)
     ways = [mixed_hardware(ours, theirs)]
@@ -183,22 +182,19 @@ def _weights_on(dataset: str, side: Side) -> int:
     from pipeline.training.parsing import parse_method
 
     description = DATASETS.load(dataset)().describe(Path())
-    own = parse_method(migrated(side.run.stored.methods[side.method].candidates[0]), description)
-    assert isinstance(own.model, Network | Dense)  # as its cells have weights
-    return sum(weights.numel() for weights in own.model.build(own.shape(description)).parameters())
+    settings = migrated(side.run.stored.methods[side.method].candidates[0])
+    method = parse_method(settings, description)
+    assert isinstance(method.model, Network | Dense)  # as its cells have weights
+    module = method.model.build(method.shape(description))
+    return sum(weights.numel() for weights in module.parameters())
 
 
 def _pooled_difference(ours: Side | None, theirs: Side | None, metric: str) -> float | None:
     """As a paper would give it: of all predictions pooled, with no interval."""
-    if (
-        ours
-        and theirs
-        and ours is not theirs
-        and metric in ours.metrics
-        and metric in theirs.metrics
-    ):
-        return ours.metrics[metric] - theirs.metrics[metric]
-    return None
+    if not ours or not theirs or ours is theirs:
+        return None
+    known = metric in ours.metrics and metric in theirs.metrics
+    return ours.metrics[metric] - theirs.metrics[metric] if known else None
 
 
 def _contest(run: StudyTables, claim: Claim) -> tuple[Side, dict[Contender, Side]] | None:
@@ -254,13 +250,13 @@ def judge(
     """`planned` names the datasets without which the claim gets no verdict."""
     counted = [r for r in runs if not (claim.needs_transitions and r.description.joined)]
     found = {r.dataset: {f.rival: f for f in _findings(r, claim)} for r in counted}
-    found = {dataset: own for dataset, own in found.items() if own}
+    found = {dataset: by_rival for dataset, by_rival in found.items() if by_rival}
     missing = [dataset for dataset in planned if dataset not in found]
     if not found:
         return Judgement(study, claim, [], None, missing)
     if claim.counted_on:  # a count of weights is the same from any run
         found = dict([next(iter(found.items()))])
-    leads = {d: {rival: f.effect for rival, f in own.items()} for d, own in found.items()}
+    leads = {d: {rival: f.effect for rival, f in found[d].items()} for d in found}
     chosen, pooled = against_the_best(leads)
     if suited := {d: leads[d] for d, rival in chosen.items() if not found[d][rival].unsuited}:
         rivals, pooled = against_the_best(suited)
@@ -284,13 +280,13 @@ def _both_smoothed(
     return None if again.missing else again
 
 
-def claims_of(study: str, own: Mapping[str, Sequence[Claim]]) -> list[Claim]:
+def claims_of(study: str, users: Mapping[str, Sequence[Claim]]) -> list[Claim]:
     """The paper's claims, and then those from params.yaml.
 
     One with the same text replaces the paper's, but needs the same data unless it says otherwise.
     """
     claims = {claim.text: claim for claim in paper_of(study).claims}
-    for claim in own.get(study, ()):
+    for claim in users.get(study, ()):
         unset = {"positions", "modalities"} - claim.model_fields_set
         needs = claims.get(claim.text, claim).model_dump(include=unset)
         claims[claim.text] = claim.model_copy(update=needs)
@@ -299,7 +295,7 @@ def claims_of(study: str, own: Mapping[str, Sequence[Claim]]) -> list[Claim]:
 
 def judge_all(
     runs: Sequence[StudyTables],
-    own: Mapping[str, Sequence[Claim]],
+    users: Mapping[str, Sequence[Claim]],
     planned: Mapping[tuple[str, str], Sequence[str]] = {},
     lacking: Mapping[tuple[str, str], Sequence[str]] = {},
 ) -> list[Judgement]:
@@ -320,7 +316,7 @@ def judge_all(
             planned.get((name, claim.text), ()),
         )
         for name in dict.fromkeys([*(name for name, _ in planned), *(run.study for run in runs)])
-        for claim in claims_of(name, own)
+        for claim in claims_of(name, users)
     )
     return [judgement for judgement in judgements if judgement.findings or judgement.missing]
 

@@ -50,7 +50,7 @@ def test_a_study_runs_from_the_publishers_layout_to_a_report(name, dataset, tmp_
     write_report(tmp_path / "results", Results([result], recordings=[recordings]))
     has_figures = any(block.dataset == dataset for block in paper_of(name).published)
     tables = (tmp_path / "results/tables").glob(f"{name}_{dataset}_*.md")
-    assert any("| published |" in path.read_text() for path in tables) == has_figures
+    assert any("| published " in path.read_text() for path in tables) == has_figures
 
 
 @pytest.mark.parametrize("budget", BUDGETS)
