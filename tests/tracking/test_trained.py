@@ -14,10 +14,10 @@ from typer.testing import CliRunner
 from pipeline import api
 from pipeline.common import code_graph
 from pipeline.common.yaml_text import read_yaml
-from pipeline.engines.local import LocalEngine
+from pipeline.engines.runner import open_runner
 from pipeline.experiments.results import StudyResult
 from pipeline.experiments.sweeps.results import SweepResult, Trial
-from pipeline.project import training
+from pipeline.project import running, training
 from pipeline.project.layout import Layout
 from pipeline.tracking.connection import Connection
 from pipeline.tracking.registry import downloaded
@@ -42,9 +42,8 @@ class Fixed(Estimator):
 """
 
 
-class WithoutRay(LocalEngine):
-    def run_one(self, job):
-        return job()
+def without_ray(store, **options):
+    return open_runner(store, **options | {"cluster": None})
 
 
 @pytest.fixture
@@ -52,7 +51,7 @@ def project(tmp_path, empty_database, monkeypatch):
     """A function that makes a committed project, and enters it. All share one MLflow."""
     shutil.copy(empty_database, tmp_path / "team.db")
     monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{tmp_path}/team.db")
-    monkeypatch.setattr(training, "RayEngine", lambda store, _: WithoutRay(store))
+    monkeypatch.setattr(running, "open_runner", without_ray)
     monkeypatch.setattr(sys, "path", list(sys.path))
     monkeypatch.setattr(code_graph, "_project_roots", [])
     monkeypatch.setattr(code_graph, "_added", [])
