@@ -114,10 +114,11 @@ def opening_blocks(results: Results, rest: Sequence[Section]) -> Iterator[Block]
 
 
 def headline_tables(results: Results) -> Iterator[Table]:
-    """For the terminal: each study's main methods, as `Results.summary` has them."""
+    """For the terminal: each study's main methods and its best, as `Results.summary` has them."""
     for run in results.runs:
         rows = where(results.summary, study=run.study, dataset=run.dataset).set_index("method")
-        rows = rows.loc[summaries.main_methods(run)]
+        best = ranking.ranked(run).method.iat[0]
+        rows = rows.loc[list(dict.fromkeys([*summaries.main_methods(run), best]))]
         others = rows.protocol.map(split_name).where(rows.protocol != run.protocol, "")
         columns: Columns = {"method": rows.index, "decoder": rows.decoder}
         columns |= {"macro F": percents(rows.macro_f), "accuracy": percents(rows.accuracy)}

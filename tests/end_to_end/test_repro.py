@@ -80,6 +80,7 @@ def test_a_run_ends_with_scores_a_report_and_its_headlines(project):
     assert all(0 <= float(row["value"]) <= 1 for row in rows)
     assert "quick budget" in (project.root / "results/report.html").read_text()
     assert re.search(r"(?s)cnn_pff +none +\d+\.\d.*results/report\.html", project.first_output)
+    assert re.search(r"mv +vote +\d", project.first_output)  # the best, though not a main method
     assert "ha2016.watch.unseen_subject.cnn_pff.macro_f" in project.run("dvc", "metrics", "diff")
     assert "index.html" in project.run("dvc", "plots", "show")
 
