@@ -76,14 +76,23 @@ class StoreOrigin:
                     runner.compute(planned, data)
                 yield StoredCell(cell, data.outline, fold, *store.evidence(key))
 
+    def _model_class(self, study: StudyResult, cell: CellResult) -> type | None:
+        """The study's own, so that a file from a team's store cannot name code for us to run."""
+        method = self.study(study).methods.get(cell.method)
+        name = saved_model_settings(cell.facts.settings)["model"]
+        candidates = method.candidates if method else ()
+        return next((type(each.model) for each in candidates if each.model_name == name), None)
+
     def model(self, study: StudyResult, cell: CellResult, decoder: Decoder) -> Labeller:
+        """A kept one is given even if the method's settings have been edited since."""
         with self.runner() as runner:
-            planned, folder = self._planned(runner, study, cell), runner.store.cells.model(cell.key)
-            if cell.key in runner.store.cells and folder.is_dir():
-                kind = type(planned.cell.candidates[cell.facts.chosen].model)
+            folder = runner.store.cells.model(cell.key)
+            kept = cell.key in runner.store.cells and folder.is_dir()
+            if kept and (kind := self._model_class(study, cell)):
                 with torch.random.fork_rng([]):  # building a network draws random numbers
                     predictor, context = load_predictor(folder, kind)
             else:
+                planned = self._planned(runner, study, cell)
                 predictor, context = runner.predictor(planned, self._data(study))
         return Labeller(predictor, decoder, context, fitted_on=study.fingerprint)
 

@@ -243,9 +243,12 @@ def test_a_project_gives_what_the_library_does_even_with_its_store_deleted(proje
     assert "near has a macro F" in results.report(project / "report").read_text()
 
 
-def test_no_predictions_are_given_for_other_settings_or_data_than_were_scored(project):
-    shutil.rmtree(Layout(project).kept / "cells")
+def test_after_an_edit_what_was_kept_is_given_and_nothing_is_fitted_again(project):
+    signal = api.load_dataset(project / "lab").signal
+    kept = api.load_results(project).model("near").predict(signal)
     write_params(project, NEIGHBOUR | {"neighbours": 9})
+    assert np.array_equal(api.load_results(project).model("near").predict(signal), kept)
+    shutil.rmtree(Layout(project).kept / "cells")
     with pytest.raises(api.HarError, match="the settings of near have changed"):
         api.load_results(project).predictions("near")
     lab.write_folder(project / "lab", seed=1)
