@@ -56,7 +56,7 @@ class Trainer(Protocol):
 
     @property
     def labelled(self) -> Windows:
-        """Those that have labels."""
+        """The training windows that have labels."""
 
     def validation(self) -> tuple[Iterator[Tensor], np.ndarray]:
         """Inputs in batches, and all their targets."""
@@ -222,7 +222,7 @@ class Dense(Model):
         return {"decoder": [*smoothing, "duration"]}
 
     def test_step(self, length: int) -> int:
-        """From one subsequence to the next. Where they overlap, their outputs are averaged."""
+        """The step between subsequences. Where they overlap, their outputs are averaged."""
         return max(1, length // 2)
 
 
@@ -250,7 +250,7 @@ class Estimator(Model):
         raise NotImplementedError
 
     def probabilities(self, state: Any, inputs: np.ndarray) -> np.ndarray:
-        """Of (windows, classes). By default, `state` is a scikit-learn classifier."""
+        """An array of (windows, classes). By default, `state` is a scikit-learn classifier."""
         return classifier_probabilities(state, inputs.reshape(len(inputs), -1))
 
     def learn(self, trainer: Trainer) -> "FittedEstimator":

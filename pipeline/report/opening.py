@@ -51,6 +51,7 @@ def _best_table(runs: Sequence[StudyTables], rows: pd.DataFrame) -> Table:
     columns: Columns = {
         "data": rows.dataset,
         "study": rows.study,
+        "split": map(split_name, rows.protocol),
         "best method": rows.method,
         "decoder": rows.decoder,
         **{
@@ -60,7 +61,6 @@ def _best_table(runs: Sequence[StudyTables], rows: pd.DataFrame) -> Table:
         INTERVAL: score_intervals(rows.score_low, rows.score_high),
         "runner-up": rows.runner_up,
         **paired(rivals, headings, ("ahead", "behind")),
-        "split": map(split_name, rows.protocol),
     }
     note = (
         "Percent. Studies differ in their windows and decoders, so compare within a row. The best "
@@ -69,7 +69,7 @@ def _best_table(runs: Sequence[StudyTables], rows: pd.DataFrame) -> Table:
         f"{what_it_covers(rows.one_fit)} {coverage(runs)}"
     )
     return Table.of(
-        "best_methods", "The best method of each study in this run", columns, note, 4, 1
+        "best_methods", "The best method of each study in this run", columns, note, 5, 1
     )
 
 
@@ -114,10 +114,11 @@ def opening_blocks(results: Results, rest: Sequence[Section]) -> Iterator[Block]
 
 
 def headline_tables(results: Results) -> Iterator[Table]:
-    """For the terminal: each study's main methods, as `Results.summary` has them."""
+    """For the terminal: each study's main methods and its best, as `Results.summary` has them."""
     for run in results.runs:
         rows = where(results.summary, study=run.study, dataset=run.dataset).set_index("method")
-        rows = rows.loc[summaries.main_methods(run)]
+        best = ranking.ranked(run).method.iat[0]
+        rows = rows.loc[list(dict.fromkeys([*summaries.main_methods(run), best]))]
         others = rows.protocol.map(split_name).where(rows.protocol != run.protocol, "")
         columns: Columns = {"method": rows.index, "decoder": rows.decoder}
         columns |= {"macro F": percents(rows.macro_f), "accuracy": percents(rows.accuracy)}
