@@ -16,6 +16,7 @@ from pipeline.inference.options import PredictOptions, UnitOptions
 from pipeline.inference.units import Conversion
 from pipeline.reading.dataset import OwnData
 from pipeline.training.adapting import adapted
+from pipeline.training.ensemble import EnsemblePredictor, ensemble_of, members_of
 
 
 class Adaptation(NamedTuple):
@@ -49,7 +50,10 @@ def adapt_to_recordings(
             f"needs two. They are {', '.join(classes)}. A file gives them in a column named "
             "`label`, or through the keys `label`, `labels` or `pattern`."
         )
-    model = replace(labeller, predictor=adapted(labeller.predictor, pieces), calibration=None)
+    members = [adapted(member, pieces) for member in members_of(labeller.predictor)]
+    is_ensemble = isinstance(labeller.predictor, EnsemblePredictor)
+    predictor = ensemble_of(members) if is_ensemble else members[0]
+    model = replace(labeller, predictor=predictor, calibration=None)
     return Adaptation(model, seconds, list(map(str, findings)))
 
 

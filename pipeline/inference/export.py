@@ -12,6 +12,7 @@ from pipeline.common.errors import HarError
 from pipeline.common.files import atomic_file
 from pipeline.decoders.catalog import decoder_settings
 from pipeline.inference.labeller import Labeller
+from pipeline.training.ensemble import EnsemblePredictor
 
 
 class _Whole(nn.Module):
@@ -27,6 +28,11 @@ class _Whole(nn.Module):
 def export_onnx(labeller: Labeller, path: Path) -> None:
     """Features and scaling are in the graph. How to cut and decode windows is in its metadata."""
     predictor, description = labeller.predictor, labeller.description
+    if isinstance(predictor, EnsemblePredictor):
+        raise HarError(
+            "An ensemble does not export to ONNX, as each member cuts its own windows. Export the "
+            "tuned method instead, or use the ensemble through `har predict` or MLflow."
+        )
     if not isinstance(predictor.core, nn.Module):
         raise HarError(
             f"{predictor.method.model_name} is not a network, and only networks, blend and its "

@@ -34,8 +34,9 @@ from pipeline.inference.calibration import CALIBRATION, Calibration
 from pipeline.inference.signals import model_signal
 from pipeline.models.catalog import MODELS
 from pipeline.models.scikit_learn import ScikitLearn
+from pipeline.training.ensemble import AnyPredictor, EnsemblePredictor, members_of
 from pipeline.training.fitted_on import FITTED_ON, fitted_on
-from pipeline.training.loading import load_predictor
+from pipeline.training.loading import load_any_predictor, load_predictor
 from pipeline.training.predictor import Predictor
 from pipeline.training.saving import (
     CODE,
@@ -43,6 +44,8 @@ from pipeline.training.saving import (
     FACTS,
     SavedModel,
     code_folder,
+    member_folder,
+    member_folders,
     model_folder,
     predictor_files,
 )
@@ -68,7 +71,9 @@ def brought_code(folder: Path) -> list[tuple[str, Path | None]]:
     """The user's classes that a saved model names, each with any folder of its source."""
     saved, reader = SavedModel.read(folder), _stored(folder / READING, {}).get("reader")
     found: list[tuple[str, Path | None]] = []
-    if saved.model_name not in MODELS.paths:
+    if members := member_folders(folder):
+        found += [code for member in members for code in brought_code(member)]
+    elif saved.model_name not in MODELS.paths:
         found.append((saved.model_name, code_folder(folder)))
     if saved.model_name == "sklearn":  # its parts are imported from wherever they are found
         found += [(path, None) for path in saved.settings.get("code", ())]
@@ -95,7 +100,7 @@ class Labeller:
     >>> likeliest = model.classes_[probabilities.argmax(1)]
     """
 
-    predictor: Predictor
+    predictor: AnyPredictor
     decoder: Decoder
     context: Context
     calibration: Calibration | None = None
@@ -106,7 +111,7 @@ class Labeller:
 
     @classmethod
     def load(cls, folder: Path, decoder: Mapping[str, Any] | None = None) -> "Labeller":
-        predictor, context = load_predictor(folder)
+        predictor, context = load_any_predictor(folder)
         options = dict(decoder or _stored(folder / DECODER, {"decoder": "average"}))
         line = options.pop(CALIBRATION, None)  # it holds for one decoder, so is kept with that
         try:
@@ -119,7 +124,8 @@ class Labeller:
         if name := reading.get("reader"):
             reader = DATASETS.load(name, "reader", saved=folder / READER_CODE)
         files = digest({name: file_sha256(path) for name, path in files_in(folder).items()})
-        step = 1 if predictor.method.dense else predictor.windowing.step
+        is_dense = isinstance(predictor, Predictor) and predictor.method.dense
+        step = 1 if is_dense else predictor.windowing.step
         if text := outdated(parts[0], context, step):
             notice(text)
         return cls(
@@ -128,27 +134,34 @@ class Labeller:
 
     def save(self, folder: Path) -> None:
         check_replaceable(folder)
-        kind = type(self.predictor.method.model)
-        if "." in kind.__qualname__:
-            raise HarError(
-                f"{kind.__name__} is defined inside a function or a class, where loading could "
-                "not find it. Define it at the top level, and fit it again."
-            )
+        for kind in (type(member.method.model) for member in members_of(self.predictor)):
+            if "." in kind.__qualname__:
+                raise HarError(
+                    f"{kind.__name__} is defined inside a function or a class, where loading could "
+                    "not find it. Define it at the top level, and fit it again."
+                )
         line = {CALIBRATION: self.calibration.model_dump()} if self.calibration else {}
         with atomic_folder(folder) as scratch:
-            for name, content in predictor_files(self.predictor, self.context).items():
-                (scratch / name).write_bytes(content)
+            self._write(self.predictor, scratch)
             write_json(scratch / DECODER, decoder_settings(self.decoder) | line)
-            if self.fitted_on:
-                write_text(scratch / FITTED_ON, self.fitted_on)
             if self.reading:
                 write_json(scratch / READING, self.reading)
             if self.reader:
                 copy_files(source_of(self.reader), scratch / READER_CODE)
-            if source := source_of(kind):
-                copy_files(source, scratch / CODE)
-                with torch.random.fork_rng([]):
-                    load_predictor(scratch)  # its files may have been edited since it was fitted
+
+    def _write(self, predictor: AnyPredictor, folder: Path) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, content in predictor_files(predictor, self.context).items():
+            (folder / name).write_bytes(content)
+        if self.fitted_on:
+            write_text(folder / FITTED_ON, self.fitted_on)
+        if isinstance(predictor, EnsemblePredictor):
+            for number, member in enumerate(predictor.members):
+                self._write(member, member_folder(folder, number))
+        elif source := source_of(type(predictor.method.model)):
+            copy_files(source, folder / CODE)
+            with torch.random.fork_rng([]):
+                load_predictor(folder)  # its files may have been edited since it was fitted
 
     @property
     def description(self) -> Description:
@@ -160,8 +173,13 @@ class Labeller:
         return np.array(self.description.classes, object)
 
     def __repr__(self) -> str:
-        method, data = self.predictor.method, self.description
-        name = method.model.title if isinstance(method.model, ScikitLearn) else method.model_name
+        predictor, data = self.predictor, self.description
+        if isinstance(predictor, EnsemblePredictor):
+            name = f"an ensemble of {len(predictor.members)}"
+        elif isinstance(model := predictor.method.model, ScikitLearn):
+            name = model.title
+        else:
+            name = predictor.method.model_name
         return (
             f"<Labeller: {name}, decoder {decoder_settings(self.decoder)['decoder']}, "
             f"{len(data.channels)} channels at {data.rate_hz:g} Hz, {len(data.classes)} classes>"
@@ -185,8 +203,7 @@ class Labeller:
         rows = Spool(np.float32)
         rows.append(np.empty((0, len(self.description.classes))))
         for wide, block in with_margins(len(values), 2 * windowing.length, windowing.step):
-            evidence = self.predictor.evidence(values[wide])
-            means = means_over_windows(evidence, wide.stop - wide.start)
+            means = means_over_windows(self._evidence(values, wide), wide.stop - wide.start)
             rows.append(np.concatenate(list(means))[block])
         return rows.array()
 
@@ -207,10 +224,15 @@ class Labeller:
         codes, confidence, windowing = Spool(np.int64), Spool(np.float32), self.predictor.windowing
         margin = margin_for(self.decoder, self.description.rate_hz, *astuple(windowing))
         for wide, block in with_margins(len(signal), margin, windowing.step):
-            labels = self.decode(self.predictor.evidence(signal[wide]), wide.stop - wide.start)
+            labels = self.decode(self._evidence(signal, wide), wide.stop - wide.start)
             codes.append(labels.codes[block])
             confidence.append(labels.confidence[block])
         return Labels(codes.array(), confidence.array(), self.description.classes)
+
+    def _evidence(self, signal: np.ndarray, rows: slice) -> Evidence:
+        if isinstance(self.predictor, EnsemblePredictor):  # no one step suits all its members
+            return self.predictor.evidence(signal, rows)
+        return self.predictor.evidence(signal[rows])
 
     def decode(self, evidence: Evidence, samples: int) -> Labels:
         codes = self.decoder.decode(evidence, samples, self.context)

@@ -12,7 +12,7 @@ from pipeline.datasets.base import Description
 from pipeline.datasets.frames import named_signal
 from pipeline.inference.options import UnitOptions
 from pipeline.inference.units import Conversion
-from pipeline.training.predictor import Predictor
+from pipeline.training.ensemble import AnyPredictor
 
 PLACE = "The signal"
 
@@ -32,11 +32,11 @@ def read_signal(values: Any, description: Description) -> tuple[np.ndarray, list
 
 @as_arguments()
 def conversion_for(
-    predictor: Predictor, stated: Sequence[str], options: Mapping[str, Any]
+    predictor: AnyPredictor, stated: Sequence[str], options: Mapping[str, Any]
 ) -> Conversion:
     return Conversion(predictor, stated, parse(UnitOptions, options))
 
 
-def model_signal(values: Any, predictor: Predictor, options: Mapping[str, Any]) -> np.ndarray:
+def model_signal(values: Any, predictor: AnyPredictor, options: Mapping[str, Any]) -> np.ndarray:
     signal, stated = read_signal(values, predictor.description)
     return conversion_for(predictor, stated, options).applied(signal, PLACE)

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Mapping
+from dataclasses import astuple
 from numbers import Real
 from typing import Any
 
@@ -10,12 +11,56 @@ import numpy as np
 
 from pipeline.common.errors import HarError
 from pipeline.datasets.sizes import epoch_length
+from pipeline.decoders.base import Evidence
 from pipeline.inference.labeller import Labeller, Labels
 from pipeline.inference.signals import PLACE, conversion_for, read_signal
+from pipeline.training.ensemble import EnsemblePredictor, mean_evidence, members_of, shifted
+from pipeline.training.predictor import Predictor
 from pipeline.windows.data import Windows
 
 LOOKS_PER_DELAY = 4  # so a hurried label has seen at least three quarters of its delay
 EPOCHS_PER_CHECK = 5  # of the values' size, after the first
+
+
+class _Outputs:
+    """One model's outputs for the windows that a stream still needs.
+
+    In each call, `signal` is the last of the `received` samples.
+    """
+
+    def __init__(self, predictor: Predictor) -> None:
+        self._predictor, (self._length, self._step) = predictor, astuple(predictor.windowing)
+        self._known: deque[tuple[int, np.ndarray]] = deque()  # by the start of each window
+        self._next_start = 0
+
+    def _infer(
+        self, starts: np.ndarray, signal: np.ndarray, received: int
+    ) -> list[tuple[int, np.ndarray]]:
+        if not len(starts):
+            return []
+        windows = Windows.of(signal, starts - (received - len(signal)), self._length)
+        return list(zip(starts.tolist(), self._predictor.probabilities(windows), strict=True))
+
+    def extend(self, signal: np.ndarray, received: int) -> None:
+        starts = np.arange(self._next_start, received - self._length + 1, self._step)
+        self._next_start += self._step * len(starts)
+        self._known.extend(self._infer(starts, signal, received))
+
+    def evidence(
+        self, signal: np.ndarray, received: int, as_if_ended: bool
+    ) -> tuple[int, int, Evidence]:
+        """The first sample that its windows cover, the end of the last, and their evidence."""
+        known, flush = list(self._known), received - self._length
+        if as_if_ended and not (known and known[-1][0] == flush):
+            known += self._infer(np.array([flush]), signal, received)
+        starts, outputs = zip(*known, strict=True)
+        start, stop = starts[0], starts[-1] + self._length
+        evidence = self._predictor.assemble(np.array(starts) - start, outputs, stop - start)
+        return start, stop, evidence
+
+    def forget(self, until: int) -> None:
+        while self._known and self._known[0][0] + self._length <= until:
+            self._known.popleft()
 
 
 class Stream:
@@ -45,9 +90,9 @@ class Stream:
         self._conversion = conversion_for(labeller.predictor, self._stated, units)
         self._signal = self._unchecked = np.empty((0, len(self._stated)), np.float32)
         self._was_checked = False
-        self._outputs: deque[tuple[int, np.ndarray]] = deque()  # by the start of each window
+        self._members = [_Outputs(member) for member in members_of(labeller.predictor)]
         self._held = labeller.label_checked(self._signal)  # settled, and not yet due
-        self._received = self._settled = self._next_start = 0
+        self._received = self._settled = 0
         self._finished = False
 
     @property
@@ -90,33 +135,24 @@ class Stream:
         return chunk
 
     def _take(self, chunk: np.ndarray) -> None:
-        length, step = self._windowing.length, self._windowing.step
         self._signal = np.concatenate([self._signal, chunk])
         self._received += len(chunk)
-        starts = np.arange(self._next_start, self._received - length + 1, step)
-        self._next_start += step * len(starts)
-        self._outputs.extend(self._infer(starts))
-        self._signal = self._signal[-length:].copy()
-
-    def _infer(self, starts: np.ndarray) -> list[tuple[int, np.ndarray]]:
-        if not len(starts):
-            return []
-        offsets = starts - (self._received - len(self._signal))
-        windows = Windows.of(self._signal, offsets, self._windowing.length)
-        outputs = self._labeller.predictor.probabilities(windows)
-        return list(zip(starts.tolist(), outputs, strict=True))
+        for member in self._members:
+            member.extend(self._signal, self._received)
+        self._signal = self._signal[-self._windowing.length :].copy()
 
     def _decode(self, as_if_ended: bool) -> tuple[int, Labels]:
         """The labels of all that is still in memory, and the sample at which they begin."""
-        length, known = self._windowing.length, list(self._outputs)
-        if (flush := self._received - length) < 0:
+        if self._received < self._windowing.length:
             return 0, self._labeller.label_checked(self._signal)
-        if as_if_ended and not (known and known[-1][0] == flush):
-            known += self._infer(np.array([flush]))
-        starts, outputs = zip(*known, strict=True)
-        origin, samples = starts[0], starts[-1] + length - starts[0]
-        evidence = self._labeller.predictor.assemble(np.array(starts) - origin, outputs, samples)
-        return origin, self._labeller.decode(evidence, samples)
+        parts = [m.evidence(self._signal, self._received, as_if_ended) for m in self._members]
+        origin, stop, evidence = parts[0]
+        if isinstance(self._labeller.predictor, EnsemblePredictor):
+            # Only the samples that every member has covered.
+            origin, stop = max(part[0] for part in parts), min(part[1] for part in parts)
+            aligned = (shifted(part, start - origin) for start, _, part in parts)
+            evidence = mean_evidence(aligned, stop - origin)
+        return origin, self._labeller.decode(evidence, stop - origin)
 
     def _settle(self, until: int, as_if_ended: bool) -> None:
         if until <= self._settled:
@@ -128,8 +164,8 @@ class Stream:
             np.concatenate([self._held.confidence, labels.confidence[rows]]),
             labels.classes,
         )
-        while self._outputs and self._outputs[0][0] + self._windowing.length <= until - self._reach:
-            self._outputs.popleft()
+        for member in self._members:
+            member.forget(until - self._reach)
 
     def _release(self, until: int) -> Labels:
         codes, confidence, classes = self._held

@@ -15,7 +15,7 @@ from pipeline.datasets.sizes import epoch_length, epochs_of, gravity_unit, senso
 from pipeline.datasets.units import UNITS, factor, known_unit, unit_of
 from pipeline.decoders.blocks import with_margins
 from pipeline.inference.options import UnitOptions
-from pipeline.training.predictor import Predictor
+from pipeline.training.ensemble import AnyPredictor
 
 FILTER_PERIODS = 20  # on each side of a block. The filter has forgotten its start by then
 
@@ -36,12 +36,12 @@ class Conversion:
 
     def __init__(
         self,
-        predictor: Predictor,
+        predictor: AnyPredictor,
         stated: Sequence[str],
         options: UnitOptions,
         usual: Mapping[str, str] = {},
     ) -> None:
-        self._description, self._trained = predictor.description, predictor.frontend.trained
+        self._description, self._trained = predictor.description, predictor.trained
         channels = self._description.channels
         self._given = given = _by_column(channels, options.file_units, "file_units")
         self._targets = self._model_units(options, given)

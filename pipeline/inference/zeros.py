@@ -6,7 +6,7 @@ from pipeline.common.scratch import blocks, concatenated, scratch_array
 from pipeline.inference.wear import accelerometers
 from pipeline.metrics.misalignment import run_starts
 from pipeline.reading.rows import SampleRows
-from pipeline.training.predictor import Predictor
+from pipeline.training.ensemble import AnyPredictor
 
 BRIEF_SECONDS = 0.25  # no more than this is labelled along with the rows around it
 
@@ -14,8 +14,8 @@ BRIEF_SECONDS = 0.25  # no more than this is labelled along with the rows around
 class Zeros:
     """A sensor that feels gravity cannot read zero on every axis for long: it has no value."""
 
-    def __init__(self, predictor: Predictor, last_line: int) -> None:
-        description, trained = predictor.description, predictor.frontend.trained
+    def __init__(self, predictor: AnyPredictor, last_line: int) -> None:
+        description, trained = predictor.description, predictor.trained
         self._rate_hz = description.rate_hz
         self._sensors = [
             sensor

@@ -31,7 +31,7 @@ def write_model(
     from mlflow.models import Model, ModelSignature
     from mlflow.types import ColSpec, Schema
 
-    from pipeline.training.saving import CODE, DATA
+    from pipeline.training.saving import CODE, DATA, FACTS, member_folders
 
     skipped = shutil.ignore_patterns("decoder.json")
     shutil.copytree(saved, target / DATA, ignore=skipped, copy_function=copy, dirs_exist_ok=True)
@@ -44,13 +44,17 @@ def write_model(
     facts["units"] = [channel.unit for channel in description.channels]
     facts["confidence_calibrated"] = CALIBRATION in decoder
     model = Model(signature=signature, metadata=facts, **ids)
-    name = json.loads((saved / "model.json").read_bytes())["method"]["model"]
+    members = member_folders(saved)  # which bring their own code
+    folders = members or [saved]
+    names = [json.loads((folder / FACTS).read_bytes())["method"]["model"] for folder in folders]
     # MLflow is not told of the code, or it would put it on the path of whoever loads the model.
-    copy_files(plug_in_files(MODELS.module(name)), target / CODE)
+    if not members:
+        copy_files(plug_in_files(MODELS.module(names[0])), target / CODE)
     pyfunc.add_to_model(model, __name__, DATA, python_env="python_env.yaml")
     model.save(target / "MLmodel")
     python = ".".join(map(str, sys.version_info[:3]))
-    write_requirements(target, MODELS.load(name).extra if name in MODELS.paths else "", with_wheel)
+    extras = {MODELS.load(name).extra for name in names if name in MODELS.paths}
+    write_requirements(target, extras, with_wheel)
     (target / "python_env.yaml").write_text(
         f"python: {python}\nbuild_dependencies: [pip]\ndependencies: [-r requirements.txt]\n"
     )

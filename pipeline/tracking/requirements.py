@@ -48,8 +48,8 @@ def _wheel() -> bytes:
     return buffer.getvalue()
 
 
-def write_requirements(model: Path, extra: str, with_wheel: bool) -> None:
-    lines = [_pinned(package) for package in (*PACKAGES, extra) if package]
+def write_requirements(model: Path, extras: set[str], with_wheel: bool) -> None:
+    lines = [_pinned(package) for package in (*PACKAGES, *sorted(extras)) if package]
     if with_wheel:
         (model / WHEEL).parent.mkdir(exist_ok=True)
         (model / WHEEL).write_bytes(_wheel())

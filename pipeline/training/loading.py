@@ -18,6 +18,7 @@ from pipeline.models.base import Estimator, FittedEstimator
 from pipeline.models.catalog import MODELS
 from pipeline.models.scale_perceptron import ScalePerceptron
 from pipeline.nn.wearer import Wearer
+from pipeline.training.ensemble import AnyPredictor, ensemble_of
 from pipeline.training.estimators import load_estimator
 from pipeline.training.frontend import Frontend
 from pipeline.training.method import Method
@@ -33,6 +34,7 @@ from pipeline.training.saving import (
     WEIGHTS,
     SavedModel,
     code_folder,
+    member_folders,
     part_of,
 )
 
@@ -112,3 +114,14 @@ def load_predictor(folder: Path, kind: type | None = None) -> tuple[Predictor, C
             f"{method.model_name} gives other answers than the model that was fitted. {REDEFINED}"
         )
     return predictor, context
+
+
+def load_any_predictor(folder: Path) -> tuple[AnyPredictor, Context]:
+    if not (members := member_folders(folder)):
+        return load_predictor(folder)
+    saved = SavedModel.read(folder)
+    try:
+        context = Context.from_arrays(saved.description.rate_hz, saved.arrays)
+    except KeyError as error:
+        raise HarError(f"{folder / WEIGHTS} lacks {error}. {CURE}") from None
+    return ensemble_of(load_predictor(member)[0] for member in members), context

@@ -11,6 +11,7 @@ from pipeline.common.config import in_samples
 from pipeline.common.errors import HarError
 from pipeline.common.scratch import blocks, counting, scratch_array
 from pipeline.datasets.base import Description
+from pipeline.datasets.size_check import TrainingSizes
 from pipeline.decoders.base import Evidence
 from pipeline.models.base import Dense, FittedEstimator
 from pipeline.nn.wearer import Wearer
@@ -42,6 +43,10 @@ class Predictor:
         if isinstance(self.core, FittedEstimator):
             return None
         return sum(parameter.numel() for parameter in self.core.parameters()) or None
+
+    @property
+    def trained(self) -> TrainingSizes:
+        return self.frontend.trained
 
     def to(self, device: torch.device) -> "Predictor":
         for part in (self.frontend, self.core, self.wearer):

@@ -20,6 +20,7 @@ from pipeline.datasets.base import Description
 from pipeline.decoders.base import Context
 from pipeline.models.base import Estimator, FittedEstimator
 from pipeline.models.scikit_learn import ScikitLearn
+from pipeline.training.ensemble import AnyPredictor, EnsemblePredictor
 from pipeline.training.estimators import estimator_bytes
 from pipeline.training.method import Method
 from pipeline.training.predictor import Predictor
@@ -28,6 +29,7 @@ from pipeline.training.probe import probe_arrays
 FORMAT_VERSION = 1
 FACTS, WEIGHTS, ESTIMATOR = "model.json", "weights.npz", "estimator.skops"
 MLFLOW_FILE, DATA, CODE = "MLmodel", "data", "code"
+MEMBERS = "members"  # an ensemble's folder of saved models, and its name in place of a model's
 WEARER = "wearer"  # begins the names of its arrays
 CURE = "Copy the model's folder again, or train it anew."
 Files = dict[str, bytes]
@@ -60,18 +62,27 @@ def weight_files(predictor: Predictor, arrays: Mapping[str, np.ndarray] = {}) ->
     return files | {WEIGHTS: arrays_as_bytes(arrays)}
 
 
-def predictor_files(predictor: Predictor, context: Context) -> Files:
+def _facts(settings: Mapping[str, Any], description: Description) -> Files:
     facts = {
         "format_version": FORMAT_VERSION,
-        "method": predictor.method.settings(),
-        "description": predictor.description.model_dump(mode="json"),
+        "method": settings,
+        "description": description.model_dump(mode="json"),
     }
+    return {FACTS: json.dumps(facts, indent=1).encode()}
+
+
+def predictor_files(predictor: AnyPredictor, context: Context) -> Files:
+    """A saved model's files. An ensemble's members are saved apart, each in a `member_folder`."""
+    if isinstance(predictor, EnsemblePredictor):
+        facts = _facts({"model": MEMBERS, "count": len(predictor.members)}, predictor.description)
+        return facts | {WEIGHTS: arrays_as_bytes(context.arrays())}
     arrays = context.arrays() | probe_arrays(predictor)
     # The model may read these to build itself. What it started from, it needs no more.
     for key, file in predictor.method.attachments().items():
         if key.rpartition(".")[2] != "init_from":
             arrays[f"file.{key}"] = np.frombuffer(file.archive, np.uint8)
-    return {FACTS: json.dumps(facts, indent=1).encode()} | weight_files(predictor, arrays)
+    facts = _facts(predictor.method.settings(), predictor.description)
+    return facts | weight_files(predictor, arrays)
 
 
 def _wraps_functions(model: Estimator) -> bool:
@@ -108,6 +119,21 @@ def check_saving(method: Method, description: Description) -> None:
 def model_folder(folder: Path) -> Path:
     """Where the files are, which in MLflow's layout is one level down."""
     return folder / DATA if (folder / MLFLOW_FILE).is_file() else folder
+
+
+def member_folder(folder: Path, number: int) -> Path:
+    return folder / MEMBERS / str(number)
+
+
+def member_folders(folder: Path) -> list[Path]:
+    """The folders of a saved ensemble's members. Any other model has none."""
+    settings = read_versioned_json(folder / FACTS, FORMAT_VERSION, CURE).get("method")
+    if not isinstance(settings, dict) or settings.get("model") != MEMBERS:
+        return []
+    found = [member_folder(folder, n) for n, _ in enumerate(folder.glob(f"{MEMBERS}/*/{FACTS}"))]
+    if not found or len(found) != settings.get("count"):
+        raise HarError(f"{folder / MEMBERS} does not hold the members that {FACTS} counts. {CURE}")
+    return found
 
 
 def code_folder(folder: Path) -> Path:

@@ -16,7 +16,14 @@ from pipeline.datasets.units import MOTION, UNITS, axis_of, factor, unit_of
 from pipeline.models.base import Network, Shape
 from pipeline.training.frontend import Frontend
 from pipeline.training.method import Method
-from pipeline.training.saving import FACTS, SavedModel, model_folder, part_of
+from pipeline.training.saving import (
+    FACTS,
+    MEMBERS,
+    SavedModel,
+    member_folder,
+    model_folder,
+    part_of,
+)
 
 KEY = "init_from"
 
@@ -25,9 +32,13 @@ def _saved(path: Path) -> SavedModel:
     if not (model_folder(path) / FACTS).is_file():
         raise SettingError(KEY, "that is not a saved model's folder. `har train` makes one.")
     try:
-        return SavedModel.read(model_folder(path))
+        saved = SavedModel.read(model_folder(path))
     except HarError as error:
         raise SettingError(KEY, str(error)) from None
+    if saved.model_name == MEMBERS:
+        first = member_folder(model_folder(path), 0).relative_to(path)
+        raise SettingError(KEY, f"that is an ensemble. Name one of its members, such as {first}.")
+    return saved
 
 
 def _shapes(model: Network, shape: Shape) -> dict[str, torch.Size]:
