@@ -13,8 +13,8 @@ from pipeline.experiments.results import CellResult
 from pipeline.experiments.run import outline, run_study
 from pipeline.experiments.store import Store
 from pipeline.experiments.study import plan_study
-from pipeline.experiments.sweeps.results import Trial
-from pipeline.experiments.sweeps.run import outline_sweep, run_sweep
+from pipeline.experiments.tuning.run import outline_sweep, run_sweep
+from pipeline.experiments.tuning.trials import Trial
 from pipeline.tracking.connection import Connection
 from pipeline.tracking.studies import study_family
 from pipeline.tracking.sweeps import sweep_family

@@ -32,7 +32,7 @@ def _scores(params: Params, study: str, name: str) -> np.ndarray:
         replace(method, training=method.training.model_copy(update={"precision": precision}))
         for precision in ("float32", "bfloat16")
     ]
-    fits = [[running.fitted(Cell((m,), fold, seed), data) for seed in range(3)] for m in methods]
+    fits = [[running.fitted(Cell(m, fold, seed), data) for seed in range(3)] for m in methods]
     return 100 * np.array([[fitted.validation_macro_f for fitted in row] for row in fits])
 
 

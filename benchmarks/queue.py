@@ -8,8 +8,8 @@ from benchmarks.timing import Result
 from pipeline.engines.cluster import Cluster
 from pipeline.engines.remote import RayEngine
 from pipeline.engines.settings import Compute
+from pipeline.experiments.results import SweepResult
 from pipeline.experiments.store import Store
-from pipeline.experiments.sweeps.results import SweepResult
 from tests.support import generated, running
 
 WORKERS, DATASETS = 16, 3

@@ -18,7 +18,7 @@ from benchmarks.timing import Result, alternate
 from pipeline.common.code_graph import SOURCE_ROOT
 from pipeline.common.config import merged
 from pipeline.common.yaml_text import as_yaml, read_yaml
-from pipeline.experiments.sweeps.results import read_sweep
+from pipeline.experiments.results import read_sweep
 from pipeline.protocols.base import Splitting
 from pipeline.protocols.unseen import unseen_subject
 from pipeline.windows.shards import read_shards

@@ -1,6 +1,6 @@
 """Running tasks in the calling process."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future
 from functools import partial
 from itertools import groupby
@@ -8,11 +8,14 @@ from typing import TypeVar
 
 import torch
 
+from pipeline.common.errors import HarError
 from pipeline.common.progress import Progress
 from pipeline.engines.ordering import cost_of
 from pipeline.engines.settings import Compute
 from pipeline.experiments.store import Store
 from pipeline.experiments.tasks import LazyData, Task
+from pipeline.experiments.tuning.search import Search
+from pipeline.experiments.tuning.trials import Trial
 from pipeline.nn.turns import side_by_side
 from pipeline.training.hardware import Hardware, is_out_of_gpu_memory, limited_threads
 
@@ -52,6 +55,9 @@ class LocalEngine:
                 for group in (alike[first : first + size] for first in range(0, len(alike), size)):
                     _together([partial(run, task) for task in group])
         return {}
+
+    def search(self, searches: Sequence[Search], data: LazyData) -> Iterator[tuple[Search, Trial]]:
+        raise HarError(f"{searches[0].name} must be searched again, on Ray. Run its study.")
 
 
 def _together(jobs: list[Callable[[], None]]) -> None:

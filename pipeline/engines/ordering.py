@@ -8,6 +8,7 @@ import numpy as np
 from pipeline.common.files import digest
 from pipeline.experiments.cell import Cell
 from pipeline.experiments.tasks import LazyData, Task
+from pipeline.experiments.tuning.search import Search
 
 
 class Cost(NamedTuple):
@@ -21,18 +22,21 @@ class Cost(NamedTuple):
 def cost_of(task: Task, data: LazyData) -> Cost:
     """The size is the number of values that pass through the model."""
     train = task.work.fold.train if isinstance(task.work, Cell) else task.work.train
-    size = 0.0
-    for method in task.methods:
-        training = method.training
-        windows = int(np.diff(train).sum()) / method.window.step
-        windows = min(windows, training.max_windows or windows)
-        if method.model.has_network:
-            most = (training.max_steps or np.inf) * training.batch_size
-            windows = min(training.epochs * windows, most)
-        size += max(1, windows) * method.window.length * data.outline.signal.shape[1]
-    model = f"{type(task.work).__name__} of {type(task.methods[0].model).__name__}"
-    settings = [method.settings() for method in task.methods]
-    return Cost(digest([data.outline.manifest.fingerprint, model, settings]), model, size)
+    method, training = task.work.method, task.work.method.training
+    windows = int(np.diff(train).sum()) / method.window.step
+    windows = min(windows, training.max_windows or windows)
+    if method.model.has_network:
+        most = (training.max_steps or np.inf) * training.batch_size
+        windows = min(training.epochs * windows, most)
+    size = max(1, windows) * method.window.length * data.outline.signal.shape[1]
+    model = f"{type(task.work).__name__} of {type(method.model).__name__}"
+    return Cost(digest([data.outline.manifest.fingerprint, model, method.settings()]), model, size)
+
+
+def cost_of_trial(search: Search, data: LazyData) -> Cost:
+    cells = search.cells({})
+    kind, model, size = cost_of(Task("", cells[0]), data)
+    return Cost(f"trial {kind}", model, size * len(cells))
 
 
 class Timings:

@@ -20,17 +20,17 @@ from pipeline.common.errors import HarError
 from pipeline.common.progress import Progress
 from pipeline.common.scratch import ByPath, file_of
 from pipeline.engines.cluster import Cluster
-from pipeline.engines.ordering import Cost, Timings, cost_of
+from pipeline.engines.ordering import Cost, Timings, cost_of, cost_of_trial
 from pipeline.experiments.cell import Cell
 from pipeline.experiments.placing import has_network
 from pipeline.experiments.store import Store
-from pipeline.experiments.sweeps.results import Trial
-from pipeline.experiments.sweeps.search import Search
 from pipeline.experiments.tasks import LazyData, Task
+from pipeline.experiments.tuning.search import Search
+from pipeline.experiments.tuning.trials import Trial
 
 if TYPE_CHECKING:
     from pipeline.engines.launcher import Launcher
-    from pipeline.engines.tuner import Tuning
+    from pipeline.engines.tuner import Endings, Tuners
 
 POLL_SECONDS = 0.05
 SMALL_DATA = 2**26  # bytes of signal that may always be in Ray's object store at once
@@ -58,7 +58,7 @@ class _Submitted:
 
     @cached_property
     def wants_gpu(self) -> bool:
-        return has_network(*self.task.methods)
+        return has_network(self.task.work.method)
 
 
 class RayEngine:
@@ -73,9 +73,9 @@ class RayEngine:
         self._ready: dict[tuple[str, LazyData], deque[_Submitted]] = defaultdict(deque)  # by kind
         self._running: dict[Any, _Submitted] = {}  # by Ray's reference to the outcome
         self._data: dict[LazyData, Any] = {}  # references in Ray's object store
-        self._searches: list[tuple[Search, SimpleQueue[Any]]] = []  # not yet given to Tune
+        self._searches: list[tuple[Search, LazyData, Endings]] = []  # not yet given to Tune
         self._launcher: Launcher  # once Ray is connected
-        self._tuning: Tuning | None = None
+        self._tuning: Tuners | None = None
         self._timings, self._progress = Timings(), Progress("Training", 0, "fits, cells and trials")
 
     def submit(self, tasks: Iterable[Task], data: LazyData) -> dict[str, Future[str]]:
@@ -100,22 +100,36 @@ class RayEngine:
             self._unblock()
         return futures
 
-    def search(self, search: Search) -> Iterator[Trial]:
-        endings: SimpleQueue[tuple[Trial, bool] | Exception | None] = SimpleQueue()
-        cost = cost_of(search.task({}, self.store), search.data)
+    def search(self, searches: Sequence[Search], data: LazyData) -> Iterator[tuple[Search, Trial]]:
+        endings: Endings = SimpleQueue()
+        costs = {search: cost_of_trial(search, data) for search in searches}
+        expected = dict.fromkeys(
+            searches, 0
+        )  # trials that the progress counts, and that are to come
+
+        def expect(search: Search, count: int) -> None:
+            self._expect(costs[search], count - expected[search])
+            expected[search] = count
+
         with self._lock:
             if self._stopped:
                 raise Stopped
-            self._searches.append((search, endings))
-            self._expect(cost, left := search.sweep.settings.trials - len(search.ended))
-        while (ending := endings.get()) is not None:
-            if isinstance(ending, Exception):
+            for search in searches:
+                self._searches.append((search, data, endings))
+                expect(search, max(1, search.allowed()[0] - len(search.ended)))
+        while expected:
+            if isinstance(ending := endings.get(), Exception):
                 raise ending
-            (trial, lasting), left = ending, left - 1
-            self._count(cost, trial.seconds if lasting else None)
+            search, trial, lasting = ending
+            if trial is None:
+                expect(search, 0)
+                del expected[search]
+                continue
+            expect(search, max(1, expected[search]))  # a budget in seconds shows no number
+            expected[search] -= 1
+            self._count(costs[search], trial.seconds if lasting else None)
             if lasting:
-                yield trial
-        self._expect(cost, -left)  # those for which its time ran out
+                yield search, trial
 
     def run(self, jobs: Sequence[Callable[[], T]]) -> list[T | HarError]:
         """Call each job in a thread of its own. A `HarError` fails its job alone."""
@@ -148,7 +162,7 @@ class RayEngine:
             self._stopped = True
             for submitted in self._unfinished.values():
                 submitted.future.set_exception(Stopped())
-            for _, endings in self._searches:
+            for _, _, endings in self._searches:
                 endings.put(Stopped())
 
     @contextmanager
@@ -234,12 +248,12 @@ class RayEngine:
                     self._unblock()
         self._progress.show_running((own.title, now - own.started) for _, own in running)
 
-    def _start_search(self, search: Search, endings: SimpleQueue[Any]) -> None:
-        from pipeline.engines.tuner import Tuning
+    def _start_search(self, search: Search, lazy: LazyData, endings: "Endings") -> None:
+        from pipeline.engines.tuner import Tuners
 
-        self._tuning = self._tuning or Tuning(self.cluster, self._launcher, self.store)
+        self._tuning = self._tuning or Tuners(self.cluster, self._launcher, self.store)
         try:
-            data = self._put(search.data)
+            data = self._put(lazy)
         except HarError as error:
             endings.put(error)
         else:

@@ -15,24 +15,31 @@ from pipeline.engines.cluster import Cluster
 from pipeline.engines.local import LocalEngine
 from pipeline.engines.remote import RayEngine
 from pipeline.engines.settings import Compute
-from pipeline.experiments.placing import method_on, study_on, sweep_on
-from pipeline.experiments.results import CellResult, StudyResult
+from pipeline.experiments.final import cell_on_everything, chosen_on_everything, search_on_everyone
+from pipeline.experiments.inputs import at_rate
+from pipeline.experiments.placing import placed, study_on
+from pipeline.experiments.results import CellResult, StudyResult, SweepResult
 from pipeline.experiments.run import compute_cell, outline, run_study
 from pipeline.experiments.shared import SharedStore
 from pipeline.experiments.store import Store
-from pipeline.experiments.study import Plan, PlannedCell, Study, plan_study
-from pipeline.experiments.sweeps.results import SweepResult, Trial, TrialStore
-from pipeline.experiments.sweeps.run import cells_of, outline_sweep, run_sweep
-from pipeline.experiments.sweeps.search import stored_trials
-from pipeline.experiments.sweeps.sweep import Sweep
-from pipeline.experiments.tasks import LazyData, cell_tasks
-from pipeline.protocols.base import Fold
+from pipeline.experiments.study import Plan, PlannedCell, Study, StudyMethod, plan_study
+from pipeline.experiments.tasks import LazyData, cell_tasks, compute_cells
+from pipeline.experiments.tuning.averaging import dense_context
+from pipeline.experiments.tuning.run import OnTrial, run_searches
+from pipeline.experiments.tuning.search import Search
+from pipeline.experiments.tuning.settling import settled
+from pipeline.experiments.tuning.sweep import WINNER, sweep_result
+from pipeline.experiments.tuning.trials import SearchResult
+from pipeline.training.ensemble import AnyPredictor, ensemble_of
 from pipeline.training.loading import load_predictor
-from pipeline.training.method import Method
 from pipeline.training.predictor import Predictor
 
 T = TypeVar("T")
 CUSTOM_BUDGET = "custom"  # of a run that no params.yaml describes
+
+
+def _ignore(*_: object) -> None:
+    pass
 
 
 @dataclass(frozen=True)
@@ -51,31 +58,47 @@ class StudyJob:
         self.engine.submit(cell_tasks(self.plan.cells, self.data.outline, store), self.data)
         return sum(planned.key in store.cells for planned in self.plan.cells)
 
-    def run(self, on_cell: Callable[[CellResult], None] = lambda cell: None) -> StudyResult:
-        return run_study(self.study, self.plan, self.started, self.data, self.engine, on_cell)
+    def search(self, *more: Search, on_trial: OnTrial = _ignore) -> list[SearchResult]:
+        """Run its searches and any others, side by side."""
+        title = f"{self.study.name} on {self.started.dataset}"
+        return run_searches(title, [*self.plan.searches, *more], self.data, self.engine, on_trial)
+
+    def run(
+        self,
+        on_cell: Callable[[CellResult], None] = _ignore,
+        on_trial: OnTrial = _ignore,
+        searches: Sequence[SearchResult] | None = None,
+    ) -> StudyResult:
+        """Its searches run first, unless `searches` gives their results."""
+        if searches is None and self.plan.searches:
+            self.submit()
+            searches = self.search(on_trial=on_trial)
+        plan = settled(self.plan, searches := tuple(searches or ()))
+        started = self.started.model_copy(update={"searches": searches})
+        return run_study(self.study, plan, started, self.data, self.engine, on_cell)
 
 
 @dataclass(frozen=True)
 class SweepJob:
-    """A sweep that has been placed on the run's hardware."""
+    """A study of one tuned method, and the search on everyone."""
 
-    sweep: Sweep
-    fold: Fold | None  # to search on; None if the data leaves nothing to hold out
-    started: SweepResult  # its result before any trial
-    data: LazyData
-    engine: RayEngine
+    study: StudyJob
+    everyone: Search
 
-    def submit(self) -> int:
-        """Queue its default's cells ahead of `run`, and return how many trials were stored."""
-        store, data = self.engine.store, self.data.outline
-        default = cells_of(self.sweep, {"default": {}}, data)
-        self.engine.submit(cell_tasks(default, data, store), self.data)
-        trials = TrialStore(store.trials / self.started.key, store.shared).read()
-        return len(stored_trials(self.sweep, trials))
+    @classmethod
+    def of(cls, job: StudyJob) -> "SweepJob":
+        searched = job.study.methods[WINNER].searched
+        assert searched is not None
+        return cls(job, search_on_everyone(searched, job.study.seeds[0], job.data.outline))
 
-    def run(self, on_trial: Callable[[Trial], None] = lambda trial: None) -> SweepResult:
-        assert self.fold is not None
-        return run_sweep(self.sweep, self.started, self.fold, self.data, self.engine, on_trial)
+    @property
+    def started(self) -> SweepResult:
+        return sweep_result(self.study.started, self.everyone, self.everyone.outline)
+
+    def run(self, on_trial: OnTrial = _ignore) -> SweepResult:
+        self.study.submit()
+        *folds, everyone = self.study.search(self.everyone, on_trial=on_trial)
+        return sweep_result(self.study.run(searches=folds), self.everyone, everyone)
 
 
 class Runner:
@@ -92,21 +115,26 @@ class Runner:
         self.store, self._engine = engine.store, engine
         self._budget, self._commit = budget, commit
 
-    def place(self, method: Method) -> Method:
-        """The method on the device, and in the precision, that all of this run's networks share."""
-        return method_on(method, self._engine.hardware)
-
     def plan_study(self, study: Study, data: LazyData) -> StudyJob:
         study = study_on(study, self._engine.hardware)
         plan = plan_study(study, data.outline)
         started = outline(study, plan, data.outline, self._budget, self._commit)
         return StudyJob(study, plan, started, data, self._engine)
 
-    def plan_sweep(self, sweep: Sweep, data: LazyData) -> SweepJob:
-        assert isinstance(self._engine, RayEngine), "Tune needs a cluster"
-        sweep = sweep_on(sweep, self._engine.hardware)
-        started, fold = outline_sweep(sweep, data.outline, self._budget, self._commit)
-        return SweepJob(sweep, fold, started, data, self._engine)
+    def final(
+        self, method: StudyMethod, seed: int, data: LazyData, searched_as: StudyMethod | None = None
+    ) -> PlannedCell:
+        """The method on all of the data. A tuned one takes one more search, on everyone.
+
+        `searched_as` is the same method at a smaller size, if that is to be searched in its place.
+        """
+        hardware, name = self._engine.hardware, data.outline.manifest.name
+        method, small = placed(method, hardware), placed(searched_as or method, hardware)
+        if method.searched is None or small.searched is None:
+            return cell_on_everything(method.candidates[0], seed, data.outline)
+        search = search_on_everyone(small.searched, seed, data.outline)
+        (found,) = self.run(lambda: run_searches(name, [search], data, self._engine))
+        return chosen_on_everything(method.searched, found, data.outline)
 
     def run(self, job: Callable[[], T]) -> T:
         """Call a job's `run`, or a function around it, while the engine computes for it."""
@@ -123,18 +151,26 @@ class Runner:
         """See that one cell is stored."""
         self.run(lambda: compute_cell(planned, data, self._engine))
 
-    def predictor(self, planned: PlannedCell, data: LazyData) -> tuple[Predictor, Context]:
+    def predictor(self, planned: PlannedCell, data: LazyData) -> tuple[AnyPredictor, Context]:
         """A cell's model. If the cell was stored without it, it is fitted again in this process."""
+        if not planned.members:
+            return self._fitted(planned, data)
+        members = [replace(member, keep_model=True) for member in planned.members]
+        self.run(lambda: compute_cells(members, data, self._engine))
+        ensemble = ensemble_of(self._fitted(member, data)[0] for member in members)
+        context = dense_context(planned.cell, data.outline)
+        return ensemble, at_rate(context, True, ensemble.description.rate_hz)
+
+    def _fitted(self, planned: PlannedCell, data: LazyData) -> tuple[Predictor, Context]:
         planned = replace(planned, keep_model=True)
         self.compute(planned, data)
-        cells = self.store.cells
-        if not cells.model(planned.key).is_dir():
+        folder = self.store.cells.model(planned.key)
+        if not folder.is_dir():
             with open_runner() as scratch:  # a stored cell never changes
                 scratch.store.fits = self.store.fits
-                return scratch.predictor(planned, data)
-        kept = planned.cell.candidates[cells.facts(planned.key).chosen]
+                return scratch._fitted(planned, data)
         with torch.random.fork_rng([]):  # building a network draws from the caller's generator
-            return load_predictor(cells.model(planned.key), type(kept.model))
+            return load_predictor(folder, type(planned.cell.method.model))
 
 
 @contextmanager

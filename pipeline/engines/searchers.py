@@ -1,24 +1,25 @@
-"""Tune's Optuna search and ASHA, told of each trial only when a repeatable sweep allows.
+"""Tune's Optuna search and ASHA, told of each trial only when a repeatable search allows.
 
-Both are also told of the stored trials, which is how a sweep resumes and grows.
+Both are also told of the stored trials, which is how a search resumes and grows.
 """
 
 import time
 from collections.abc import Callable
-from itertools import accumulate, count
+from itertools import count
 from types import SimpleNamespace
 from typing import Any
 
 from ray.tune.schedulers import ASHAScheduler
 from ray.tune.search.optuna import OptunaSearch
 
-from pipeline.engines.trainable import CHECK, SCORE
-from pipeline.experiments.sweeps.definition import RANDOM_TRIALS
-from pipeline.experiments.sweeps.results import OBJECTIVE
-from pipeline.experiments.sweeps.search import Search, import_optuna
-from pipeline.experiments.sweeps.space import Params
+from pipeline.engines.trainable import GROUPS, SCORE
+from pipeline.experiments.tuning.draws import MOST_DRAWS, first_trials
+from pipeline.experiments.tuning.optuna_studies import import_optuna
+from pipeline.experiments.tuning.search import Search
+from pipeline.experiments.tuning.space import Params
 
-TPE_DRAWS, MOST_DRAWS = 8, 40  # for a setting that is new, and then with random draws as well
+TPE_DRAWS = 8  # for a setting that is new, before random draws are tried
+FEWEST_SCORED = 3  # trials that TPE must know of before it proposes any
 
 
 class DelayedOptunaSearch(OptunaSearch):
@@ -27,25 +28,28 @@ class DelayedOptunaSearch(OptunaSearch):
     _ot_study: Any
 
     def __init__(self, search: Search) -> None:
-        self._optuna, self._search, self._settings = import_optuna(), search, search.sweep.settings
+        self._optuna, self._search = import_optuna(), search
+        self._settings = search.tuning.settings
         second = self._settings.second_objective
         super().__init__(
-            search.sweep.space.suggest,
+            search.tuning.space.suggest,
             metric=[SCORE, second] if second else SCORE,
             mode=["max", "min"] if second else "max",
         )
+        self._first = first_trials(search.tuning, search.portfolio, search.outer.seed)
         self._drawn: list[Params] = []
         self._untold: dict[int, str] = {}  # the id that Optuna knows each by
         self._scored, self._deadline = 0, float("inf")
 
     @property
     def is_finished(self) -> bool:
-        numbers = range(len(self._drawn), self._settings.trials)
-        return time.monotonic() > self._deadline or all(n in self._search.ended for n in numbers)
+        allowed, final = self._search.allowed()
+        left = (n for n in range(len(self._drawn), allowed) if n not in self._search.ended)
+        return time.monotonic() > self._deadline or (final and next(left, None) is None)
 
     def startable(self) -> int:
         """How many trials it could suggest now."""
-        left = [n for n in range(self._settings.trials) if n not in self._search.ended]
+        left = [n for n in range(self._search.allowed()[0]) if n not in self._search.ended]
         limit = left[0] + self._settings.delay if left and self._settings.delay else float("inf")
         return 0 if self.is_finished else sum(len(self._drawn) <= n < limit for n in left)
 
@@ -53,51 +57,63 @@ class DelayedOptunaSearch(OptunaSearch):
         if not self.startable():
             return None
         while (number := len(self._drawn)) in self._search.ended:
-            self._ot_study.enqueue_trial(self._search.ended[number].params)
-            self._record(f"stored {number}", super().suggest(f"stored {number}"))
+            self._enqueue(self._search.ended[number].params)
+        seconds = self._settings.max_seconds or float("inf")
+        self._deadline = min(self._deadline, time.monotonic() + seconds)
+        if number < len(self._first):
+            params, sampler = self._first[number]
+            self._enqueue(params)
+            return {"number": number, "params": params, "sampler": sampler}
         self._tell(number - self._settings.delay)
-        self._deadline = min(
-            self._deadline, time.monotonic() + (self._settings.max_seconds or 1e12)
-        )
+        return self._draw(number)
+
+    def _enqueue(self, params: Params) -> None:
+        if params:  # the default need not lie in the space, so Optuna is not told of it
+            self._ot_study.enqueue_trial(params)
+            self._untold[len(self._drawn)] = name = f"given {len(self._drawn)}"
+            super().suggest(name)
+        self._drawn.append(params)
+
+    def _draw(self, number: int) -> dict[str, Any]:
         for draw in count():
-            informed = self._scored >= RANDOM_TRIALS and draw < TPE_DRAWS
+            informed = self._scored >= FEWEST_SCORED and draw < TPE_DRAWS
             # A seed for each draw, so that it does not depend on which trials were stored.
-            seed = ((self._settings.seed * 100_003 + number) * MOST_DRAWS + draw) % 2**32
+            seed = ((self._search.outer.seed * 100_003 + number) * MOST_DRAWS + draw) % 2**32
             samplers = self._optuna.samplers
             self._ot_study.sampler = (
-                samplers.TPESampler(seed=seed, n_startup_trials=RANDOM_TRIALS)
+                samplers.TPESampler(seed=seed, n_startup_trials=FEWEST_SCORED)
                 if draw < TPE_DRAWS
                 else samplers.RandomSampler(seed)
             )
-            params = super().suggest(name := f"{number} {draw}")
+            params: Any = super().suggest(name := f"{number} {draw}")
             if params not in self._drawn or draw == MOST_DRAWS - 1:
                 break
             super().on_trial_complete(name, error=True)  # which TPE ignores
-        self._record(name, params)
-        return {"number": number, "params": params, "sampler": "tpe" if informed else "random"}
-
-    def _record(self, name: str, params: Any) -> None:
-        self._untold[len(self._drawn)] = name
+        self._untold[number] = name
         self._drawn.append(params)
+        return {"number": number, "params": params, "sampler": "tpe" if informed else "random"}
 
     def _tell(self, last: int) -> None:
         for number in [n for n in self._untold if n <= last and n in self._search.ended]:
             trial, name = self._search.ended[number], self._untold.pop(number)
             result = {SCORE: trial.score, "weights": trial.weights, "latency": trial.latency}
             if trial.state == "pruned":
-                super().on_trial_result(name, result | {"training_iteration": len(trial.curve)})
+                super().on_trial_result(name, result | {"training_iteration": len(trial.scores)})
             finished, failed = trial.state == "finished", trial.state == "failed"
             super().on_trial_complete(name, result if finished else None, error=failed)
             self._scored += not failed
 
 
 class DelayedASHAScheduler(ASHAScheduler):
-    """Each search has its own rungs. In a repeatable one, each trial has a copy of its own."""
+    """Trials race over the groups that validate. Each search has its own rungs.
+
+    In a repeatable one, each trial has a copy of its own.
+    """
 
     def __init__(self, search_of: Callable[[str], Search]) -> None:
-        super().__init__(CHECK, SCORE, "max", max_t=2**31)
+        super().__init__(GROUPS, SCORE, "max", max_t=2**31)
         self._search_of = search_of
-        self._shared: dict[int, Any] = {}
+        self._shared: dict[Search, Any] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         return {}  # Tune pickles it, to restore a Tuner; here it is the store that resumes
@@ -105,23 +121,32 @@ class DelayedASHAScheduler(ASHAScheduler):
     def on_trial_add(self, tune_controller: Any, trial: Any) -> None:
         if trial.trial_id in self._trial_info:  # it is being retried
             return
-        search = self._search_of(trial.trial_id)
-        if delay := search.sweep.settings.delay:
-            rungs = _rungs(search, trial.config["number"] - delay)
-        elif (rungs := self._shared.get(id(search))) is None:
-            rungs = self._shared[id(search)] = _rungs(search, search.sweep.settings.trials)
-        self._trial_info[trial.trial_id] = rungs
+        search, number = self._search_of(trial.trial_id), trial.config["number"]
+        settings = search.tuning.settings
+        if settings.delay or number == 0:  # the default is never stopped
+            own = rungs(search, number - settings.delay if number else -1)
+        elif (own := self._shared.get(search)) is None:
+            own = self._shared[search] = rungs(search, settings.most_trials)
+        self._trial_info[trial.trial_id] = own
+
+    def choose_trial_to_run(self, tune_controller: Any) -> Any:
+        """The newest, which is then the one that takes a worker that has just been freed.
+
+        An older one already has a worker that is starting, which Tune would kill in its favour.
+        Where workers start slowly, few would then ever come up.
+        """
+        trials = reversed(tune_controller.get_trials())
+        return next((trial for trial in trials if trial.status == trial.PENDING), None)
 
 
-def _rungs(search: Search, last: int) -> Any:
+def rungs(search: Search, last: int) -> Any:
     """ASHA's record of the ended trials up to `last`."""
-    settings = search.sweep.settings
+    settings = search.tuning.settings
     grace = settings.grace_checks if settings.prunes else 2**31
-    checks = max(grace, search.sweep.method({}).training.checks)
-    asha = ASHAScheduler(max_t=checks, grace_period=grace, reduction_factor=settings.reduction)
-    (rungs,) = asha._brackets
+    groups = max(grace, len(search.judge.inner))
+    asha = ASHAScheduler(max_t=groups, grace_period=grace, reduction_factor=settings.reduction)
+    (record,) = asha._brackets
     for trial in (trial for trial in list(search.ended.values()) if trial.number <= last):
-        scores = accumulate((point[OBJECTIVE] for point in trial.curve), max)
-        for check, score in enumerate(scores, 1):
-            rungs.on_result(SimpleNamespace(trial_id=trial.number), check, score)  # type: ignore[arg-type]
-    return rungs
+        for stage, score in enumerate(trial.scores, 1):
+            record.on_result(SimpleNamespace(trial_id=trial.number), stage, score)  # type: ignore[arg-type]
+    return record

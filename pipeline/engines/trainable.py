@@ -3,10 +3,11 @@
 import io
 import logging
 import os
+import pickle
 import tempfile
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,20 +18,27 @@ from ray import tune
 
 from pipeline.common.progress import notice
 from pipeline.engines.worker import Request, failure_of, is_from_settings
-from pipeline.experiments.fits import Fit, Fitter
-from pipeline.experiments.sweeps.results import Trial
-from pipeline.experiments.sweeps.search import latency
+from pipeline.experiments.cell import Cell
+from pipeline.experiments.store import EVIDENCE, FACTS, CellFacts, read_evidence
+from pipeline.experiments.tasks import Task
+from pipeline.experiments.tuning.judging import Judge
+from pipeline.experiments.tuning.trials import Trial
 from pipeline.training.loop import GetState, Observer, Point
+from pipeline.training.saving import Files
+from pipeline.windows.data import WindowedData
 
-CHECK, SCORE = "check", "best_validation_macro_f"  # the best so far, whose weights are those kept
+GROUPS, SCORE = "groups", "score"  # that have validated so far, and the score on all of them
+CELLS = "cells"  # in a report: the files of any cell that was just computed, for the store
 STATE = "state.pt"
 
 
 class TrialRequest(NamedTuple):
-    request: Request
+    request: Request  # its tasks are the trial's cells, one for each group
+    stored: Mapping[str, Files]  # those of them that another trial has computed
+    judge: Judge
     data: Any  # a reference
     checkpoint_seconds: float | None  # the least time between two, if there is a place for them
-    timed: bool  # its latency is an objective
+    step: int  # of the default's windows, by which every trial's latency is counted
 
 
 def _resumed() -> dict[str, Any]:
@@ -57,46 +65,73 @@ def _time_limit(seconds: float | None, number: int) -> Iterator[None]:
         timer.cancel()
 
 
-def run_trial(config: dict[str, Any]) -> None:
+class _RunningTrial:
     """Each report holds the trial as it would stand if it were stopped there."""
-    logging.getLogger("ray.train").setLevel(logging.WARNING)  # it announces each checkpoint
-    request, reference, checkpoint_seconds, timed = ray.get(config["request"])
-    data, resumed = ray.get(reference), _resumed()
-    started = saved = time.time()
-    curve: list[Point] = list(resumed.get("curve", ()))
 
-    def report(checkpoint: Any = None, lasting: bool = True, **facts: Any) -> None:
+    def __init__(self, config: dict[str, Any]) -> None:
+        self._config, self.given = config, ray.get(config["request"])
+        self._started = self._saved = time.time()
+        resumed = _resumed()
+        self._fit_state: dict[str, Any] = resumed.get("fit", {})
+        self._groups: list[dict[str, Any]] = resumed.get("groups", [])
+        self._facts: dict[str, Any] = resumed.get("facts", {"cells": {}})
+
+    def report(self, state: str, checkpoint: Any = None, **ours: Any) -> None:
         trial = Trial(
-            **{name: config[name] for name in ("number", "params", "sampler")},
-            **{"curve": curve, "node": request.node, "started": started} | facts,
-            seconds=time.time() - started,
+            **{name: self._config[name] for name in ("number", "params", "sampler")},
+            **self._facts,
+            **self.given.judge.standing(self._groups),
+            state=state,
+            error=ours.pop("error", ""),
+            node=self.given.request.node,
+            started=self._started,
+            seconds=time.time() - self._started,
         )
-        result = {CHECK: len(trial.curve), SCORE: trial.score or 0, "done": trial.state != "pruned"}
-        ours = {"trial": trial.model_dump_json(), "lasting": lasting}
-        tune.report({**result, **ours}, checkpoint=checkpoint)
+        result = {GROUPS: len(trial.scores), SCORE: trial.score or 0, "done": state != "pruned"}
+        ours = {"trial": trial.model_dump_json(), "lasting": True} | ours
+        tune.report(result | ours, checkpoint=checkpoint)
 
-    def on_check(point: Point, state: GetState | None) -> None:
-        nonlocal saved
-        curve.append(point)
-        if state is None:  # after the last check, stopping would save nothing
-            return
-        if checkpoint_seconds is None or time.time() - saved < checkpoint_seconds:
-            report(state="pruned")
+    def _on_check(self, point: Point, state: GetState | None) -> None:
+        least = self.given.checkpoint_seconds
+        if state is None or least is None or time.time() - self._saved < least:
             return
         with tempfile.TemporaryDirectory() as folder:
-            torch.save(state(), content := io.BytesIO())  # which would disguise a full disk
+            whole = {"fit": state(), "groups": self._groups, "facts": self._facts}
+            torch.save(whole, content := io.BytesIO())  # which would disguise a full disk
             Path(folder, STATE).write_bytes(content.getbuffer())
-            report(tune.Checkpoint.from_directory(folder), state="pruned")
-        saved = time.time()
+            self.report("pruned", tune.Checkpoint.from_directory(folder))
+        self._saved = time.time()
 
+    def _validate(self, task: Task, data: WindowedData, files: Files) -> None:
+        assert isinstance(task.work, Cell)
+        judge, group = self.given.judge, len(self._groups)
+        evidence, context = read_evidence(files[EVIDENCE])
+        labelled = task.work.fit.allowed(data).data  # with only the labels that its condition left
+        validating = judge.inner[group].sides(evidence)[0]
+        self._groups.append(judge.confusions(group, labelled, validating, context))
+        facts = CellFacts.model_validate_json(files[FACTS])
+        self._facts["cells"][task.key] = facts.fit_seconds + facts.predict_seconds
+        self._facts["weights"] = facts.weights
+        self._facts["latency"] = facts.predict_seconds * self.given.step / facts.test_samples
+
+    def run(self, tasks: list[Task]) -> None:
+        request, data = self.given.request, ray.get(self.given.data)
+        for task in tasks[len(self._groups) :]:
+            observer, self._fit_state = Observer(self._on_check, self._fit_state), {}
+            computed = {}
+            if (files := self.given.stored.get(task.key)) is None:
+                files = computed[task.key] = task.run(data, request.stored, request.node, observer)
+            self._validate(task, data, files)
+            state = "finished" if task is tasks[-1] else "pruned"
+            self.report(state, **{CELLS: pickle.dumps(computed)})
+
+
+def run_trial(config: dict[str, Any]) -> None:
+    logging.getLogger("ray.train").setLevel(logging.WARNING)  # it announces each checkpoint
+    trial = _RunningTrial(config)
+    request = trial.given.request
     try:
-        with _time_limit(request.max_seconds, config["number"]), request.opened() as (task,):
-            task.check(data)
-            assert isinstance(task.work, Fit)
-            fitted = Fitter(data, request.stored)(task.work, Observer(on_check, resumed))
-            seconds = latency(fitted.predictor) if timed else None
+        with _time_limit(request.max_seconds, config["number"]), request.opened() as tasks:
+            trial.run(tasks)
     except Exception as error:
-        report(lasting=is_from_settings(error), state="failed", error=failure_of(error))
-    else:
-        weights = fitted.predictor.weights
-        report(state="finished", curve=fitted.facts.curve, weights=weights, latency=seconds)
+        trial.report("failed", lasting=is_from_settings(error), error=failure_of(error))

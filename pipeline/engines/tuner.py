@@ -1,6 +1,7 @@
 """Every search of a run in one `tune.Tuner`, as two cannot run at once."""
 
 import logging
+import pickle
 import threading
 import time
 import uuid
@@ -15,53 +16,68 @@ from pipeline.common.errors import HarError
 from pipeline.engines.cluster import Cluster
 from pipeline.engines.launcher import Launcher
 from pipeline.engines.searchers import DelayedASHAScheduler, DelayedOptunaSearch
-from pipeline.engines.trainable import TrialRequest, run_trial
+from pipeline.engines.trainable import CELLS, TrialRequest, run_trial
 from pipeline.engines.worker import is_from_settings, loss_of, more_gpus
 from pipeline.experiments.placing import has_network
 from pipeline.experiments.store import Store
-from pipeline.experiments.sweeps.results import Trial
-from pipeline.experiments.sweeps.search import Search
-from pipeline.experiments.tasks import cause_of
+from pipeline.experiments.tasks import Task, cause_of
+from pipeline.experiments.tuning.search import Search
+from pipeline.experiments.tuning.trials import Trial
+from pipeline.training.saving import Files
+
+# A search, an ended trial or None after its last, and whether the trial may be stored. Or an error.
+Endings = SimpleQueue[tuple[Search, Trial | None, bool] | Exception]
 
 
 @dataclass(eq=False)
-class _Sweep:
+class _Proposed:
+    config: dict[str, Any]
+    tasks: list[Task]  # a cell for each group
+
+
+@dataclass(eq=False)
+class _RunningSearch:
     search: Search
     searcher: DelayedOptunaSearch
     data: Any  # a reference
-    endings: SimpleQueue[Any]  # each trial and whether it may be stored, then None or an error
+    endings: Endings
     gpus: float  # the share that a trial starts with
-    live: dict[str, dict[str, Any]] = field(default_factory=dict)  # configs, by Tune's id
-    again: list[dict[str, Any]] = field(default_factory=list)  # those that need more of a GPU
+    live: dict[str, _Proposed] = field(default_factory=dict)  # by Tune's id
+    # Those that need more of a GPU, or a cell that another fold's trial is computing.
+    waiting: list[_Proposed] = field(default_factory=list)
 
-    def startable(self, slots: int) -> int:
-        settings = self.search.sweep.settings
-        room = (settings.delay or settings.concurrency or slots) - len(self.live)
-        return max(0, min(room, len(self.again) + self.searcher.startable()))
+    def room(self, slots: int) -> int:
+        settings = self.search.tuning.settings
+        return max(0, (settings.delay or settings.concurrency or slots) - len(self.live))
 
     @property
     def is_proposed(self) -> bool:
-        return self.searcher.is_finished and not self.again
+        return self.searcher.is_finished and not self.waiting
+
+    @property
+    def trials_left(self) -> int:
+        return self.search.tuning.settings.most_trials - len(self.search.ended) - len(self.live)
 
 
-class Tuning:
+class Tuners:
     """Runs Tuners on a thread, one after another, for as long as there are searches."""
 
     def __init__(self, cluster: Cluster, launcher: Launcher, store: Store) -> None:
         logging.getLogger("ray.tune").setLevel(logging.CRITICAL)  # failures come with the trials
         self._cluster, self._launcher, self._store = cluster, launcher, store
         self._lock, self._thread = threading.RLock(), threading.Thread()
-        self._sweeps: list[_Sweep] = []
+        self._searches: list[_RunningSearch] = []
+        self._computed: set[str] = set()  # the keys of cells that are known to be stored
         self._is_tuning = False
         self._error: Exception | None = None
         self._cells_wait = True
         self.has_pending = False  # some trial waits for resources
 
-    def add(self, search: Search, data: Any, endings: SimpleQueue[Any]) -> None:
-        gpus = self._cluster.gpus_for(has_network(*search.sweep.corners()))
+    def add(self, search: Search, data: Any, endings: Endings) -> None:
+        gpus = self._cluster.gpus_for(has_network(*search.tuning.corners))
         with self._lock:
             searcher = DelayedOptunaSearch(search)
-            self._sweeps.append(_Sweep(search, searcher, data, endings, gpus))
+            self._searches.append(_RunningSearch(search, searcher, data, endings, gpus))
             if not self._is_tuning:
                 self._is_tuning, self._thread = True, threading.Thread(target=self._tune)
                 self._thread.start()
@@ -82,9 +98,9 @@ class Tuning:
         with self._lock:
             self._cells_wait = cells_wait
             slots = self._cluster.slots(0)
-            shares = [config["gpus"] for own in self._sweeps for config in own.live.values()]
-            for own in self._sweeps:
-                for _ in range(own.startable(slots)):
+            shares = self._held()
+            for own in self._searches:
+                for _ in range(self._startable(own, slots)):
                     if self._has_room(shares, own.gpus, backlog=False):
                         shares.append(own.gpus)
             return shares, self.has_pending
@@ -95,17 +111,17 @@ class Tuning:
                 self._tuner().fit()
                 with self._lock:
                     self._close_finished()
-                    self._is_tuning, self.has_pending = bool(self._sweeps), False
+                    self._is_tuning, self.has_pending = bool(self._searches), False
                     if not self._is_tuning:
                         return
         except Exception as error:
             if not isinstance(error, OSError | HarError):
-                cure = " Check compute.storage." * bool(self._cluster.compute.storage)
+                cure = " Check compute.storage." if self._cluster.compute.storage else ""
                 error = HarError(f"Ray Tune stopped: {cause_of(error)}.{cure}")
             with self._lock:
-                for own in self._sweeps:
+                for own in self._searches:
                     own.endings.put(self._error or error)
-                self._sweeps, self._is_tuning, self.has_pending = [], False, False
+                self._searches, self._is_tuning, self.has_pending = [], False, False
 
     def _tuner(self) -> tune.Tuner:
         compute, storage = self._cluster.compute, self._cluster.trial_storage
@@ -133,63 +149,100 @@ class Tuning:
             ),
         )
 
-    def _owner(self, trial_id: str) -> _Sweep:
-        return next(own for own in self._sweeps if trial_id in own.live)
+    def _owner(self, trial_id: str) -> _RunningSearch:
+        return next(own for own in self._searches if trial_id in own.live)
+
+    def _held(self) -> list[float]:
+        return [trial.config["gpus"] for own in self._searches for trial in own.live.values()]
+
+    def _unblocked(self, own: _RunningSearch) -> list[_Proposed]:
+        """Its waiting trials that need no cell that a live one may yet compute."""
+        live = (trial for other in self._searches for trial in other.live.values())
+        claimed = {task.key for trial in live for task in trial.tasks} - self._computed
+        return [t for t in own.waiting if claimed.isdisjoint(task.key for task in t.tasks)]
+
+    def _startable(self, own: _RunningSearch, slots: int) -> int:
+        new = min(own.searcher.startable(), max(0, own.room(slots) - len(own.waiting)))
+        return min(own.room(slots), len(self._unblocked(own)) + new)
+
+    def _propose(self, own: _RunningSearch, trial_id: str) -> None:
+        if (config := own.searcher.suggest(trial_id)) is None:  # its time has just run out
+            return
+        try:
+            cells, data = own.search.cells(config["params"]), own.search.data
+        except HarError as error:  # settings that are each valid may not be together
+            self._ended(own, _failed(config, str(error)), is_from_settings(error))
+            return
+        tasks = []
+        for cell in cells:  # it takes such parents as are stored, and fits the others for itself
+            parents = (fit.key(data) for fit in cell.stored_fits())
+            stored = tuple(key for key in parents if key in self._store.fits)
+            tasks.append(Task(cell.key(data), cell, stored, keep_model=False))
+        own.waiting.append(_Proposed({"gpus": own.gpus} | config, tasks))
 
     def suggest(self, trial_id: str) -> Any:
         """From the search with the most trials left, as its chain of trials is the longest."""
         with self._lock:
             self._close_finished()
-            live = [config["gpus"] for own in self._sweeps for config in own.live.values()]
-            for own in sorted(self._sweeps, key=_trials_left, reverse=True):
+            held = self._held()
+            for own in sorted(self._searches, key=lambda own: own.trials_left, reverse=True):
                 # One more than there is room for is what makes an autoscaler add a node.
                 slots = self._cluster.slots(own.gpus) + (not self._cluster.embedded)
-                while own.startable(slots) and self._has_room(live, own.gpus, backlog=True):
-                    config = own.again.pop() if own.again else own.searcher.suggest(trial_id)
-                    if config is None:  # its time has just run out
-                        break
-                    own.live[trial_id] = config = {"gpus": own.gpus} | config
-                    try:
-                        return self._with_request(own, config)
-                    except HarError as error:  # settings that are each valid may not be together
-                        self.end(trial_id, str(error), is_from_settings(error))
-            return Searcher.FINISHED if all(own.is_proposed for own in self._sweeps) else None
+                while self._has_room(held, own.gpus, backlog=True) and self._startable(own, slots):
+                    if not (ready := self._unblocked(own)):
+                        self._propose(own, trial_id)
+                        continue
+                    own.waiting.remove(trial := ready[0])
+                    own.live[trial_id] = trial
+                    return trial.config | {"request": self._request(own, trial)}
+            return Searcher.FINISHED if all(own.is_proposed for own in self._searches) else None
 
-    def _with_request(self, own: _Sweep, config: dict[str, Any]) -> dict[str, Any]:
-        cluster, task = self._cluster, own.search.task(config["params"], self._store)
-        request = self._launcher.request([task], config["gpus"])
+    def _request(self, own: _RunningSearch, trial: _Proposed) -> Any:
+        cluster, cells = self._cluster, self._store.cells
+        cells.exchange(keys := [task.key for task in trial.tasks])
+        stored = {key: cells.files(key) for key in keys if key in cells}
+        self._computed |= set(stored)
+        request = self._launcher.request(trial.tasks, trial.config["gpus"])
         seconds = cluster.compute.checkpoint_seconds if cluster.trial_storage else None
-        timed = own.search.sweep.settings.second_objective == "latency"
-        return config | {
-            "request": cluster.ray.put(TrialRequest(request, own.data, seconds, timed))
-        }
+        step = own.search.tuning.default_method.window.step
+        return cluster.ray.put(
+            TrialRequest(request, stored, own.search.judge, own.data, seconds, step)
+        )
+
+    def keep(self, cells: dict[str, Files]) -> None:
+        for key, files in cells.items():
+            self._store.cells.put(key, files)
+        with self._lock:
+            self._computed |= set(cells)
 
     def end(self, trial_id: str, trial: Trial | str, lasting: bool = False) -> None:
         """`trial` is the reason, if there is no more to say of it than that it failed."""
         with self._lock:
-            config = (own := self._owner(trial_id)).live.pop(trial_id)
-            if isinstance(trial, str):
-                facts = {name: config[name] for name in ("number", "params", "sampler")}
-                trial = Trial(**facts, state="failed", error=trial, started=time.time())
-            if more := more_gpus(config["gpus"], trial.error):
-                own.again.append(config | {"gpus": more})
+            proposed = (own := self._owner(trial_id)).live.pop(trial_id)
+            trial = _failed(proposed.config, trial) if isinstance(trial, str) else trial
+            if more := more_gpus(proposed.config["gpus"], trial.error):
+                own.waiting.append(_Proposed(proposed.config | {"gpus": more}, proposed.tasks))
                 return
-            own.search.ended[trial.number] = trial
-            own.endings.put((trial, lasting))
+            self._ended(own, trial, lasting)
             self._close_finished()
 
+    def _ended(self, own: _RunningSearch, trial: Trial, lasting: bool) -> None:
+        own.search.ended[trial.number] = trial
+        own.endings.put((own.search, trial, lasting))
+
     def _close_finished(self) -> None:
-        for own in [own for own in self._sweeps if own.is_proposed and not own.live]:
-            self._sweeps.remove(own)
-            own.endings.put(None)
+        for own in [own for own in self._searches if own.is_proposed and not own.live]:
+            self._searches.remove(own)
+            own.endings.put((own.search, None, False))
 
     def check(self) -> None:
         if self._error:
             raise self._error
 
 
-def _trials_left(own: _Sweep) -> int:
-    return own.search.sweep.settings.trials - len(own.search.ended) - len(own.live)
+def _failed(config: dict[str, Any], reason: str) -> Trial:
+    facts = {name: config[name] for name in ("number", "params", "sampler")}
+    return Trial(**facts, state="failed", error=reason, started=time.time())
 
 
 class _Unsaved:
@@ -200,12 +253,12 @@ class _Unsaved:
 
 
 class _Searches(_Unsaved, Searcher):
-    def __init__(self, tuning: Tuning) -> None:
+    def __init__(self, tuners: Tuners) -> None:
         super().__init__()
-        self._tuning = tuning
+        self._tuners = tuners
 
     def suggest(self, trial_id: str) -> Any:
-        return self._tuning.suggest(trial_id)
+        return self._tuners.suggest(trial_id)
 
     def on_trial_complete(self, trial_id: str, result: Any = None, error: bool = False) -> None:
         """Each search reads its ended trials when it is allowed to."""
@@ -215,17 +268,24 @@ class _Searches(_Unsaved, Searcher):
 
 
 class _Endings(_Unsaved, tune.Callback):
-    def __init__(self, tuning: Tuning) -> None:
-        self._tuning = tuning
+    def __init__(self, tuners: Tuners) -> None:
+        self._tuners = tuners
 
     def on_step_begin(self, iteration: int, trials: list[Any], **info: Any) -> None:
-        self._tuning.check()
-        self._tuning.has_pending = any(trial.status == trial.PENDING for trial in trials)
+        self._tuners.check()
+        self._tuners.has_pending = any(trial.status == trial.PENDING for trial in trials)
+
+    def on_trial_result(
+        self, iteration: int, trials: list[Any], trial: Any, result: dict[str, Any], **info: Any
+    ) -> None:
+        if CELLS in result:
+            self._tuners.keep(pickle.loads(result[CELLS]))
 
     def on_trial_complete(self, iteration: int, trials: list[Any], trial: Any, **info: Any) -> None:
         result = trial.last_result
+        result.pop(CELLS, None)  # Tune keeps every last result until it ends
         ended = Trial.model_validate_json(result["trial"])
-        self._tuning.end(trial.trial_id, ended, result["lasting"])
+        self._tuners.end(trial.trial_id, ended, result["lasting"])
 
     def on_trial_error(self, iteration: int, trials: list[Any], trial: Any, **info: Any) -> None:
-        self._tuning.end(trial.trial_id, loss_of(trial.get_pickled_error()))
+        self._tuners.end(trial.trial_id, loss_of(trial.get_pickled_error()))

@@ -18,6 +18,7 @@ from pipeline.experiments.keys import cell_key
 from pipeline.experiments.store import CellFacts
 from pipeline.protocols.base import Fold
 from pipeline.training.adapting import adapted
+from pipeline.training.loop import Observer
 from pipeline.training.method import Method
 from pipeline.training.predictor import Predictor
 from pipeline.training.saving import Files, predictor_files
@@ -25,38 +26,44 @@ from pipeline.windows.data import Spans, WindowedData, Windows
 from pipeline.windows.spans import lengths
 
 MOST_DENSE_ROWS = 2**22  # of evidence in a cell: twelve hours at 100 Hz
+COARSE_ROWS_HZ = 10  # in a trial, of which there are many
+
+
+def dense_step(fold: Fold) -> int:
+    """The samples for each row of dense evidence on the fold's test."""
+    return max(1, math.ceil(int(lengths(fold.test).sum()) / MOST_DENSE_ROWS))
+
+
+def coarse_step(rate_hz: float) -> int:
+    return max(1, round(rate_hz / COARSE_ROWS_HZ))
 
 
 @dataclass(frozen=True)
 class Cell:
-    candidates: tuple[Method, ...]  # the best on validation data is kept
+    method: Method
     fold: Fold
     seed: int
     validated: bool = False  # it keeps its evidence on the validation side too, for later choices
     adapted: bool = False  # to each tested person, on what the fold has them label
     shares_fit: bool = False  # other cells test the same fit in other ways
+    coarse: bool = (
+        False  # a search has so many cells that it keeps less of a dense model's evidence
+    )
 
-    def fits(self) -> list[Fit]:
-        sides = self.fold.train, self.fold.validation
-        fitted = (
-            replace(method, condition=method.condition.in_training) for method in self.candidates
-        )
-        return [Fit(method, *sides, self.seed) for method in fitted]
+    @property
+    def fit(self) -> Fit:
+        method = replace(self.method, condition=self.method.condition.in_training)
+        return Fit(method, self.fold.train, self.fold.validation, self.seed, self.fold.budget)
 
     def stored_fits(self) -> list[Fit]:
-        """The fits that the cell takes from the store. It makes the others, which no one shares."""
-        stored = []
-        for fit in self.fits():
-            stored += fit.ancestors()
-            if fit.method.model.reusable or self.shares_fit:
-                stored.append(fit)
-        return stored
+        """Those that it takes from the store. If nothing else needs its own, it makes that."""
+        shared = (self.method.model.reusable or self.shares_fit) and not self.coarse
+        return [*self.fit.ancestors(), self.fit] if shared else self.fit.ancestors()
 
     def key(self, data: WindowedData) -> str:
         """A hash of all that the result depends on: data, settings, files and code."""
-        fits = [fit.key(data) for fit in self.fits()]
         spans = [self.fold.test, *(self.fold.wearers.values() if self.adapted else ())]
-        return cell_key(fits, self.candidates, spans, self.validated)
+        return cell_key(self.fit.key(data), self.method, spans, [self.validated, self.coarse])
 
 
 @dataclass(frozen=True)
@@ -112,21 +119,21 @@ def run_cell(
     stored: Mapping[str, Files] = {},
     node: str = "",
     keep_model: bool = True,
+    observer: Observer | None = None,
 ) -> Files:
-    fitter, fits = Fitter(data, stored), cell.fits()
-    chosen, best = max(enumerate(map(fitter, fits)), key=lambda pair: pair[1].validation_macro_f)
-    predictor, fitted = best.predictor, best.facts
-    parents = [fitter.parent(fit).facts for fit in fits[chosen].ancestors()]
-    method, allowed = cell.candidates[chosen], fits[chosen].allowed(data)
+    fitter, method, fit = Fitter(data, stored), cell.method, cell.fit
+    made, allowed = fitter(fit, observer), fit.allowed(data)
+    predictor, fitted = made.predictor, made.facts
+    parents = [fitter.parent(parent).facts for parent in fit.ancestors()]
     tested, pool = int(lengths(cell.fold.test).sum()), 1
     if method.dense and cell.fold.sequential:
-        pool = max(1, math.ceil(tested / MOST_DENSE_ROWS))
+        least = coarse_step(data.manifest.description.rate_hz) if cell.coarse else 1
+        pool = max(least, dense_step(cell.fold))
     tester = _Tester(method, data, allowed.train, pool)
     evidence, unit_seconds = _test(tester, predictor, cell)
     context = training_context(allowed.data, allowed.train, method)
     facts = CellFacts(
         settings=method.settings(),
-        chosen=chosen,
         curve=fitted.curve,
         pretraining=[point for each in (*parents, fitted) for point in each.pretraining],
         weights=predictor.weights,
@@ -140,12 +147,12 @@ def run_cell(
         node=node,
     )
     document = {"format_version": store.FORMAT_VERSION, **facts.model_dump()}
-    saved = at_rate(context, method, predictor.description.rate_hz)
+    saved = at_rate(context, method.dense, predictor.description.rate_hz)
     model = predictor_files(predictor, saved) if keep_model else {}
     context = context.every(tester.pool)
     sides = {store.EVIDENCE: evidence}
     if cell.validated:
-        validator = replace(tester, method=fits[chosen].method)
+        validator = replace(tester, method=fit.method)
         sides[store.VALIDATION] = validator.evidence(predictor, cell.fold.validation)
     return {
         store.FACTS: json.dumps(document).encode(),

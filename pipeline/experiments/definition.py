@@ -17,7 +17,10 @@ from pipeline.protocols.catalog import NEW_WEARER
 Settings = dict[str, Any]
 KeepModels = Literal["first", "all", "none"]
 ADAPTED = "adapted"  # ends the name of a method's twin under new_wearer, and marks its settings
-STUDY_KEYS = ("choose", "protocols", "decoders", "seeds", ADAPTED)  # not for a method's model
+TUNED, ENSEMBLE = "tuned", "ensemble"  # end the names of the two methods that `tune` adds
+SEARCHED = "searched"  # marks their settings, with that ending and the name of their default
+# Not for a method's model.
+STUDY_KEYS = ("choose", "tune", "protocols", "decoder", "decoders", "seeds", ADAPTED, SEARCHED)
 
 
 def _names_as_keys(value: Any) -> Any:
@@ -84,6 +87,7 @@ def written_out(study: StudySettings) -> Iterator[tuple[str, str, Settings]]:
 
     `like` and `defaults` are filled in, and a `grid` becomes one method for each combination. Each
     is followed by its forms under `conditions`, and under new_wearer each has an adapted twin.
+    With `tune`, the same again follow for NAME_tuned and for NAME_ensemble.
     """
     for key in study.only or ():
         if key not in study.methods:
@@ -125,6 +129,17 @@ def _forms(study: StudySettings, name: str, settings: Settings) -> Iterator[tupl
             yield f"{full}_{ADAPTED}", form | {"protocols": [NEW_WEARER], ADAPTED: True}
 
 
+def _with_tuned(
+    study: StudySettings, name: str, settings: Settings
+) -> Iterator[tuple[str, Settings]]:
+    forms = list(_forms(study, name, settings))
+    yield from forms
+    if settings.get("tune") not in (None, False) and not {"choose", SEARCHED} & set(settings):
+        for ending, (full, own) in product((TUNED, ENSEMBLE), forms):
+            searched = {SEARCHED: (ending, UNSAFE_IN_LABEL.sub("_", full))}
+            yield f"{name}_{ending}{full.removeprefix(name)}", own | searched
+
+
 def _over_defaults(study: StudySettings, settings: Settings) -> Settings:
     """A built-in method outranks the study's defaults, and its decoder comes before the study's."""
     defaults = study.defaults
@@ -147,7 +162,7 @@ def _expanded(study: StudySettings, wanted: Container[str]) -> Iterator[tuple[st
             for (path, _), value in zip(axes, values, strict=True):
                 name += f"_{path[-1]}_{str(value).lower()}"
                 variant = merged(variant, nested(path, value))
-            for full, form in _forms(study, name, _over_defaults(study, variant)):
+            for full, form in _with_tuned(study, name, _over_defaults(study, variant)):
                 safe = UNSAFE_IN_LABEL.sub("_", full)  # a value may be a path
                 if spellings.setdefault(safe, full) != full:
                     problem = f"two values both give the name {safe}."
@@ -164,7 +179,7 @@ def candidates(settings: Settings) -> list[Settings]:
     if not isinstance(choices, list) or not all(isinstance(c, Mapping) for c in choices):
         raise SettingError("choose", f"expected a list of settings, not {choices!r}.")
     if any("window" in choice for choice in choices):
-        raise SettingError("choose", "candidates share one window. Use a sweep to choose it.")
+        raise SettingError("choose", "candidates share one window. Use `tune` to choose it.")
     if any("condition" in choice for choice in choices):
         raise SettingError("choose", "candidates share one condition. List it under `conditions`.")
     return [merged(shared, choice) for choice in choices]

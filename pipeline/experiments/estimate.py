@@ -38,7 +38,7 @@ ENOUGH_SECONDS, ENOUGH_WITH_MANY, MANY = 0.5, 0.2, 1000
 POWERS, KERNEL_POWERS = (0.0, 1.5), (2.0, 2.3)
 TICK = 1e-4  # seconds; some systems' clocks show none for a brief trial
 
-# Seconds to fit a candidate, and to test it if it is the one that is kept.
+# Seconds to fit a method, and to test it.
 Costs = np.ndarray
 FITTING = np.array([1.0, 0.0])
 clock = time.process_time  # which other work on the machine does not move
@@ -185,12 +185,8 @@ def _costs(job: _Job) -> Costs:
 
 
 def estimate_seconds(cell: Cell, data: WindowedData) -> float:
-    jobs = [
-        _Job(*inputs_of(replace(fit.method, hardware=Hardware.cpu()), fit.allowed(data)), cell.fold)
-        for fit in cell.fits()
-    ]
+    on_cpu = replace(cell.fit.method, hardware=Hardware.cpu())
+    job = _Job(*inputs_of(on_cpu, cell.fit.allowed(data)), cell.fold)
     # What a model says of a trial's few windows is not true of the data.
     with limited_threads(1), warnings.catch_warnings(action="ignore", category=UserWarning):
-        fitting, testing = np.transpose([_costs(job) for job in jobs])
-    # Which candidate will be tested is not known: this is off by the least factor, whichever it is.
-    return math.sqrt((fitting.sum() + testing.min()) * (fitting.sum() + testing.max()))
+        return float(_costs(job).sum())

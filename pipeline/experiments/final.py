@@ -1,16 +1,19 @@
 """A method fitted on all of a dataset, for use and not for scoring."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
 
+from pipeline.common.files import digest
 from pipeline.decoders.base import Decoder
+from pipeline.decoders.catalog import parse_decoder
 from pipeline.experiments.cell import Cell
-from pipeline.experiments.results import StudyResult
 from pipeline.experiments.run import decoders_for
 from pipeline.experiments.store import CellStore
-from pipeline.experiments.study import Plan, PlannedCell, Study
+from pipeline.experiments.study import Plan, PlannedCell, Searched, Study
+from pipeline.experiments.tuning.search import Search, plan_search
+from pipeline.experiments.tuning.trials import SearchResult
 from pipeline.experiments.validation import decided, least_lead, merit, validation_tally
 from pipeline.metrics.tally import Tally
 from pipeline.models.base import Estimator
@@ -18,6 +21,7 @@ from pipeline.protocols.base import Fold
 from pipeline.training.method import Method
 from pipeline.windows.data import WindowedData
 
+EVERYONE, ALL_DATA = "all", "all data"  # the name of its fold, and of its protocol
 HONEST_FIRST = ("unseen_subject", "unseen_repetition", "fixed_split")
 
 
@@ -36,7 +40,7 @@ def contest(study: Study, favourite: str) -> Study:
         name
         for name, method in study.methods.items()
         if not any(isinstance(candidate.model, Estimator) for candidate in method.candidates)
-        and not method.adapted
+        and not (method.adapted or method.searched)
         and method.candidates[0].condition == study.methods[favourite].candidates[0].condition
     )
     return replace(held_out_study(study, favourite, *rivals), validated=True)
@@ -84,13 +88,31 @@ def cell_on_everything(method: Method, seed: int, data: WindowedData) -> Planned
     training = method.training.model_copy(update={"checks": 1})
     method = replace(method, training=training)
     everything = data.recording_spans
-    cell = Cell((method,), Fold("all", everything, everything, np.array([[0, 1]]), ("",)), seed)
-    return PlannedCell(method.model_name, "all data", cell, cell.key(data))
+    cell = Cell(method, Fold(EVERYONE, everything, everything, np.array([[0, 1]]), ("",)), seed)
+    return PlannedCell(method.model_name, ALL_DATA, cell, cell.key(data))
 
 
-def final_cell(study: Study, held_out: StudyResult, data: WindowedData) -> PlannedCell:
-    """The cell that fits, on all the data, the candidate that most folds chose."""
-    ((name, method),) = study.methods.items()
-    chosen = Counter(cell.facts.chosen for cell in held_out.cells).most_common(1)[0][0]
-    planned = cell_on_everything(method.candidates[chosen], study.seeds[0], data)
-    return replace(planned, method=name)
+def search_on_everyone(searched: Searched, seed: int, data: WindowedData) -> Search:
+    everything, tuning = data.recording_spans, searched.tuning
+    fold = Fold(EVERYONE, everything, everything, everything[:0], ())
+    return plan_search(
+        searched.name, ALL_DATA, tuning, Cell(tuning.default_method, fold, seed), data
+    )
+
+
+def chosen_on_everything(
+    searched: Searched, found: SearchResult, data: WindowedData
+) -> PlannedCell:
+    """The winner of the search on everyone, or each member of its ensemble, fitted on everyone."""
+
+    def fitted(number: int) -> PlannedCell:
+        return cell_on_everything(
+            searched.tuning.method(found.trial(number).params), found.seed, data
+        )
+
+    planned = fitted(found.winner)
+    if not searched.ensemble:
+        return replace(planned, decoder=parse_decoder(found.trial(found.winner).decoder))
+    members, decoder = tuple(map(fitted, found.members)), parse_decoder(found.ensemble_decoder)
+    key = digest([member.key for member in members])
+    return replace(planned, key=key, decoder=decoder, members=members)

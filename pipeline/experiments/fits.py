@@ -2,13 +2,16 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
+
+import numpy as np
 
 from pipeline.conditions.labels import Allowed, allowed_by
 from pipeline.datasets.base import Description
 from pipeline.experiments.inputs import inputs_of
 from pipeline.experiments.keys import fit_key, lineage
 from pipeline.experiments.store import FIT_FACTS, FIT_VERSION
+from pipeline.protocols.base import LabelBudget
 from pipeline.training.estimators import load_estimator
 from pipeline.training.fit import FitFacts, Fitted, fit, hardware_for
 from pipeline.training.loading import restore_predictor
@@ -24,13 +27,21 @@ class Fit:
     train: Spans
     validation: Spans
     seed: int
+    budget: LabelBudget | None = None
 
     def key(self, data: WindowedData) -> str:
-        return fit_key(self.method, (self.train, self.validation), self.seed, data)
+        sides = [self.train, self.validation]
+        if budget := self.budget:
+            sides += [budget.train, budget.validation, np.array([astuple(budget.window)])]
+        return fit_key(self.method, sides, self.seed, data)
 
     def allowed(self, data: WindowedData) -> Allowed:
-        data = data.rewindowed(self.method.window)
-        return allowed_by(self.method.condition, data, self.train, self.validation, self.seed)
+        condition, own = self.method.condition, data.rewindowed(self.method.window)
+        if self.budget is None:
+            return allowed_by(condition, own, self.train, self.validation, self.seed)
+        train, validation, window = self.budget
+        drawn = allowed_by(condition, data.rewindowed(window), train, validation, self.seed)
+        return Allowed(replace(own, labels=drawn.data.labels), self.train, self.validation)
 
     def parents(self) -> dict[str, "Fit"]:
         return {

@@ -53,9 +53,9 @@ def training_context(data: WindowedData, train: Spans, method: Method) -> Contex
     return counted_context(pieces, len(description.classes), description.rate_hz, step)
 
 
-def at_rate(context: Context, method: Method, rate_hz: float) -> Context:
+def at_rate(context: Context, dense: bool, rate_hz: float) -> Context:
     """At a lower rate, a class is likelier to change from one sample to the next."""
-    if rate_hz == context.rate_hz or not method.dense:
+    if rate_hz == context.rate_hz or not dense:
         return replace(context, rate_hz=rate_hz)
     steps = max(1, round(context.rate_hz / rate_hz))
     return replace(context.every(steps), rate_hz=rate_hz)

@@ -93,9 +93,7 @@ def fit_key(method: Method, sides: Sequence[Spans], seed: int, data: WindowedDat
     )
 
 
-def cell_key(
-    fits: Sequence[str], methods: Sequence[Method], spans: Sequence[Spans], validated: bool
-) -> str:
+def cell_key(fit: str, method: Method, spans: Sequence[Spans], ways: Sequence[bool]) -> str:
     """`spans` are those that it tests, and any that it adapts on."""
-    settings, adapting = [method.settings() for method in methods], spans[1:] and _adapting_code()
-    return digest([fits, settings, list(map(_spans, spans)), adapting, validated])
+    adapting = spans[1:] and _adapting_code()
+    return digest([fit, method.settings(), list(map(_spans, spans)), adapting, ways])

@@ -8,8 +8,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from pipeline.experiments.keys import lineage
-from pipeline.experiments.study import Study
-from pipeline.experiments.sweeps.sweep import Sweep
+from pipeline.experiments.study import Study, StudyMethod
 from pipeline.training.hardware import Hardware
 from pipeline.training.method import Method
 
@@ -26,13 +25,15 @@ def method_on(method: Method, hardware: GetHardware) -> Method:
     return replace(method, hardware=hardware()) if has_network(method) else method
 
 
+def placed(method: StudyMethod, hardware: GetHardware) -> StudyMethod:
+    if not has_network(*method.corners):
+        return method
+    searched = method.searched and method.searched._replace(
+        tuning=replace(method.searched.tuning, hardware=hardware())
+    )
+    candidates = tuple(method_on(own, hardware) for own in method.candidates)
+    return replace(method, candidates=candidates, searched=searched)
+
+
 def study_on(study: Study, hardware: GetHardware) -> Study:
-    methods = {
-        name: replace(method, candidates=tuple(method_on(c, hardware) for c in method.candidates))
-        for name, method in study.methods.items()
-    }
-    return replace(study, methods=methods)
-
-
-def sweep_on(sweep: Sweep, hardware: GetHardware) -> Sweep:
-    return replace(sweep, hardware=hardware()) if has_network(*sweep.corners()) else sweep
+    return replace(study, methods={k: placed(own, hardware) for k, own in study.methods.items()})

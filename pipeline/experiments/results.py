@@ -1,4 +1,4 @@
-"""What a study leaves behind: all that the report and MLflow need, and no weights."""
+"""What a study or a sweep leaves behind: all that the report and MLflow need, and no weights."""
 
 import json
 from pathlib import Path
@@ -10,10 +10,11 @@ from pydantic import Field
 from pipeline.common.files import read_versioned_json, write_json, write_text
 from pipeline.datasets.base import Description, Record
 from pipeline.experiments.store import CellFacts
+from pipeline.experiments.tuning.trials import SearchResult, Trial
 from pipeline.metrics.tally import Tally
 
 FORMAT_VERSION = 1
-STUDY_FILE, FAILURE_FILE = "study.json", "failure.json"
+STUDY_FILE, SWEEP_FILE, FAILURE_FILE = "study.json", "sweep.json", "failure.json"
 Runs = list[tuple[int, int]]  # (label, samples)
 
 
@@ -47,8 +48,20 @@ class CellResult(Record):
     chosen_decoder: dict[str, Any] = Field({}, exclude_if=lambda settings: not settings)
 
 
+class TuningFacts(Record):
+    """How each fold chose a method's settings."""
+
+    search: str  # the `method` of its searches: its default or, under `choose`, itself
+    ensemble: bool = False
+    space: dict[str, dict[str, Any]] = {}
+    metric: str = "macro_f"
+    trials: int | None = None  # the budget of each fold: either, or both
+    core_seconds: float | None = None
+
+
 class MethodFacts(Record):
-    candidates: list[dict[str, Any]]
+    candidates: list[dict[str, Any]]  # its settings, its default's, or each entry of `choose`
+    tuning: TuningFacts | None = Field(None, exclude_if=lambda tuning: tuning is None)
     citation: str = ""
     adapted: bool = Field(False, exclude_if=lambda adapted: not adapted)
 
@@ -80,12 +93,57 @@ class StudyResult(Record):
     methods: dict[str, MethodFacts] = {}
     decoders: dict[str, DecoderFacts] = {}
     cells: tuple[CellResult, ...] = ()
+    searches: tuple[SearchResult, ...] = Field((), exclude_if=lambda searches: not searches)
     timeline: Timeline | None = None
     exhibits: dict[str, Any] = {}  # numbers behind the figures that need a model
 
     def select(self, **wanted: object) -> list[CellResult]:
         """The cells whose fields have the wanted values."""
         return [c for c in self.cells if all(getattr(c, k) == v for k, v in wanted.items())]
+
+
+class Finalist(Record):
+    """A trial's lead over the default in a sweep of release 0.3 or earlier, which held finals."""
+
+    trial: int
+    lead: float  # the mean over subjects or repetitions
+    low: float  # its lower bound
+
+
+class SweepResult(Record):
+    sweep: str
+    key: str = ""
+    second_objective: str | None = None
+    space: dict[str, dict[str, Any]] = Field({}, exclude_if=lambda space: not space)
+    trials: tuple[Trial, ...] = ()  # of the search on everyone
+    best: int | None = None
+    finalists: tuple[Finalist, ...] = ()
+    kept_default: bool = False  # as no finalist clearly beat it
+    best_settings: dict[str, Any] = {}  # of the winner, which may be the default
+    importance: dict[str, float] = {}
+    test: StudyResult  # each fold's own winner, and its ensemble, beside the default
+
+    @property
+    def pareto_front(self) -> list[Trial]:
+        """The finished trials that no other beats on both objectives, cheapest first."""
+        if self.second_objective is None:
+            return []
+        objective = self.second_objective
+        finished = [trial for trial in self.trials if trial.state == "finished"]
+        front: list[Trial] = []
+        for trial in sorted(finished, key=lambda t: (getattr(t, objective), -(t.score or 0))):
+            if not front or (trial.score or 0) > (front[-1].score or 0):
+                front.append(trial)
+        return front
+
+
+def write_sweep(folder: Path, result: SweepResult) -> None:
+    write_json(folder / SWEEP_FILE, {"format_version": FORMAT_VERSION, **result.model_dump()})
+
+
+def read_sweep(folder: Path) -> SweepResult:
+    document = read_versioned_json(folder / SWEEP_FILE, FORMAT_VERSION, "Run `dvc repro`.")
+    return SweepResult.model_validate(document)
 
 
 def write_study(folder: Path, result: StudyResult) -> None:

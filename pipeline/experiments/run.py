@@ -1,6 +1,5 @@
 """Running a study: compute the cells that are not stored, then decode and score them all."""
 
-import threading
 from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import as_completed
@@ -21,36 +20,52 @@ from pipeline.experiments.results import (
     Runs,
     StudyResult,
     Timeline,
+    TuningFacts,
 )
-from pipeline.experiments.scoring import decoded_streams, tally_units
+from pipeline.experiments.scoring import SCORING, decoded_streams, tally_units
 from pipeline.experiments.store import CellStore
-from pipeline.experiments.study import Plan, PlannedCell, Study
-from pipeline.experiments.tasks import Engine, LazyData, cell_tasks
+from pipeline.experiments.study import Entry, Plan, PlannedCell, Study, StudyMethod
+from pipeline.experiments.tasks import Engine, LazyData, cell_tasks, compute_cells
+from pipeline.experiments.tuning.search import with_last_weights
+from pipeline.experiments.tuning.settling import store_ensemble
 from pipeline.experiments.validation import decided
 from pipeline.protocols.leaks import least_leaky
 from pipeline.windows.data import WindowedData
 
 TIMELINE_SAMPLES = 20_000
 FAILURES_SHOWN = 5
-# Studies run side by side, in threads. The lock keeps only one cell's evidence in memory at a time.
-SCORING = threading.Lock()
 
 
-def decoders_for(study: Study, planned: PlannedCell) -> dict[str, Decoder]:
+def decoders_for(study: Study, planned: Entry) -> dict[str, Decoder]:
     if not planned.cell.fold.sequential:
         return {"none": Undecoded()}
     return {name: study.decoders[name] for name in study.methods[planned.method].decoders}
+
+
+def _tuning_facts(method: StudyMethod) -> TuningFacts | None:
+    if method.searched is None:
+        return None
+    name, tuning, ensemble = method.searched
+    budget = tuning.settings
+    return TuningFacts(
+        search=name,
+        ensemble=ensemble,
+        space=tuning.space.written(),
+        metric=budget.metric,
+        trials=budget.trials if budget.core_seconds else budget.most_trials,
+        core_seconds=budget.core_seconds,
+    )
 
 
 def outline(
     study: Study, plan: Plan, data: WindowedData, budget: str, commit: str = ""
 ) -> StudyResult:
     """The study's result, but for its cells."""
-    used = {k: v for planned in plan.cells for k, v in decoders_for(study, planned).items()}
+    used = {k: v for planned in plan.entries for k, v in decoders_for(study, planned).items()}
     decoders = {
         k: DecoderFacts(level=v.level, settings=decoder_settings(v)) for k, v in used.items()
     }
-    cells = [(p.method, p.protocol, p.key, list(decoders_for(study, p))) for p in plan.cells]
+    cells = [(p.method, p.protocol, p.key, list(decoders_for(study, p))) for p in plan.entries]
     return StudyResult(
         study=study.name,
         dataset=data.manifest.name,
@@ -65,6 +80,7 @@ def outline(
         methods={
             name: MethodFacts(
                 candidates=[candidate.settings() for candidate in method.candidates],
+                tuning=_tuning_facts(method),
                 citation=method.candidates[0].model.citation,
                 adapted=method.adapted,
             )
@@ -87,6 +103,10 @@ def score_cell(
             chosen = decoder_settings(taken)
         tallies = tally_units(data, fold, evidence, context, taken)
         counts[name] = {unit: Counts.of(tally) for unit, tally in tallies.items()}
+    facts, candidates = store.facts(planned.key), study.methods[planned.method].candidates
+    if candidates[1:]:
+        entries = [with_last_weights(candidate).settings() for candidate in candidates]
+        facts = facts.model_copy(update={"chosen": entries.index(planned.cell.method.settings())})
     return CellResult(
         method=planned.method,
         protocol=planned.protocol,
@@ -94,17 +114,10 @@ def score_cell(
         fold=fold.name,
         seed=planned.cell.seed,
         key=planned.key,
-        facts=store.facts(planned.key),
+        facts=facts,
         counts=counts,
         chosen_decoder=chosen,
     )
-
-
-def _describe(planned: PlannedCell) -> str:
-    fold = planned.cell.fold
-    subject = f", subject {fold.subject}" if fold.subject else ""
-    place = f"{planned.protocol}{subject}, fold {fold.name}, seed {planned.cell.seed}"
-    return f"{planned.method} ({place})"
 
 
 def run_study(
@@ -117,9 +130,12 @@ def run_study(
 ) -> StudyResult:
     """Fill in `result`, an outline. Each cell is scored as soon as it is stored."""
     store, places = engine.store.cells, defaultdict(list)
-    for place, planned in enumerate(plan.cells):
+    for place, planned in enumerate(cells := plan.cells):
         places[planned.key].append(place)  # methods with equal settings share their cells
-    futures = engine.submit(cell_tasks(plan.cells, data.outline, engine.store), data)
+    fitted = (planned for planned in plan.cells if not planned.members)
+    futures = engine.submit(cell_tasks(fitted, data.outline, engine.store), data)
+    for ensemble in (planned for planned in plan.cells if planned.members):
+        compute_cell(ensemble, data, engine)
     awaited = {futures[key]: key for key in places if key in futures}
     stored = ((key, "") for key in places if key not in futures)
     ended = ((awaited[future], future.result()) for future in as_completed(awaited))
@@ -127,10 +143,10 @@ def run_study(
     for key, failure in chain(stored, ended):
         for place in places[key]:
             if failure:
-                failures.append(f"{_describe(plan.cells[place])}: {failure}")
+                failures.append(f"{cells[place].title}: {failure}")
                 continue
             with SCORING:
-                scored[place] = score_cell(study, plan.cells[place], data.outline, store)
+                scored[place] = score_cell(study, cells[place], data.outline, store)
             on_cell(scored[place])
     if failures:
         raise HarError(
@@ -140,15 +156,18 @@ def run_study(
         )
     with SCORING:
         timeline = _timeline(study, plan, data.outline, store)
-    cells = tuple(scored[place] for place in range(len(plan.cells)))
-    return result.model_copy(update={"cells": cells, "timeline": timeline})
+    in_order = tuple(scored[place] for place in range(len(cells)))
+    return result.model_copy(update={"cells": in_order, "timeline": timeline})
 
 
 def compute_cell(planned: PlannedCell, data: LazyData, engine: Engine) -> None:
     """See that one cell is stored."""
-    futures = engine.submit(cell_tasks([planned], data.outline, engine.store), data)
-    if planned.key in futures and (failure := futures[planned.key].result()):
-        raise HarError(f"{_describe(planned)}: {failure}")
+    if not planned.members:
+        compute_cells([planned], data, engine)
+    elif planned.key not in engine.store.cells:
+        compute_cells(planned.members, data, engine)
+        with SCORING:
+            store_ensemble(planned, data.outline, engine.store.cells)
 
 
 def _runs(labels: np.ndarray) -> Runs:
@@ -174,8 +193,8 @@ def _timeline(study: Study, plan: Plan, data: WindowedData, store: CellStore) ->
     name, decoder = next(iter(decoders_for(study, first).items()))
     predicted = {}
     for planned in (p for p in plan.cells if place(p) == place(first)):
-        used = decided(decoder, planned, data, store)
-        streams = decoded_streams(data, planned.cell.fold, *store.evidence(planned.key), used)
+        own = planned.decoder or decided(decoder, planned, data, store)
+        streams = decoded_streams(data, planned.cell.fold, *store.evidence(planned.key), own)
         unit, truth, labels = max(streams, key=lambda stream: len(_runs(stream[1])))
         predicted[planned.method] = _runs(labels)
     return Timeline(

@@ -1,5 +1,6 @@
 """From a cell's evidence to tallies, by way of a decoder."""
 
+import threading
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -12,6 +13,9 @@ from pipeline.metrics.tally import Tally
 from pipeline.protocols.base import Fold
 from pipeline.windows.data import WindowedData
 from pipeline.windows.windowing import majority_labels
+
+# Studies run side by side, in threads. The lock keeps only one cell's evidence in memory at a time.
+SCORING = threading.Lock()
 
 
 def _join(evidence: list[Evidence], lengths: list[int]) -> Evidence:

@@ -32,8 +32,8 @@ OWN_FILE = re.compile(r"(model/)?\w+\.(json|npz|skops)")
 
 
 class CellFacts(Record):
-    settings: dict[str, Any]  # of the candidate that was kept
-    chosen: int
+    settings: dict[str, Any]
+    chosen: int = 0  # the entry of its method's `choose` list
     curve: list[dict[str, float]]
     pretraining: list[dict[str, float]] = []  # its curve, if the model has any
     weights: int | None
@@ -66,6 +66,15 @@ def evidence_bytes(evidence: list[Evidence], context: Context) -> bytes:
     }
     np.savez_compressed(buffer := io.BytesIO(), allow_pickle=False, **arrays)
     return buffer.getvalue()
+
+
+def read_evidence(content: bytes) -> tuple[list[Evidence], Context]:
+    with np.load(io.BytesIO(content)) as stored:
+        arrays = dict(stored)
+    cuts = np.cumsum(arrays["counts"])[:-1]
+    spans = zip(*(np.split(arrays[k], cuts) for k in ("starts", "probabilities")), strict=True)
+    evidence = [Evidence(starts, int(arrays["length"]), rows) for starts, rows in spans]
+    return evidence, Context.from_arrays(float(arrays["rate_hz"]), arrays)
 
 
 def _checksums(key: str, files: Mapping[str, bytes]) -> bytes:
@@ -184,10 +193,10 @@ class Entries:
 class CellStore(Entries):
     kind = "cells"
 
-    def holds(self, key: str, methods: list[dict[str, Any]]) -> bool:
-        """Opening a model imports what it names, so a cell with any but these is removed."""
+    def holds(self, key: str, method: dict[str, Any]) -> bool:
+        """Opening a model imports what it names, so a cell with another is removed."""
         path = self.model(key) / MODEL_FACTS
-        if key in self and path.is_file() and _method_in(path) not in methods:
+        if key in self and path.is_file() and _method_in(path) != method:
             self._discard(key)
         return key in self
 
@@ -205,14 +214,9 @@ class CellStore(Entries):
         """The evidence for each span of a side, and what decoders may know of the training data."""
         path = self.root / key / side
         try:
-            with np.load(path) as stored:
-                arrays = dict(stored)
+            return read_evidence(path.read_bytes())
         except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
             raise HarError(f"{path} is damaged ({error}). {self._cure(key)}") from None
-        cuts = np.cumsum(arrays["counts"])[:-1]
-        spans = zip(*(np.split(arrays[k], cuts) for k in ("starts", "probabilities")), strict=True)
-        evidence = [Evidence(starts, int(arrays["length"]), rows) for starts, rows in spans]
-        return evidence, Context.from_arrays(float(arrays["rate_hz"]), arrays)
 
 
 class Store:

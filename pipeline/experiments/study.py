@@ -1,20 +1,31 @@
 """A checked study, and the cells that it expands to on a dataset."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
+from typing import NamedTuple
 
 from pipeline.common.attachments import FileReader
 from pipeline.common.config import SettingError, merged, parse, under
 from pipeline.common.errors import unknown
+from pipeline.common.files import digest
 from pipeline.conditions.settings import Condition
 from pipeline.datasets.base import Description
 from pipeline.decoders.base import Decoder
-from pipeline.decoders.catalog import DECODERS, parse_decoder
+from pipeline.decoders.catalog import (
+    DECODERS,
+    decoder_from,
+    decoder_name,
+    decoder_settings,
+    parse_decoder,
+)
 from pipeline.decoders.chosen import Chosen
 from pipeline.experiments.cell import Cell
 from pipeline.experiments.definition import (
     ADAPTED,
+    ENSEMBLE,
+    SEARCHED,
+    TUNED,
     KeepModels,
     Seeds,
     Settings,
@@ -23,6 +34,8 @@ from pipeline.experiments.definition import (
     written_out,
 )
 from pipeline.experiments.results import CellResult, StudyResult
+from pipeline.experiments.tuning.search import Search, plan_search
+from pipeline.experiments.tuning.tuned import Tuning, choosing, parse_tuning
 from pipeline.protocols.base import Fold, Misnamed, Splitting, Unsuitable
 from pipeline.protocols.catalog import NEW_WEARER, PROTOCOLS
 from pipeline.protocols.leaks import least_leaky
@@ -37,16 +50,31 @@ from pipeline.windows.losses import refuse_losses
 from pipeline.windows.windowing import Windowing
 
 FALLBACK_PROTOCOL = "unseen_repetition"
+TAKE_TURNS = ("unseen_subject", "unseen_repetition", "unseen_dataset")
+
+
+class Searched(NamedTuple):
+    """How each fold chooses a method's settings."""
+
+    name: str  # of the search: the method's default or, under `choose`, the method itself
+    tuning: Tuning
+    ensemble: bool = False
 
 
 @dataclass(frozen=True)
 class StudyMethod:
-    candidates: tuple[Method, ...]
+    candidates: tuple[Method, ...]  # its settings, its default's, or each entry of `choose`
     protocols: tuple[str, ...]
     decoders: tuple[str, ...]
     seeds: tuple[int, ...] = ()  # left out, the study's
     in_grid: bool = False
     adapted: bool = False
+    searched: Searched | None = None
+
+    @property
+    def corners(self) -> Sequence[Method]:
+        """They hold all the code and files that it could use."""
+        return self.searched.tuning.corners if self.searched else self.candidates
 
 
 @dataclass(frozen=True)
@@ -59,6 +87,14 @@ class Study:
     keep_models: KeepModels = "all"
     validated: bool = False  # every cell is, and not only those whose decoder is `chosen`
 
+    @property
+    def corners(self) -> list[Method]:
+        return [corner for method in self.methods.values() for corner in method.corners]
+
+    @property
+    def searches(self) -> bool:
+        return any(method.searched for method in self.methods.values())
+
 
 @dataclass(frozen=True)
 class PlannedCell:
@@ -67,13 +103,56 @@ class PlannedCell:
     cell: Cell
     key: str
     keep_model: bool = True
+    decoder: Decoder | None = None  # that which its search chose
+    members: tuple["PlannedCell", ...] = ()  # if it is an ensemble, whose `cell` is never fitted
+
+    @property
+    def title(self) -> str:
+        fold = self.cell.fold
+        subject = f", subject {fold.subject}" if fold.subject else ""
+        return f"{self.method} ({self.protocol}{subject}, fold {fold.name}, seed {self.cell.seed})"
+
+
+@dataclass(frozen=True)
+class PlannedSearch:
+    """It stands for a cell whose settings are not known until its search has run."""
+
+    method: str
+    search: Search
+    ensemble: bool
+    keep_model: bool = True
+
+    @property
+    def protocol(self) -> str:
+        return self.search.protocol
+
+    @property
+    def cell(self) -> Cell:
+        return self.search.outer
+
+    @property
+    def key(self) -> str:
+        budget = self.search.tuning.settings.model_dump(exclude={"space"})
+        return digest([self.search.key, budget, self.ensemble])
+
+
+Entry = PlannedCell | PlannedSearch
 
 
 @dataclass
 class Plan:
-    cells: list[PlannedCell] = field(default_factory=list)
+    entries: list[Entry] = field(default_factory=list)
     protocols: dict[str, Splitting] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def cells(self) -> list[PlannedCell]:
+        return [entry for entry in self.entries if isinstance(entry, PlannedCell)]
+
+    @property
+    def searches(self) -> list[Search]:
+        """Each once, though a tuned method and its ensemble both have it."""
+        return list(dict.fromkeys(e.search for e in self.entries if isinstance(e, PlannedSearch)))
 
 
 def _subset(
@@ -86,6 +165,24 @@ def _subset(
         if name not in available:
             raise SettingError(key, unknown(key.removesuffix("s"), name, available))
     return tuple(names)
+
+
+def _decoders_of(
+    study: StudySettings, settings: Settings, known: dict[str, Decoder], tunes: bool
+) -> tuple[str, ...]:
+    """The names of a method's decoders, the leading one first. New ones are added to `known`."""
+    names = _subset(settings, "decoders", study.decoders, DECODERS.paths)
+    known |= {name: decoder_from(name) for name in names if name not in known}
+    if "decoder" in settings:
+        with under("decoder"):
+            own = decoder_from(settings["decoder"])
+        name = decoder_name(own) if known.get(decoder_name(own), own) == own else "own"
+        known[name], names = own, (name, *names)
+    if tunes and known[names[0]].level == "window":
+        # Tuned methods are scored on every sample, and so must be those that they are set against.
+        known.setdefault("nearest", decoder_from("nearest"))
+        names = ("nearest", *names)
+    return tuple(dict.fromkeys(names))
 
 
 def parse_study(
@@ -103,6 +200,7 @@ def parse_study(
             for value in values:
                 parse(Condition, {key: value}).check(description, window=None)
     protocols, decoders, methods, read = {}, {}, {}, read or FileReader()
+    tunings: dict[str, Tuning] = {}  # by the name of their default
     for protocol, settings in study.protocols.items():
         PROTOCOLS.path(protocol, "protocols")
         with under("protocols", protocol):
@@ -110,20 +208,33 @@ def parse_study(
     for decoder, settings in study.decoders.items():
         with under("decoders", decoder):
             decoders[decoder] = parse_decoder({"decoder": decoder, **(settings or {})})
-    for key, method, settings in written_out(study):
+    written = list(written_out(study))
+    tunes = any(SEARCHED in settings for _, _, settings in written)
+    for key, method, settings in written:
         with under("methods", key):
+            alternatives = [merged(base, own) for own in candidates(settings)]
+            parsed = tuple(parse_method(own, description, read) for own in alternatives)
+            names, searched = _decoders_of(study, settings, decoders, tunes), None
+            if SEARCHED in settings:
+                ending, default = settings[SEARCHED]
+                arguments = alternatives[0], decoders[names[0]], description, read
+                if (tuning := tunings.get(default)) is None:
+                    tuning = tunings[default] = parse_tuning(settings["tune"], *arguments)
+                names, searched = (TUNED,), Searched(default, tuning, ending == ENSEMBLE)
+            elif alternatives[1:]:
+                tuning = choosing(alternatives, decoders[names[0]], description, read)
+                searched = Searched(method, tuning)
             methods[method] = StudyMethod(
-                tuple(
-                    parse_method(merged(base, c), description, read) for c in candidates(settings)
-                ),
+                parsed,
                 _subset(settings, "protocols", protocols),
-                _subset(settings, "decoders", study.decoders, DECODERS.paths),
+                names,
                 tuple(dict.fromkeys(parse(Seeds, {"seeds": settings.get("seeds")}).seeds or ())),
-                in_grid=method != key,
+                in_grid=method not in (key, f"{key}_{TUNED}"),
                 adapted=ADAPTED in settings,
+                searched=searched,
             )
-        for decoder in (each for each in methods[method].decoders if each not in decoders):
-            decoders[decoder] = parse_decoder({"decoder": decoder})
+    if options := {k: decoder_settings(v) for t in tunings.values() for k, v in t.decoders.items()}:
+        decoders[TUNED] = Chosen(among=dict(options), margin=0)
     return Study(name, methods, protocols, decoders, tuple(dict.fromkeys(study.seeds)))
 
 
@@ -141,7 +252,9 @@ def split(data: WindowedData, protocol: str, splitting: Splitting, seed: int = 0
 
 def fold_of(result: StudyResult, cell: CellResult, data: WindowedData) -> Fold | None:
     """The spans of a stored cell, dealt out again from what its result recorded."""
-    windowing = Windowing(**cell.facts.settings["window"])
+    facts = result.methods.get(cell.method)  # a tuned method has its default's folds
+    settings = facts.candidates[0] if facts and facts.tuning else cell.facts.settings
+    windowing = Windowing(**settings["window"])
     splitting = parse(Splitting, result.protocols[cell.protocol])
     folds = split(data.rewindowed(windowing), cell.protocol, splitting, cell.seed)
     return next((f for f in folds if (f.subject, f.name) == (cell.subject, cell.fold)), None)
@@ -169,12 +282,12 @@ def _starts_from_this_data(method: StudyMethod, data: WindowedData) -> bool:
     return any(data.manifest.description in started_from(each) for each in method.candidates)
 
 
-def _with_kept_models(study: Study, cells: list[PlannedCell]) -> list[PlannedCell]:
+def _with_kept_models(study: Study, cells: list[Entry]) -> list[Entry]:
     """Under `first`, a method outside a grid keeps the first model of its least leaky protocol."""
     if study.keep_models != "first":
         return [replace(planned, keep_model=study.keep_models == "all") for planned in cells]
     order = least_leaky(planned.protocol for planned in cells)
-    first: dict[str, PlannedCell] = {}
+    first: dict[str, Entry] = {}
     for planned in sorted(cells, key=lambda planned: order.index(planned.protocol)):
         first.setdefault(planned.method, planned)
     return [
@@ -183,9 +296,18 @@ def _with_kept_models(study: Study, cells: list[PlannedCell]) -> list[PlannedCel
     ]
 
 
+def _siblings(data: WindowedData, protocol: str, splitting: Splitting, fold: Fold) -> list[Fold]:
+    """The folds that take turns with this one to test, whether or not the study runs them."""
+    if protocol not in TAKE_TURNS or not fold.sequential:
+        return []
+    folds = split(data, protocol, splitting.model_copy(update={"max_folds": None}))
+    return [other for other in folds if other.subject == fold.subject]
+
+
 def plan_study(study: Study, data: WindowedData) -> Plan:
     plan = suitable_protocols(data, study.protocols)
-    lacks = {name: method.candidates[0].lack() for name, method in study.methods.items()}
+    searches: dict[tuple[str, str, int, int], Search] = {}
+    lacks = {name: own.candidates[0].lack() for name, own in study.methods.items()}
     plan.notes += [f"{name} was not run: {lack}" for name, lack in lacks.items() if lack]
     conditions = (method.candidates[0].condition for method in study.methods.values())
     retested = NEW_WEARER in plan.protocols or any(each != each.in_training for each in conditions)
@@ -211,14 +333,21 @@ def plan_study(study: Study, data: WindowedData) -> Plan:
             for number, seed in product(range(len(folds[window, draws[seeds[0]]])), seeds):
                 fold = folds[window, draws[seed]][number]
                 ways = validated and fold.sequential, method.adapted, retested
-                cell = Cell(method.candidates, fold, seed, *ways)
-                plan.cells.append(PlannedCell(name, protocol, cell, cell.key(data)))
+                cell = Cell(method.candidates[0], fold, seed, *ways)
+                if method.searched is None:
+                    plan.entries.append(PlannedCell(name, protocol, cell, cell.key(data)))
+                    continue
+                default, tuning, ensemble = method.searched
+                if (place := (default, protocol, number, seed)) not in searches:
+                    others = _siblings(data.rewindowed(window), protocol, splitting, fold)
+                    searches[place] = plan_search(default, protocol, tuning, cell, data, others)
+                plan.entries.append(PlannedSearch(name, searches[place], ensemble))
     for name, method in study.methods.items():
-        tested = [planned.cell.fold.test for planned in plan.cells if planned.method == name]
+        tested = [planned.cell.fold.test for planned in plan.entries if planned.method == name]
         for candidate in method.candidates:
             refuse_if_seen(name, candidate, data, tested)
-    plan.cells = _with_kept_models(study, plan.cells)
-    warm = (name for name, each in study.methods.items() if _starts_from_this_data(each, data))
+    plan.entries = _with_kept_models(study, plan.entries)
+    warm = (name for name, own in study.methods.items() if _starts_from_this_data(own, data))
     plan.notes += [
         f"{name} starts from a model that was fitted on {data.manifest.description.title}. If that "
         "saw the people who are tested here, their scores are too high."

@@ -1,6 +1,6 @@
 """Fits and cells as tasks, and what an engine must do to run them."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -14,11 +14,13 @@ from pipeline.experiments.cell import Cell, run_cell
 from pipeline.experiments.fits import Fit, run_fit
 from pipeline.experiments.store import Entries, Store
 from pipeline.experiments.study import PlannedCell
+from pipeline.experiments.tuning.search import Search
+from pipeline.experiments.tuning.trials import Trial
 from pipeline.nn.turns import MOST_SIDE_BY_SIDE
 from pipeline.training.batches import MOST_ON_DEVICE
 from pipeline.training.fit import hardware_for
 from pipeline.training.fitted_on import recording_marks
-from pipeline.training.method import Method
+from pipeline.training.loop import Observer
 from pipeline.training.saving import Files
 from pipeline.windows.data import WindowedData
 
@@ -60,15 +62,14 @@ class Task:
     @property
     def title(self) -> str:
         fold = f", fold {self.work.fold.name}" if isinstance(self.work, Cell) else ""
-        return f"{self.name or self.methods[0].model_name}{fold}"
-
-    @property
-    def methods(self) -> tuple[Method, ...]:
-        return self.work.candidates if isinstance(self.work, Cell) else (self.work.method,)
+        return f"{self.name or self.work.method.model_name}{fold}"
 
     def at_once(self, data: WindowedData) -> int:
         """How many like it one process may run side by side. Each puts the signal on the GPU."""
-        if all(m.model.replays() and hardware_for(m).device.type == "cuda" for m in self.methods):
+        if (
+            self.work.method.model.replays()
+            and hardware_for(self.work.method).device.type == "cuda"
+        ):
             return min(MOST_SIDE_BY_SIDE, max(1, MOST_ON_DEVICE // data.signal.nbytes))
         return 1
 
@@ -85,11 +86,17 @@ class Task:
                 "packages."
             )
 
-    def run(self, data: WindowedData, stored: Mapping[str, Files], node: str = "") -> Files:
+    def run(
+        self,
+        data: WindowedData,
+        stored: Mapping[str, Files],
+        node: str = "",
+        observer: Observer | None = None,
+    ) -> Files:
         self.check(data)
         if isinstance(self.work, Fit):
             return run_fit(self.work, data, stored)
-        return run_cell(self.work, data, stored, node, self.keep_model)
+        return run_cell(self.work, data, stored, node, self.keep_model, observer)
 
 
 class Engine(Protocol):
@@ -99,6 +106,12 @@ class Engine(Protocol):
         """See that each is stored. Its future then gives nothing, or else why it failed.
 
         Parents come before their children. A task that is already under way is not repeated.
+        """
+
+    def search(self, searches: Sequence[Search], data: LazyData) -> Iterator[tuple[Search, Trial]]:
+        """Run the trials that have not ended, and add each to its search's `ended`.
+
+        Yields those whose outcome is their settings' own, and no machine's fault.
         """
 
 
@@ -128,12 +141,18 @@ def cell_tasks(cells: Iterable[PlannedCell], data: WindowedData, store: Store) -
     tasks, fits = list[Task](), list[Fit]()
     for key, planned in distinct.items():
         needed = {fit.key(data): fit for fit in planned.cell.stored_fits()}
-        saved = (
-            method.conditioned(data.manifest.description)[0] for method in planned.cell.candidates
-        )
-        if store.cells.holds(key, [method.settings() for method in saved]):
+        saved = planned.cell.method.conditioned(data.manifest.description)[0]
+        if store.cells.holds(key, saved.settings()):
             store.fits.offer(needed)
         else:
             fits += needed.values()
             tasks.append(Task(key, planned.cell, tuple(needed), planned.keep_model, planned.method))
     return fit_tasks(fits, data, store) + tasks
+
+
+def compute_cells(cells: Sequence[PlannedCell], data: LazyData, engine: Engine) -> None:
+    """See that each is stored."""
+    futures = engine.submit(cell_tasks(cells, data.outline, engine.store), data)
+    for planned in cells:
+        if planned.key in futures and (failure := futures[planned.key].result()):
+            raise HarError(f"{planned.title}: {failure}")

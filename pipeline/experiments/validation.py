@@ -43,7 +43,7 @@ def validation_tally(
     decoder: Decoder, planned: PlannedCell, data: WindowedData, store: CellStore
 ) -> Tally:
     """On only the labels that the cell's condition left."""
-    spans, allowed = planned.cell.fold.validation, planned.cell.fits()[0].allowed(data)
+    spans, allowed = planned.cell.fold.validation, planned.cell.fit.allowed(data)
     labels = scratch_array(len(data.labels), np.int16, UNLABELLED)
     for start, stop in allowed.validation:
         labels[start:stop] = allowed.data.labels[start:stop]
@@ -56,6 +56,9 @@ def decided(
     decoder: Decoder, planned: PlannedCell, data: WindowedData, store: CellStore
 ) -> Decoder:
     """The decoder itself or, if it is a choice, the one that this cell makes."""
+    searched = planned.decoder
+    if searched and isinstance(decoder, Chosen) and searched in decoder.options.values():
+        return searched
     if not (isinstance(decoder, Chosen) and planned.cell.validated):
         return decoder
     options, description = decoder.options, data.manifest.description

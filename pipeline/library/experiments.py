@@ -5,14 +5,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pipeline.common.config import as_arguments, merged, parse, under
+from pipeline.common.attachments import FileReader
+from pipeline.common.config import SettingError, as_arguments, merged, parse, under
 from pipeline.datasets.memory import Data
-from pipeline.decoders.catalog import parse_decoder
+from pipeline.decoders.catalog import decoder_from
+from pipeline.engines.runner import SweepJob
 from pipeline.experiments.definition import Seeds
-from pipeline.experiments.final import cell_on_everything
-from pipeline.experiments.sweeps.definition import SweepSettings
-from pipeline.experiments.sweeps.results import OBJECTIVE
-from pipeline.experiments.sweeps.sweep import parse_sweep
+from pipeline.experiments.study import Searched, StudyMethod
+from pipeline.experiments.tuning.settings import SweepSettings
+from pipeline.experiments.tuning.sweep import parse_sweep
+from pipeline.experiments.tuning.tuned import parse_tuning
 from pipeline.inference.labeller import Labeller
 from pipeline.library.session import (
     INLINE,
@@ -24,7 +26,6 @@ from pipeline.library.session import (
     runner_for,
     start_call,
     take_method_keys,
-    warn,
 )
 from pipeline.models.catalog import built_in_method
 from pipeline.results.tables import StudyTables
@@ -49,6 +50,7 @@ def fit(
     scaling: str | None = None,
     training: Mapping[str, Any] | None = None,
     seed: int = 0,
+    ensemble: bool = False,
     cluster: str | None = None,
     compute: Mapping[str, Any] | None = None,
     store: str | Path | None = None,
@@ -59,6 +61,9 @@ def fit(
     A built-in method, such as "recommended", brings its own `window` and `decoder`. Any other needs
     a `window`, and is decoded by "average". `settings` are further keys of the method, such as its
     model's. The other arguments are as in `study`.
+
+    With the key `tune`, it searches first, on Ray Tune, and fits the winner or, with `ensemble`,
+    the best few. The search also chooses the decoder, unless you name one.
 
     Nobody is held out, so a network keeps its last weights, and confidence is not calibrated.
 
@@ -71,18 +76,26 @@ def fit(
     usual_decoder = "average"
     if built_in := built_in_method(written):
         written, usual_decoder = built_in, built_in.pop("decoders")[0]
+    tune, own_decoder = written.pop("tune", None), written.pop("decoder", None)
     parse_model(written)  # a misspelt name must not be reported as a missing window
-    windows = cut(data, None, [written])
-    parsed = parse_method(written, data.description)
+    windows, description = cut(data, None, [written]), data.description
+    parsed = parse_method(written, description)
     parse(Seeds, {"seeds": [seed]})
     with under("decoder"):
-        decoder = decoder or usual_decoder
-        chosen = parse_decoder(decoder if isinstance(decoder, Mapping) else {"decoder": decoder})
-    check_saving(parsed, data.description)
-    with runner_for([parsed], cluster, compute, store) as runner:
-        planned = cell_on_everything(runner.place(parsed), seed, windows.outline)
+        chosen = decoder_from(decoder or own_decoder or usual_decoder)
+    check_saving(parsed, description)
+    wanted = StudyMethod((parsed,), (), ())
+    if tune not in (None, False):
+        tuning = parse_tuning(tune, written, chosen, description, FileReader(), only=bool(decoder))
+        wanted = replace(wanted, searched=Searched(parsed.model_name, tuning, ensemble))
+    elif ensemble:
+        raise SettingError("ensemble", "it is made of a search's trials. Give the method `tune`.")
+    cluster = cluster or ("local" if wanted.searched else None)
+    with runner_for(wanted.corners, cluster, compute, store) as runner:
+        planned = runner.final(wanted, seed, windows)
         predictor, context = runner.predictor(planned, windows)
-    return Labeller(predictor, chosen, context, fitted_on=seen_by(parsed, windows.outline))
+    seen = seen_by(parsed, windows.outline)
+    return Labeller(predictor, planned.decoder or chosen, context, fitted_on=seen)
 
 
 @as_arguments()
@@ -90,7 +103,7 @@ def search(
     method: Any,
     data: Data,
     *,
-    space: Mapping[str, Any],
+    space: Mapping[str, Any] | None = None,
     window: Window | None = None,
     trials: int | None = None,
     protocol: str | None = None,
@@ -107,12 +120,12 @@ def search(
 ) -> "pd.DataFrame":
     """Search a method's settings with Ray Tune and Optuna, and return a row for each trial.
 
-    An argument that is None takes a sweep's default, such as 20 `trials`. `settings` are a sweep's
-    other keys, and the rest are as in `study`. It starts Ray on this machine, unless `cluster`
-    is an address or you have started Ray yourself.
+    An argument that is None takes a sweep's default, such as 16 `trials` or the model's own
+    `space`. `settings` are a sweep's other keys, and the rest are as in `study`. It starts Ray on
+    this machine, unless `cluster` is an address or you have started Ray yourself.
 
-    The table's `attrs` hold the `winner`, as a method to pass on, and its `test` scores beside the
-    default's, on people whom the search never saw.
+    The rows are of the search on everyone, whose `winner`, a method to pass on, is in `attrs`.
+    So are the `test` scores of the default, and of each fold's own winner and ensemble.
 
     >>> space, window = {"trees": {"low": 5, "high": 50}}, {"length": 40, "step": 20}
     >>> trials = api.search("forest", data, space=space, window=window, trials=3)
@@ -130,16 +143,17 @@ def search(
     windows = cut(data, window, [checked.method])
     sweep = parse_sweep("search", checked, {}, data.description)
     sweep = replace(sweep, keep_models="none")
-    with runner_for(sweep.corners(), cluster or "local", compute, store) as runner:
-        job = runner.plan_sweep(sweep, windows)
-        refuse_if_unsuitable(job.started.test, job.fold is not None)
-        warn(sweep.settings.warning())
-        result = runner.run(job.run)
+    with runner_for(sweep.corners, cluster or "local", compute, store) as runner:
+        study = runner.plan_study(sweep, windows)
+        refuse_if_unsuitable(study.started, bool(study.plan.entries))
+        result = runner.run((job := SweepJob.of(study)).run)
+    dimensions = job.everyone.tuning.space.dimensions
     table = pd.DataFrame(
-        {"number": trial.number, "state": trial.state, OBJECTIVE: trial.score}
-        | {name: sweep.space.dimensions[name].value(drawn) for name, drawn in trial.params.items()}
-        | {"checks": len(trial.curve), "parameters": trial.weights, "latency": trial.latency}
-        | {"fit_seconds": trial.seconds, "sampler": trial.sampler, "error": trial.error}
+        {"number": trial.number, "state": trial.state, f"validation_{checked.metric}": trial.score}
+        | {name: own.value(trial.params.get(name)) for name, own in dimensions.items()}
+        | {"decoder": trial.decoder.get("decoder"), "checks": len(trial.scores)}
+        | {"parameters": trial.weights, "latency": trial.latency}
+        | {"fit_seconds": trial.core_seconds, "sampler": trial.sampler, "error": trial.error}
         for trial in result.trials
     )
     table.attrs = {

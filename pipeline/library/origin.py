@@ -16,9 +16,11 @@ from pipeline.engines.runner import Runner
 from pipeline.experiments.results import CellResult, StudyResult
 from pipeline.experiments.study import PlannedCell, Study, fold_of
 from pipeline.experiments.tasks import LazyData
+from pipeline.experiments.tuning.settling import settled
 from pipeline.inference.labeller import Labeller
 from pipeline.results.predictions import StoredCell, changed_since
 from pipeline.results.results import Results
+from pipeline.training.ensemble import AnyPredictor
 from pipeline.training.fitted_on import seen_by
 from pipeline.training.loading import load_predictor
 from pipeline.training.migration import saved_model_settings
@@ -34,8 +36,7 @@ def check_report_folder(folder: Path) -> None:
 def _is_as_stored(planned: PlannedCell, cell: CellResult) -> bool:
     """A setting that only one of two releases has is no difference."""
     stored = dotted(saved_model_settings(cell.facts.settings))
-    candidates = planned.cell.candidates[cell.facts.chosen :]
-    now = dotted(candidates[0].settings()) if candidates else {"model": None}
+    now = dotted(planned.cell.method.settings())
     return all(now[key] == stored[key] for key in now.keys() & stored.keys())
 
 
@@ -56,7 +57,8 @@ class StoreOrigin:
     def _planned(self, runner: Runner, study: StudyResult, cell: CellResult) -> PlannedCell:
         """The cell as today's code would compute it, which must be with the stored settings."""
         wanted = cell.method, cell.protocol, cell.subject, cell.fold, cell.seed
-        for planned in runner.plan_study(self.study(study), self._data(study)).plan.cells:
+        plan = runner.plan_study(self.study(study), self._data(study)).plan
+        for planned in settled(plan, study.searches).cells:
             fold = planned.cell.fold
             place = planned.method, planned.protocol, fold.subject, fold.name, planned.cell.seed
             if place == wanted and _is_as_stored(planned, cell):
@@ -87,6 +89,8 @@ class StoreOrigin:
 
     def model(self, study: StudyResult, cell: CellResult, decoder: Decoder) -> Labeller:
         """A kept one is given even if the method's settings have been edited since."""
+        data = self._data(study)
+        predictor: AnyPredictor
         with self.runner() as runner:
             folder = runner.store.cells.model(cell.key)
             kept = cell.key in runner.store.cells and folder.is_dir()
@@ -94,11 +98,12 @@ class StoreOrigin:
                 with torch.random.fork_rng([]):  # building a network draws random numbers
                     predictor, context = load_predictor(folder, kind)
             else:
-                planned = self._planned(runner, study, cell)
-                predictor, context = runner.predictor(planned, self._data(study))
-        method, fold = planned.cell.candidates[cell.facts.chosen], planned.cell.fold
-        seen = seen_by(method, self._data(study).outline, np.vstack([fold.train, fold.validation]))
-        return Labeller(predictor, decoder, context, fitted_on=seen)
+                predictor, context = runner.predictor(self._planned(runner, study, cell), data)
+        method, fold = self.study(study).methods[cell.method], fold_of(study, cell, data.outline)
+        side = fold and np.vstack([fold.train, fold.validation])
+        return Labeller(
+            predictor, decoder, context, fitted_on=seen_by(method.candidates[0], data.outline, side)
+        )
 
     def report(self, results: Results, folder: Path) -> None:
         from pipeline.report.write import write_report  # Matplotlib is slow to import

@@ -47,9 +47,9 @@ def study(
     name, a class or an instance. `features`, `scaling` and `training` are for every method.
     `settings` are any other keys of a study, or of its `splitting`.
 
-    It runs in this process, unless `cluster` is "local" or a Ray address. `store` names a folder
-    in which finished work is kept for later calls; without one, it lasts as long as the results.
-    `report` names a folder for `results.report`.
+    It runs in this process, unless `cluster` is "local" or a Ray address, or a method has `tune`.
+    `store` names a folder in which finished work is kept for later calls; without one, it lasts as
+    long as the results. `report` names a folder for `results.report`.
 
     >>> forest = {"model": "forest", "features": "statistics"}
     >>> results = api.study({"forest": forest}, data, window={"length": 40, "step": 20}, folds=2)
@@ -63,15 +63,14 @@ def study(
     parsed = replace(parsed, keep_models="none")  # so a model that cannot be saved is scored too
     if report is not None:
         check_report_folder(Path(report).expanduser())
-    candidates = [each for method in parsed.methods.values() for each in method.candidates]
     folder = Path(store or tempfile.mkdtemp(prefix="har-store-")).expanduser().absolute()
-    runner = partial(runner_for, candidates, compute=compute, store=folder)
+    runner = partial(runner_for, parsed.corners, compute=compute, store=folder)
     origin = StoreOrigin(partial(runner, cluster=None), lambda _: windows, lambda _: parsed)
     if not store:
         weakref.finalize(origin, shutil.rmtree, folder, ignore_errors=True)
-    with runner(cluster=cluster) as running:
+    with runner(cluster=cluster or ("local" if parsed.searches else None)) as running:
         job = running.plan_study(parsed, windows)
-        refuse_if_unsuitable(job.started, bool(job.plan.cells))
+        refuse_if_unsuitable(job.started, bool(job.plan.entries))
         results = Results([running.run(job.run)], claims={NAME: checked.claims}, origin=origin)
     if report is not None:
         results.report(report)

@@ -68,3 +68,9 @@ def classification_metrics(confusion: np.ndarray, null: int | None = None) -> di
             if scores.support[label]:
                 metrics[name] = scores.recall[label]
     return {name: float(value) for name, value in metrics.items()}
+
+
+def over_true_classes(confusion: np.ndarray, null: int | None = None) -> dict[str, float]:
+    """The same, but macro F is over the classes that occur, and so over the same for any method."""
+    metrics, scores = classification_metrics(confusion, null), per_class(confusion)
+    return metrics and metrics | {"macro_f": float(scores.f[scores.support > 0].mean())}

@@ -87,10 +87,9 @@ sweeps:
   dbn_shape:
     datasets: [watch, wisdm]
     window: alsheikh
-    splitting: {folds: {quick: 4, default: 5}, validation_share: 0.25}
-    test_folds: {quick: 1, default: 2}
-    finalists: {quick: 0, default: 3}
-    trials: {quick: 8, workstation: 30, paper: 100}
+    splitting: {folds: 4, max_folds: {quick: 1, default: null}, validation_share: 0.25}
+    groups: {quick: 2, default: null}
+    trials: {quick: 4, workstation: 30, paper: 100}
     concurrency: {quick: 2, default: null}
     method:
       model: dbn

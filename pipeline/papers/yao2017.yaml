@@ -49,11 +49,10 @@ sweeps:
     datasets: [watch, hand_gesture, opportunity, opportunity_locomotion, hapt]
     window: yao
     protocol: {hand_gesture: unseen_repetition, default: unseen_subject}
-    splitting: {folds: {quick: 4, default: 5}, validation_share: 0.25}
-    test_folds: {quick: 1, default: 2}
-    finalists: {quick: 0, default: 3}
+    splitting: {folds: 4, max_folds: {quick: 1, default: null}, validation_share: 0.25}
+    groups: {quick: 2, default: null}
     decoder: average
-    trials: {quick: 8, workstation: 12, paper: 40}
+    trials: {quick: 4, workstation: 12, paper: 40}
     concurrency: {quick: 2, default: null}
     method:
       model: fcn

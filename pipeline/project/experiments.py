@@ -1,22 +1,21 @@
 """A project's studies and sweeps, checked against its datasets."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from pipeline.common.attachments import with_paths
-from pipeline.common.config import SettingError, merged, under
+from pipeline.common.config import SettingError, mapping, merged, under
 from pipeline.common.errors import HarError
-from pipeline.common.progress import notice
 from pipeline.datasets.base import Description
 from pipeline.datasets.store import MANIFEST, read_manifest
 from pipeline.experiments.definition import Settings, candidates, written_out
 from pipeline.experiments.results import StudyResult
 from pipeline.experiments.study import Study, parse_study
-from pipeline.experiments.sweeps.definition import SweepSettings
-from pipeline.experiments.sweeps.space import Space
-from pipeline.experiments.sweeps.sweep import Sweep, parse_sweep
+from pipeline.experiments.tuning.settings import SweepSettings
+from pipeline.experiments.tuning.space import Space
+from pipeline.experiments.tuning.sweep import as_study, parse_sweep
 from pipeline.project.listing import Experiment, experiments_of
 from pipeline.project.params import Params
 from pipeline.training.parsing import parse_model
@@ -46,13 +45,13 @@ def load_study(params: Params, name: str, dataset: str, description: Description
     return replace(study, keep_models=params.keep_models)
 
 
-def load_sweep(params: Params, name: str, dataset: str, description: Description) -> Sweep:
+def load_sweep(params: Params, name: str, dataset: str, description: Description) -> Study:
     settings = params.sweep(name, dataset)
     base = params.method_base(settings.window, dataset)
     with under("sweep", name):
         sweep = parse_sweep(name, settings, base, description, params.read_file)
         if params.keep_models != "none":
-            check_saving(sweep.method({}), description)
+            check_saving(sweep.corners[0], description)
     return replace(sweep, keep_models=params.keep_models)
 
 
@@ -70,14 +69,21 @@ def describe(params: Params, dataset: str) -> Description | None:
         return None  # its own ingest stage will say what is wrong
 
 
+def load_experiment(params: Params, experiment: Experiment, description: Description) -> Study:
+    load = load_study if experiment.section == "study" else load_sweep
+    return load(params, experiment.name, experiment.dataset, description)
+
+
 def _method_settings(params: Params, experiment: Experiment) -> Iterator[Settings]:
-    """The settings of each model that the study or sweep could fit."""
+    """The settings of each model that it could fit."""
     settings = experiment.settings(params)
-    if isinstance(settings, SweepSettings):
-        yield settings.method
-        yield from (merged(settings.method, e) for e in Space(settings.space).extremes())
-    else:
-        yield from (each for _, _, method in written_out(settings) for each in candidates(method))
+    study = as_study(settings) if isinstance(settings, SweepSettings) else settings
+    for _, _, method in written_out(study):
+        yield from (alternatives := candidates(method))
+        if isinstance(tune := method.get("tune"), Mapping):
+            ends = Space(mapping(tune.get("space"), "space")).extremes()
+            changed = (merged(alternatives[0], end) for end in ends)
+            yield from (each for each in changed if "decoder" not in each)
 
 
 def named_files(params: Params) -> list[Path]:
@@ -110,6 +116,4 @@ def check_all(params: Params) -> None:
                 load_study(params, name, dataset, description)
         for name in params.names("sweep"):
             if params.runs("sweep", name, dataset):
-                sweep = load_sweep(params, name, dataset, description)
-                if warning := sweep.settings.warning():
-                    notice(f"Warning: sweep.{name} on {dataset}: {warning}")
+                load_sweep(params, name, dataset, description)

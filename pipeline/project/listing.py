@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pipeline.experiments.definition import StudySettings
-from pipeline.experiments.sweeps.definition import SweepSettings
+from pipeline.experiments.tuning.settings import SweepSettings
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params
 

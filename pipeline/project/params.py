@@ -17,7 +17,7 @@ from pipeline.datasets.combined import Combined
 from pipeline.datasets.mapped import with_changes
 from pipeline.engines.settings import Compute
 from pipeline.experiments.definition import KeepModels, Named, Settings, StudySettings
-from pipeline.experiments.sweeps.definition import SweepSettings
+from pipeline.experiments.tuning.settings import SweepSettings
 from pipeline.models.catalog import MODELS
 from pipeline.project.layout import Layout
 from pipeline.project.presets import with_preset

@@ -2,21 +2,33 @@
 
 import re
 
-from pipeline.common.config import merged, under
+from pipeline.common.config import merged, parse, under
 from pipeline.datasets.base import Description
-from pipeline.experiments.definition import ADAPTED, Settings, StudySettings, written_out
+from pipeline.experiments.definition import ADAPTED, SEARCHED, Settings, StudySettings, written_out
 from pipeline.experiments.study import Study, parse_study
+from pipeline.experiments.tuning.settings import REMOVED_KEYS, SweepSettings
 from pipeline.project.params import Params
 from pipeline.training.migration import LABEL_SHARE, migrated
 
 FEW_LABELS = re.compile(r"few_label_share_([\d.]+)_pretraining_\w+")  # in alsheikh2016.yaml
 
 
+class PlanParams(Params):
+    def sweep(self, name: str, dataset: str) -> SweepSettings:
+        entry = self._switched_on("sweep", name, dataset)
+        with under("sweep", name):
+            return parse(SweepSettings, {k: v for k, v in entry.items() if k not in REMOVED_KEYS})
+
+
 def planned_study(plan: Params, name: str, dataset: str, description: Description) -> Study:
     """A plan's study in today's keys. Methods are named first, as a grid's names hold its keys."""
     written = plan.study(name, dataset)
     with under("study", name):
-        methods = {m: migrated(keys) for _, m, keys in written_out(written) if ADAPTED not in keys}
+        methods = {
+            method: migrated(keys) if SEARCHED in keys else migrated(keys) | {"tune": None}
+            for _, method, keys in written_out(written)
+            if ADAPTED not in keys
+        }
         applied: Settings = {"defaults": {}, "conditions": {}, "claims": [], "only": None}
         flat = written.model_copy(update={"methods": methods, **applied})
         base = plan.method_base(written.window, dataset)

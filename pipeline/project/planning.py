@@ -10,17 +10,17 @@ from pipeline.common.errors import HarError
 from pipeline.common.progress import notice
 from pipeline.engines.cluster import Cluster
 from pipeline.engines.embedded import allowed_cores
-from pipeline.experiments.cell import Cell
 from pipeline.experiments.estimate import estimate_seconds
-from pipeline.experiments.placing import study_on, sweep_on
+from pipeline.experiments.final import search_on_everyone
+from pipeline.experiments.placing import study_on
 from pipeline.experiments.shared import SharedStore
 from pipeline.experiments.store import CellStore, Store
-from pipeline.experiments.study import PlannedCell, Study, plan_study
-from pipeline.experiments.sweeps.results import TrialStore
-from pipeline.experiments.sweeps.run import outline_sweep
-from pipeline.experiments.sweeps.sweep import Sweep
+from pipeline.experiments.study import Plan, PlannedCell, Study, plan_study
+from pipeline.experiments.tuning.run import trial_store
+from pipeline.experiments.tuning.search import Search
+from pipeline.experiments.tuning.sweep import WINNER
 from pipeline.project.data import windowed_each
-from pipeline.project.experiments import load_study, load_sweep
+from pipeline.project.experiments import load_experiment
 from pipeline.project.listing import Experiment, experiments_of
 from pipeline.project.params import Params
 from pipeline.training.hardware import Hardware
@@ -52,25 +52,35 @@ def suited(params: Params) -> Iterator[tuple[Experiment, WindowedData]]:
         yield from ((experiment, data[window]) for experiment, window in windows.items())
 
 
-def _study(
-    study: Study, data: WindowedData, store: CellStore, seen: set[str]
+def plan_with_searches(
+    experiment: Experiment, study: Study, data: WindowedData
+) -> tuple[Plan, list[Search]]:
+    """A sweep has the search on everyone too."""
+    plan = plan_study(study, data)
+    searched = experiment.section == "sweep" and plan.entries and study.methods[WINNER].searched
+    everyone = [search_on_everyone(searched, study.seeds[0], data)] if searched else []
+    return plan, plan.searches + everyone
+
+
+def _cells(
+    name: str, plan: Plan, data: WindowedData, store: CellStore, seen: set[str]
 ) -> Iterator[Estimate]:
-    name, dataset = study.name, data.manifest.name
+    dataset = data.manifest.name
     by_method: dict[str, list[PlannedCell]] = defaultdict(list)
-    for planned in plan_study(study, data).cells:
+    for planned in plan.cells:
         by_method[planned.method].append(planned)
     # A member's row is counted with its blend, whose time includes its members'.
     absent = {
         method: [planned for planned in cells if not store.has_anywhere(planned.key)]
         for method, cells in by_method.items()
     }
-    fits = (fit for cells in absent.values() for planned in cells for fit in planned.cell.fits())
+    fits = (planned.cell.fit for cells in absent.values() for planned in cells)
     seen |= {parent.key(data) for fit in fits for parent in fit.ancestors()}
     for method, cells in by_method.items():
         missing, new = absent[method], {}
         for planned in missing:
-            fitted = {fit.key(data) for fit in planned.cell.fits() if fit.method.model.reusable}
-            if not (keys := fitted or {planned.key}) <= seen:
+            fit = planned.cell.fit
+            if not (keys := {fit.key(data) if fit.method.model.reusable else planned.key}) <= seen:
                 new[planned.key] = planned
                 seen |= keys
         seconds, longest = 0.0, 0.0
@@ -85,32 +95,42 @@ def _study(
         yield Estimate(Work(name, dataset, method, len(cells), stored, seconds), longest)
 
 
-def _sweep(
-    params: Params, sweep: Sweep, data: WindowedData, store: CellStore
-) -> Iterator[Estimate]:
-    result, fold = outline_sweep(sweep, data, params.budget, "")
-    if fold is not None:
-        settings, trials = (
-            sweep.settings,
-            TrialStore(params.layout.trials / result.key, store.shared),
+def _trials(name: str, searches: list[Search], store: Store) -> Iterator[Estimate]:
+    """At most: every trial is taken to cost as much as the default, and none to be pruned."""
+    for method in dict.fromkeys(search.name for search in searches):
+        alike = [search for search in searches if search.name == method]
+        for search in alike:
+            search.resume(trial_store(search, store).read())
+        settings, data = alike[0].tuning.settings, alike[0].data
+        unfinished = [search for search in alike if not search.is_over]
+        groups = len(alike[0].judge.inner)
+        fit = estimate_seconds(unfinished[0].cells({})[0], data) if unfinished else 0
+        count = settings.most_trials
+        if settings.core_seconds:
+            count = min(count, max(1, int(settings.core_seconds / (fit * groups or 1))))
+        left = {search: max(1, count - len(search.ended)) for search in unfinished}
+        # The first trials' fits serve two folds each, where the folds are each other's groups.
+        cells = [cell.key(data) for search in unfinished for cell in search.cells({})]
+        shared = len(set(cells)) / max(1, len(cells))
+        fits = sum(
+            len(search.judge.inner) * (shared if number < search.tuning.common_trials else 1)
+            for search, trials in left.items()
+            for number in range(count - trials, count)
         )
-        left = settings.trials - sum(number < settings.trials for number in trials.read())
-        each = estimate_seconds(Cell((sweep.method({}),), fold, 0), data) if left else 0
-        folds = sweep.splitting.folds
-        inner = (folds if isinstance(folds, int) else 10) - settings.test_folds
-        cells = (
-            2 * settings.test_folds + bool(settings.finalists) * (settings.finalists + 1) * inner
-        )
+        stored = sum(len(search.trials) for search in alike)
+        seconds = fit * (fits + len(unfinished))
         work = Work(
-            *(sweep.name, data.manifest.name, "(trials)"),
-            *(settings.trials, settings.trials - left, each * (left + cells)),
+            name,
+            data.manifest.name,
+            f"{method} (trials)",
+            stored + sum(left.values()),
+            stored,
+            seconds,
         )
-        rounds = (
-            -(-left // (settings.delay or settings.concurrency or settings.trials))
-            + bool(settings.finalists)
-            + 1
+        rounds = -(
+            -max(left.values(), default=0) // (settings.delay or settings.concurrency or count)
         )
-        yield Estimate(work, each * rounds)
+        yield Estimate(work, fit * (groups * rounds + 1))
 
 
 def _hardware(params: Params) -> Hardware:
@@ -126,13 +146,14 @@ def _hardware(params: Params) -> Hardware:
 def estimates(params: Params) -> list[Estimate]:
     found, seen = list[Estimate](), set[str]()
     with SharedStore.from_environment(params.layout.home) as shared:
-        store, hardware = Store(params.layout.kept, shared).cells, cache(lambda: _hardware(params))
-        for (section, name, dataset), data in suited(params):
-            place = params, name, dataset, data.manifest.description
-            if section == "study":
-                found += _study(study_on(load_study(*place), hardware), data, store, seen)
-            else:
-                found += _sweep(params, sweep_on(load_sweep(*place), hardware), data, store)
+        store, hardware = Store(params.layout.kept, shared), cache(lambda: _hardware(params))
+        for experiment, data in suited(params):
+            study = study_on(
+                load_experiment(params, experiment, data.manifest.description), hardware
+            )
+            planned, searches = plan_with_searches(experiment, study, data)
+            found += _cells(experiment.name, planned, data, store.cells, seen)
+            found += _trials(experiment.name, searches, store)
     return found
 
 

@@ -8,16 +8,15 @@ from functools import partial
 from pathlib import Path
 
 from pipeline.common.errors import HarError
-from pipeline.experiments.placing import study_on, sweep_on
-from pipeline.experiments.results import STUDY_FILE, read_study
+from pipeline.experiments.placing import study_on
+from pipeline.experiments.results import STUDY_FILE, SWEEP_FILE, read_study, read_sweep
 from pipeline.experiments.shared import SharedStore
 from pipeline.experiments.store import KINDS
-from pipeline.experiments.study import plan_study, stored_keys
-from pipeline.experiments.sweeps.results import SWEEP_FILE, read_sweep
-from pipeline.experiments.sweeps.run import keys_of
-from pipeline.project.experiments import load_study, load_sweep
+from pipeline.experiments.study import stored_keys
+from pipeline.experiments.tuning.settling import search_keys
+from pipeline.project.experiments import load_experiment
 from pipeline.project.params import BUDGETS, Params
-from pipeline.project.planning import suited
+from pipeline.project.planning import plan_with_searches, suited
 from pipeline.training.hardware import Hardware
 
 ABANDONED_SECONDS = 86_400  # after which a half-written entry has no writer left
@@ -25,18 +24,12 @@ ABANDONED_SECONDS = 86_400  # after which a half-written entry has no writer lef
 
 def _planned_keys(params: Params) -> set[str]:
     keys: set[str] = set()
-    for (section, name, dataset), data in suited(params):
-        description = data.manifest.description
+    for experiment, data in suited(params):
+        study = load_experiment(params, experiment, data.manifest.description)
         # A colleague's work on other hardware belongs to the project too.
-        kinds = [lambda kind=kind: kind for kind in Hardware.every_kind()]
-        if section == "study":
-            study = load_study(params, name, dataset, description)
-            for kind in kinds:
-                keys |= stored_keys(plan_study(study_on(study, kind), data).cells, data)
-        else:
-            sweep = load_sweep(params, name, dataset, description)
-            for kind in kinds:
-                keys |= keys_of(sweep_on(sweep, kind), data, params.layout.trials)
+        for kind in [lambda kind=kind: kind for kind in Hardware.every_kind()]:
+            plan, searches = plan_with_searches(experiment, study_on(study, kind), data)
+            keys |= stored_keys(plan.cells, data) | search_keys(searches, params.layout.trials)
     return keys
 
 

@@ -6,12 +6,11 @@ from pathlib import Path
 from pipeline.common.files import digest
 from pipeline.datasets.store import natural_order
 from pipeline.decoders.catalog import decoder_settings
-from pipeline.experiments.results import StudyResult
-from pipeline.experiments.sweeps.results import SweepResult
+from pipeline.experiments.results import StudyResult, SweepResult
 from pipeline.project.experiments import describe
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params
-from pipeline.project.plan_migration import digested_methods, planned_study
+from pipeline.project.plan_migration import PlanParams, digested_methods, planned_study
 from pipeline.project.results import own_claims
 from pipeline.protocols.leaks import RANDOM_WINDOWS
 from pipeline.results.rounds import Plans, Registration
@@ -35,7 +34,7 @@ def _deviation(plan: Params, result: StudyResult | SweepResult) -> str | None:
     if isinstance(result, StudyResult):
         return _study_deviation(plan, result)
     trials = plan.sweep(name, tested.dataset).trials
-    return None if len(result.trials) == trials else f"the plan gives it {trials} trials"
+    return None if trials in (None, len(result.trials)) else f"the plan gives it {trials} trials"
 
 
 def _datasets(plan: Params, section: str, name: str) -> list[str]:
@@ -67,7 +66,7 @@ def registration(folder: Path, project: Params) -> Registration:
     """The plan in `folder` or, without one, only the project's own claims."""
     if not Layout(folder).params.is_file():
         return Registration(claims=own_claims(project))
-    plan = Params(Layout(folder))
+    plan = PlanParams(Layout(folder))
     found = Registration(claims=own_claims(plan), deviation=partial(_deviation, plan))
     for name in plan.names("study"):
         claims = claims_of(name, found.claims)

@@ -9,11 +9,13 @@ from pipeline.experiments.definition import check_claims
 from pipeline.experiments.results import (
     FAILURE_FILE,
     STUDY_FILE,
+    SWEEP_FILE,
     StudyResult,
+    SweepResult,
     read_failure,
     read_study,
+    read_sweep,
 )
-from pipeline.experiments.sweeps.results import SWEEP_FILE, SweepResult, read_sweep
 from pipeline.project.listing import experiments_of
 from pipeline.project.params import Params
 from pipeline.results.results import Origin, Results

@@ -1,7 +1,7 @@
 """Running a project's studies and sweeps side by side, and writing and recording their results."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
@@ -11,14 +11,19 @@ from pipeline.common.files import atomic_folder, write_text
 from pipeline.common.progress import notice
 from pipeline.common.yaml_text import as_yaml
 from pipeline.engines.runner import Runner, StudyJob, SweepJob, open_runner
-from pipeline.experiments.results import StudyResult, write_failure, write_study
-from pipeline.experiments.run import SCORING
+from pipeline.experiments.results import (
+    StudyResult,
+    SweepResult,
+    write_failure,
+    write_study,
+    write_sweep,
+)
+from pipeline.experiments.scoring import SCORING
 from pipeline.experiments.shared import SharedStore
-from pipeline.experiments.sweeps.results import SweepResult, write_sweep
-from pipeline.experiments.sweeps.search import write_study_database
-from pipeline.experiments.sweeps.sweep import Sweep
+from pipeline.experiments.tuning.optuna_studies import write_study_database
+from pipeline.experiments.tuning.search import Search
 from pipeline.project.data import Shards
-from pipeline.project.experiments import check_all, load_study, load_sweep, not_run
+from pipeline.project.experiments import check_all, load_experiment, not_run
 from pipeline.project.listing import Experiment
 from pipeline.project.params import Params
 from pipeline.results.exhibits import exhibits
@@ -29,18 +34,21 @@ from pipeline.tracking.tracker import Tracker, TrackingError
 Job = Callable[[Tracker], None]
 
 
-def _write(folder: Path, result: StudyResult | SweepResult, sweep: Sweep | None = None) -> None:
+def _write(
+    folder: Path, result: StudyResult | SweepResult, searches: Sequence[Search] = ()
+) -> None:
     with atomic_folder(folder) as scratch:
         if isinstance(result, SweepResult):
             write_sweep(scratch, result)
-            if sweep is not None:
+            if result.best_settings:
                 winner = {f"{result.sweep}_winner": result.best_settings}
                 write_text(scratch / "best.yaml", as_yaml(winner))
-                write_study_database(scratch, sweep, result.trials)
         else:
             write_study(scratch, result)
         tested = result.test if isinstance(result, SweepResult) else result
         write_text(scratch / "scores.csv", frame_csv(StudyTables(tested).scores))
+        if searches:
+            write_study_database(scratch, tested.study, searches)
 
 
 def _fail(
@@ -65,11 +73,13 @@ def project_runner(params: Params) -> AbstractContextManager[Runner]:
     )
 
 
-def _announce(started: StudyResult, size: str, stored: int) -> None:
-    title = f"{started.study} on {started.dataset}"
+def _announce(job: StudyJob) -> None:
+    started, stored = job.started, job.submit()
+    title, cells = f"{started.study} on {started.dataset}", len(job.plan.entries)
     for note in started.notes:
         notice(f"{title}: {note}")
-    notice(f"{title}, {started.budget} budget: {size}, {stored} stored")
+    searches = f", {len(job.plan.searches)} searches" if job.plan.searches else ""
+    notice(f"{title}, {started.budget} budget: {cells} cells, {stored} stored{searches}")
 
 
 def _prepare(params: Params, runner: Runner, shards: Shards, experiment: Experiment) -> Job | None:
@@ -81,29 +91,28 @@ def _prepare(params: Params, runner: Runner, shards: Shards, experiment: Experim
         _write(folder, empty if section == "study" else SweepResult(sweep=name, test=empty))
         return None
     data = shards.open(dataset, experiment.settings(params).window)
-    description = data.outline.manifest.description
+    job = runner.plan_study(
+        load_experiment(params, experiment, data.outline.manifest.description), data
+    )
+    _announce(job)
     if section == "study":
-        study = runner.plan_study(load_study(params, name, dataset, description), data)
-        _announce(study.started, f"{len(study.plan.cells)} cells", study.submit())
-        return partial(_run_study, study, folder)
-    sweep = runner.plan_sweep(load_sweep(params, name, dataset, description), data)
-    if sweep.fold is None:
-        _write(folder, sweep.started)
-        notice(f"{name} on {dataset}: {' '.join(sweep.started.test.notes)}")
+        return partial(_run_study, job, folder)
+    if not job.plan.entries:
+        _write(folder, SweepResult(sweep=name, test=job.started))
         return None
-    _announce(sweep.started.test, f"{sweep.sweep.settings.trials} trials", sweep.submit())
-    return partial(_run_sweep, sweep, folder)
+    return partial(_run_sweep, SweepJob.of(job), folder)
 
 
 def _run_study(job: StudyJob, folder: Path, tracker: Tracker) -> None:
     try:
-        result = job.run(partial(tracker.cell, job.started))
+        result = job.run(partial(tracker.cell, job.started), partial(tracker.trial, job.started))
         with SCORING:
             shown = exhibits(job.study, job.plan, job.data.load(), job.engine.store.cells)
     except HarError as error:
         _fail(folder, job.started, error, tracker)
         raise
-    _write(folder, result := result.model_copy(update={"exhibits": shown}))
+    with SCORING:
+        _write(folder, result := result.model_copy(update={"exhibits": shown}), job.plan.searches)
     tracker.study(result)
 
 
@@ -114,7 +123,7 @@ def _run_sweep(job: SweepJob, folder: Path, tracker: Tracker) -> None:
         _fail(folder, job.started, error, tracker)
         raise
     with SCORING:
-        _write(folder, result, job.sweep)
+        _write(folder, result, [job.everyone, *job.study.plan.searches])
     tracker.sweep(result)
 
 

@@ -2,24 +2,25 @@
 
 import shutil
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from pipeline.common.config import dotted, merged
 from pipeline.common.errors import HarError, unknown
 from pipeline.common.files import atomic_folder, copy_files, write_json, write_text
 from pipeline.common.saved_code import source_of
 from pipeline.datasets.base import Description
 from pipeline.datasets.mapped import Mapped
 from pipeline.decoders.catalog import decoder_settings
-from pipeline.experiments.definition import nested, written_out
-from pipeline.experiments.final import contest, final_cell, held_out_study, standings, usual_decoder
+from pipeline.experiments.definition import written_out
+from pipeline.experiments.final import contest, held_out_study, standings, usual_decoder
 from pipeline.experiments.results import StudyResult
 from pipeline.experiments.store import CellStore
 from pipeline.experiments.study import Study
-from pipeline.experiments.sweeps.results import SweepResult, read_sweep
 from pipeline.experiments.tasks import LazyData
+from pipeline.experiments.tuning.settling import settled
+from pipeline.experiments.tuning.sweep import WINNER
 from pipeline.inference.calibration import (
     CALIBRATION,
     Calibration,
@@ -30,7 +31,8 @@ from pipeline.inference.calibration import (
 from pipeline.inference.held_out import held_out_outcomes
 from pipeline.inference.labeller import READER_CODE, READING, Labeller, check_replaceable
 from pipeline.project.data import windowed
-from pipeline.project.experiments import load_study, load_sweep
+from pipeline.project.experiments import load_experiment, load_study
+from pipeline.project.listing import Experiment
 from pipeline.project.models import checked_name
 from pipeline.project.params import Params
 from pipeline.project.running import project_runner
@@ -88,37 +90,24 @@ def _find_method(params: Params, dataset: str, wanted: str) -> tuple[str, str]:
     return study, method
 
 
-def _winner(params: Params, full: Params, name: str, dataset: str, data: Description) -> Study:
-    """Held out as the sweep was, so that its scores are of people whom the search never saw."""
-    result = read_sweep(params.layout.sweep(name, dataset))
-    if result.best is None:
-        raise HarError(
-            f"The sweep {name} has no winner on {dataset}. List it under its `datasets`."
-        )
-    sweep, settings = load_sweep(params, name, dataset, data), result.best_settings
-    if result.test.budget == CUT_DOWN:  # what the search did not choose goes back to its full size
-        chosen = {k: v for k, v in dotted(settings).items() if _is_searched(k, result)}
-        settings = load_sweep(full, name, dataset, data).default
-        for key, value in chosen.items():
-            settings = merged(settings, nested(tuple(key.split(".")), value))
-    study = replace(sweep, default=settings).comparison({"winner": {}})
-    alone = {p: s.model_copy(update={"max_subjects": 1}) for p, s in study.protocols.items()}
-    return replace(study, protocols=alone)
+def _sized(
+    params: Params, full: Params, experiment: Experiment, data: Description
+) -> tuple[Study, Study]:
+    """Its methods at their full size and at the project's budget, both with the budget's folds."""
+    study = load_experiment(full, experiment, data)
+    if full is params or experiment.name not in params.names(
+        experiment.section, experiment.dataset
+    ):
+        return study, study
+    usual = load_experiment(params, experiment, data)
+    return replace(study, protocols=usual.protocols, seeds=usual.seeds), usual
 
 
-def _is_searched(key: str, result: SweepResult) -> bool:
-    """Whether the winner's trial set this dotted key, or one above it."""
-    won = (t.params for t in result.trials if t.number == result.best and not result.kept_default)
-    return any(f"{key}.".startswith(f"{name}.") for name in next(won, {}))
-
-
-def _in_full(params: Params, full: Params, owner: str, dataset: str, data: Description) -> Study:
-    """The study's methods at their full size, with the folds and seeds of the project's budget."""
-    study = load_study(full, owner, dataset, data)
-    if full is params or owner not in params.names("study", dataset):
-        return study
-    usual = load_study(params, owner, dataset, data)
-    return replace(study, protocols=usual.protocols, seeds=usual.seeds)
+def _as_searched(whole: Study, usual: Study, method: str) -> Study:
+    """The size at which to search: the project's, whose trials are stored, if its space suits."""
+    sizes = [study.methods[method].searched for study in (whole, usual) if method in study.methods]
+    spaces = [list(s.tuning.space.dimensions) for s in sizes if s and not s.tuning.alternatives]
+    return held_out_study(usual if len(spaces) == 2 and spaces[0] == spaces[1] else whole, method)
 
 
 def _rivals(
@@ -146,55 +135,61 @@ def train(
         raise HarError("Give --method or --sweep, not both.")
     name = name if name is None else checked_name(name)
     full = Params(params.layout, FULL) if params.budget == CUT_DOWN else params
-    rivals = None
     if sweep:
-        data = windowed(full, dataset, full.sweep(sweep, dataset).window)
-        study = _winner(params, full, sweep, dataset, data.manifest.description)
+        experiment, found = Experiment("sweep", sweep, dataset), WINNER
     else:
         owner, found = _find_method(full, dataset, method or DEFAULT_METHOD)
-        data = windowed(full, dataset, full.study(owner, dataset).window)
-        whole = _in_full(params, full, owner, dataset, data.manifest.description)
-        study = held_out_study(whole, found)
-        if not method:
-            rivals = _rivals(params, owner, found, dataset, whole, data.manifest.description)
+        experiment = Experiment("study", owner, dataset)
+    data = windowed(full, dataset, experiment.settings(full).window)
+    whole, usual = _sized(params, full, experiment, description := data.manifest.description)
+    rivals = None if method or sweep else _rivals(params, owner, found, dataset, whole, description)
     name = name or f"{dataset}-{sweep or found}".replace(":", "_")  # MLflow refuses a colon
     layout = params.layout
     check_replaceable(layout.model(name))
-    for trained_method in study.methods.values():
-        check_saving(trained_method.candidates[0], data.manifest.description)
+    check_saving(whole.methods[found].candidates[0], description)
     with project_runner(full) as runner:
         store, lazy = runner.store.cells, LazyData.of(lambda: data)
-        if not (job := runner.plan_study(study, lazy)).plan.cells:
+        if not (job := runner.plan_study(held_out_study(whole, found), lazy)).plan.entries:
             raise HarError(f"{dataset} leaves nothing to hold out. {' '.join(job.plan.notes)}")
         ranked = {}
         if rivals:
             contested = runner.plan_study(rivals, lazy)
             runner.run(contested.run)
             ranked = standings(contested.study, contested.plan, data, store)
+            found = next(iter(ranked))
             # As in the contest, whose cells then serve again if they were of full size.
-            study = replace(held_out_study(whole, next(iter(ranked))), validated=True)
-            job = runner.plan_study(study, lazy)
-        held_out, plan = runner.run(job.run), job.plan
-        final = final_cell(job.study, held_out, data)
-        runner.compute(final, lazy)
-    decoder = usual_decoder(job.study, plan, data, store)
+            job = runner.plan_study(replace(held_out_study(whole, found), validated=True), lazy)
+        small = _as_searched(whole, usual, found)
+        searches = runner.run(runner.plan_study(small, lazy).search) if job.plan.searches else []
+        held_out, plan = (
+            runner.run(partial(job.run, searches=searches)),
+            settled(job.plan, searches),
+        )
+        final = runner.final(whole.methods[found], whole.seeds[0], lazy, small.methods[found])
+        decoder = final.decoder or usual_decoder(job.study, plan, data, store)
+        ensemble = None
+        if final.members:
+            predictor, context = runner.predictor(final, lazy)
+            ensemble = Labeller(predictor, decoder, context)
+        else:
+            runner.compute(final, lazy)
     settings = decoder_settings(decoder)
     if outcomes := held_out_outcomes(plan, decoder, data, store):
         settings[CALIBRATION] = Calibration.fitted(Outcomes.joined(outcomes)).model_dump()
-    scores = StudyTables(held_out).leading()[final.method].metrics
+    scores = StudyTables(held_out).leading()[found].metrics
     trained = Trained(
         name,
         layout.model(name),
         "",
         held_out,
         scores,
-        final.method,
+        found,
         ranked,
         settings,
         reliability(outcomes),
     )
-    seen = seen_by(final.cell.candidates[0], data)
-    return replace(trained, version=_keep(full, trained, store, final.key, seen))
+    seen = seen_by(final.cell.method, data)
+    return replace(trained, version=_keep(full, trained, store, final.key, seen, ensemble))
 
 
 def _save_reading(params: Params, dataset: str, folder: Path) -> None:
@@ -213,8 +208,15 @@ def _save_reading(params: Params, dataset: str, folder: Path) -> None:
         write_json(folder / READING, {"keys": passed, "headings": headings})
 
 
-def _keep(params: Params, trained: Trained, store: CellStore, key: str, seen: str) -> str:
-    """Save and register the model, and return its version."""
+def _keep(
+    params: Params,
+    trained: Trained,
+    store: CellStore,
+    key: str,
+    seen: str,
+    ensemble: Labeller | None,
+) -> str:
+    """Save and register the cell's model, or the ensemble, and return its version."""
     held_out, decoder, scores = trained.held_out, trained.decoder, trained.scores
     summary = {
         "dataset": held_out.dataset,
@@ -228,7 +230,11 @@ def _keep(params: Params, trained: Trained, store: CellStore, key: str, seen: st
     layout = params.layout
     connection = Connection(layout.home, params.mlflow_experiment, project_id=layout.project_id)
     with TemporaryDirectory(dir=layout.kept) as staging:
-        saved = shutil.copytree(store.model(key), Path(staging, DATA), copy_function=link_or_copy)
+        saved = Path(staging, DATA)
+        if ensemble:
+            ensemble.save(saved)
+        else:
+            shutil.copytree(store.model(key), saved, copy_function=link_or_copy)
         _save_reading(params, held_out.dataset, saved)
         write_text(saved / FITTED_ON, seen)
         with atomic_folder(trained.folder) as scratch:

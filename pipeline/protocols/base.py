@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, NamedTuple, Self, TypeVar
 
 import numpy as np
 from pydantic import ConfigDict, Field, PositiveInt, model_validator
@@ -10,6 +10,7 @@ from pydantic import ConfigDict, Field, PositiveInt, model_validator
 from pipeline.common.config import BadKey, Config, Duration
 from pipeline.common.errors import HarError
 from pipeline.windows.data import Spans
+from pipeline.windows.windowing import Windowing
 
 
 def _quiet(default: Any) -> Any:
@@ -44,6 +45,14 @@ class Splitting(Config):
         return self
 
 
+class LabelBudget(NamedTuple):
+    """Where a condition's few labels are drawn, for a fold that has only a part of them."""
+
+    train: Spans
+    validation: Spans
+    window: Windowing
+
+
 @dataclass(frozen=True)
 class Fold:
     name: str
@@ -55,6 +64,7 @@ class Fold:
     subject: str = ""  # set when the protocol works within one subject
     sequential: bool = True  # false if the test spans are lone windows, which cannot be decoded
     wearers: Mapping[str, Spans] = field(default_factory=dict)  # what each unit gives to adapt on
+    budget: LabelBudget | None = None  # left out, on its own sides
 
 
 class Unsuitable(HarError):

@@ -8,8 +8,7 @@ import pandas as pd
 
 from pipeline.common.errors import HarError
 from pipeline.common.files import atomic_file, write_text
-from pipeline.experiments.results import StudyResult
-from pipeline.experiments.sweeps.results import SweepResult
+from pipeline.experiments.results import StudyResult, SweepResult
 from pipeline.report import claims
 from pipeline.report.assemble import assemble
 from pipeline.report.document import Figure

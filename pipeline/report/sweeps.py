@@ -7,7 +7,8 @@ from itertools import accumulate
 from typing import Any
 
 from pipeline.common.yaml_text import as_yaml
-from pipeline.experiments.sweeps.results import SweepResult, Trial
+from pipeline.experiments.results import SweepResult
+from pipeline.experiments.tuning.trials import Trial
 from pipeline.protocols.leaks import LEAKS
 from pipeline.report.canvas import draw
 from pipeline.report.cells import data_and_budget, data_name, percents, signed

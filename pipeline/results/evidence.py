@@ -10,8 +10,7 @@ from urllib.parse import quote
 from pipeline.common.errors import HarError
 from pipeline.common.files import atomic_file
 from pipeline.datasets.base import Record
-from pipeline.experiments.results import StudyResult
-from pipeline.experiments.sweeps.results import SweepResult
+from pipeline.experiments.results import StudyResult, SweepResult
 
 FORMAT_VERSION = 1
 FOLDER, SUFFIX = "evidence", ".json.xz"

@@ -44,7 +44,7 @@ def _widths(methods: dict[str, Method], description: Description) -> dict[str, i
 
 def exhibits(study: Study, plan: Plan, data: WindowedData, store: CellStore) -> dict[str, Any]:
     found = ha_exhibits(plan, data, store)
-    methods = {name: m.candidates[0] for name, m in study.methods.items() if not m.candidates[1:]}
+    methods = {name: m.candidates[0] for name, m in study.methods.items() if not m.searched}
     description = data.manifest.description
     if widths := _widths(methods, description):
         found["widths"] = widths
@@ -56,7 +56,7 @@ def exhibits(study: Study, plan: Plan, data: WindowedData, store: CellStore) -> 
             for name, method in methods.items()
         }
     for planned in plan.cells:
-        method = planned.cell.candidates[0]
+        method = planned.cell.method
         if "excerpts" not in found and method.features == "spectrum":
             found["excerpts"] = _excerpts(data)
         decoded = (

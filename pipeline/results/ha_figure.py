@@ -86,7 +86,7 @@ def _predictor(planned: PlannedCell, store: CellStore) -> Predictor | None:
     folder = store.model(planned.key)
     try:
         named = json.loads((folder / FACTS).read_bytes())["method"]
-        if digest(named) in (digest(method.settings()) for method in planned.cell.candidates):
+        if digest(named) == digest(planned.cell.method.settings()):
             return load_predictor(folder)[0]
     except (OSError, ValueError, KeyError, TypeError, HarError):
         pass  # a figure is not worth a result
@@ -97,13 +97,10 @@ def ha_exhibits(plan: Plan, data: WindowedData, store: CellStore) -> dict[str, A
     """From the first cell of the first method of each of Ha's two-dimensional variants."""
     first: dict[str, PlannedCell] = {}
     for planned in plan.cells:
-        method, *others = planned.cell.candidates
-        if method.model_name == "ha_cnn" and not others:
+        if (method := planned.cell.method).model_name == "ha_cnn":
             first.setdefault(method.settings()["variant"], planned)
     cells = {variant: first[variant] for variant in VARIANTS if variant in first}
-    places = {
-        (p.protocol, p.cell.fold.subject, p.cell.candidates[0].window) for p in cells.values()
-    }
+    places = {(p.protocol, p.cell.fold.subject, p.cell.method.window) for p in cells.values()}
     if len(cells) < len(VARIANTS) or len(places) > 1:
         return {}
     predictors = {v: found for v, p in cells.items() if (found := _predictor(p, store))}

@@ -10,8 +10,7 @@ import pandas as pd
 from pipeline.common.errors import HarError, unknown
 from pipeline.decoders.base import Decoder
 from pipeline.experiments.claims import Claim
-from pipeline.experiments.results import CellResult, StudyResult
-from pipeline.experiments.sweeps.results import SweepResult
+from pipeline.experiments.results import CellResult, StudyResult, SweepResult
 from pipeline.protocols.leaks import LEAKS
 from pipeline.results import verdict_tables
 from pipeline.results.comparison import Comparison, compare, over_datasets, pair

@@ -11,8 +11,7 @@ from typing import Any
 import pandas as pd
 
 from pipeline.experiments.claims import Claim
-from pipeline.experiments.results import StudyResult
-from pipeline.experiments.sweeps.results import SweepResult
+from pipeline.experiments.results import StudyResult, SweepResult
 from pipeline.results.evidence import EvidenceFile, read_evidence
 from pipeline.results.results import Results
 from pipeline.results.verdict_tables import pooled_claims

@@ -1,8 +1,9 @@
 """A sweep in MLflow: a run for it, a child for each trial, and the winner's test."""
 
 from pipeline.common.yaml_text import as_yaml
+from pipeline.experiments.results import SweepResult
 from pipeline.experiments.store import CellStore
-from pipeline.experiments.sweeps.results import SweepResult, Trial
+from pipeline.experiments.tuning.trials import Trial
 from pipeline.tracking.family import Family
 from pipeline.tracking.provenance import result_tags
 from pipeline.tracking.runs import Runs

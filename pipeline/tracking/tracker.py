@@ -10,9 +10,9 @@ from functools import partial
 from queue import SimpleQueue
 from typing import Self
 
-from pipeline.experiments.results import CellResult, StudyResult
+from pipeline.experiments.results import CellResult, StudyResult, SweepResult
 from pipeline.experiments.store import CellStore
-from pipeline.experiments.sweeps.results import SweepResult, Trial
+from pipeline.experiments.tuning.trials import SearchResult, Trial
 from pipeline.tracking.connection import Connection, configure_mlflow
 from pipeline.tracking.failures import TrackingError, is_lasting, is_unanswered, reason
 from pipeline.tracking.family import Family
@@ -77,7 +77,9 @@ class Tracker:
         job = partial(record_study_cell, result=outline, cell=cell, store=self._store)
         self.submit(study_family(outline), job)
 
-    def trial(self, outline: SweepResult, trial: Trial) -> None:
+    def trial(self, outline: StudyResult | SweepResult, search: SearchResult, trial: Trial) -> None:
+        if isinstance(outline, StudyResult) or search.fold != "all":
+            return
         self.submit(sweep_family(outline), partial(record_trial, result=outline, trial=trial))
 
     def study(self, result: StudyResult) -> None:

@@ -47,7 +47,7 @@ def score(predictor: Predictor, examples: Examples) -> dict[str, float]:
 
 
 def total_steps(training: Training, train: Examples) -> int:
-    steps = training.epochs * max(1, train.per_epoch // training.batch_size)
+    steps = math.ceil(training.epochs * max(1, train.per_epoch // training.batch_size))
     return min(steps, training.max_steps or steps)
 
 

@@ -8,7 +8,7 @@ from pipeline.common.config import Config
 
 
 class Training(Config):
-    epochs: PositiveInt = 30
+    epochs: PositiveInt | PositiveFloat = 30
     max_steps: PositiveInt | None = None  # ends training sooner; the schedule shrinks to fit
     batch_size: PositiveInt = 64
     optimiser: Literal["adam", "sgd"] = "adam"

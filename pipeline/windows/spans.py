@@ -35,3 +35,16 @@ def bouts(labels: np.ndarray, spans: Spans) -> Spans:
         parts.append(np.stack([np.append(start, changes), np.append(changes, stop)], axis=1))
     found = np.concatenate(parts)
     return found[labels[found[:, 0]] != UNLABELLED]
+
+
+def outside(spans: Spans, others: Spans) -> Spans:
+    """The parts of `spans` that lie in none of `others`. In each, no two overlap."""
+    edges = np.unique(np.concatenate([spans, others]))
+    pieces = np.stack([edges[:-1], edges[1:]], axis=1)
+    return pieces[starts_in(pieces, spans) & ~starts_in(pieces, others)]
+
+
+def starts_in(spans: Spans, others: Spans) -> np.ndarray:
+    """Whether each of `spans` starts in one of `others`, of which no two overlap."""
+    stops = np.append(others[:, 1], 0)  # the last is for those before all the others
+    return spans[:, 0] < stops[owners(others, spans[:, 0])]

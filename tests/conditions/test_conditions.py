@@ -75,7 +75,7 @@ def test_decoders_count_and_choose_on_the_budgets_labels_alone(tmp_path):
     study = generated.study({"m": method}, decoders=["chosen"])
     run(study, DATA, tmp_path)
     planned, store = plan_study(study, DATA).cells[0], Store(tmp_path).cells
-    allowed = planned.cell.fits()[0].allowed(DATA)
+    allowed = planned.cell.fit.allowed(DATA)
     tally = validation_tally(study.decoders["chosen"], planned, DATA, store)
     assert 0 < tally.confusion.sum() < 3 * 20 * generated.RATE < lengths(allowed.validation).sum()
     windows = allowed.data.windows(allowed.train).labelled()
@@ -102,7 +102,7 @@ def test_a_model_fitted_under_a_condition_takes_that_data(tmp_path):
     condition = {"channels": ["wrist_acc"], "rate_hz": 10}
     method = generated.method(TINY["scale_trees"], condition=condition)
     fold = split(DATA, "unseen_subject", Splitting())[0]
-    Store(tmp_path).cells.put("key", run_cell(Cell((method,), fold, 0), DATA))
+    Store(tmp_path).cells.put("key", run_cell(Cell(method, fold, 0), DATA))
     model = api.load_model(Store(tmp_path).cells.model("key"))
     assert (model.description.rate_hz, len(model.description.channels)) == (10, 3)
     shown = sensed(DATA.windows(fold.test), method.condition, DESCRIPTION)

@@ -54,7 +54,7 @@ def test_a_stored_cell_keeps_bouts_of_five_seconds(decoder, layout, tmp_path):
     spans = data.recording_spans
     fold = Fold("1", spans, spans[:1], np.array([[0, 100]]), ("1",))
     store = CellStore(tmp_path)
-    store.put("key", run_cell(Cell((generated.method(TREES),), fold, 0), data, keep_model=False))
+    store.put("key", run_cell(Cell(generated.method(TREES), fold, 0), data, keep_model=False))
     np.testing.assert_array_equal(decoded(decoder, store.evidence("key")[1], 1), BRIEF)
 
 

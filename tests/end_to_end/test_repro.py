@@ -11,7 +11,7 @@ import pytest
 
 from pipeline import api
 from pipeline.common.config import merged
-from pipeline.experiments.sweeps.results import read_sweep
+from pipeline.experiments.results import read_sweep
 from pipeline.tracking.connection import Connection
 from tests.support.generated import NEIGHBOUR, TINY_CNN
 from tests.support.project import Project

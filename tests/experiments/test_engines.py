@@ -20,8 +20,8 @@ from pipeline.engines.settings import Compute
 from pipeline.engines.worker import MachineFault, Request
 from pipeline.experiments.store import Store
 from pipeline.experiments.study import plan_study
-from pipeline.experiments.sweeps.results import TrialStore
 from pipeline.experiments.tasks import LazyData, cell_tasks
+from pipeline.experiments.tuning.trials import TrialStore
 from pipeline.models.scale_trees import ScaleTrees
 from pipeline.training import hardware
 from pipeline.training.hardware import Hardware

@@ -77,7 +77,7 @@ def test_a_network_costs_its_steps_and_its_pretraining(spent, monkeypatch):
 @pytest.mark.parametrize("name", ["blend", "dbn_neighbour", "fcn"])
 def test_the_other_kinds_of_model_have_an_estimate(monkeypatch, name):
     monkeypatch.setattr(estimate, "clock", itertools.count().__next__)
-    assert estimate.estimate_seconds(Cell((generated.method(TINY[name]),), FOLD, 0), DATA) > 1
+    assert estimate.estimate_seconds(Cell(generated.method(TINY[name]), FOLD, 0), DATA) > 1
 
 
 def test_a_trial_s_few_windows_raise_no_warning_about_the_data(recwarn):
@@ -86,5 +86,5 @@ def test_a_trial_s_few_windows_raise_no_warning_about_the_data(recwarn):
     method = parse_method(
         generated.NEIGHBOUR | {"window": generated.WINDOW}, data.manifest.description
     )
-    assert estimate.estimate_seconds(Cell((method,), fold, 0), data) > 0
+    assert estimate.estimate_seconds(Cell(method, fold, 0), data) > 0
     assert not recwarn.list

@@ -9,8 +9,8 @@ from pipeline.experiments.cell import run_cell
 from pipeline.experiments.shared import SharedStore
 from pipeline.experiments.store import Store
 from pipeline.experiments.study import plan_study
-from pipeline.experiments.sweeps.run import outline_sweep
-from pipeline.experiments.sweeps.search import Search
+from pipeline.experiments.tuning.run import outline_sweep
+from pipeline.experiments.tuning.search import Search
 from tests.support import generated
 from tests.support.methods import TINY
 from tests.support.running import lazy, run, sweep

@@ -23,7 +23,7 @@ METHODS = {
 def current_keys():
     keys._code.cache_clear()
     code_digest.minor_versions.cache_clear()
-    return {name: Cell((generated.method(s),), FOLD, 0).key(DATA) for name, s in METHODS.items()}
+    return {name: Cell(generated.method(s), FOLD, 0).key(DATA) for name, s in METHODS.items()}
 
 
 @pytest.fixture(scope="module")

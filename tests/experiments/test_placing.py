@@ -5,7 +5,7 @@ import torch
 
 from pipeline.experiments.placing import study_on, sweep_on
 from pipeline.experiments.study import plan_study
-from pipeline.experiments.sweeps.run import outline_sweep
+from pipeline.experiments.tuning.run import outline_sweep
 from pipeline.training import hardware
 from pipeline.training.hardware import Hardware
 from tests.support import generated

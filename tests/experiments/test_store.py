@@ -9,8 +9,8 @@ import pytest
 from pipeline.common.errors import HarError
 from pipeline.experiments.shared import SharedStore
 from pipeline.experiments.store import CellStore
-from pipeline.experiments.sweeps.results import Trial, TrialStore
-from pipeline.experiments.sweeps.search import stored_trials
+from pipeline.experiments.tuning.search import stored_trials
+from pipeline.experiments.tuning.trials import Trial, TrialStore
 from tests.support.project import free_port
 from tests.support.running import sweep
 

@@ -36,7 +36,7 @@ def trained(watch, tmp_path_factory):
         settings = {"window": {"length": 30, "step": 3}, **TINY[name]}
         settings["training"] = settings["training"] | {"max_windows": 600, "validation_windows": 50}
         method = parse_method(settings, data.manifest.description)
-        store.put(name, run_cell(Cell((method,), fold, 0), data))
+        store.put(name, run_cell(Cell(method, fold, 0), data))
         return store
 
     return cell

@@ -17,8 +17,8 @@ from pipeline.experiments.definition import ADAPTED, written_out
 from pipeline.experiments.results import write_study
 from pipeline.experiments.store import Store
 from pipeline.experiments.study import parse_study
-from pipeline.experiments.sweeps.search import write_study_database
-from pipeline.experiments.sweeps.sweep import parse_sweep
+from pipeline.experiments.tuning.optuna_studies import write_study_database
+from pipeline.experiments.tuning.sweep import parse_sweep
 from pipeline.project.data import read_afresh, windowed
 from pipeline.project.dvc_file import check_for_dvc
 from pipeline.project.experiments import check_all

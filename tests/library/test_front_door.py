@@ -6,7 +6,7 @@ import pytest
 from pipeline import api
 from pipeline.common import scratch
 from pipeline.experiments.definition import StudySettings, written_out
-from pipeline.experiments.sweeps.definition import SweepSettings
+from pipeline.experiments.tuning.settings import SweepSettings
 from pipeline.models.catalog import METHODS
 from pipeline.models.classical import Forest
 from tests.support.generated import WINDOW

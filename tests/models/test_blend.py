@@ -24,7 +24,7 @@ MEMBERS = ("trees", "network", "perceptron")
 
 
 def cell_of(**changes):
-    return Cell((generated.method(merged(TINY["blend"], changes)),), FOLD, 0)
+    return Cell(generated.method(merged(TINY["blend"], changes)), FOLD, 0)
 
 
 def probabilities(predictor):
@@ -67,7 +67,7 @@ def test_a_member_says_in_the_blend_what_it_says_alone(name):
     trust = dict.fromkeys(MEMBERS, 0) | {name: 1}
     cell = cell_of(trust=trust, perceptron={"frames": 900, "balance": 1, "scales": 1})
     windows = DATA.signal[:400].reshape(10, 40, -1)
-    (fit,), fitter = cell.fits(), Fitter(DATA)
+    fit, fitter = cell.fit, Fitter(DATA)
     blend, alone = fitter(fit).predictor, fitter.parent(fit.parents()[name]).predictor
     np.testing.assert_allclose(
         blend.batch_probabilities(windows), alone.batch_probabilities(windows), atol=0.003

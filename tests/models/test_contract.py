@@ -37,7 +37,7 @@ def fitted(name, precision, data, fold):
         TINY[name], {"window": generated.WINDOW, "training": {"precision": precision}}
     )
     method = parse_method(settings, data.manifest.description)
-    return running.fitted(Cell((method,), fold, SEED), data).predictor
+    return running.fitted(Cell(method, fold, SEED), data).predictor
 
 
 @cache

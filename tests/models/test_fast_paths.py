@@ -130,7 +130,7 @@ def test_sliding_equals_separate_windows(length, change):
 def test_the_precision_is_obeyed_and_recorded(precision):
     data = generated.windowed()
     method = generated.method(TINY["mlp"], training={"precision": precision})
-    files = run_cell(Cell((method,), unseen_subject(data, Splitting())[0], 0), data)
+    files = run_cell(Cell(method, unseen_subject(data, Splitting())[0], 0), data)
     assert json.loads(files["cell.json"])["precision"] == precision
     assert np.load(io.BytesIO(files["evidence.npz"]))["probabilities"].dtype == np.float32
 

@@ -93,7 +93,7 @@ def test_any_sensors_give_finite_features_worn_or_not(channels, rate):
 def labels_of(data, model="scale_trees", **changes):
     settings = TINY[model] | {"window": generated.WINDOW, "frames": 3000, **changes}
     fold = unseen_subject(data, Splitting())[0]
-    cell = Cell((parse_method(settings, data.manifest.description),), fold, 0)
+    cell = Cell(parse_method(settings, data.manifest.description), fold, 0)
     span = slice(*fold.test[0])
     evidence = running.fitted(cell, data).predictor.evidence(data.signal[span])
     return evidence.probabilities.argmax(1), span

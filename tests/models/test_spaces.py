@@ -6,7 +6,7 @@ import pytest
 from pipeline.common.config import SettingError, merged
 from pipeline.common.yaml_text import parse_value
 from pipeline.decoders.catalog import parse_decoder
-from pipeline.experiments.sweeps.space import Space
+from pipeline.experiments.tuning.space import Space
 from pipeline.models.base import Dense, space_of
 from pipeline.models.catalog import MODELS, built_in_method
 from pipeline.models.dbn import Dbn

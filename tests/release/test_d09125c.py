@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from pipeline import api
-from pipeline.experiments.results import read_study
+from pipeline.experiments.results import read_study, read_sweep
 from pipeline.experiments.store import Store
-from pipeline.experiments.sweeps.results import TrialStore, read_sweep
+from pipeline.experiments.tuning.trials import TrialStore
 from pipeline.results.evidence import read_evidence
 from stages import publish, track
 from tests.support.outcomes import assert_holds, mlflow_runs

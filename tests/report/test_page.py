@@ -12,9 +12,10 @@ import pytest
 from matplotlib import font_manager
 from sklearn.metrics import f1_score
 
+from pipeline.experiments.results import Finalist, SweepResult
 from pipeline.experiments.store import Store
 from pipeline.experiments.study import plan_study
-from pipeline.experiments.sweeps.results import Finalist, SweepResult, Trial
+from pipeline.experiments.tuning.trials import Trial
 from pipeline.report import contrasts
 from pipeline.report.canvas import FONT, draw, fonts_for
 from pipeline.report.document import Table

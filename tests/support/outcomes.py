@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from pipeline.experiments.sweeps.results import read_sweep
+from pipeline.experiments.results import read_sweep
 from pipeline.tracking.connection import import_mlflow
 
 FOLDERS = {"study": "results/studies/job/lab", "sweep": "results/sweeps/job/lab"}

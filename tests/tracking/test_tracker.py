@@ -5,7 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from pipeline.experiments.sweeps.results import SweepResult, Trial
+from pipeline.experiments.results import SweepResult
+from pipeline.experiments.tuning.trials import Trial
 from pipeline.tracking.connection import Connection, import_mlflow
 from pipeline.tracking.tracker import Tracker
 from pipeline.tracking.ui import comparison_links

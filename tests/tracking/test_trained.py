@@ -15,8 +15,8 @@ from pipeline import api
 from pipeline.common import code_graph
 from pipeline.common.yaml_text import read_yaml
 from pipeline.engines.runner import open_runner
-from pipeline.experiments.results import StudyResult
-from pipeline.experiments.sweeps.results import SweepResult, Trial
+from pipeline.experiments.results import StudyResult, SweepResult
+from pipeline.experiments.tuning.trials import Trial
 from pipeline.project import running, training
 from pipeline.project.layout import Layout
 from pipeline.tracking.connection import Connection

@@ -64,7 +64,7 @@ def test_resuming_from_a_saved_check_ends_exactly_as_an_unbroken_run(name):
 
 def test_the_fit_records_each_layer_s_falling_reconstruction_error():
     method = generated.method(TINY["dbn"], pretraining_steps=200, training={"max_steps": 1})
-    points = json.loads(run_cell(Cell((method,), FOLD, 0), DATA)["cell.json"])["pretraining"]
+    points = json.loads(run_cell(Cell(method, FOLD, 0), DATA)["cell.json"])["pretraining"]
     for layer in (1, 2):
         errors = {p["step"]: p["reconstruction_error"] for p in points if p["layer"] == layer}
         assert list(errors) == list(range(0, 201, 50))

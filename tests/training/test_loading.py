@@ -111,7 +111,7 @@ def test_a_damaged_file_is_named(tmp_path):
 def test_a_tiny_har_saved_without_a_layout_keeps_the_one_it_had(tmp_path):
     data = generated.windowed()
     method = generated.method(TINY["tiny_har"], layout="transformer", training={"max_steps": 2})
-    files = run_cell(Cell((method,), unseen_subject(data, Splitting())[0], 0), data)
+    files = run_cell(Cell(method, unseen_subject(data, Splitting())[0], 0), data)
     facts = json.loads(files["model/model.json"])
     (tmp_path / "weights.npz").write_bytes(files["model/weights.npz"])
     del facts["method"]["layout"]

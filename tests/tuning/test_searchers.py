@@ -7,8 +7,8 @@ import pytest
 
 from pipeline.common.code_graph import SOURCE_ROOT
 from pipeline.engines.searchers import CHECK, SCORE, DelayedASHAScheduler, DelayedOptunaSearch
-from pipeline.experiments.sweeps.results import Trial
-from pipeline.experiments.sweeps.search import Search
+from pipeline.experiments.tuning.search import Search
+from pipeline.experiments.tuning.trials import Trial
 from pipeline.project.experiments import load_sweep
 from pipeline.project.layout import Layout
 from pipeline.project.params import BUDGETS, Params

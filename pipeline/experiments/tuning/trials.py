@@ -1,4 +1,4 @@
-"""Trials as they are stored, and what a sweep leaves behind."""
+"""Trials and searches, as they are stored."""
 
 import json
 from dataclasses import dataclass, field
@@ -7,70 +7,84 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from pipeline.common.files import digest, read_versioned_json, write_json, write_text
+from pipeline.common.files import digest, write_text
 from pipeline.common.progress import notice
 from pipeline.datasets.base import Record
-from pipeline.experiments.results import StudyResult
 from pipeline.experiments.shared import SharedStore
 
-FORMAT_VERSION = 1
-TRIAL_VERSION = 2  # version 1 had no checksum
+# Version 1 had no checksum. Up to version 2, a trial was one fit, and was scored by window.
+TRIAL_VERSION = 3
 SHARED_FOLDER = "trials"
-SWEEP_FILE = "sweep.json"
-OBJECTIVE = "validation_macro_f"
+Sampler = Literal["default", "listed", "portfolio", "random", "tpe", ""]
+
+
+def _if_any(default: Any) -> Any:
+    return Field(default, exclude_if=lambda value: not value)
 
 
 class Trial(Record):
     number: int
-    params: dict[str, Any]
+    params: dict[str, Any]  # none for the default
     state: Literal["finished", "pruned", "failed"]
-    curve: list[dict[str, float]] = []
+    scores: list[float] = _if_any([])  # after each validation group, of all those so far
+    units: dict[str, float] = _if_any({})  # the score of each person or repetition that validated
+    decoder: dict[str, Any] = _if_any({})  # the settings of the one that gave these scores
+    cells: dict[str, float] = _if_any({})  # the seconds of each, whichever trial computed it
+    curve: list[dict[str, float]] = []  # before version 3, its fit's checks
     weights: int | None = None
     latency: float | None = None  # seconds to label one window
     started: float = 0
     seconds: float = 0
     error: str = ""
     node: str = ""
-    sampler: Literal["random", "tpe", ""] = ""  # what drew its settings, where that was recorded
+    sampler: Sampler = ""  # what gave its settings, where that was recorded
 
     @property
     def score(self) -> float | None:
-        return max((point[OBJECTIVE] for point in self.curve), default=None)
-
-
-class Finalist(Record):
-    """A trial's settings against the default's, in macro F, on folds that are not for testing."""
-
-    trial: int
-    lead: float  # the mean over subjects or repetitions
-    low: float  # its lower bound
-
-
-class SweepResult(Record):
-    sweep: str
-    key: str = ""
-    second_objective: str | None = None
-    space: dict[str, dict[str, Any]] = Field({}, exclude_if=lambda space: not space)
-    trials: tuple[Trial, ...] = ()
-    best: int | None = None
-    finalists: tuple[Finalist, ...] = ()
-    kept_default: bool = False  # as no finalist clearly beat it
-    best_settings: dict[str, Any] = {}  # of the winner, which may be the default
-    importance: dict[str, float] = {}
-    test: StudyResult  # the winner beside the default, on data that the search never saw
+        checks = (point["validation_macro_f"] for point in self.curve)
+        return self.scores[-1] if self.scores else max(checks, default=None)
 
     @property
-    def pareto_front(self) -> list[Trial]:
-        """The finished trials that no other beats on both objectives, cheapest first."""
-        if self.second_objective is None:
-            return []
-        objective = self.second_objective
-        finished = [trial for trial in self.trials if trial.state == "finished"]
-        front: list[Trial] = []
-        for trial in sorted(finished, key=lambda t: (getattr(t, objective), -(t.score or 0))):
-            if not front or (trial.score or 0) > (front[-1].score or 0):
-                front.append(trial)
-        return front
+    def core_seconds(self) -> float:
+        """What it would have cost, had no other fold shared its fits."""
+        return sum(self.cells.values()) or self.seconds
+
+    def lead_over(self, default: "Trial") -> float | None:
+        """On the same people. The score of a pruned trial is of only some of them."""
+        shared = min(len(self.scores), len(default.scores))
+        return self.scores[shared - 1] - default.scores[shared - 1] if shared else None
+
+
+class Incumbent(Record):
+    """The trial that a smaller budget would have chosen, and how its own fits do on the test."""
+
+    trials: int  # the least budget that chooses it
+    trial: int
+    confusions: dict[str, list[list[int]]]  # by tested person or repetition
+
+
+class SearchResult(Record):
+    """One fold's search or, with the fold `all`, the one on everyone."""
+
+    method: str  # the name of its default
+    protocol: str
+    subject: str
+    fold: str
+    seed: int
+    key: str
+    trials: tuple[Trial, ...] = ()
+    winner: int = 0
+    members: tuple[int, ...] = ()  # of the ensemble
+    ensemble_decoder: dict[str, Any] = {}
+    importance: dict[str, float] = {}
+    incumbents: tuple[Incumbent, ...] = ()
+
+    @property
+    def place(self) -> tuple[str, str, str, str, int]:
+        return self.method, self.protocol, self.subject, self.fold, self.seed
+
+    def trial(self, number: int) -> Trial:
+        return next(trial for trial in self.trials if trial.number == number)
 
 
 @dataclass(frozen=True)
@@ -100,7 +114,8 @@ class TrialStore:
         try:
             facts = json.loads(content)
             version, checksum = facts.pop("format_version"), facts.pop("sha256", None)
-            if (version, checksum) in ((1, None), (TRIAL_VERSION, self._checksum(facts))):
+            summed = 1 < version <= TRIAL_VERSION and checksum == self._checksum(facts)
+            if summed or (version, checksum) == (1, None):
                 return Trial.model_validate(facts)
         except (ValueError, KeyError, TypeError, AttributeError):
             pass
@@ -123,12 +138,3 @@ class TrialStore:
 
         self.shared.read_each(theirs, take)
         return trials
-
-
-def write_sweep(folder: Path, result: SweepResult) -> None:
-    write_json(folder / SWEEP_FILE, {"format_version": FORMAT_VERSION, **result.model_dump()})
-
-
-def read_sweep(folder: Path) -> SweepResult:
-    document = read_versioned_json(folder / SWEEP_FILE, FORMAT_VERSION, "Run `dvc repro`.")
-    return SweepResult.model_validate(document)

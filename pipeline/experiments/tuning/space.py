@@ -122,6 +122,19 @@ class Space:
                     raise SettingError(f"{name}.when", problem)
             self.dimensions[name] = dimension
 
+    def written(self) -> dict[str, dict[str, Any]]:
+        return {
+            name: own.model_dump(exclude_defaults=True) for name, own in self.dimensions.items()
+        }
+
+    def without(self, prefix: str) -> "Space":
+        """Less the dimensions whose names begin so, and any that depend on those."""
+        kept = Space({})
+        for name, dimension in self.dimensions.items():
+            if not name.startswith(prefix) and set(dimension.when) <= set(kept.dimensions):
+                kept.dimensions[name] = dimension
+        return kept
+
     def suggest(self, trial: Any) -> Params:
         """Define by run: a dimension is asked for only if its conditions hold."""
         params: Params = {}

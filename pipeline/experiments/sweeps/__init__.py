@@ -1,1 +1,0 @@
-"""Searching a method's settings on validation data."""

@@ -1,0 +1,1 @@
+"""Choosing a method's settings inside each fold, on its training people alone."""

@@ -1,0 +1,163 @@
+"""A search: the trials of one method on one fold."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from pipeline.common.code_digest import code_digest
+from pipeline.common.files import digest
+from pipeline.decoders.catalog import decoder_settings
+from pipeline.experiments.cell import Cell
+from pipeline.experiments.fits import Fit
+from pipeline.experiments.keys import lineage
+from pipeline.experiments.tuning.inner import dealt_groups, inner_fold, other_folds, whole_side
+from pipeline.experiments.tuning.judging import Judge
+from pipeline.experiments.tuning.settings import USUAL_CONCURRENCY
+from pipeline.experiments.tuning.space import Params
+from pipeline.experiments.tuning.trials import SearchResult, Trial
+from pipeline.experiments.tuning.tuned import Tuning
+from pipeline.protocols.base import Fold, LabelBudget
+from pipeline.training.method import Method
+from pipeline.windows.data import WindowedData
+
+# Changing anything else, such as the number of trials, extends the search that is stored.
+DEFINES_A_SEARCH = {"metric", "second_objective", "pruning", "grace_checks", "reduction"}
+FEW_WINDOWS = 64
+CODE = ("pipeline.experiments.tuning.tuned:Tuning", "pipeline.experiments.tuning.judging:Judge")
+
+
+def with_last_weights(method: Method) -> Method:
+    """For a fit that has nobody left to choose a checkpoint on, and so hardly validates."""
+    changes = {"keep": "last", "validation_windows": FEW_WINDOWS}
+    return replace(method, training=method.training.model_copy(update=changes))
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    name: str  # of its default
+    protocol: str
+    tuning: Tuning
+    outer: Cell  # the default's, on the whole of the training side that its condition leaves
+    judge: Judge
+    data: WindowedData
+    ended: dict[int, Trial] = field(default_factory=dict)  # by number
+
+    def cells(self, params: Params) -> list[Cell]:
+        """A trial's, one for each group."""
+        method = with_last_weights(self.tuning.method(params))
+        trial = replace(self.outer, method=method, shares_fit=False, coarse=True)
+        return [replace(trial, fold=inner.fold) for inner in self.judge.inner]
+
+    def refit(self, params: Params) -> Cell:
+        return replace(self.outer, method=with_last_weights(self.tuning.method(params)))
+
+    @cached_property
+    def portfolio(self) -> list[Params]:
+        return self.tuning.portfolio(self.data.manifest.name)
+
+    @cached_property
+    def key(self) -> str:
+        """The corners of the space bring in all the code and files that a trial could use."""
+        tuning = self.tuning
+        return digest(
+            [
+                [cell.key(self.data) for cell in self.cells({})],
+                [np.flatnonzero(inner.validates).tolist() for inner in self.judge.inner],
+                [list(lineage(method)) for method in tuning.corners],
+                [[name, own.model_dump_json()] for name, own in tuning.space.dimensions.items()],
+                [decoder_settings(decoder) for decoder in tuning.decoders.values()],
+                tuning.settings.model_dump(include=DEFINES_A_SEARCH),
+                self.portfolio,
+                code_digest(*CODE),
+            ]
+        )
+
+    @property
+    def is_tested(self) -> bool:
+        """The search on everyone is not."""
+        return len(self.outer.fold.test) > 0
+
+    @property
+    def place(self) -> tuple[str, str, str, str, int]:
+        fold = self.outer.fold
+        return self.name, self.protocol, fold.subject, fold.name, self.outer.seed
+
+    @property
+    def outline(self) -> SearchResult:
+        """Its result, before any trial."""
+        fold = self.outer.fold
+        place = {"protocol": self.protocol, "subject": fold.subject, "fold": fold.name}
+        return SearchResult(method=self.name, seed=self.outer.seed, key=self.key, **place)
+
+    def resume(self, stored: Mapping[int, Trial]) -> None:
+        """A stored trial that names any other choice could make us import a model of its own."""
+        wanted, space = range(self.tuning.settings.most_trials), self.tuning.space
+        self.ended.update(
+            {n: t for n, t in stored.items() if n in wanted and space.holds(t.params)}
+        )
+
+    def allowed(self) -> tuple[int, bool]:
+        """How many trials its budget allows so far, and whether that number is final.
+
+        Under `core_seconds`, a trial starts if it fits at the mean cost of those that it may know.
+        """
+        settings, spent = self.tuning.settings, 0.0
+        most = settings.most_trials if self.tuning.space.dimensions else 1
+        if not settings.core_seconds:
+            return most, True
+        delay, known = settings.concurrency or USUAL_CONCURRENCY, 0
+        for number in range(1, most):
+            if known <= max(0, number - delay):
+                if known not in self.ended:
+                    return number, False
+                spent, known = spent + self.ended[known].core_seconds, known + 1
+            if spent / known * (number + 1) > settings.core_seconds:
+                return number, True
+        return most, True
+
+    @property
+    def is_over(self) -> bool:
+        count, final = self.allowed()
+        return final and all(number in self.ended for number in range(count))
+
+    @property
+    def trials(self) -> list[Trial]:
+        return [self.ended[n] for n in sorted(self.ended) if n < self.allowed()[0]]
+
+    def common_parents(self) -> list[Fit]:
+        """Those on which no dimension has an effect, and which are so fitted before any trial."""
+        corners = [lineage(method) for method in self.tuning.corners]
+        return [
+            parent
+            for cell in self.cells({})
+            for parent in cell.fit.ancestors()
+            if all(list(lineage(parent.method))[-1] in corner for corner in corners)
+        ]
+
+
+def plan_search(
+    name: str,
+    protocol: str,
+    tuning: Tuning,
+    default: Cell,
+    data: WindowedData,
+    siblings: Sequence[Fold] = (),
+) -> Search:
+    """`siblings` are the outer folds, if each tests people on whom all the others train."""
+    fold, condition, settings = default.fold, default.method.condition, tuning.settings
+    if not fold.sequential:
+        tuning = tuning.for_lone_windows()
+    allowed = default.fit.allowed(data)
+    if condition.labels:
+        budget = LabelBudget(fold.train, fold.validation, default.method.window)
+        fold = replace(fold, budget=budget)
+    side = whole_side(data, replace(fold, train=allowed.train, validation=allowed.validation))
+    fold, groups = replace(fold, train=side, validation=side), []
+    if siblings and not (settings.groups or condition.labels or condition.people):
+        groups = other_folds(siblings, [own.name for own in siblings].index(fold.name))
+    groups = groups or dealt_groups(allowed.data, fold, settings.groups, default.seed)
+    inner = tuple(inner_fold(data, fold, group, number) for number, group in enumerate(groups))
+    judge = Judge(inner, tuning.decoders, settings.metric, data.manifest.description.null_index)
+    return Search(name, protocol, tuning, replace(default, fold=fold, validated=False), judge, data)
