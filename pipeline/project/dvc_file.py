@@ -94,8 +94,9 @@ def sync_targets(params: Params) -> list[str]:
     missing = [name for name in wanted if name not in stages]
     for name in stale:
         del stages[name]
-    for name in missing:
-        stages[name] = editable(wanted[name])
+    for name in missing:  # before the report, so that `dvc repro` ends with the headlines
+        commands = [*map(_command, stages.values()), "har report"]
+        stages.insert(commands.index("har report"), name, editable(wanted[name]))
     if stale or missing:
         write_text(path, as_editable_yaml(document))
     return list(wanted)

@@ -67,12 +67,12 @@ def test_a_new_project_keeps_the_stages_that_its_folder_had(tmp_path):
 
 def test_targets_follow_params_yaml_and_the_users_stages_stay(root):
     assert sync_targets(Params(Layout(root))) == ["study_mine"]
-    assert list(stages_in(root)) == [*PIPELINE, "study_mine"]
+    assert list(stages_in(root)) == [*PIPELINE[:-1], "study_mine", "report"]
     with (root / "dvc.yaml").open("a") as file:
         file.write("  study_notes:\n    cmd: python notes.py  # the user's\n")
     (root / "params.yaml").write_text(as_yaml(PARAMS | {"study": {"mine": None, "new": STUDY}}))
     assert sync_targets(Params(Layout(root))) == ["study_new"]
-    assert list(stages_in(root)) == [*PIPELINE, "study_notes", "study_new"]
+    assert list(stages_in(root)) == [*PIPELINE[:-1], "study_new", "report", "study_notes"]
     assert stages_in(root)["study_new"]["do"]["cmd"] == "har target study new ${item}"
     assert "# the user's" in (text := (root / "dvc.yaml").read_text())
     sync_targets(Params(Layout(root)))
