@@ -1,5 +1,6 @@
 import gc
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -9,11 +10,15 @@ from hypothesis import settings
 from pipeline.engines.cluster import Cluster
 from pipeline.engines.embedded import WORKER_VARIABLES, private_variables
 from pipeline.engines.settings import Compute
+from pipeline.tracking.connection import Connection
 
 settings.register_profile("quick", max_examples=60, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
 torch.set_num_threads(1)
 gc.set_threshold(50_000)  # as `har` does
+# Tests start hundreds of processes, which must not each compile the package again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
 
 # Tests must never reach a developer's own cluster, server or data by accident.
 # The data's folder goes on, under another name, to the processes that share out the tests.
@@ -24,12 +29,29 @@ os.environ["DVC_NO_ANALYTICS"] = "1"
 os.environ["RAY_worker_niceness"] = "0"  # noqa: SIM112  or other tests starve Ray's workers
 os.environ.update(WORKER_VARIABLES | private_variables())  # for the nodes that tests start
 
+# Short folders go last, so that both processes end together.
+LONGEST_FIRST = (
+    "cluster",
+    "end_to_end",
+    "experiments",
+    "library",
+    "release",
+    "inference",
+    "models",
+)
+
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """A folder's tests share costly fixtures, so one process runs them all."""
+    ranks = {name: rank for rank, name in enumerate(LONGEST_FIRST)}
+    items.sort(key=lambda item: ranks.get(item.path.parent.name, len(ranks)))
     for item in items:
         item.add_marker(pytest.mark.xdist_group(item.path.parent.name))
+
+
+def pytest_collection_finish():
+    gc.freeze()  # what is imported by now stays, so the collector need not go over it
 
 
 @pytest.fixture(scope="session")
@@ -44,7 +66,15 @@ def real_data():
     return folder
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="session")
+def empty_database(tmp_path_factory):
+    """An mlflow.db to copy, as MLflow takes seconds to make its schema."""
+    connection = Connection(tmp_path_factory.mktemp("empty"))
+    connection.open()
+    return connection.database
+
+
+@pytest.fixture(scope="session")
 def cluster():
     with Cluster(Compute(cpus=2)) as embedded:
         embedded.connect()

@@ -1,4 +1,7 @@
-"""A lab's project, made by `har init`, with a model and a reader as in docs/extending.md."""
+"""A lab's project, made by `har init`, with a model and a reader as in docs/extending.md.
+
+Its commands run in this process. test_team.py takes such a project through DVC.
+"""
 
 import json
 import re
@@ -11,10 +14,8 @@ import pytest
 from pipeline import api
 from pipeline.common.code_graph import SOURCE_ROOT
 from pipeline.common.yaml_text import parse_value
-from pipeline.project import running
+from pipeline.engines.runner import StudyJob
 from pipeline.tracking.connection import Connection, import_mlflow
-from stages import report
-from stages.common import run_alone
 from tests.support import generated, lab
 from tests.support.project import Project
 
@@ -27,7 +28,7 @@ def example(page, number=0):
 
 
 @pytest.fixture(scope="module")
-def project(tmp_path_factory):
+def project(tmp_path_factory, cluster):
     parent = Project(tmp_path_factory.mktemp("labs"))
     project = Project(parent.root / "données du labo")
     lab.write_folder(project.root / "recordings")
@@ -35,7 +36,7 @@ def project(tmp_path_factory):
         (project.root / "arrays").mkdir(exist_ok=True)
         names = np.array(recording.classes)[recording.labels]
         np.savez(project.root / "arrays" / recording.name, signal=recording.signal, labels=names)
-    parent.run("har", "init", project.root)
+    parent.har("init", project.root)
     shutil.copytree(SOURCE_ROOT / "examples", project.root / "examples")
 
     # To be quick, one shipped study and one sweep stand for all, with few of their methods.
@@ -48,9 +49,9 @@ def project(tmp_path_factory):
     sweep |= {"method": gru | {"training": {"epochs": 2}}}
     params["ingest"] |= example("extending.md", 2)["ingest"]
     project.write_params(params | {"study": {"ha2016": study}, "sweep": {"size": sweep}})
-    project.keep_targets()
-    project.plan_before = project.run("har", "plan", "--workers", 8)
-    project.run("dvc", "repro")
+    project.plan_before = project.har("plan", "--workers", 8)
+    for stage in ("ingest lab", "window lab", "run", "report"):
+        project.har(*stage.split())
     return project
 
 
@@ -75,14 +76,14 @@ def test_plan_counts_what_is_stored(project):
 
 
 def test_an_own_reader_joins_as_any_dataset(project):
-    profile = json.loads(project.run("har", "inspect", "arrays", "--json"))
+    profile = json.loads(project.har("inspect", "arrays", "--json"))
     assert (profile["samples"], len(profile["subjects"])) == (3 * 1440, 3)
-    assert "3 recordings" in project.run("har", "ingest", "arrays")
+    assert "3 recordings" in project.har("ingest", "arrays")
 
 
 def test_a_trained_model_is_registered_and_labels_a_file_anywhere(project, tmp_path):
-    assert "models:/mine/1" in project.run("har", "train", "--method", "gru", "--name", "mine")
-    assert "models:/mine/2" in project.run("har", "train", "--sweep", "size", "--name", "mine")
+    assert "models:/mine/1" in project.har("train", "--method", "gru", "--name", "mine")
+    assert "models:/mine/2" in project.har("train", "--sweep", "size", "--name", "mine")
     version = Connection(project.root).client().get_model_version("mine", "1")
     (held_out,) = [
         r
@@ -94,9 +95,9 @@ def test_a_trained_model_is_registered_and_labels_a_file_anywhere(project, tmp_p
     )
 
     recording = project.root / "recordings/subject2.csv"
-    project.run("har", "predict", "models:/mine/1", recording, "--timeline")
+    project.har("predict", "models:/mine/1", recording, "--timeline")
     labels = project.root / "predictions/subject2.labels.csv"
-    assert json.loads(project.run("har", "score", recording, labels, "--json"))["accuracy"] > 0.5
+    assert json.loads(project.har("score", recording, labels, "--json"))["accuracy"] > 0.5
     frame = pd.read_csv(recording).drop(columns=["time", "activity"])
     served = import_mlflow().pyfunc.load_model("models:/mine/1").predict(frame)
     assert served["label"].tolist() == pd.read_csv(labels)["label"].tolist()
@@ -107,17 +108,14 @@ def test_a_trained_model_is_registered_and_labels_a_file_anywhere(project, tmp_p
     assert (tmp_path / "predictions/subject2.segments.csv").is_file()
 
 
-def test_a_failed_study_is_named_by_the_report(project, monkeypatch, capsys):
+def test_a_failed_study_is_named_by_the_report(project, monkeypatch):
     def fail(*_):
         raise api.HarError("2 of 2 cells failed.")
 
-    monkeypatch.chdir(project.root)
-    monkeypatch.setattr(running, "run_study", fail)
-    with pytest.raises(api.HarError):
-        run_alone("study", "ha2016", "lab")
-    report.command()
+    monkeypatch.setattr(StudyJob, "run", fail)
+    project.har("study", "ha2016", "lab", fails=True)
     said = "The study ha2016 on lab failed, and is left out. 2 of 2 cells failed."
-    assert said in capsys.readouterr().err
+    assert said in project.har("report")
     assert said in (project.root / "results/report.html").read_text()
 
 

@@ -142,9 +142,9 @@ def test_a_queued_experiment_runs_its_own_code_and_keeps_what_it_computes(projec
     ):
         project.run("dvc", "exp", "run", "--run-all")
     assert "neighbours" in project.run("dvc", "exp", "diff", "HEAD", "three")
-    rows = json.loads(project.run("har", "compare", "three", "HEAD", "--json"))
+    rows = json.loads(project.har("compare", "three", "HEAD", "--json"))
     assert {row["method"] for row in rows if float(row["A − B"])} == {"mv"}
-    assert "Nor is it a commit" in project.run("har", "compare", "tree", "HEAD", fails=True)
+    assert "Nor is it a commit" in project.har("compare", "tree", "HEAD", fails=True)
     assert len(set((project.root / ".har/cells").iterdir()) - cells) == 1
     assert project.run("git", "status", "--porcelain") == ""
     client = Connection(project.root).client()
@@ -156,7 +156,7 @@ def test_a_bad_setting_in_a_later_study_stops_the_first(project):
     typo = {"study": {"ha2016": {"methods": {"cnn_pff": {"first_kernel": 41}}}}}
     with edited(project.root / "params.yaml", str):
         project.write_params(merged(PARAMS, typo))
-        output = project.run("har", "study", "yang2015", "watch", fails=True)
+        output = project.har("study", "yang2015", "watch", fails=True)
     assert "study.ha2016.methods.cnn_pff.first_kernel" in output
 
 

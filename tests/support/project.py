@@ -7,14 +7,19 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import chdir
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from typer.testing import CliRunner
+
 from pipeline.common.code_graph import SOURCE_ROOT
+from pipeline.common.errors import HarError
 from pipeline.common.yaml_text import as_yaml, read_yaml
 from pipeline.project.dvc_file import sync_targets
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params
+from stages.cli import build
 
 BIN = Path(sys.executable).parent
 AUTHOR = {
@@ -83,6 +88,16 @@ class Project:
                 process.terminate()
         assert (process.returncode != 0) == fails, output
         assert "Traceback" not in output, output
+        return output
+
+    def har(self, *words, fails=False, answer=None):
+        """`har` in this process, which has done its imports, and may have a `cluster` running."""
+        with chdir(self.root):
+            done = CliRunner().invoke(build(), [*map(str, words)], answer, self.variables)
+        if not isinstance(done.exception, HarError | SystemExit | None):
+            raise done.exception
+        output = f"{done.output}{done.exception or ''}"
+        assert (done.exit_code != 0) == fails, output
         return output
 
     def scores(self, path="results/scores.csv"):

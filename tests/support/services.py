@@ -58,7 +58,9 @@ def running(command, log, variables=None):
 
 
 class MlflowServer:
-    def __init__(self, folder):
+    def __init__(self, folder, database=None):
+        if database:
+            shutil.copy(database, folder / "server.db")
         self.folder, self.port = folder, free_port()
         self.uri = f"http://127.0.0.1:{self.port}"
         self._stack = ExitStack()

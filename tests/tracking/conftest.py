@@ -4,17 +4,9 @@ import pytest
 
 from pipeline.experiments.store import Store
 from pipeline.tracking import tracker
-from pipeline.tracking.connection import Connection
 from tests.support import generated
 from tests.support.running import run
 from tests.support.tracking import DATA
-
-
-@pytest.fixture(scope="session")
-def empty_database(tmp_path_factory):
-    connection = Connection(tmp_path_factory.mktemp("empty"))
-    connection.open()
-    return connection.database
 
 
 @pytest.fixture

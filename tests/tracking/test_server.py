@@ -1,6 +1,5 @@
 """Several people and projects on one real MLflow server."""
 
-import shutil
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -24,8 +23,7 @@ BENS = {("study", "KILLED"): 1, ("method", "KILLED"): 1}
 
 @pytest.fixture(scope="module")
 def server(tmp_path_factory, empty_database):
-    server = MlflowServer(tmp_path_factory.mktemp("server"))
-    shutil.copy(empty_database, server.folder / "server.db")
+    server = MlflowServer(tmp_path_factory.mktemp("server"), empty_database)
     try:
         server.start()
         yield server
