@@ -5,36 +5,15 @@ Run it in the stored project. It trains, and changes the project.
 """
 
 import csv
-import io
 import json
-import subprocess
-import sys
-from contextlib import redirect_stdout
-from importlib.metadata import entry_points
 from pathlib import Path
 
 import numpy as np
 
 from pipeline import api
+from tests.support.project import Project
 
-
-def shell(*command):
-    done = subprocess.run(command, capture_output=True, text=True)
-    assert done.returncode == 0, f"{command}\n{done.stdout}\n{done.stderr}"
-    return done.stdout
-
-
-def har(*arguments):
-    """The `har` command, in this process, which spares each call the import of torch."""
-    (script,) = entry_points(group="console_scripts", name="har")
-    sys.argv = ["har", *arguments]
-    with redirect_stdout(io.StringIO()) as output:
-        try:
-            script.load()()
-        except SystemExit as ended:
-            if ended.code:
-                raise
-    return output.getvalue()
+shell, har = Project(Path()).run, Project(Path()).har
 
 
 def rows(path):
@@ -43,16 +22,8 @@ def rows(path):
 
 
 def stages():
-    shell("har", "sync")
+    har("sync")
     study, sweep = Path("results/studies/ha2016/lab"), Path("results/sweeps/dbn_shape/lab")
-    (study / "scores.csv").unlink()
-    shell("dvc", "repro", "study_ha2016")
-    methods = {row["method"] for row in rows(study / "scores.csv")}
-    assert methods == {"cnn_2d", "forest", "dense", "gru"}, methods
-    (sweep / "best.yaml").unlink()
-    shell("dvc", "repro", "sweep_dbn_shape@lab")
-    assert "dbn_shape_winner" in (sweep / "best.yaml").read_text()
-
     changes = ("study.ha2016.methods.gru.hidden=5", "window.ha.step.default=4", "budget=quick")
     shell("dvc", "exp", "run", *(word for change in changes for word in ("-S", change)))
     cells = json.loads((study / "study.json").read_text())["cells"]
@@ -60,6 +31,15 @@ def stages():
     assert {row["study"] for row in rows("results/scores.csv")} >= {"ha2016"}
     assert Path("count.txt").read_text() == str(len(rows("results/scores.csv")) + 1)
     assert "macro_f" in Path("results/metrics.json").read_text()
+
+    (study / "scores.csv").unlink()
+    (sweep / "best.yaml").unlink()
+    with Path("examples/gru.py").open("a") as file:
+        file.write("# An edit, after which the targets are out of date.\n")
+    shell("dvc", "repro", "study_ha2016", "sweep_dbn_shape@lab")
+    methods = {row["method"] for row in rows(study / "scores.csv")}
+    assert methods == {"cnn_2d", "forest", "dense", "gru"}, methods
+    assert "dbn_shape_winner" in (sweep / "best.yaml").read_text()
 
 
 def library():

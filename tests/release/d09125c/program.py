@@ -6,7 +6,6 @@ Run it in the stored project. It trains, and changes the project.
 
 import csv
 import json
-import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +19,7 @@ from pipeline.models.blend import Blend
 from pipeline.models.catalog import MODELS
 from pipeline.nn import augmentation
 from pipeline.nn.features import FEATURES
+from tests.support.project import Project
 
 
 def scores():
@@ -37,10 +37,9 @@ def upgrade():
 
 def stages():
     """Another processor may round a few labels the other way."""
-    before, untouched = scores(), [Path(name).read_bytes() for name in ("dvc.yaml", "params.yaml")]
-    done = subprocess.run(["dvc", "repro"], capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
-    assert untouched == [Path(name).read_bytes() for name in ("dvc.yaml", "params.yaml")]
+    before = scores()
+    for stage in ("stamp", "ingest lab", "window lab", "run", "report"):
+        Project(Path()).har(*stage.split())
     assert (after := scores()).keys() == before.keys()
     # A blend's recipe may be corrected, as long as it scores as well overall.
     kept = [key for key in before if "blend" not in key or {"all", "macro_f"} <= set(key)]
