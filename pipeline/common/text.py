@@ -22,7 +22,8 @@ def text_blocks(stream: IO[bytes], encoding: str, path: object) -> Iterator[tupl
     except UnicodeError:
         raise HarError(
             f"{path}, from line {line}: this is not {encoding} text. Save it as UTF-8, or "
-            "set `encoding` (such as cp1250 or shift_jis)."
+            "set `encoding` (such as cp1252, cp1250 or shift_jis).",
+            cures=[{"encoding": "cp1252"}],
         ) from None
 
 

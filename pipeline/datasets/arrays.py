@@ -121,6 +121,12 @@ class Arrays(Dataset):
         **facts: Any,
     ) -> "Arrays":
         """`facts` are the other fields of its description."""
+        if (
+            isinstance(signals, np.ndarray)
+            and signals.ndim == 3
+            and signals.shape[1] == len(channels) != signals.shape[2]
+        ):
+            signals = list(signals.swapaxes(1, 2))  # windows as aeon and PyTorch hold them
         if not len(signals) == len(labels) == len(subjects):
             raise HarError(
                 f"There are {len(signals):,} signals, {len(labels):,} labels and {len(subjects):,} "

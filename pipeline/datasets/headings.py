@@ -32,7 +32,7 @@ MODALITIES = {
     "acc": r"acc(?!ura|ount|ess|um)|^a_?[xyz]\d*$|_a[xyz]$|^[xyz](_?axis)?$",
     "gyro": r"gyr|^[gw]_?[xyz]\d*$|_[gw][xyz]$|angular|rotation_?rate",
     "mag": r"mag(?!nitude|e)|^m_?[xyz]\d*$|_m[xyz]$",
-    **{name: name for name in ("ecg", "emg", "eda", "ppg", "quat", "pressure", "temp")},
+    **{name: name for name in ("gravity", "ecg", "emg", "eda", "ppg", "quat", "pressure", "temp")},
 }
 # Words that make a column the logger's own, wherever in its heading they stand.
 HOUSEKEEPING = re.compile(

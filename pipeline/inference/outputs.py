@@ -1,6 +1,7 @@
 """A prediction as files."""
 
 from datetime import tzinfo
+from itertools import accumulate, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from pipeline.common.spreadsheet import as_csv, inert
 from pipeline.datasets.base import UNLABELLED
 from pipeline.inference.days import is_dated
 from pipeline.inference.prediction import Prediction, Segment
+from pipeline.inference.wear import BRIDGED_SECONDS, HOUR
 
 ROWS_AT_ONCE = 2**16
 COLUMNS = pa.schema(
@@ -55,10 +57,35 @@ def write_labels(path: Path, prediction: Prediction) -> None:
             pyarrow.csv.write_csv(pa.table(columns, schema=COLUMNS).select(kept), file, options)
 
 
-def write_segments(path: Path, prediction: Prediction, zone: tzinfo | None = None) -> None:
-    def local(seconds: float) -> str:
-        moment = prediction.times.local(round(seconds, 3), zone) if is_dated(prediction) else None
-        return moment.isoformat(timespec="milliseconds") if moment else ""
+def _hours_repeated(prediction: Prediction) -> list[int]:
+    """For each segment, how often a local clock has been put back by an hour before it."""
+    falls = (
+        prediction.times.is_local
+        and is_dated(prediction)
+        and abs(before.end - after.start - HOUR) <= BRIDGED_SECONDS
+        for before, after in pairwise(prediction.segments)
+    )
+    return list(accumulate(falls, initial=0))[: len(prediction.segments)]
 
-    rows = ((*segment, local(segment.start), local(segment.end)) for segment in prediction.segments)
+
+def write_segments(path: Path, prediction: Prediction, zone: tzinfo | None = None) -> None:
+    """`start` and `end` run on through autumn's repeated hour, so no two segments share them."""
+    repeats = _hours_repeated(prediction)
+
+    def local(seconds: float, repeat: int) -> str:
+        if not is_dated(prediction):
+            return ""
+        moment = prediction.times.local(round(seconds, 3), zone)
+        if any(repeats):
+            moment = moment.replace(tzinfo=zone, fold=min(repeat, 1))
+        return moment.isoformat(timespec="milliseconds")
+
+    rows = (
+        (
+            *segment._replace(start=segment.start + repeat * HOUR, end=segment.end + repeat * HOUR),
+            local(segment.start, repeat),
+            local(segment.end, repeat),
+        )
+        for segment, repeat in zip(prediction.segments, repeats, strict=True)
+    )
     write_text(path, as_csv([(*Segment._fields, "start_local", "end_local"), *rows]))

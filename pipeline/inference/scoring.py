@@ -41,7 +41,7 @@ def _has_predictions(table: DataTable, besides: int) -> bool:
 def _read_labels(
     table: DataTable, column: int, names: Vocabulary, findings: Findings
 ) -> tuple[np.ndarray, np.ndarray]:
-    blocks = [(names.codes(b.columns[column], table.path), b.lines) for b in table.blocks(findings)]
+    blocks = [(names.codes(b.columns[column], table), b.lines) for b in table.blocks(findings)]
     codes, lines = zip(*blocks, strict=True)
     return np.concatenate(codes), np.concatenate(lines)
 

@@ -38,6 +38,9 @@ def dataset(
     -1 and a mask leave a sample unlabelled. A channel's name gives its kind of sensor and any unit,
     as in "acc_x (g)", unless you pass a `Channel`. `changes` are as in `combine`.
 
+    Windows that are already cut are recordings too, and are never joined: pass an array of
+    (windows, samples, channels) or (windows, channels, samples).
+
     >>> data = api.dataset(
     ...     signals, labels, subjects, rate_hz=50, channels=["acc_x", "acc_y", "acc_z"]
     ... )

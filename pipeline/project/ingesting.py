@@ -30,12 +30,13 @@ def _read_ahead(data: OwnData, root: Path, compute: Compute) -> None:
     sessions, labels = data.plan.sessions, [marks.found.state for marks in data.plan.marks]
     if len(sessions) < 2 or sum(session.size for session in sessions) < spreading.LEAST_BYTES:
         return
-    shared = [
+    shared: list[object] = [
         __version__,
         data.model_dump(mode="json"),
         labels,
         [session.name for session in sessions],
     ]
+    shared.append([part.clock.rate_hz for session in sessions for part in session.parts])
     shared.append(data.subjects)  # a doubt about them is raised now, before any long reading
     folders = [root.absolute() / digest([digest(shared), session.state]) for session in sessions]
     save, left = (

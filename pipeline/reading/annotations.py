@@ -20,12 +20,12 @@ from pipeline.datasets.headings import (
 from pipeline.reading.columns import with_role
 from pipeline.reading.finding import FoundFile
 from pipeline.reading.options import FolderOptions
-from pipeline.reading.paths import is_side_name
-from pipeline.reading.tables.documents import FILE_NAME, json_source
-from pipeline.reading.tables.sensors import sensor_in
+from pipeline.reading.paths import LABEL_NAME, is_side_name
+from pipeline.reading.tables.class_columns import is_flag, with_label_column
+from pipeline.reading.tables.documents import FILE_NAME, rows_of, rows_source
+from pipeline.reading.tables.sensors import ACTIVITY, sensor_in
 from pipeline.reading.tables.table import DataTable, texts
 
-LABEL_NAME = re.compile(r"label\w*|annot\w*|events?|mark(er)?s?|tags?|diary|truth|gt|segments?")
 HEADINGS = {
     "start": re.compile(
         r"\b(start\w*|begin\w*|onset|from|tmin|t ?0|anfang|d[eé]but|inicio)\b|^in$"
@@ -35,10 +35,12 @@ HEADINGS = {
 }
 LABEL_HEADING = re.compile(r"label|activit|behavio|class|annotation|gesture|exercise|action|task")
 NOT_LABEL = re.compile(
-    r"\b(id|comments?|notes?|observer|annotator|tier|layer|type|status|colou?r|date|created|updated"
+    r"\b(id|comments?|notes?|observer|annotator|rater|coder|tier|track|layer|type|status|colou?r|date|created|updated"
     r"|from|to|origin|instant|parent|key|file|path|source|modifiers?)\b"
 )
 WORD_HEADING = re.compile(r"text|name|tag|marker|event|category|task|phase|posture|description")
+NO_CLASS = re.compile(rf"STATE|POINT|(?i:{FILE_NAME.pattern})")  # a kind of event, or a video
+TIER = re.compile(r"(tier|track|layer|annotator|observer|rater|coder)_?(id)?")
 BEGINS = r"start(?:ed|s)?|begin|onset|on"
 ENDS = r"stop(?:ped|s)?|end(?:ed|s)?|finish(?:ed)?|offset|off"
 
@@ -50,6 +52,13 @@ class Marks:
     found: FoundFile
     table: DataTable
     columns: dict[str, int]  # with no `start` either, a row labels a sample or a file
+
+    @property
+    def other_texts(self) -> list[int]:
+        """Columns of words that have no role. One may name each row's tier."""
+        names = enumerate(self.table.names)
+        texts = (c for c, name in names if self.table.kind(c) == "text" or TIER.fullmatch(name))
+        return [column for column in texts if column not in self.columns.values()]
 
 
 def _cells(table: DataTable, column: int) -> list[str]:
@@ -111,22 +120,32 @@ def _owners(table: DataTable) -> dict[str, int]:
     )
 
 
-def _label_column(table: DataTable, taken: set[int], numbers_too: bool) -> int | None:
+def _covered(table: DataTable, column: int, columns: dict[str, int]) -> float:
+    """The time for which it has a label, where each tier has a column of its own."""
+    if not {"start", "end"} <= set(columns):
+        return 0
+    lengths = table.values(table.top, columns["end"]) - table.values(table.top, columns["start"])
+    return float(np.nansum(lengths[np.array(_cells(table, column)) != ""]))
+
+
+def _label_column(table: DataTable, columns: dict[str, int], numbers_too: bool) -> int | None:
+    taken = set(columns.values())
     if usual := [
         c for c in with_role(table, "label") if table.kind(c) != "empty" and c not in taken
     ]:
         return usual[0]
     free = [c for c in range(len(table.names)) if c not in taken and table.kind(c) != "empty"]
     worded = [c for c in free if table.kind(c) == "text"]
+    worded = [c for c in worded if not all(map(NO_CLASS.fullmatch, _cells(table, c)))]
 
-    def likeness(column: int) -> tuple[bool, bool, int, int]:
+    def likeness(column: int) -> tuple[bool, bool, int, float]:
         heading, cells = phrase(table.headings[column]), set(_cells(table, column))
         named = bool(LABEL_HEADING.search(heading))
         return (
             not NOT_LABEL.search(heading),
             named,
             min(len(cells), 2),
-            0 if table.has_header else column,
+            _covered(table, column, columns) if table.has_header else column,
         )
 
     coded = [
@@ -178,7 +197,12 @@ def _instant_column(table: DataTable, expected: bool) -> int | None:
 def _has_no_times(table: DataTable, columns: dict[str, int]) -> bool:
     """It gives a label for each file, or one for each sample and nothing else."""
     cells = _cells(table, columns["label"])
-    return "recording" in columns or (len(table.names) == 1 and len(set(cells)) < len(cells) / 10)
+    is_alone = len(table.names) == 1 and not HOUSEKEEPING.search(phrase(table.headings[0]))
+    return "recording" in columns or (
+        is_alone
+        and len(set(cells))
+        <= len(cells) / (10 if table.kind(0) == "number" and "." in cells[0] else 2)
+    )
 
 
 def _columns(table: DataTable, options: FolderOptions, expected: bool) -> dict[str, int] | None:
@@ -200,16 +224,20 @@ def _columns(table: DataTable, options: FolderOptions, expected: bool) -> dict[s
     if "start" not in columns and (start := _instant_column(table, expected)) is not None:
         columns["start"] = start
     columns = _owners(table) | columns
-    label = columns.get("label", _label_column(table, set(columns.values()), expected))
+    label = columns.get("label", _label_column(table, columns, expected))
     if label is None:
         return None
     columns["label"] = label
     if "start" not in columns:
-        return (
-            columns
-            if expected and _has_no_times(table, columns) and not _is_sampled(table, columns)
-            else None
+        names_files = "recording" in columns and FILE_NAME.fullmatch(
+            table.cells(columns["recording"])[0].lower()
         )
+        if names_files and (expected or LABEL_HEADING.search(table.names[label])):
+            return columns  # a manifest
+        is_plain = _has_no_times(table, columns) and not _is_sampled(table, columns)
+        return columns if expected and is_plain else None
+    if spans and expected and table.kind(label) == "text" and len(table.top.lines) < 100:
+        return columns
     if spans and table.has_header:
         is_plain = expected or columns["start"] in with_role(table, "start")
         return (
@@ -237,7 +265,25 @@ def _unpacked(table: DataTable) -> DataTable:
         document = [row | {heading: json.loads(row[heading] or "[]")} for row in rows]
     except ValueError:
         return table
-    return DataTable(table.path, table.options, json_source(table.path, document))
+    return DataTable(table.path, table.options, rows_source(rows_of(document), table.path))
+
+
+def _with_classes_joined(table: DataTable, expected: bool) -> DataTable:
+    """Some tools save times, and a column of 0 and 1 for each class."""
+    free = [c for c, heading in enumerate(table.headings) if not role_of(heading)]
+    free = [c for c in free if not TIME_WORDS.search(phrase(table.headings[c]))]
+    is_flags = table.has_header and len(free) > 1 and all(is_flag(table, c) for c in free)
+    is_device = not expected and all(HOUSEKEEPING.search(phrase(table.headings[c])) for c in free)
+    if (
+        is_flags
+        and not is_device
+        and not with_role(table, "label")
+        and any(table.kind(c) != "empty" for c in free)
+    ):
+        return with_label_column(
+            table, free, not expected and not any(ACTIVITY.search(table.names[c]) for c in free)
+        )
+    return table
 
 
 def _is_bare_log(found: FoundFile, table: DataTable) -> bool:
@@ -254,11 +300,19 @@ def marks_in(found: FoundFile, table: DataTable, options: FolderOptions) -> Mark
         senses = table.has_header or not any(map(LABEL_NAME.fullmatch, words(found.relative.name)))
     if senses and not (with_role(table, "start") and with_role(table, "end")):
         return None
-    table = _unpacked(table)
     expected = any(map(LABEL_NAME.fullmatch, words(" ".join(found.relative.parts[-2:]))))
+    table = _unpacked(table)
+    if expected or not (is_side_name(found.relative) or sensor_in(found.relative.name)):
+        table = _with_classes_joined(table, expected)
     columns = _columns(table, options, expected or _is_bare_log(found, table))
     # A table of subjects or sessions may have starts, ends and remarks too.
-    if columns and not expected and is_side_name(found.relative) and not with_role(table, "label"):
+    if (
+        columns
+        and not expected
+        and is_side_name(found.relative)
+        and not LABEL_HEADING.search(table.names[columns["label"]])
+        and not with_role(table, "label")
+    ):
         return None
     # A phone's own guess at the activity comes with a confidence, and is nobody's label.
     if columns and not expected and "confidence" in table.names and "end" not in columns:
@@ -266,10 +320,20 @@ def marks_in(found: FoundFile, table: DataTable, options: FolderOptions) -> Mark
     return Marks(found, table, columns) if columns else None
 
 
+def may_hold_labels(found: FoundFile, table: DataTable) -> bool:
+    named = re.search(r"label|annot|event|diary|truth|^y(_\w+)?\.", found.relative.name, re.I)
+    # A list of the classes names each once, and a phone's own guesses come with a confidence.
+    is_legend = len(table.names) <= 2 and all(len(c.unique()) == len(c) for c in table.top.columns)
+    if is_legend or "confidence" in table.names:
+        return False
+    return bool(named or any(map(LABEL_HEADING.search, table.names)))
+
+
 def require_marks(found: FoundFile, table: DataTable, options: FolderOptions) -> Marks:
     for name in options.label_columns.values():
         table.find(name, "label_columns")
     table = _unpacked(table)
+    table = table if "label" in options.label_columns else _with_classes_joined(table, True)
     if (columns := _columns(table, options, True)) is None:
         first, *_, last = table.names * 2
         raise HarError(

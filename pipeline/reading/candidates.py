@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from pipeline.datasets.base import class_key
 from pipeline.reading.path_words import are_counted, hidden, name_no_people, without_stamps
-from pipeline.reading.paths import NUMBERED_SUBJECT, stem
+from pipeline.reading.paths import NUMBERED_SUBJECT, outer_path, stem
 from pipeline.reading.sessions import Session
 
 WORD = r"[^-_ ./]+"
@@ -134,10 +134,16 @@ def _worded(sessions: Sequence[Session], wrapping: int, numbered: bool) -> Itera
         cut = [re.findall(WORD, name) for name in names]
         # Beside a label, a word or a number is more often a trial than a person.
         by_label = all(labels) and (not part.is_folder or labels[0] in part.names[0])
+        # A key that every recording in a tree has is the format's own.
+        is_format = len(set(part.names)) == 1 and part.level > outer_path(sessions[0].name).count(
+            "/"
+        )
         for place, before in _places(cut, part):
             values = tuple(re.findall(WORD, stem(name))[place] for name in part.names)
-            if name_no_people([name_words[place] for name_words in cut]) or all(
-                map(_is_spoken_for, values, sessions)
+            if (
+                is_format
+                or name_no_people([name_words[place] for name_words in cut])
+                or all(map(_is_spoken_for, values, sessions))
             ):
                 continue
             earlier = [

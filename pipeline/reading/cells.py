@@ -60,7 +60,7 @@ def convert(
     kept = {name: array[keep] for name, array in arrays.items()}
     for role in (role for role in names if role in columns.roles):
         cells = block.columns[columns.roles[role]].filter(keep)
-        kept[role] = names[role].codes(cells, table.path, table.has_guessed_encoding)
+        kept[role] = names[role].codes(cells, table)
     return kept
 
 

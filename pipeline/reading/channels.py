@@ -113,6 +113,7 @@ def offers(group: Group) -> list[Offer]:
         repeated = {name for (at, name), n in counts.items() if n > 1 and at == stream.position}
         taken = {
             *stream.columns.keys,
+            *stream.columns.empty,
             *(c for s in group if s.table is stream.table for c in s.columns.channels),
         }
         columns = list(stream.columns.channels)

@@ -16,6 +16,10 @@ from pipeline.reading.tables.table import DataTable
 UNITS = {name: TIME_UNITS[name] for name in ("s", "ms", "us", "ns")}
 TICKS = (1e-3, 1e-2, 1 / 64, 0.1)  # seconds in which clocks count, or stamps are rounded
 TICK_RATES = (10_000, 32_768, 100_000, 10_000_000)  # of clocks that count in no usual unit
+RECENT = (1.3e9, 2e9)  # seconds from 1970 to 2011, and to 2033
+USUAL_RATES = sorted(
+    base * 2.0**n for base in (5, 6.25, 6.4, 6.5, 7.5, 7.8125, 8) for n in range(8)
+)
 MOST_LOST = 8  # a longer step is a gap, and says nothing of the rate
 LOSSES = (
     "samples are missing from a rate of {:g} Hz, and short losses were interpolated; to break at "
@@ -75,7 +79,13 @@ def time_unit(
         findings.add(f"'{name}' was read as ticks at {ticks[0]} Hz; if wrongly, set `time_unit`")
         return 1 / ticks[0]
     slow = [n for n, u in UNITS.items() if u == epoch_unit(start) and step * u > 1]
-    if found := exact or dated or usual or slow:
+    # A device's uptime in the next smaller unit can pass for a date too, but seldom a recent one.
+    recent = [
+        n
+        for n in slow
+        if n in ("s", "ms") and RECENT[0] < start * UNITS[n] < RECENT[1] and step * UNITS[n] <= 60
+    ]
+    if found := exact or dated or recent or usual or slow:
         # A count from 1970 leaves no doubt, nor do steps of a small fraction.
         if found[:1] != dated[:1] and not (found[0] == "s" and step <= 0.25):
             findings.add(f"'{name}' was read as {found[0]}; if that is wrong, set `time_unit`")
@@ -145,11 +155,55 @@ def _beat(seconds: np.ndarray, mean: float) -> float | None:
     return float(f"{best:.3g}") if accord.max() > 0.6 and best > 1.05 * mean else None
 
 
+def _rounding(seconds: np.ndarray) -> float:
+    """The largest of 1, 0.1 and 0.01 s to which all are rounded, or 0."""
+    return next(
+        (t for t in (1, 0.1, 0.01) if np.abs(seconds / t - np.rint(seconds / t)).max() < 1e-3), 0
+    )
+
+
+def _finest(seconds: np.ndarray) -> np.ndarray:
+    """Times with a fixed number of digits lose one at each power of ten, so the first say most."""
+    for power in range(int(np.log10(max(seconds.max(), 1))), 0, -1):
+        early = seconds < 10**power
+        if early.sum() >= 100 and 10 * _rounding(seconds[early]) <= _rounding(seconds[~early]) > 0:
+            seconds = seconds[early]
+    return seconds
+
+
+def _ceiling(seconds: np.ndarray) -> float | None:
+    """The rate, where coarse stamps hide the losses: that of the stretches with the most rows."""
+    tick, steps = _rounding(seconds[:20_000]), np.diff(seconds[:20_000])
+    if not tick or (steps < 0).any() or np.median(steps) > 5 * tick:
+        return None
+    gaps = np.flatnonzero(steps > max(1.5 * tick, 0.5))
+    longest = max(np.split(seconds[:20_000], gaps + 1), key=len)
+    total = np.cumsum(np.bincount(np.rint((longest - longest[0]) / tick).astype(int)))[:-1]
+    mean = np.ptp(total) / (len(total) - 1) if len(total) >= 20 else 0
+    # Jitter only moves rows between ticks, and losses add up.
+    if not mean or np.ptp(total - mean * np.arange(len(total))) <= 4:
+        return None
+    lengths = np.unique(np.geomspace(1, len(total) - 1, 200).astype(int))
+    least = max(((total[n:] - total[:-n]).max() - 1) / n for n in lengths)  # rows in a tick
+    span = int(np.ceil(12 / max(least, 0.1)))
+    counts = total[span:] - total[:-span]
+    # Losses leave many stretches full and none fuller, so the counts lean to the low side.
+    is_full = least > 1.02 * mean and len(counts) and np.mean(counts >= int(least * span)) >= 0.2
+    if not is_full or np.mean((counts - counts.mean()) ** 3) > -0.3:
+        return None
+    rate = least / tick
+    return next((usual for usual in USUAL_RATES if rate <= usual < 1.04 * rate), rounded_rate(rate))
+
+
 def true_rate(seconds: np.ndarray, declared: float | None, findings: Findings) -> float | None:
     if (step := usual_step(seconds)) is None:
         return None
     if np.mean(np.diff(seconds) < 0) > 0.25:
         seconds = np.sort(seconds)
+    seconds = _finest(seconds)
+    if rate := _ceiling(seconds):
+        findings.add(LOSSES.format(rate))
+        return rate
     steps = np.abs(np.diff(seconds))
     ticks = np.flatnonzero(steps)
     if 1 < len(ticks) < 8 and np.diff(ticks).min() > 4 and np.ptp(steps[ticks]) < 1e-6:
@@ -187,7 +241,7 @@ def timed_clock(
     table: DataTable, times: np.ndarray, unit: float, options: ReadingOptions, findings: Findings
 ) -> Clock | None:
     stated, seconds = table.source.stated, times * unit
-    if stated.nominal and stated.rates_hz:
+    if stated.nominal and (options.file_rate_hz or stated.rates_hz):
         return Clock(options.file_rate_hz or stated.rates_hz[0], unit)
     if (burst := _burst(seconds)) > 0.25:
         burst = 0  # pauses so long are the sensor's own
@@ -211,13 +265,17 @@ def counted_clock(table: DataTable, options: ReadingOptions, findings: Findings)
     if len(stated.rates_hz) > 1 and not (options.file_rate_hz or options.rate_hz):
         rates = " and ".join(f"{rate:g}" for rate in stated.rates_hz)
         raise RateUnknown(
-            f"{table.path} has no column of times, and its title speaks of {rates} Hz. Set the "
+            f"{table.path} has no column of times, and {rates} Hz are stated for it. Set the "
             f"right one, as in `file_rate_hz: {stated.rates_hz[0]:g}`.",
             cures=[{"file_rate_hz": stated.rates_hz[0]}],
         )
     rate, named = _declared(table, options), RATE.search(table.path.name)
-    if rate in stated.rates_hz and table.source.item == "line" and not options.file_rate_hz:
-        what = f"the rate of {rate:g} Hz was read from above the table"
+    if (
+        rate in stated.rates_hz
+        and (stated.side_files or table.source.item == "line")
+        and not options.file_rate_hz
+    ):
+        what = f"the rate of {rate:g} Hz was read from {stated.side_files or 'above the table'}"
         findings.add(f"{what}; if wrongly, set `file_rate_hz`", places=place)
     if named and float(named[1]) and not (options.file_rate_hz or stated.rates_hz):
         rate = float(named[1])  # `rate_hz` is the rate to store, which the files need not share

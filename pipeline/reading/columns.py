@@ -18,6 +18,7 @@ from pipeline.datasets.headings import (
 )
 from pipeline.reading.options import ReadingOptions
 from pipeline.reading.tables.dates import epoch_unit, first_day
+from pipeline.reading.tables.numbers import is_missing
 from pipeline.reading.tables.sensors import ACTIVITY, find_position, is_motion, sensor_in
 from pipeline.reading.tables.table import DataTable, texts
 
@@ -47,6 +48,8 @@ class Columns:
     packets: int | None = None  # with no times, a count that it shares with other files
     first_day: int | None = None  # if times are in days, the number of 1 January 1970
     ids: tuple[int, ...] = ()  # of devices. They have no role, and so should never change
+    spare: tuple[int, ...] = ()  # with no header, those after the axes that seldom change
+    empty: frozenset[int] = frozenset()  # of the sensors that have no values
 
 
 def with_role(table: DataTable, role: str) -> list[int]:
@@ -101,10 +104,22 @@ def _keeps(table: DataTable, column: int, time: int | None) -> bool:
 
 
 def _holds_still(table: DataTable, column: int) -> bool:
-    """Whole numbers that seldom change, as a code does."""
+    """It seldom changes, as a code or a device's state does."""
     values = _top_values(table, column)
-    whole = len(values) >= FEW_ROWS and (values % 1 == 0).all()
-    return bool(whole and np.count_nonzero(np.diff(values)) <= len(values) / 25)
+    return bool(len(values) >= FEW_ROWS and np.count_nonzero(np.diff(values)) <= len(values) / 25)
+
+
+def _empty_sensors(table: DataTable) -> set[int]:
+    """The columns of the sensors that have a heading, and no value anywhere in the table."""
+    sensors = {c: sensor_in(name) or modality_of(name) for c, name in enumerate(table.names)}
+    filled = {sensor for column, sensor in sensors.items() if table.kind(column) != "empty"}
+    empty = {column for column, sensor in sensors.items() if sensor and sensor not in filled}
+    for block in table.blocks(Findings()) if empty else ():
+        cells = {column: texts(block.columns[column].unique()) for column in empty}
+        filled |= {sensors[column] for column in empty if not all(map(is_missing, cells[column]))}
+        if not (empty := {column for column in empty if sensors[column] not in filled}):
+            break
+    return empty
 
 
 def _infer_time(table: DataTable, long: bool, findings: Findings) -> list[int]:
@@ -174,8 +189,11 @@ def _names_sensors(table: DataTable, column: int) -> bool:
         return turns and bool(headed or coded) and not _counts(table, column)
     if np.mean([is_motion(sensor_in(cell)) for cell in cells + table.cells(column)]) > 0.2:
         return bool(headed or turns or not table.has_header)
+    is_log = not table.has_header and len(table.names) == 3  # of a time, a name and a value
     lettered = all(re.fullmatch("[agm]?_?[xyz]|[agm]", name, re.I) for name in names)
-    return turns and bool(headed or lettered or all(find_position(name)[0] for name in names))
+    return turns and bool(
+        headed or lettered or is_log or all(find_position(name)[0] for name in names)
+    )
 
 
 def _is_housekeeping(table: DataTable, column: int) -> bool:
@@ -208,9 +226,7 @@ def _infer_channels(
             continue
         numeric = table.kind(column) == "number" or (long and not table.has_header)
         is_clock = numeric and not long and (_counts(table, column) or _keeps(table, column, time))
-        sensed = modality_of(name) and (
-            table.kind(column) != "empty" or is_motion(sensor_in(name)) or not table.is_small
-        )
+        sensed = modality_of(name)
         if _is_housekeeping(table, column) or not (sensed or (numeric and not is_clock)):
             ignored.append(name)
         else:
@@ -222,22 +238,23 @@ def _infer_channels(
 
 def _without_header(
     table: DataTable, roles: dict[str, int], options: ReadingOptions, findings: Findings
-) -> set[int]:
-    """Codes stand before the time, the subject's first. Gives those that are not channels."""
+) -> tuple[set[int], list[int]]:
+    """The codes before the time, the subject's first; and the states after the sensors' axes."""
     findings.add("no header: columns are named column_1 and on, for `time`, `label` and `subject`")
-    still = [c for c in _of_kind(table, "number") if c not in roles.values()]
-    still = [column for column in still if _holds_still(table, column)]
-    codes = {column for column in still if column < roles.get("time", 0)}
+    numbers = [column for column in _of_kind(table, "number") if column not in roles.values()]
+    still = [column for column in numbers if _holds_still(table, column)]
+    codes = {c for c in still if c < roles.get("time", 0) and not (_top_values(table, c) % 1).any()}
     if 0 in codes and options.subject is None:
         findings.add("subjects were taken from column_1; if wrongly, set `subject: false`")
         roles["subject"] = 0
-    if (last := len(table.names) - 1) in still[-1:] and last > 2 and "label" not in roles:
-        name = table.names[last]
-        findings.warn(
-            f"{name} seldom changes; if it is no channel but labels, set `label: {name}`",
-            cures=[{"label": name}],
-        )
-    return codes
+    values = [column for column in numbers if column not in codes]
+    values = [c for c in values if not (_counts(table, c) or _keeps(table, c, roles.get("time")))]
+    count = max((n for n, column in enumerate(values, 1) if column not in still), default=0)
+    # An axis may hold still too, and two that move after whole sensors are likely to have a third.
+    if spare := values[max(3, count + (count % 3 == 2)) :]:
+        names = ", ".join(table.names[column] for column in spare)
+        findings.add(f"columns that seldom change were not used as channels: {names}")
+    return codes, spare
 
 
 def _device_ids(table: DataTable, taken: set[int]) -> list[int]:
@@ -294,8 +311,13 @@ def find_columns(table: DataTable, options: ReadingOptions, findings: Findings) 
     ids = _device_ids(table, {*roles.values(), *keys, *listed}) if options.sensor is None else []
     if worn_together := tuple(c for c in ids if _share_time(table, c, roles)):
         keys, ids = keys + worn_together, [c for c in ids if c not in worn_together]
-    codes = set() if table.has_header or keys else _without_header(table, roles, options, findings)
-    taken = {*roles.values(), *keys, *codes}
+    codes, spare = set[int](), list[int]()
+    if not table.has_header and not keys:
+        codes, spare = _without_header(table, roles, options, findings)
+    if empty := frozenset(_empty_sensors(table) - {*roles.values()}):
+        names = ", ".join(table.names[column] for column in sorted(empty))
+        findings.add(f"sensors with no values were left out: {names}")
+    taken = {*roles.values(), *keys, *codes, *spare, *empty}
     counters = (
         column
         for column in _of_kind(table, "number")
@@ -309,4 +331,6 @@ def find_columns(table: DataTable, options: ReadingOptions, findings: Findings) 
     )
     channels = _infer_channels(table, taken, bool(keys), roles.get("time"), findings)
     days = _first_day(table, roles["time"], options) if "time" in roles else None
-    return Columns(roles, channels, keys, counter, next(packets, None), days, tuple(ids))
+    return Columns(
+        roles, channels, keys, counter, next(packets, None), days, tuple(ids), tuple(spare), empty
+    )

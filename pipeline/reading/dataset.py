@@ -10,10 +10,11 @@ from pipeline.common.errors import HarError
 from pipeline.datasets.base import Dataset, Description, Findings, Recording, whole_recordings
 from pipeline.reading.checks import without_answers
 from pipeline.reading.options import FolderOptions
-from pipeline.reading.people import subjects_of
+from pipeline.reading.people import doubt_names, subjects_of
 from pipeline.reading.plan import make_plan
 from pipeline.reading.proposal import propose_pattern
 from pipeline.reading.reading import Reading
+from pipeline.reading.sessions import Session
 from pipeline.reading.sorting import ReadingPlan
 
 
@@ -38,14 +39,19 @@ class OwnData(FolderOptions, Dataset):
             return None
         return pattern
 
-    @cached_property
-    def subjects(self) -> dict[str, str]:
-        """By their names, those of the sessions that have no column of subjects."""
-        sessions = [
+    @property
+    def _unowned(self) -> list[Session]:
+        """The sessions that have no column of subjects."""
+        return [
             session
             for session in self.plan.sessions
             if not any("subject" in part.columns.roles for part in session.parts)
         ]
+
+    @cached_property
+    def subjects(self) -> dict[str, str]:
+        """Of those sessions, by their names."""
+        sessions = self._unowned
         found = subjects_of(sessions, self, self.plan.wrapping, self.proposed_pattern)
         return {session.name: name for session, name in zip(sessions, found, strict=True)}
 
@@ -70,6 +76,10 @@ class OwnData(FolderOptions, Dataset):
                 f'the files\' names suggest `pattern: "{pattern}"`, which is not set',
                 cures=[{"pattern": pattern}],
             )
+        elif self.subject_pattern is None and not any(
+            "subject" in s.lead.fields for s in self._unowned
+        ):
+            doubt_names(self._unowned, self.plan.wrapping, self.plan.has_labels, findings)
         yield from without_answers(self.reading(findings).pieces(self._read_already), self.plan)
 
     def read(self, folder: Path, findings: Findings) -> Iterator[Recording]:

@@ -3,35 +3,38 @@
 import re
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 
 from pipeline.common.errors import HarError
 from pipeline.datasets import archives
 from pipeline.datasets.base import Findings
+from pipeline.datasets.headings import words
 from pipeline.datasets.store import natural_order
-from pipeline.reading.paths import stem
-from pipeline.reading.tables import devices, documents, members, named_arrays
+from pipeline.reading.paths import LABEL_NAME, outer_path, stem
+from pipeline.reading.tables import devices, members, nested
+from pipeline.reading.tables.elan import elan_source
+from pipeline.reading.tables.leaves import ROLES, role
 from pipeline.reading.tables.members import ExtraMissing, File, PackedFile
 from pipeline.reading.tables.table import SUFFIXES, DataTable, TableOptions
 
-NOT_DATA = re.compile(r"\.|~\$|__MACOSX|(readme|licen[cs]e|notes?)\b", re.I)
+NOT_DATA = re.compile(r"\.|~\$|__MACOSX|(readme|licen[cs]e|notes?)\b|(params|dvc)\.", re.I)
 TABLES = (*SUFFIXES, ".txt.gz", ".dat.gz")
-READABLE = (
-    *TABLES,
-    ".zip",
-    *members.WORKBOOKS,
-    *documents.SUFFIXES,
-    *devices.SUFFIXES,
-    *named_arrays.SUFFIXES,
-)
+READABLE = (*TABLES, ".zip", *members.WORKBOOKS, *devices.SUFFIXES, *nested.SUFFIXES, ".eaf")
+NOTES = (".yaml", ".yml", ".toml", ".ini", ".cfg", ".xml")  # which may state a rate
+LABELLING_TOOLS = (".boris", ".textgrid", ".anvil", ".srt", ".vtt", ".ann", ".lab", ".atr")
 ZIPS_DEEP = 2
+SIGNALS = re.compile(
+    r"x|data|signals?|windows|segments|samples|ids?|acc\w*|imu"
+)  # in a .npy file's name
 
 
 @dataclass(frozen=True)
 class FoundFile:
     file: File
-    relative: PurePosixPath  # to the path that was searched, through any zip or workbook
+    relative: PurePosixPath  # to the path that was searched, through any zip, workbook or tree
+    beside: tuple[tuple[str, File], ...] = ()  # a .npy file's labels and subjects, by role
+    share: float = 1  # of the file, which may hold several recordings
 
     @property
     def is_plain(self) -> bool:
@@ -39,8 +42,13 @@ class FoundFile:
         return isinstance(self.file, Path) and self.file.name.lower().endswith(SUFFIXES)
 
     @property
+    def is_notes(self) -> bool:
+        return members.format_of(self.file) in NOTES
+
+    @property
     def size(self) -> int:
-        return self.file.stat().st_size if isinstance(self.file, Path) else self.file.size
+        whole = self.file.stat().st_size if isinstance(self.file, Path) else self.file.size
+        return round(whole * self.share)
 
     @property
     def state(self) -> list[object]:
@@ -48,7 +56,17 @@ class FoundFile:
         outer = self.file
         while isinstance(outer, PackedFile):
             outer = outer.container
-        return [str(self.relative), str(outer.resolve()), self.size, outer.stat().st_mtime_ns]
+        own = [str(self.relative), str(outer.resolve()), self.size, outer.stat().st_mtime_ns]
+        return own + [FoundFile(file, self.relative).state for _, file in self.beside]
+
+    def within(self, keys: tuple[str, ...], among: int) -> "FoundFile":
+        """One of the tables in a tree, whose keys continue the file's path."""
+        parts = (re.sub(r"/|^\.+$", "_", key) for key in keys)
+        return (
+            replace(self, relative=self.relative.joinpath(*parts), share=1 / among)
+            if keys
+            else self
+        )
 
     def tables(self, options: TableOptions) -> list[DataTable]:
         file, ending = self.file, members.format_of(self.file)
@@ -59,17 +77,29 @@ class FoundFile:
         plain = options.model_copy(update={"decimal": None})
         if ending in devices.SUFFIXES:
             return [DataTable(file, plain, source) for source in devices.device_sources(file)]
-        if ending in named_arrays.SUFFIXES:
-            return [DataTable(file, plain, named_arrays.stored_source(file, options.arrays))]
-        if ending in documents.SUFFIXES:
-            source = documents.json_source(file, None, options.encoding, options.arrays)
-            return [DataTable(file, plain, source)]
+        if ending in nested.SUFFIXES:
+            wanted = tuple(options.arrays or ())
+            request = nested.Request(file, self.beside, options.encoding, wanted, object())
+            return [DataTable(file, plain, source) for source in nested.nested_sources(request)]
+        if ending == ".eaf":
+            return [DataTable(file, plain, elan_source(file))]
         return [DataTable(file, options)]
 
 
-def _wanted(relative: PurePosixPath) -> bool:
-    readable = relative.name.lower().removesuffix(".gz").endswith(READABLE)
-    return readable and not any(map(NOT_DATA.match, relative.parts))
+def _wanted(relative: PurePosixPath, findings: Findings) -> bool:
+    if any(map(NOT_DATA.match, relative.parts)):
+        return False
+    if relative.name.lower().removesuffix(".gz").endswith(READABLE):
+        return True
+    ending, said = relative.suffix.lower(), words(relative.stem)
+    if ending in LABELLING_TOOLS or (
+        ending in (*NOTES, "", ".log", ".pkl") and any(map(LABEL_NAME.fullmatch, said))
+    ):
+        what = "files that may hold labels are in no known format; export them as CSV or JSON"
+        findings.warn(what, 1, (str(relative),))
+    elif ending not in NOTES:
+        findings.add("files in no known format were left out", 1, (str(relative),))
+    return ending in NOTES
 
 
 def _opened(found: FoundFile, findings: Findings, depth: int = 0) -> Iterator[FoundFile]:
@@ -78,7 +108,7 @@ def _opened(found: FoundFile, findings: Findings, depth: int = 0) -> Iterator[Fo
         findings.warn("zips within zips within zips were left out; unpack them", 1, (name,))
     elif name.endswith(".zip"):
         total = 0
-        for member in (m for m in members.zip_members(found.file) if _wanted(m.inner)):
+        for member in (m for m in members.zip_members(found.file) if _wanted(m.inner, findings)):
             for inner in _opened(
                 FoundFile(member, found.relative / member.inner), findings, depth + 1
             ):
@@ -116,6 +146,30 @@ def _without_copies(files: list[FoundFile], findings: Findings) -> Iterator[Foun
             yield found
 
 
+def _with_their_arrays(files: list[FoundFile]) -> list[FoundFile]:
+    """`y_train.npy` and `subject_train.npy` belong to `X_train.npy`."""
+    sets: dict[object, dict[str, FoundFile]] = {}
+    for found in (found for found in files if members.format_of(found.file) == ".npy"):
+        said = words(stem(found.relative.name))
+        kinds = ["label" if word == "y" else role(word) for word in said]
+        kinds = [
+            None if after.isdecimal() else k
+            for k, after in zip(kinds, [*said[1:], ""], strict=False)
+        ]
+        rest = [
+            w for w, kind in zip(said, kinds, strict=True) if not kind and not SIGNALS.fullmatch(w)
+        ]
+        name = next(filter(None, kinds), "z" if "z" in said else str(found.relative))
+        sets.setdefault((found.relative.parent, *(w for w in rest if w != "z")), {})[name] = found
+    changed: dict[FoundFile, FoundFile | None] = {}
+    for named in (named for named in sets.values() if "z" not in named):
+        beside = {name: found for name, found in named.items() if name in ROLES}
+        for signal in (found for name, found in named.items() if name not in ROLES):
+            changed |= dict.fromkeys(beside.values())
+            changed[signal] = replace(signal, beside=tuple((n, f.file) for n, f in beside.items()))
+    return list(filter(None, (changed.get(found, found) for found in files)))
+
+
 def find_files(path: Path, findings: Findings) -> list[FoundFile]:
     if not path.exists():
         raise HarError(f"{path} does not exist. Check `path` or `labels` under `ingest`.")
@@ -124,7 +178,8 @@ def find_files(path: Path, findings: Findings) -> list[FoundFile]:
     else:
         files, lacking = [], []
         for file in path.rglob("*"):
-            if _wanted(relative := PurePosixPath(*file.relative_to(path).parts)) and file.is_file():
+            relative = PurePosixPath(*file.relative_to(path).parts)
+            if file.is_file() and _wanted(relative, findings):
                 try:
                     files += _opened(FoundFile(file, relative), findings)
                 except ExtraMissing as error:
@@ -132,26 +187,27 @@ def find_files(path: Path, findings: Findings) -> list[FoundFile]:
                     findings.warn(str(error))
         if lacking and not files:
             raise lacking[0]
-    if not files:
+    if all(found.is_notes for found in files):
         endings = ", ".join(ending for ending in READABLE if not ending.endswith(".gz"))
         raise HarError(f"{path} holds no file in a known format. Those end in {endings}.")
     files.sort(key=lambda found: natural_order(found.relative.as_posix()))
-    return list(_without_copies(files, findings))
+    return _with_their_arrays(list(_without_copies(files, findings)))
 
 
 def wrapping(files: list[FoundFile]) -> int:
-    """How many leading parts of every path are only the one zip or workbook that holds them all."""
+    """How many leading parts of every path are only the one file that holds them all."""
     paths = [found.relative.parts for found in files]
-    if not all(isinstance(found.file, PackedFile) for found in files):
+    if not all(isinstance(found.file, PackedFile) or found.share < 1 for found in files):
         return 0
     count = 0
     while len({parts[: count + 1] for parts in paths}) == 1 and min(map(len, paths)) > count + 1:
         count += 1
-    return count
+    return min(count, outer_path("/".join(paths[0])).count("/") + 1)
 
 
 def twin_key(found: FoundFile) -> str:
     """Equal for one recording saved in two formats, such as `s1.cwa` and `s1.csv`."""
     file = found.file
     is_sheet = isinstance(file, PackedFile) and file.checksum is None
-    return stem(str(file.container if is_sheet and isinstance(file, PackedFile) else file))
+    name = str(file.container if is_sheet and isinstance(file, PackedFile) else file)
+    return stem(re.sub(r"Dimension\d+(?=_[A-Z]+\.arff$)", "", name))  # the UEA archive has each too

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from pipeline.common.errors import HarError
+from pipeline.common.errors import HarError, unknown
 from pipeline.datasets.base import UNLABELLED, Findings, class_key
 from pipeline.reading.annotations import BEGINS, ENDS, Marks
 from pipeline.reading.clock import stated_unit
@@ -15,6 +15,8 @@ from pipeline.reading.tables.dates import epoch_unit
 from pipeline.reading.tables.table import texts
 from pipeline.reading.tables.vocabulary import Vocabulary
 
+ROLES = ("line", "start", "end", "label", "subject", "recording", "tiers")  # as in `Intervals`
+MOST_TIERS = 50
 _EITHER = f"{BEGINS}|{ENDS}"
 EVENT = re.compile(
     rf"(?P<before>{_EITHER})[-_: ]+(?P<rest>.+)|(?P<first>.+?)[-_: ]+(?P<after>{_EITHER})", re.I
@@ -28,6 +30,13 @@ class Intervals(NamedTuple):
     labels: np.ndarray
     subjects: np.ndarray  # as written, and empty where the file does not say
     recordings: np.ndarray
+    tiers: np.ndarray  # (intervals, columns): the cells of its other columns of words
+
+
+def _is_sampled(times: np.ndarray, labels: np.ndarray) -> bool:
+    """It has a row at even steps, whether or not the label changes."""
+    steps = np.diff(times)
+    return len(steps) > 3 and np.ptp(steps) < 0.5 * steps[0] and (labels[1:] == labels[:-1]).any()
 
 
 def _read(marks: Marks, findings: Findings) -> dict[str, np.ndarray]:
@@ -43,12 +52,23 @@ def _read(marks: Marks, findings: Findings) -> dict[str, np.ndarray]:
             column = marks.columns.get(role)
             cells = [""] * len(block.lines) if column is None else texts(block.columns[column])
             rows[role] = np.array(cells, object)
+        tiers = [texts(block.columns[column]) for column in marks.other_texts]
+        rows["tiers"] = np.array(tiers, object).reshape(len(tiers), len(block.lines)).T
         keep = np.ones(len(block.lines), bool)
         if len(keep) > 1000 and not {"end", "duration", "event"} & set(marks.columns):
             same = [rows[role][1:] == rows[role][:-1] for role in ("label", "subject", "recording")]
             keep[1:] = ~np.all(same, 0)  # of a label on every sample, the changes say it all
         for role, values in rows.items():
             parts[role].append(values[keep])
+    is_counted = set(marks.columns) == {"label"}
+    if is_counted or (
+        set(marks.columns) == {"start", "label"} and _is_sampled(rows["start"], rows["label"])
+    ):
+        last = {role: values[-1:] for role, values in rows.items()}  # it holds for one step
+        step = 1 if is_counted else rows["start"][-1] - rows["start"][-2]
+        last |= {"start": rows["start"][-1:] + step, "label": np.array([""], object)}
+        for role, values in last.items():
+            parts[role].append(values)
     return {role: np.concatenate(arrays) for role, arrays in parts.items()}
 
 
@@ -69,7 +89,7 @@ def _ends_of_events(marks: Marks, rows: dict[str, np.ndarray], findings: Finding
         _split_events(rows)
     ends, paired = np.full(len(rows["line"]), np.nan), any(rows["event"])
     running: dict[tuple[str, ...], int] = {}
-    stops = np.array([bool(re.fullmatch(ENDS, event, re.I)) for event in rows["event"]])
+    stops = np.array([bool(re.fullmatch(ENDS, event, re.I)) for event in rows["event"]], bool)
     for row in np.lexsort([~stops, rows["start"]]):
         label, event = class_key(rows["label"][row]), rows["event"][row].casefold()
         owner = rows["subject"][row], rows["recording"][row]
@@ -96,8 +116,58 @@ def _ends_of_events(marks: Marks, rows: dict[str, np.ndarray], findings: Finding
     return ends
 
 
-def read_intervals(marks: Marks, classes: Vocabulary, findings: Findings) -> Intervals:
+def _of_tier(
+    marks: Marks, rows: dict[str, np.ndarray], tier: str, findings: Findings
+) -> dict[str, np.ndarray]:
+    keys = np.vectorize(class_key, otypes=[object])(rows["tiers"])
+    if not (chosen := (keys == class_key(tier)).any(1)).any():
+        problem = unknown("tier", tier, dict.fromkeys(filter(None, rows["tiers"].flat)))
+        findings.warn(
+            f"a label file was left out: `label_tier`: {problem}", places=(marks.table.path.name,)
+        )
+    return {role: values[chosen] for role, values in rows.items()}
+
+
+def tiers_that_fit(intervals: Intervals) -> list[str]:
+    """The values of a column that parts the intervals which overlap; the most covering first."""
+    owners = np.unique(
+        (intervals.subjects + "/" + intervals.recordings).astype(str), return_inverse=True
+    )[1]
+    order = np.lexsort([intervals.starts, owners])
+    order = order[intervals.ends[order] > intervals.starts[order]]
+    lengths = np.nan_to_num(intervals.ends - intervals.starts, posinf=0)
+
+    def overlaps(rows: np.ndarray) -> bool:
+        ends: dict[int, dict[int, float]] = defaultdict(dict)  # by owner and label
+        for row in rows:
+            earlier, label = ends[int(owners[row])], intervals.labels[row]
+            if any(end > intervals.starts[row] for other, end in earlier.items() if other != label):
+                return True
+            earlier[label] = max(intervals.ends[row], earlier.get(label, -np.inf))
+        return False
+
+    for cells in sorted(intervals.tiers.T, key=lambda cells: len(set(cells))):
+        tiers = {name: order[cells[order] == name] for name in dict.fromkeys(cells) if name}
+        fitting = [name for name, rows in tiers.items() if not overlaps(rows)]
+        if len(tiers) <= min(MOST_TIERS, 2 * len(fitting)) and fitting:
+            return sorted(fitting, key=lambda name: -lengths[tiers[name]].sum())
+    return []
+
+
+def overlap(problem: str, tiers: list[str]) -> HarError:
+    choice = f"Set `label_tier` to one of {', '.join(tiers)}."
+    return HarError(
+        f"{problem} {choice if tiers[1:] else 'Give each sample one label, or `exclude` a file.'}",
+        cures=[{"label_tier": tier} for tier in tiers],
+    )
+
+
+def read_intervals(
+    marks: Marks, tier: str | None, classes: Vocabulary, findings: Findings
+) -> Intervals:
     table, columns, rows = marks.table, marks.columns, _read(marks, findings)
+    if tier is not None and marks.other_texts:
+        rows = _of_tier(marks, rows, tier, findings)
     if "duration" in rows and "end" not in rows:
         of_duration, of_start = (
             stated_unit(table, columns[role]) for role in ("duration", "start")
@@ -107,6 +177,9 @@ def read_intervals(marks: Marks, classes: Vocabulary, findings: Findings) -> Int
         rows["end"] = rows["start"] + rows["duration"] * (of_duration or 1) / (of_start or 1)
     timeless = np.isnan(rows["start"]) & np.isnan(rows.get("end", rows["start"]))
     table.note(findings, "label rows dropped for having no times", rows["line"][timeless])
+    if (lost := timeless & (rows["label"] != "") & (rows["recording"] != "")).any():
+        what = "labels of whole files were dropped, as other rows have times; give each its times"
+        findings.warn(what, int(lost.sum()), (table.path.name,))
     rows = {role: values[~timeless] for role, values in rows.items()}
     if "end" not in rows or (rows["end"] == rows["start"]).all():
         rows["end"] = _ends_of_events(marks, rows, findings)
@@ -116,9 +189,12 @@ def read_intervals(marks: Marks, classes: Vocabulary, findings: Findings) -> Int
             f"{table.place(rows['line'][bad][0])}: expected a start, and an end that is not "
             "before it. Correct or remove that line."
         )
-    labels = classes.codes(
-        pa.array(rows["label"], pa.string()), table.path, table.has_guessed_encoding
-    )
-    named = labels != UNLABELLED
-    arrays = rows["line"], rows["start"], rows["end"], labels, rows["subject"], rows["recording"]
-    return Intervals(*(array[named] for array in arrays))
+    rows = {role: values[rows["label"] != ""] for role, values in rows.items()}
+    intervals = Intervals(*(rows[role] for role in ROLES))
+    try:
+        labels = classes.codes(pa.array(rows["label"], pa.string()), table)
+    except HarError:  # a tier of remarks may have more labels than classes can be
+        if tier is None and (tiers := tiers_that_fit(intervals))[1:]:
+            raise overlap(f"{table.path} has too many labels in all its tiers.", tiers) from None
+        raise
+    return Intervals(*(array[labels != UNLABELLED] for array in intervals._replace(labels=labels)))

@@ -11,21 +11,24 @@ import numpy as np
 
 from pipeline.common.errors import Cure, HarError
 from pipeline.datasets.base import UNLABELLED, Findings, class_key
-from pipeline.datasets.headings import TIME_UNITS
-from pipeline.reading.annotations import Marks
+from pipeline.datasets.headings import TIME_UNITS, phrase
+from pipeline.reading.annotations import NOT_LABEL, Marks
 from pipeline.reading.cells import Vocabularies
 from pipeline.reading.clock import UNITS, Clock, stated_unit
-from pipeline.reading.intervals import read_intervals
+from pipeline.reading.columns import with_role
+from pipeline.reading.intervals import overlap, read_intervals, tiers_that_fit
 from pipeline.reading.joining import Take
 from pipeline.reading.options import FolderOptions
 from pipeline.reading.ownership import file_keys, named_after, session_keys, subject_key
 from pipeline.reading.paths import stem
 from pipeline.reading.rows import SampleRows
+from pipeline.reading.second_clock import NAMED, named_clock, other_clocks, rough_clock
 from pipeline.reading.sessions import Session
 from pipeline.reading.tables.dates import DAY, DAYS_TO_1970, YEAR_2001, epoch_unit
 from pipeline.reading.tables.zones import HOUR, OFFSETS, to_local, to_utc, zone_named, zone_needed
 
 BARELY = 0.5  # of the labelled time: with less on the signal, the clocks are in doubt
+APART = 0.25  # seconds, by which two clocks must differ for the choice to matter
 LEAST_ZONE, ZONES_OFFERED = 1200, 3  # seconds; and how many that fit a refusal names
 
 
@@ -53,9 +56,10 @@ class Placed:
             interval, covered = self.which[place], order[firsts[place] : lasts[place]]
             label, before = intervals.labels[interval], rows.labels[covered]
             if ((before != UNLABELLED) & (before != label)).sum() > 1:
-                raise HarError(
+                raise overlap(
                     f"{self.file.table.place(intervals.lines[interval])}: this interval overlaps "
-                    f"one with another label in {recording}. Give each sample one label."
+                    f"one with another label in {recording}.",
+                    tiers_that_fit(intervals),
                 )
             rows.labels[covered], self.file.unused[interval] = label, False
 
@@ -71,11 +75,13 @@ class LabelFile:
     ) -> None:
         self._marks, self._sessions, self._options = marks, sessions, options
         self.table, self._findings = marks.table, findings
-        self.intervals = intervals = read_intervals(marks, names["label"], findings)
+        self.intervals = intervals = read_intervals(
+            marks, options.label_tier, names["label"], findings
+        )
         self.unused = np.ones(len(intervals.lines), bool)
         self._on_signal = np.zeros(len(self.unused))  # the share of each interval
-        # Of the first take: the seconds from the first label to its start, and the offset used.
-        self._lag: tuple[float, float] | None = None
+        # Of the first take: the seconds from the labels' ends to its own, and the offset used.
+        self._lag: tuple[float, float, float] | None = None
         self._subjects = np.array([subject_key(name) for name in intervals.subjects], object)
         known = set().union(*map(session_keys, sessions))
         known |= {class_key(name) for session in sessions for name in session.lead.owners}
@@ -90,10 +96,35 @@ class LabelFile:
         self._by_subject = any(subjects) and (
             len(subjects) > 1 or not self._is_placeholder(subjects.pop())
         )
+        if any(meant.values()) and known >= set(meant.values()) and not has_column:
+            self._by_subject &= len({*zip(self._recordings, self._subjects, strict=True)}) > len(
+                meant
+            )
         several = len(meant) > 1 and not self._by_subject
         self._by_recording = any(meant.values()) and (
             has_column or several or bool(known & set(meant.values()))
         )
+        if not options.label_columns:
+            self._doubt_column()
+
+    def _doubt_column(self) -> None:
+        """Tiers may each have a column, and only one of those can be the label."""
+        table, label = self.table, self._marks.columns["label"]
+        others = [
+            table.names[column]
+            for column in self._marks.other_texts
+            if not NOT_LABEL.search(phrase(table.headings[column]))
+            if table.has_header or (column and len(set(table.cells(column))) > 1)
+        ]
+        if others and label not in with_role(table, "label"):
+            self._findings.warn(
+                f"labels were taken from '{table.names[label]}', and not from {', '.join(others)}; "
+                "`label_columns` chooses",
+                places=(table.path.name,),
+                cures=[
+                    {"label_columns": {"label": name}} for name in (table.names[label], *others)
+                ],
+            )
 
     def _is_placeholder(self, subject: str) -> bool:
         known = " ".join(f"{s.name} {' '.join(s.lead.owners)}" for s in self._sessions)
@@ -130,17 +161,79 @@ class LabelFile:
             mine &= np.isin(self._recordings, [*session_keys(session), class_key(recording)])
         if not len(which := np.flatnonzero(mine)):
             return None
+        if session.lead.table.source.windows and not self._by_recording:
+            return self._on_window(which, session, take, int(recording))
         written = np.stack([self.intervals.starts[which], self.intervals.ends[which]])
         take = Take(take.owners, take.start, take.end + 1 / clock.rate_hz, take.chunks)
-        edges, offset = self._in_seconds(written, take, clock), self._offset(subject)
-        if {session.lead.is_local, self._is_local(written, edges)} == {True, False}:
-            edges = self._across_zones(written, edges, session, take, clock, offset)
-        edges = edges + offset
+        offset = self._offset(subject)
+        edges = self._on_clock(written, session, take, clock, offset) + offset
         edges[1] = np.where(np.isinf(edges[1]), np.maximum(edges[0], take.end), edges[1])
         self._on_signal[which] += _inside(edges, take) / np.maximum(edges[1] - edges[0], 1e-9)
-        self._lag = self._lag or (float(take.start - edges.min()), offset)
+        self._lag = self._lag or (
+            float(take.start - edges.min()),
+            float(take.end - edges.max()),
+            offset,
+        )
         # Rounding must not move a boundary that falls exactly on a sample.
         return Placed(self, which, edges - 0.01 / clock.rate_hz)
+
+    @cached_property
+    def _rows(self) -> int:
+        return sum(len(block.lines) for block in self.table.blocks(Findings()))
+
+    def _on_window(self, which: np.ndarray, session: Session, take: Take, number: int) -> Placed:
+        """Windows share no clock, so their file has a label on each row."""
+        if "start" in self._marks.columns or self._rows != session.lead.table.source.windows:
+            raise HarError(
+                f"{self.table.path} needs a row with a label, and no times, for each of the "
+                f"{session.lead.table.source.windows:,} windows in {session.name}."
+            )
+        starts, ends = self.intervals.starts[which], self.intervals.ends[which]
+        self._on_signal[which := which[(starts <= number) & (number < ends)]] = 1
+        return Placed(self, which, np.tile([[take.start], [np.inf]], len(which)))
+
+    def _on_clock(
+        self, written: np.ndarray, session: Session, take: Take, clock: Clock, offset: float
+    ) -> np.ndarray:
+        lead, name = session.lead, self._options.label_clock
+        if name and lead.table.column(name) != lead.columns.roles.get("time", -1):
+            return named_clock(lead, name, take)(written)
+        edges = self._in_seconds(written, take, clock)
+        if {lead.is_local, self._is_local(written, edges)} == {True, False}:
+            edges = self._across_zones(written, edges, session, take, clock, offset)
+        if not name and not offset and "start" in self._marks.columns:
+            self._doubt_clock(written, edges, session, take)
+        return edges
+
+    def _doubt_clock(
+        self, written: np.ndarray, edges: np.ndarray, session: Session, take: Take
+    ) -> None:
+        """Another of the signal's clocks may fit the labels as well, and place them elsewhere."""
+        table, known = session.lead.table, np.isfinite(written)
+        for column in other_clocks(session.lead):
+            if not (other := rough_clock(session.lead, column, take)):
+                continue
+            there = np.where(known, other(np.where(known, written, 0)), take.end)
+            covered, usual = (_inside(each, take).sum() for each in (there, edges))
+            fits = covered >= 0.9 * np.diff(there, axis=0).sum() and covered > 0.02 * (
+                take.end - take.start
+            )
+            # A clock from a few rows is extrapolated, and may drift.
+            apart = np.abs(there - edges)[known] > APART + 0.002 * np.abs(there - take.start)[known]
+            if not fits or covered < 0.9 * usual or not apart.any():
+                continue
+            name, own = table.names[column], table.names[session.lead.columns.roles["time"]]
+            what = (
+                f"the labels fit the clock '{name}' as well as '{own}', or better; set "
+                "`label_clock` to the one that they were made by"
+            )
+            cures: list[Cure] = [{"label_clock": name}, {"label_clock": own}]
+            if usual < 0.9 * covered:
+                raise HarError(f"{self.table.path}: {what}.", cures=cures)
+            is_made_for_it = covered > usual + APART or NAMED.search(phrase(name))
+            self._findings.warn(
+                what, places=(self.table.path.name,), cures=cures[:: 1 if is_made_for_it else -1]
+            )
 
     def _is_local(self, written: np.ndarray, edges: np.ndarray) -> bool | None:
         """As `SensorStream.is_local`."""
@@ -223,10 +316,12 @@ class LabelFile:
         if wanted or column is None or re.search("sample|index|idx|row", self.table.names[column]):
             return 1 / clock.rate_hz
         if "frame" in self.table.names[column]:
+            frames = [name for name in self._sessions[0].lead.table.names if "frame" in name]
             raise HarError(
                 f"{self.table.path} counts in frames. If those are the signal's samples, set "
-                "`label_time_unit: samples`; if a video's, export the labels in seconds.",
-                cures=[{"label_time_unit": "samples"}],
+                "`label_time_unit: samples`; if a column of the signal has them, name it in "
+                "`label_clock`; if a video's, export the labels in seconds.",
+                cures=[*({"label_clock": name} for name in frames), {"label_time_unit": "samples"}],
             )
         return stated_unit(self.table, column) or epoch_unit(float(self.intervals.starts.min()))
 
@@ -337,11 +432,14 @@ class LabelFile:
         return (self.intervals.ends > self.intervals.starts) | ~self.unused
 
 
-def _offset_cure(lag: float, offset: float) -> tuple[str, list[Cure]]:
-    hours = round(lag / 1800) / 2
-    if 1 <= abs(hours) <= 14 and abs(lag - hours * 3600) < 600:
-        case, seconds = "the clocks are time zones apart", offset + hours * 3600
+def _offset_cure(lag: float, end_lag: float, offset: float) -> tuple[str, list[Cure]]:
+    """An offset is proposed only if it puts every label on the signal, and hardly another would."""
+    zone = round(lag / 1800) * 1800
+    if HOUR <= abs(zone) <= 14 * HOUR and abs(lag - zone) < 600:
+        case, seconds = "the clocks are time zones apart", offset + zone
+        is_sure = lag - APART <= zone <= end_lag + APART
     else:
         case, seconds = "the first label starts with the signal", round(offset + lag, 3)
+        is_sure = abs(lag - end_lag) <= APART
     advice = f"If {case}, set `label_offset_seconds: {seconds:.15g}`."
-    return advice, [{"label_offset_seconds": seconds}]
+    return advice, [{"label_offset_seconds": seconds}] if is_sure else []

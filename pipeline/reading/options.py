@@ -21,7 +21,7 @@ class ReadingOptions(TableOptions):
     time: Column = None
     time_unit: Literal["s", "ms", "us", "µs", "ns", "days"] | None = None
     time_zone: str | None = None  # of times that are written with none
-    label: Column = None
+    label: Column | list[str] = None  # several are a column of 0 and 1 for each class
     subject: Column = None
     recording: Column = None  # a new value in this column starts a new recording
     sensor: Column | list[str] = None  # in a long table, which sensor each row is from
@@ -58,6 +58,8 @@ class FolderOptions(ReadingOptions):
     path: str  # a file, or a folder that is searched at every depth
     labels: str | Literal[False] | None = None  # a label file, or a folder of them
     label_columns: dict[LabelColumn, str] = {}
+    label_tier: str | None = None  # of several that overlap: a tier, a category or an annotator
+    label_clock: str | None = None  # the signal's column that has the labels' clock
     label_time_unit: Literal["s", "ms", "us", "µs", "ns", "samples"] | None = None
     # Added to the labels' times: one number, or one for each subject or label file.
     label_offset_seconds: float | dict[str, float] = 0.0

@@ -2,13 +2,14 @@
 
 import re
 from functools import lru_cache
+from itertools import takewhile
 from pathlib import Path, PurePosixPath
 from urllib.parse import unquote
 
 from pipeline.datasets.base import class_key
 from pipeline.datasets.headings import words
-from pipeline.reading.annotations import LABEL_NAME, Marks
-from pipeline.reading.paths import NUMBERED_SUBJECT, stem
+from pipeline.reading.annotations import Marks
+from pipeline.reading.paths import LABEL_NAME, NUMBERED_SUBJECT, stem
 from pipeline.reading.sessions import Session
 from pipeline.reading.tables.documents import FILE_NAME
 
@@ -54,6 +55,10 @@ def _spoken(name: str) -> tuple[str, ...]:
 
 def named_after(marks: Marks, sessions: list[Session]) -> list[Session]:
     """The sessions that the file's name and place leave possible."""
+    if inside := [s for s in sessions if s.lead.found.file == marks.found.file]:  # of one tree
+        pairs = (zip(s.files[0].parts, marks.found.relative.parts, strict=False) for s in inside)
+        shared = [len(list(takewhile(lambda pair: pair[0] == pair[1], each))) for each in pairs]
+        return [s for s, depth in zip(inside, shared, strict=True) if depth == max(shared)]
     bare = re.sub(LABEL_WORD, " ", stem(marks.found.relative.name), flags=re.I)
     phrases = [f" {' '.join(words(text))} " for text in (marks.found.relative.name, bare)]
 

@@ -11,11 +11,11 @@ from pipeline.reading.tables.sensors import (
     FILLERS,
     QUALIFIERS,
     SIDES,
+    SPLIT,
     sensor_in,
 )
 
 HIDDEN = "\0"
-SPLIT = re.compile(r"(train|test)(ing)?|val(id(ation)?)?", re.I)
 # A number after one of these counts files, and not people.
 TAKE = re.compile(
     r"(trial|take|session|sess?|set|rep|repetition|round|day|week|night|visit|part|segment|block"

@@ -9,10 +9,10 @@ from pipeline.datasets.headings import words
 from pipeline.reading.tables.sensors import find_position, find_sensor
 
 FIELDS = ("subject", "label", "position", "recording")
-CONTAINERS = r"\.(?:zip|xlsx|xlsm|xls|ods)"
+TREES = r"jsonl?|ndjson|mat|np[yz]|h5|hdf5?|avro"
+CONTAINERS = rf"\.(?:zip|xlsx|xlsm|xls|ods|{TREES})"
 ENDING = (
-    r"\.(?:csv|tsv|txt|tab|dat|log|parquet|jsonl?|ndjson|mat|np[yz]|cwa|bin|gt3x|edf|zip|xlsx|xlsm|xls|ods)"
-    r"(?:\.gz)?"
+    rf"(?:{CONTAINERS}|\.(?:csv|tsv|txt|tab|dat|log|parquet|cwa|bin|gt3x|edf|ts|arff|eaf))(?:\.gz)?"
 )
 NUMBERED_SUBJECT = re.compile(
     r"(?<![a-z])(?:subject|subj|sub|participant|volunteer|patient|person|user|s|p|u)[-_ ]?(\d+)",
@@ -22,6 +22,7 @@ SIDE_WORDS = re.compile(
     r"meta\w*|info\w*|device|calibration|battery|location|gps|summary|subjects|participants|users"
     r"|demographics?|config\w*|settings|manifest|network|wifi|bluetooth"
 )
+LABEL_NAME = re.compile(r"label\w*|annot\w*|events?|mark(er)?s?|tags?|diary|truth|gt|segments?")
 RATE = re.compile(r"(?<![\d.])(\d+(?:\.\d+)?) ?hz(?![a-z])", re.I)
 
 
@@ -47,8 +48,16 @@ def compile_pattern(pattern: str) -> list[re.Pattern[str]]:
     return [re.compile(form, re.I | re.S) for form in forms]
 
 
+def outer_path(path: str) -> str:
+    """Without the keys that lead on into a file of nested data."""
+    return re.sub(rf"(\.(?:{TREES}))/.*", r"\1", path, flags=re.I)
+
+
 def _match(pattern: str, path: str) -> re.Match[str] | None:
-    return next(filter(None, (form.fullmatch(path) for form in compile_pattern(pattern))), None)
+    """The keys within a file of nested data count only if the file's own path does not match."""
+    paths = outer_path(path), path
+    found = (form.fullmatch(each) for each in paths for form in compile_pattern(pattern))
+    return next(filter(None, found), None)
 
 
 def fields_of(pattern: str, path: str) -> dict[str, str] | None:
@@ -74,18 +83,21 @@ class Naming(NamedTuple):
 
 
 def naming(path: PurePosixPath, pattern: str | None) -> Naming:
-    """The words nearest to the file count, unless `pattern` gives the position."""
-    sensor, found, rest, text, position = "", "", [], str(path), ""
-    if pattern and (given := _match(pattern, text)) and "position" in given.groupdict():
-        position, text = (
-            given["position"],
-            text[: given.start("position")] + text[given.end("position") :],
-        )
-    for part in reversed(text.split("/")):
-        part = RATE.sub("", stem(part))
+    """The words nearest to the file count, but not those to which `pattern` gives a meaning."""
+    sensor, found, rest, text = "", "", [], str(path)
+    given = _match(pattern, text) if pattern else None
+    fields, searched = given.groupdict() if given else {}, text
+    for start, stop in map(given.span, fields) if given else ():
+        searched = searched[:start] + "0" * (stop - start) + searched[stop:]
+    if given and "position" in fields:
+        start, stop = given.span("position")
+        text, searched = (whole[:start] + whole[stop:] for whole in (text, searched))
+    for written, part in zip(text.split("/")[::-1], searched.split("/")[::-1], strict=True):
+        written = stem(written)
+        part = part[: len(written)]
         (named, spans), (placed, more) = find_sensor(part), find_position(part)
         sensor, found = sensor or named, found or placed
         for start, stop in sorted({*spans, *more}, reverse=True):
-            part = part[:start] + part[stop:]
-        rest.append(re.sub(r"([-_ .])[-_ .]+", r"\1", part).strip("-_ ."))
-    return Naming(sensor, position or found, tuple(reversed(rest)))
+            written = written[:start] + written[stop:]
+        rest.append(re.sub(r"([-_ .])[-_ .]+", r"\1", RATE.sub("", written)).strip("-_ ."))
+    return Naming(sensor, fields.get("position", found), tuple(reversed(rest)))

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from pipeline.common.errors import Cure, HarError
+from pipeline.datasets.base import Findings
 from pipeline.reading.candidates import Candidate, Kind, candidates
 from pipeline.reading.options import FolderOptions
 from pipeline.reading.path_words import GROUP
@@ -113,12 +114,40 @@ def _by_pattern(form: str, session: Session) -> str:
     return found[1]
 
 
+def doubt_names(
+    sessions: Sequence[Session], wrapping: int, has_labels: bool, findings: Findings
+) -> None:
+    """Nothing tells `ann` and `bob` from `forehand` and `serve`, or from `grass` and `sand`."""
+    taken = _taken(candidates(sessions, wrapping)) if sessions[1:] else None
+    if not taken or taken.kind is not Kind.NAME or not taken.varies:
+        return
+    form, names = f"^{taken.before}({taken.form})", list(dict.fromkeys(taken.values))
+    cures: list[Cure] = [{"subject_pattern": form}, {"subject_pattern": False}]
+    before, _, after = stem(sessions[0].name).partition(names[0])
+    pattern = "{label}".join(re.sub(r"[^-_ ./]+", "*", text) for text in (before, after))
+    findings.warn(
+        f"nothing says that {', '.join(names[:NAMES_SHOWN])} are people. If they are, set "
+        f"`subject_pattern: '{form}'`; if activities, put {{label}} in `pattern`; if all files are "
+        "one person's, set `subject_pattern: false`",
+        cures=cures if has_labels else [{"pattern": pattern}, *cures],
+    )
+
+
 def subjects_of(
     sessions: Sequence[Session], options: FolderOptions, wrapping: int, proposed: str | None = None
 ) -> list[str]:
     """One for each session. `proposed` is a `pattern` to offer, should the paths leave doubt."""
     if all("subject" in session.lead.fields for session in sessions):
         return [session.lead.fields["subject"] for session in sessions]
+    if (
+        named := [s for s in sessions if "subject" in s.lead.fields]
+    ) and options.subject_pattern is None:
+        nameless = next(s.name for s in sessions if "subject" not in s.lead.fields)
+        raise HarError(
+            f"A manifest gives the subject of {named[0].name}, and not of {nameless}. Add it, "
+            f'or leave it out with `exclude: "{nameless}"`.',
+            cures=[{"exclude": [s.name for s in sessions if "subject" not in s.lead.fields]}],
+        )
     if options.subject_pattern:
         return [_by_pattern(options.subject_pattern, session) for session in sessions]
     found = [] if options.subject_pattern is False else candidates(sessions, wrapping)

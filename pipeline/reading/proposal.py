@@ -8,10 +8,10 @@ from itertools import pairwise
 import numpy as np
 
 from pipeline.reading.options import FolderOptions
-from pipeline.reading.path_words import OCCASION, SPLIT
+from pipeline.reading.path_words import OCCASION
 from pipeline.reading.paths import NUMBERED_SUBJECT, fields_of, stem
 from pipeline.reading.sorting import ReadingPlan
-from pipeline.reading.tables.sensors import ACTIVITY, find_position, sensor_in
+from pipeline.reading.tables.sensors import ACTIVITY, SPLIT, find_position, sensor_in
 
 SEPARATORS = "([-_ .]+)"
 DEVICE = re.compile(r"(imu|sensor|node|tag)[-_ ]?(\d+|[a-z])", re.I)
@@ -41,7 +41,7 @@ def _slots(names: list[str]) -> tuple[list[list[str]], list[str]]:
     ]
 
 
-def _meaning(values: list[str], before: str) -> str:
+def _meaning(values: list[str], before: str, above: str) -> str:
     """A field, `word` for a name of who knows what, `same`, or `*`."""
     distinct = set(values)
     if len(distinct) == 1:
@@ -51,6 +51,10 @@ def _meaning(values: list[str], before: str) -> str:
     if all(map(NUMBERED_SUBJECT.fullmatch, distinct)):
         return "subject"
     if all(DEVICE.fullmatch(value) or DEVICE.fullmatch(before + value) for value in distinct):
+        return "position"
+    if re.fullmatch(r"(imu|sensor|node|device)s?", above, re.I) and all(
+        re.search(r"\d\d", value) for value in distinct
+    ):
         return "position"
     if all(map(sensor_in, distinct)) or all(map(SPLIT.fullmatch, distinct)):
         return "*"
@@ -71,13 +75,13 @@ def propose_pattern(plan: ReadingPlan, options: FolderOptions) -> str | None:
     depth = Counter(len(path.parts) for path in paths)
     if len(depth) > 1 or len(plan.sessions) < 2:
         return None
-    slots = []
+    slots, above = [], ""
     for level in range(plan.wrapping, next(iter(depth))):
         values, separators = _slots([stem(path.parts[level]) for path in paths])
         separators[-1], before = "/", ""
         for slot_values, separator in zip(values, separators, strict=True):
-            slots.append(_Slot(_meaning(slot_values, before), slot_values, separator))
-            before = slot_values[0] + separator
+            slots.append(_Slot(_meaning(slot_values, before, above), slot_values, separator))
+            before, above = slot_values[0] + separator, slot_values[0]
     roles = plan.sessions[0].lead.columns.roles
     has_labels = bool(plan.marks) or any("label" in p.columns.roles for p in plan.sessions[0].parts)
     settled = {"label"} if has_labels else set()

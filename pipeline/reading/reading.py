@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pipeline.common.errors import HarError
+from pipeline.common.config import SettingError
+from pipeline.common.errors import HarError, unknown
 from pipeline.common.files import atomic_folder, write_json
 from pipeline.datasets.base import UNLABELLED, Finding, Findings, Recording
 from pipeline.reading import checks, pieces
@@ -17,6 +18,8 @@ from pipeline.reading.clock import working_rate
 from pipeline.reading.joining import Joiner, Take
 from pipeline.reading.labelling import LabelFile, Placed
 from pipeline.reading.options import FolderOptions
+from pipeline.reading.ownership import subject_key
+from pipeline.reading.paths import stem
 from pipeline.reading.people import subjects_of
 from pipeline.reading.pieces import Piece
 from pipeline.reading.rows import SampleRows, loaded
@@ -24,6 +27,22 @@ from pipeline.reading.sessions import Session
 from pipeline.reading.sorting import ReadingPlan
 
 SAMPLES, FACTS = "samples.npy", "facts.json"
+
+
+def _labelled(
+    chunks: Iterable[SampleRows], placed: list[Placed], given: int, name: str
+) -> Iterator[SampleRows]:
+    """By the label files, and else by the label that the path has `given`."""
+    for rows in chunks:
+        for intervals in placed:
+            intervals.apply(rows, name)
+        rows.labels[rows.labels == UNLABELLED] = given
+        yield rows
+
+
+def _scaled(chunks: Iterable[SampleRows], factors: np.ndarray) -> Iterator[SampleRows]:
+    for rows in chunks:
+        yield rows if (factors == 1).all() else rows._replace(signal=rows.signal * factors)
 
 
 class Reading:
@@ -42,7 +61,7 @@ class Reading:
             LabelFile(marks, plan.sessions, options, self._names, findings) for marks in plan.marks
         ]
         self._spans: list[checks.Span] = []
-        self._labelled = 0
+        self._labelled = self._kept = 0  # rows
         self._failures = list(plan.unreadable)
 
     def pieces(self, saved: Mapping[int, Path]) -> Iterator[Recording]:
@@ -58,14 +77,25 @@ class Reading:
             )
         for vocabulary in self._names.values():
             vocabulary.check_encodings()
+        self._check_offsets()
         checks.check_overlaps(self._spans, findings)
         for file in self._files:
             file.report()
         if self._files:
-            share = self._labelled / max(1, findings.census.samples)
+            share = self._labelled / max(1, self._kept)
             what = f"{share:.1%} of the samples are labelled"
             names = tuple(file.table.path.name for file in self._files)
             findings.add(what, places=names, warning=share < 0.05)
+
+    def _check_offsets(self) -> None:
+        offsets = self._options.label_offset_seconds
+        known = [*self._names["subject"].names, *(file.table.path.name for file in self._files)]
+        keys = {subject_key(stem(name)) for name in known}
+        for name in offsets if isinstance(offsets, dict) and self._files else ():
+            if subject_key(stem(name)) not in keys:
+                raise SettingError(
+                    "label_offset_seconds", unknown("subject or label file", name, known)
+                )
 
     def save(self, place: int, folder: Path) -> None:
         """Read one session into `folder`, with all that it adds to a reading of the whole."""
@@ -88,6 +118,7 @@ class Reading:
                     role: list(vocabulary.accented) for role, vocabulary in self._names.items()
                 },
                 "labelled": self._labelled,
+                "kept": self._kept,
                 "spans": self._spans,
                 "label files": [file.use() for file in self._files],
             }
@@ -104,6 +135,7 @@ class Reading:
         self._findings.extend(map(Finding.model_validate, facts["findings"]))
         self._findings.census.merge(facts["census"], renamed)
         self._labelled += facts["labelled"]
+        self._kept += facts["kept"]
         self._spans += [checks.Span(*span) for span in facts["spans"]]
         for label_file, use in zip(self._files, facts["label files"], strict=True):
             label_file.add_use(use)
@@ -122,11 +154,11 @@ class Reading:
             except HarError as error:
                 self._failures.append(error)
                 return
-            before, samples, breaks = findings.census.samples, 0, 0
+            before, samples, breaks = self._kept, 0, 0
             for piece in self._session(session, Joiner(parts, options, findings), factors):
                 samples, breaks = samples + len(piece.signal), breaks + (not piece.continues)
                 yield piece
-            kept = checks.Kept(findings.census.samples - before, samples / self._rate_hz, breaks)
+            kept = checks.Kept(self._kept - before, samples / self._rate_hz, breaks)
             checks.check_session(parts[0], kept, findings)
 
     def _session(
@@ -141,46 +173,45 @@ class Reading:
             self._names[role].saw(session.lead.fields[role], guessed=False)
         given = self._code(session.lead.fields.get("label"), session.name)
         fill = self._code(options.fill_label, "`fill_label`")
-        classes, takes = tuple(self._names["label"].names), list(joiner.takes())
-        named = any(take.owners.get("subject", UNLABELLED) != UNLABELLED for take in takes)
-        from_path = None if named else self._subject_from_path(session)
-
-        def labelled(take: Take, placed: list[Placed]) -> Iterator[SampleRows]:
-            for rows in take.chunks:
-                for intervals in placed:
-                    intervals.apply(rows, session.lead.table.path.name)
-                rows.labels[rows.labels == UNLABELLED] = given
-                self._labelled += int(np.count_nonzero(rows.labels != UNLABELLED))
-                rows.labels[rows.labels == UNLABELLED] = fill
-                yield rows if (factors == 1).all() else rows._replace(signal=rows.signal * factors)
-
-        def counted(cleaned: Iterable[Piece]) -> Iterator[Piece]:
-            for piece in cleaned:
-                findings.census.add(piece.rows.signal, piece.rows.labels, classes)
-                yield piece
-
-        for take in takes:
-            subject, recording = (
-                from_path or self._owner(take, "subject"),
-                self._owner(take, "recording"),
-            )
-            if not subject:
-                line = next(take.chunks).lines[0]
-                raise HarError(
-                    f"{session.lead.table.place(line)}: the subject is empty. Fill it in."
-                )
-            if not session.lead.fields and options.join is not False:
-                self._spans.append(checks.Span(subject, take.start, take.end, session.name))
+        classes = tuple(self._names["label"].names)
+        for take, subject in self._takes(session, joiner):
+            recording = self._owner(take, "recording")
             placed = [file.place(session, take, clock, subject, recording) for file in self._files]
-            chunks = labelled(take, [intervals for intervals in placed if intervals])
-            cleaned = counted(pieces.cleaned(chunks, rate, options.max_gap_seconds, note))
-            even = pieces.evened(cleaned, rate, note)
+            labelled = _labelled(take.chunks, list(filter(None, placed)), given, session.name)
+            scaled = _scaled(labelled, factors)
+            cleaned = pieces.cleaned(scaled, rate, options.max_gap_seconds, note)
+            even = pieces.evened(self._counted(cleaned, fill, classes), rate, note)
             for rows, continues in pieces.resampled(even, rate, self._rate_hz):
                 if not continues:
                     name = f"{session.name}:{rows.lines[0]}"
                 yield Recording(
                     name, subject, rows.signal, rows.labels, classes, continues=continues
                 )
+
+    def _takes(self, session: Session, joiner: Joiner) -> Iterator[tuple[Take, str]]:
+        """Each with its subject."""
+        takes = list(joiner.takes())
+        named = any(take.owners.get("subject", UNLABELLED) != UNLABELLED for take in takes)
+        from_path = None if named else self._subject_from_path(session)
+        for take in takes:
+            if not (subject := from_path or self._owner(take, "subject")):
+                place = session.lead.table.place(next(take.chunks).lines[0])
+                raise HarError(f"{place}: the subject is empty. Fill it in.")
+            if not session.lead.fields and self._options.join is not False:
+                self._spans.append(checks.Span(subject, take.start, take.end, session.name))
+            yield take, subject
+
+    def _counted(
+        self, cleaned: Iterable[Piece], fill: int, classes: tuple[str, ...]
+    ) -> Iterator[Piece]:
+        """Rows are counted before they are resampled, and before `fill_label` hides a lack."""
+        for piece in cleaned:
+            labels = piece.rows.labels
+            self._kept += len(labels)
+            self._labelled += int(np.count_nonzero(labels != UNLABELLED))
+            labels[labels == UNLABELLED] = fill
+            self._findings.census.add(piece.rows.signal, labels, classes)
+            yield piece
 
     def _code(self, label: str | None, place: str) -> int:
         return UNLABELLED if label is None else self._names["label"].code(label, place)

@@ -1,24 +1,27 @@
 """Sorting the files into signals, labels and the rest."""
 
+import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from pipeline.common.errors import HarError
-from pipeline.datasets.base import Channel, Findings
+from pipeline.datasets.base import Channel, Findings, class_key
 from pipeline.datasets.headings import words
-from pipeline.reading.annotations import LABEL_NAME, Marks, marks_in, require_marks
+from pipeline.reading.annotations import Marks, marks_in, may_hold_labels, require_marks
 from pipeline.reading.columns import with_role
 from pipeline.reading.finding import TABLES, FoundFile, find_files, twin_key, wrapping
 from pipeline.reading.grouping import Group, group_streams
 from pipeline.reading.options import FolderOptions
-from pipeline.reading.paths import fields_of, is_side_name
+from pipeline.reading.paths import LABEL_NAME, fields_of, is_side_name, stem
 from pipeline.reading.sessions import Session
+from pipeline.reading.side_files import SideFiles, listed_subjects
 from pipeline.reading.streams import SensorStream, streams_of
+from pipeline.reading.tables.class_columns import with_label_column
 from pipeline.reading.tables.layout import NoTable
-from pipeline.reading.tables.members import ExtraMissing
+from pipeline.reading.tables.members import ExtraMissing, format_of, whole
 from pipeline.reading.tables.sensors import is_motion, sensor_in
 from pipeline.reading.tables.table import DataTable, MissingColumn
 
@@ -31,6 +34,7 @@ class ReadingPlan:
     files: list[FoundFile] = field(default_factory=list)
     groups: list[Group] = field(default_factory=list)
     marks: list[Marks] = field(default_factory=list)
+    like_labels: list[FoundFile] = field(default_factory=list)  # and not read as labels
     sessions: list[Session] = field(default_factory=list)
     channels: list[Channel] = field(default_factory=list)
     doubtful: list[str] = field(default_factory=list)  # channels that nothing marks as a sensor's
@@ -42,11 +46,23 @@ class ReadingPlan:
     def wrapping(self) -> int:
         return wrapping(self.files)
 
+    @property
+    def has_labels(self) -> bool:
+        streams = (part.stream for session in self.sessions for part in session.parts)
+        return bool(self.marks) or any(s.labels or "label" in s.fields for s in streams)
+
     def set_aside(self, error: HarError, among: int) -> None:
         """A few bad files stop nothing. If half are bad, the fault is in the settings."""
         self.unreadable.append(error)
         if 2 * len(self.unreadable) >= among and not self.lenient:
             raise self.unreadable[0]
+
+
+def _is_excluded(found: FoundFile, options: FolderOptions, plan: ReadingPlan) -> bool:
+    if any(fields_of(pattern, str(found.relative)) is not None for pattern in options.exclude):
+        plan.notes.add("files were left out by `exclude`", 1, (str(found.relative),))
+        return True
+    return False
 
 
 class _Sorter:
@@ -55,13 +71,23 @@ class _Sorter:
     def __init__(self, options: FolderOptions, plan: ReadingPlan) -> None:
         self.options, self.plan = options, plan
         self.streams: list[SensorStream] = []
+        self.branches: dict[FoundFile, list[FoundFile]] = {}
+        self._side_files = SideFiles(plan.files)
+        # Of the files that manifests list.
+        self._subjects = {
+            k: v for marks in plan.marks for k, v in listed_subjects(marks.table).items()
+        }
         self._clock = ""  # of several time columns, every file gives the one that the first did
         self.problems: list[HarError] = []  # which matter only if no signal is found
 
     def add(self, found: FoundFile) -> None:
         try:
-            for table in found.tables(self.options):
-                self._add_table(found, table)
+            tables = found.tables(self.options)
+            inner = [found.within(table.source.keys, len(tables)) for table in tables]
+            self.branches[found] = list(dict.fromkeys(inner))
+            for branch, table in zip(inner, tables, strict=True):
+                if branch is found or not _is_excluded(branch, self.options, self.plan):
+                    self._add_table(branch, table)
         except ExtraMissing as error:
             self.problems.append(error)
             self.plan.notes.warn(str(error))
@@ -80,6 +106,8 @@ class _Sorter:
         """Apps leave an empty file for what they did not record. A failed export leaves one too."""
         name, place = found.relative.name, (str(found.relative),)
         usual = is_side_name(found.relative) or any(map(LABEL_NAME.fullmatch, words(name)))
+        if format_of(found.file) == ".json" and re.search(rb"(?i)label|annot", whole(found.file)):
+            self.plan.like_labels.append(found)
         usual |= bool(sensor_in(name)) and not is_motion(sensor_in(name))
         if usual or not name.lower().endswith(TABLES):
             self.plan.notes.add("files with no table were left out", 1, place)
@@ -88,9 +116,19 @@ class _Sorter:
 
     def _add_table(self, found: FoundFile, table: DataTable) -> None:
         options, notes, place = self.options, self.plan.notes, (str(found.relative),)
+        self._subjects |= listed_subjects(table)
         if marks := marks_in(found, table, options):
             self.plan.marks += [marks] if options.labels is None else []
             return
+        if may_hold_labels(found, table):
+            self.plan.like_labels.append(found)
+        if not (with_role(table, "time") or table.source.stated.rates_hz or options.file_rate_hz):
+            table.source = replace(table.source, stated=self._side_files.with_rate(found, table))
+        if isinstance(classes := options.label, list):
+            missing = [name for name in classes if table.column(name) is None]
+            if not missing:
+                table = with_label_column(table, [table.find(name, "label") for name in classes])
+            options = options.model_copy(update={"label": next(iter(missing), "label")})
         fields = fields_of(options.pattern, str(found.relative)) if options.pattern else {}
         clocks = [table.names[column] for column in with_role(table, "time")]
         if options.time is None and self._clock in clocks[1:] and clocks.count(self._clock) == 1:
@@ -127,10 +165,28 @@ class _Sorter:
             if clocks and not self._clock and streams[0].is_motion:
                 self._clock = clocks[0]
 
+    def with_listed_subjects(self) -> None:
+        for stream in self.streams if self._subjects else ():
+            parts = stream.found.relative.parts
+            names = ("/".join(parts[a:b]) for b in range(len(parts), 0, -1) for a in range(b))
+            keys = (class_key(form) for name in names for form in (name, stem(name)))
+            if subject := next(filter(None, map(self._subjects.get, keys)), None):
+                stream.fields = {"subject": subject} | stream.fields
+
     def without_twins(self) -> Iterator[SensorStream]:
-        plain = {twin_key(s.found) for s in self.streams if s.found.is_plain}
+        def rank(stream: SensorStream) -> int:
+            """The least for the copy to read."""
+            name = stream.found.file.name
+            return (
+                0 if stream.found.is_plain else 1 + name.endswith(".arff") + ("Dimension" in name)
+            )
+
+        best: dict[str, int] = {}
         for stream in self.streams:
-            if stream.found.is_plain or twin_key(stream.found) not in plain:
+            key = twin_key(stream.found)
+            best[key] = min(rank(stream), best.get(key, rank(stream)))
+        for stream in self.streams:
+            if rank(stream) == best[twin_key(stream.found)]:
                 yield stream
             else:
                 what = "files were left out, as a table of the same name lies beside each"
@@ -141,7 +197,7 @@ def _named_labels(options: FolderOptions, plan: ReadingPlan) -> set[str]:
     """Reads the files under `labels`, and says which they are."""
     files = find_files(Path(options.labels), plan.notes) if options.labels else []
     problems, taken = [], set()
-    for found in files:
+    for found in (found for found in files if not found.is_notes):
         try:
             plan.marks += [require_marks(found, t, options) for t in found.tables(options)]
             taken.add(str(Path(str(found.file)).resolve()))
@@ -158,17 +214,19 @@ def _named_labels(options: FolderOptions, plan: ReadingPlan) -> set[str]:
 def find_groups(options: FolderOptions, lenient: bool = False) -> ReadingPlan:
     """The streams that were recorded together, and the label files."""
     plan = ReadingPlan(lenient=lenient)
-    labels, sorter = _named_labels(options, plan), _Sorter(options, plan)
-    files = find_files(Path(options.path), plan.notes)
-    for found in files:
-        if any(fields_of(pattern, str(found.relative)) is not None for pattern in options.exclude):
-            plan.notes.add("files were left out by `exclude`", 1, (str(found.relative),))
-        elif str(Path(str(found.file)).resolve()) not in labels:
+    labels = _named_labels(options, plan)
+    for found in find_files(Path(options.path), plan.notes):
+        is_labels = str(Path(str(found.file)).resolve()) in labels
+        if not _is_excluded(found, options, plan) and not is_labels:
             plan.files.append(found)
     if not plan.files and options.exclude:
         raise HarError(f"{options.path}: `exclude` leaves out every file. Narrow it.")
-    for found in plan.files:
+    sorter = _Sorter(options, plan)
+    for found in (found for found in plan.files if not found.is_notes):
         sorter.add(found)
+    if options.subject_pattern is None:
+        sorter.with_listed_subjects()
+    plan.files = [each for found in plan.files for each in sorter.branches.get(found, [found])]
     plan.groups = group_streams(list(sorter.without_twins()), options.join is not False)
     if not plan.groups:
         nothing = HarError(

@@ -103,10 +103,21 @@ def _named(key: str, heading: str) -> tuple[str, str, str]:
     return "_".join(rest), "", axis
 
 
+def _decoded(key: str, table: DataTable, columns: Columns) -> tuple[str, str]:
+    """The kind of sensor that a number in the key stands for, and the rest of the key."""
+    parts = key.split(" ")
+    for part, column in zip(parts, columns.keys, strict=False):
+        if part.isdecimal() and re.search("type|kind", table.names[column]):
+            parts.remove(part)
+            return table.source.stated.sensors.get(part, f"type_{part}"), " ".join(parts)
+    return "", key
+
+
 def _by_key(table: DataTable, columns: Columns) -> Iterator[tuple[Share, ColumnBlock]]:
     heads = _heads(table, columns)
     for key, head in heads.items():
-        sensor, position, axis = _named(key, table.headings[columns.keys[0]])
+        kind, rest = _decoded(key, table, columns) if len(heads) > 1 else ("", key)
+        sensor, position, axis = _named(rest, table.headings[columns.keys[0]])
         values = {c: to_numbers(head.columns[c], table.decimals)[0] for c in columns.channels}
         filled = [column for column in values if np.isnan(values[column]).mean() < 0.5]
         if not table.has_header:  # a grade of accuracy may follow the three axes
@@ -120,7 +131,9 @@ def _by_key(table: DataTable, columns: Columns) -> Iterator[tuple[Share, ColumnB
                 column: Channel(name=name or "value", modality="", unit=table.units[column])
                 for column, name in zip(filled, names, strict=False)
             }
-        if not (position or find_sensor(sensor)[0]) and all(
+        if kind:
+            sensor, position = kind, position or sensor
+        elif not (position or find_sensor(sensor)[0]) and all(
             modality_of(table.names[c]) for c in filled
         ):
             sensor, position = "", sensor  # the name of a unit that has sensors of its own

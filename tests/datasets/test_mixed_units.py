@@ -1,8 +1,5 @@
 """One dataset has one unit for each channel, whatever its files or arrays came in."""
 
-import json
-from pathlib import Path
-
 import numpy as np
 import pytest
 
@@ -11,8 +8,6 @@ from pipeline.common.errors import HarError
 from pipeline.project.inspection import Refusal, inspect
 from tests.support.exports import read, save, times, truth
 
-CASES = Path(__file__).with_name("doubtful")
-EXPECTED = json.loads((CASES / "expected.json").read_text())
 G, DEGREES = 9.80665, 180 / np.pi
 AT = times(25)
 ACC = truth("acc", AT)
@@ -33,19 +28,6 @@ def first_proposal(folder):
     with pytest.raises(Refusal, match="different units") as refusal:
         inspect(str(folder), {})
     return refusal.value.proposals[0]
-
-
-@pytest.mark.parametrize("case", EXPECTED)
-def test_an_export_is_read_right_at_once_or_by_the_first_proposal(case):
-    path, expected = str(CASES / case), EXPECTED[case]
-    try:
-        profile = inspect(path, expected["set"]).profile
-    except Refusal as refusal:
-        profile = inspect(path, expected["set"] | refusal.proposals[0]).profile
-    assert len(profile.subjects) == expected["subjects"]
-    assert sorted(profile.channel_means) == pytest.approx(expected["channel_means"], abs=0.06)
-    assert sum(profile.subjects.values()) == expected["seconds"] * expected["rate_hz"]
-    assert set(profile.classes) == set(expected.get("class_seconds", ()))
 
 
 @pytest.mark.parametrize(

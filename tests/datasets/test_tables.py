@@ -144,11 +144,16 @@ def test_a_refusal_names_the_file_and_the_cause(tmp_path, content, cause):
         read(saved(tmp_path, content))
 
 
-@pytest.mark.parametrize("name", ["utf-8", "cp1252"])
-def test_an_accent_far_into_a_file_decides_its_encoding(tmp_path, name):
+@pytest.mark.parametrize(
+    ("name", "right", "wrong"),
+    [("utf-8", {}, {"encoding": "cp1252"}), ("cp1252", {"encoding": "cp1252"}, {})],
+)
+def test_an_accent_far_into_a_file_is_read_right_or_refused(tmp_path, name, right, wrong):
     rows = [f"{n / 50},1,2,{'café' if n > 20_000 else 'walk'}" for n in range(20_010)]
-    (recording,) = read(saved(tmp_path, text(rows=rows).encode(name)))[1]
-    assert recording.classes == ("walk", "café")
+    path = saved(tmp_path, text(rows=rows).encode(name))
+    assert read(path, **right)[1][0].classes == ("walk", "café")
+    with pytest.raises(HarError, match="`encoding`"):
+        read(path, **wrong)
 
 
 @pytest.mark.parametrize("name", ["utf-8", "utf-16", "cp1252"])

@@ -96,6 +96,16 @@ def test_each_local_day_gets_its_minutes_across_a_change_of_clocks(model, tmp_pa
         assert (tmp_path / "out/a.days.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_segments_in_autumns_repeated_hour_have_times_of_their_own(model, tmp_path):
+    times = pd.date_range("2026-10-25 01:30", periods=3 * 3600, freq="s", tz=ZONE)
+    names = np.where(times.minute < 30, "walk", "sit")
+    predict(model, write(tmp_path / "a.csv", times.tz_localize(None), names), "--timezone", ZONE)
+    segments = pd.read_csv(tmp_path / "out/a.segments.csv").query("end - start > 60")
+    assert np.diff(segments["start"]) == pytest.approx([1800] * 5, abs=5)
+    starts = pd.to_datetime(segments["start_local"], utc=True)
+    assert starts.diff().dt.total_seconds()[1:].tolist() == pytest.approx([1800] * 5, abs=5)
+
+
 def test_a_short_stay_is_no_bout_and_a_short_rest_is_worn(model, tmp_path):
     names = np.repeat(["sit", "walk", "not worn", "walk"], [600, 30, 3000, 600])
     predict(model, write(tmp_path / "a.csv", 1_772_359_200 + np.arange(len(names)), names))

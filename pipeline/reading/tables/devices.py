@@ -1,10 +1,8 @@
 """Devices' own files. Their libraries read a whole file, so each is handed a piece at a time."""
 
 import re
-import shutil
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
@@ -17,7 +15,7 @@ from pipeline.datasets.base import Findings
 from pipeline.reading.tables.actigraph import actigraph_source
 from pipeline.reading.tables.documents import rows_source
 from pipeline.reading.tables.layout import NoTable
-from pipeline.reading.tables.members import File, format_of, is_seekable, library, opened
+from pipeline.reading.tables.members import File, format_of, library, on_disk, opened
 from pipeline.reading.tables.source import ColumnBlock, RawTable, numbered
 from pipeline.reading.tables.titles import Stated
 
@@ -104,17 +102,6 @@ def _logger(file: File) -> RawTable:
     return RawTable(["time", *names], blocks, stated=stated, item="sample")
 
 
-@contextmanager
-def _on_disk(file: File) -> Iterator[Path]:
-    if is_seekable(file):
-        yield Path(str(file))
-        return
-    with tempfile.TemporaryDirectory() as scratch, opened(file) as stream:
-        with (path := Path(scratch, "copy.edf")).open("wb") as copy:
-            shutil.copyfileobj(stream, copy)
-        yield path
-
-
 def _read_edf(file: File, path: Path) -> Any:
     try:
         return library("edfio", file).read_edf(path, lazy_load_data=True, header_encoding="latin-1")
@@ -132,13 +119,13 @@ def _edf_blocks(file: File, signals: list[int], findings: Findings) -> Iterator[
             span = first * record, min(count, first + step) * record
             yield [pa.array(edf.signals[n].get_data_slice(*span)) for n in signals]
 
-    with _on_disk(file) as path:
+    with on_disk(file) as path:
         yield from numbered(batches(path))
 
 
 def _edf(file: File) -> list[RawTable]:
     """A table for the signals of each rate, and one for the annotations that last."""
-    with _on_disk(file) as path:
+    with on_disk(file) as path:
         edf = _read_edf(file, path)
         if edf.reserved.startswith("EDF+D") and not edf.is_continuous:
             raise HarError(f"{file} is EDF+ with interruptions. Export each part on its own.")

@@ -1,9 +1,8 @@
-"""JSON as a table: a row for each innermost object that has a time."""
+"""JSON, and the labels in it: a row for each innermost object that has a time or labels a file."""
 
 import json
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import Any
 
 import pyarrow as pa
@@ -13,15 +12,17 @@ from pipeline.datasets.headings import phrase, role_of
 from pipeline.reading.tables.encoding import encoding_of
 from pipeline.reading.tables.layout import MAX_COLUMNS, NoTable
 from pipeline.reading.tables.members import File, whole
-from pipeline.reading.tables.named_arrays import arrays_source
-from pipeline.reading.tables.sensors import sensor_in
 from pipeline.reading.tables.source import RawTable, numbered
 
-SUFFIXES = (".json", ".jsonl", ".ndjson")
-FILE_NAME = re.compile(r".*\.(csv|tsv|txt|dat|parquet|gz|zip|xlsx|cwa|gt3x|bin|edf|mp4|mov|wav)")
+SUFFIXES = (".json", ".jsonl", ".ndjson", ".labels")
+FILE_NAME = re.compile(
+    r".*\.(csv|tsv|txt|dat|parquet|gz|zip|xlsx|cwa|gt3x|bin|edf|json|cbor|mat|np[yz]|h(df)?5|avro"
+    r"|mp4|mov|wav)"
+)
 TIMED = re.compile(r"\b(start|begin|onset|from|\w*stamp)\b")
 SPAN = re.compile(r"segment|interval|range|span|times?|timestamps|bounds|z|\w*coordinates")
-NOT_FINAL = ("predictions", "drafts")  # an annotation tool keeps these beside what people marked
+# An annotation tool keeps these beside what people marked.
+NOT_FINAL = ("prediction", "predictions", "drafts", "history")
 # Comments, code fences and final commas. Strings are matched first, so as to be left alone.
 HAND_EDITS = re.compile(r'("(?:[^"\\]|\\.)*")|//.*|^(?:#|```).*|,(?=\s*[]}])', re.MULTILINE)
 Row = dict[str, Any]
@@ -31,11 +32,11 @@ def _is_plain(value: Any) -> bool:
     return not isinstance(value, dict | list)
 
 
-def _flat(item: dict[str, Any], prefix: str = "") -> Row:
+def flat(item: dict[str, Any], prefix: str = "") -> Row:
     row: Row = {}
     for key, value in item.items():
         if isinstance(value, dict):
-            row |= _flat(value, f"{prefix}{key}_")
+            row |= flat(value, f"{prefix}{key}_")
         elif _is_plain(value):
             row[prefix + key] = value
         elif not all(map(_is_plain, value)):
@@ -52,20 +53,22 @@ def _flat(item: dict[str, Any], prefix: str = "") -> Row:
 def _inherited(item: dict[str, Any]) -> Row:
     """What an object says about all that is inside it: whose it is, and of what."""
     row: Row = {}
-    for key, value in _flat(item).items():
+    for key, value in flat(item).items():
         if isinstance(value, str) and FILE_NAME.fullmatch(value.casefold().partition("?")[0]):
             row.setdefault("file", value)
         elif (role := role_of(key.rpartition("_")[2]) or role_of(key)) in ("subject", "recording"):
             row.setdefault(role, value)
-        elif isinstance(value, str) and (role == "label" or key.endswith("labels")):
+        elif isinstance(value, str) and (role == "label" or key.endswith(("labels", "choices"))):
             row.setdefault("label", value)
-        elif isinstance(value, str) and key in ("sensor", "name", "type") and sensor_in(value):
-            row.setdefault("sensor", value)
+        elif key == "from_name":
+            row["tier"] = value
+        elif key in ("completed_by", "completed_by_id", "annotator"):
+            row["annotator"] = f"annotator {value}"
     return row
 
 
 def _has_time(item: dict[str, Any]) -> bool:
-    scalars = _flat({key: value for key, value in item.items() if not isinstance(value, dict)})
+    scalars = flat({key: value for key, value in item.items() if not isinstance(value, dict)})
     return any(
         (role_of(key) in ("time", "start") or TIMED.search(phrase(key)))
         and key != "from_name"
@@ -96,7 +99,18 @@ def _rows(item: Any, context: Row, under: str = "") -> Iterator[Row]:
                     found = True
                     yield row
         if not found and _has_time(item):
-            yield context | _flat(item)
+            yield context | flat(item)
+        elif not found and "label" in (own := _inherited(item)) and "file" in context | own:
+            yield context | own
+        elif not found:  # such as {"a.csv": "walk"}
+            named_files = (key for key in item if FILE_NAME.fullmatch(key.casefold()))
+            yield from (
+                {"file": key, "label": item[key]} for key in named_files if _is_plain(item[key])
+            )
+
+
+def rows_of(content: Any) -> list[Row]:
+    return list(_rows(content, {}))
 
 
 def _parsed(text: str) -> Any:
@@ -108,7 +122,7 @@ def _parsed(text: str) -> Any:
         return json.loads(HAND_EDITS.sub(lambda found: found[1] or "", text))
 
 
-def _document(file: File, encoding: str | None) -> Any:
+def document(file: File, encoding: str | None) -> Any:
     content, encoding = whole(file), encoding and encoding_of(file, encoding)
     try:
         return _parsed(content.decode(encoding or json.detect_encoding(content)))
@@ -129,19 +143,3 @@ def rows_source(rows: list[Row], file: File) -> RawTable:
         for key in headings
     ]
     return RawTable(headings, lambda findings: numbered([columns]), item="item")
-
-
-def json_source(
-    file: File, document: Any = None, encoding: str | None = None, arrays: list[str] | None = None
-) -> RawTable:
-    try:
-        document = document or _document(file, encoding)
-        if arrays:
-            return arrays_source(file, document, arrays)
-        rows = list(_rows(document, {}))
-        if len(rows) < 2:  # any time in it may be only that of the whole recording
-            with suppress(NoTable):
-                return arrays_source(file, document, arrays)
-        return rows_source(rows, file)
-    except RecursionError:
-        raise HarError(f"{file} is nested too deeply to read. Export it as a table.") from None

@@ -1,7 +1,6 @@
 """Which encoding a text file has."""
 
 import codecs
-from functools import partial
 
 import chardet
 
@@ -14,18 +13,11 @@ LEGACY = "cp1252"
 
 
 def encoding_of(path: File, given: str | None = None) -> str:
-    """Unicode if it is that, and else the `given` one, so that a folder may hold both.
-
-    It is judged on its start, and on the first bytes beyond ASCII, which may come late.
-    """
+    """Unicode if its start is that, and else the `given` one, so that a folder may hold both."""
     with opened(path) as stream:
         sample = stream.read(SAMPLE_BYTES)
-        if sample.isascii() and b"\0" not in sample[:100]:
-            later = iter(partial(stream.read, SAMPLE_BYTES), b"")
-            sample += next(
-                (part + stream.readline(99) for part in later if not part.isascii()), b""
-            )
-            sample = sample.rstrip(b"\0\x1a")  # with which a logger pads its files
+    if b"\0" not in sample[:100]:
+        sample = sample.rstrip(b"\0\x1a")  # with which a logger pads its files
     found = chardet.detect(
         sample,
         include_encodings=("ascii", *UNICODE, LEGACY),

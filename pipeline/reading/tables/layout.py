@@ -123,6 +123,8 @@ def find_layout(path: File, text: str, delimiter: str | None, header: Header) ->
         delimiter = ONE_COLUMN  # its labels may hold anything
     if delimiter is None:
         fitness = {mark: _fitness(_sniffed_rows(head, mark), mark) for mark in DELIMITERS}
+        if fitness["\t"][1] == 1 and not re.search(r"\d +-?\d\S* +-?\d", lines[kept[-1]]):
+            del fitness[" "]  # tabs part every row alike, so the spaces are within cells
         delimiter = max(fitness, key=fitness.__getitem__)
         delimiter = delimiter if fitness[delimiter][0] else ONE_COLUMN
     rows = _sniffed_rows(head, delimiter)

@@ -2,6 +2,8 @@
 
 import csv
 import io
+import shutil
+import tempfile
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -59,8 +61,11 @@ def library(name: str, file: File) -> ModuleType:
     try:
         return import_module(name)
     except ImportError:
+        extra, packages = "devices", "actfast edfio python-calamine"
+        if name.startswith("aeon"):
+            extra = packages = "aeon"
         raise ExtraMissing(
-            f"{file} needs the `devices` extra. Run: pip install actfast edfio python-calamine"
+            f"{file} needs the `{extra}` extra. Run: pip install {packages}"
         ) from None
 
 
@@ -78,6 +83,18 @@ def opened(file: File) -> Iterator[Any]:
 
 def is_seekable(file: File) -> bool:
     return isinstance(file, Path) and file.suffix.lower() != ".gz"
+
+
+@contextmanager
+def on_disk(file: File) -> Iterator[Path]:
+    """For a library that takes only a path."""
+    if is_seekable(file):
+        yield Path(str(file))
+        return
+    with tempfile.TemporaryDirectory() as scratch, opened(file) as stream:
+        with (path := Path(scratch, f"copy{format_of(file)}")).open("wb") as copy:
+            shutil.copyfileobj(stream, copy)
+        yield path
 
 
 def whole(file: File) -> bytes:

@@ -43,6 +43,7 @@ ACTIVITY = re.compile(
     re.I,
 )
 SIDES = re.compile(r"left|right|l|r|upper|lower|dominant|non|nondominant")
+SPLIT = re.compile(r"(train|test)(ing)?|val(id(ation)?)?", re.I)
 UNITS = {
     "acc": r"m?g|m ?/ ?\(?s(\^?2|²|/s)\)?",
     "gyro": r"(deg|rad|°)\w* ?/ ?s(ec)?|m?dps",

@@ -32,6 +32,8 @@ class RawTable:
     stated: Stated = field(default_factory=Stated)
     item: str = "row"  # what a place in it is called
     parsing: dict[str, Any] = field(default_factory=dict)  # the keys that would read it so
+    windows: int = 0  # if it was cut into those already
+    keys: tuple[str, ...] = ()  # that lead to it, in a file of several recordings or sensors
 
 
 def numbered(batches: Iterable[list[pa.Array]]) -> Iterator[ColumnBlock]:

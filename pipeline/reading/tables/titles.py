@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
@@ -12,18 +12,21 @@ from pipeline.common.errors import HarError
 from pipeline.datasets.headings import TIME_UNITS
 from pipeline.reading.tables.dates import DateOrder, epoch_unit, is_moment, to_seconds
 from pipeline.reading.tables.numbers import Decimals
+from pipeline.reading.tables.sensors import QUALIFIERS, sensor_in
 from pipeline.reading.tables.zones import has_zone
 
 _NUMBER = r"(\d+(?:[.,]\d+)?)"
 _HERTZ = re.compile(rf"{_NUMBER}[\s,;]*(k?)(?:hz|sps|samples?\s*(?:/|per)\s*s)", re.I)
 _RATE = re.compile(
     r"(?:sampl\w*|output|data|measurement|update|frame|^\W*)[ _]?(?:rate|freq[a-z]*)"
-    r"|\b(?:fs|sf|sfreq|srate|odr|sr|abtastrate)\b|_hz\b|^\W*hz\b",
+    r"|\b(?:fs|sf|sfreq|srate|odr|sr|abtastrate)\b|[_ ]hz(?=:)|_hz\b|^\W*hz\b"
+    r"|\b(?:rates?|freq[a-z]*)(?=:)",
     re.I,
 )
 _INTERVAL = re.compile(r"interval|sampl\w*[ _]?(period|time)|\bdt\b|time[ _]?step", re.I)
 _OTHER_RATE = re.compile(r"cut-?off|bandwidth|pass\b|notch|^\W*filter|heart|baud|mains", re.I)
 _START = re.compile(r"start|begin|created|recorded|^\W*(date|time)\b", re.I)
+_CODE = re.compile(r"\b([a-z]+) *[=:] *(\d\d?) *(?:$|[,;])|\b(\d\d?) *[=:] *([a-z]+)", re.I)
 _DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[./-]\d\d?[./-]\d{4}")
 _COMPACT = re.compile(r"\b(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(?=\d\d)")
 _TIME = re.compile(r"\d\d?:\d\d:\d\d(?:[.:]\d+)?(?:\s*[AP]M)?(?:Z|[-+]\d\d:?\d\d)?", re.I)
@@ -36,6 +39,8 @@ class Stated:
     date_order: DateOrder | None = None
     nominal: bool = False  # the rate is a device's setting, and holds even where there are times
     is_local: bool = True  # `start` is a clock's reading, in no stated zone
+    side_files: str = ""  # that state the rate, if its own file does not
+    sensors: dict[str, str] = field(default_factory=dict)  # by the numbers that stand for them
 
 
 def _number(text: str) -> float:
@@ -88,7 +93,21 @@ def from_titles(lines: list[str], order: DateOrder | None) -> Stated:
         order = "day_first" if form[1][0] in "dD" else "month_first"
     times = [line for line in lines if _START.search(line) and _TIME.search(line)]
     is_local = bool(times) and not any(map(has_zone, times))
-    return Stated(_rates(lines), _start(lines, order), order, is_local=is_local)
+    codes = (found for line in lines for found in _CODE.finditer(line))  # as in `Gyroscope = 1`
+    sensors = {f[2] or f[3]: sensor for f in codes if (sensor := sensor_in(f[1] or f[4]))}
+    return Stated(_rates(lines), _start(lines, order), order, is_local=is_local, sensors=sensors)
+
+
+def about_sensors(lines: list[str], name: str) -> Stated:
+    """What the lines state about the sensor in `name`, or else about all sensors."""
+
+    def kinds(text: str) -> set[str]:
+        return {kind for kind in sensor_in(text).split("_") if kind and not QUALIFIERS.match(kind)}
+
+    own = kinds(name)
+    shared = from_titles([line for line in lines if not kinds(line)], None)
+    its = from_titles([line for line in lines if kinds(line) & own], None)
+    return replace(shared if its.start is None else its, rates_hz=its.rates_hz or shared.rates_hz)
 
 
 def from_leading_rows(rows: list[list[str]]) -> Stated | None:

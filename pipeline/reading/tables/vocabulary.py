@@ -10,6 +10,7 @@ from pipeline.common.errors import HarError
 from pipeline.common.names import plain_name
 from pipeline.datasets.base import UNLABELLED, Findings, class_key
 from pipeline.reading.tables.encoding import LEGACY
+from pipeline.reading.tables.table import DataTable
 
 USUAL_ENCODINGS = (
     *("cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "mac_roman", "cp850"),
@@ -24,6 +25,18 @@ def _shape(name: str) -> str:
 
 def _reread(name: str, encoding: str) -> str:
     return name.encode(LEGACY, "replace").decode(encoding, "replace")
+
+
+def _refuse_if_misread(name: str, table: DataTable) -> None:
+    """`encoding` is applied to a file that begins in ASCII, which may be UTF-8 further on."""
+    encoding = table.source.parsing.get("encoding", "utf")
+    if not name.isascii() and not encoding.startswith("utf"):
+        meant = name.encode(encoding, "replace").decode("utf-8", "replace")
+        if "\ufffd" not in meant and not meant.isascii():
+            raise HarError(
+                f"{table.path} was read as {encoding}, and has '{name}', which is '{meant}' in "
+                "UTF-8. Save all the files as UTF-8, and remove `encoding`."
+            )
 
 
 class Vocabulary:
@@ -83,14 +96,14 @@ class Vocabulary:
         self._spellings.add(text)
         return code
 
-    def codes(self, column: pa.Array, place: object, guessed: bool = False) -> np.ndarray:
-        """`guessed` says so of the encoding in which the column was read."""
+    def codes(self, column: pa.Array, table: DataTable) -> np.ndarray:
         if pa.types.is_floating(column.type):
             column = pa.array(column.to_numpy(zero_copy_only=False), from_pandas=True)
         coded = column.cast(pa.string()).fill_null("").dictionary_encode()
         texts, indices = coded.dictionary.to_pylist(), coded.indices.to_numpy()
         codes = np.empty(len(texts), np.int32)
         for index in np.argsort(-np.bincount(indices), kind="stable"):  # the usual spelling first
-            codes[index] = self.code(texts[index], place)
-            self.saw(texts[index], guessed)
+            _refuse_if_misread(texts[index], table)
+            codes[index] = self.code(texts[index], table.path)
+            self.saw(texts[index], table.has_guessed_encoding)
         return codes[indices]

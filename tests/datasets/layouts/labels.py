@@ -253,7 +253,7 @@ FILES = {
         "s",
         "labels.csv",
         rows("start,end,label", "{a},{b},{name}", lambda t: t + 1.5),
-        {"label_offset_seconds": {"S1": -1.5, "S2": 9}},
+        {"label_offset_seconds": {"S1": -1.5}},
     ),
     "named columns": (
         "s",

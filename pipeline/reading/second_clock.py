@@ -1,0 +1,80 @@
+"""A column of the signal that is another clock, such as a video's, by which labels were made."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeline.common.errors import HarError
+from pipeline.datasets.base import Findings
+from pipeline.datasets.headings import TIME_WORDS, phrase, role_of
+from pipeline.reading.joining import Take
+from pipeline.reading.streams import SensorStream
+from pipeline.reading.tables.dates import DAY
+from pipeline.reading.tables.source import ColumnBlock
+
+POINTS_KEPT = 2000  # of each block
+NAMED = re.compile(r"\b(video|frames?|media|camera|sync)\b")
+
+
+class SecondClock(NamedTuple):
+    readings: np.ndarray
+    seconds: np.ndarray  # on the signal's own clock, at each of them
+
+    def __call__(self, readings: np.ndarray) -> np.ndarray:
+        """Beyond its first and last reading, it keeps its mean pace."""
+        pace = np.ptp(self.seconds) / np.ptp(self.readings)
+        beyond = readings - readings.clip(self.readings[0], self.readings[-1])
+        return np.interp(readings, self.readings, self.seconds) + pace * beyond
+
+
+def other_clocks(stream: SensorStream) -> list[int]:
+    table, time = stream.table, stream.columns.roles.get("time")
+    return [
+        column
+        for column, heading in enumerate(table.headings)
+        if time not in (None, column) and table.kind(column) in ("moment", "number")
+        if table.kind(column) == "moment"
+        or role_of(heading) == "time"
+        or TIME_WORDS.search(phrase(heading))
+        or NAMED.search(phrase(heading))
+    ]
+
+
+def _clock(
+    stream: SensorStream, column: int, take: Take, blocks: list[ColumnBlock]
+) -> SecondClock | None:
+    """None unless it rises with the signal's time."""
+    if not stream.clock or not stream.clock.unit:
+        return None
+    times, readings = (
+        np.concatenate([stream.table.values(block, c) for block in blocks])
+        for c in (stream.columns.roles["time"], column)
+    )
+    first_day = stream.columns.first_day
+    seconds = times * stream.clock.unit if first_day is None else (times - first_day) * DAY
+    kept = np.isfinite(readings) & (seconds >= take.start) & (seconds <= take.end)
+    steps = np.diff(readings[kept], prepend=-np.inf)
+    if (steps < 0).any() or np.count_nonzero(steps) < 2 or not np.ptp(seconds[kept]):
+        return None
+    return SecondClock(readings[kept][steps > 0], seconds[kept][steps > 0])
+
+
+def rough_clock(stream: SensorStream, column: int, take: Take) -> SecondClock | None:
+    """From the table's first rows, which are at hand."""
+    return _clock(stream, column, take, [stream.table.sample])
+
+
+def named_clock(stream: SensorStream, name: str, take: Take) -> SecondClock:
+    """From all the table's rows, so that it follows any drift."""
+    table, blocks = stream.table, []
+    column = table.find(name, "label_clock")
+    for block in table.blocks(Findings()):
+        ticks = np.flatnonzero(np.diff(table.values(block, column), prepend=np.nan) != 0)
+        rows = ticks[:: 1 + len(ticks) // POINTS_KEPT]
+        blocks.append(ColumnBlock(block.lines[rows], [c.take(rows) for c in block.columns]))
+    if (clock := _clock(stream, column, take, blocks)) is None:
+        raise HarError(
+            f"{table.path}: `label_clock`: '{name}' does not rise with the signal's time."
+        )
+    return clock
