@@ -4,6 +4,7 @@ import re
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path, PurePosixPath
 
 from pipeline.common.errors import HarError
@@ -56,8 +57,8 @@ class FoundFile:
         outer = self.file
         while isinstance(outer, PackedFile):
             outer = outer.container
-        own = [str(self.relative), str(outer.resolve()), self.size, outer.stat().st_mtime_ns]
-        return own + [FoundFile(file, self.relative).state for _, file in self.beside]
+        state = [str(self.relative), str(outer.resolve()), self.size, outer.stat().st_mtime_ns]
+        return state + [FoundFile(file, self.relative).state for _, file in self.beside]
 
     def within(self, keys: tuple[str, ...], among: int) -> "FoundFile":
         """One of the tables in a tree, whose keys continue the file's path."""
@@ -146,23 +147,25 @@ def _without_copies(files: list[FoundFile], findings: Findings) -> Iterator[Foun
             yield found
 
 
+def _array_name(found: FoundFile) -> tuple[str | None, tuple[str, ...]]:
+    """The role that a .npy file's name gives it, and the words that it shares with its signal."""
+    kind, rest = None, []
+    for word, after in pairwise([*words(stem(found.relative.name)), ""]):
+        if not after.isdecimal() and (said := {"y": "label", "z": "axis"}.get(word) or role(word)):
+            kind = said  # `subject3` is a name, and no list of subjects
+        elif not SIGNALS.fullmatch(word):
+            rest.append(word)
+    return kind, tuple(rest)
+
+
 def _with_their_arrays(files: list[FoundFile]) -> list[FoundFile]:
     """`y_train.npy` and `subject_train.npy` belong to `X_train.npy`."""
     sets: dict[object, dict[str, FoundFile]] = {}
     for found in (found for found in files if members.format_of(found.file) == ".npy"):
-        said = words(stem(found.relative.name))
-        kinds = ["label" if word == "y" else role(word) for word in said]
-        kinds = [
-            None if after.isdecimal() else k
-            for k, after in zip(kinds, [*said[1:], ""], strict=False)
-        ]
-        rest = [
-            w for w, kind in zip(said, kinds, strict=True) if not kind and not SIGNALS.fullmatch(w)
-        ]
-        name = next(filter(None, kinds), "z" if "z" in said else str(found.relative))
-        sets.setdefault((found.relative.parent, *(w for w in rest if w != "z")), {})[name] = found
+        kind, rest = _array_name(found)
+        sets.setdefault((found.relative.parent, rest), {})[kind or found.relative.name] = found
     changed: dict[FoundFile, FoundFile | None] = {}
-    for named in (named for named in sets.values() if "z" not in named):
+    for named in (named for named in sets.values() if "axis" not in named):
         beside = {name: found for name, found in named.items() if name in ROLES}
         for signal in (found for name, found in named.items() if name not in ROLES):
             changed |= dict.fromkeys(beside.values())

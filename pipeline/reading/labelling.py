@@ -222,12 +222,12 @@ class LabelFile:
             apart = np.abs(there - edges)[known] > APART + 0.002 * np.abs(there - take.start)[known]
             if not fits or covered < 0.9 * usual or not apart.any():
                 continue
-            name, own = table.names[column], table.names[session.lead.columns.roles["time"]]
+            name, usual_name = table.names[column], table.names[session.lead.columns.roles["time"]]
             what = (
-                f"the labels fit the clock '{name}' as well as '{own}', or better; set "
+                f"the labels fit the clock '{name}' as well as '{usual_name}', or better; set "
                 "`label_clock` to the one that they were made by"
             )
-            cures: list[Cure] = [{"label_clock": name}, {"label_clock": own}]
+            cures: list[Cure] = [{"label_clock": name}, {"label_clock": usual_name}]
             if usual < 0.9 * covered:
                 raise HarError(f"{self.table.path}: {what}.", cures=cures)
             is_made_for_it = covered > usual + APART or NAMED.search(phrase(name))

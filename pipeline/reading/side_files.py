@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
-from itertools import chain
 from pathlib import PurePosixPath
 
 from pipeline.common.errors import HarError
@@ -16,6 +15,7 @@ from pipeline.reading.columns import with_role
 from pipeline.reading.finding import TABLES, FoundFile
 from pipeline.reading.paths import SIDE_WORDS, is_side_name, outer_path, stem
 from pipeline.reading.tables import documents
+from pipeline.reading.tables.documents import FILE_NAME
 from pipeline.reading.tables.leaves import facts, leaves_of
 from pipeline.reading.tables.members import format_of, whole
 from pipeline.reading.tables.table import DataTable, texts
@@ -53,16 +53,14 @@ def _lines(found: FoundFile) -> list[str]:
 
 def _is_of(line: str, signal: FoundFile) -> bool:
     """A line that names a file speaks of no other."""
-    names = list(filter(documents.FILE_NAME.fullmatch, re.split(r"[\s,;:/\\]+", line.lower())))
+    names = list(filter(FILE_NAME.fullmatch, re.split(r"[\s,;:/\\]+", line.lower())))
     return not names or signal.file.name.lower() in names
 
 
 class SideFiles:
     def __init__(self, files: list[FoundFile]) -> None:
         self._lines = cache(_lines)
-        self._named: dict[tuple[PurePosixPath, tuple[str, ...]], list[FoundFile]] = defaultdict(
-            list
-        )
+        self._named: dict[object, list[FoundFile]] = defaultdict(list)
         begun = Counter(
             (found.relative.parent, said[:count])
             for found in files
@@ -105,21 +103,14 @@ class SideFiles:
 
 def listed_subjects(table: DataTable) -> dict[str, str]:
     """From a manifest: the subject of each file that it lists, by the file's `class_key`."""
-    files = (
-        c
-        for c in range(len(table.names))
-        if documents.FILE_NAME.fullmatch(table.cells(c)[0].lower())
-    )
-    named = chain(files, with_role(table, "recording"))
-    if not (subjects := with_role(table, "subject")) or (file := next(named, None)) is None:
-        return {}
-    if any(map(modality_of, table.names)):  # a signal, which says where its rows came from
-        return {}
+    if not (subjects := with_role(table, "subject")) or any(map(modality_of, table.names)):
+        return {}  # a signal may say which file its rows came from
+    files = [c for c in range(len(table.names)) if FILE_NAME.fullmatch(table.cells(c)[0].lower())]
+    files += with_role(table, "recording")
     found = defaultdict(set)
-    for block in table.blocks(Findings()):
-        for name, subject in zip(
-            texts(block.columns[file]), texts(block.columns[subjects[0]]), strict=True
-        ):
+    for block in table.blocks(Findings()) if files else ():
+        names, people = (texts(block.columns[column]) for column in (files[0], subjects[0]))
+        for name, subject in zip(names, people, strict=True):
             found[class_key(name.replace("\\", "/").removeprefix("./"))].add(subject)
     return {
         name: subjects.pop()

@@ -188,6 +188,22 @@ STUDIES = {
         {"fs": 25, "S1": {"sit": ACC, "walk": ACC}, "S2": {"walk": ACC}},
         {"pattern": "study/*/{label}"},
     ),
+    "groups side by side": (
+        {
+            "fs": 25,
+            "data": dict.fromkeys(["S1_a", "S1_b", "S2_a"], ACC),
+            "labels": {
+                f"S{s}_{n}": [a] * 150 for (s, a), n in zip(WHO_AND_WHAT, "aba", strict=True)
+            },
+        },
+        {"subject_pattern": r"S(\d)"},
+    ),
+    "names side by side": (
+        {"fs": 25}
+        | {f"trial{n}": ACC for n in range(3)}
+        | {f"trial{n}_labels": [a] * 150 for n, (_, a) in enumerate(WHO_AND_WHAT)},
+        {},
+    ),
     "facts": (
         {f"trial{n}": trial(subject=s, activity=a) for n, (s, a) in enumerate(WHO_AND_WHAT)},
         {},
@@ -211,7 +227,9 @@ def who_and_what(recordings):
 def test_a_file_of_trials_gives_each_with_its_subject_and_label(tmp_path, layout, ending):
     tree, keys = STUDIES[layout]
     description, recordings, _ = read(write(tmp_path / f"study{ending}", tree), **keys)
-    assert who_and_what(recordings) == WHO_AND_WHAT
+    found = who_and_what(recordings)
+    assert [label for _, label in found] == [label for _, label in WHO_AND_WHAT]
+    assert found == WHO_AND_WHAT or layout == "names side by side"  # which has no subjects
     assert_is_the_signal(description, recordings[2], "acc", 25)
 
 

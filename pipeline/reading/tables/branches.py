@@ -20,6 +20,7 @@ AXES = ("x", "y", "z", "w")
 SENSOR_KEYS = ("sensor", "type", "name")
 UNNAMED = re.compile(r"data|values?|samples|signal|array|raw", re.I)
 RECORDING = re.compile(r"(trial|take|session|rep|run|rec|recording|subject|participant|s|p)_?\d+")
+WORN = re.compile(r"imu|sensor|device|node|unit|left|right|block", re.I)  # so of one recording
 CALIBRATION = ("digitalmin", "digitalmax", "physicalmin", "physicalmax")
 
 
@@ -64,36 +65,66 @@ def _kind(keys: Keys, matrix: np.ndarray) -> object:
     return keys[:-1], sensor_in(keys[-1]), find_position(keys[-1])[0], min(matrix.shape)
 
 
-def _in_usual_words(leaves: Leaves) -> Leaves:
-    """`y` beside a matrix `X` holds labels, and a matrix of one axis holds windows."""
-    found = {}
+def _beside(keys: Keys, letter: str, leaves: Leaves) -> np.ndarray | None:
+    """`X_train` beside `y_train`, in either case."""
+    names = (start + keys[-1][1:] for start in (letter.upper(), letter))
+    return next((leaves[*keys[:-1], n] for n in names if (*keys[:-1], n) in leaves), None)
+
+
+def _places(keys: Keys, leaves: Leaves, children: dict[Keys, set[str]]) -> list[Keys]:
+    """An array of labels or times goes beneath the signals that it is named after."""
+    above, name, said = keys[:-1], keys[-1], words(keys[-1])
+    if re.fullmatch(r"[yY](_\w+)?", name) and (x := _beside(keys, "x", leaves)) is not None:
+        is_labels = (x.ndim > 1 or is_cut(x)) and _beside(keys, "z", leaves) is None
+        return [(*above, f"label{name[1:]}") if is_labels else keys]
+    if role(name) or not leaves[keys].ndim:
+        return [keys]
+    if above and (role(above[-1]) in ("label", "time") or above[-1] == "y"):  # labels/trial1
+        kind, groups = role(above[-1]) or "label", children[above[:-1]] - {above[-1]}
+        twins = [(*above[:-1], g, name) for g in groups if name in children[*above[:-1], g]]
+        if twins and not UNNAMED.fullmatch(name) and not role(twins[0][-2]):
+            return [(*twin, kind) for twin in twins]
+        return [above if UNNAMED.fullmatch(name) and role(above[-1]) else keys]
+    if said[1:] and (kind := role(said[-1]) or "") in ("label", "time"):  # trial1_labels
+        twins = [
+            (*above, n) for n in children[above] - {name} if words(n)[: len(said) - 1] == said[:-1]
+        ]
+        return [(*twin, kind) for twin in twins if not role(words(twin[-1])[-1])] or [keys]
+    return [keys]
+
+
+def _arranged(leaves: Leaves) -> Leaves:
+    """With labels and times in their places. A matrix of one axis holds windows."""
+    children, found = defaultdict(set), {}
+    for keys in leaves:
+        for depth, key in enumerate(keys):
+            children[keys[:depth]].add(key)
     for keys, array in leaves.items():
-        *above, name = keys
-        x, z = (
-            next((leaves[k] for n in letters if (k := (*above, n + name[1:])) in leaves), None)
-            for letters in ("Xx", "Zz")
-        )
-        if re.fullmatch(r"[yY](_\w+)?", name) and x is not None and z is None:
-            keys = (*above, f"label{name[1:]}") if x.ndim > 1 or is_cut(x) else keys
-        elif above and UNNAMED.fullmatch(name) and role(above[-1]):
-            keys = tuple(above)
-        elif array.ndim == 2 and sensor_in(name) and words(name)[-1] in AXES:
+        is_axis = keys[-1] in AXES and (*keys[:-1], "z") in leaves
+        if array.ndim == 2 and (is_axis or (sensor_in(keys[-1]) and words(keys[-1])[-1] in AXES)):
             array = array[..., None]
-        found[keys] = array
+        found |= dict.fromkeys(_places(keys, leaves, children), array)
     return found
+
+
+def _are_titles(titles: np.ndarray, sensor: str) -> bool:
+    """They are no list of classes and, for a sensor's matrix, they speak of axes."""
+    if len(set(titles)) < len(titles) or any(map(ACTIVITY.match, titles)):
+        return False
+    return not sensor or any(set(words(t)) & set(AXES) or modality_of(t.lower()) for t in titles)
 
 
 class Tree:
     """Series of values make the tables. Any other leaf speaks of the series beside or below it."""
 
     def __init__(self, leaves: Leaves, wanted: Sequence[str] | None) -> None:
-        self._leaves = _in_usual_words(leaves)
-        intervals = {k[:-1] for k, a in self._leaves.items() if role(k[-1]) == "start" and a.ndim}
+        self._leaves = _arranged(leaves)
+        intervals = {(k[:-1], a.shape) for k, a in self._leaves.items() if role(k[-1]) == "start"}
         self._series = {
             keys: array
             for keys, array in self._leaves.items()
             if _is_series(array) and not role(keys[-1])
-            if keys[:-1] not in intervals or array.ndim > 1 or sensor_in(keys[-1])
+            if (keys[:-1], array.shape) not in intervals or sensor_in(keys[-1])
         }
         numeric = [k for k, a in self._series.items() if a.dtype.kind != "U" or a.ndim > 1]
         self._holders = {keys[:depth] for keys in numeric for depth in range(len(keys) + 1)}
@@ -103,9 +134,9 @@ class Tree:
                 (keys[:n] for n in range(len(keys), 0, -1) if keys[:n] in self._holders), ()
             )
             self._notes[owner][keys] = self._leaves[keys]
-        self._sizes: dict[object, set[int]] = defaultdict(set)  # of the matrices of each kind
+        self._sizes: dict[object, list[int]] = defaultdict(list)  # of the matrices of each kind
         for keys in (keys for keys in numeric if self._series[keys].ndim == 2):
-            self._sizes[_kind(keys, self._series[keys])].add(self._series[keys].size)
+            self._sizes[_kind(keys, self._series[keys])].append(self._series[keys].size)
         for name in wanted or ():
             if not any(f".{name}." in f".{'.'.join(keys)}." for keys in leaves):
                 raise HarError(f"`arrays`: {unknown('array', name, map('.'.join, leaves))}")
@@ -139,50 +170,30 @@ class Tree:
                     found.setdefault(kind, min(others, key=lambda k: sensor_in(k[-1]) != sensor))
         return found
 
-    def _has_labels(self, keys: Keys, count: int) -> bool:
-        roles = self._roles(keys, count)
-        return any(self._leaves[roles[kind]].ndim for kind in ("label", "subject") if kind in roles)
-
     def _titles(self, keys: Keys, width: int) -> list[str]:
         """From a list of as many names, with any list of units beside it."""
         name, sensor = _named(keys)[-1], sensor_in(_named(keys)[-1])
         for notes in self._around(keys):
-            lists = {
-                k[-1]: a for k, a in notes.items() if (a.dtype.kind, a.shape) == ("U", (width,))
-            }
+            texts = {k[-1]: a for k, a in notes.items() if a.dtype.kind == "U"}
+            lists = {called: array for called, array in texts.items() if array.shape == (width,)}
             units = next((lists.pop(n) for n in list(lists) if "unit" in n.lower()), [""] * width)
-            lists = {
-                called: titles
-                for called, titles in lists.items()
-                if len(set(titles)) == width and not any(map(ACTIVITY.match, titles))
-                if not sensor
-                or any(
-                    set(words(title)) & set(AXES) or modality_of(title.lower()) for title in titles
-                )
-            }
-            if lists:
-                titles = lists[max(lists, key=lambda n: len({*words(n)} & {*words(keys[-1])}))]
-                named = (_named((sensor, title.strip()))[-1] for title in titles)
-                return [
-                    f"{n} ({unit})" if unit else n for n, unit in zip(named, units, strict=True)
-                ]
+            if fitting := [called for called in lists if _are_titles(lists[called], sensor)]:
+                titles = lists[max(fitting, key=lambda n: len({*words(n)} & {*words(keys[-1])}))]
+                pairs = zip((_named((sensor, t.strip()))[-1] for t in titles), units, strict=True)
+                return [f"{title} ({unit})" if unit else title for title, unit in pairs]
         if width == 1:
             return [name]
-        name = (
-            "column"
-            if re.fullmatch(r"[xX](_\w+)?", name) or (self._is_recording(keys) and not sensor)
-            else name
-        )
-        name = sensor if sensor and self._is_recording(keys) else name
+        if self._is_recording(keys) or re.fullmatch(r"[xX](_\w+)?", name):
+            name = sensor or "column"
         return [f"{name}_{axis}" for axis in ("xyz" if width == 3 else range(1, width + 1))]
 
     def _columns(self, keys: Keys, rows: np.ndarray) -> dict[str, np.ndarray]:
         """In physical units, where the tree gives the range of its counts as EDF does."""
-        own, beside = self._around(keys)[:2]
+        attributes, beside = self._around(keys)[:2]
         is_one_sensor = _named(keys) != keys
         lone = {
             name_key(other[-1]): value
-            for other, value in ((beside if is_one_sensor else {}) | own).items()
+            for other, value in ((beside if is_one_sensor else {}) | attributes).items()
             if not value.ndim
         }
         if rows.dtype.kind in "iu" and all(key in lone for key in CALIBRATION):
@@ -198,60 +209,73 @@ class Tree:
 
     def _is_recording(self, keys: Keys) -> bool:
         """Of a matrix beside others of its kind, as `trial1` is beside `trial2`."""
-
         array, name = self._series[keys], keys[-1]
         if array.ndim != 2:
             return False
-        if RECORDING.fullmatch(name.casefold()) or (
-            ACTIVITY.match(name) and not sensor_in(name.partition("_")[0])
-        ):
+        is_activity = ACTIVITY.match(name) and not sensor_in(name.partition("_")[0])
+        sizes = self._sizes[_kind(keys, array)]
+        if is_activity or RECORDING.fullmatch(name.casefold()) or len(set(sizes)) > 1:
             return True
-        return len(self._sizes[_kind(keys, array)]) > 1
+        is_worn = sensor_in(name) or find_position(name)[0] or WORN.search(name)
+        shares_rows = any(
+            role(k[-1]) and a.size == max(array.shape) for k, a in self._around(keys)[1].items()
+        )
+        return len(sizes) > 1 and not is_worn and not shares_rows
 
     def _stated(self, keys: Keys) -> Stated:
         said = [about_sensors(facts(notes), " ".join(keys)) for notes in self._around(keys)]
         rates = next((stated.rates_hz for stated in said if stated.rates_hz), ())
         return replace(next((s for s in said if s.start is not None), Stated()), rates_hz=rates)
 
+    def _count(self, keys: Keys) -> int:
+        """Of its rows or windows. Those may lie along any axis that has a label for each."""
+        array = self._series[keys]
+        if not is_cut(array):
+            return max(array.shape)
+        for length in (len(array), *(n for n in array.shape if n > min(array.shape))):
+            roles = self._roles(keys, length)
+            if any(self._leaves[roles[k]].ndim for k in ("label", "subject") if k in roles):
+                return length
+        return len(array)
+
+    def _home(self, keys: Keys) -> Keys:
+        return _named(keys) if self._is_recording(keys) else _named(keys)[:-1]
+
+    def _begun(
+        self, keys: Keys, roles: dict[str, Keys], rows: int, sizes: np.ndarray | None
+    ) -> Branch:
+        """A table with all its columns but the channels."""
+        branch = Branch(self._home(keys), {}, self._stated(keys))
+        if sizes is not None:
+            branch.windows = len(sizes)
+            branch.columns["recording"] = np.repeat(np.arange(len(sizes)), sizes)
+        for kind, other in roles.items():
+            column = per_sample(self._leaves[other], kind, rows, sizes)
+            name = other[-1] if kind == "time" == role_of(other[-1]) else kind
+            unit = self._leaves.get((*other, "units")) if kind == "time" else None
+            if column is not None:
+                branch.columns.setdefault(name if unit is None else f"{name} ({unit})", column)
+        return branch
+
     def signals(self) -> list[Branch]:
-        """Series that lie together, with one length and one clock, are the columns of a table."""
+        """Series that lie together, with one length, clock and labelling, make one table."""
         found: dict[object, Branch] = {}
         for keys, array in self._series.items():
-            cut, longest = is_cut(array), max(array.shape)
-            # Windows mostly come first, but may be along any axis that has a label for each.
-            lengths = (
-                [len(array), *(n for n in array.shape if n > min(array.shape))]
-                if cut
-                else [longest]
-            )
-            count = next((n for n in lengths if self._has_labels(keys, n)), lengths[0])
-            roles = self._roles(keys, count)
-            if cut:
+            count = self._count(keys)
+            roles, rows, sizes = self._roles(keys, count), array, None
+            if is_cut(array):
                 rows, sizes = end_to_end(array, count)
-            else:
-                rows, sizes = array if len(array) == count else array.T, None
+            elif len(array) != count:
+                rows = array.T
             if rows.size > MAX_COLUMNS * len(rows):
                 continue
-            home = _named(keys)[: None if self._is_recording(keys) else -1]
-            clock = hash(self._leaves[roles["time"]].tobytes()) if "time" in roles else None
-            if (same := (home, len(rows), count, clock, _split(keys))) not in found:
-                found[same] = branch = Branch(home, {}, self._stated(keys), [*roles.values()])
-                if sizes is not None:
-                    branch.windows = count
-                    branch.columns["recording"] = np.repeat(np.arange(count), sizes)
-                for kind, other in roles.items():
-                    if (
-                        column := per_sample(self._leaves[other], kind, len(rows), sizes)
-                    ) is not None:
-                        name = other[-1] if kind == "time" == role_of(other[-1]) else kind
-                        if (
-                            kind == "time"
-                            and (unit := self._leaves.get((*other, "units"))) is not None
-                        ):
-                            name += f" ({unit})"
-                        branch.columns.setdefault(name, column)
-            found[same].columns |= self._columns(keys, rows)
-            found[same].arrays.append(keys)
+            marks = (hash(self._leaves[other].tobytes()) for other in roles.values())
+            if (same := (self._home(keys), len(rows), count, _split(keys), *marks)) not in found:
+                found[same] = self._begun(keys, roles, len(rows), sizes)
+            branch, columns = found[same], self._columns(keys, rows)
+            prefix = f"{keys[-1]}_" if branch.columns.keys() & columns else ""
+            branch.columns |= {prefix + heading: column for heading, column in columns.items()}
+            branch.arrays += [*roles.values(), keys]
         return _told_apart([b for b in found.values() if not self._holders.isdisjoint(b.arrays)])
 
     def labels(self, signals: list[Branch]) -> Iterator[Branch]:
@@ -265,11 +289,8 @@ class Tree:
             roles = {keys: role(keys[-1]) for keys in arrays}
             texts = [k for k, a in arrays.items() if a.dtype.kind == "U" and not roles[k]]
             kinds = set(roles.values())
-            if (
-                {"start", "label"} <= kinds
-                or {"time", "label"} <= kinds
-                or ("start" in kinds and texts)
-            ):
+            is_named = "label" in kinds or ("start" in kinds and texts)
+            if is_named and kinds & {"start", "time"}:
                 names = (k[-1] if role_of(k[-1]) else roles[k] or k[-1] for k in arrays)
                 yield Branch(home, dict(zip(names, arrays.values(), strict=True)), arrays=[*arrays])
 
@@ -300,7 +321,7 @@ def _told_apart(branches: list[Branch]) -> list[Branch]:
     kept = []
     for group in together.values():
         main = max(group, key=lambda b: (b.moves, len(next(iter(b.columns.values())))))
-        own = [
+        timed = [
             branch
             for branch in group
             if branch is main
@@ -308,5 +329,5 @@ def _told_apart(branches: list[Branch]) -> list[Branch]:
             or branch.stated.rates_hz != main.stated.rates_hz
             or "time" in map(role_of, branch.columns)
         ]
-        kept += [replace(b, keys=_named(b.arrays[-1])) for b in own] if own[1:] else own
+        kept += [replace(b, keys=_named(b.arrays[-1])) for b in timed] if timed[1:] else timed
     return kept

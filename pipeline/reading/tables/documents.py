@@ -100,8 +100,8 @@ def _rows(item: Any, context: Row, under: str = "") -> Iterator[Row]:
                     yield row
         if not found and _has_time(item):
             yield context | flat(item)
-        elif not found and "label" in (own := _inherited(item)) and "file" in context | own:
-            yield context | own
+        elif not found and "label" in (said := _inherited(item)) and "file" in context | said:
+            yield context | said
         elif not found:  # such as {"a.csv": "walk"}
             named_files = (key for key in item if FILE_NAME.fullmatch(key.casefold()))
             yield from (

@@ -118,12 +118,12 @@ def _unpacked(packets: list[Leaves]) -> Leaves:
     """Each series end to end, with its packet's time, label and source on every sample."""
     found: Leaves = {}
     names = list(map(_names, packets))
-    seen = Counter(keys for keys, _ in {pair for own in names for pair in own.items()})
+    seen = Counter(keys for keys, _ in {pair for said in names for pair in said.items()})
     sources = {keys for keys, count in seen.items() if 1 < count <= len(packets) / 4}
     tables: dict[Keys, list[dict[str, np.ndarray]]] = defaultdict(list)
-    for packet, own in zip(packets, names, strict=True):
+    for packet, said in zip(packets, names, strict=True):
         lone = {keys: array for keys, array in packet.items() if not array.ndim}
-        sensor = tuple(filter(sensor_in, own.values()))[:1]
+        sensor = tuple(filter(sensor_in, said.values()))[:1]
         series: dict[Keys, dict[str, np.ndarray]] = defaultdict(dict)
         for keys, array in packet.items():
             if array.ndim:
@@ -136,7 +136,7 @@ def _unpacked(packets: list[Leaves]) -> Leaves:
                 is_new = (
                     kind not in map(role, columns)
                     if kind
-                    else keys in sources and own[keys] not in sensor
+                    else keys in sources and said[keys] not in sensor
                 )
                 if is_new and keys[:-1] == home[: len(keys) - 1]:
                     columns[keys[-1]] = np.repeat(lone[keys], count)

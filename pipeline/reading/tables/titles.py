@@ -104,9 +104,9 @@ def about_sensors(lines: list[str], name: str) -> Stated:
     def kinds(text: str) -> set[str]:
         return {kind for kind in sensor_in(text).split("_") if kind and not QUALIFIERS.match(kind)}
 
-    own = kinds(name)
+    sensors = kinds(name)
     shared = from_titles([line for line in lines if not kinds(line)], None)
-    its = from_titles([line for line in lines if kinds(line) & own], None)
+    its = from_titles([line for line in lines if kinds(line) & sensors], None)
     return replace(shared if its.start is None else its, rates_hz=its.rates_hz or shared.rates_hz)
 
 
