@@ -89,7 +89,7 @@ def tested(data: WindowedData, fit: Fit, fold: Fold) -> Tested:
         "duration": (context, DurationAware()),
         "smooth": (context, Smooth()),
     }
-    return Tested(fold, predictor.evidence_in(data.signal, fold.test), streams, decoders)
+    return Tested(fold, list(predictor.evidence_in(data.signal, fold.test)), streams, decoders)
 
 
 def scores(data: WindowedData, folds: list[Tested], name: str) -> Iterator[str]:

@@ -4,7 +4,7 @@ Both are also told of the stored trials, which is how a search resumes and grows
 """
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from itertools import count
 from types import SimpleNamespace
 from typing import Any
@@ -16,7 +16,9 @@ from pipeline.engines.trainable import GROUPS, SCORE
 from pipeline.experiments.tuning.draws import MOST_DRAWS, first_trials
 from pipeline.experiments.tuning.optuna_studies import import_optuna
 from pipeline.experiments.tuning.search import Search
+from pipeline.experiments.tuning.settings import TuneSettings
 from pipeline.experiments.tuning.space import Params
+from pipeline.experiments.tuning.trials import Trial
 
 TPE_DRAWS = 8  # for a setting that is new, before random draws are tried
 FEWEST_SCORED = 3  # trials that TPE must know of before it proposes any
@@ -123,10 +125,12 @@ class DelayedASHAScheduler(ASHAScheduler):
             return
         search, number = self._search_of(trial.trial_id), trial.config["number"]
         settings = search.tuning.settings
+        groups, ended = len(search.judge.inner), list(search.ended.values())
         if settings.delay or number == 0:  # the default is never stopped
-            own = rungs(search, number - settings.delay if number else -1)
+            last = number - settings.delay if number else -1
+            own = rungs(settings, groups, (trial for trial in ended if trial.number <= last))
         elif (own := self._shared.get(search)) is None:
-            own = self._shared[search] = rungs(search, settings.most_trials)
+            own = self._shared[search] = rungs(settings, groups, ended)
         self._trial_info[trial.trial_id] = own
 
     def choose_trial_to_run(self, tune_controller: Any) -> Any:
@@ -139,14 +143,14 @@ class DelayedASHAScheduler(ASHAScheduler):
         return next((trial for trial in trials if trial.status == trial.PENDING), None)
 
 
-def rungs(search: Search, last: int) -> Any:
-    """ASHA's record of the ended trials up to `last`."""
-    settings = search.tuning.settings
+def rungs(settings: TuneSettings, groups: int, ended: Iterable[Trial]) -> Any:
+    """ASHA's record of these trials."""
     grace = settings.grace_checks if settings.prunes else 2**31
-    groups = max(grace, len(search.judge.inner))
-    asha = ASHAScheduler(max_t=groups, grace_period=grace, reduction_factor=settings.reduction)
+    asha = ASHAScheduler(
+        max_t=max(grace, groups), grace_period=grace, reduction_factor=settings.reduction
+    )
     (record,) = asha._brackets
-    for trial in (trial for trial in list(search.ended.values()) if trial.number <= last):
+    for trial in sorted(ended, key=lambda trial: trial.number):
         for stage, score in enumerate(trial.scores, 1):
             record.on_result(SimpleNamespace(trial_id=trial.number), stage, score)  # type: ignore[arg-type]
     return record

@@ -46,9 +46,7 @@ class Cell:
     validated: bool = False  # it keeps its evidence on the validation side too, for later choices
     adapted: bool = False  # to each tested person, on what the fold has them label
     shares_fit: bool = False  # other cells test the same fit in other ways
-    coarse: bool = (
-        False  # a search has so many cells that it keeps less of a dense model's evidence
-    )
+    coarse: bool = False  # it keeps only a few rows a second of a dense model's evidence
 
     @property
     def fit(self) -> Fit:
@@ -81,18 +79,11 @@ class _Tester:
         return as_tested(windows, self.method.condition, data.manifest.description, self.train)
 
     def evidence(self, predictor: Predictor, spans: Spans) -> list[Evidence]:
-        if self.pool == 1:
-            return self._evidence(predictor, spans)
-        return [pooled(self._evidence(predictor, span[None])[0], self.pool) for span in spans]
-
-    def _evidence(self, predictor: Predictor, spans: Spans) -> list[Evidence]:
-        shown = self.shown(spans)
+        shown, length = self.shown(spans), self.method.window.length
         ratio = self.method.condition.ratio(self.data.manifest.description)
         found = zip(predictor.evidence_in(shown.signal, shown.spans), lengths(spans), strict=True)
-        return [
-            at_full_rate(evidence, ratio, size, self.method.window.length)
-            for evidence, size in found
-        ]
+        whole = (at_full_rate(evidence, ratio, size, length) for evidence, size in found)
+        return [pooled(evidence, self.pool) if self.pool > 1 else evidence for evidence in whole]
 
 
 def _test(

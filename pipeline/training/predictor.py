@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 import torch
@@ -138,7 +139,7 @@ class Predictor:
         """Evidence from the model's output for each window. Dense outputs are averaged."""
         length = self.windowing.length
         if not self.method.dense:
-            return Evidence(starts, length, np.array(outputs))
+            return Evidence(starts, length, np.array(list(outputs)))
         total = scratch_array((starts[-1] + length, len(self.description.classes)), np.float32)
         for start, piece in zip(starts, outputs, strict=True):
             total[start : start + length] += piece
@@ -146,10 +147,25 @@ class Predictor:
             total[rows] /= total[rows].sum(1, keepdims=True)
         return Evidence(counting(min(samples, len(total))), 1, total[:samples])
 
-    def evidence_in(self, signal: np.ndarray, spans: Spans) -> list[Evidence]:
+    def evidence_in(self, signal: np.ndarray, spans: Spans) -> Iterator[Evidence]:
         """Each span's evidence, from its own samples alone."""
         length = self.windowing.length
-        if (np.diff(spans) != length).any() or not len(spans):
-            return [self.evidence(signal[start:stop]) for start, stop in spans]
-        rows = self.probabilities(Windows.of(signal, spans[:, 0], length))  # all lone windows
-        return [self.assemble(np.zeros(1, np.int64), [row], length) for row in rows]
+        if len(spans) and (np.diff(spans) == length).all():  # lone windows
+            rows = self.probabilities(Windows.of(signal, spans[:, 0], length))
+            return (self.assemble(np.zeros(1, np.int64), [row], length) for row in rows)
+        if self.frontend.scale.is_cuda:
+            return self._batched_together(signal, spans)
+        return (self.evidence(signal[start:stop]) for start, stop in spans)
+
+    def _batched_together(self, signal: np.ndarray, spans: Spans) -> Iterator[Evidence]:
+        """Each batch waits its turn on a shared GPU, so short recordings must not have one each."""
+        windowing = self.windowing
+        starts = [windowing.starts(stop - start) for start, stop in spans]
+        placed = [own + start for own, start in zip(starts, spans[:, 0], strict=True)]
+        windows = Windows.of(signal, np.concatenate([spans[:0, 0], *placed]), windowing.length)
+        rows = (row for batch in self._batches(windows) for row in self.batch_probabilities(batch))
+        for own, (start, stop) in zip(starts, spans, strict=True):
+            if len(own):
+                yield self.assemble(own, islice(rows, len(own)), stop - start)
+            else:  # it is shorter than a window
+                yield self.evidence(signal[start:stop])

@@ -111,3 +111,24 @@ def test_a_study_s_folds_side_by_side_equal_those_one_by_one(
     for cell in together.cells:
         first, second = (Store(tmp_path / own).cells.evidence(cell.key)[0] for own in "ab")
         np.testing.assert_array_equal(first[0].probabilities, second[0].probabilities)
+
+
+@pytest.mark.parametrize("name", ["ha_cnn", "fcn"])
+def test_recordings_that_share_batches_get_the_evidence_that_each_gets_alone(name):
+    method = generated.method(TINY[name], training={"precision": "float32"})
+    predictor = fit(method, DESCRIPTION, WINDOWS, WINDOWS, 0).predictor
+    spans = np.array([[0, 500], [500, 507], [600, 733], [1500, 2800]])
+    for found, (start, stop) in zip(predictor.evidence_in(DATA.signal, spans), spans, strict=True):
+        alone = predictor.evidence(DATA.signal[start:stop])
+        np.testing.assert_array_equal(found.starts, alone.starts)
+        np.testing.assert_allclose(found.probabilities, alone.probabilities, atol=5e-3)
+
+
+@pytest.mark.slow
+def test_a_search_s_trials_train_on_the_gpu(tmp_path, cluster):
+    method = TINY["ha_cnn"] | {"tune": {"trials": 3, "groups": 2}}
+    result = run(generated.study({"cnn": method}), DATA, tmp_path, cluster)
+    trials = [trial for search in result.searches for trial in search.trials]
+    assert [trial.error for trial in trials] == [""] * 6
+    cells = Store(tmp_path).cells
+    assert {cells.facts(key).device for trial in trials for key in trial.cells} == {"cuda"}

@@ -1,7 +1,7 @@
 """A search space, written in the shape of the method's settings."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Annotated, Any, Self
 
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
@@ -20,6 +20,8 @@ from pipeline.common.errors import unknown
 from pipeline.experiments.definition import Settings, nested
 
 Params = dict[str, Any]  # by dotted name, as Optuna holds them
+# How far along each dimension, from 0 to 1. One point serves spaces whose ranges follow the data.
+Point = Mapping[str, float]
 Seconds = Annotated[str, Field(pattern="s$")]
 
 
@@ -84,6 +86,20 @@ class Dimension(Config):
             return trial.suggest_int(name, low, high, step=step or 1, log=self.log)
         return trial.suggest_float(name, low, high, step=step, log=self.log)
 
+    def at(self, share: float) -> Any:
+        """The param that lies this far along it."""
+        if self.choices is not None:
+            return _plain(self.choices[min(int(share * len(self.choices)), len(self.choices) - 1)])
+        low, high, step = self.numbers
+        whole = all(isinstance(number, int) for number in (low, high, step or 1))
+        if self.log:
+            value = low * (high / low) ** share
+            return round(value) if whole else value
+        if whole or step:
+            last = int((high - low) / (step or 1) + 1e-9)
+            return low + (step or 1) * min(int(share * (last + 1)), last)
+        return low + share * (high - low)
+
     def holds(self, param: Any) -> bool:
         if self.choices is not None:
             return param in map(_plain, self.choices)
@@ -136,12 +152,18 @@ class Space:
         return kept
 
     def suggest(self, trial: Any) -> Params:
+        return self._filled(lambda name, dimension: dimension.suggest(trial, name))
+
+    def at(self, point: Point) -> Params:
+        return self._filled(lambda name, dimension: dimension.at(point.get(name, 0.5)))
+
+    def _filled(self, draw: Callable[[str, Dimension], Any]) -> Params:
         """Define by run: a dimension is asked for only if its conditions hold."""
         params: Params = {}
         for name, dimension in self.dimensions.items():
             drawn = {key: self.dimensions[key].value(params.get(key)) for key in dimension.when}
             if all(value in dimension.allowed(key) for key, value in drawn.items()):
-                params[name] = dimension.suggest(trial, name)
+                params[name] = draw(name, dimension)
         return params
 
     def holds(self, params: Params) -> bool:

@@ -91,7 +91,7 @@ class Tuning:
             return []
         learnt = json.loads(PORTFOLIOS.read_text()).get(self.default_method.model_name, {})
         points = learnt.get(f"without {dataset}", learnt.get("all", []))
-        return [params for params in points if self.space.holds(params)]
+        return [self.space.at(point) for point in points]
 
     def for_lone_windows(self) -> "Tuning":
         """They are cut already, and nothing decodes them."""
