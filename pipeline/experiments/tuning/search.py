@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -26,6 +26,9 @@ from pipeline.windows.data import WindowedData
 DEFINES_A_SEARCH = {"metric", "second_objective", "pruning", "grace_checks", "reduction"}
 FEW_WINDOWS = 64
 CODE = ("pipeline.experiments.tuning.tuned:Tuning", "pipeline.experiments.tuning.judging:Judge")
+
+
+cached_digest = cache(code_digest)  # as a module is, once imported
 
 
 def with_last_weights(method: Method) -> Method:
@@ -70,7 +73,7 @@ class Search:
                 [decoder_settings(decoder) for decoder in tuning.decoders.values()],
                 tuning.settings.model_dump(include=DEFINES_A_SEARCH),
                 self.portfolio,
-                code_digest(*CODE),
+                cached_digest(*CODE),
             ]
         )
 

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from pipeline.common.code_digest import code_digest
 from pipeline.common.files import digest
 from pipeline.decoders.base import Evidence
 from pipeline.decoders.catalog import parse_decoder
@@ -15,7 +14,7 @@ from pipeline.experiments.store import CellStore
 from pipeline.experiments.study import Plan, PlannedCell, PlannedSearch, stored_keys
 from pipeline.experiments.tuning.averaging import averaged, dense_context
 from pipeline.experiments.tuning.run import trial_cells
-from pipeline.experiments.tuning.search import Search
+from pipeline.experiments.tuning.search import Search, cached_digest
 from pipeline.experiments.tuning.trials import SearchResult, TrialStore
 from pipeline.windows.data import WindowedData
 
@@ -27,7 +26,7 @@ def _settled(planned: PlannedSearch, result: SearchResult) -> PlannedCell:
         decoder = parse_decoder(best.decoder)
         return PlannedCell(*place, cell, cell.key(search.data), planned.keep_model, decoder)
     members = tuple(own for n in result.members for own in trial_cells(search, result.trial(n)))
-    code = code_digest(f"{__name__}:store_ensemble")
+    code = cached_digest(f"{__name__}:store_ensemble")
     key = digest([[member.key for member in members], cell.key(search.data), code])
     return PlannedCell(*place, cell, key, False, parse_decoder(result.ensemble_decoder), members)
 
