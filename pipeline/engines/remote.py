@@ -103,9 +103,7 @@ class RayEngine:
     def search(self, searches: Sequence[Search], data: LazyData) -> Iterator[tuple[Search, Trial]]:
         endings: Endings = SimpleQueue()
         costs = {search: cost_of_trial(search, data) for search in searches}
-        expected = dict.fromkeys(
-            searches, 0
-        )  # trials that the progress counts, and that are to come
+        expected = dict.fromkeys(searches, 0)  # the trials to come, as the progress counts them
 
         def expect(search: Search, count: int) -> None:
             self._expect(costs[search], count - expected[search])
@@ -214,7 +212,9 @@ class RayEngine:
             loaded = data.load()
             if self.cluster.embedded:  # whose workers can map the very same files
                 arrays = {name: getattr(loaded, name) for name in ("signal", "labels")}
-                paths: Any = {name: ByPath(own) for name, own in arrays.items() if file_of(own)}
+                paths: Any = {
+                    name: ByPath(array) for name, array in arrays.items() if file_of(array)
+                }
                 loaded = replace(loaded, **paths) if file_of(loaded.signal) else loaded
             self._data[data] = self.cluster.ray.put(loaded)
         return self._data[data]
@@ -246,7 +246,7 @@ class RayEngine:
                     failure = f"it took longer than compute.max_task_seconds, {limit:g}."
                     self._end(self._running.pop(reference), failure)
                     self._unblock()
-        self._progress.show_running((own.title, now - own.started) for _, own in running)
+        self._progress.show_running((each.title, now - each.started) for _, each in running)
 
     def _start_search(self, search: Search, lazy: LazyData, endings: "Endings") -> None:
         from pipeline.engines.tuner import Tuners
@@ -296,25 +296,25 @@ class RayEngine:
         try:
             data = self._put(submitted.data)
         except HarError as error:
-            for own in group:
-                self._end(own, str(error))
+            for member in group:
+                self._end(member, str(error))
             return self._unblock()
-        tasks = [own.task for own in group]
+        tasks = [member.task for member in group]
         self._running[self._launcher.start(tasks, data, submitted.gpus)] = submitted
         return self._timings.begin(submitted.cost)
 
     def _collect(self, reference: Any, submitted: _Submitted) -> None:
         group, outcome = [submitted, *submitted.beside], self._launcher.outcome(reference)
-        for own, files in zip(group, outcome.files, strict=False):
-            own.task.entries(self.store).put(own.task.key, files)
+        for member, files in zip(group, outcome.files, strict=False):
+            member.task.entries(self.store).put(member.task.key, files)
         with self._lock:
             # A group's failure may be one task's, or come from the memory that they shared.
             if outcome.more_gpus or (outcome.failure and submitted.beside):
-                for own in group:
-                    own.alone, own.gpus = True, 0 if len(group) > 1 else outcome.more_gpus
+                for member in group:
+                    member.alone, member.gpus = True, 0 if len(group) > 1 else outcome.more_gpus
                 self._ready[submitted.cost.kind, submitted.data].extendleft(group)
                 return
-            for own in group:
-                self._end(own, outcome.failure, outcome.seconds)
+            for member in group:
+                self._end(member, outcome.failure, outcome.seconds)
             if not isinstance(submitted.task.work, Cell):
                 self._unblock()

@@ -128,10 +128,10 @@ class DelayedASHAScheduler(ASHAScheduler):
         groups, ended = len(search.judge.inner), list(search.ended.values())
         if settings.delay or number == 0:  # the default is never stopped
             last = number - settings.delay if number else -1
-            own = rungs(settings, groups, (trial for trial in ended if trial.number <= last))
-        elif (own := self._shared.get(search)) is None:
-            own = self._shared[search] = rungs(settings, groups, ended)
-        self._trial_info[trial.trial_id] = own
+            record = rungs(settings, groups, (trial for trial in ended if trial.number <= last))
+        elif (record := self._shared.get(search)) is None:
+            record = self._shared[search] = rungs(settings, groups, ended)
+        self._trial_info[trial.trial_id] = record
 
     def choose_trial_to_run(self, tune_controller: Any) -> Any:
         """The newest, which is then the one that takes a worker that has just been freed.

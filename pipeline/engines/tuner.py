@@ -99,10 +99,10 @@ class Tuners:
             self._cells_wait = cells_wait
             slots = self._cluster.slots(0)
             shares = self._held()
-            for own in self._searches:
-                for _ in range(self._startable(own, slots)):
-                    if self._has_room(shares, own.gpus, backlog=False):
-                        shares.append(own.gpus)
+            for running in self._searches:
+                for _ in range(self._startable(running, slots)):
+                    if self._has_room(shares, running.gpus, backlog=False):
+                        shares.append(running.gpus)
             return shares, self.has_pending
 
     def _tune(self) -> None:
@@ -119,8 +119,8 @@ class Tuners:
                 cure = " Check compute.storage." if self._cluster.compute.storage else ""
                 error = HarError(f"Ray Tune stopped: {cause_of(error)}.{cure}")
             with self._lock:
-                for own in self._searches:
-                    own.endings.put(self._error or error)
+                for running in self._searches:
+                    running.endings.put(self._error or error)
                 self._searches, self._is_tuning, self.has_pending = [], False, False
 
     def _tuner(self) -> tune.Tuner:
@@ -150,63 +150,73 @@ class Tuners:
         )
 
     def _owner(self, trial_id: str) -> _RunningSearch:
-        return next(own for own in self._searches if trial_id in own.live)
+        return next(running for running in self._searches if trial_id in running.live)
 
     def _held(self) -> list[float]:
-        return [trial.config["gpus"] for own in self._searches for trial in own.live.values()]
+        return [
+            trial.config["gpus"] for running in self._searches for trial in running.live.values()
+        ]
 
-    def _unblocked(self, own: _RunningSearch) -> list[_Proposed]:
+    def _unblocked(self, running: _RunningSearch) -> list[_Proposed]:
         """Its waiting trials that need no cell that a live one may yet compute."""
         live = (trial for other in self._searches for trial in other.live.values())
         claimed = {task.key for trial in live for task in trial.tasks} - self._computed
-        return [t for t in own.waiting if claimed.isdisjoint(task.key for task in t.tasks)]
+        return [t for t in running.waiting if claimed.isdisjoint(task.key for task in t.tasks)]
 
-    def _startable(self, own: _RunningSearch, slots: int) -> int:
-        new = min(own.searcher.startable(), max(0, own.room(slots) - len(own.waiting)))
-        return min(own.room(slots), len(self._unblocked(own)) + new)
+    def _startable(self, running: _RunningSearch, slots: int) -> int:
+        new = min(running.searcher.startable(), max(0, running.room(slots) - len(running.waiting)))
+        return min(running.room(slots), len(self._unblocked(running)) + new)
 
-    def _propose(self, own: _RunningSearch, trial_id: str) -> None:
-        if (config := own.searcher.suggest(trial_id)) is None:  # its time has just run out
+    def _propose(self, running: _RunningSearch, trial_id: str) -> None:
+        if (config := running.searcher.suggest(trial_id)) is None:  # its time has just run out
             return
         try:
-            cells, data = own.search.cells(config["params"]), own.search.data
+            cells, data = running.search.cells(config["params"]), running.search.data
         except HarError as error:  # settings that are each valid may not be together
-            self._ended(own, _failed(config, str(error)), is_from_settings(error))
+            self._ended(running, _failed(config, str(error)), is_from_settings(error))
             return
         tasks = []
         for cell in cells:  # it takes such parents as are stored, and fits the others for itself
             parents = (fit.key(data) for fit in cell.stored_fits())
             stored = tuple(key for key in parents if key in self._store.fits)
             tasks.append(Task(cell.key(data), cell, stored, keep_model=False))
-        own.waiting.append(_Proposed({"gpus": own.gpus} | config, tasks))
+        running.waiting.append(_Proposed({"gpus": running.gpus} | config, tasks))
 
     def suggest(self, trial_id: str) -> Any:
         """From the search with the most trials left, as its chain of trials is the longest."""
         with self._lock:
             self._close_finished()
             held = self._held()
-            for own in sorted(self._searches, key=lambda own: own.trials_left, reverse=True):
+            for running in sorted(
+                self._searches, key=lambda running: running.trials_left, reverse=True
+            ):
                 # One more than there is room for is what makes an autoscaler add a node.
-                slots = self._cluster.slots(own.gpus) + (not self._cluster.embedded)
-                while self._has_room(held, own.gpus, backlog=True) and self._startable(own, slots):
-                    if not (ready := self._unblocked(own)):
-                        self._propose(own, trial_id)
+                slots = self._cluster.slots(running.gpus) + (not self._cluster.embedded)
+                while self._has_room(held, running.gpus, backlog=True) and self._startable(
+                    running, slots
+                ):
+                    if not (ready := self._unblocked(running)):
+                        self._propose(running, trial_id)
                         continue
-                    own.waiting.remove(trial := ready[0])
-                    own.live[trial_id] = trial
-                    return trial.config | {"request": self._request(own, trial)}
-            return Searcher.FINISHED if all(own.is_proposed for own in self._searches) else None
+                    running.waiting.remove(trial := ready[0])
+                    running.live[trial_id] = trial
+                    return trial.config | {"request": self._request(running, trial)}
+            return (
+                Searcher.FINISHED
+                if all(running.is_proposed for running in self._searches)
+                else None
+            )
 
-    def _request(self, own: _RunningSearch, trial: _Proposed) -> Any:
+    def _request(self, running: _RunningSearch, trial: _Proposed) -> Any:
         cluster, cells = self._cluster, self._store.cells
         cells.exchange(keys := [task.key for task in trial.tasks])
         stored = {key: cells.files(key) for key in keys if key in cells}
         self._computed |= set(stored)
         request = self._launcher.request(trial.tasks, trial.config["gpus"])
         seconds = cluster.compute.checkpoint_seconds if cluster.trial_storage else None
-        step = own.search.tuning.default_method.window.step
+        step = running.search.tuning.default_method.window.step
         return cluster.ray.put(
-            TrialRequest(request, stored, own.search.judge, own.data, seconds, step)
+            TrialRequest(request, stored, running.search.judge, running.data, seconds, step)
         )
 
     def keep(self, cells: dict[str, Files]) -> None:
@@ -218,22 +228,24 @@ class Tuners:
     def end(self, trial_id: str, trial: Trial | str, lasting: bool = False) -> None:
         """`trial` is the reason, if there is no more to say of it than that it failed."""
         with self._lock:
-            proposed = (own := self._owner(trial_id)).live.pop(trial_id)
+            proposed = (running := self._owner(trial_id)).live.pop(trial_id)
             trial = _failed(proposed.config, trial) if isinstance(trial, str) else trial
             if more := more_gpus(proposed.config["gpus"], trial.error):
-                own.waiting.append(_Proposed(proposed.config | {"gpus": more}, proposed.tasks))
+                running.waiting.append(_Proposed(proposed.config | {"gpus": more}, proposed.tasks))
                 return
-            self._ended(own, trial, lasting)
+            self._ended(running, trial, lasting)
             self._close_finished()
 
-    def _ended(self, own: _RunningSearch, trial: Trial, lasting: bool) -> None:
-        own.search.ended[trial.number] = trial
-        own.endings.put((own.search, trial, lasting))
+    def _ended(self, running: _RunningSearch, trial: Trial, lasting: bool) -> None:
+        running.search.ended[trial.number] = trial
+        running.endings.put((running.search, trial, lasting))
 
     def _close_finished(self) -> None:
-        for own in [own for own in self._searches if own.is_proposed and not own.live]:
-            self._searches.remove(own)
-            own.endings.put((own.search, None, False))
+        for running in [
+            running for running in self._searches if running.is_proposed and not running.live
+        ]:
+            self._searches.remove(running)
+            running.endings.put((running.search, None, False))
 
     def check(self) -> None:
         if self._error:

@@ -135,9 +135,9 @@ def _with_tuned(
     forms = list(_forms(study, name, settings))
     yield from forms
     if settings.get("tune") not in (None, False) and not {"choose", SEARCHED} & set(settings):
-        for ending, (full, own) in product((TUNED, ENSEMBLE), forms):
+        for ending, (full, form) in product((TUNED, ENSEMBLE), forms):
             searched = {SEARCHED: (ending, UNSAFE_IN_LABEL.sub("_", full))}
-            yield f"{name}_{ending}{full.removeprefix(name)}", own | searched
+            yield f"{name}_{ending}{full.removeprefix(name)}", form | searched
 
 
 def _over_defaults(study: StudySettings, settings: Settings) -> Settings:

@@ -36,12 +36,12 @@ class Fit:
         return fit_key(self.method, sides, self.seed, data)
 
     def allowed(self, data: WindowedData) -> Allowed:
-        condition, own = self.method.condition, data.rewindowed(self.method.window)
+        condition, windowed = self.method.condition, data.rewindowed(self.method.window)
         if self.budget is None:
-            return allowed_by(condition, own, self.train, self.validation, self.seed)
+            return allowed_by(condition, windowed, self.train, self.validation, self.seed)
         train, validation, window = self.budget
         drawn = allowed_by(condition, data.rewindowed(window), train, validation, self.seed)
-        return Allowed(replace(own, labels=drawn.data.labels), self.train, self.validation)
+        return Allowed(replace(windowed, labels=drawn.data.labels), self.train, self.validation)
 
     def parents(self) -> dict[str, "Fit"]:
         return {

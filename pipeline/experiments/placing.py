@@ -31,9 +31,11 @@ def placed(method: StudyMethod, hardware: GetHardware) -> StudyMethod:
     searched = method.searched and method.searched._replace(
         tuning=replace(method.searched.tuning, hardware=hardware())
     )
-    candidates = tuple(method_on(own, hardware) for own in method.candidates)
+    candidates = tuple(method_on(candidate, hardware) for candidate in method.candidates)
     return replace(method, candidates=candidates, searched=searched)
 
 
 def study_on(study: Study, hardware: GetHardware) -> Study:
-    return replace(study, methods={k: placed(own, hardware) for k, own in study.methods.items()})
+    return replace(
+        study, methods={k: placed(method, hardware) for k, method in study.methods.items()}
+    )

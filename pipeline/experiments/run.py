@@ -193,8 +193,8 @@ def _timeline(study: Study, plan: Plan, data: WindowedData, store: CellStore) ->
     name, decoder = next(iter(decoders_for(study, first).items()))
     predicted = {}
     for planned in (p for p in plan.cells if place(p) == place(first)):
-        own = planned.decoder or decided(decoder, planned, data, store)
-        streams = decoded_streams(data, planned.cell.fold, *store.evidence(planned.key), own)
+        taken = planned.decoder or decided(decoder, planned, data, store)
+        streams = decoded_streams(data, planned.cell.fold, *store.evidence(planned.key), taken)
         unit, truth, labels = max(streams, key=lambda stream: len(_runs(stream[1])))
         predicted[planned.method] = _runs(labels)
     return Timeline(

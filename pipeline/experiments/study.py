@@ -103,7 +103,7 @@ class PlannedCell:
     cell: Cell
     key: str
     keep_model: bool = True
-    decoder: Decoder | None = None  # that which its search chose
+    decoder: Decoder | None = None  # the one that its search chose
     members: tuple["PlannedCell", ...] = ()  # if it is an ensemble, whose `cell` is never fitted
 
     @property
@@ -175,9 +175,11 @@ def _decoders_of(
     known |= {name: decoder_from(name) for name in names if name not in known}
     if "decoder" in settings:
         with under("decoder"):
-            own = decoder_from(settings["decoder"])
-        name = decoder_name(own) if known.get(decoder_name(own), own) == own else "own"
-        known[name], names = own, (name, *names)
+            leading = decoder_from(settings["decoder"])
+        name = (
+            decoder_name(leading) if known.get(decoder_name(leading), leading) == leading else "own"
+        )
+        known[name], names = leading, (name, *names)
     if tunes and known[names[0]].level == "window":
         # Tuned methods are scored on every sample, and so must be those that they are set against.
         known.setdefault("nearest", decoder_from("nearest"))
@@ -212,8 +214,8 @@ def parse_study(
     tunes = any(SEARCHED in settings for _, _, settings in written)
     for key, method, settings in written:
         with under("methods", key):
-            alternatives = [merged(base, own) for own in candidates(settings)]
-            parsed = tuple(parse_method(own, description, read) for own in alternatives)
+            alternatives = [merged(base, entry) for entry in candidates(settings)]
+            parsed = tuple(parse_method(entry, description, read) for entry in alternatives)
             names, searched = _decoders_of(study, settings, decoders, tunes), None
             if SEARCHED in settings:
                 ending, default = settings[SEARCHED]
@@ -279,7 +281,7 @@ def suitable_protocols(data: WindowedData, wanted: dict[str, Splitting]) -> Plan
 
 
 def _starts_from_this_data(method: StudyMethod, data: WindowedData) -> bool:
-    return any(data.manifest.description in started_from(each) for each in method.candidates)
+    return any(data.manifest.description in started_from(each) for each in method.corners)
 
 
 def _with_kept_models(study: Study, cells: list[Entry]) -> list[Entry]:
@@ -307,7 +309,7 @@ def _siblings(data: WindowedData, protocol: str, splitting: Splitting, fold: Fol
 def plan_study(study: Study, data: WindowedData) -> Plan:
     plan = suitable_protocols(data, study.protocols)
     searches: dict[tuple[str, str, int, int], Search] = {}
-    lacks = {name: own.candidates[0].lack() for name, own in study.methods.items()}
+    lacks = {name: method.candidates[0].lack() for name, method in study.methods.items()}
     plan.notes += [f"{name} was not run: {lack}" for name, lack in lacks.items() if lack]
     conditions = (method.candidates[0].condition for method in study.methods.values())
     retested = NEW_WEARER in plan.protocols or any(each != each.in_training for each in conditions)
@@ -344,10 +346,10 @@ def plan_study(study: Study, data: WindowedData) -> Plan:
                 plan.entries.append(PlannedSearch(name, searches[place], ensemble))
     for name, method in study.methods.items():
         tested = [planned.cell.fold.test for planned in plan.entries if planned.method == name]
-        for candidate in method.candidates:
-            refuse_if_seen(name, candidate, data, tested)
+        for corner in method.corners:
+            refuse_if_seen(name, corner, data, tested)
     plan.entries = _with_kept_models(study, plan.entries)
-    warm = (name for name, own in study.methods.items() if _starts_from_this_data(own, data))
+    warm = (name for name, method in study.methods.items() if _starts_from_this_data(method, data))
     plan.notes += [
         f"{name} starts from a model that was fitted on {data.manifest.description.title}. If that "
         "saw the people who are tested here, their scores are too high."

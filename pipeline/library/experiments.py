@@ -76,13 +76,13 @@ def fit(
     usual_decoder = "average"
     if built_in := built_in_method(written):
         written, usual_decoder = built_in, built_in.pop("decoders")[0]
-    tune, own_decoder = written.pop("tune", None), written.pop("decoder", None)
+    tune, its_decoder = written.pop("tune", None), written.pop("decoder", None)
     parse_model(written)  # a misspelt name must not be reported as a missing window
     windows, description = cut(data, None, [written]), data.description
     parsed = parse_method(written, description)
     parse(Seeds, {"seeds": [seed]})
     with under("decoder"):
-        chosen = decoder_from(decoder or own_decoder or usual_decoder)
+        chosen = decoder_from(decoder or its_decoder or usual_decoder)
     check_saving(parsed, description)
     wanted = StudyMethod((parsed,), (), ())
     if tune not in (None, False):
@@ -94,7 +94,7 @@ def fit(
     with runner_for(wanted.corners, cluster, compute, store) as runner:
         planned = runner.final(wanted, seed, windows)
         predictor, context = runner.predictor(planned, windows)
-    seen = seen_by(parsed, windows.outline)
+    seen = seen_by(planned.cell.method, windows.outline)
     return Labeller(predictor, planned.decoder or chosen, context, fitted_on=seen)
 
 
@@ -150,7 +150,7 @@ def search(
     dimensions = job.everyone.tuning.space.dimensions
     table = pd.DataFrame(
         {"number": trial.number, "state": trial.state, f"validation_{checked.metric}": trial.score}
-        | {name: own.value(trial.params.get(name)) for name, own in dimensions.items()}
+        | {name: dimension.value(trial.params.get(name)) for name, dimension in dimensions.items()}
         | {"decoder": trial.decoder.get("decoder"), "checks": len(trial.scores)}
         | {"parameters": trial.weights, "latency": trial.latency}
         | {"fit_seconds": trial.core_seconds, "sampler": trial.sampler, "error": trial.error}

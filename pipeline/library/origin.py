@@ -100,7 +100,7 @@ class StoreOrigin:
             else:
                 predictor, context = runner.predictor(self._planned(runner, study, cell), data)
         method, fold = self.study(study).methods[cell.method], fold_of(study, cell, data.outline)
-        side = fold and np.vstack([fold.train, fold.validation])
+        side = np.vstack([fold.train, fold.validation]) if fold else None
         return Labeller(
             predictor, decoder, context, fitted_on=seen_by(method.candidates[0], data.outline, side)
         )

@@ -1,5 +1,6 @@
 """What `dvc repro` would compute, and for roughly how long."""
 
+import math
 import os
 from collections import defaultdict
 from collections.abc import Iterator
@@ -95,42 +96,38 @@ def _cells(
         yield Estimate(Work(name, dataset, method, len(cells), stored, seconds), longest)
 
 
-def _trials(name: str, searches: list[Search], store: Store) -> Iterator[Estimate]:
-    """At most: every trial is taken to cost as much as the default, and none to be pruned."""
-    for method in dict.fromkeys(search.name for search in searches):
-        alike = [search for search in searches if search.name == method]
-        for search in alike:
-            search.resume(trial_store(search, store).read())
-        settings, data = alike[0].tuning.settings, alike[0].data
-        unfinished = [search for search in alike if not search.is_over]
-        groups = len(alike[0].judge.inner)
-        fit = estimate_seconds(unfinished[0].cells({})[0], data) if unfinished else 0
-        count = settings.most_trials
-        if settings.core_seconds:
-            count = min(count, max(1, int(settings.core_seconds / (fit * groups or 1))))
-        left = {search: max(1, count - len(search.ended)) for search in unfinished}
-        # The first trials' fits serve two folds each, where the folds are each other's groups.
-        cells = [cell.key(data) for search in unfinished for cell in search.cells({})]
-        shared = len(set(cells)) / max(1, len(cells))
-        fits = sum(
-            len(search.judge.inner) * (shared if number < search.tuning.common_trials else 1)
-            for search, trials in left.items()
-            for number in range(count - trials, count)
-        )
-        stored = sum(len(search.trials) for search in alike)
-        seconds = fit * (fits + len(unfinished))
-        work = Work(
-            name,
-            data.manifest.name,
-            f"{method} (trials)",
-            stored + sum(left.values()),
-            stored,
-            seconds,
-        )
-        rounds = -(
-            -max(left.values(), default=0) // (settings.delay or settings.concurrency or count)
-        )
-        yield Estimate(work, fit * (groups * rounds + 1))
+def _trials_left(search: Search, fit_seconds: float) -> range:
+    """Their numbers, were each to cost as much as the default."""
+    (count, final), settings = search.allowed(), search.tuning.settings
+    if settings.core_seconds and not final:
+        affordable = settings.core_seconds / (fit_seconds * len(search.judge.inner))
+        count = max(count, min(settings.most_trials, int(affordable)))
+    return range(len(search.trials), count)
+
+
+def _trials(name: str, searches: list[Search], store: Store) -> Estimate:
+    """Those of one method's searches, at most: none is taken to be pruned."""
+    for search in searches:
+        search.resume(trial_store(search, store).read())
+    first, stored = searches[0], sum(len(search.trials) for search in searches)
+    settings, data = first.tuning.settings, first.data
+    work = Work(name, data.manifest.name, f"{first.name} (trials)", stored, stored, 0)
+    if not (unfinished := [search for search in searches if not search.is_over]):
+        return Estimate(work, 0)
+    fit = estimate_seconds(unfinished[0].cells({})[0], data)
+    left = {search: _trials_left(search, fit) for search in unfinished}
+    # The first trials' fits serve two folds each, where the folds are each other's groups.
+    cells = [cell.key(data) for search in unfinished for cell in search.cells({})]
+    distinct = len(set(cells)) / len(cells)
+    fits = sum(
+        len(search.judge.inner) * (distinct if number < search.tuning.common_trials else 1)
+        for search, numbers in left.items()
+        for number in numbers
+    )
+    counts, refits = list(map(len, left.values())), len(unfinished)
+    rounds = math.ceil(max(counts) / (settings.delay or settings.concurrency or max(counts)))
+    work = work._replace(total=stored + sum(counts), seconds=fit * (fits + refits))
+    return Estimate(work, fit * (len(first.judge.inner) * rounds + 1))
 
 
 def _hardware(params: Params) -> Hardware:
@@ -153,7 +150,9 @@ def estimates(params: Params) -> list[Estimate]:
             )
             planned, searches = plan_with_searches(experiment, study, data)
             found += _cells(experiment.name, planned, data, store.cells, seen)
-            found += _trials(experiment.name, searches, store)
+            for method in dict.fromkeys(search.name for search in searches):
+                alike = [search for search in searches if search.name == method]
+                found.append(_trials(experiment.name, alike, store))
     return found
 
 

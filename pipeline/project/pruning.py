@@ -43,8 +43,13 @@ def belonging(params: Params) -> set[str]:
             continue
     sweeps = [read_sweep(path.parent) for path in results.glob(f"sweeps/*/*/{SWEEP_FILE}")]
     studies = [read_study(path.parent) for path in results.glob(f"studies/*/*/{STUDY_FILE}")]
-    keys |= {cell.key for study in (*studies, *(s.test for s in sweeps)) for cell in study.cells}
-    return keys | {sweep.key for sweep in sweeps}
+    studies += [sweep.test for sweep in sweeps]
+    searches = [search for study in studies for search in study.searches]
+    keys |= {cell.key for study in studies for cell in study.cells}
+    trials = [trial for search in searches for trial in search.trials]
+    trials += [trial for sweep in sweeps for trial in sweep.trials]
+    keys |= {key for trial in trials for key in trial.cells}
+    return keys | {search.key for search in searches} | {sweep.key for sweep in sweeps}
 
 
 @dataclass(frozen=True)

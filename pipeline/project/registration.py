@@ -78,7 +78,7 @@ def registration(folder: Path, project: Params) -> Registration:
             window = plan.entry("window", study.window, dataset)
             found.runs[name, dataset] = digest([methods, shared, window])
             found.methods[name, dataset] = {
-                method: digest([{method: own}, shared, window]) for method, own in methods.items()
+                method: digest([{method: keys}, shared, window]) for method, keys in methods.items()
             }
             for claim in claims:
                 paired = any(rival.method in methods for rival in claim.worse)
@@ -97,4 +97,6 @@ def registration(folder: Path, project: Params) -> Registration:
 def plans_in(folder: Path, project: Params) -> Plans:
     """The first round is the folder's own. Each folder in it that holds a plan is a later one."""
     later = sorted(folder.glob("*/params.yaml"), key=lambda plan: natural_order(plan.parent.name))
-    return {own: registration(own, project) for own in (folder, *(plan.parent for plan in later))}
+    return {
+        each: registration(each, project) for each in (folder, *(plan.parent for plan in later))
+    }

@@ -95,9 +95,8 @@ def _sized(
 ) -> tuple[Study, Study]:
     """Its methods at their full size and at the project's budget, both with the budget's folds."""
     study = load_experiment(full, experiment, data)
-    if full is params or experiment.name not in params.names(
-        experiment.section, experiment.dataset
-    ):
+    section, name, dataset = experiment
+    if full is params or name not in params.names(section, dataset):
         return study, study
     usual = load_experiment(params, experiment, data)
     return replace(study, protocols=usual.protocols, seeds=usual.seeds), usual
@@ -118,7 +117,7 @@ def _rivals(
         return None
     study = load_study(params, owner, dataset, data)
     methods = {name: method for name, method in study.methods.items() if name in whole.methods}
-    if favourite not in methods:
+    if favourite not in methods or methods[favourite].searched:
         return None
     rivals = contest(replace(study, methods=methods), favourite)
     return rivals if len(rivals.methods) > 1 else None
@@ -161,10 +160,8 @@ def train(
             job = runner.plan_study(replace(held_out_study(whole, found), validated=True), lazy)
         small = _as_searched(whole, usual, found)
         searches = runner.run(runner.plan_study(small, lazy).search) if job.plan.searches else []
-        held_out, plan = (
-            runner.run(partial(job.run, searches=searches)),
-            settled(job.plan, searches),
-        )
+        held_out = runner.run(partial(job.run, searches=searches))
+        plan = settled(job.plan, searches)
         final = runner.final(whole.methods[found], whole.seeds[0], lazy, small.methods[found])
         decoder = final.decoder or usual_decoder(job.study, plan, data, store)
         ensemble = None

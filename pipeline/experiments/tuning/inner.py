@@ -83,7 +83,7 @@ def other_folds(folds: Sequence[Fold], place: int) -> list[Group]:
     """Their tested people, if there are few enough of them to serve as this fold's groups."""
     if not 2 <= len(folds) - 1 <= MOST_OTHER_FOLDS:
         return []
-    # In this order, two folds reach the fit that they share at the same stage of a race.
+    # Exclusive or is symmetric, so two folds reach their shared fit at about the same stage.
     others = sorted(set(range(len(folds))) - {place}, key=lambda other: other ^ place)
     return [
         {unit: fold.test[np.array(fold.test_units) == unit] for unit in fold.test_units}
@@ -101,12 +101,13 @@ def inner_fold(data: WindowedData, outer: Fold, group: Group, number: int) -> In
     if outer.sequential:
         train = outside(side, held)
     else:
-        train = side[~starts_in(side, held)]
+        last_samples = side[:, 1:] - 1
+        train = side[~starts_in(side, held) & ~starts_in(last_samples, held)]
         length = int(lengths(outer.test)[0])
         group = {unit: _lone_windows(spans, length) for unit, spans in group.items()}
     validating = np.concatenate(list(group.values()))
     spans = np.concatenate([validating, outer.test])
-    units = [unit for unit, own in group.items() for _ in own] + list(outer.test_units)
+    units = [unit for unit, parts in group.items() for _ in parts] + list(outer.test_units)
     order = np.argsort(spans[:, 0], kind="stable")
     fold = replace(
         outer,

@@ -47,7 +47,7 @@ class Judge:
 
     def _best_decoder(self, groups: Sequence[Confusions]) -> tuple[str, float]:
         scores = {
-            name: self._score(own for group in groups for own in group[name].values())
+            name: self._score(counts for group in groups for counts in group[name].values())
             for name in self.decoders
         }
         return max(scores.items(), key=lambda pair: pair[1])
@@ -58,7 +58,12 @@ class Judge:
             return {}
         stages = [self._best_decoder(groups[:count]) for count in range(1, len(groups) + 1)]
         name = stages[-1][0]
-        units = {unit: own for group in groups for unit, own in group[name].items() if np.any(own)}
+        units = {
+            unit: counts
+            for group in groups
+            for unit, counts in group[name].items()
+            if np.any(counts)
+        }
         return {
             "scores": [score for _, score in stages],
             "units": {unit: self._score([confusion]) for unit, confusion in units.items()},

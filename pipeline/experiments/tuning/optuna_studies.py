@@ -58,7 +58,7 @@ def write_study_database(folder: Path, name: str, searches: Iterable[Search]) ->
     storage = optuna.storages.RDBStorage(url.render_as_string())
     for search in searches:
         tuning, title = search.tuning, _study_name(search) if search.is_tested else name
-        second = [own for own in (tuning.settings.second_objective,) if own]
+        second = [tuning.settings.second_objective] if tuning.settings.second_objective else []
         directions = ["maximize", *("minimize" for _ in second)]
         study = optuna.create_study(storage=storage, study_name=title, directions=directions)
         for trial in search.trials:

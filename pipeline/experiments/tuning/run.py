@@ -67,14 +67,11 @@ def _report_failures(searches: Sequence[Search], title: str) -> None:
 
 def _incumbents(trials: Sequence[Trial]) -> dict[int, Trial]:
     """The winner, at each number of trials at which it changes."""
-    found: dict[int, Trial] = {}
-    for count in range(1, len(trials) + 1):
-        if trials[count - 1].state == "finished":
-            found[count] = winner(trials[:count])
-    before = [None, *found.values()]
-    return {
-        n: trial for (n, trial), last in zip(found.items(), before, strict=False) if trial != last
-    }
+    found, last = dict[int, Trial](), None
+    for count, trial in enumerate(trials, 1):
+        if trial.state == "finished" and (best := winner(trials[:count])) is not last:
+            found[count] = last = best
+    return found
 
 
 class _Chooser:

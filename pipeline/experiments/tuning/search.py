@@ -14,7 +14,7 @@ from pipeline.experiments.fits import Fit
 from pipeline.experiments.keys import lineage
 from pipeline.experiments.tuning.inner import dealt_groups, inner_fold, other_folds, whole_side
 from pipeline.experiments.tuning.judging import Judge
-from pipeline.experiments.tuning.settings import USUAL_CONCURRENCY
+from pipeline.experiments.tuning.settings import USUAL_CONCURRENCY, USUAL_TRIALS
 from pipeline.experiments.tuning.space import Params
 from pipeline.experiments.tuning.trials import SearchResult, Trial
 from pipeline.experiments.tuning.tuned import Tuning
@@ -68,8 +68,11 @@ class Search:
             [
                 [cell.key(self.data) for cell in self.cells({})],
                 [np.flatnonzero(inner.validates).tolist() for inner in self.judge.inner],
-                [list(lineage(method)) for method in tuning.corners],
-                [[name, own.model_dump_json()] for name, own in tuning.space.dimensions.items()],
+                [[method.settings(), list(lineage(method))] for method in tuning.corners],
+                [
+                    [name, dimension.model_dump_json()]
+                    for name, dimension in tuning.space.dimensions.items()
+                ],
                 [decoder_settings(decoder) for decoder in tuning.decoders.values()],
                 tuning.settings.model_dump(include=DEFINES_A_SEARCH),
                 self.portfolio,
@@ -79,7 +82,7 @@ class Search:
 
     @property
     def is_tested(self) -> bool:
-        """The search on everyone is not."""
+        """Whether it has a test side, which the search on everyone lacks."""
         return len(self.outer.fold.test) > 0
 
     @property
@@ -95,7 +98,7 @@ class Search:
         return SearchResult(method=self.name, seed=self.outer.seed, key=self.key, **place)
 
     def resume(self, stored: Mapping[int, Trial]) -> None:
-        """A stored trial that names any other choice could make us import a model of its own."""
+        """Take the stored trials that lie within its budget and its space."""
         wanted, space = range(self.tuning.settings.most_trials), self.tuning.space
         self.ended.update(
             {n: t for n, t in stored.items() if n in wanted and space.holds(t.params)}
@@ -104,19 +107,23 @@ class Search:
     def allowed(self) -> tuple[int, bool]:
         """How many trials its budget allows so far, and whether that number is final.
 
-        Under `core_seconds`, a trial starts if it fits at the mean cost of those that it may know.
+        Under `core_seconds`, trial n starts if n + 1 trials fit in the budget, at the mean cost of
+        those up to n - concurrency. So the number does not depend on which trials finish first.
         """
-        settings, spent = self.tuning.settings, 0.0
+        settings = self.tuning.settings
         most = settings.most_trials if self.tuning.space.dimensions else 1
         if not settings.core_seconds:
             return most, True
         delay, known = settings.concurrency or USUAL_CONCURRENCY, 0
+        spent, all_failed = 0.0, True
         for number in range(1, most):
             if known <= max(0, number - delay):
-                if known not in self.ended:
+                if (trial := self.ended.get(known)) is None:
                     return number, False
-                spent, known = spent + self.ended[known].core_seconds, known + 1
-            if spent / known * (number + 1) > settings.core_seconds:
+                spent, known = spent + trial.core_seconds, known + 1
+                all_failed &= trial.state == "failed"
+            hopeless = all_failed and known == USUAL_TRIALS  # failures would never use the budget
+            if hopeless or spent / known * (number + 1) > settings.core_seconds:
                 return number, True
         return most, True
 
@@ -127,10 +134,11 @@ class Search:
 
     @property
     def trials(self) -> list[Trial]:
-        return [self.ended[n] for n in sorted(self.ended) if n < self.allowed()[0]]
+        count, _ = self.allowed()
+        return [self.ended[number] for number in sorted(self.ended) if number < count]
 
     def common_parents(self) -> list[Fit]:
-        """Those on which no dimension has an effect, and which are so fitted before any trial."""
+        """The parents that no dimension affects. They are fitted once, before any trial."""
         corners = [lineage(method) for method in self.tuning.corners]
         return [
             parent
@@ -159,7 +167,7 @@ def plan_search(
     side = whole_side(data, replace(fold, train=allowed.train, validation=allowed.validation))
     fold, groups = replace(fold, train=side, validation=side), []
     if siblings and not (settings.groups or condition.labels or condition.people):
-        groups = other_folds(siblings, [own.name for own in siblings].index(fold.name))
+        groups = other_folds(siblings, [sibling.name for sibling in siblings].index(fold.name))
     groups = groups or dealt_groups(allowed.data, fold, settings.groups, default.seed)
     inner = tuple(inner_fold(data, fold, group, number) for number, group in enumerate(groups))
     judge = Judge(inner, tuning.decoders, settings.metric, data.manifest.description.null_index)

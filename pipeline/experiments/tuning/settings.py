@@ -5,6 +5,7 @@ from typing import Any, Literal
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
 from pipeline.common.config import BadKey, Config
+from pipeline.models.catalog import built_in_method
 
 USUAL_TRIALS, MOST_TRIALS, USUAL_CONCURRENCY = 16, 100_000, 4
 REMOVED_KEYS = {
@@ -60,6 +61,16 @@ class SweepSettings(TuneSettings):
     def _refuse_removed_keys(cls, keys: Any) -> Any:
         for key in (key for key in REMOVED_KEYS if isinstance(keys, dict) and key in keys):
             raise BadKey(key, REMOVED_KEYS[key])
+        return keys
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand_a_built_in_method(cls, keys: Any) -> Any:
+        method = keys.get("method") if isinstance(keys, dict) else None
+        if isinstance(method, dict) and (built_in := built_in_method(method)):
+            if "decoders" in method:
+                raise BadKey("method.decoders", "a sweep has one `decoder`, beside its `method`.")
+            return {"decoder": built_in.pop("decoders")[0], **keys, "method": built_in}
         return keys
 
     @property

@@ -25,7 +25,7 @@ def _settled(planned: PlannedSearch, result: SearchResult) -> PlannedCell:
     if not planned.ensemble:
         decoder = parse_decoder(best.decoder)
         return PlannedCell(*place, cell, cell.key(search.data), planned.keep_model, decoder)
-    members = tuple(own for n in result.members for own in trial_cells(search, result.trial(n)))
+    members = tuple(fit for n in result.members for fit in trial_cells(search, result.trial(n)))
     code = cached_digest(f"{__name__}:store_ensemble")
     key = digest([[member.key for member in members], cell.key(search.data), code])
     return PlannedCell(*place, cell, key, False, parse_decoder(result.ensemble_decoder), members)
@@ -49,7 +49,7 @@ def store_ensemble(planned: PlannedCell, data: WindowedData, store: CellStore) -
 
     def tested(member: PlannedCell) -> list[Evidence]:
         by_span = zip(member.cell.fold.test.tolist(), store.evidence(member.key)[0], strict=True)
-        evidence = {tuple(span): own for span, own in by_span}
+        evidence = {tuple(span): rows for span, rows in by_span}
         return [evidence[tuple(span)] for span in fold.test.tolist()]
 
     evidence = averaged(map(tested, planned.members), fold.test, step)
@@ -58,11 +58,11 @@ def store_ensemble(planned: PlannedCell, data: WindowedData, store: CellStore) -
     facts = each[0].model_copy(
         update={
             "settings": planned.cell.method.settings(),  # the winner's, to stand for them all
-            "weights": sum(own.weights or 0 for own in each) or None,
-            "fit_seconds": sum(own.fit_seconds for own in each),
+            "weights": sum(member.weights or 0 for member in each) or None,
+            "fit_seconds": sum(member.fit_seconds for member in each),
             "test_samples": int((fold.test[:, 1] - fold.test[:, 0]).sum()),
             "unit_seconds": {
-                unit: sum(own.unit_seconds[unit] for own in each) for unit in fold.test_units
+                unit: sum(member.unit_seconds[unit] for member in each) for unit in fold.test_units
             },
         }
     )

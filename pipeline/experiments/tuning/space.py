@@ -72,7 +72,7 @@ class Dimension(Config):
     def numbers(self) -> tuple[Any, ...]:
         """`low`, `high` and `step`, without a unit."""
         written = self.low, self.high, self.step
-        return tuple(float(own[:-1]) if isinstance(own, str) else own for own in written)
+        return tuple(float(end[:-1]) if isinstance(end, str) else end for end in written)
 
     def allowed(self, name: str) -> list[Any]:
         wanted = self.when[name]
@@ -94,16 +94,18 @@ class Dimension(Config):
         whole = all(isinstance(number, int) for number in (low, high, step or 1))
         if self.log:
             value = low * (high / low) ** share
-            return round(value) if whole else value
-        if whole or step:
+        elif whole or step:
             last = int((high - low) / (step or 1) + 1e-9)
-            return low + (step or 1) * min(int(share * (last + 1)), last)
-        return low + share * (high - low)
+            value = low + (step or 1) * min(int(share * (last + 1)), last)
+        else:
+            value = low + share * (high - low)
+        return round(value) if whole else min(value, high)  # 0.1 + 2 * 0.1 is more than 0.3
 
     def holds(self, param: Any) -> bool:
         if self.choices is not None:
             return param in map(_plain, self.choices)
-        return isinstance(param, int | float)
+        low, high, _ = self.numbers
+        return isinstance(param, int | float) and low <= param <= high
 
     def value(self, param: Any) -> Any:
         if self.in_seconds and isinstance(param, int | float):
@@ -140,7 +142,8 @@ class Space:
 
     def written(self) -> dict[str, dict[str, Any]]:
         return {
-            name: own.model_dump(exclude_defaults=True) for name, own in self.dimensions.items()
+            name: dimension.model_dump(exclude_defaults=True)
+            for name, dimension in self.dimensions.items()
         }
 
     def without(self, prefix: str) -> "Space":
@@ -150,6 +153,10 @@ class Space:
             if not name.startswith(prefix) and set(dimension.when) <= set(kept.dimensions):
                 kept.dimensions[name] = dimension
         return kept
+
+    def _applies(self, dimension: Dimension, params: Params) -> bool:
+        drawn = {key: self.dimensions[key].value(params.get(key)) for key in dimension.when}
+        return all(value in dimension.allowed(key) for key, value in drawn.items())
 
     def suggest(self, trial: Any) -> Params:
         return self._filled(lambda name, dimension: dimension.suggest(trial, name))
@@ -161,14 +168,18 @@ class Space:
         """Define by run: a dimension is asked for only if its conditions hold."""
         params: Params = {}
         for name, dimension in self.dimensions.items():
-            drawn = {key: self.dimensions[key].value(params.get(key)) for key in dimension.when}
-            if all(value in dimension.allowed(key) for key, value in drawn.items()):
+            if self._applies(dimension, params):
                 params[name] = draw(name, dimension)
         return params
 
     def holds(self, params: Params) -> bool:
-        """A stored trial that names any other choice could make us import a model of its own."""
-        return all(k in self.dimensions and self.dimensions[k].holds(v) for k, v in params.items())
+        """Whether these are the default's, or could have been drawn.
+
+        Params from a team's store are checked, as a choice can name a model's code to import.
+        """
+        wanted = {k: each for k, each in self.dimensions.items() if self._applies(each, params)}
+        whole = not params or params.keys() == wanted.keys()
+        return whole and all(wanted[name].holds(param) for name, param in params.items())
 
     def settings(self, params: Params) -> Settings:
         settings: Settings = {}

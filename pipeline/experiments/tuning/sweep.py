@@ -48,7 +48,7 @@ def parse_sweep(
     except SettingError as error:
         key = next((old for old in KEYS if error.key.startswith(old)), "")
         raise SettingError(error.key.replace(key, KEYS.get(key, ""), 1), error.problem) from None
-    return replace(study, methods={NAMES.get(k, k): own for k, own in study.methods.items()})
+    return replace(study, methods={NAMES.get(k, k): method for k, method in study.methods.items()})
 
 
 def sweep_result(test: StudyResult, search: Search, found: SearchResult) -> SweepResult:

@@ -50,15 +50,16 @@ class Tuning:
         return self._changed(self.space.settings(params)) if params else self.default
 
     def _changed(self, changes: Settings) -> Settings:
-        settings, window = merged(self.default, changes), changes.get("window", {})
-        if "length" in window and "step" not in window:
-            length = in_samples(window["length"], self.description.rate_hz)
+        """The default with these changes, a step that skips nothing, and equal training."""
+        settings, window = merged(self.default, changes), changes.get("window")
+        if isinstance(window, Mapping) and "step" not in window:
+            length = self._parsed(merged(settings, {"window": {"step": 1}})).window.length
             if length < self.default_method.window.step:
                 settings = merged(settings, {"window": {"step": length}})
-        if {"epochs", "max_steps"} & set(changes.get("training", ())):
+        trial, searched = self._parsed(settings), changes.get("training") or {}
+        if {"epochs", "max_steps"} & set(searched):
             return settings
-        rate_hz, searched = self.description.rate_hz, changes.get("training", {})
-        equal = equal_training(self.default_method, self._parsed(settings), rate_hz, searched)
+        equal = equal_training(self.default_method, trial, self.description.rate_hz, searched)
         return merged(settings, {"training": equal}) if equal else settings
 
     def method(self, params: Params) -> Method:
@@ -80,7 +81,7 @@ class Tuning:
 
     @property
     def common_trials(self) -> int:
-        """How many come before TPE's. It is no better than chance until it knows about so many."""
+        """How many trials come before TPE's, which is no better than chance on fewer results."""
         if self.alternatives:
             return len(self.alternatives)
         return min(MOST_COMMON_TRIALS, 1 + TRIALS_FOR_A_DIMENSION * len(self.space.dimensions))
@@ -121,20 +122,23 @@ def equal_training(
     if usual.max_steps:
         equal["max_steps"] = max(1, round(usual.max_steps * in_a_step / (batch * length)))
     if not trial.dense:  # an epoch holds each sample once for each window that covers it
-        cover = [own.window.length / own.window.step for own in (default, trial)]
+        cover = [method.window.length / method.window.step for method in (default, trial)]
         equal["epochs"] = float(f"{usual.epochs * cover[0] / cover[1]:.4g}")
     return {key: value for key, value in equal.items() if value != getattr(usual, key)}
 
 
 def _options(first: Decoder, written: Any) -> dict[str, Decoder]:
+    """The decoders that each trial tries, by name. A `chosen` one gives all of its options."""
     options = [first]
+    if isinstance(written, Mapping):
+        written = written.get("choices", written)
     with under("decoder"):
         options += map(decoder_from, written if isinstance(written, list) else [written])
         if any(option.level != "sample" for option in options[1:]):
             raise SettingError("", "trials are scored on every sample. Use `nearest` for `none`.")
-    flat = (
-        d for own in options for d in (own.options.values() if isinstance(own, Chosen) else [own])
-    )
+    flat = list[Decoder]()
+    for option in options:
+        flat += option.options.values() if isinstance(option, Chosen) else [option]
     return {decoder_name(decoder): decoder for decoder in flat}
 
 
@@ -154,11 +158,13 @@ def parse_tuning(
             raise SettingError("second_objective", "only a network has weights. Valid: latency.")
         with under("space"):
             written = dict(settings.space or space_of(model, description))
+            if "condition" in written:
+                raise SettingError("condition", "trials share one. List it under `conditions`.")
             others = written.pop("decoder", [])
             first = decoder if decoder.level == "sample" else decoder_from("nearest")
             decoders = _options(first, [] if only else others)
             tuning = Tuning(settings, default, Space(written), decoders, description, read)
-            assert tuning.corners  # which checks the ends of the space
+            _ = tuning.corners  # parse each end of the space now, to refuse a bad one early
     return tuning
 
 
