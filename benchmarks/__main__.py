@@ -17,8 +17,8 @@ NETWORKS = ("yang", "ha", "fcn", "dilated")
 PRECISIONS = {"": "auto", "_float32": "float32"}
 OTHERS = {
     "kernels": ("label_windows", "fcn_against_yang", "decode_growth"),
-    "runs": ("sweep", "study"),
-    "queue": ("queue_busy",),
+    "runs": ("study",),
+    "queue": ("queue_busy", "short_trials_busy"),
     "ingest": ("read_text", "ingest_text", "ingest_growth", "ingest_days"),
     "driver": ("driver_cells", "driver_trials"),
     "precision": ("precision_effect",),

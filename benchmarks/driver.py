@@ -9,12 +9,12 @@ from pathlib import Path
 from benchmarks.timing import Result
 from pipeline.engines.cluster import Cluster
 from pipeline.engines.remote import RayEngine
+from pipeline.engines.runner import SweepJob
 from pipeline.experiments.results import CellResult
 from pipeline.experiments.run import outline, run_study
 from pipeline.experiments.store import Store
 from pipeline.experiments.study import plan_study
-from pipeline.experiments.tuning.run import outline_sweep, run_sweep
-from pipeline.experiments.tuning.trials import Trial
+from pipeline.experiments.tuning.trials import SearchResult, Trial
 from pipeline.tracking.connection import Connection
 from pipeline.tracking.studies import study_family
 from pipeline.tracking.sweeps import sweep_family
@@ -64,16 +64,16 @@ def driver_cells() -> Result:
 
 def driver_trials() -> Result:
     data = generated.windowed(generated.recordings(repetitions=1))
-    sweep = running.sweep({"dropout": {"low": 0.0, "high": 0.5}}, TINY, trials=200)
-    (started, fold), main, writer = outline_sweep(sweep, data, "quick", ""), [], []
+    space, one_fold = {"dropout": {"low": 0.0, "high": 0.5}}, {"max_folds": 1}
+    sweep = running.sweep(space, TINY, trials=100, groups=2, splitting=one_fold)
+    main, writer = list[float](), list[float]()
     with _services() as (engine, tracker):
+        started = (job := SweepJob.of(running.planned(sweep, running.lazy(data), engine))).started
 
-        def on_trial(trial: Trial) -> None:
-            tracker.trial(started, trial)
+        def on_trial(search: SearchResult, trial: Trial) -> None:
+            tracker.trial(started, search, trial)
             tracker.submit(sweep_family(started), lambda _: writer.append(time.thread_time()))
             main.append(time.process_time() - (writer or [0])[-1])
 
-        engine.run_one(
-            lambda: run_sweep(sweep, started, fold, running.lazy(data), engine, on_trial)
-        )
+        engine.run_one(lambda: job.study.search(job.everyone, on_trial=on_trial))
     return _growth(main, writer)

@@ -1,10 +1,6 @@
-"""Whole jobs as plain scripts, which record nothing. Run as `python -m benchmarks.plain_runs`."""
+"""A study as a plain script that records nothing: `python -m benchmarks.plain_runs FOLD.npz`."""
 
-import json
 import sys
-import time
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 import torch
@@ -63,32 +59,5 @@ def study(data: Arrays) -> None:
             hmm.score(window)
 
 
-def _trial(config: dict[str, Any], data: Arrays, steps: int) -> dict[str, float]:
-    module = plain.Ha("pff", 3, 3, 7, (config["first"], config["second"]))
-    return {"score": _train(module, data, steps, config["rate"]), "ended": time.time()}
-
-
-def sweep(data: Arrays, seed: int, trials: int, steps: int) -> None:
-    """Ray Tune as it comes, with random search. Prints when each trial ended, and its score."""
-    from pipeline.engines.cluster import Cluster
-
-    with Cluster() as cluster:
-        cluster.connect()
-        from ray import tune
-        from ray.tune.search.basic_variant import BasicVariantGenerator
-
-        kernels = tune.choice([3, 5, 7, 9, 11])
-        results = tune.Tuner(
-            tune.with_parameters(_trial, data=data, steps=steps),
-            param_space={"first": kernels, "second": kernels, "rate": tune.loguniform(1e-4, 1e-2)},
-            tune_config=tune.TuneConfig(
-                num_samples=trials, search_alg=BasicVariantGenerator(random_state=seed)
-            ),
-            run_config=tune.RunConfig(storage_path=str(cluster.scratch), verbose=0),
-        ).fit()
-    print(json.dumps([(result.metrics["ended"], result.metrics["score"]) for result in results]))
-
-
 if __name__ == "__main__":
-    job: Any = {"study": study, "sweep": sweep}[sys.argv[1]]
-    job(dict(np.load(Path(sys.argv[2]))), *map(int, sys.argv[3:]))
+    study(dict(np.load(sys.argv[1])))

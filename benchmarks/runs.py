@@ -1,30 +1,24 @@
 """Whole commands on the `watch` data, start-up included, against `plain_runs`."""
 
-import json
 import os
 import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from statistics import median
 
 import numpy as np
 
 from benchmarks.timing import Result, alternate
 from pipeline.common.code_graph import SOURCE_ROOT
-from pipeline.common.config import merged
 from pipeline.common.yaml_text import as_yaml, read_yaml
-from pipeline.experiments.results import read_sweep
 from pipeline.protocols.base import Splitting
 from pipeline.protocols.unseen import unseen_subject
 from pipeline.windows.shards import read_shards
 
 SHIPPED = read_yaml(SOURCE_ROOT / "params.yaml") | {"datasets": ["watch"], "budget": "quick"}
-TRIALS, STEPS = 8, 210
 
 
 def _run(folder: Path, *command: object) -> str:
@@ -64,40 +58,7 @@ def _afresh(folder: Path, *command: str) -> None:
 def study() -> Result:
     with _project(Splitting(folds=4)) as folder:
         return alternate(
-            lambda: _run(folder, "benchmarks.plain_runs", "study", "fold.npz"),
+            lambda: _run(folder, "benchmarks.plain_runs", "fold.npz"),
             lambda: _afresh(folder, "study", "ha2016", "watch"),
             rounds=3,
         )
-
-
-def sweep() -> Result:
-    """Time until a trial has the best score that both searches reach."""
-    ratios = []
-    with _project(Splitting(folds=4, validation_share=0.25)) as folder:
-        for seed in range(3):
-            rates = {"training": {"learning_rate": {"low": 1e-4, "high": 1e-2, "log": True}}}
-            ours = {"seed": seed, "trials": 2 * TRIALS, "grace_checks": 1, "space": rates}
-            ours["method"] = {"training": {"max_steps": STEPS}}
-            (folder / "params.yaml").write_text(
-                as_yaml(merged(SHIPPED, {"sweep": {"cnn_kernels": ours}}))
-            )
-            starts = [time.time()]
-            printed = _run(
-                folder, "benchmarks.plain_runs", "sweep", "fold.npz", seed, TRIALS, STEPS
-            )
-            starts.append(time.time())
-            _afresh(folder, "sweep", "cnn_kernels", "watch")
-            trials = read_sweep(folder / "results/sweeps/cnn_kernels/watch").trials
-            histories = [
-                json.loads(printed.splitlines()[-1]),
-                [(t.started + t.seconds, t.score or 0) for t in trials],
-            ]
-            goal = min(max(score for _, score in history) for history in histories)
-            theirs, mine = (
-                min(ended for ended, score in history if score >= goal) - start
-                for history, start in zip(histories, starts, strict=True)
-            )
-            ratios.append(
-                (theirs / mine, f"{theirs:.0f} s against {mine:.0f} s to {100 * goal:.1f}")
-            )
-    return Result(median(ratio for ratio, _ in ratios), "; ".join(note for _, note in ratios))
