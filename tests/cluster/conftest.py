@@ -24,9 +24,11 @@ PARAMS = {
     "sweep": {
         "job": {
             "window": "w",
-            "trials": 8,
-            "concurrency": 3,
-            "method": METHOD,
+            "splitting": {"max_folds": 1},
+            "trials": 7,
+            "groups": 2,
+            "concurrency": 2,
+            "method": merged(METHOD, {"training": {"max_steps": 80}}),
             "space": {"training": {"learning_rate": {"low": 1e-4, "high": 0.02, "log": True}}},
         }
     },

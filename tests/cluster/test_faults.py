@@ -22,15 +22,15 @@ def all_stored(project):
 
 @contextmanager
 def midway(project):
-    """The running command, once it has stored some more of its work."""
+    """The running command, once it has stored some more of its trials, and so of its cells."""
     # A job in the background inherits a SIGINT that is ignored, which no terminal's job would.
     as_in_a_terminal = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
     options = {"start_new_session": True, "preexec_fn": as_in_a_terminal}
-    enough = len(all_stored(project)) + 2
+    enough = len(stored(project, "sweep")) + 2
     with project.start("har", "run", **options) as process:
         try:
             wait_until(
-                lambda: len(all_stored(project)) >= enough or process.poll() is not None, 300
+                lambda: len(stored(project, "sweep")) >= enough or process.poll() is not None, 300
             )
             assert not list(project.root.glob("results/sweeps/*/*/sweep.json"))
             yield process

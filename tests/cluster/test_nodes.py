@@ -64,7 +64,8 @@ def test_studies_and_trials_run_at_once_and_share_gpus_that_they_keep(nodes, und
         return {"window": "w", "protocols": protocols, "methods": {"m": method}}
 
     def sweep(method, space):
-        return {"window": "w", "trials": 1, "method": method, "space": space}
+        few = {"trials": 1, "groups": 2, "splitting": {"max_folds": 1}}
+        return {"window": "w", "method": method, "space": space, **few}
 
     modest = study(hungry | {"needs": 0, "log": str(tmp_path / "modest")}, 4) | {
         "seeds": [*range(5)]
@@ -74,16 +75,16 @@ def test_studies_and_trials_run_at_once_and_share_gpus_that_they_keep(nodes, und
         "compute": {"gpus_per_task": 0.5},
         "study": studies | {"hungry": study(hungry, 1), "modest": modest},
         "sweep": {
-            "meet": sweep(meeting, {"name": ["trial"]}),
+            "meet": sweep(meeting, {"name": ["trial"]}) | {"trials": 2},
             "job": sweep(hungry, {"width": [5]}),
         },
     }
     nodes.write_params(undisturbed.params | settings)
     nodes.run("har", "run")  # which fails unless the three meet
-    assert [state for _, state, _ in outcome(nodes, "sweep")[1]] == ["finished"]
+    assert [state for _, state, _ in outcome(nodes, "sweep")[1]] == ["finished"] * 2
     fits = [line.split()[:3] for line in (tmp_path / "log").read_text().splitlines()]
-    # A fold, a trial and its test. The sweep's default is the study's fold.
-    assert Counter(share for *_, share in fits) == {"0.5": 3, "1.0": 3}
+    # A fold, the winner, and two trials of two fits. The sweep's default is the study's fold.
+    assert Counter(share for *_, share in fits) == {"0.5": 4, "1.0": 6}
     fits += [line.split()[:3] for line in (tmp_path / "modest").read_text().splitlines()]
     assert len({(pid, gpu) for pid, gpu, _ in fits}) == len({pid for pid, *_ in fits}) < len(fits)
     assert {gpu for _, gpu, _ in fits} == {"0", "1"}

@@ -45,10 +45,15 @@ def project(tmp_path_factory, cluster):
     gru = example("extending.md", 0)["study"]["ha2016"]["methods"]["gru"]
     gru["training"] = {"epochs": 6, "checks": 3, "max_steps": 500}  # for `har train` too
     study |= {"methods": {"gru": gru}, "only": ["cnn_2d", "gru"]}
-    sweep = {"window": "ha", "trials": 2, "space": {"hidden": [4, 8]}}
+    sweep = {"window": "ha", "trials": 2, "groups": 2, "space": {"hidden": [4, 8]}}
+    sweep |= {"splitting": {"max_folds": 1}}
+    tune = {"trials": 3, "groups": 2, "members": 2, "space": {"window": {"length": ["1s", "2s"]}}}
+    tuned = {"window": "ha", "protocols": {"unseen_subject": {"max_folds": 1}}}
+    tuned["methods"] = {"knn": generated.NEIGHBOUR | {"tune": tune}}
     sweep |= {"method": gru | {"training": {"epochs": 2}}}
     params["ingest"] |= example("extending.md", 2)["ingest"]
-    project.write_params(params | {"study": {"ha2016": study}, "sweep": {"size": sweep}})
+    studies = {"ha2016": study, "tuned": tuned}
+    project.write_params(params | {"study": studies, "sweep": {"size": sweep}})
     project.plan_before = project.har("plan", "--workers", 8)
     for stage in ("ingest lab", "window lab", "run", "report"):
         project.har(*stage.split())
@@ -57,10 +62,8 @@ def project(tmp_path_factory, cluster):
 
 def test_a_folder_of_csv_files_reaches_a_report(project):
     pooled = [r for r in project.scores() if (r["fold"], r["metric"]) == ("all", "accuracy")]
-    assert {(row["dataset"], row["method"]) for row in pooled} == {
-        ("lab", "cnn_2d"),
-        ("lab", "gru"),
-    }
+    methods = "cnn_2d", "gru", "knn", "knn_tuned", "knn_ensemble"
+    assert {(row["dataset"], row["method"]) for row in pooled} == {("lab", m) for m in methods}
     assert all(float(row["value"]) > 0.7 for row in pooled)
     assert "Data: lab" in (project.root / "results/report.html").read_text()
     assert str(SOURCE_ROOT) not in (project.root / "dvc.yaml").read_text()
@@ -70,8 +73,10 @@ def test_plan_counts_what_is_stored(project):
     assert re.search(r"ha2016 +lab +2 +0 +0m ", project.plan_before)
     assert re.search(r"Roughly .* on 8 workers", project.plan_before)
     assert [(work.total, work.stored, work.seconds) for work in api.plan(project.root)] == [
-        *[(1, 1, 0)] * 2,
-        (2, 2, 0),
+        *[(1, 1, 0)] * 3,
+        (3, 3, 0),  # the tuned method's trials
+        (1, 1, 0),
+        (4, 4, 0),  # the sweep's, in one fold and on everyone
     ]
 
 
@@ -106,6 +111,22 @@ def test_a_trained_model_is_registered_and_labels_a_file_anywhere(project, tmp_p
     shutil.copytree(project.root / "models/mine", tmp_path / "copy")
     elsewhere.run("har", "predict", "copy", recording)
     assert (tmp_path / "predictions/subject2.segments.csv").is_file()
+
+
+@pytest.mark.parametrize("wanted", ["--method knn_tuned", "--method knn_ensemble", "--sweep size"])
+def test_what_a_search_chose_is_registered_and_predicts_and_streams(project, wanted):
+    flag, name = wanted.split()
+    assert f"models:/{name}/1" in project.har("train", flag, name, "--name", name)
+    model = api.load_model(project.root / "models" / name)
+    assert ("an ensemble of 2" in repr(model)) == (name == "knn_ensemble")
+    recording = project.root / "recordings/subject2.csv"
+    project.har("predict", f"models:/{name}/1", recording)
+    labels = pd.read_csv(project.root / "predictions/subject2.labels.csv")["label"]
+    frame, stream = pd.read_csv(recording), api.Stream(model)
+    chunks = np.array_split(frame.drop(columns=["time", "activity"]).to_numpy(), 7)
+    streamed = [*(stream.feed(chunk).names for chunk in chunks), stream.finish().names]
+    assert (labels == frame["activity"]).mean() > 0.6
+    assert (labels == np.concatenate(streamed)).mean() > 0.9  # a stream cannot look far ahead
 
 
 def test_a_failed_study_is_named_by_the_report(project, monkeypatch):

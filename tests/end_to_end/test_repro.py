@@ -32,7 +32,9 @@ PARAMS = {
     "sweep": {
         "kernels": {
             "window": "short",
+            "splitting": {"max_folds": 1},
             "trials": 2,
+            "groups": 2,
             "method": TINY_CNN,
             "space": {"first_kernel": [3, 5]},
         }
@@ -106,7 +108,7 @@ def test_no_connection_is_aimed_beyond_loopback(project):
 def test_one_stage_trains_all_and_the_targets_then_have_nothing_to_do(project):
     assert stages_run(project.first_output)[-3:] == ["train", "study_yang2015@watch", "report"]
     assert project.first_output.count("yang2015 on watch, quick budget") == 1
-    assert re.search(r"Training: ([5-7]) of \1 fits, cells and trials", project.first_output)
+    assert re.search(r"Training: ([89]|10) of \1 fits, cells and trials", project.first_output)
 
 
 def test_a_second_run_only_stamps(project):
@@ -162,6 +164,8 @@ def test_a_bad_setting_in_a_later_study_stops_the_first(project):
 
 def test_the_sweeps_optuna_study_is_kept(project):
     folder = project.root / "results/sweeps/kernels/watch"
-    study = optuna.load_study(study_name=None, storage=f"sqlite:///{folder}/optuna.db")
+    storage = f"sqlite:///{folder}/optuna.db"
+    assert len(optuna.get_all_study_names(storage)) == 2  # the fold's, and that on everyone
+    study = optuna.load_study(study_name="kernels", storage=storage)
     trials = read_sweep(folder).trials
     assert [(t.params, t.value) for t in study.trials] == [(t.params, t.score) for t in trials]

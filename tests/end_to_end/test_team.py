@@ -56,7 +56,8 @@ SETTINGS = {
         }
     },
     "sweep": {
-        "sharp": {"window": "w", "trials": 2, "method": CENTROID, "space": {"sharpness": [5]}}
+        "sharp": {"window": "w", "method": CENTROID, "space": {"sharpness": [5]}}
+        | {"splitting": {"max_folds": 1}, "trials": 2, "groups": 2}
     },
 }
 
@@ -106,8 +107,9 @@ def team(tmp_path_factory):
 
 
 def test_the_first_person_trains_everything(team):
-    # Two folds of each method, two trials, and the sweep's default and winner.
-    assert team.fits(team.ann, "dvc", "repro") == {"Centroid": 6, "Blocks": 2}
+    # Two folds of each method, the sweep's default and winner, and two fits for each of
+    # two trials, in its fold's search and in that on everyone.
+    assert team.fits(team.ann, "dvc", "repro") == {"Centroid": 12, "Blocks": 2}
     assert len(list(team.ann.root.glob(".har/cells/*/model"))) == 4
     team.ann.commit()
 

@@ -1,4 +1,3 @@
-import json
 from dataclasses import replace
 
 import numpy as np
@@ -14,9 +13,9 @@ from tests.support.generated import NEIGHBOUR, TINY_CNN
 DATA = generated.windowed()
 
 
-def cell(*settings, protocol="unseen_subject", seed=0):
+def cell(settings, protocol="unseen_subject", seed=0):
     fold = PROTOCOLS.load(protocol)(DATA, Splitting())[0]
-    return Cell(tuple(map(generated.method, settings)), fold, seed)
+    return Cell(generated.method(settings), fold, seed)
 
 
 def with_other_test_data(data, fold):
@@ -53,11 +52,6 @@ def test_the_key_follows_data_settings_fold_and_seed():
     ]
     assert len(set(keys)) == len(keys)
     assert cell(TINY_CNN | {"variant": "pff"}).key(DATA) == keys[0]  # the default, written out
-
-
-def test_the_candidate_that_is_best_on_validation_is_kept():
-    useless = NEIGHBOUR | {"neighbours": 10_000}
-    assert json.loads(run_cell(cell(useless, NEIGHBOUR, useless), DATA)["cell.json"])["chosen"] == 1
 
 
 def test_transitions_are_counted_within_training_spans():

@@ -8,6 +8,7 @@ import pytest
 import torch
 
 from pipeline.common.attachments import Attachment
+from pipeline.common.config import SettingError
 from pipeline.common.errors import HarError
 from pipeline.engines import remote
 from pipeline.engines.cluster import Cluster, gpu_share
@@ -28,7 +29,8 @@ from pipeline.training.hardware import Hardware
 from tests.support import generated
 from tests.support.generated import NEIGHBOUR, TINY_CNN
 from tests.support.methods import TINY
-from tests.support.running import lazy, run, search, study_job, sweep, sweep_job
+from tests.support.running import lazy, planned, run, study_job, sweep, sweep_job
+from tests.support.searching import tuned
 
 DATA = generated.windowed()
 OTHER = generated.windowed(generated.recordings(seed=1))
@@ -39,6 +41,14 @@ WILD = {"training": {"optimiser": "sgd", "learning_rate": 1e30, "max_steps": 9}}
 def job(engine, methods, data=DATA, **changes):
     data = data if isinstance(data, LazyData) else lazy(data)
     return study_job(generated.study(methods, **changes), data, engine)
+
+
+def search(folder, cluster, method, space, trials=1):
+    """One search, of two groups, and none of its study's cells."""
+    engine = RayEngine(Store(folder), cluster)
+    study = tuned(method, space, trials=trials)
+    (found,) = engine.run_one(planned(study, lazy(DATA), engine).search)
+    return found
 
 
 def test_each_kind_is_timed_first_and_then_the_longest_go_first():
@@ -94,7 +104,7 @@ def test_networks_keep_to_one_kind_of_device_and_trees_hold_no_gpu(
         engine.submit(cell_tasks(cells, DATA, engine.store), data)
         while submitted := engine._next():
             engine._running[submitted] = submitted
-        return [(own.task.methods[0].model, own.gpus) for own in engine._running.values()]
+        return [(each.task.work.method.model, each.gpus) for each in engine._running.values()]
 
     assert [gpus for _, gpus in shares(TINY_CNN)] == expected
     assert {gpus for model, gpus in shares(TINY["blend"]) if type(model) is ScaleTrees} <= {0}
@@ -142,6 +152,16 @@ def test_the_embedded_ray_keeps_to_the_cores_that_it_is_bound_to():
 
 
 @pytest.mark.slow
+def test_asking_for_a_gpu_that_no_node_has_fails_at_once(cluster):
+    assert cluster.gpus_for(network=False) == 0
+    if not cluster.has_gpus:
+        with Cluster(Compute(gpus_per_task=0.5)) as other:
+            other.connect()
+            with pytest.raises(SettingError, match=r"compute\.gpus_per_task: no node"):
+                other.gpus_for(network=True)
+
+
+@pytest.mark.slow
 def test_studies_share_their_cells_and_one_failure_loses_no_other(tmp_path, cluster, monkeypatch):
     engine, started, start = RayEngine(Store(tmp_path), cluster), [], Launcher.start
     monkeypatch.setattr(
@@ -177,7 +197,7 @@ def test_a_hung_trial_is_ended(tmp_path, cluster, monkeypatch):
     (tmp_path / "meeting").mkdir()
     method = {"model": "tests.support.fakes:Meeting", "place": str(tmp_path / "meeting"), **BRIEF}
     with pytest.raises(HarError, match="its worker died"):
-        search(sweep({"name": ["alone"]}, method, trials=1), DATA, tmp_path, cluster)
+        search(tmp_path, cluster, method | {"name": "alone"}, {"width": [5]})
 
 
 @pytest.mark.slow
@@ -254,23 +274,23 @@ def test_ray_runs_a_cell_again_after_a_fault_of_its_machine(tmp_path, cluster):
 def test_a_trial_whose_worker_dies_resumes_from_its_checkpoint(tmp_path, cluster, monkeypatch):
     compute = Compute(checkpoint_seconds=0, storage=str(tmp_path / "checkpoints"))
     monkeypatch.setattr(cluster, "compute", compute)
-    curves = []
+    evidence = []
     for steps_before in (0, 9):  # the second never meets its fifth step
         (log := tmp_path / f"{steps_before}.log").write_text("." * steps_before)
         method = {"model": "tests.support.fakes:Dying", "log": str(log), **BRIEF}
-        searched = sweep({"dropout": [0.3]}, method, trials=1)
-        curves.append(search(searched, DATA, tmp_path, cluster).trials[0].curve)
-        # A trial, the default and the winner, of 8 steps each, and the one step that was lost.
-        assert log.stat().st_size - steps_before == 24 + (steps_before == 0)
-    assert curves[0] == curves[1]
+        (trial,) = search(tmp_path, cluster, method | {"dropout": 0.3}, {"width": [5]}).trials
+        evidence.append([Store(tmp_path).cells.files(key)["evidence.npz"] for key in trial.cells])
+        # Two fits of 8 steps each, and the one step that was lost.
+        assert log.stat().st_size - steps_before == 16 + (steps_before == 0)
+    assert evidence[0] == evidence[1]
     assert list(tmp_path.glob("checkpoints/*/*/checkpoint_*/state.pt"))
 
 
 @pytest.mark.slow
 def test_workers_see_the_users_home_and_running_out_of_memory_is_never_stored(tmp_path, cluster):
     method = {"model": "tests.support.fakes:Hungry", "log": str(tmp_path / "log"), **BRIEF}
-    result = search(sweep({"needs": [0, 2]}, method, trials=3), DATA, tmp_path, cluster)
-    fitted = [trial.number for trial in result.trials if trial.params["needs"] == 0]
+    result = search(tmp_path, cluster, method, {"needs": [0, 2]}, trials=3)
+    fitted = [trial.number for trial in result.trials if not trial.params.get("needs")]
     assert 0 < len(fitted) < 3
     assert sorted(TrialStore(tmp_path / "trials" / result.key).read()) == fitted
     lines = (tmp_path / "log").read_text().splitlines()
@@ -282,8 +302,8 @@ def test_workers_see_the_users_home_and_running_out_of_memory_is_never_stored(tm
 def test_a_trial_that_failed_by_no_fault_of_its_settings_runs_again(tmp_path, cluster, fault):
     (flag := tmp_path / "flag").touch()
     method = {"model": "tests.support.fakes:Unlucky", "flag": str(flag), **BRIEF}
-    searched = sweep({"fault": [fault]}, method, trials=1)
-    with pytest.raises(HarError, match="none of its 1 trials finished"):
-        search(searched, DATA, tmp_path, cluster)
+    searched = tmp_path, cluster, method | {"fault": fault}, {"width": [5]}
+    with pytest.raises(HarError, match="none of the 1 trials of m finished"):
+        search(*searched)
     flag.unlink()
-    assert [t.state for t in search(searched, DATA, tmp_path, cluster).trials] == ["finished"]
+    assert [t.state for t in search(*searched).trials] == ["finished"]

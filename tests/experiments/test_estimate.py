@@ -29,8 +29,8 @@ def spent(monkeypatch):
     return seconds
 
 
-def estimated_over_real(spent, *methods):
-    cell = Cell(methods, FOLD, 0)
+def estimated_over_real(spent, method):
+    cell = Cell(method, FOLD, 0)
     expected, probing = estimate.estimate_seconds(cell, DATA), sum(spent)
     run_cell(cell, DATA)
     assert probing < sum(spent) / 5
@@ -60,7 +60,7 @@ def test_an_estimator_s_costs_are_carried_on_from_small_trials(
     monkeypatch.setattr(kind, "fit", fit)
     monkeypatch.setattr(kind, "probabilities", probabilities)
     method = generated.method({"model": name, "window": {"length": 1, "step": 1}})
-    assert estimated_over_real(spent, method, method) == pytest.approx(1, rel=0.2)
+    assert estimated_over_real(spent, method) == pytest.approx(1, rel=0.2)
 
 
 def test_a_network_costs_its_steps_and_its_pretraining(spent, monkeypatch):
@@ -69,7 +69,7 @@ def test_a_network_costs_its_steps_and_its_pretraining(spent, monkeypatch):
         return batch.inputs.mean()
 
     monkeypatch.setattr(Stepper, "step", step)
-    monkeypatch.setattr(Rbm, "contrastive_step", lambda self, *batch: spent.append(2))
+    monkeypatch.setattr(Rbm, "contrastive_step", lambda *_, **rate: spent.append(2))
     method = generated.method(TINY["dbn"], pretraining_steps=100, training={"max_steps": 300})
     assert estimated_over_real(spent, method) == pytest.approx(1, rel=0.05)
 

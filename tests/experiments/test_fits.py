@@ -9,11 +9,10 @@ from pipeline.experiments.cell import run_cell
 from pipeline.experiments.shared import SharedStore
 from pipeline.experiments.store import Store
 from pipeline.experiments.study import plan_study
-from pipeline.experiments.tuning.run import outline_sweep
-from pipeline.experiments.tuning.search import Search
 from tests.support import generated
 from tests.support.methods import TINY
-from tests.support.running import lazy, run, sweep
+from tests.support.running import run
+from tests.support.searching import planned_search
 
 DATA = generated.windowed()
 BRIEF = {"training": {"max_steps": 4, "checks": 1}}
@@ -78,6 +77,5 @@ def test_a_cell_from_stored_fits_equals_one_that_makes_its_own(method, tmp_path)
     [({"training": {"epochs": [1, 2]}}, 2), ({"layers": [1, 3]}, 1), ({"width": [4, 8]}, 0)],
 )
 def test_a_search_first_fits_the_parents_that_no_dimension_affects(space, common):
-    searched = sweep(space, DBN)
-    search = Search(searched, outline_sweep(searched, DATA, "", "")[1], lazy(DATA))
-    assert len(search.common_parents()) == common
+    search = planned_search(DBN, space, DATA)
+    assert len(search.common_parents()) == common * len(search.judge.inner)

@@ -3,9 +3,8 @@
 import pytest
 import torch
 
-from pipeline.experiments.placing import study_on, sweep_on
+from pipeline.experiments.placing import study_on
 from pipeline.experiments.study import plan_study
-from pipeline.experiments.tuning.run import outline_sweep
 from pipeline.training import hardware
 from pipeline.training.hardware import Hardware
 from tests.support import generated
@@ -49,7 +48,7 @@ def test_only_a_network_s_key_follows_the_hardware(method, distinct):
     study, searched = generated.study({"m": method}), sweep({"window": {"step": [6]}}, method)
     kinds = [lambda own=own: own for own in Hardware.every_kind()]
     cells = {plan_study(study_on(study, kind), DATA).cells[0].key for kind in kinds}
-    searches = {outline_sweep(sweep_on(searched, kind), DATA, "", "")[0].key for kind in kinds}
+    searches = {plan_study(study_on(searched, kind), DATA).searches[0].key for kind in kinds}
     assert len(cells) == len(searches) == distinct
 
 

@@ -9,10 +9,10 @@ import pytest
 from pipeline.common.errors import HarError
 from pipeline.experiments.shared import SharedStore
 from pipeline.experiments.store import CellStore
-from pipeline.experiments.tuning.search import stored_trials
 from pipeline.experiments.tuning.trials import Trial, TrialStore
+from tests.support.generated import TINY_CNN
 from tests.support.project import free_port
-from tests.support.running import sweep
+from tests.support.searching import planned_search
 
 FILES = {
     "cell.json": b'{"format_version": 2}',
@@ -135,7 +135,8 @@ def test_a_changed_trial_or_one_outside_the_space_is_run_again(tmp_path):
     path.write_text(json.dumps(json.loads(path.read_text()) | {"state": "finished"}))
     assert TrialStore(tmp_path).read() == {}
     foreign = TRIAL.model_copy(update={"params": {"hidden": 4, "model": "other:Model"}})
-    assert stored_trials(sweep({"hidden": [4, 8]}), {3: TRIAL, 4: foreign}) == {3: TRIAL}
+    (search := planned_search(TINY_CNN, {"hidden": [4, 8]})).resume({3: TRIAL, 4: foreign})
+    assert search.ended == {3: TRIAL}
 
 
 def test_a_cell_whose_model_names_other_code_is_not_used(tmp_path):

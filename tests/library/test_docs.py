@@ -13,7 +13,8 @@ from pipeline import api
 from pipeline.common.code_graph import SOURCE_ROOT
 from pipeline.common.yaml_text import as_yaml, parse_value, read_yaml
 from pipeline.engines.remote import RayEngine
-from pipeline.experiments.definition import ADAPTED, written_out
+from pipeline.engines.runner import SweepJob
+from pipeline.experiments.definition import ADAPTED, SEARCHED, written_out
 from pipeline.experiments.results import write_study
 from pipeline.experiments.store import Store
 from pipeline.experiments.study import parse_study
@@ -28,7 +29,7 @@ from pipeline.report.write import write_report
 from pipeline.results.results import Results
 from tests.support import generated, lab
 from tests.support.methods import shrunk
-from tests.support.running import lazy, run, sweep_job
+from tests.support.running import lazy, planned, run
 
 pytestmark = pytest.mark.slow
 PAGES = [SOURCE_ROOT / "README.md", *sorted((SOURCE_ROOT / "docs").glob("*.md"))]
@@ -60,33 +61,42 @@ def folder(tmp_path_factory):
     return root
 
 
-def run_study(params, name, dataset):
+def brief_search(tune):
+    return tune and (tune if isinstance(tune, dict) else {}) | {"trials": 2, "groups": 2}
+
+
+def run_study(params, name, dataset, cluster):
     settings = params.study(name, dataset)
     data = windowed(params, dataset, settings.window)
-    methods = {method: shrunk(own) for _, method, own in written_out(settings)}
-    twins = {method: methods.pop(method) for method in list(methods) if ADAPTED in methods[method]}
+    written = {method: keys for _, method, keys in written_out(settings)}
+    methods = {
+        method: shrunk(keys) | {"tune": brief_search(keys.get("tune"))}
+        for method, keys in written.items()
+        if not {ADAPTED, SEARCHED} & set(keys)  # which the study adds again
+    }
     brief = {"methods": methods, "defaults": {}, "conditions": {}, "claims": [], "seeds": [0]}
     brief["splitting"] = settings.splitting | {"max_folds": 1}
     base, description = params.method_base(settings.window, dataset), data.manifest.description
     study = parse_study(
         name, settings.model_copy(update=brief), base, description, params.read_file
     )
-    result = run(study, data, params.layout.kept)
+    result = run(study, data, params.layout.kept, cluster if study.searches else None)
     write_report(params.layout.results, Results([result], claims={name: settings.claims}))
-    return {cell.method for cell in result.cells} == {*methods, *twins}
+    return {cell.method for cell in result.cells} == set(written)
 
 
 def run_sweep(params, name, dataset, cluster):
     settings = params.sweep(name, dataset)
     data = windowed(params, dataset, settings.window)
-    brief = {"method": shrunk(settings.method), "trials": 1, "finalists": 0, "test_folds": 1}
+    brief = {"method": shrunk(settings.method), "trials": 2, "groups": 2}
+    brief["splitting"] = settings.splitting | {"max_folds": 1}
     base, description = params.method_base(settings.window, dataset), data.manifest.description
     sweep = parse_sweep(name, settings.model_copy(update=brief), base, description)
     engine = RayEngine(Store(params.layout.kept), cluster)
-    result = engine.run_one(sweep_job(sweep, lazy(data), engine))
+    result = engine.run_one((job := SweepJob.of(planned(sweep, lazy(data), engine))).run)
     params.layout.sweep(name, "watch").mkdir(parents=True, exist_ok=True)
     (params.layout.sweep(name, "watch") / "optuna.db").unlink(missing_ok=True)
-    write_study_database(params.layout.sweep(name, "watch"), sweep, result.trials)
+    write_study_database(params.layout.sweep(name, "watch"), name, [job.everyone])
     return bool(result.test.cells)
 
 
@@ -105,7 +115,7 @@ def run_yaml(text, folder, cluster):
     check_all(params := Params(Layout(folder)))
     (dataset,) = params.datasets
     assert len(read_afresh(params, dataset).manifest.recordings) >= 4
-    assert all(run_study(params, name, dataset) for name in params.names("study"))
+    assert all(run_study(params, name, dataset, cluster) for name in params.names("study"))
     assert all(run_sweep(params, name, dataset, cluster) for name in params.names("sweep"))
 
 

@@ -46,11 +46,11 @@ class InTune(Mine):
         everyone = [psutil.Process(), *psutil.Process().parent().parent().children(True)]
         sockets = (s for p in everyone for s in p.net_connections() if s.status == "LISTEN")
         assert all(s.laddr.ip.endswith(("127.0.0.1", "::1")) for s in sockets)
-        assert self.dropout == 0.2 or tune.get_context().get_trial_id()
         return super().loss(module, batch)
 
-trials = api.search(InTune(), data, space={"dropout": [0.2]}, trials=1, **common)
-assert trials.state.tolist() == ["finished"], trials.error[0]
+few = {"trials": 2, "groups": 2, "max_folds": 1}
+trials = api.search(InTune(), data, space={"dropout": [0.2]}, **few, **common)
+assert trials.state.tolist() == ["finished"] * 2, trials.error.tolist()
 assert api.evaluate({"mine": Mine()}, data, folds=2, cluster="local", **common).equals(here)
 """
 

@@ -138,7 +138,7 @@ def test_a_mistake_is_refused_before_training(method, message, data):
 @pytest.mark.slow
 def test_its_parameters_are_searched_and_the_winner_is_fitted(data, cluster):
     space = {"ridgeclassifier__alpha": [0.5, 2.0]}
-    trials = api.search(after(np.abs), data, space=space, trials=2, finalists=0, **USUAL)
+    trials = api.search(after(np.abs), data, space=space, trials=2, groups=2, max_folds=1, **USUAL)
     assert set(trials.state) == {"finished"}
     assert (
         "RidgeClassifier(alpha="

@@ -1,5 +1,6 @@
 """The examples in commit 39f5d45's docs, its commands and its default params.yaml still run."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -20,6 +21,12 @@ THEN = read_yaml(RELEASE / "examples.yaml")
 CELLS = {"yang2015": 15, "ha2016": 7, "alsheikh2016": 54, "yao2017": 12, "leaderboard": 7}
 
 
+def upgraded(block):
+    """After the changelog's step for sweeps."""
+    block = re.sub(r" *finalists: .*\n", "", block)
+    return re.sub(r"test_folds: (\d+)", r"splitting: {max_folds: \1}", block)
+
+
 def changed(language):
     """Pages whose examples are all still there, word for word, are left to the docs' own tests."""
     now = set(examples(language))
@@ -35,10 +42,10 @@ def test_a_page_that_has_changed_runs(language, page, names, folder, cluster, ca
     if language == "yaml":
         for block in THEN["yaml"][page]:
             if (page, block) not in examples("yaml"):
-                run_yaml(block, folder, cluster)
+                run_yaml(upgraded(block), folder, cluster)
         return
     if page == "sweeps.md":  # which reads what its sweep wrote
-        run_yaml(THEN["yaml"][page][0], folder, cluster)
+        run_yaml(upgraded(THEN["yaml"][page][0]), folder, cluster)
     exec("\n".join(THEN["python"][page]), names | {"__name__": "__main__"})
     assert capsys.readouterr().out
 
@@ -55,5 +62,5 @@ def test_its_default_settings_plan_no_fewer_cells_than_they_did(tmp_path):
     for (section, name, dataset), data in suited(params):
         if section == "study":
             study = load_study(params, name, dataset, data.manifest.description)
-            cells[name] = len(plan_study(study, data).cells)
+            cells[name] = len(plan_study(study, data).entries)
     assert all(cells[name] >= then for name, then in CELLS.items()), cells

@@ -11,9 +11,9 @@ import pytest
 
 from pipeline import api
 from pipeline.datasets.store import read_recordings
-from pipeline.experiments.results import read_study
+from pipeline.experiments.results import read_study, read_sweep
 from pipeline.experiments.store import Store
-from pipeline.experiments.sweeps.results import TrialStore, read_sweep
+from pipeline.experiments.tuning.trials import TrialStore
 from pipeline.project.experiments import check_all
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params

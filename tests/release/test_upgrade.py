@@ -7,7 +7,7 @@ import pytest
 
 from pipeline.common.code_graph import SOURCE_ROOT
 from pipeline.common.yaml_text import as_yaml, read_yaml
-from pipeline.experiments.sweeps.results import read_sweep
+from pipeline.experiments.results import read_sweep
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:Field name .loss.")]
 HERE = Path(__file__).parent

@@ -39,7 +39,7 @@ def recordings(subjects=4, repetitions=4, bout=120, classes=CLASSES, seed=0, noi
         yield Recording(f"r{subject}", str(subject), signal, labels, classes, starts)
 
 
-def windowed(parts=None, window=WINDOW, **changes):
+def windowed(parts=None, /, window=WINDOW, **changes):
     parts = list(recordings() if parts is None else parts)
     entries = tuple(
         RecordingEntry(

@@ -18,10 +18,12 @@ def stored(project, kind):
 
 
 def outcome(project, kind):
-    trials = read_sweep(project.root / FOLDERS[kind]).trials if kind == "sweep" else ()
-    return project.scores(f"{FOLDERS[kind]}/scores.csv"), [
-        (t.params, t.state, t.curve) for t in trials
-    ]
+    """Its scores and, for a sweep, the trials of the search on everyone and then of each fold's."""
+    folder, trials = FOLDERS[kind], []
+    if kind == "sweep":
+        sweep = read_sweep(project.root / folder)
+        trials = [*sweep.trials, *(t for search in sweep.test.searches for t in search.trials)]
+    return project.scores(f"{folder}/scores.csv"), [(t.params, t.state, t.scores) for t in trials]
 
 
 def mlflow_runs(project):
