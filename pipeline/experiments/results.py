@@ -54,6 +54,7 @@ class TuningFacts(Record):
     search: str  # the `method` of its searches: its default or, under `choose`, itself
     ensemble: bool = False
     space: dict[str, dict[str, Any]] = {}
+    omitted: dict[str, Any] = {}  # the default's value where its settings leave a dimension out
     metric: str = "macro_f"
     trials: int | None = None  # the budget of each fold: either, or both
     core_seconds: float | None = None

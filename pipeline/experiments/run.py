@@ -46,11 +46,13 @@ def _tuning_facts(method: StudyMethod) -> TuningFacts | None:
     if method.searched is None:
         return None
     name, tuning, ensemble = method.searched
-    budget = tuning.settings
+    budget, default = tuning.settings, tuning.default_method
+    omitted = set(type(default.model).model_fields) - set(default.settings())
     return TuningFacts(
         search=name,
         ensemble=ensemble,
         space=tuning.space.written(),
+        omitted={k: getattr(default.model, k) for k in tuning.space.dimensions if k in omitted},
         metric=budget.metric,
         trials=budget.trials if budget.core_seconds else budget.most_trials,
         core_seconds=budget.core_seconds,

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from pipeline.experiments.results import StudyResult
-from pipeline.report import claims, contrasts, paper_tables
+from pipeline.report import claims, contrasts, paper_tables, tuning
 from pipeline.report.datasets import dataset_section
 from pipeline.report.document import Block, Paragraph, Section, Table
 from pipeline.report.leaderboard import leaderboard_blocks
@@ -65,8 +65,9 @@ def assemble(results: Results, rounds: Sequence[Round] = ()) -> list[Section]:
         alone = len(results.runs) == 1 and stored is results.runs[0].stored
         return Section(f"{title} on {stored.dataset}", listed, bool(rounds) or not (warns or alone))
 
-    runs, ablations, generalisation = results.runs, [], []
+    runs, tuned, ablations, generalisation = results.runs, [], [], []
     for run in runs:
+        tuned += sourced(run.stored, tuning.summary_blocks(run))
         ablations += sourced(run.stored, contrasts.ablations(run, contrast_tables.ablations(run)))
         points = contrast_tables.generalisation(run)
         generalisation += sourced(run.stored, contrasts.generalisation(run, points))
@@ -74,6 +75,7 @@ def assemble(results: Results, rounds: Sequence[Round] = ()) -> list[Section]:
     figures = reproduction.published_figures(papers)
     measured = [
         _section("Leaderboard", leaderboard_blocks(runs)),
+        Section("Tuning", tuned),
         Section("Ablations", ablations, folded=bool(rounds)),
         Section("Generalisation", generalisation, folded=bool(rounds)),
         _section("Benchmarks", paper_tables.records(runs, reproduction.records(runs))),
@@ -81,7 +83,14 @@ def assemble(results: Results, rounds: Sequence[Round] = ()) -> list[Section]:
     ]
     details = [
         *(detail(run.study, run.stored, study_blocks(run)) for run in results.studies),
-        *(detail(f"Sweep {s.sweep}", s.test, sweep_blocks(s)) for s in results.sweeps),
+        *(
+            detail(f"Searches of {run.study}", run.stored, tuning.search_blocks(run))
+            for run in runs
+        ),
+        *(
+            detail(f"Sweep {sweep.sweep}", sweep.test, sweep_blocks(sweep, run))
+            for sweep, run in zip(results.sweeps, results.sweep_runs, strict=True)
+        ),
         *(replace(dataset_section(folder), folded=True) for folder in results.recordings),
     ]
     if rounds:

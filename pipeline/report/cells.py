@@ -9,9 +9,11 @@ from pipeline.experiments.results import StudyResult
 from pipeline.report.document import Cell, Marked, counted, number, percent
 from pipeline.report.names import split_name
 from pipeline.results import effects
+from pipeline.results.comparison import UNEQUAL
 from pipeline.results.tables import StudyTables
 
 INTERVAL = f"{effects.CONFIDENCE:.0%} interval"
+BUDGETS = "tuning budgets"
 Numbers = Iterable[float | None]
 Columns = dict[str, Iterable[Cell]]
 
@@ -50,7 +52,7 @@ def score_intervals(lows: pd.Series, highs: pd.Series) -> list[str]:
 
 
 def paired(rows: pd.DataFrame, headings: Sequence[str], words: tuple[str, str]) -> Columns:
-    """Comparisons: both means, their difference, its interval, and the verdict.
+    """Comparisons: both means, their difference, its interval, the verdict and the budgets.
 
     The first four take `headings`. `words` say that the first side is ahead, or behind.
     """
@@ -58,7 +60,13 @@ def paired(rows: pd.DataFrame, headings: Sequence[str], words: tuple[str, str]) 
     values = [percents(rows["first"]), percents(rows.second), signed(rows.difference)]
     values.append(ranges(signed(rows.low), signed(rows.high)))
     verdicts = [marks.get(verdict, verdict) for verdict in rows.verdict.fillna("")]
-    return {**dict(zip(headings, values, strict=True)), "verdict": verdicts}
+    return dict(zip(headings, values, strict=True)) | {"verdict": verdicts} | budgets(rows)
+
+
+def budgets(rows: pd.DataFrame) -> Columns:
+    """What the two sides had for tuning. A table leaves it out if no side was tuned."""
+    texts = rows.budgets.fillna("")
+    return {BUDGETS: [Marked(t, "unequal") if t.startswith(UNEQUAL) else t for t in texts]}
 
 
 def effect_texts(claims: pd.DataFrame, prefix: str = "") -> list[str]:

@@ -5,7 +5,16 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import pandas as pd
 
-from pipeline.report.cells import Columns, coverage, effect_texts, numbers, percents, ranges, signed
+from pipeline.report.cells import (
+    Columns,
+    budgets,
+    coverage,
+    effect_texts,
+    numbers,
+    percents,
+    ranges,
+    signed,
+)
 from pipeline.report.document import Block, Figure, Marked, Paragraph, Table, counted
 from pipeline.report.forest import forest_plot
 from pipeline.report.names import metric_name, split_name
@@ -66,6 +75,7 @@ def _figures(rows: pd.DataFrame) -> Columns:
         "effect (interval)": effect_texts(in_points(rows)),
         "its side": percents(rows["first"]),
         "the rival": percents(rows.second),
+        **budgets(rows),
         "people": people,
         "own metric": own,
         "on random windows": leaky,

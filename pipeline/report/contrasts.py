@@ -8,6 +8,7 @@ import pandas as pd
 from pipeline.protocols.leaks import LEAKS
 from pipeline.report.canvas import Picture, colours, draw
 from pipeline.report.cells import (
+    BUDGETS,
     INTERVAL,
     Columns,
     file_name,
@@ -97,7 +98,7 @@ def generalisation(run: StudyTables, points: pd.DataFrame) -> Iterator[Block]:
             heading: rows.label,
             metric_name(rows.metric.iat[0]): percents(rows.score),
             "interval": score_intervals(rows.score_low, rows.score_high),
-            **{name: changes[name] for name in ("change", "its interval", "verdict")},
+            **{name: changes[name] for name in ("change", "its interval", "verdict", BUDGETS)},
         }
         note = "Percent, as a mean over people, under the first decoder. "
         if axis != TESTED_ON:

@@ -36,7 +36,7 @@ RULES = (
     "They are pooled over folds and averaged over seeds, under each method's first decoder. "
     f"Rank is the mean over datasets. The lead of {RECOMMENDED} is the difference of the two means "
     "over people that stand before it, under a decoder that both methods have, and with each "
-    "dataset weighing the same."
+    "dataset weighing the same. A tuned method's seconds include its search."
 )
 
 
@@ -51,7 +51,7 @@ def _setting(run: StudyTables) -> str:
 
 def _table(runs: Sequence[StudyTables], scores: pd.DataFrame, rows: pd.DataFrame) -> Table:
     headings = f"{RECOMMENDED} by person", "rival by person", f"lead of {RECOMMENDED}", "interval"
-    *lead, (_, verdicts) = paired(rows, headings, ("ahead", "behind")).items()
+    *lead, (_, verdicts), budgets = paired(rows, headings, ("ahead", "behind")).items()
     rest = zip(
         signed(rows.rest),
         ranges(signed(rows.rest_low), signed(rows.rest_high)),
@@ -71,6 +71,7 @@ def _table(runs: Sequence[StudyTables], scores: pd.DataFrame, rows: pd.DataFrame
             (f"{value} ({ends}) without {name}" if name else "" for value, ends, name in rest),
         ),
         (f"{RECOMMENDED} is", ("level" if v == effects.NO_EFFECT else v for v in verdicts)),
+        budgets,
     ]
     note = " ".join([coverage(runs), *map(_setting, runs), what_it_covers(rows.one_fit)])
     table = Table.of(runs[0].study, TITLES[runs[0].study], columns, note)

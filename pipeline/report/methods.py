@@ -12,6 +12,7 @@ from pipeline.report.names import SPLITS
 from pipeline.results import effects
 from pipeline.results.results import Results
 from pipeline.results.tables import StudyTables
+from pipeline.results.tuning import tuned_methods
 
 LIBRARIES = {"PyTorch": "torch", "scikit-learn": "scikit-learn", "NumPy": "numpy"}
 SEARCHING = {"Ray Tune": "ray", "Optuna": "optuna"}
@@ -45,12 +46,12 @@ def _splits(runs: list[StudyTables]) -> Iterator[str]:
 
 
 def methods_paragraph(found: Results) -> str:
-    sweeps = [sweep for sweep in found.sweeps if sweep.trials]
-    if not (runs := [*found.runs, *(StudyTables(sweep.test) for sweep in sweeps)]):
+    if not (runs := [run for run in (*found.runs, *found.sweep_runs) if run.methods]):
         return ""
     results = [run.stored for run in runs]
     facts = [cell.facts for result in results for cell in result.cells]
-    lengths = sorted({f.settings["window"]["length"] for f in facts if "window" in f.settings})
+    untuned = (own for run in runs for own in run.fits.settings[~run.fits.tuned])
+    lengths = sorted({own["window"]["length"] for own in untuned if "window" in own})
     sources = {facts.citation for result in results for facts in result.methods.values()}
     cited = sorted(source for source in sources if source not in ("", "har-pipeline"))
     sentences = [
@@ -62,10 +63,17 @@ def methods_paragraph(found: Results) -> str:
         f"{effects.CONFIDENCE:.0%} jackknife intervals over people.",
         "Differences are paired by person.",
     ]
-    if sweeps:
-        trials = _listed([f"{len(sweep.trials)} for {sweep.sweep}" for sweep in sweeps])
-        sentences.append(f"Settings were searched on validation data (trials: {trials}).")
-    libraries = (LIBRARIES | SEARCHING if sweeps else LIBRARIES).items()
+    budgets = [
+        f"{own.tuned.budget} for {' in '.join(dict.fromkeys([own.title, run.study]))}"
+        for run in runs
+        for own in tuned_methods(run)
+        if own.tuned and own.tuned.budget
+    ]
+    if budgets:
+        sentences.append(
+            f"Settings were searched without the data that tested them ({_listed(budgets)})."
+        )
+    libraries = (LIBRARIES | SEARCHING if any(r.searches for r in results) else LIBRARIES).items()
     versions = [f"{title} {metadata.version(name)}" for title, name in libraries]
     sentences.append(
         f"Everything ran in har-pipeline {pipeline.__version__} at its "

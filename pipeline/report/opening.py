@@ -17,9 +17,11 @@ from pipeline.report.cells import (
 )
 from pipeline.report.document import Block, Key, Marked, Paragraph, Section, Table, counted, percent
 from pipeline.report.names import SPLITS, metric_name, split_name
+from pipeline.report.tuning import gains_table
 from pipeline.results import ranking, summaries
 from pipeline.results.results import Results
 from pipeline.results.tables import StudyTables, where
+from pipeline.results.tuning import tuned_methods
 from pipeline.results.verdict_tables import pooled_claims
 
 QUICK = (
@@ -98,7 +100,7 @@ def _key(sections: Sequence[Section]) -> Iterator[Key]:
 
 def opening_blocks(results: Results, rest: Sequence[Section]) -> Iterator[Block]:
     """`rest` is the remainder of the page, whose marks the key explains."""
-    runs = results.runs or [StudyTables(sweep.test) for sweep in results.sweeps if sweep.trials]
+    runs = results.runs or [run for run in results.sweep_runs if run.methods]
     best = ranking.best_methods(runs)
     if runs:
         answers = best.drop_duplicates("dataset")
@@ -114,7 +116,7 @@ def opening_blocks(results: Results, rest: Sequence[Section]) -> Iterator[Block]
 
 
 def headline_tables(results: Results) -> Iterator[Table]:
-    """For the terminal: each study's main methods and its best, as `Results.summary` has them."""
+    """For the terminal: each study's main methods and its best, and then what tuning gained."""
     for run in results.runs:
         rows = where(results.summary, study=run.study, dataset=run.dataset).set_index("method")
         best = ranking.ranked(run).method.iat[0]
@@ -125,3 +127,5 @@ def headline_tables(results: Results) -> Iterator[Table]:
         place = f"{split_name(run.protocol)}, {run.stored.budget} budget"
         title = f"{run.study} on {data_name(run.stored)}: {place}"
         yield Table.of("headline", title, columns | {"other split": others}, text_columns=2)
+    for run in (*results.runs, *results.sweep_runs):
+        yield from gains_table(run, tuned_methods(run))

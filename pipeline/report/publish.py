@@ -27,9 +27,11 @@ from pipeline.results.rounds import (
     standing,
 )
 from pipeline.results.tables import ALL, StudyTables, frame_csv, where
+from pipeline.results.tuning import tuned_scores
 from pipeline.results.verdict_tables import FOUND_AFTERWARDS, VERDICTS, csv_rows
 
 PAGE, TABLES, SCORES, PLOT = "results.md", "tables.md", "results.csv", "verdicts.png"
+TUNED = "tuned.csv"
 MARKER = "<!-- `har publish` writes everything below, and keeps what is above. -->"
 
 
@@ -78,6 +80,7 @@ def publish(
     write_text(folder / VERDICTS, frame_csv(csv_rows(verdicts)))
     write_if_any(folder / FOUND_AFTERWARDS, csv_rows(verdicts, "afterwards"))
     write_if_any(folder / RECORDS, reproduction.records(results.runs))
+    write_if_any(folder / TUNED, tuned_scores(results.runs))
     sections, picture = assemble(results, rounds), ""
     for figure in claims.plot(verdicts, "Each claim's effect, by dataset and pooled"):
         _write_picture(folder / PLOT, figure.png)

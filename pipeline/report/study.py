@@ -98,6 +98,7 @@ def _costs_table(run: StudyTables, rows: pd.DataFrame) -> Table:
         "training accuracy": percents(rows.train_accuracy),
         "validation macro F": percents(rows.validation_macro_f),
         "seconds to fit": numbers(rows.fit_seconds, "{:.1f}"),
+        "seconds to search": numbers(rows.search_seconds, "{:.1f}"),
         "samples labelled a second": numbers(rates, "{:,.0f}"),
     }
     hardware = ", ".join(sorted(set(run.fits.hardware)))

@@ -1,7 +1,7 @@
 """One side's lead over another, paired by person, and what keeps the two from being alike."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,6 +15,7 @@ from pipeline.results.effects import Effect, paired_effect, pooled_effect
 from pipeline.results.tables import Side, StudyTables, tallies
 
 POOLING_DECODERS = ("average", "vote")  # they combine all the windows that cover a sample
+UNEQUAL = "unequal"
 MOST_EXTRA_SAMPLES = 1.2  # times as many, which the rounding of steps can give
 
 
@@ -24,7 +25,7 @@ class Comparison:
 
     `first` and `second` are their means over the people whom both were tested on, and
     `difference` is the one less the other. `low` and `high` bound its 95% interval, and are NaN
-    where there is too little evidence for one.
+    where there is too little evidence for one. `budgets` says what each side had for tuning.
 
     >>> lead = results.compare("forest", "neighbour")
     >>> is_clear = lead.low > 0
@@ -36,6 +37,7 @@ class Comparison:
     unlike: str = ""  # why the two sides are not like for like
     one_fit: bool = False  # the interval then covers the choice of people alone
     datasets: tuple[Effect, ...] = ()  # those that it is the mean of, if it is pooled
+    budgets: str = ""  # it begins with "unequal" if they are, and is empty if neither was tuned
 
     @property
     def difference(self) -> float:
@@ -65,13 +67,14 @@ class Comparison:
 
     def row(self) -> dict[str, Any]:
         names = ("first", "second", "difference", "low", "high", "people", "verdict", "one_fit")
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in (*names, "budgets")}
 
     def __repr__(self) -> str:
+        budgets = f", budgets={self.budgets!r}" if self.budgets else ""
         return (
             f"Comparison(first={self.first:.3f}, second={self.second:.3f}, "
             f"difference={self.difference:+.3f}, low={self.low:+.3f}, high={self.high:+.3f}, "
-            f"people={self.people}, verdict={self.verdict!r})"
+            f"people={self.people}, verdict={self.verdict!r}{budgets})"
         )
 
 
@@ -84,7 +87,21 @@ def bounds(effect: Effect | None) -> dict[str, float]:
 def comparison_row(comparison: Comparison | None) -> dict[str, Any]:
     blank = dict.fromkeys(("first", "second", "difference", "low", "high"), math.nan)
     nobody = blank | {"people": 0, "verdict": "no person in common", "one_fit": False}
-    return comparison.row() if comparison else nobody
+    return comparison.row() if comparison else nobody | {"budgets": ""}
+
+
+def budgets(ours: Side, theirs: Side) -> str:
+    """Unequal ones withdraw no verdict: that a method gains by tuning is a fair thing to ask."""
+    first, second = ours.budget, theirs.budget
+    if first == second:
+        return first and f"{first} each"
+    return f"{UNEQUAL}: {first or 'untuned'} against {second or 'untuned'}"
+
+
+def joined_budgets(each: Iterable[str]) -> str:
+    """Those of several datasets, the unequal ones first."""
+    distinct = dict.fromkeys(filter(None, each))
+    return "; ".join(sorted(distinct, key=lambda text: not text.startswith(UNEQUAL)))
 
 
 def _groups(side: Side, people: pd.Index) -> list[str]:
@@ -103,7 +120,8 @@ def compare(ours: Side, theirs: Side, metric: str = "macro_f") -> Comparison | N
     first, second = (a if a.shape[1] == seeds else a.mean(1, keepdims=True) for a in arrays)
     effect = paired_effect(first - second, _groups(ours, people))
     means = float(first.mean()), float(second.mean())
-    return Comparison(*means, effect, mixed_hardware(ours, theirs), ours.is_one_fit)
+    unlike = mixed_hardware(ours, theirs)
+    return Comparison(*means, effect, unlike, ours.is_one_fit, budgets=budgets(ours, theirs))
 
 
 def over_datasets(comparisons: Sequence[Comparison]) -> Comparison:
@@ -116,6 +134,7 @@ def over_datasets(comparisons: Sequence[Comparison]) -> Comparison:
         unlike=next((comparison.unlike for comparison in comparisons if comparison.unlike), ""),
         one_fit=any(comparison.one_fit for comparison in comparisons),
         datasets=each,
+        budgets=joined_budgets(comparison.budgets for comparison in comparisons),
     )
 
 
@@ -204,7 +223,7 @@ def more_samples(ours: Side, theirs: Side) -> str:
     lengths, samples = {}, {}
     for side in (ours, theirs):
         settings, curve = side.fits.settings.iat[0], side.fits.curve.iat[0]
-        if "subsequence" not in settings:
+        if "subsequence" not in settings or not curve:
             return ""
         lengths[side.method] = in_samples(settings["subsequence"], side.run.description.rate_hz)
         batch = lengths[side.method] * settings["training"]["batch_size"]

@@ -27,13 +27,22 @@ from pipeline.training.migration import migrated
 ADAPTED, TESTED_ON = "adapted", "tested on"  # axes, beside the keys of a condition
 
 
+def _tuning(run: StudyTables, method: str) -> dict[str, Any]:
+    """A tuned method has its default's settings, so this is what tells the two apart."""
+    facts = run.tuning(method)
+    return facts.model_dump(exclude={"search"}) if facts else {}
+
+
 def _switches(run: StudyTables) -> Iterator[Ablation]:
     """The pairs of methods that differ only in one setting's being true or false."""
     methods = run.stored.methods.items()
     settings = {name: dotted(own.candidates[0]) for name, own in methods if not own.candidates[1:]}
     for (present, on), (absent, off) in permutations(settings.items(), 2):
         differing = [key for key in on | off if on.get(key) != off.get(key)]
-        if len(differing) == 1 and on.get(key := differing[0]) is True and off.get(key) is False:
+        if len(differing) != 1 or _tuning(run, present) != _tuning(run, absent):
+            continue
+        key, searched = differing[0], _tuning(run, present).get("space", ())
+        if on.get(key) is True and off.get(key) is False and key not in searched:
             yield Ablation(
                 text=key, present=Contender(method=present), absent=Contender(method=absent)
             )
@@ -74,7 +83,9 @@ def _condition(run: StudyTables, method: str) -> tuple[str, dict[str, Any]]:
     candidates = migrated(facts.candidates)
     plain = [settings | {"condition": None} for settings in candidates]
     condition = candidates[0].get("condition", {}) if candidates else {}
-    return digest(plain), condition | ({ADAPTED: True} if facts.adapted else {})
+    return digest([plain, _tuning(run, method)]), condition | (
+        {ADAPTED: True} if facts.adapted else {}
+    )
 
 
 def _curves(run: StudyTables, protocol: str) -> Iterator[tuple[str, Any, Side, Side]]:

@@ -11,6 +11,7 @@ from pipeline.common.errors import HarError
 from pipeline.common.files import atomic_file
 from pipeline.datasets.base import Record
 from pipeline.experiments.results import StudyResult, SweepResult
+from pipeline.experiments.tuning.trials import Trial
 
 FORMAT_VERSION = 1
 FOLDER, SUFFIX = "evidence", ".json.xz"
@@ -46,6 +47,10 @@ class EvidenceFile(Record):
         return list(dict.fromkeys(cell.method for cell in self.result.cells))
 
 
+def _unplaced(trials: tuple[Trial, ...]) -> tuple[Trial, ...]:
+    return tuple(trial.model_copy(update={"node": ""}) for trial in trials)
+
+
 def _lean(result: StudyResult) -> StudyResult:
     cells = tuple(
         cell.model_copy(
@@ -54,14 +59,17 @@ def _lean(result: StudyResult) -> StudyResult:
         for cell in result.cells
     )
     exhibits = {name: result.exhibits[name] for name in EXHIBITS_KEPT if name in result.exhibits}
-    return result.model_copy(update={"cells": cells, "timeline": None, "exhibits": exhibits})
+    searches = tuple(s.model_copy(update={"trials": _unplaced(s.trials)}) for s in result.searches)
+    lean = {"cells": cells, "searches": searches, "timeline": None, "exhibits": exhibits}
+    return result.model_copy(update=lean)
 
 
 def evidence_of(result: StudyResult | SweepResult, machine: str) -> EvidenceFile:
     if isinstance(result, StudyResult):
         return EvidenceFile(machine=machine, study=_lean(result))
-    trials = tuple(trial.model_copy(update={"node": ""}) for trial in result.trials)
-    lean = result.model_copy(update={"trials": trials, "test": _lean(result.test)})
+    lean = result.model_copy(
+        update={"trials": _unplaced(result.trials), "test": _lean(result.test)}
+    )
     return EvidenceFile(machine=machine, sweep=lean)
 
 

@@ -52,7 +52,7 @@ def standings(run: StudyTables) -> pd.DataFrame:
     """Each method under the study's leading protocol and its own leading decoder."""
     return pd.DataFrame(
         {"dataset": run.dataset, "method": method, "score": _score(side), "side": side}
-        | {"seconds": side.fits.fit_seconds.mean()}
+        | {"seconds": side.seconds}
         for method, side in run.leading(run.protocol).items()
     )
 

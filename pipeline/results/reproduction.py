@@ -120,7 +120,7 @@ def depth_and_width(run: StudyTables, protocol: str) -> pd.DataFrame:
         {"width": width_name(side), "layers": side.fits.settings.iat[0]["layers"]}
         | {"training": side.fits.train_accuracy.mean(), "test": side.metrics.get("accuracy")}
         for method, side in run.leading(protocol).items()
-        if method.startswith("grid_layers_")
+        if method.startswith("grid_layers_") and not run.tuning(method)
     )
 
 
@@ -131,7 +131,7 @@ def subsequence_lengths(run: StudyTables) -> pd.DataFrame:
         | {"accuracy": side.metrics.get("accuracy")}
         | {"seconds": side.fits.predict_seconds.sum() / side.fits.test_samples.sum()}
         for method, side in run.leading().items()
-        if method.startswith("length_test_subsequence_")
+        if method.startswith("length_test_subsequence_") and not run.tuning(method)
     )
 
 

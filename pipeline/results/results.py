@@ -16,6 +16,7 @@ from pipeline.results import verdict_tables
 from pipeline.results.comparison import Comparison, compare, over_datasets, pair
 from pipeline.results.predictions import StoredCell, decoder_of, predictions
 from pipeline.results.tables import ALL, PEOPLE, SCORES, Side, StudyTables, where
+from pipeline.results.trials import sweep_as_study, trials_table
 from pipeline.results.verdicts import judge_all
 
 ROWS_DISPLAYED = 20
@@ -25,7 +26,7 @@ SUMMARY_COLUMNS = [
 ]
 VERDICT_COLUMNS = [
     *("study", "claim", "verdict", "after_holm", "effect", "low", "high", "first", "second"),
-    *("people", "remark", "kind"),
+    *("people", "remark", "kind", "budgets"),
 ]
 
 
@@ -74,6 +75,7 @@ class Results:
     ) -> None:
         self.studies, self.sweeps = [StudyTables(study) for study in studies], list(sweeps)
         self.runs = [run for run in self.studies if run.methods]  # those that have scores
+        self.sweep_runs = [StudyTables(sweep_as_study(sweep)) for sweep in self.sweeps]
         self.methods = list(dict.fromkeys(name for run in self.runs for name in run.methods))
         self._claims, self._planned, self._lacking = claims, planned, lacking
         self._defer = defer
@@ -91,6 +93,17 @@ class Results:
         A person's macro F is over the classes that they performed.
         """
         return _stacked([run.people for run in self.runs], PEOPLE)
+
+    @cached_property
+    def trials(self) -> pd.DataFrame:
+        """A row for each trial of each fold's search, sweeps' too, and a column for each setting.
+
+        `method` is the one that has `tune`, and `score` is on the people who validated. A pruned
+        trial saw fewer of them, so compare trials by their `lead` over the default.
+
+        >>> chosen = results.trials.query("won == True")
+        """
+        return trials_table(run.stored for run in (*self.runs, *self.sweep_runs))
 
     @cached_property
     def summary(self) -> pd.DataFrame:

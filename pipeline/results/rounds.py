@@ -14,6 +14,7 @@ from pipeline.experiments.claims import Claim
 from pipeline.experiments.results import StudyResult, SweepResult
 from pipeline.results.evidence import EvidenceFile, read_evidence
 from pipeline.results.results import Results
+from pipeline.results.trials import sweep_as_study
 from pipeline.results.verdict_tables import pooled_claims
 from pipeline.results.verdicts import PENDING
 
@@ -49,16 +50,26 @@ class Round:
             name for name, _ in [*self.plan.runs, *(f.run for f in self.files)]
         ):
             files = [each for each in self.files if each.run[0] == name]
-            seconds = [cell.facts.fit_seconds for each in files for cell in each.result.cells]
-            seconds += [
-                trial.seconds for each in files if each.sweep for trial in each.sweep.trials
-            ]
             lacking = {
                 dataset: own for (study, dataset), own in self.lacking.items() if study == name
             }
-            hours = sum(seconds) / 3600 if files else None
+            hours = _seconds(files) / 3600 if files else None
             rows.append({"study": name, "files": files, "lacking": lacking, "hours": hours})
         return pd.DataFrame(rows, columns=["study", "files", "lacking", "hours"])
+
+
+def _seconds(files: Sequence[EvidenceFile]) -> float:
+    """Of every cell and trial. A fit that trials share, or lend to an ensemble, counts once."""
+    seconds, shared = 0.0, dict[str, float]()
+    for result in (sweep_as_study(each.sweep) if each.sweep else each.result for each in files):
+        ensembles = {
+            m for m, facts in result.methods.items() if facts.tuning and facts.tuning.ensemble
+        }
+        seconds += sum(c.facts.fit_seconds for c in result.cells if c.method not in ensembles)
+        for trial in (trial for search in result.searches for trial in search.trials):
+            shared |= trial.cells
+            seconds += 0 if trial.cells else trial.seconds
+    return seconds + sum(shared.values())
 
 
 def as_planned(evidence: EvidenceFile, plan: Registration) -> Iterator[EvidenceFile]:
@@ -68,8 +79,9 @@ def as_planned(evidence: EvidenceFile, plan: Registration) -> Iterator[EvidenceF
         yield evidence.model_copy(update={"plan": plan.runs.get(evidence.run, "")})
         return
     for method in evidence.methods:
-        cells = tuple(result.select(method=method))
-        own = {"cells": cells, "methods": {method: result.methods[method]}, "key": ""}
+        cells, facts = tuple(result.select(method=method)), result.methods[method]
+        searches = (s for s in result.searches if facts.tuning and s.method == facts.tuning.search)
+        own = {"cells": cells, "methods": {method: facts}, "searches": tuple(searches), "key": ""}
         part = {"study": result.model_copy(update=own), "part": method, "plan": planned[method]}
         yield evidence.model_copy(update=part)
 
@@ -110,6 +122,7 @@ def _joined(evidence: list[EvidenceFile]) -> list[EvidenceFile]:
             old, new = so_far.result, each.result
             both = {
                 "cells": old.cells + new.cells,
+                "searches": tuple({s.place: s for s in old.searches + new.searches}.values()),
                 "methods": old.methods | new.methods,
                 "decoders": old.decoders | new.decoders,
             }

@@ -108,11 +108,18 @@ def leading_fits(run: StudyTables) -> pd.DataFrame:
     return pd.concat(side.fits for side in run.leading().values())
 
 
+def _untuned_fits(run: StudyTables) -> pd.DataFrame:
+    """A tuned fit's curve is of the people whom it trained on, and its settings are one fold's."""
+    fits = leading_fits(run)
+    return fits[~fits.tuned]
+
+
 def costs(run: StudyTables) -> pd.DataFrame:
     """Means over each method's leading fits."""
     groups = leading_fits(run).groupby(["method", "protocol"], sort=False)
     table = groups[["train_accuracy", "validation_macro_f", "fit_seconds"]].mean()
-    table["weights"] = groups.weights.first()
+    table["weights"] = [side.weights for side in run.leading().values()]
+    table["search_seconds"] = [side.search_seconds or None for side in run.leading().values()]
     table["samples_a_second"] = groups.test_samples.sum() / groups.predict_seconds.sum()
     table = table.reset_index()
     return table.assign(source=[run.stored.methods[method].citation for method in table.method])
@@ -120,13 +127,13 @@ def costs(run: StudyTables) -> pd.DataFrame:
 
 def curves(run: StudyTables) -> dict[str, pd.DataFrame]:
     """The learning curve of each method's first leading fit, if it has one."""
-    first = leading_fits(run).drop_duplicates("method")
+    first = _untuned_fits(run).drop_duplicates("method")
     return {fit.method: pd.DataFrame(fit.curve) for fit in first.itertuples() if fit.curve[1:]}
 
 
 def convergence(run: StudyTables) -> pd.DataFrame:
     """A method that still gains late in its training may lose only for want of steps."""
-    fits = leading_fits(run)
+    fits = _untuned_fits(run)
     fits = fits[fits.curve.map(len).groupby(fits.method).transform("min") > 2]
     scores = [[point["validation_macro_f"] for point in curve] for curve in fits.curve]
     each = fits[["method", "protocol"]].assign(
@@ -150,7 +157,7 @@ def pretraining(run: StudyTables) -> pd.DataFrame:
     points = pd.DataFrame(
         [
             (fit.method, point.get("layer", np.nan), measure, point.get("step", np.nan), value)
-            for fit in leading_fits(run).drop_duplicates("method").itertuples()
+            for fit in _untuned_fits(run).drop_duplicates("method").itertuples()
             for point in fit.pretraining
             for measure, value in point.items()
             if measure not in ("layer", "step")

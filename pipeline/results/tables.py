@@ -9,7 +9,8 @@ import pandas as pd
 
 from pipeline.common.spreadsheet import as_csv
 from pipeline.datasets.store import natural_order
-from pipeline.experiments.results import CellResult, StudyResult
+from pipeline.experiments.results import CellResult, StudyResult, TuningFacts
+from pipeline.experiments.tuning.trials import SearchResult
 from pipeline.metrics.alignment import alignment
 from pipeline.metrics.classification import per_class
 from pipeline.metrics.tally import Tally
@@ -97,6 +98,48 @@ class Side:
         return len(self.fits) == 1
 
     @cached_property
+    def searches(self) -> list[SearchResult]:
+        """Those that chose its folds' settings."""
+        tuning = self.run.tuning(self.method)
+        place = tuning and (tuning.search, self.protocol)
+        return [s for s in self.run.stored.searches if s.place[:2] == place and s.fold != ALL]
+
+    @property
+    def budget(self) -> str:
+        """What each fold had for choosing its settings, or "" if it was not tuned."""
+        facts, tuning = self.run.stored.methods.get(self.method), self.run.tuning(self.method)
+        if tuning and tuning.core_seconds:
+            most = f", at most {tuning.trials:,} trials" if tuning.trials else ""
+            return f"{tuning.core_seconds:,g} core-seconds{most}"
+        listed = len(facts.candidates) if facts else 1
+        # A time limit can end a search early. Results of release 0.3 hold no searches.
+        counts = [len(own.trials) for own in self.searches] or [
+            (tuning and tuning.trials) or listed
+        ]
+        ends = dict.fromkeys(f"{count:,}" for count in (min(counts), max(counts)))
+        return f"{' to '.join(ends)} trials" if max(counts) > 1 else ""
+
+    @property
+    def search_seconds(self) -> float:
+        """What a fold's search cost, on average. A fit that two folds share counts once."""
+        trials = (trial for search in self.searches for trial in search.trials)
+        cells = {key: seconds for trial in trials for key, seconds in trial.cells.items()}
+        return sum(cells.values()) / max(1, len(self.searches))
+
+    @property
+    def seconds(self) -> float:
+        """To get one fold's model. An ensemble's fits are among those of its search."""
+        tuning = self.run.tuning(self.method)
+        refit = 0 if tuning and tuning.ensemble else self.fits.fit_seconds.mean()
+        return self.search_seconds + refit
+
+    @property
+    def weights(self) -> float | None:
+        """Those of its first fit or, as tuned folds differ in size, their mean."""
+        weights = self.fits.weights.mean() if self.searches else self.fits.weights.iat[0]
+        return None if np.isnan(weights) else float(weights)
+
+    @cached_property
     def tally(self) -> Tally:
         return Tally.total(self.counts.tally)
 
@@ -144,15 +187,31 @@ class StudyTables:
         self.protocols = list(dict.fromkeys(cell.protocol for cell in stored.cells))
         self.methods = list(dict.fromkeys(cell.method for cell in stored.cells))
 
+    def tuning(self, method: str) -> TuningFacts | None:
+        facts = self.stored.methods.get(method)
+        return facts.tuning if facts else None
+
     @cached_property
     def fits(self) -> pd.DataFrame:
-        """A row for each cell: where it was tested, and what its fit cost."""
+        """A row for each cell: where it was tested, and what its fit cost.
+
+        A `tuned` fit has nobody left to validate on, and an ensemble is no single fit.
+        """
         rows = (
             [*(getattr(cell, key) for key in CELL), *(getattr(cell.facts, key) for key in FACTS)]
             for cell in self.stored.cells
         )
         fits = pd.DataFrame(rows, columns=[*CELL, *FACTS]).astype({"weights": float})
-        return fits.assign(hardware=fits.device + " in " + fits.precision, cell=self.stored.cells)
+        tunings = [self.tuning(cell.method) for cell in self.stored.cells]
+        tuned = np.array([own is not None for own in tunings], bool)
+        ensemble = np.array([own is not None and own.ensemble for own in tunings], bool)
+        return fits.assign(
+            hardware=fits.device + " in " + fits.precision,
+            cell=self.stored.cells,
+            tuned=tuned,
+            validation_macro_f=fits.validation_macro_f.mask(tuned),
+            train_accuracy=fits.train_accuracy.mask(ensemble),
+        )
 
     @cached_property
     def counts(self) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipeline.results.comparison import bounds
+from pipeline.results.comparison import bounds, joined_budgets
 from pipeline.results.effects import NOT_AS_CLAIMED, Effect
 from pipeline.results.papers import PAPERS, paper_of
 from pipeline.results.tables import ALL, where
@@ -21,7 +21,7 @@ EFFECT = ["effect", "low", "high"]
 COLUMNS = [
     *(*CSV, "after_holm", "remark", "first", "second", "protocol", "rival", "kind", "tested"),
     *("own_metric", "leaky", "leaky_on", "operations", "ruled_out", "own_low", "own_high"),
-    *("definition", "paper"),
+    *("definition", "paper", "budgets"),
 ]
 
 
@@ -46,6 +46,7 @@ def _beside(findings: Sequence[DatasetEffect]) -> dict[str, Any]:
         "leaky": _mean([each.leaky for each in findings]),
         "leaky_on": ", ".join(each.dataset for each in findings if each.leaky is not None),
         "operations": _mean([each.operations for each in findings]),
+        "budgets": joined_budgets(each.budgets for each in findings),
     }
 
 

@@ -9,7 +9,7 @@ from pipeline.datasets.catalog import DATASETS
 from pipeline.experiments.claims import Claim, Contender
 from pipeline.protocols.leaks import RANDOM_WINDOWS, least_leaky
 from pipeline.results import effects
-from pipeline.results.comparison import compare, mixed_hardware, one_smoothed
+from pipeline.results.comparison import budgets, compare, mixed_hardware, one_smoothed
 from pipeline.results.effects import Effect, against_the_best, people_needed
 from pipeline.results.papers import paper_of
 from pipeline.results.tables import Side, StudyTables
@@ -36,6 +36,7 @@ class DatasetEffect:
     unlike: tuple[str, ...] = ()  # how the hardware does, or differs between the fits
     one_smoothed: str = ""
     own_effect: Effect | None = None  # over people, in the metric that the claim was made in
+    budgets: str = ""
 
 
 @dataclass(frozen=True)
@@ -147,8 +148,10 @@ def _lead(ours: Side, theirs: Side, metric: str) -> Effect | None:
 def _effect(claim: Claim, ours: Side, theirs: Side) -> Effect | None:
     if claim.measure != "weights":
         return _lead(ours, theirs, claim.measure)
-    few, many = (side.fits.cell.iat[0].facts.weights for side in (ours, theirs))
+    few, many = ours.weights, theirs.weights
     if few and many and claim.counted_on:
+        if ours.searches or theirs.searches:  # it would choose other sizes on that dataset
+            return None
         few, many = (_weights_on(claim.counted_on, side) for side in (ours, theirs))
     return Effect(math.log(many / few), 0, ()) if few and many else None  # a count has no error
 
@@ -235,6 +238,7 @@ def _findings(run: StudyTables, claim: Claim) -> Iterator[DatasetEffect]:
             unlike=_unlike(claim, ours, theirs),
             one_smoothed="" if claim.is_ratio else one_smoothed(ours, theirs),
             own_effect=None if claim.is_ratio else _lead(ours, theirs, claim.metric),
+            budgets=budgets(ours, theirs),
         )
 
 

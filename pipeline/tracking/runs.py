@@ -22,7 +22,11 @@ def flattened(settings: Mapping[str, Any]) -> dict[str, str]:
     return {k: v if isinstance(v, str) else json.dumps(v) for k, v in dotted(settings).items()}
 
 
-def _key(name: str) -> str:
+def curve_points(curve: list[dict[str, float]]) -> list[tuple[str, float, int]]:
+    return [(k, v, int(point["step"])) for point in curve for k, v in point.items() if k != "step"]
+
+
+def safe_key(name: str) -> str:
     return re.sub(r"[^\w./ -]", "_", name)
 
 
@@ -60,6 +64,9 @@ class Runs:
 
     def resumed(self, key: str) -> bool:
         return key in self._earlier
+
+    def is_known(self, key: str) -> bool:
+        return key in self._opened or key in self._earlier
 
     def id_of(self, key: str) -> str:
         return (self._opened.get(key) or self._earlier[key]).info.run_id
@@ -105,7 +112,9 @@ class Runs:
 
     def _begin(self, key: str, run: Any) -> None:
         family = self._root.family
-        if (fingerprint := family.tags.get("data_fingerprint")) and not run.inputs.dataset_inputs:
+        # Trials can be thousands, and their search names the data.
+        logged = run.inputs.dataset_inputs or run.data.tags["kind"] == "trial"
+        if (fingerprint := family.tags.get("data_fingerprint")) and not logged:
             self.client.log_inputs(run.info.run_id, [dataset_input(family.dataset, fingerprint)])
         self._opened[key] = run
 
@@ -135,13 +144,13 @@ class Runs:
         """
         from mlflow.entities import Metric, Param, RunTag
 
-        run, params = self._opened[key], {_key(k): v for k, v in flattened(settings).items()}
+        run, params = self._opened[key], {safe_key(k): v for k, v in flattened(settings).items()}
         # MLflow refuses to change a parameter, so a later value stands beside it as a tag.
         changed = {k: v for k, v in params.items() if run.data.params.get(k, v) != v}
         tags = {COMPLETE: status} | {f"resumed.{k}": v for k, v in changed.items()}
         points = [
-            Metric(_key(name), value, int(at * 1000), step, model if name in OF_MODELS else None)
-            for name, value, step in metrics
+            Metric(safe_key(k), value, int(at * 1000), step, model if k in OF_MODELS else None)
+            for k, value, step in metrics
         ]
         self.client.log_batch(
             run.info.run_id,

@@ -7,16 +7,19 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from pipeline.common.config import dotted
 from pipeline.datasets.base import Description
 from pipeline.experiments.results import CellResult, StudyResult
 from pipeline.experiments.store import CellStore
+from pipeline.experiments.tuning.trials import SearchResult, Trial
 from pipeline.results import summaries
 from pipeline.results.tables import Side, StudyTables, frame_csv
 from pipeline.tracking.artifacts import artifact_folder, link_or_copy
 from pipeline.tracking.family import Family
 from pipeline.tracking.provenance import result_tags
 from pipeline.tracking.pyfunc import write_model
-from pipeline.tracking.runs import Runs, flattened
+from pipeline.tracking.runs import Runs, curve_points, flattened
+from pipeline.tracking.searches import gain_of, record_searches, record_trial
 from pipeline.tracking.writer import ROOT
 
 
@@ -58,12 +61,22 @@ def _scores(run: StudyTables, lead: Side) -> Iterator[tuple[str, float, int]]:
         for metric in side.metrics.keys() & {"accuracy", "macro_f", "weighted_f"}:
             yield f"{side.protocol}/{side.decoder}/{metric}", side.metrics[metric], 0
     yield "fit_seconds", float(lead.fits.fit_seconds.mean()), 0
-    if (weights := lead.fits.cell.iat[0].facts.weights) is not None:
-        yield "weights", weights, 0
+    if lead.weights is not None:
+        yield "weights", lead.weights, 0
 
 
-def curve_points(curve: list[dict[str, float]]) -> list[tuple[str, float, int]]:
-    return [(k, v, int(point["step"])) for point in curve for k, v in point.items() if k != "step"]
+def _curve(lead: Side) -> list[tuple[str, float, int]]:
+    """A tuned fit checks itself on the people whom it trains on, and an ensemble has no curve."""
+    tuning, points = lead.run.tuning(lead.method), curve_points(lead.fits.curve.iat[0])
+    return [p for p in points if not tuning or (p[0] == "loss" and not tuning.ensemble)]
+
+
+def _settings(lead: Side, settings: dict[str, Any], of_one_fit: bool) -> dict[str, Any]:
+    """What was searched has no one value over folds, or over the members of an ensemble."""
+    tuning = lead.run.tuning(lead.method)
+    if not tuning or (of_one_fit and not tuning.ensemble):
+        return settings
+    return dotted(settings) | dict.fromkeys(tuning.space, "tuned")
 
 
 def log_model(
@@ -125,11 +138,12 @@ def record_cell(runs: Runs, result: StudyResult, cell: CellResult, store: CellSt
         title = f"{result.study} {name}"
         model = log_model(runs, key, run, title, saved, result.description, decoder)
     place = cell.model_dump(include={"protocol", "subject", "fold", "seed"})
-    costs = [(k, getattr(facts, k), 0) for k in ("train_accuracy", "predict_seconds")]
+    place |= {"device": facts.device, "precision": facts.precision}
+    costs = lead.fits.iloc[0][["train_accuracy", "predict_seconds"]].dropna().items()
     runs.end(
         key,
-        facts.settings | place | {"device": facts.device, "precision": facts.precision},
-        [*_scores(alone, lead), *costs, *curve_points(facts.curve)],
+        _settings(lead, facts.settings, of_one_fit=True) | place,
+        [*_scores(alone, lead), *((k, float(v), 0) for k, v in costs), *_curve(lead)],
         facts.started + facts.fit_seconds + facts.predict_seconds,
         model=model,
     )
@@ -154,9 +168,10 @@ def record_methods(runs: Runs, result: StudyResult, store: CellStore | None) -> 
         files = class_tables(_sides(run, method), by_protocol=True)
         runs.attach(key, files | {"settings.json": json.dumps(candidates, indent=1)})
         leading = {"protocol": lead.protocol, "decoder": lead.decoder}
-        settings = candidates[0] | leading | {"candidates": len(candidates)}
-        metrics = [*_scores(run, lead), *curve_points(first.facts.curve)]
-        runs.end(key, settings, metrics, first.facts.started)
+        leading |= {"candidates": str(len(candidates)), "tuning": lead.budget or "none"}
+        verdict, gain = gain_of(lead)
+        settings = _settings(lead, candidates[0], of_one_fit=False) | leading | verdict
+        runs.end(key, settings, [*_scores(run, lead), *gain, *_curve(lead)], first.facts.started)
 
 
 def record_study_cell(
@@ -166,9 +181,15 @@ def record_study_cell(
         record_cell(runs, result, cell, store)
 
 
+def record_study_trial(runs: Runs, result: StudyResult, search: SearchResult, trial: Trial) -> None:
+    if not runs.complete(ROOT):
+        record_trial(runs, result, search, trial)
+
+
 def record_study(runs: Runs, result: StudyResult, store: CellStore | None) -> None:
     if runs.complete(ROOT):
         return
+    record_searches(runs, result)
     record_methods(runs, result, store)
     runs.root()
     run = StudyTables(result)

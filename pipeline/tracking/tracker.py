@@ -17,8 +17,14 @@ from pipeline.tracking.connection import Connection, configure_mlflow
 from pipeline.tracking.failures import TrackingError, is_lasting, is_unanswered, reason
 from pipeline.tracking.family import Family
 from pipeline.tracking.runs import Runs
-from pipeline.tracking.studies import record_study, record_study_cell, study_family
-from pipeline.tracking.sweeps import record_sweep, record_trial, sweep_family
+from pipeline.tracking.searches import record_trial
+from pipeline.tracking.studies import (
+    record_study,
+    record_study_cell,
+    record_study_trial,
+    study_family,
+)
+from pipeline.tracking.sweeps import record_sweep, sweep_family
 from pipeline.tracking.writer import Writer
 
 __all__ = ["Tracker", "TrackingError"]
@@ -78,9 +84,15 @@ class Tracker:
         self.submit(study_family(outline), job)
 
     def trial(self, outline: StudyResult | SweepResult, search: SearchResult, trial: Trial) -> None:
-        if isinstance(outline, StudyResult) or search.fold != "all":
+        """One that ends before its default has no lead yet, and is recorded with the result."""
+        if not search.trials:
             return
-        self.submit(sweep_family(outline), partial(record_trial, result=outline, trial=trial))
+        if isinstance(outline, SweepResult):
+            job = partial(record_trial, result=outline.test, search=search, trial=trial)
+            self.submit(sweep_family(outline), job)
+        else:
+            job = partial(record_study_trial, result=outline, search=search, trial=trial)
+            self.submit(study_family(outline), job)
 
     def study(self, result: StudyResult) -> None:
         if result.cells:

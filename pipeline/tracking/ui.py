@@ -1,6 +1,5 @@
 """MLflow's web interface, on loopback."""
 
-import json
 import os
 import socket
 import subprocess
@@ -8,16 +7,16 @@ import sys
 import threading
 import time
 import webbrowser
-from contextlib import suppress
 from typing import Any
 
 from pipeline.common.errors import HarError
-from pipeline.tracking.connection import PRIVATE, Connection, import_mlflow
+from pipeline.tracking import views
+from pipeline.tracking.connection import PRIVATE, Connection
 from pipeline.tracking.failures import reason
 
 METHODS = "tags.kind = 'method' and params.protocol != 'random_windows'"
 NEW_PEOPLE = f"{METHODS} and params.protocol != 'unseen_repetition'"
-TRIALS = "tags.kind = 'trial'"
+SEARCHES, TRIALS = "tags.kind = 'search'", "tags.kind = 'trial'"
 METHOD_COLUMNS = [
     "metrics.`macro_f`",
     "tags.`study`",
@@ -25,19 +24,11 @@ METHOD_COLUMNS = [
     "params.`decoder`",
     "metrics.`accuracy`",
 ]
-TRIAL_COLUMNS = [
-    "metrics.`best_validation_macro_f`",
-    "tags.`state`",
-    "tags.`study`",
-    "tags.`error`",
+SEARCH_COLUMNS = [
+    *("metrics.`lead`", "tags.`study`", "params.`budget.trials`", "metrics.`core_seconds`"),
+    "metrics.`failed`",
 ]
-
-
-def _view(condition: str, columns: list[str]) -> str:
-    view = {"searchFilter": condition, "orderByKey": columns[0], "orderByAsc": False}
-    widths = dict.fromkeys(columns, 120)  # so that the first ones fit a laptop's screen
-    layout = {"selectedColumns": columns, "columnOrder": columns, "columnWidths": widths}
-    return json.dumps(view | layout)
+TRIAL_COLUMNS = [*views.TRIAL_COLUMNS, "tags.`study`", "tags.`method`", "tags.`fold`"]
 
 
 def _views(client: Any, experiment: str) -> dict[str, str]:
@@ -45,28 +36,28 @@ def _views(client: Any, experiment: str) -> dict[str, str]:
         return bool(client.search_runs([experiment], condition, max_results=1))
 
     # A dataset of one person has no split more honest than by repetition.
-    views = {"methods": _view(NEW_PEOPLE if has(NEW_PEOPLE) else METHODS, METHOD_COLUMNS)}
-    return views | ({"trials": _view(TRIALS, TRIAL_COLUMNS)} if has(TRIALS) else {})
+    found = {"methods": (NEW_PEOPLE if has(NEW_PEOPLE) else METHODS, METHOD_COLUMNS)}
+    others = {"searches": (SEARCHES, SEARCH_COLUMNS), "trials": (TRIALS, TRIAL_COLUMNS)}
+    found |= {name: view for name, view in others.items() if has(view[0])}
+    return {name: views.view(name, *view) for name, view in found.items()}
 
 
 def comparison_links(connection: Connection, address: str, datasets: list[str]) -> dict[str, str]:
-    """For each dataset with runs, saved views of its methods and of its trials, best first."""
+    """For each dataset with runs, saved views of its methods, searches and trials, best first."""
     try:
         client, links = connection.open(), {}
         found = [client.get_experiment_by_name(connection.experiment_name(d)) for d in datasets]
         active = [e for e in found if e is not None and e.lifecycle_stage == "active"]
-        views = [(e, *view) for e in active for view in _views(client, e.experiment_id).items()]
+        wanted = [(e, *view) for e in active for view in _views(client, e.experiment_id).items()]
     except Exception as error:  # stores, drivers and proxies each raise their own kinds
         why = reason(error, connection)
         raise HarError(f"Could not open MLflow at {connection.shown}: {why}") from None
-    for experiment, name, view in views:
-        number, query = experiment.experiment_id, "workflowType=machine_learning"
-        with suppress(import_mlflow().MlflowException):  # a reader may not save a view
-            if experiment.tags.get(tag := f"mlflow.sharedViewState.{name}") != view:
-                client.set_experiment_tag(number, tag, view)
-            query = f"viewStateShareKey={name}&{query}"
+    for experiment, name, view in wanted:
+        number = experiment.experiment_id
+        saved = experiment.tags.get(views.TAG + name) == view
+        saved = saved or views.save(client, number, name, view)
         title = experiment.name if name == "methods" else f"{experiment.name}, {name}"
-        links[title] = f"{address}/#/experiments/{number}/runs?{query}"
+        links[title] = f"{address}/{views.link(number, name if saved else '')}"
     return links
 
 

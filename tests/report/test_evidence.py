@@ -218,7 +218,7 @@ def test_the_shipped_sweep_trains_every_subsequence_on_as_many_samples():
     data = generated.windowed(generated.recordings(bout=3000))
     sweep = load_sweep(PROJECT, "fcn_subsequence", "watch", generated.description())
     samples = []
-    for method in sweep.corners():
+    for method in sweep.corners:
         train = training_examples(method, data.windows(data.recording_spans), generated.RATE)
         batch = method.training.batch_size * train.windows.length
         samples.append(batch * total_steps(method.training, train))

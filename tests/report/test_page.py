@@ -135,16 +135,18 @@ def test_an_ablations_gain_is_the_difference_of_the_two_means_beside_it(studies,
     ]
 
 
-def test_a_sweep_shows_its_ranges_its_change_its_finalists_and_every_trial(folder, sweep):
-    assert [list(row.values())[:-1] for row in rows_of(folder, "shape_home_settings")] == [
-        ["pretraining", "true, false", "true", "false"],
-        ["layers", "1 to 9", "1", "the same"],
+def test_an_earlier_releases_sweep_shows_its_ranges_its_finalists_and_every_trial(folder, sweep):
+    assert [list(row.values())[:-1] for row in rows_of(folder, "shape_home_default_settings")] == [
+        ["pretraining", "true, false", "true"],
+        ["layers", "1 to 9", "1"],
     ]
     trials = rows_of(folder, "shape_home_trials")
     assert (len(trials), trials[-1]["state"]) == (13, "failed: <loss> diverged")
     assert rows_of(folder, "shape_home_finalists")[0]["lead over the default"] == "+5.0"
-    longer = sweep_blocks(sweep.model_copy(update={"trials": sweep.trials * 2}))
-    assert any("importance" in getattr(block, "columns", ()) for block in longer)
+    more = [trial.model_copy(update={"number": n}) for n, trial in enumerate(sweep.trials * 2)]
+    longer = Results([], [sweep.model_copy(update={"trials": more})])
+    blocks = sweep_blocks(longer.sweeps[0], longer.sweep_runs[0])
+    assert any("importance" in getattr(block, "columns", ()) for block in blocks)
 
 
 def test_only_what_was_measured_is_shown(studies, folder):
@@ -181,7 +183,7 @@ def test_the_methods_paragraph_names_data_protocol_budget_versions_and_sources(f
         "unseen_subject",
         "3 folds",
         "quick budget",
-        "13 for shape",
+        "13 trials for shape",
     ):
         assert part in text
     assert f"scikit-learn {sklearn.__version__}" in text

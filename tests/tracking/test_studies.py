@@ -87,7 +87,7 @@ def test_the_opening_view_leaves_out_leaky_splits(new_project, result):
         record(connection, result.model_copy(update={"cells": cells, "key": protocol}), None)
         comparison_links(connection, "", ["generated"])
         experiment = connection.client().get_experiment_by_name("generated")
-        view = json.loads(experiment.tags["mlflow.sharedViewState.methods"])
+        view = json.loads(json.loads(experiment.tags["mlflow.sharedViewState.methods"])["state"])
         shown = connection.client().search_runs([experiment.experiment_id], view["searchFilter"])
         expected = [] if protocol == "random_windows" else [protocol]
         assert [run.data.params["protocol"] for run in shown] == expected

@@ -5,39 +5,12 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from pipeline.experiments.results import SweepResult
-from pipeline.experiments.tuning.trials import Trial
 from pipeline.tracking.connection import Connection, import_mlflow
 from pipeline.tracking.tracker import Tracker
-from pipeline.tracking.ui import comparison_links
 from pipeline.tracking.writer import Writer
 from tests.support.tracking import WHOLE, census, record, runs_of
 
 pytestmark = pytest.mark.slow
-
-
-def sweep_of(result, trials):
-    states = ("finished", "pruned", "failed")
-    curve = [{"step": 1, "validation_macro_f": 0.5}]
-    ended = [
-        Trial(number=n, params={"width": n}, state=states[n % 3], curve=curve, started=1e9 + n)
-        for n in range(trials)
-    ]
-    return SweepResult(sweep="search", key="search", trials=ended, best=0, test=result)
-
-
-def test_trials_have_a_view_and_say_which_settings_they_did_not_use(new_project, result):
-    connection = Connection(new_project())
-    sweep = sweep_of(result, 3).model_copy(update={"space": {"width": {}, "rate": {}}})
-    with Tracker(connection, None, patience=0) as tracker:
-        tracker.sweep(sweep)
-        tracker.finish()
-    assert "ShareKey=trials" in comparison_links(connection, "", ["generated"])["generated, trials"]
-    trials = [run.data for run in runs_of(connection) if run.data.tags["kind"] == "trial"]
-    assert {trial.tags["state"]: trial.params for trial in trials} == {
-        state: {"width": str(n), "rate": "unused"}
-        for n, state in enumerate(("finished", "pruned", "failed"))
-    }
 
 
 def test_a_failed_study_ends_alone(new_project, result):
@@ -72,23 +45,6 @@ def test_a_finished_study_costs_one_query(new_project, result, monkeypatch):
             tracker.study(study)
         tracker.finish()
     assert calls == ["get_experiment_by_name", *["search_runs"] * (1 + len(studies))]
-
-
-def test_an_extended_sweep_keeps_its_run(new_project, result):
-    connection = Connection(new_project())
-    for trials in (2, 3, 3):
-        sweep = sweep_of(result, trials)
-        with Tracker(connection, None, patience=0) as tracker:
-            tracker.trial(sweep, sweep.trials[-1])
-            tracker.sweep(sweep)
-            tracker.finish()
-    assert census(connection) == {
-        **{("trial", status): 1 for status in ("FINISHED", "KILLED", "FAILED")},
-        **{("sweep", "FINISHED"): 1, ("method", "FINISHED"): 2, ("cell", "FINISHED"): 4},
-    }
-    (root,) = (run for run in runs_of(connection) if run.data.tags["kind"] == "sweep")
-    history = connection.open().get_metric_history(root.info.run_id, "best_trial")
-    assert [point.step for point in history] == [2, 3]
 
 
 def test_a_parameter_that_changed_since_an_interruption_stands_as_a_tag(new_project, result):

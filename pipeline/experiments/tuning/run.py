@@ -19,7 +19,7 @@ from pipeline.experiments.tuning.optuna_studies import importance
 from pipeline.experiments.tuning.search import Search
 from pipeline.experiments.tuning.trials import Incumbent, SearchResult, Trial, TrialStore
 
-OnTrial = Callable[[SearchResult, Trial], None]
+OnTrial = Callable[[SearchResult, Trial], None]  # the search holds its default, if that has ended
 CAUSES_SHOWN = 3
 
 
@@ -47,7 +47,8 @@ def _run_trials(
             future.result()
         for search, trial in engine.search(unfinished, data):
             trial_store(search, engine.store).put(trial)
-            on_trial(search.outline, trial)
+            default = tuple(filter(None, [search.ended.get(0)]))
+            on_trial(search.outline.model_copy(update={"trials": default}), trial)
 
 
 def _report_failures(searches: Sequence[Search], title: str) -> None:
