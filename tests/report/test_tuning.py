@@ -160,3 +160,32 @@ def test_evidence_keeps_the_searches_whole_or_in_parts(study, results, tmp_path)
     assert _joined(parts)[0].study.searches == study.searches
     for part in parts[1:3]:  # the winner alone, and the ensemble alone
         assert assemble(Results([part.study]))
+
+
+@pytest.mark.parametrize(
+    "params",
+    [
+        lambda n: {"neighbours": 3},
+        lambda n: {"neighbours": n} if n % 2 else {"window.length": n},  # never both
+        lambda n: {"neighbours": [None, 2, "2x"][n % 3], "seed": n > 4},
+        lambda n: {"neighbours": max(1, n - 4), "seed": ["[1]", "$x^$"][n % 2]},
+        None,  # all but the default fail
+    ],
+)
+def test_any_space_is_drawn(cells, params):
+    def changed(trial):
+        update = {"params": params(trial.number)} if params else {"state": "failed"}
+        return trial.model_copy(
+            update={"weights": 9 + trial.number} | (update if trial.number else {})
+        )
+
+    sweep = sweep_result(cells, 12)
+    test, trials = sweep.test, tuple(map(changed, sweep.trials))
+    searches = [search.model_copy(update={"trials": trials}) for search in test.searches]
+    changes = {"trials": trials, "test": test.model_copy(update={"searches": searches})}
+    sweep = sweep.model_copy(update=changes | {"second_objective": "weights"})
+    shown = assemble(Results([], [sweep]))[-1].blocks
+    drawn = {block.title for block in shown if isinstance(block, Figure) and block.png}
+    assert ("Score against each setting of search" in drawn) == bool(params)
+    front = next(block for block in shown if getattr(block, "title", "") == "On the front")
+    assert [row["trial"] for row in rows_in(front)] == (["0", "2"] if params else ["0"])
