@@ -150,6 +150,10 @@ def _beat(seconds: np.ndarray, mean: float) -> float | None:
         return None
     rates = np.arange(0.9 * mean, 2.2 * mean, 0.1 / times[-1])
     rates = rates[np.abs(np.outer(rates, TICKS) - 1).min(1) > 0.01]  # any clock keeps to its tick
+    if tick := _rounding(times):  # and to its multiples
+        rates = rates[np.abs(rates * tick - np.rint(rates * tick)) > 0.01]
+    if not len(rates):
+        return None
     accord = np.abs(np.exp(2j * np.pi * np.outer(rates, times)).mean(1))
     best = float(rates[accord.argmax()])
     return float(f"{best:.3g}") if accord.max() > 0.6 and best > 1.05 * mean else None

@@ -30,6 +30,10 @@ class Take:
     end: float
     chunks: Iterator[SampleRows]
 
+    def covers(self, edges: np.ndarray) -> np.ndarray:
+        """The seconds of each interval that lie within it. `edges` is (2, intervals)."""
+        return np.diff(edges.clip(self.start, self.end), axis=0)[0]
+
 
 def _with_laps(cleaned: Iterator[Piece]) -> Iterator[tuple[int, Piece]]:
     """Each piece, with the number of times that the clock has started again."""

@@ -22,18 +22,13 @@ from pipeline.reading.options import FolderOptions
 from pipeline.reading.ownership import file_keys, named_after, session_keys, subject_key
 from pipeline.reading.paths import stem
 from pipeline.reading.rows import SampleRows
-from pipeline.reading.second_clock import NAMED, named_clock, other_clocks, rough_clock
+from pipeline.reading.second_clock import APART, doubt_clock, named_clock
 from pipeline.reading.sessions import Session
 from pipeline.reading.tables.dates import DAY, DAYS_TO_1970, YEAR_2001, epoch_unit
 from pipeline.reading.tables.zones import HOUR, OFFSETS, to_local, to_utc, zone_named, zone_needed
 
 BARELY = 0.5  # of the labelled time: with less on the signal, the clocks are in doubt
-APART = 0.25  # seconds, by which two clocks must differ for the choice to matter
 LEAST_ZONE, ZONES_OFFERED = 1200, 3  # seconds; and how many that fit a refusal names
-
-
-def _inside(edges: np.ndarray, take: Take) -> np.ndarray:
-    return np.diff(edges.clip(take.start, take.end), axis=0)[0]
 
 
 def _from_days(written: np.ndarray) -> np.ndarray:
@@ -168,7 +163,7 @@ class LabelFile:
         offset = self._offset(subject)
         edges = self._on_clock(written, session, take, clock, offset) + offset
         edges[1] = np.where(np.isinf(edges[1]), np.maximum(edges[0], take.end), edges[1])
-        self._on_signal[which] += _inside(edges, take) / np.maximum(edges[1] - edges[0], 1e-9)
+        self._on_signal[which] += take.covers(edges) / np.maximum(edges[1] - edges[0], 1e-9)
         self._lag = self._lag or (
             float(take.start - edges.min()),
             float(take.end - edges.max()),
@@ -202,38 +197,8 @@ class LabelFile:
         if {lead.is_local, self._is_local(written, edges)} == {True, False}:
             edges = self._across_zones(written, edges, session, take, clock, offset)
         if not name and not offset and "start" in self._marks.columns:
-            self._doubt_clock(written, edges, session, take)
+            doubt_clock(self.table.path, written, edges, lead, take, self._findings)
         return edges
-
-    def _doubt_clock(
-        self, written: np.ndarray, edges: np.ndarray, session: Session, take: Take
-    ) -> None:
-        """Another of the signal's clocks may fit the labels as well, and place them elsewhere."""
-        table, known = session.lead.table, np.isfinite(written)
-        for column in other_clocks(session.lead):
-            if not (other := rough_clock(session.lead, column, take)):
-                continue
-            there = np.where(known, other(np.where(known, written, 0)), take.end)
-            covered, usual = (_inside(each, take).sum() for each in (there, edges))
-            fits = covered >= 0.9 * np.diff(there, axis=0).sum() and covered > 0.02 * (
-                take.end - take.start
-            )
-            # A clock from a few rows is extrapolated, and may drift.
-            apart = np.abs(there - edges)[known] > APART + 0.002 * np.abs(there - take.start)[known]
-            if not fits or covered < 0.9 * usual or not apart.any():
-                continue
-            name, usual_name = table.names[column], table.names[session.lead.columns.roles["time"]]
-            what = (
-                f"the labels fit the clock '{name}' as well as '{usual_name}', or better; set "
-                "`label_clock` to the one that they were made by"
-            )
-            cures: list[Cure] = [{"label_clock": name}, {"label_clock": usual_name}]
-            if usual < 0.9 * covered:
-                raise HarError(f"{self.table.path}: {what}.", cures=cures)
-            is_made_for_it = covered > usual + APART or NAMED.search(phrase(name))
-            self._findings.warn(
-                what, places=(self.table.path.name,), cures=cures[:: 1 if is_made_for_it else -1]
-            )
 
     def _is_local(self, written: np.ndarray, edges: np.ndarray) -> bool | None:
         """As `SensorStream.is_local`."""
@@ -278,7 +243,7 @@ class LabelFile:
                     f"{self.table.path} has a time that clocks in {name} skipped or showed twice. "
                     "Write its times with their offset, as in 2026-10-25T02:30:00+01:00."
                 )
-            return as_utc if elapsed and not _inside(edges, take).any() else edges
+            return as_utc if elapsed and not take.covers(edges).any() else edges
         if abs(offset) >= LEAST_ZONE:  # it allows for the zone already
             return as_utc
         fits = {}
@@ -287,7 +252,7 @@ class LabelFile:
                 edges = in_zone(timezone(timedelta(seconds=seconds)))
             except HarError:  # there, the labels would run over midnight
                 continue
-            if covered := round(_inside(edges + offset, take).sum(), 1):
+            if covered := round(take.covers(edges + offset).sum(), 1):
                 fits[seconds] = -covered, abs(edges.min() - take.start)
         if not set(fits) - {0}:
             return as_utc
@@ -351,7 +316,7 @@ class LabelFile:
         def fit(name: str, unit: float) -> tuple[float, float]:
             """The share of the labels' extent that is on the signal, and of the signal."""
             edges = self._anchored(known * unit, take, clock, name == "samples", False)
-            on = _inside(np.array([[edges.min()], [edges.max()]]), take)[0]
+            on = take.covers(np.array([[edges.min()], [edges.max()]]))[0]
             return on / max(np.ptp(edges), 1e-9), on / (take.end - take.start)
 
         name = next(iter(units))
@@ -387,7 +352,7 @@ class LabelFile:
                 )
             return edges - first // DAY * DAY
         of_day = edges + midnight if on_a_dial and last <= DAY else None
-        if of_day is not None and midnight and _inside(of_day, take).any():
+        if of_day is not None and midnight and take.covers(of_day).any():
             return of_day
         if (last <= take.start and first < take.end - take.start) or (
             clock.origin and not on_a_dial

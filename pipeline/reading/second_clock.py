@@ -5,14 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.common.errors import HarError
+from pipeline.common.errors import Cure, HarError
 from pipeline.datasets.base import Findings
 from pipeline.datasets.headings import TIME_WORDS, phrase, role_of
 from pipeline.reading.joining import Take
 from pipeline.reading.streams import SensorStream
 from pipeline.reading.tables.dates import DAY
+from pipeline.reading.tables.members import File
 from pipeline.reading.tables.source import ColumnBlock
 
+APART = 0.25  # seconds, by which two clocks must differ for the choice to matter
 POINTS_KEPT = 2000  # of each block
 NAMED = re.compile(r"\b(video|frames?|media|camera|sync)\b")
 
@@ -28,7 +30,7 @@ class SecondClock(NamedTuple):
         return np.interp(readings, self.readings, self.seconds) + pace * beyond
 
 
-def other_clocks(stream: SensorStream) -> list[int]:
+def _other_clocks(stream: SensorStream) -> list[int]:
     table, time = stream.table, stream.columns.roles.get("time")
     return [
         column
@@ -60,9 +62,36 @@ def _clock(
     return SecondClock(readings[kept][steps > 0], seconds[kept][steps > 0])
 
 
-def rough_clock(stream: SensorStream, column: int, take: Take) -> SecondClock | None:
-    """From the table's first rows, which are at hand."""
-    return _clock(stream, column, take, [stream.table.sample])
+def doubt_clock(
+    labels: File,
+    written: np.ndarray,
+    edges: np.ndarray,
+    stream: SensorStream,
+    take: Take,
+    findings: Findings,
+) -> None:
+    """Another clock may fit the labels as well as their `edges` do, and place them elsewhere."""
+    table, known = stream.table, np.isfinite(written)
+    for column in _other_clocks(stream):
+        if not (other := _clock(stream, column, take, [table.sample])):
+            continue
+        there = np.where(known, other(np.where(known, written, 0)), take.end)
+        covered, usual = take.covers(there).sum(), take.covers(edges).sum()
+        least = max(0.9 * np.diff(there, axis=0).sum(), 0.9 * usual, 0.02 * (take.end - take.start))
+        # A clock from the first rows is extrapolated, and may drift.
+        apart = np.abs(there - edges)[known] > APART + 0.002 * np.abs(there - take.start)[known]
+        if covered < least or not apart.any():
+            continue
+        name, time = table.names[column], table.names[stream.columns.roles["time"]]
+        what = (
+            f"the labels fit the clock '{name}' as well as '{time}', or better; set `label_clock` "
+            "to the one that they were made by"
+        )
+        cures: list[Cure] = [{"label_clock": name}, {"label_clock": time}]
+        if usual < 0.9 * covered:
+            raise HarError(f"{labels}: {what}.", cures=cures)
+        is_likelier = covered > usual + APART or NAMED.search(phrase(name))
+        findings.warn(what, places=(labels.name,), cures=cures if is_likelier else cures[::-1])
 
 
 def named_clock(stream: SensorStream, name: str, take: Take) -> SecondClock:

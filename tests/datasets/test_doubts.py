@@ -376,3 +376,12 @@ def test_times_with_few_digits_and_lost_packets_give_the_rate(tmp_path, seed):
         for t, x in zip(at[kept], truth("acc", at[kept])[:, 0], strict=True)
     )
     assert read(save(tmp_path, {"a.csv": "\n".join(["time,acc_x", *values])}))[0].rate_hz == rate
+
+
+@pytest.mark.parametrize(("rate", "loss", "jitter"), [(50, 0.1, 0), (128, 0.1, 0), (25, 0, 0.5)])
+def test_stamps_coarser_than_the_samples_tell_losses_from_jitter(tmp_path, rate, loss, jitter):
+    rng, at = np.random.default_rng(0), times(rate, 12_345, 60)
+    at = np.sort(at + rng.normal(0, jitter / rate, len(at)))
+    at = at[np.repeat(rng.random(len(at) // 4) >= loss, 4)]
+    text = "".join(f"{t:.6g},{np.sin(t):.4f}\n" for t in at)
+    assert read(save(tmp_path, {"a.csv": f"time (s),acc_x\n{text}"}))[0].rate_hz == rate

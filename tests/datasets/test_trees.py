@@ -271,6 +271,17 @@ def test_a_datasets_attributes_give_its_rate_unit_and_columns(tmp_path):
     assert description.channels[3].unit == "rad/s"
 
 
+def test_a_channels_attributes_name_it_and_its_summaries_are_left_out(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as root:
+        root.attrs["sampling rate"] = 25
+        for n, values in enumerate(ACC.T):
+            root[f"raw/channel_{n}"], root[f"zoomed/{n}/mx"] = values, values[::10]
+            root[f"raw/channel_{n}"].attrs.update(label=f"PORT{n}", sensor="ACC")
+    description, (recording,), notices = read(tmp_path)
+    assert_is_the_signal(description, recording, "acc", 25)
+    assert (recording.classes, "Warning" in notices) == ((), False)
+
+
 def test_positions_are_joined_and_a_branch_can_be_left_out(tmp_path):
     tree = {f"trial{n}": {"wrist": trial(), "ankle": trial()} for n in (1, 2)}
     description, (_,), _ = read(write(tmp_path / "a.h5", tree), exclude="trial2/*")

@@ -33,14 +33,16 @@ class Branch:
     windows: int = 0
 
     @property
-    def senses(self) -> list[str]:
+    def sensor(self) -> str:
+        """That its names speak of. One such as `mx` or `x` is too little to know."""
         names = [split_heading(heading)[0] for heading in self.columns if not role(heading)]
-        kinds = [sensor_in(" ".join(self.keys)), *(modality_of(n) or sensor_in(n) for n in names)]
-        return list(filter(None, kinds))
+        kinds = list(filter(None, map(modality_of, names)))
+        said = sensor_in(" ".join([*self.keys, *self.columns]))
+        return "_".join(filter(None, [said, *(kinds if kinds[2:] else ())]))
 
     @property
     def moves(self) -> bool:
-        return any(map(is_motion, self.senses))
+        return is_motion(self.sensor)
 
 
 def _split(keys: Keys) -> frozenset[str]:
@@ -95,7 +97,7 @@ def _places(keys: Keys, leaves: Leaves, children: dict[Keys, set[str]]) -> list[
 
 def _arranged(leaves: Leaves) -> Leaves:
     """With labels and times in their places. A matrix of one axis holds windows."""
-    children, found = defaultdict(set), {}
+    children, found = defaultdict[Keys, set[str]](set), Leaves()
     for keys in leaves:
         for depth, key in enumerate(keys):
             children[keys[:depth]].add(key)
@@ -162,7 +164,12 @@ class Tree:
                 if array.ndim:
                     fits = kind in ("time", "label", "subject", "recording") and len(array) == count
                 else:
-                    fits = kind in ("label", "subject") and not is_motion(sensor_in(str(array)))
+                    names_channel = other[:-1] == keys and self._series[keys].ndim == 1
+                    fits = (
+                        kind in ("label", "subject")
+                        and not names_channel
+                        and not is_motion(sensor_in(str(array)))
+                    )
                 if kind and fits and _split(other) <= _split(keys):
                     fitting[kind].append(other)
             for kind, others in fitting.items():
@@ -203,6 +210,8 @@ class Tree:
         said = (a for notes in self._around(keys) for k, a in notes.items() if k[-1] in SENSOR_KEYS)
         sensor = next((str(a) for a in said if not a.ndim and is_motion(sensor_in(str(a)))), "")
         titles = [_named((sensor, title))[-1] for title in titles]
+        if sensor := sensor_in(str(lone.get("sensor", ""))):
+            titles = [title if sensor_in(title) else f"{sensor}_{title}" for title in titles]
         if unit := str(lone.get("units", lone.get("unit", ""))):
             titles = [title if split_heading(title)[1] else f"{title} ({unit})" for title in titles]
         return dict(zip(titles, rows.reshape(len(rows), -1).T, strict=True))
@@ -301,7 +310,7 @@ class Tree:
         return [
             ".".join(keys)
             for keys, array in self._leaves.items()
-            if keys not in used
+            if keys not in used and not (keys[:-1] in used and not array.ndim)
             if array.size >= NOTABLE or (not has_labels and _may_be_labels(keys, array))
         ]
 

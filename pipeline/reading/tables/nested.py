@@ -56,7 +56,7 @@ def _opened(request: Request) -> Opened:
         raise HarError(f"{file}: {str(error).rstrip('.')}.") from None
     if rows[1:] or not signals:
         return Opened([], [], [], [], rows)
-    others = [b for b in signals if moves and not request.wanted and not b.senses]  # results
+    others = [b for b in signals if moves and not request.wanted and not b.sensor]  # results
     signals = [branch for branch in signals if not any(branch is other for other in others)]
     labels = list(tree.labels(signals))
     known = [b for b in others if not re.search("label|annot|activit|class", str(b.arrays), re.I)]
