@@ -21,6 +21,7 @@ WORKERS, DATASETS = 16, 3
 STUDIES = ((1, 2, 24), (3, 5), (1.5, 8, 12), (2.5, 17))  # each method's seconds for a cell
 SEARCHES = (2, 3.5)  # seconds for each of a trial's two fits
 SHORT_TRIALS, SHORT_SECONDS = 400, 3
+SHORT_LIMIT = 300  # seconds, for a search that collapses
 ONE_SEARCH = {"splitting": {"folds": 2, "max_folds": 1}, "decoders": ["nearest"]}
 NO_PRESTART = {"RAY_enable_worker_prestart": "0", "RAY_prestart_worker_first_driver": "0"}
 
@@ -69,7 +70,9 @@ def short_trials_busy() -> Result:
 
     It is taken while the later half of the trials start, by when every worker should be up.
     """
-    study = _tuned(SHORT_SECONDS / 2, 0.1, trials=SHORT_TRIALS, concurrency=WORKERS)
+    study = _tuned(
+        SHORT_SECONDS / 2, 0.1, trials=SHORT_TRIALS, concurrency=WORKERS, max_seconds=SHORT_LIMIT
+    )
     data = running.lazy(generated.windowed())
     with (
         patch.dict(SETUP_HOOK, dict.fromkeys(SETUP_HOOK, "benchmarks.slow_worker.set_up")),

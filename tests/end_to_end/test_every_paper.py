@@ -37,16 +37,17 @@ def test_a_study_runs_from_the_publishers_layout_to_a_report(name, dataset, tmp_
     manifest = read_manifest(recordings)
     windowing = PARAMS.window(settings.window, dataset).at(manifest.description.rate_hz)
     write_shards(tmp_path / "shards", manifest, read_recordings(recordings), windowing)
+    data, base = read_shards(tmp_path / "shards"), PARAMS.method_base(settings.window, dataset)
+    shipped = plan_study(parse_study(name, settings, base, manifest.description), data)
     methods = {method: shrunk(written) for _, method, written in written_out(settings)}
     settings = settings.model_copy(update={"methods": methods, "defaults": {}})
-    study = parse_study(
-        name, settings, PARAMS.method_base(settings.window, dataset), manifest.description
-    )
-    result = run(study, data := read_shards(tmp_path / "shards"), tmp_path)
+    study = parse_study(name, settings, base, manifest.description)
+    result = run(study, data, tmp_path)
     shown = exhibits(study, plan_study(study, data), data, Store(tmp_path).cells)
     result = result.model_copy(update={"exhibits": shown})
     assert not result.notes
     assert {cell.method for cell in result.cells} == set(methods)
+    assert len(result.cells) == len(shipped.entries)  # of which `choose` makes some searches
     write_report(tmp_path / "results", Results([result], recordings=[recordings]))
     has_figures = any(block.dataset == dataset for block in paper_of(name).published)
     tables = (tmp_path / "results/tables").glob(f"{name}_{dataset}_*.md")

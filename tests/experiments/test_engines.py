@@ -2,6 +2,7 @@ import os
 import pickle
 import signal
 import weakref
+from itertools import chain, repeat
 from pathlib import Path
 
 import pytest
@@ -242,7 +243,7 @@ def test_few_of_many_datasets_are_held_at_once(tmp_path, cluster, monkeypatch):
 
 @pytest.mark.slow
 def test_data_that_is_replaced_while_a_run_waits_is_never_stored(tmp_path, cluster):
-    engine, versions = RayEngine(Store(tmp_path), cluster), iter([DATA, *[OTHER] * 9])
+    engine, versions = RayEngine(Store(tmp_path), cluster), chain([DATA], repeat(OTHER))
     data = LazyData.of(lambda: next(versions))
     searched = sweep({"neighbours": [1, 3]}, NEIGHBOUR, trials=2)
     outcomes = engine.run(
