@@ -84,7 +84,7 @@ def short_trials_busy() -> Result:
         (search,) = engine.run_one(running.planned(study, data, engine).search)
     starts, ends = np.array([(t.started, t.started + t.seconds) for t in search.trials]).T
     first, last = np.median(starts), starts.max()
-    busy = (ends.clip(first, last) - starts.clip(first, last)).sum() / (last - first)
+    busy = float((ends.clip(first, last) - starts.clip(first, last)).sum() / (last - first))
     return Result(
         busy / WORKERS,
         f"{busy:.1f} of {WORKERS} slots, from {first - starts.min():.0f} s to "

@@ -12,7 +12,7 @@ from typing import Any
 from ray.tune.schedulers import ASHAScheduler
 from ray.tune.search.optuna import OptunaSearch
 
-from pipeline.engines.trainable import GROUPS, SCORE
+from pipeline.engines.trainable import GROUPS, PLACEHOLDER, SCORE
 from pipeline.experiments.tuning.draws import MOST_DRAWS, first_trials
 from pipeline.experiments.tuning.optuna_studies import import_optuna
 from pipeline.experiments.tuning.search import Search
@@ -121,7 +121,8 @@ class DelayedASHAScheduler(ASHAScheduler):
         return {}  # Tune pickles it, to restore a Tuner; here it is the store that resumes
 
     def on_trial_add(self, tune_controller: Any, trial: Any) -> None:
-        if trial.trial_id in self._trial_info:  # it is being retried
+        is_retried = trial.trial_id in self._trial_info
+        if is_retried or PLACEHOLDER in trial.config:
             return
         search, number = self._search_of(trial.trial_id), trial.config["number"]
         settings = search.tuning.settings
@@ -133,11 +134,13 @@ class DelayedASHAScheduler(ASHAScheduler):
             record = self._shared[search] = rungs(settings, groups, ended)
         self._trial_info[trial.trial_id] = record
 
+    def on_trial_remove(self, tune_controller: Any, trial: Any) -> None:
+        self._trial_info.pop(trial.trial_id, None)  # a placeholder has no rungs
+
     def choose_trial_to_run(self, tune_controller: Any) -> Any:
         """The newest, which is then the one that takes a worker that has just been freed.
 
-        An older one already has a worker that is starting, which Tune would kill in its favour.
-        Where workers start slowly, few would then ever come up.
+        An older one already has a worker that is starting, which Tune would end in its favour.
         """
         trials = reversed(tune_controller.get_trials())
         return next((trial for trial in trials if trial.status == trial.PENDING), None)

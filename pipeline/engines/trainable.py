@@ -30,6 +30,8 @@ from pipeline.windows.data import WindowedData
 GROUPS, SCORE = "groups", "score"  # that have validated so far, and the score on all of them
 CELLS = "cells"  # in a report: the files of any cell that was just computed, for the store
 STATE = "state.pt"
+PLACEHOLDER = "placeholder"  # in the config of a trial that only keeps its worker alive
+PLACEHOLDER_SECONDS, REPORT_SECONDS = 60, 0.2
 
 
 class TrialRequest(NamedTuple):
@@ -126,7 +128,17 @@ class _RunningTrial:
             self.report(state, **{CELLS: pickle.dumps(computed)})
 
 
+def _keep_worker() -> None:
+    """Tune can stop it at each report."""
+    for _ in range(round(PLACEHOLDER_SECONDS / REPORT_SECONDS)):
+        time.sleep(REPORT_SECONDS)
+        tune.report({SCORE: 0})
+
+
 def run_trial(config: dict[str, Any]) -> None:
+    if PLACEHOLDER in config:
+        _keep_worker()
+        return
     logging.getLogger("ray.train").setLevel(logging.WARNING)  # it announces each checkpoint
     trial = _RunningTrial(config)
     request = trial.given.request

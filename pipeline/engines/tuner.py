@@ -1,4 +1,9 @@
-"""Every search of a run in one `tune.Tuner`, as two cannot run at once."""
+"""Every search of a run in one `tune.Tuner`, as two cannot run at once.
+
+A worker is often freed a moment before its next trial may start. Tune would then end it, or else
+end a worker that is starting and take its trial. Where workers start slowly, a search would shrink
+to two or three of them. So a freed worker runs a placeholder trial until there is a real one.
+"""
 
 import logging
 import pickle
@@ -7,16 +12,17 @@ import time
 import uuid
 from dataclasses import dataclass, field
 from queue import SimpleQueue
-from typing import Any
+from typing import Any, NamedTuple
 
 from ray import tune
 from ray.tune.search import Searcher
+from ray.util import placement_group_table
 
 from pipeline.common.errors import HarError
 from pipeline.engines.cluster import Cluster
 from pipeline.engines.launcher import Launcher
 from pipeline.engines.searchers import DelayedASHAScheduler, DelayedOptunaSearch
-from pipeline.engines.trainable import CELLS, TrialRequest, run_trial
+from pipeline.engines.trainable import CELLS, PLACEHOLDER, TrialRequest, run_trial
 from pipeline.engines.worker import is_from_settings, loss_of, more_gpus
 from pipeline.experiments.placing import has_network
 from pipeline.experiments.store import Store
@@ -27,6 +33,11 @@ from pipeline.training.saving import Files
 
 # A search, an ended trial or None after its last, and whether the trial may be stored. Or an error.
 Endings = SimpleQueue[tuple[Search, Trial | None, bool] | Exception]
+
+
+class _FreedWorker(NamedTuple):
+    gpus: float
+    was_idle: bool
 
 
 @dataclass(eq=False)
@@ -68,6 +79,8 @@ class Tuners:
         self._lock, self._thread = threading.RLock(), threading.Thread()
         self._searches: list[_RunningSearch] = []
         self._computed: set[str] = set()  # the keys of cells that are known to be stored
+        self._placeholders: dict[str, float] = {}  # the GPU share of each, by Tune's id
+        self._freed: _FreedWorker | None = None  # by a trial that ended in Tune's last step
         self._is_tuning = False
         self._error: Exception | None = None
         self._cells_wait = True
@@ -97,10 +110,9 @@ class Tuners:
         """The GPU share of each trial that runs or could start, and whether any is waiting."""
         with self._lock:
             self._cells_wait = cells_wait
-            slots = self._cluster.slots(0)
             shares = self._held()
             for running in self._searches:
-                for _ in range(self._startable(running, slots)):
+                for _ in range(self._startable(running)):
                     if self._has_room(shares, running.gpus, backlog=False):
                         shares.append(running.gpus)
             return shares, self.has_pending
@@ -112,6 +124,7 @@ class Tuners:
                 with self._lock:
                     self._close_finished()
                     self._is_tuning, self.has_pending = bool(self._searches), False
+                    self._freed = None
                     if not self._is_tuning:
                         return
         except Exception as error:
@@ -122,6 +135,7 @@ class Tuners:
                 for running in self._searches:
                     running.endings.put(self._error or error)
                 self._searches, self._is_tuning, self.has_pending = [], False, False
+                self._placeholders, self._freed = {}, None
 
     def _tuner(self) -> tune.Tuner:
         compute, storage = self._cluster.compute, self._cluster.trial_storage
@@ -144,6 +158,7 @@ class Tuners:
                 storage_path=storage or str(self._cluster.scratch / "tune"),
                 failure_config=tune.FailureConfig(max_failures=compute.retries),
                 checkpoint_config=tune.CheckpointConfig(num_to_keep=2),
+                stop=_Releases(self),
                 callbacks=[_Endings(self)],
                 verbose=0,
             ),
@@ -153,9 +168,23 @@ class Tuners:
         return next(running for running in self._searches if trial_id in running.live)
 
     def _held(self) -> list[float]:
-        return [
-            trial.config["gpus"] for running in self._searches for trial in running.live.values()
-        ]
+        live = (trial for running in self._searches for trial in running.live.values())
+        return [*self._placeholders.values(), *(trial.config["gpus"] for trial in live)]
+
+    def _is_worth_keeping(self) -> bool:
+        """Whether an idle worker will be needed, and nothing waits for its resources."""
+        if self._cells_wait or all(running.is_proposed for running in self._searches):
+            return False
+        groups = placement_group_table().values() if self.has_pending else ()
+        return all(group["state"] != "PENDING" for group in groups)
+
+    def releases(self, trial_id: str) -> bool:
+        """Whether this is a placeholder that should now end."""
+        with self._lock:
+            if trial_id not in self._placeholders:
+                return False
+            has_work = any(self._startable(running) for running in self._searches)
+            return has_work or not self._is_worth_keeping()
 
     def _unblocked(self, running: _RunningSearch) -> list[_Proposed]:
         """Its waiting trials that need no cell that a live one may yet compute."""
@@ -163,7 +192,9 @@ class Tuners:
         claimed = {task.key for trial in live for task in trial.tasks} - self._computed
         return [t for t in running.waiting if claimed.isdisjoint(task.key for task in t.tasks)]
 
-    def _startable(self, running: _RunningSearch, slots: int) -> int:
+    def _startable(self, running: _RunningSearch) -> int:
+        # One more than there is room for is what makes an autoscaler add a node.
+        slots = self._cluster.slots(running.gpus) + (not self._cluster.embedded)
         new = min(running.searcher.startable(), max(0, running.room(slots) - len(running.waiting)))
         return min(running.room(slots), len(self._unblocked(running)) + new)
 
@@ -182,30 +213,31 @@ class Tuners:
             tasks.append(Task(cell.key(data), cell, stored, keep_model=False))
         running.waiting.append(_Proposed({"gpus": running.gpus} | config, tasks))
 
-    def suggest(self, trial_id: str) -> Any:
+    def _next_trial(self, trial_id: str) -> dict[str, Any] | None:
         """From the search with the most trials left, as its chain of trials is the longest."""
+        held = self._held()
+        for running in sorted(self._searches, key=lambda each: each.trials_left, reverse=True):
+            while self._has_room(held, running.gpus, backlog=True) and self._startable(running):
+                if not (ready := self._unblocked(running)):
+                    self._propose(running, trial_id)
+                    continue
+                running.waiting.remove(trial := ready[0])
+                running.live[trial_id] = trial
+                return trial.config | {"request": self._request(running, trial)}
+        return None
+
+    def suggest(self, trial_id: str) -> Any:
         with self._lock:
             self._close_finished()
-            held = self._held()
-            for running in sorted(
-                self._searches, key=lambda running: running.trials_left, reverse=True
-            ):
-                # One more than there is room for is what makes an autoscaler add a node.
-                slots = self._cluster.slots(running.gpus) + (not self._cluster.embedded)
-                while self._has_room(held, running.gpus, backlog=True) and self._startable(
-                    running, slots
-                ):
-                    if not (ready := self._unblocked(running)):
-                        self._propose(running, trial_id)
-                        continue
-                    running.waiting.remove(trial := ready[0])
-                    running.live[trial_id] = trial
-                    return trial.config | {"request": self._request(running, trial)}
-            return (
-                Searcher.FINISHED
-                if all(running.is_proposed for running in self._searches)
-                else None
-            )
+            freed, self._freed = self._freed, None
+            # While some worker is idle, a trial waits for it to be released, and starts no other.
+            if (freed or not self._placeholders) and (config := self._next_trial(trial_id)):
+                return config
+            if freed and not freed.was_idle and self._is_worth_keeping():
+                self._placeholders[trial_id] = freed.gpus
+                return {"gpus": freed.gpus, PLACEHOLDER: True}
+            is_proposed = all(running.is_proposed for running in self._searches)
+            return Searcher.FINISHED if is_proposed else None
 
     def _request(self, running: _RunningSearch, trial: _Proposed) -> Any:
         cluster, cells = self._cluster, self._store.cells
@@ -235,6 +267,13 @@ class Tuners:
                 return
             self._ended(running, trial, lasting)
             self._close_finished()
+
+    def free(self, trial_id: str, gpus: float | None) -> bool:
+        """Whether the trial that ended was a placeholder. `gpus` is None if its worker is lost."""
+        with self._lock:
+            was_idle = self._placeholders.pop(trial_id, None) is not None
+            self._freed = None if gpus is None else _FreedWorker(gpus, was_idle)
+            return was_idle
 
     def _ended(self, running: _RunningSearch, trial: Trial, lasting: bool) -> None:
         running.search.ended[trial.number] = trial
@@ -279,6 +318,17 @@ class _Searches(_Unsaved, Searcher):
         pass
 
 
+class _Releases(_Unsaved, tune.Stopper):
+    def __init__(self, tuners: Tuners) -> None:
+        self._tuners = tuners
+
+    def __call__(self, trial_id: str, result: dict[str, Any]) -> bool:
+        return self._tuners.releases(trial_id)
+
+    def stop_all(self) -> bool:
+        return False
+
+
 class _Endings(_Unsaved, tune.Callback):
     def __init__(self, tuners: Tuners) -> None:
         self._tuners = tuners
@@ -294,10 +344,13 @@ class _Endings(_Unsaved, tune.Callback):
             self._tuners.keep(pickle.loads(result[CELLS]))
 
     def on_trial_complete(self, iteration: int, trials: list[Any], trial: Any, **info: Any) -> None:
+        if self._tuners.free(trial.trial_id, trial.config["gpus"]):
+            return
         result = trial.last_result
         result.pop(CELLS, None)  # Tune keeps every last result until it ends
         ended = Trial.model_validate_json(result["trial"])
         self._tuners.end(trial.trial_id, ended, result["lasting"])
 
     def on_trial_error(self, iteration: int, trials: list[Any], trial: Any, **info: Any) -> None:
-        self._tuners.end(trial.trial_id, loss_of(trial.get_pickled_error()))
+        if not self._tuners.free(trial.trial_id, None):
+            self._tuners.end(trial.trial_id, loss_of(trial.get_pickled_error()))

@@ -53,6 +53,25 @@ class Meeting(Mlp):
         return super().build(shape)
 
 
+class Overtaken(Estimator):
+    """Notes its process. One with no name ends a little after one that has a name."""
+
+    place: str
+    name: str = ""
+
+    def fit(self, inputs, labels, shape, seed):
+        Path(self.place, f"{self.name or 'default'}.pid").write_text(str(os.getpid()))
+        deadline = time.monotonic() + 200
+        while not self.name and len(list(Path(self.place).glob("*.pid"))) < 2:
+            assert time.monotonic() < deadline, "no other came"
+            time.sleep(0.1)
+        time.sleep(0 if self.name else 2)
+        return {"classes": np.array(shape.classes)}
+
+    def probabilities(self, state, inputs):
+        return np.eye(state["classes"])[np.zeros(len(inputs), int)]
+
+
 class Dying(Mlp):
     """Kills its worker in its fifth step, once."""
 

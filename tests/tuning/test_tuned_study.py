@@ -9,13 +9,16 @@ import pytest
 from sklearn.metrics import f1_score
 
 from pipeline import api
+from pipeline.engines.remote import RayEngine
+from pipeline.engines.trainable import PLACEHOLDER
+from pipeline.engines.tuner import Tuners
 from pipeline.experiments.store import Store
 from pipeline.experiments.study import plan_study
 from pipeline.experiments.tuning.optuna_studies import write_study_database
 from pipeline.experiments.tuning.run import trial_cells
 from tests.support import generated
 from tests.support.methods import TINY
-from tests.support.running import run, search, sweep
+from tests.support.running import lazy, planned, run, search, sweep
 
 pytestmark = pytest.mark.slow
 PARTS = list(generated.recordings(subjects=8, repetitions=3, bout=80, noise=3))
@@ -170,6 +173,21 @@ def test_failures_are_counted_and_two_objectives_give_a_front(tmp_path, cluster,
     points = np.array([(t.weights, -t.score) for t in result.trials if t.state == "finished"])
     unbeaten = {tuple(p) for p in points if not ((points <= p).all(1) & (points < p).any(1)).any()}
     assert {(t.weights, -t.score) for t in result.pareto_front} == unbeaten
+
+
+def test_a_worker_outlives_a_moment_with_no_trial_to_run(tmp_path, cluster, monkeypatch):
+    suggested, suggest = [], Tuners.suggest
+    monkeypatch.setattr(
+        Tuners, "suggest", lambda *a: suggested.append(suggest(*a)) or suggested[-1]
+    )
+    # The second trial ends first, and the third may not start until the default has ended too.
+    method = {"model": "tests.support.fakes:Overtaken", "place": str(tmp_path)}
+    tune = {"trials": 4, "groups": 2, "concurrency": 2, "space": {"name": ["a", "b", "c"]}}
+    study = generated.study({"m": method | {"tune": tune}}, splitting={"max_folds": 1})
+    engine = RayEngine(Store(tmp_path / "store"), cluster)
+    engine.run_one(planned(study, lazy(DATA), engine).search)
+    assert any(isinstance(config, dict) and PLACEHOLDER in config for config in suggested)
+    assert len({path.read_text() for path in tmp_path.glob("*.pid")}) == 2
 
 
 def test_a_time_limit_ends_the_search(tmp_path, cluster):
