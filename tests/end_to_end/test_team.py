@@ -118,7 +118,7 @@ def test_a_colleague_with_a_fresh_clone_trains_nothing(team):
     team.ann.run("git", "clone", "-q", ".", team.bob.root)
     assert not team.fits(team.bob, "dvc", "repro")
     assert team.bob.scores() == team.ann.scores()
-    assert len(team.runs("tags.kind = 'cell'")) == 6
+    assert len(team.runs("tags.kind = 'cell'")) == 7
     team.bob.run("git", "checkout", "dvc.lock")
 
 
@@ -128,7 +128,7 @@ def test_an_experiment_trains_what_it_changes_and_keeps_it(team):
         "Blocks": 2
     }
     assert re.search(r"blocks.sharpness +1 +2", team.bob.run("dvc", "exp", "diff", "HEAD", "two"))
-    assert len(list(team.bob.root.glob(".har/cells/*"))) == 8
+    assert len(list(team.bob.root.glob(".har/cells/*"))) == 17  # of which 8 are of trials
     assert len(team.runs("tags.kind = 'cell' and params.sharpness = '2.0'")) == 2
 
 
@@ -148,9 +148,9 @@ def test_changed_arithmetic_trains_the_cells_that_run_it(team):
 
 def test_pruning_takes_what_is_not_used_and_leaves_the_shared_store_unless_asked(team):
     shared = team.log.with_name("store") / "cells"
-    assert re.search(r"cells +10 \(.* 4 \(", team.bob.run("har", "store", "--prune"))
-    assert len(list(team.bob.root.glob(".har/cells/*"))) == 6
-    for answer, left in (("n", 10), ("y", 6)):
+    assert re.search(r"cells +19 \(.* 4 \(", team.bob.run("har", "store", "--prune"))
+    assert len(list(team.bob.root.glob(".har/cells/*"))) == 15
+    for answer, left in (("n", 19), ("y", 15)):
         script = f"echo {answer} | har store --prune-shared"
         team.bob.run("sh", "-c", script, fails=answer == "n")
         assert len(list(shared.iterdir())) == left

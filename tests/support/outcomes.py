@@ -9,7 +9,7 @@ FOLDERS = {"study": "results/studies/job/lab", "sweep": "results/sweeps/job/lab"
 STORED = {"study": ".har/cells/[!.]*/cell.json", "sweep": ".har/trials/*/trial-*.json"}
 RUNS = {
     "study": {"study": 1, "method": 1, "cell": 8},
-    "sweep": {"sweep": 1, "trial": 8, "method": 2, "cell": 2},
+    "sweep": {"sweep": 1, "search": 2, "trial": 14, "method": 3, "cell": 3},
 }
 
 

@@ -16,9 +16,9 @@ from pipeline.experiments.store import Store
 from pipeline.experiments.study import plan_study
 from pipeline.experiments.tuning.optuna_studies import write_study_database
 from pipeline.experiments.tuning.run import trial_cells
-from tests.support import generated
+from tests.support import generated, running
 from tests.support.methods import TINY
-from tests.support.running import lazy, planned, run, search, sweep
+from tests.support.running import lazy, run, search, sweep
 
 pytestmark = pytest.mark.slow
 PARTS = list(generated.recordings(subjects=8, repetitions=3, bout=80, noise=3))
@@ -185,7 +185,7 @@ def test_a_worker_outlives_a_moment_with_no_trial_to_run(tmp_path, cluster, monk
     tune = {"trials": 4, "groups": 2, "concurrency": 2, "space": {"name": ["a", "b", "c"]}}
     study = generated.study({"m": method | {"tune": tune}}, splitting={"max_folds": 1})
     engine = RayEngine(Store(tmp_path / "store"), cluster)
-    engine.run_one(planned(study, lazy(DATA), engine).search)
+    engine.run_one(running.planned(study, lazy(DATA), engine).search)
     assert any(isinstance(config, dict) and PLACEHOLDER in config for config in suggested)
     assert len({path.read_text() for path in tmp_path.glob("*.pid")}) == 2
 
