@@ -19,6 +19,7 @@ OTHERS = {
     "kernels": ("label_windows", "fcn_against_yang", "decode_growth"),
     "runs": ("study",),
     "queue": ("queue_busy", "short_trials_busy"),
+    "tuning": ("search_speedup",),
     "ingest": ("read_text", "ingest_text", "ingest_growth", "ingest_days"),
     "driver": ("driver_cells", "driver_trials"),
     "precision": ("precision_effect",),

@@ -78,7 +78,7 @@ def _announce(job: StudyJob) -> None:
     title, cells = f"{started.study} on {started.dataset}", len(job.plan.entries)
     for note in started.notes:
         notice(f"{title}: {note}")
-    searches = f", {len(job.plan.searches)} searches" if job.plan.searches else ""
+    searches = f", {len(job.plan.searches)} searched" if job.plan.searches else ""
     notice(f"{title}, {started.budget} budget: {cells} cells, {stored} stored{searches}")
 
 

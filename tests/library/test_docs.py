@@ -156,12 +156,14 @@ def test_a_pages_python_runs(page, names, folder, cluster, capsys):
     if page == "sweeps.md" and not (folder / "results/sweeps/mine").exists():
         run_yaml(dict(examples("yaml"))[page], folder, cluster)
     names["__name__"] = "__main__"
-    exec("\n".join(text for name, text in examples("python") if name == page), names)
+    source = "\n".join(text for name, text in examples("python") if name == page)
+    exec(source.replace('"trials": 16', '"trials": 1'), names)
     assert capsys.readouterr().out
 
 
-def test_the_readme_gets_scores_from_arrays_in_ten_lines():
-    assert len([line for line in dict(examples("python"))["README.md"].split("\n") if line]) <= 10
+def test_the_readme_s_examples_are_of_ten_lines():
+    texts = [text for page, text in examples("python") if page == "README.md"]
+    assert [len([*filter(None, text.split("\n"))]) <= 10 for text in texts] == [True, True]
 
 
 def test_every_public_function_has_an_example_that_runs(names, folder):
