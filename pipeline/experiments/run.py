@@ -42,7 +42,7 @@ def decoders_for(study: Study, planned: Entry) -> dict[str, Decoder]:
     return {name: study.decoders[name] for name in study.methods[planned.method].decoders}
 
 
-def _tuning_facts(method: StudyMethod) -> TuningFacts | None:
+def tuning_facts(method: StudyMethod) -> TuningFacts | None:
     if method.searched is None:
         return None
     name, tuning, ensemble = method.searched
@@ -82,7 +82,7 @@ def outline(
         methods={
             name: MethodFacts(
                 candidates=[candidate.settings() for candidate in method.candidates],
-                tuning=_tuning_facts(method),
+                tuning=tuning_facts(method),
                 citation=method.candidates[0].model.citation,
                 adapted=method.adapted,
             )

@@ -7,6 +7,7 @@ from pipeline.common.files import digest
 from pipeline.datasets.store import natural_order
 from pipeline.decoders.catalog import decoder_settings
 from pipeline.experiments.results import StudyResult, SweepResult
+from pipeline.experiments.run import tuning_facts
 from pipeline.project.experiments import describe
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params
@@ -53,6 +54,9 @@ def _study_deviation(plan: Params, result: StudyResult) -> str | None:
         settings = [candidate.settings() for candidate in planned.candidates]
         if digest(settings) != digest(migrated(result.methods[method].candidates)):
             return f"the settings of {method} are not the plan's"
+        # Under `choose`, earlier releases recorded no search.
+        if (tuning := result.methods[method].tuning) and tuning != tuning_facts(planned):
+            return f"the tuning of {method} is not the plan's"
         if {cell.seed for cell in by_method[method]} != set(planned.seeds or study.seeds):
             return f"the seeds of {method} are not the plan's"
         decoded = (cell for cell in by_method[method] if cell.protocol != RANDOM_WINDOWS)

@@ -10,6 +10,8 @@ from pipeline.common.code_graph import SOURCE_ROOT
 from pipeline.common.errors import HarError
 from pipeline.common.yaml_text import as_yaml, read_yaml
 from pipeline.experiments.definition import written_out
+from pipeline.experiments.run import outline
+from pipeline.experiments.study import plan_study
 from pipeline.project.experiments import describe, load_study, load_sweep
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params
@@ -124,6 +126,21 @@ def test_no_part_is_counted_twice_or_on_other_data(results, tmp_path):
 )
 def test_a_result_that_was_not_planned_is_refused(results, tmp_path, changes, reason):
     assert reason in planned(tmp_path, **changes)[tmp_path / "evidence"].deviation(results[0])
+
+
+@pytest.mark.parametrize(
+    ("trials", "reason"), [(4, None), (8, "the tuning of a_tuned is not the plan's")]
+)
+def test_a_tuned_result_must_have_the_plan_s_budget(results, tmp_path, trials, reason):
+    planned(tmp_path, defaults={"tune": {"trials": 4}})
+    study = load_study(Params(Layout(tmp_path / "evidence")), "s", "watch", generated.description())
+    data = generated.windowed()
+    started = outline(study, plan_study(study, data), data, "quick")
+    counts = {"tuned": results[0].cells[0].counts["none"]}
+    cell = results[0].cells[0].model_copy(update={"method": "a_tuned", "counts": counts})
+    result = started.model_copy(update={"dataset": "watch", "cells": (cell,)})
+    plans = planned(tmp_path, defaults={"tune": {"trials": trials}})
+    assert plans[tmp_path / "evidence"].deviation(result) == reason
 
 
 def test_evidence_holds_no_labels_and_damage_is_named(results, tmp_path):
