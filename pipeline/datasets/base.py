@@ -19,6 +19,7 @@ from pipeline.common.names import plain_name
 UNLABELLED = -1
 NULL_NAMES = ("null", "none", "other")
 Split = Literal["train", "validation", "test"]
+People = dict[str, dict[str, Any]]  # facts about people, by subject and then by name
 
 
 class Record(BaseModel):
@@ -132,6 +133,7 @@ class Source:
     archive: Archive | None = None
     unit: str = "files"  # what one file is, as in "7 of 17 recordings"
     origin: str = "the publisher's"  # whose files the checksums are of
+    optional: tuple[str, ...] = ()  # taken where a copy has them, and not missed otherwise
 
 
 class Finding(Record):
@@ -257,6 +259,10 @@ class Dataset(Config):
     def pieces(self, folder: Path, findings: Findings) -> Iterator[Recording]:
         """As `read`, but a long recording may come in pieces, so that none need fit in memory."""
         return self.read(folder, findings)
+
+    def facts_of_people(self, folder: Path) -> People:
+        """What its files say of each subject, such as their age."""
+        return {}
 
     def present(self, folder: Path) -> list[Path]:
         """The source's files that `folder` holds; a local copy may be partial."""

@@ -16,6 +16,7 @@ from pipeline.datasets.base import (
     Dataset,
     Description,
     Findings,
+    People,
     Recording,
     Source,
     class_key,
@@ -87,6 +88,10 @@ class Combined(Dataset):
 
     def inputs(self) -> list[str]:
         return [path for part in self.combine.values() for path in part.inputs()]
+
+    def facts_of_people(self, folder: Path) -> People:
+        parts = {name: part.facts_of_people(folder / name) for name, part in self.combine.items()}
+        return {f"{name}:{k}": facts for name, own in parts.items() for k, facts in own.items()}
 
     def _described(self, folder: Path) -> dict[str, Description]:
         described = {}

@@ -79,7 +79,7 @@ def _local_folder(source: Source) -> Path | None:
 
 
 def _copy_local(source: Source, local: Path, target: Path) -> None:
-    missing = {file.name for file in source.files}
+    missing = {*(file.name for file in source.files), *source.optional}
     paths = sorted(path for path in local.rglob("*") if path.is_file())
     for path in paths:
         name = archives.matching_name(path.as_posix().removesuffix(".gz"), missing)

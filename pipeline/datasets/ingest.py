@@ -8,6 +8,7 @@ from pipeline.common.errors import HarError
 from pipeline.common.files import atomic_folder
 from pipeline.datasets.base import Dataset, Findings, Recording
 from pipeline.datasets.mixed_units import in_one_unit
+from pipeline.datasets.people import of_subjects
 from pipeline.datasets.profile import Profile, Profiler, write_profile
 from pipeline.datasets.store import write_manifest, write_recordings
 
@@ -43,6 +44,7 @@ def ingest(
 ) -> Profile:
     findings, description = Findings(), dataset.describe(raw)
     profiler = Profiler(description, findings)
+    people = dataset.facts_of_people(raw)
     with atomic_folder(target) as scratch:
         pieces = in_one_unit(dataset, description, dataset.pieces(raw, findings))
         recordings = _one_ahead(profiler.watch(pieces))
@@ -55,6 +57,7 @@ def ingest(
                 f"ingest.{name} in params.yaml, set `label` to a column, `labels` to a file, or "
                 f"`pattern` to where file names give it. `har inspect {name}` may propose one."
             )
-        write_manifest(scratch, manifest.model_copy(update={"caveats": caveats}))
+        people = of_subjects(people, (entry.subject for entry in manifest.recordings))
+        write_manifest(scratch, manifest.model_copy(update={"caveats": caveats, "people": people}))
         write_profile(scratch, profile := profiler.profile(caveats))
     return profile

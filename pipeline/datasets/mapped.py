@@ -16,11 +16,13 @@ from pipeline.datasets.base import (
     Dataset,
     Description,
     Findings,
+    People,
     Recording,
     class_key,
     columns_named,
     whole_recordings,
 )
+from pipeline.datasets.people import people_in
 from pipeline.datasets.resampling import filtered, rate_ratio
 from pipeline.datasets.units import UNITS, factor, known_unit
 
@@ -50,9 +52,16 @@ class Changes(Config):
 
 class Mapped(Changes, Dataset):
     reader: Dataset
+    people: Any = None  # a CSV file or a frame, in place of what the reader knows of its subjects
 
     def inputs(self) -> list[str]:
-        return self.reader.inputs()
+        table = [self.people] if isinstance(self.people, str) else []
+        return [*self.reader.inputs(), *table]
+
+    def facts_of_people(self, folder: Path) -> People:
+        if self.people is None:
+            return self.reader.facts_of_people(folder)
+        return people_in(self.people)
 
     def _channels(self, read: Description) -> tuple[list[int], list[Channel], list[float]]:
         """The columns that are kept, what each becomes, and what it is multiplied by."""
@@ -148,7 +157,7 @@ def remove_gravity(signal: np.ndarray, description: Description, below_hz: float
 
 def with_changes(kind: type[Dataset], options: Mapping[str, Any]) -> Dataset:
     """A reader from its keys of `ingest`. Of the keys of `Changes`, it keeps those that it has."""
-    valid = [*kind.model_fields, *Changes.model_fields]
+    valid = [*kind.model_fields, *Changes.model_fields, "people"]
     for key in (key for key in options if key not in valid):
         raise SettingError(key, unknown("key", key, dict.fromkeys(valid)))
     changes = {key: value for key, value in options.items() if key not in kind.model_fields}

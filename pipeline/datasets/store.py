@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+from pydantic import Field
 
 from pipeline.common.errors import HarError
 from pipeline.common.files import read_versioned_json, write_json
@@ -19,6 +20,7 @@ from pipeline.common.scratch import Spool
 from pipeline.datasets.base import (
     UNLABELLED,
     Description,
+    People,
     Record,
     Recording,
     Split,
@@ -47,6 +49,7 @@ class Manifest(Record):
     recordings: tuple[RecordingEntry, ...]
     fingerprint: str  # of the samples, labels and grouping, whatever the Parquet encoding
     caveats: tuple[str, ...] = ()  # how the copy differs from the publisher's
+    people: People = Field({}, exclude_if=lambda people: not people)  # not in the fingerprint
 
 
 def natural_order(text: str) -> list[str | int]:

@@ -8,9 +8,10 @@ import numpy as np
 from pydantic import Field
 
 from pipeline.common.files import read_versioned_json, write_json, write_text
-from pipeline.datasets.base import Description, Record
+from pipeline.datasets.base import Description, People, Record
 from pipeline.experiments.store import CellFacts
 from pipeline.experiments.tuning.trials import SearchResult, Trial
+from pipeline.metrics.events import Events
 from pipeline.metrics.tally import Tally
 
 FORMAT_VERSION = 1
@@ -22,6 +23,8 @@ class Counts(Record):
     confusion: list[list[int]]
     misalignment: list[int]
     bouts: list[int] = [0, 0]
+    measures: dict[str, float] = Field({}, exclude_if=lambda measures: not measures)
+    events: list[Events] = Field([], exclude_if=lambda events: not events)
 
     @classmethod
     def of(cls, tally: Tally) -> "Counts":
@@ -29,10 +32,13 @@ class Counts(Record):
             confusion=tally.confusion.tolist(),
             misalignment=tally.misalignment.tolist(),
             bouts=tally.bouts.tolist(),
+            measures=dict(tally.measures),
+            events=list(tally.events),
         )
 
     def tally(self) -> Tally:
-        return Tally(np.array(self.confusion), np.array(self.misalignment), np.array(self.bouts))
+        counts = np.array(self.confusion), np.array(self.misalignment), np.array(self.bouts)
+        return Tally(*counts, self.measures, self.events)
 
 
 class CellResult(Record):
@@ -87,6 +93,7 @@ class StudyResult(Record):
     description: Description
     fingerprint: str
     caveats: tuple[str, ...] = ()
+    people: People = Field({}, exclude_if=lambda people: not people)
     notes: tuple[str, ...] = ()  # what was skipped, and why
     key: str = ""
     commit: str = ""

@@ -12,6 +12,7 @@ from pipeline.common.files import digest
 from pipeline.decoders.base import Decoder
 from pipeline.decoders.catalog import decoder_settings
 from pipeline.decoders.voting import Undecoded
+from pipeline.experiments.measuring import Measurer
 from pipeline.experiments.results import (
     CellResult,
     Counts,
@@ -22,7 +23,7 @@ from pipeline.experiments.results import (
     Timeline,
     TuningFacts,
 )
-from pipeline.experiments.scoring import SCORING, decoded_streams, tally_units
+from pipeline.experiments.scoring import SCORING, decoded_streams
 from pipeline.experiments.store import CellStore
 from pipeline.experiments.study import Entry, Plan, PlannedCell, Study, StudyMethod
 from pipeline.experiments.tasks import Engine, LazyData, cell_tasks, compute_cells
@@ -76,6 +77,7 @@ def outline(
         description=data.manifest.description,
         fingerprint=data.manifest.fingerprint,
         caveats=data.manifest.caveats,
+        people=data.manifest.people,
         notes=tuple(plan.notes),
         key=digest([study.name, budget, cells, [facts.settings for facts in decoders.values()]]),
         protocols={name: splitting.model_dump() for name, splitting in plan.protocols.items()},
@@ -96,14 +98,14 @@ def score_cell(
     study: Study, planned: PlannedCell, data: WindowedData, store: CellStore
 ) -> CellResult:
     fold = planned.cell.fold
-    evidence, context = store.evidence(planned.key)
+    measurer = Measurer(data, fold, *store.evidence(planned.key))
     counts: dict[str, dict[str, Counts]] = {}
     chosen = {}
     for name, decoder in decoders_for(study, planned).items():
         taken = decided(decoder, planned, data, store)
         if taken is not decoder and not counts:
             chosen = decoder_settings(taken)
-        tallies = tally_units(data, fold, evidence, context, taken)
+        tallies = measurer.tallies(taken)
         counts[name] = {unit: Counts.of(tally) for unit, tally in tallies.items()}
     facts, candidates = store.facts(planned.key), study.methods[planned.method].candidates
     if candidates[1:]:

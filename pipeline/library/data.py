@@ -29,6 +29,7 @@ def dataset(
     channels: Sequence[str | Channel],
     null_class: str | None = None,
     name: str = "arrays",
+    people: Any = None,
     **changes: Any,
 ) -> Data:
     """A dataset from three lists or dictionaries, each with an entry for each recording.
@@ -37,6 +38,7 @@ def dataset(
     name. Its labels are names or numbers: one for each sample, or one for them all. None, NaN, "",
     -1 and a mask leave a sample unlabelled. A channel's name gives its kind of sensor and any unit,
     as in "acc_x (g)", unless you pass a `Channel`. `changes` are as in `combine`.
+    `people` is a frame of facts about them, indexed by subject, for `results.subgroups`.
 
     Windows that are already cut are recordings too, and are never joined: pass an array of
     (windows, samples, channels) or (windows, channels, samples).
@@ -53,7 +55,8 @@ def dataset(
         raise HarError(f"rate_hz: {error}") from None
     facts = {"title": name, "null_class": null_class}
     reader = Arrays.of(signals, labels, subjects, channels, rate_hz, **facts)
-    return _warned(read_dataset(name, parse(Mapped, changes | {"reader": reader}), Path(name)))
+    mapped = parse(Mapped, changes | {"reader": reader, "people": people})
+    return _warned(read_dataset(name, mapped, Path(name)))
 
 
 @as_arguments()
@@ -114,4 +117,10 @@ def combine(datasets: Mapping[str, Data], *, name: str = "combined", **changes: 
     caveats = tuple(
         f"{k}: {text}" for k, part in datasets.items() for text in part.manifest.caveats
     )
-    return _warned(replace(data, manifest=data.manifest.model_copy(update={"caveats": caveats})))
+    people = data.manifest.people or {
+        f"{k}:{subject}": facts
+        for k, part in datasets.items()
+        for subject, facts in part.manifest.people.items()
+    }
+    manifest = data.manifest.model_copy(update={"caveats": caveats, "people": people})
+    return _warned(replace(data, manifest=manifest))

@@ -70,6 +70,16 @@ def classification_metrics(confusion: np.ndarray, null: int | None = None) -> di
     return {name: float(value) for name, value in metrics.items()}
 
 
+def kappa(confusion: np.ndarray) -> float | None:
+    """Cohen's, unless chance alone would agree on every sample."""
+    total = int(confusion.sum())
+    pairs = zip(confusion.sum(0).tolist(), confusion.sum(1).tolist(), strict=True)
+    chance = sum(claimed * true for claimed, true in pairs)
+    if chance == total**2:
+        return None
+    return (total * int(np.trace(confusion)) - chance) / (total**2 - chance)
+
+
 def over_true_classes(confusion: np.ndarray, null: int | None = None) -> dict[str, float]:
     """The same, but macro F is over the classes that occur, and so over the same for any method."""
     metrics, scores = classification_metrics(confusion, null), per_class(confusion)

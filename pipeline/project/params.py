@@ -113,6 +113,8 @@ class Params:
         self._known("datasets", [name])
         options = self.ingest_keys(name) | (overrides or {})
         with under(*(["combine", name] if within else ["ingest", name])):
+            if isinstance(options.get("people"), str):
+                options["people"] = str(self.layout.users_path(options["people"], "people"))
             if COMBINE in options:
                 if name in within:
                     raise SettingError(COMBINE, "a combination cannot hold itself.")

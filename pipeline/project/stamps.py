@@ -81,8 +81,7 @@ def _code(package: dict[str, str], *places: str) -> str:
 def _ingest_stamp(params: Params, dataset: str, package: dict[str, str]) -> dict[str, Any]:
     stamp: dict[str, Any] = {"code": _code(package, *READING, "stages/ingest.py")}
     stamp["settings"] = _ingest_keys(params, dataset)
-    if not params.is_built_in(dataset):
-        reader = params.dataset(dataset)
+    if (reader := params.dataset(dataset)).inputs() or not params.is_built_in(dataset):
         readers = {place.as_posix(): type(part) for place, part in readers_in(reader)}
         stamp["files"] = _hashes(params.layout, f"inputs/{dataset}", reader.inputs())
         stamp["reader"] = _contents(plug_in_files(*(r.__module__ for r in readers.values())))

@@ -194,7 +194,9 @@ def _save_reading(params: Params, dataset: str, folder: Path) -> None:
     keys, reader = params.ingest_keys(dataset), params.dataset(dataset)
     reader = reader.reader if isinstance(reader, Mapped) else reader
     if "reader" in keys and "path" in keys:
-        passed = {key: value for key, value in keys.items() if key not in ("reader", "path")}
+        passed = {
+            key: value for key, value in keys.items() if key not in ("reader", "path", "people")
+        }
         is_folder = params.layout.users_path(keys["path"], "path").is_dir()
         write_json(
             folder / READING, {"reader": keys["reader"], "folder": is_folder, "keys": passed}

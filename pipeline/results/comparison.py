@@ -159,9 +159,14 @@ def pair(
     )
 
 
+def effect_over_people(side: Side, table: pd.DataFrame) -> Effect:
+    """The mean of a table of the side's people by seeds."""
+    return paired_effect(table.to_numpy(float), _groups(side, table.index))
+
+
 def mean_over_people(side: Side, metric: str) -> Effect | None:
     table = side.by_person(metric)
-    return None if table.empty else paired_effect(table.to_numpy(float), _groups(side, table.index))
+    return None if table.empty else effect_over_people(side, table)
 
 
 def pooled_score(side: Side, metrics: Sequence[str] = ("macro_f",)) -> Effect | None:
@@ -185,8 +190,7 @@ def pooled_score(side: Side, metrics: Sequence[str] = ("macro_f",)) -> Effect | 
     table = pd.DataFrame(pseudo_values)
     if table.isna().any(axis=None):
         return None
-    effect = paired_effect(table.to_numpy(), _groups(side, table.index))
-    return replace(effect, value=float(np.mean(wholes)))
+    return replace(effect_over_people(side, table), value=float(np.mean(wholes)))
 
 
 def _is_network(fit: Mapping[str, Any]) -> bool:

@@ -61,7 +61,7 @@ def _lean(result: StudyResult) -> StudyResult:
     exhibits = {name: result.exhibits[name] for name in EXHIBITS_KEPT if name in result.exhibits}
     searches = tuple(s.model_copy(update={"trials": _unplaced(s.trials)}) for s in result.searches)
     lean = {"cells": cells, "searches": searches, "timeline": None, "exhibits": exhibits}
-    return result.model_copy(update=lean)
+    return result.model_copy(update=lean | {"people": {}})  # nor are facts about people ours
 
 
 def evidence_of(result: StudyResult | SweepResult, machine: str) -> EvidenceFile:

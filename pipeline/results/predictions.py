@@ -14,6 +14,7 @@ from pipeline.decoders.blocks import decoded
 from pipeline.decoders.catalog import DECODERS, parse_decoder
 from pipeline.decoders.chosen import Chosen
 from pipeline.decoders.voting import means_over_windows
+from pipeline.experiments.measuring import Measurer
 from pipeline.experiments.results import CellResult, Counts, StudyResult
 from pipeline.experiments.scoring import evidence_streams, scored_windows, tally_units, unit_streams
 from pipeline.protocols.base import Fold
@@ -69,6 +70,13 @@ def decoder_of(study: StudyResult, cell: StoredCell, name: str) -> Decoder:
     return parse_decoder(
         study.decoders[name].settings if name in study.decoders else {"decoder": name}
     )
+
+
+def measured_again(study: StudyResult, cell: StoredCell, decoder: str) -> CellResult:
+    """The cell, with only this decoder's counts, as today's code gives them."""
+    tallies = Measurer(*cell[1:]).tallies(decoder_of(study, cell, decoder))
+    counts = {unit: Counts.of(tally) for unit, tally in tallies.items()}
+    return cell.result.model_copy(update={"counts": {decoder: counts}})
 
 
 def _samples(cell: StoredCell, decoder: Decoder) -> Iterator[_Rows]:

@@ -1,6 +1,6 @@
 """`Results`: the one way to read what studies found."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Protocol
@@ -12,9 +12,9 @@ from pipeline.decoders.base import Decoder
 from pipeline.experiments.claims import Claim
 from pipeline.experiments.results import CellResult, StudyResult, SweepResult
 from pipeline.protocols.leaks import LEAKS
-from pipeline.results import verdict_tables
+from pipeline.results import measures, verdict_tables
 from pipeline.results.comparison import Comparison, compare, over_datasets, pair
-from pipeline.results.predictions import StoredCell, decoder_of, predictions
+from pipeline.results.predictions import StoredCell, decoder_of, measured_again, predictions
 from pipeline.results.tables import ALL, PEOPLE, SCORES, Side, StudyTables, where
 from pipeline.results.trials import sweep_as_study, trials_table
 from pipeline.results.verdicts import judge_all
@@ -47,6 +47,10 @@ def _stacked(frames: Sequence[pd.DataFrame], columns: list[str]) -> pd.DataFrame
 def _check(kind: str, wanted: object, known: Iterable[object]) -> None:
     if wanted is not None and wanted not in (known := list(dict.fromkeys(known))):
         raise HarError(unknown(kind, wanted, [str(each) for each in known]))
+
+
+def _check_metric(metric: str, runs: Iterable[StudyTables]) -> None:
+    _check("metric", metric, (name for run in runs for name in run.people.columns[len(PEOPLE) :]))
 
 
 class Results:
@@ -120,6 +124,21 @@ class Results:
             ],
             columns=SUMMARY_COLUMNS,
         )
+
+    @cached_property
+    def means(self) -> pd.DataFrame:
+        """A row for each method and measure: its mean over people, with a 95% interval.
+
+        >>> kappa = results.means.query("metric == 'kappa'")
+        """
+        return self._for_each(self.runs, measures.means)
+
+    @staticmethod
+    def _for_each(
+        runs: Sequence[StudyTables], table: Callable[[StudyTables], pd.DataFrame]
+    ) -> pd.DataFrame:
+        tables = [table(run).assign(study=run.study, dataset=run.dataset) for run in runs]
+        return _stacked(tables, [])
 
     @cached_property
     def published(self) -> pd.DataFrame:
@@ -220,15 +239,106 @@ class Results:
         >>> lead.difference, lead.low, lead.high
         """
         runs = self._runs_with([first, second], study, dataset)
-        _check(
-            "metric", metric, (name for run in runs for name in run.people.columns[len(PEOPLE) :])
-        )
+        _check_metric(metric, runs)
         _check("protocol", protocol, (name for run in runs for name in run.protocols))
         pairs = (pair(run, first, second, protocol or "") for run in runs)
         leads = [lead for sides in pairs if sides and (lead := compare(*sides, metric))]
         if not leads:
             raise HarError(f"{first} and {second} were not tested on the same people in one split.")
         return over_datasets(leads)
+
+    def subgroups(
+        self,
+        column: str,
+        metric: str = "macro_f",
+        *,
+        bins: int | Sequence[float] | None = None,
+        study: str | None = None,
+        dataset: str | None = None,
+    ) -> pd.DataFrame:
+        """Each method's mean over the people who share a value in the dataset's table of `people`.
+
+        `low` and `high` bound its 95% interval. A column of many numbers is cut into thirds, or
+        into so many `bins`, or at those values.
+        """
+        _check("study", study, (run.study for run in self.runs))
+        _check("dataset", dataset, (run.dataset for run in self.runs))
+        runs = [r for r in self.runs if study in (None, r.study) and dataset in (None, r.dataset)]
+        if not (columns := [name for run in runs for name in run.facts_of_people]):
+            raise HarError(
+                "The data has no table of people. Give one as `people`, to api.dataset or under "
+                "`ingest`, and run the study again."
+            )
+        _check("column", column, columns)
+        _check_metric(metric, runs := [run for run in runs if column in run.facts_of_people])
+        return self._for_each(runs, lambda run: measures.subgroups(run, column, metric, bins))
+
+    def _with_events(self, side: Side, decoder: str | None) -> Side:
+        """The side under that decoder. What was not stored is worked out from its predictions."""
+        decoder, stored = decoder or side.decoder, side.run.stored
+        scored = side.run.side(side.method, side.protocol, decoder)
+        if scored is None or not measures.has_events(scored):
+            cells = self.origin.cells(stored, list(side.fits.cell))
+            again = tuple(measured_again(stored, cell, decoder) for cell in cells)
+            (scored,) = StudyTables(stored.model_copy(update={"cells": again})).sides.values()
+        if not measures.has_events(scored):
+            raise HarError(f"{side.protocol} tests lone windows, which have no bouts or minutes.")
+        return scored
+
+    def events(
+        self,
+        method: str,
+        *,
+        study: str | None = None,
+        dataset: str | None = None,
+        protocol: str | None = None,
+        decoder: str | None = None,
+    ) -> pd.DataFrame:
+        """For each activity: its bouts, how many were found, how late, and the false alarms.
+
+        Each rate has a 95% interval over people, in NAME_low and NAME_high. See docs/measures.md.
+
+        >>> alarms = results.events("forest").set_index("label").false_alarms_per_hour
+        """
+        side = self._side(method, study, dataset, protocol)
+        return measures.events(self._with_events(side, decoder))
+
+    def agreement(
+        self,
+        method: str,
+        of: str = "minutes",
+        *,
+        study: str | None = None,
+        dataset: str | None = None,
+        protocol: str | None = None,
+        decoder: str | None = None,
+    ) -> pd.DataFrame:
+        """For each class, how each person's predicted "minutes" or "bouts" agree with the truth.
+
+        The bias is predicted less true, and `low` and `high` are the 95% limits of agreement.
+        `bias_low`, `bias_high`, `icc_low` and `icc_high` bound 95% intervals.
+
+        >>> bias = results.agreement("forest").set_index("label").bias_minutes
+        """
+        side = self._side(method, study, dataset, protocol)
+        return measures.agreements(self._with_events(side, decoder), of)
+
+    def amounts(
+        self,
+        method: str,
+        *,
+        study: str | None = None,
+        dataset: str | None = None,
+        protocol: str | None = None,
+        decoder: str | None = None,
+    ) -> pd.DataFrame:
+        """Each person's true and predicted minutes and bouts of each class, under each seed.
+
+        >>> rows = results.amounts("forest")  # the points of a Bland-Altman plot
+        >>> errors = rows.predicted_minutes - rows.true_minutes
+        """
+        side = self._side(method, study, dataset, protocol)
+        return measures.amounts(self._with_events(side, decoder))
 
     def predictions(
         self,

@@ -11,8 +11,6 @@ from pipeline.common.spreadsheet import as_csv
 from pipeline.datasets.store import natural_order
 from pipeline.experiments.results import CellResult, StudyResult, TuningFacts
 from pipeline.experiments.tuning.trials import SearchResult
-from pipeline.metrics.alignment import alignment
-from pipeline.metrics.classification import per_class
 from pipeline.metrics.tally import Tally
 from pipeline.protocols.leaks import least_leaky
 from pipeline.results.papers import paper_of
@@ -55,17 +53,6 @@ def frame_csv(frame: pd.DataFrame) -> str:
 def in_natural_order(frame: pd.DataFrame) -> pd.DataFrame:
     """By its index, with subject 2 before subject 10."""
     return frame.loc[sorted(frame.index, key=natural_order)]
-
-
-def person_metrics(tally: Tally, null: int | None) -> dict[str, float]:
-    """Means over classes take those that the person performed, so all methods have the same."""
-    metrics, scores = tally.metrics(null), per_class(tally.confusion)
-    if (performed := scores.support > 0).any():
-        metrics["macro_f"] = float(scores.f[performed].mean())
-        metrics["balanced_accuracy"] = float(scores.recall[performed].mean())
-    if (overlap := alignment(tally.bouts)) is not None:
-        metrics["alignment"] = overlap
-    return metrics
 
 
 def _person(cell: CellResult, unit: str) -> str:
@@ -156,7 +143,7 @@ class Side:
     def person_metrics_by(self, *keys: str) -> pd.DataFrame:
         null = self.run.description.null_index
         totals = tallies(self.counts, list(keys))
-        return spread(totals.map(lambda tally: person_metrics(tally, null)))
+        return spread(totals.map(lambda tally: tally.person_metrics(null)))
 
     @cached_property
     def _people(self) -> pd.DataFrame:
@@ -186,6 +173,11 @@ class StudyTables:
         self.study, self.dataset, self.paper = stored.study, stored.dataset, paper_of(stored.study)
         self.protocols = list(dict.fromkeys(cell.protocol for cell in stored.cells))
         self.methods = list(dict.fromkeys(cell.method for cell in stored.cells))
+
+    @property
+    def facts_of_people(self) -> list[str]:
+        """The columns of the dataset's table of people."""
+        return list(dict.fromkeys(name for own in self.stored.people.values() for name in own))
 
     def tuning(self, method: str) -> TuningFacts | None:
         facts = self.stored.methods.get(method)
@@ -282,7 +274,7 @@ class StudyTables:
         """A row for each person in each fold that tested them, with a column for each metric."""
         tested = self.counts.assign(study=self.study, dataset=self.dataset)
         totals = tallies(tested.assign(subject=tested.person), PEOPLE)
-        metrics = totals.map(lambda tally: person_metrics(tally, self.description.null_index))
+        metrics = totals.map(lambda tally: tally.person_metrics(self.description.null_index))
         return spread(metrics).dropna(how="all").reset_index()
 
     @property

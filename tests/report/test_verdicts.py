@@ -22,7 +22,7 @@ from pipeline.report.write import write_report
 from pipeline.results import contrasts, verdict_tables, verdicts
 from pipeline.results.papers import paper_of
 from pipeline.results.results import Results
-from pipeline.results.tables import StudyTables, person_metrics
+from pipeline.results.tables import StudyTables
 from pipeline.results.verdicts import after_holm, judge_all
 from tests.support import generated
 from tests.support.results import rows_in
@@ -78,7 +78,7 @@ def scored(tmp_path_factory):
 def test_a_persons_macro_f_is_over_the_classes_that_they_performed():
     truth, predicted = np.random.default_rng(0).integers(0, [[3], [4]], (2, 200))
     expected = f1_score(truth, predicted, labels=[0, 1, 2], average="macro")
-    found = person_metrics(Tally.of_windows(truth, predicted, 5), None)
+    found = Tally.of_windows(truth, predicted, 5).person_metrics(None)
     assert found["macro_f"] == pytest.approx(expected)
 
 

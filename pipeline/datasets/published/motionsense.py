@@ -11,11 +11,13 @@ from pipeline.datasets.base import (
     Dataset,
     Description,
     Findings,
+    People,
     Recording,
     Source,
     SourceFile,
     axes,
 )
+from pipeline.datasets.people import people_in
 from pipeline.datasets.published.parsing import read_numbers
 
 CLASSES = ("dws", "ups", "sit", "std", "wlk", "jog")
@@ -23,6 +25,7 @@ TRIALS = (
     *("dws_1", "dws_2", "ups_3", "ups_4", "sit_5", "std_6", "wlk_7", "wlk_8", "jog_9"),
     *("dws_11", "ups_12", "sit_13", "std_14", "wlk_15", "jog_16"),
 )
+SUBJECTS, GENDERS = "data_subjects_info.csv", ("female", "male")  # it lies beside the archive
 
 
 class MotionSense(Dataset):
@@ -34,6 +37,7 @@ class MotionSense(Dataset):
             "https://github.com/mmalekzadeh/motion-sense/raw/master/data/A_DeviceMotion_data.zip",
         ),
         unit="trials",
+        optional=(SUBJECTS,),
     )
 
     def describe(self, folder: Path) -> Description:
@@ -46,6 +50,10 @@ class MotionSense(Dataset):
             licence="MIT",
             joined=True,
         )
+
+    def facts_of_people(self, folder: Path) -> People:
+        people = people_in(folder / SUBJECTS) if (folder / SUBJECTS).is_file() else {}
+        return {name: own | {"gender": GENDERS[own["gender"]]} for name, own in people.items()}
 
     def read(self, folder: Path, findings: Findings) -> Iterator[Recording]:
         seen = set()
