@@ -24,14 +24,15 @@ from pipeline.inference.units import Conversion
 from pipeline.inference.wear import LEAST_MINUTES
 from pipeline.inference.written_times import WrittenTimes
 from pipeline.reading.cells import vocabularies
+from pipeline.reading.choosing import sessions_with
 from pipeline.reading.clock import NoTimes, working_rate
 from pipeline.reading.joining import Joiner
 from pipeline.reading.options import FolderOptions, ReadingOptions
 from pipeline.reading.paths import stem
-from pipeline.reading.plan import sessions_with
+from pipeline.reading.plan import ReadingPlan
+from pipeline.reading.reading import find_groups
 from pipeline.reading.rows import SampleRows, loaded
 from pipeline.reading.sessions import Lacking, Session
-from pipeline.reading.sorting import ReadingPlan, find_groups
 
 
 def columns_for(path: Path, description: Description, renamed: Mapping[str, str]) -> list[str]:

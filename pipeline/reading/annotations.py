@@ -13,14 +13,11 @@ from pipeline.datasets.headings import (
     HOUSEKEEPING,
     TIME_WORDS,
     modality_of,
-    phrase,
-    role_of,
-    words,
 )
-from pipeline.reading.columns import with_role
+from pipeline.reading.columns import with_file_names, with_role
 from pipeline.reading.finding import FoundFile
 from pipeline.reading.options import FolderOptions
-from pipeline.reading.paths import LABEL_NAME, is_side_name
+from pipeline.reading.paths import is_side_name, speaks_of_labels
 from pipeline.reading.tables.class_columns import is_flag, with_label_column
 from pipeline.reading.tables.documents import FILE_NAME, rows_of, rows_source
 from pipeline.reading.tables.sensors import ACTIVITY, sensor_in
@@ -61,36 +58,27 @@ class Marks:
         return [column for column in texts if column not in self.columns.values()]
 
 
-def _cells(table: DataTable, column: int) -> list[str]:
-    return texts(table.top.columns[column])
-
-
-def _times(table: DataTable) -> list[int]:
-    return [c for c in range(len(table.names)) if table.kind(c) in ("number", "moment")]
-
-
 def _edges_by_heading(table: DataTable) -> dict[str, int]:
     found = {}
     for role, form in HEADINGS.items():
-        worded = [c for c in _times(table) if form.search(phrase(table.headings[c]))]
+        worded = [c for c in table.of_kind("number", "moment") if form.search(table.phrases[c])]
         worded.sort(key=lambda column: bool(re.search("frame|sample|index", table.names[column])))
-        found[role] = [c for c in with_role(table, role) if table.kind(c) != "empty"] + worded
-    if not found["start"] and (
-        found["end"] or found["duration"][:1] == with_role(table, "duration")[:1] != []
-    ):
-        found["start"] = with_role(table, "time")
-    if found["start"] and found["end"]:
-        start = found["start"][0]
-        ends = sorted(found["end"], key=lambda column: table.kind(column) != table.kind(start))
-        return {"start": start, "end": ends[0]} if ends[0] != start else {}
-    if found["start"] and found["duration"]:
-        return {"start": found["start"][0], "duration": found["duration"][0]}
-    return {}
+        found[role] = table.filled(with_role(table, role)) + worded
+    starts, ends, durations = found["start"], found["end"], found["duration"]
+    has_plain_duration = durations and durations[:1] == with_role(table, "duration")[:1]
+    if not starts and (ends or has_plain_duration):
+        starts = with_role(table, "time")
+    if starts and ends:
+        end = min(ends, key=lambda column: table.kind(column) != table.kind(starts[0]))
+        return {"start": starts[0], "end": end} if end != starts[0] else {}
+    return {"start": starts[0], "duration": durations[0]} if starts and durations else {}
 
 
 def _edges_by_value(table: DataTable) -> dict[str, int]:
     """Two columns of like kind whose rows are spans, mostly one after another."""
-    values = {column: table.values(table.top, column) for column in _times(table)[:8]}
+    values = {
+        column: table.values(table.top, column) for column in table.of_kind("number", "moment")[:8]
+    }
     for start, starts in values.items():
         if len(starts) > 1 and np.ptp(starts) == 0:
             continue  # a code, such as the subject's
@@ -103,8 +91,8 @@ def _edges_by_value(table: DataTable) -> dict[str, int]:
 
 
 def _event_column(table: DataTable) -> int | None:
-    for column in (c for c in range(len(table.names)) if table.kind(c) == "text"):
-        cells = [cell.casefold() for cell in _cells(table, column) if cell]
+    for column in table.of_kind("text"):
+        cells = [cell.casefold() for cell in table.top_cells(column) if cell]
         if all(re.fullmatch(f"{BEGINS}|{ENDS}|point", cell) for cell in cells):
             return column
     return None
@@ -112,12 +100,9 @@ def _event_column(table: DataTable) -> int | None:
 
 def _owners(table: DataTable) -> dict[str, int]:
     found = {r: c for r in ("subject", "recording") for c in with_role(table, r)[:1]}
-    files = (c for c in range(len(table.names)) if FILE_NAME.fullmatch(table.cells(c)[0].lower()))
-    return (
-        found
-        if "recording" in found or (file := next(files, None)) is None
-        else found | {"recording": file}
-    )
+    if "recording" not in found and (files := with_file_names(table)):
+        found["recording"] = files[0]
+    return found
 
 
 def _covered(table: DataTable, column: int, columns: dict[str, int]) -> float:
@@ -125,70 +110,52 @@ def _covered(table: DataTable, column: int, columns: dict[str, int]) -> float:
     if not {"start", "end"} <= set(columns):
         return 0
     lengths = table.values(table.top, columns["end"]) - table.values(table.top, columns["start"])
-    return float(np.nansum(lengths[np.array(_cells(table, column)) != ""]))
+    return float(np.nansum(lengths[np.array(table.top_cells(column)) != ""]))
 
 
 def _label_column(table: DataTable, columns: dict[str, int], numbers_too: bool) -> int | None:
-    taken = set(columns.values())
-    if usual := [
-        c for c in with_role(table, "label") if table.kind(c) != "empty" and c not in taken
-    ]:
+    free = table.filled(c for c in range(len(table.names)) if c not in columns.values())
+    if usual := [c for c in free if table.roles[c] == "label"]:
         return usual[0]
-    free = [c for c in range(len(table.names)) if c not in taken and table.kind(c) != "empty"]
     worded = [c for c in free if table.kind(c) == "text"]
-    worded = [c for c in worded if not all(map(NO_CLASS.fullmatch, _cells(table, c)))]
+    worded = [c for c in worded if not all(map(NO_CLASS.fullmatch, table.top_cells(c)))]
 
     def likeness(column: int) -> tuple[bool, bool, int, float]:
-        heading, cells = phrase(table.headings[column]), set(_cells(table, column))
+        heading, cells = table.phrases[column], set(table.top_cells(column))
         named = bool(LABEL_HEADING.search(heading))
-        return (
-            not NOT_LABEL.search(heading),
-            named,
-            min(len(cells), 2),
-            _covered(table, column, columns) if table.has_header else column,
-        )
+        extent = _covered(table, column, columns) if table.has_header else column
+        return not NOT_LABEL.search(heading), named, min(len(cells), 2), extent
 
-    coded = [
-        c for c in free if LABEL_HEADING.search(table.names[c]) or (numbers_too and len(free) == 1)
-    ]
+    is_only_one = numbers_too and len(free) == 1
+    coded = [c for c in free if is_only_one or LABEL_HEADING.search(table.names[c])]
     return max(worded or coded, key=likeness, default=None)
 
 
 def _is_sampled(table: DataTable, columns: dict[str, int]) -> bool:
     """It has values of its own, under labels that last for many rows."""
-    numbers = [
-        column
-        for column in range(len(table.names))
-        if table.kind(column) == "number" and column not in columns.values()
-        if not role_of(table.headings[column])
-        if not HOUSEKEEPING.search(phrase(table.headings[column]))
-    ]
-    if "event" in columns and {"start", "stop"} <= {
-        *map(str.casefold, _cells(table, columns["event"]))
-    }:
+    events = table.top_cells(columns["event"]) if "event" in columns else []
+    if {"start", "stop"} <= set(map(str.casefold, events)):
         return False
-    cells = _cells(table, columns["label"])
+    free = [c for c in table.of_kind("number") if c not in columns.values() and not table.roles[c]]
+    if all(HOUSEKEEPING.search(table.phrases[column]) for column in free):
+        return False
+    cells = table.top_cells(columns["label"])
     changes = sum(a != b for a, b in pairwise(cells))
     names_sensors = all(map(sensor_in, cells))
-    return bool(numbers) and (
-        changes < len(cells) / 4 or names_sensors or len(set(cells)) < len(cells) / 20
-    )
+    return changes < len(cells) / 4 or names_sensors or len(set(cells)) < len(cells) / 20
 
 
 def _instant_column(table: DataTable, expected: bool) -> int | None:
-    timed = with_role(table, "time") + with_role(table, "start")
-    timed += [c for c in _times(table) if TIME_WORDS.search(phrase(table.headings[c]))]
-    if timed := [column for column in timed if table.kind(column) != "empty"]:
+    numbers = table.of_kind("number", "moment")
+    worded = [column for column in numbers if TIME_WORDS.search(table.phrases[column])]
+    if timed := table.filled(with_role(table, "time") + with_role(table, "start") + worded):
         return timed[0]
-    for column in _times(table) if expected and table.names[1:] else ():
+    for column in numbers if expected and table.names[1:] else ():
         steps = np.diff(table.values(table.top, column))
-        is_code = role_of(table.headings[column]) or re.search("id|code|value", table.names[column])
+        is_code = table.roles[column] or re.search("id|code|value", table.names[column])
         # A list of classes numbers them one by one, or at least in whole numbers below 100.
-        listed = (
-            (steps % 1 == 0).all() and np.sum(steps) < 100 and np.median(steps) == 1
-            if len(steps)
-            else True
-        )
+        is_small = (steps % 1 == 0).all() and np.sum(steps) < 100
+        listed = not len(steps) or (is_small and np.median(steps) == 1)
         if not is_code and (steps >= 0).all() and (table.kind(column) == "moment" or not listed):
             return column
     return None
@@ -196,13 +163,28 @@ def _instant_column(table: DataTable, expected: bool) -> int | None:
 
 def _has_no_times(table: DataTable, columns: dict[str, int]) -> bool:
     """It gives a label for each file, or one for each sample and nothing else."""
-    cells = _cells(table, columns["label"])
-    is_alone = len(table.names) == 1 and not HOUSEKEEPING.search(phrase(table.headings[0]))
-    return "recording" in columns or (
-        is_alone
-        and len(set(cells))
-        <= len(cells) / (10 if table.kind(0) == "number" and "." in cells[0] else 2)
-    )
+    cells = table.top_cells(columns["label"])
+    is_alone = len(table.names) == 1 and not HOUSEKEEPING.search(table.phrases[0])
+    repeats = 10 if table.kind(0) == "number" and "." in cells[0] else 2
+    return "recording" in columns or (is_alone and len(set(cells)) <= len(cells) / repeats)
+
+
+def _are_labels(table: DataTable, columns: dict[str, int], expected: bool) -> bool:
+    """A signal may have such columns too."""
+    label, is_short = columns["label"], len(table.top.lines) < 100
+    spans, is_worded = "end" in columns or "duration" in columns, table.kind(label) == "text"
+    if "start" not in columns:
+        is_manifest = columns.get("recording") in with_file_names(table)
+        if is_manifest and (expected or LABEL_HEADING.search(table.names[label])):
+            return True
+        return expected and _has_no_times(table, columns) and not _is_sampled(table, columns)
+    if spans and expected and is_worded and is_short:
+        return True
+    if spans and table.has_header:
+        is_plain = expected or table.roles[columns["start"]] == "start"
+        return is_plain or is_short or not _is_sampled(table, columns)
+    shaped = (spans or "event" in columns) and is_worded
+    return (expected or shaped or table.roles[label] == "label") and not _is_sampled(table, columns)
 
 
 def _columns(table: DataTable, options: FolderOptions, expected: bool) -> dict[str, int] | None:
@@ -228,26 +210,7 @@ def _columns(table: DataTable, options: FolderOptions, expected: bool) -> dict[s
     if label is None:
         return None
     columns["label"] = label
-    if "start" not in columns:
-        names_files = "recording" in columns and FILE_NAME.fullmatch(
-            table.cells(columns["recording"])[0].lower()
-        )
-        if names_files and (expected or LABEL_HEADING.search(table.names[label])):
-            return columns  # a manifest
-        is_plain = _has_no_times(table, columns) and not _is_sampled(table, columns)
-        return columns if expected and is_plain else None
-    if spans and expected and table.kind(label) == "text" and len(table.top.lines) < 100:
-        return columns
-    if spans and table.has_header:
-        is_plain = expected or columns["start"] in with_role(table, "start")
-        return (
-            columns
-            if is_plain or len(table.top.lines) < 100 or not _is_sampled(table, columns)
-            else None
-        )
-    shaped = (spans or "event" in columns) and table.kind(label) == "text"
-    said = expected or shaped or label in with_role(table, "label")
-    return columns if said and not _is_sampled(table, columns) else None
+    return columns if _are_labels(table, columns, expected) else None
 
 
 def _unpacked(table: DataTable) -> DataTable:
@@ -270,53 +233,41 @@ def _unpacked(table: DataTable) -> DataTable:
 
 def _with_classes_joined(table: DataTable, expected: bool) -> DataTable:
     """Some tools save times, and a column of 0 and 1 for each class."""
-    free = [c for c, heading in enumerate(table.headings) if not role_of(heading)]
-    free = [c for c in free if not TIME_WORDS.search(phrase(table.headings[c]))]
+    free = [c for c, role in enumerate(table.roles) if not role]
+    free = [c for c in free if not TIME_WORDS.search(table.phrases[c])]
     is_flags = table.has_header and len(free) > 1 and all(is_flag(table, c) for c in free)
-    is_device = not expected and all(HOUSEKEEPING.search(phrase(table.headings[c])) for c in free)
-    if (
-        is_flags
-        and not is_device
-        and not with_role(table, "label")
-        and any(table.kind(c) != "empty" for c in free)
-    ):
-        return with_label_column(
-            table, free, not expected and not any(ACTIVITY.search(table.names[c]) for c in free)
-        )
-    return table
+    is_device = not expected and all(HOUSEKEEPING.search(table.phrases[c]) for c in free)
+    if not is_flags or is_device or "label" in table.roles or not table.filled(free):
+        return table
+    is_guess = not expected and not any(ACTIVITY.search(table.names[c]) for c in free)
+    return with_label_column(table, free, is_guess)
 
 
 def _is_bare_log(found: FoundFile, table: DataTable) -> bool:
     """A time and a word on each row, and no sign that they are the device's own."""
-    if sorted(table.kind(c) == "text" for c in range(len(table.names))) != [False, True]:
+    if len(table.names) != 2 or len(table.of_kind("text")) != 1:
         return False
     plain = not table.has_header or any(map(WORD_HEADING.fullmatch, table.names))
     return plain and not is_side_name(found.relative) and not sensor_in(found.relative.name)
 
 
 def marks_in(found: FoundFile, table: DataTable, options: FolderOptions) -> Marks | None:
-    senses = any(modality_of(n) and table.kind(c) == "number" for c, n in enumerate(table.names))
+    senses = any(modality_of(table.names[column]) for column in table.of_kind("number"))
     if options.channels and all(table.column(name) is not None for name in options.channels):
-        senses = table.has_header or not any(map(LABEL_NAME.fullmatch, words(found.relative.name)))
+        senses = table.has_header or not speaks_of_labels(found.relative.name)
     if senses and not (with_role(table, "start") and with_role(table, "end")):
         return None
-    expected = any(map(LABEL_NAME.fullmatch, words(" ".join(found.relative.parts[-2:]))))
+    expected = speaks_of_labels(" ".join(found.relative.parts[-2:]))
     table = _unpacked(table)
     if expected or not (is_side_name(found.relative) or sensor_in(found.relative.name)):
         table = _with_classes_joined(table, expected)
     columns = _columns(table, options, expected or _is_bare_log(found, table))
-    # A table of subjects or sessions may have starts, ends and remarks too.
-    if (
-        columns
-        and not expected
-        and is_side_name(found.relative)
-        and not LABEL_HEADING.search(table.names[columns["label"]])
-        and not with_role(table, "label")
-    ):
-        return None
-    # A phone's own guess at the activity comes with a confidence, and is nobody's label.
-    if columns and not expected and "confidence" in table.names and "end" not in columns:
-        return None
+    if columns and not expected:
+        is_headed = "label" in table.roles or LABEL_HEADING.search(table.names[columns["label"]])
+        if is_side_name(found.relative) and not is_headed:
+            return None  # a table of subjects or sessions may have starts, ends and remarks too
+        if "confidence" in table.names and "end" not in columns:
+            return None  # a phone's own guess at the activity is nobody's label
     return Marks(found, table, columns) if columns else None
 
 

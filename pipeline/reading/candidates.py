@@ -124,10 +124,8 @@ def _places(cut: list[list[str]], part: _Part) -> Iterator[tuple[int, str]]:
 
 def _worded(sessions: Sequence[Session], wrapping: int, numbered: bool) -> Iterator[Candidate]:
     """If `numbered`, the words such as `S07` are candidates already."""
-    labels, above = (
-        [session.lead.fields.get("label", "") for session in sessions],
-        [""] * len(sessions),
-    )
+    labels = [session.lead.fields.get("label", "") for session in sessions]
+    above, file_level = [""] * len(sessions), outer_path(sessions[0].name).count("/")
     for part in _parts(sessions, wrapping):
         names = [without_stamps(stem(name)) for name in part.names]
         names = [NUMBERED_SUBJECT.sub(hidden, name) for name in names] if numbered else names
@@ -135,9 +133,7 @@ def _worded(sessions: Sequence[Session], wrapping: int, numbered: bool) -> Itera
         # Beside a label, a word or a number is more often a trial than a person.
         by_label = all(labels) and (not part.is_folder or labels[0] in part.names[0])
         # A key that every recording in a tree has is the format's own.
-        is_format = len(set(part.names)) == 1 and part.level > outer_path(sessions[0].name).count(
-            "/"
-        )
+        is_format = len(set(part.names)) == 1 and part.level > file_level
         for place, before in _places(cut, part):
             values = tuple(re.findall(WORD, stem(name))[place] for name in part.names)
             if (

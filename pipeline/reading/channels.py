@@ -48,11 +48,8 @@ def is_side(stream: SensorStream, lead: SensorStream) -> bool:
     if not stream.clock or not lead.clock:
         return not stream.is_motion or stream.rows < lead.rows / 50
     assumed = stream.clock.unit is None and not stream.table.source.stated.rates_hz
-    if (
-        assumed
-        and not stream.is_motion
-        and (lead.clock.unit or is_side_name(stream.found.relative))
-    ):
+    is_apart = lead.clock.unit or is_side_name(stream.found.relative)
+    if assumed and not stream.is_motion and is_apart:
         return True
     rate, ratio = stream.clock.rate_hz, stream.clock.rate_hz / lead.clock.rate_hz
     brief = stream.is_whole and stream.rows / rate < 0.1 * lead.rows / lead.clock.rate_hz
@@ -98,9 +95,8 @@ def _offer(stream: SensorStream, column: int, used: Group, repeated: set[str]) -
         unit=headed.unit,
     )
     others = names[:2] if placed else names
-    return Offer(
-        stream, column, channel, others, stream in used and column in stream.columns.channels
-    )
+    is_default = stream in used and column in stream.columns.channels
+    return Offer(stream, column, channel, others, is_default)
 
 
 def offers(group: Group) -> list[Offer]:
@@ -155,9 +151,8 @@ def matching_renamed(wanted: Sequence[str], found: list[Offer]) -> dict[str, lis
     defaults = [offer for offer in found if offer.is_default]
     if len(wanted) < 2 or len(defaults) < 2 or not all(map(modality_of, wanted)):
         return {}
-    by_core = dict(
-        zip(_without_shared([offer.channel.name for offer in defaults]), defaults, strict=True)
-    )
+    offered = _without_shared([offer.channel.name for offer in defaults])
+    by_core = dict(zip(offered, defaults, strict=True))
     cores = dict(zip(wanted, _without_shared(wanted), strict=True))
     if not set(cores.values()) <= set(by_core):
         return {}

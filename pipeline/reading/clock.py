@@ -10,7 +10,7 @@ from pipeline.datasets.headings import TIME_UNITS, seconds_per_unit
 from pipeline.datasets.resampling import rounded_rate, usual_step
 from pipeline.reading.options import ReadingOptions
 from pipeline.reading.paths import RATE
-from pipeline.reading.tables.dates import YEAR_2001, YEAR_2096, epoch_unit
+from pipeline.reading.tables.dates import epoch_unit
 from pipeline.reading.tables.table import DataTable
 
 UNITS = {name: TIME_UNITS[name] for name in ("s", "ms", "us", "ns")}
@@ -66,9 +66,8 @@ def time_unit(
     if _burst(times):
         step = float(np.ptp(times)) / len(times)
     start, declared = abs(times[0]), _declared(table, options)
-    dated = [
-        n for n, u in UNITS.items() if YEAR_2001 < start * u < YEAR_2096 and 5e-4 < step * u <= 1
-    ]
+    since_1970 = [n for n, u in UNITS.items() if u == epoch_unit(start)]
+    dated = [n for n in since_1970 if 5e-4 < step * UNITS[n] <= 1]
     usual = [
         n for n, u in UNITS.items() if 4 <= 1 / (step * u) < 990 or (u == 1 and 2e-4 < step < 0.9)
     ]
@@ -78,7 +77,7 @@ def time_unit(
     if ticks and not (exact or dated):
         findings.add(f"'{name}' was read as ticks at {ticks[0]} Hz; if wrongly, set `time_unit`")
         return 1 / ticks[0]
-    slow = [n for n, u in UNITS.items() if u == epoch_unit(start) and step * u > 1]
+    slow = [n for n in since_1970 if step * UNITS[n] > 1]
     # A device's uptime in the next smaller unit can pass for a date too, but seldom a recent one.
     recent = [
         n
@@ -274,11 +273,8 @@ def counted_clock(table: DataTable, options: ReadingOptions, findings: Findings)
             cures=[{"file_rate_hz": stated.rates_hz[0]}],
         )
     rate, named = _declared(table, options), RATE.search(table.path.name)
-    if (
-        rate in stated.rates_hz
-        and (stated.side_files or table.source.item == "line")
-        and not options.file_rate_hz
-    ):
+    is_written = stated.side_files or table.source.item == "line"
+    if rate in stated.rates_hz and is_written and not options.file_rate_hz:
         what = f"the rate of {rate:g} Hz was read from {stated.side_files or 'above the table'}"
         findings.add(f"{what}; if wrongly, set `file_rate_hz`", places=place)
     if named and float(named[1]) and not (options.file_rate_hz or stated.rates_hz):

@@ -13,11 +13,10 @@ from pipeline.datasets.headings import (
     TIME_WORDS,
     channel_named,
     modality_of,
-    phrase,
-    role_of,
 )
 from pipeline.reading.options import ReadingOptions
 from pipeline.reading.tables.dates import epoch_unit, first_day
+from pipeline.reading.tables.documents import FILE_NAME
 from pipeline.reading.tables.numbers import is_missing
 from pipeline.reading.tables.sensors import ACTIVITY, find_position, is_motion, sensor_in
 from pipeline.reading.tables.table import DataTable, texts
@@ -53,11 +52,12 @@ class Columns:
 
 
 def with_role(table: DataTable, role: str) -> list[int]:
-    return [column for column, heading in enumerate(table.headings) if role_of(heading) == role]
+    return [column for column, its_role in enumerate(table.roles) if its_role == role]
 
 
-def _of_kind(table: DataTable, *kinds: str) -> list[int]:
-    return [column for column in range(len(table.names)) if table.kind(column) in kinds]
+def with_file_names(table: DataTable) -> list[int]:
+    firsts = (table.cells(column)[0].lower() for column in range(len(table.names)))
+    return [column for column, cell in enumerate(firsts) if FILE_NAME.fullmatch(cell)]
 
 
 def _top_values(table: DataTable, column: int) -> np.ndarray:
@@ -78,10 +78,8 @@ def _rises(table: DataTable, column: int, long: bool = False) -> bool:
         return bool(0 < steps.max() * (epoch_unit(values[0]) or 0) <= 60)  # however coarse
     if len(steps) < FEW_ROWS or np.mean(steps > 0) < 0.03:
         return False
-    if long:  # the sensors' rows may be a little out of turn
-        return bool(len(values) > 50 and np.mean(values[25:] > values[:-25]) > 0.97) or _rises(
-            table, column
-        )
+    if long and len(values) > 50 and np.mean(values[25:] > values[:-25]) > 0.97:
+        return True  # the sensors' rows may be a little out of turn
     rises = steps[steps > 0]
     return bool(np.mean(steps < 0) < 0.02 and np.median(rises) < 20 * np.percentile(rises, 25))
 
@@ -92,15 +90,15 @@ def _creeps(table: DataTable, column: int) -> bool:
     return len(values) < 2 or bool(np.mean(np.diff(values) == 0) > 0.1 and values[0] < 1e6)
 
 
-def _keeps(table: DataTable, column: int, time: int | None) -> bool:
-    """Whether it keeps step with the time, as a second clock does."""
+def _is_clock(table: DataTable, column: int, time: int | None) -> bool:
+    """It counts the rows, or keeps step with the time."""
+    if _counts(table, column):
+        return True
     if time is None or not _rises(table, column):
         return False
     values, times = (table.values(table.top, c) for c in (column, time))
-    rising = (
-        np.isfinite(values + times).all() and np.mean(np.diff(values) > 0) > 0.9 and np.ptp(times)
-    )
-    return bool(rising and np.corrcoef(values, times - times[0])[0, 1] > 0.9999)
+    rising = np.isfinite(values + times).all() and np.mean(np.diff(values) > 0) > 0.9
+    return bool(rising and np.ptp(times) and np.corrcoef(values, times - times[0])[0, 1] > 0.9999)
 
 
 def _holds_still(table: DataTable, column: int) -> bool:
@@ -123,14 +121,12 @@ def _empty_sensors(table: DataTable) -> set[int]:
 
 
 def _infer_time(table: DataTable, long: bool, findings: Findings) -> list[int]:
-    usual = [column for column in with_role(table, "time") if table.kind(column) != "empty"]
-    if usual := usual or _of_kind(table, "moment"):
+    if usual := table.filled(with_role(table, "time")) or table.of_kind("moment"):
         return usual
-    numbers = _of_kind(table, "number")
-    if worded := [c for c in numbers if TIME_WORDS.search(phrase(table.headings[c]))]:
-        found = [column for column in worded if _rises(table, column, long)] or [
-            column for column in worded if "stamp" in table.names[column]
-        ]
+    numbers = table.of_kind("number")
+    if worded := [c for c in numbers if TIME_WORDS.search(table.phrases[c])]:
+        found = [column for column in worded if _rises(table, column, long)]
+        found = found or [column for column in worded if "stamp" in table.names[column]]
     else:
         unnamed = [
             column
@@ -151,9 +147,9 @@ def _infer_label(table: DataTable, taken: set[int], findings: Findings) -> list[
         return sorted(found, key=lambda c: (table.names[c] != "label", table.kind(c) == "number"))
     unnamed = [
         column
-        for column in _of_kind(table, "text")
-        if column not in taken and not role_of(table.headings[column])
-        if not NOT_LABELS.search(phrase(table.headings[column]))
+        for column in table.of_kind("text")
+        if column not in taken and not table.roles[column]
+        if not NOT_LABELS.search(table.phrases[column])
     ]
     if len(unnamed) != 1 or modality_of(name := table.names[unnamed[0]]):
         return []
@@ -168,19 +164,16 @@ def _infer_label(table: DataTable, taken: set[int], findings: Findings) -> list[
 
 def _names_sensors(table: DataTable, column: int) -> bool:
     """Its cells are names of sensors, or are few and take turns from row to row."""
-    heading, cells = table.headings[column], texts(table.top.columns[column])
-    headed, names = KEY_HEADING.fullmatch(phrase(heading)), set(cells)
+    heading, cells = table.phrases[column], table.top_cells(column)
+    headed, names = KEY_HEADING.fullmatch(heading), set(cells)
     turns = sum(a != b for a, b in pairwise(cells)) > len(cells) / 20
     turns &= len(names) <= min(32, len(cells) / 4) and "" not in names
-    if role_of(heading) and not headed:
+    if table.roles[column] and not headed:
         return False
     for owner in with_role(table, "subject") + with_role(table, "recording"):
-        owners = texts(table.top.columns[owner])  # each may have a device of their own
+        owners = table.top_cells(owner)  # each may have a device of their own
         turns &= len(set(zip(owners, cells, strict=True))) > len(set(owners))
-    if (
-        re.fullmatch("sensor ?(type|kind|name)", phrase(heading))
-        and len(set(table.cells(column))) > 1
-    ):
+    if re.fullmatch("sensor ?(type|kind|name)", heading) and len(set(table.cells(column))) > 1:
         return True
     if table.kind(column) == "number":
         # With no header, only a code among fractions can be told from a value.
@@ -191,26 +184,23 @@ def _names_sensors(table: DataTable, column: int) -> bool:
         return bool(headed or turns or not table.has_header)
     is_log = not table.has_header and len(table.names) == 3  # of a time, a name and a value
     lettered = all(re.fullmatch("[agm]?_?[xyz]|[agm]", name, re.I) for name in names)
-    return turns and bool(
-        headed or lettered or is_log or all(find_position(name)[0] for name in names)
-    )
+    placed = all(find_position(name)[0] for name in names)
+    return turns and bool(headed or lettered or is_log or placed)
 
 
 def _is_housekeeping(table: DataTable, column: int) -> bool:
-    heading, name = table.headings[column], table.names[column]
-    if re.search(r"\b(index|idx)\b", phrase(heading)) and _counts(table, column):
+    heading, name, role = table.phrases[column], table.names[column], table.roles[column]
+    if re.search(r"\b(index|idx)\b", heading) and _counts(table, column):
         return True
-    if GAUGE.search(phrase(heading)) and not modality_of(name) and table.kind(column) == "number":
+    if GAUGE.search(heading) and not modality_of(name) and table.kind(column) == "number":
         values = _top_values(table, column)
         if len(values) and np.ptp(values) <= 0.1 * np.abs(values).max():
             return True
-    if NEVER_MOTION.search(phrase(heading)):
+    if NEVER_MOTION.search(heading):
         return True
     if modality_of(name) or (name.endswith(("_x", "_y", "_z")) and not NOT_CHANNELS.search(name)):
-        return bool(role_of(heading) or OF_A_SENSOR.search(phrase(heading)))
-    return bool(
-        role_of(heading) or NOT_CHANNELS.search(name) or HOUSEKEEPING.search(phrase(heading))
-    )
+        return bool(role or OF_A_SENSOR.search(heading))
+    return bool(role or NOT_CHANNELS.search(name) or HOUSEKEEPING.search(heading))
 
 
 def channel_of(table: DataTable, column: int) -> Channel:
@@ -225,7 +215,7 @@ def _infer_channels(
         if column in taken:
             continue
         numeric = table.kind(column) == "number" or (long and not table.has_header)
-        is_clock = numeric and not long and (_counts(table, column) or _keeps(table, column, time))
+        is_clock = numeric and not long and _is_clock(table, column, time)
         sensed = modality_of(name)
         if _is_housekeeping(table, column) or not (sensed or (numeric and not is_clock)):
             ignored.append(name)
@@ -241,14 +231,14 @@ def _without_header(
 ) -> tuple[set[int], list[int]]:
     """The codes before the time, the subject's first; and the states after the sensors' axes."""
     findings.add("no header: columns are named column_1 and on, for `time`, `label` and `subject`")
-    numbers = [column for column in _of_kind(table, "number") if column not in roles.values()]
+    numbers = [column for column in table.of_kind("number") if column not in roles.values()]
     still = [column for column in numbers if _holds_still(table, column)]
     codes = {c for c in still if c < roles.get("time", 0) and not (_top_values(table, c) % 1).any()}
     if 0 in codes and options.subject is None:
         findings.add("subjects were taken from column_1; if wrongly, set `subject: false`")
         roles["subject"] = 0
     values = [column for column in numbers if column not in codes]
-    values = [c for c in values if not (_counts(table, c) or _keeps(table, c, roles.get("time")))]
+    values = [c for c in values if not _is_clock(table, c, roles.get("time"))]
     count = max((n for n, column in enumerate(values, 1) if column not in still), default=0)
     # An axis may hold still too, and two that move after whole sensors are likely to have a third.
     if spare := values[max(3, count + (count % 3 == 2)) :]:
@@ -260,8 +250,8 @@ def _without_header(
 def _device_ids(table: DataTable, taken: set[int]) -> list[int]:
     return [
         column
-        for column in _of_kind(table, "text", "number")
-        if column not in taken and DEVICE_ID.fullmatch(phrase(table.headings[column]))
+        for column in table.of_kind("text", "number")
+        if column not in taken and DEVICE_ID.fullmatch(table.phrases[column])
         if len(set(table.cells(column))) <= min(MOST_DEVICES, len(table.cells(column)) / 4)
     ]
 
@@ -290,11 +280,11 @@ def _first_day(table: DataTable, column: int, options: ReadingOptions) -> int | 
 
 def find_columns(table: DataTable, options: ReadingOptions, findings: Findings) -> Columns:
     """A column that `channels` lists has no other role, unless a key gives it one."""
-    listed = {c for name in options.channels or () if (c := table.column(name)) is not None}
+    listed = table.columns_of(options.channels)
     roles = {r: table.find(name, r) for r in ROLES if (name := getattr(options, r))}
     keys = tuple(table.find(name, "sensor") for name in listed_names(options.sensor or []))
     if options.sensor is None:
-        free = sorted(set(_of_kind(table, "text", "number")) - {*roles.values(), *listed})
+        free = sorted(set(table.of_kind("text", "number")) - {*roles.values(), *listed})
         keys = tuple(column for column in free if _names_sensors(table, column))
     for role in (role for role in ROLES if getattr(options, role) is None):
         if role == "time":
@@ -318,19 +308,11 @@ def find_columns(table: DataTable, options: ReadingOptions, findings: Findings) 
         names = ", ".join(table.names[column] for column in sorted(empty))
         findings.add(f"sensors with no values were left out: {names}")
     taken = {*roles.values(), *keys, *codes, *spare, *empty}
-    counters = (
-        column
-        for column in _of_kind(table, "number")
-        if COUNTER.search(phrase(table.headings[column])) and _counts(table, column)
-    )
-    counter = None if "time" in roles or keys or options.time is False else next(counters, None)
-    packets = (
-        column
-        for column in _of_kind(table, "number")
-        if COUNTER.search(phrase(table.headings[column])) and _rises(table, column)
-    )
+    counters = [c for c in table.of_kind("number") if COUNTER.search(table.phrases[c])]
+    packets = next((column for column in counters if _rises(table, column)), None)
+    counter = None
+    if not ("time" in roles or keys or options.time is False):
+        counter = next((column for column in counters if _counts(table, column)), None)
     channels = _infer_channels(table, taken, bool(keys), roles.get("time"), findings)
     days = _first_day(table, roles["time"], options) if "time" in roles else None
-    return Columns(
-        roles, channels, keys, counter, next(packets, None), days, tuple(ids), tuple(spare), empty
-    )
+    return Columns(roles, channels, keys, counter, packets, days, tuple(ids), tuple(spare), empty)

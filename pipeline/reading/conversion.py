@@ -11,8 +11,8 @@ from pipeline.datasets.base import Channel, class_key, columns_named
 from pipeline.datasets.units import factor, known_unit
 from pipeline.reading.options import FolderOptions
 from pipeline.reading.paths import fields_of
+from pipeline.reading.plan import ReadingPlan
 from pipeline.reading.sessions import Session
-from pipeline.reading.sorting import ReadingPlan
 
 
 def _commonest(units: Sequence[str]) -> str:

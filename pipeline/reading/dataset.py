@@ -11,11 +11,10 @@ from pipeline.datasets.base import Dataset, Description, Findings, Recording, wh
 from pipeline.reading.checks import without_answers
 from pipeline.reading.options import FolderOptions
 from pipeline.reading.people import doubt_names, subjects_of
-from pipeline.reading.plan import make_plan
+from pipeline.reading.plan import ReadingPlan
 from pipeline.reading.proposal import propose_pattern
-from pipeline.reading.reading import Reading
+from pipeline.reading.reading import Reading, make_plan
 from pipeline.reading.sessions import Session
-from pipeline.reading.sorting import ReadingPlan
 
 
 class OwnData(FolderOptions, Dataset):

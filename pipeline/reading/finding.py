@@ -12,7 +12,7 @@ from pipeline.datasets import archives
 from pipeline.datasets.base import Findings
 from pipeline.datasets.headings import words
 from pipeline.datasets.store import natural_order
-from pipeline.reading.paths import LABEL_NAME, outer_path, stem
+from pipeline.reading.paths import outer_path, speaks_of_labels, stem
 from pipeline.reading.tables import devices, members, nested
 from pipeline.reading.tables.elan import elan_source
 from pipeline.reading.tables.leaves import ROLES, role
@@ -25,9 +25,8 @@ READABLE = (*TABLES, ".zip", *members.WORKBOOKS, *devices.SUFFIXES, *nested.SUFF
 NOTES = (".yaml", ".yml", ".toml", ".ini", ".cfg", ".xml")  # which may state a rate
 LABELLING_TOOLS = (".boris", ".textgrid", ".anvil", ".srt", ".vtt", ".ann", ".lab", ".atr")
 ZIPS_DEEP = 2
-SIGNALS = re.compile(
-    r"x|data|signals?|windows|segments|samples|ids?|acc\w*|imu"
-)  # in a .npy file's name
+# In a .npy file's name.
+SIGNALS = re.compile(r"x|data|signals?|windows|segments|samples|ids?|acc\w*|imu")
 
 
 @dataclass(frozen=True)
@@ -41,6 +40,11 @@ class FoundFile:
     def is_plain(self) -> bool:
         """A table that lies in the open, and so not a possible copy of one."""
         return isinstance(self.file, Path) and self.file.name.lower().endswith(SUFFIXES)
+
+    @property
+    def place(self) -> Path:
+        """The same, however the path to it was written."""
+        return Path(str(self.file)).resolve()
 
     @property
     def is_notes(self) -> bool:
@@ -62,19 +66,16 @@ class FoundFile:
 
     def within(self, keys: tuple[str, ...], among: int) -> "FoundFile":
         """One of the tables in a tree, whose keys continue the file's path."""
+        if not keys:
+            return self
         parts = (re.sub(r"/|^\.+$", "_", key) for key in keys)
-        return (
-            replace(self, relative=self.relative.joinpath(*parts), share=1 / among)
-            if keys
-            else self
-        )
+        return replace(self, relative=self.relative.joinpath(*parts), share=1 / among)
 
     def tables(self, options: TableOptions) -> list[DataTable]:
         file, ending = self.file, members.format_of(self.file)
-        if isinstance(file, PackedFile) and file.checksum is None:  # a sheet
-            return [
-                DataTable(file, options.model_copy(update={"delimiter": "\t", "encoding": "utf-8"}))
-            ]
+        if isinstance(file, PackedFile) and file.is_sheet:
+            as_text = options.model_copy(update={"delimiter": "\t", "encoding": "utf-8"})
+            return [DataTable(file, as_text)]
         plain = options.model_copy(update={"decimal": None})
         if ending in devices.SUFFIXES:
             return [DataTable(file, plain, source) for source in devices.device_sources(file)]
@@ -92,10 +93,9 @@ def _wanted(relative: PurePosixPath, findings: Findings) -> bool:
         return False
     if relative.name.lower().removesuffix(".gz").endswith(READABLE):
         return True
-    ending, said = relative.suffix.lower(), words(relative.stem)
-    if ending in LABELLING_TOOLS or (
-        ending in (*NOTES, "", ".log", ".pkl") and any(map(LABEL_NAME.fullmatch, said))
-    ):
+    ending = relative.suffix.lower()
+    is_named = ending in (*NOTES, "", ".log", ".pkl") and speaks_of_labels(relative.stem)
+    if ending in LABELLING_TOOLS or is_named:
         what = "files that may hold labels are in no known format; export them as CSV or JSON"
         findings.warn(what, 1, (str(relative),))
     elif ending not in NOTES:
@@ -110,9 +110,8 @@ def _opened(found: FoundFile, findings: Findings, depth: int = 0) -> Iterator[Fo
     elif name.endswith(".zip"):
         total = 0
         for member in (m for m in members.zip_members(found.file) if _wanted(m.inner, findings)):
-            for inner in _opened(
-                FoundFile(member, found.relative / member.inner), findings, depth + 1
-            ):
+            packed = FoundFile(member, found.relative / member.inner)
+            for inner in _opened(packed, findings, depth + 1):
                 total += inner.file.size if isinstance(inner.file, PackedFile) else 0
                 archives.check_size(found.file, total)
                 yield inner
@@ -211,6 +210,5 @@ def wrapping(files: list[FoundFile]) -> int:
 def twin_key(found: FoundFile) -> str:
     """Equal for one recording saved in two formats, such as `s1.cwa` and `s1.csv`."""
     file = found.file
-    is_sheet = isinstance(file, PackedFile) and file.checksum is None
-    name = str(file.container if is_sheet and isinstance(file, PackedFile) else file)
+    name = str(file.container if isinstance(file, PackedFile) and file.is_sheet else file)
     return stem(re.sub(r"Dimension\d+(?=_[A-Z]+\.arff$)", "", name))  # the UEA archive has each too

@@ -62,7 +62,8 @@ def _by_name(streams: list[SensorStream]) -> list[Group]:
     for stream in streams:
         by_file[id(stream.found)].append(stream)
     for of_file in by_file.values():
-        groups = alike["recording" in of_file[0].fields or of_file[0].naming.key[-1]]
+        first = of_file[0]
+        groups = alike["recording" in first.fields or tuple(words(first.naming.rest[-1]))]
         if (group := next((g for g in groups if _fit(g, of_file)), None)) is None:
             groups.append(of_file)
         else:
@@ -95,9 +96,8 @@ def _by_time(groups: list[Group]) -> list[Group]:
             if with_times.clock and timed(other).clock and _fit(group, other)
         ]
         if partners:
-            min(partners, key=lambda other: abs(timed(other).span[0] - with_times.span[0])).extend(
-                group
-            )
+            start = with_times.span[0]
+            min(partners, key=lambda other: abs(timed(other).span[0] - start)).extend(group)
         else:
             merged[own_kind].append(group)
     return [group for groups in merged.values() for group in groups]

@@ -17,6 +17,7 @@ from pipeline.reading.tables.vocabulary import Vocabulary
 
 ROLES = ("line", "start", "end", "label", "subject", "recording", "tiers")  # as in `Intervals`
 MOST_TIERS = 50
+Fields = dict[str, np.ndarray]  # by role, a value for each row
 _EITHER = f"{BEGINS}|{ENDS}"
 EVENT = re.compile(
     rf"(?P<before>{_EITHER})[-_: ]+(?P<rest>.+)|(?P<first>.+?)[-_: ]+(?P<after>{_EITHER})", re.I
@@ -39,12 +40,18 @@ def _is_sampled(times: np.ndarray, labels: np.ndarray) -> bool:
     return len(steps) > 3 and np.ptp(steps) < 0.5 * steps[0] and (labels[1:] == labels[:-1]).any()
 
 
-def _read(marks: Marks, findings: Findings) -> dict[str, np.ndarray]:
+def _where(rows: Fields, keep: np.ndarray) -> Fields:
+    return {role: values[keep] for role, values in rows.items()}
+
+
+def _read(marks: Marks, findings: Findings) -> Fields:
     table, parts, count = marks.table, defaultdict(list), 0
     for block in table.blocks(findings):
-        rows = {"line": block.lines, "start": count + np.arange(len(block.lines), dtype=float)}
-        count += len(block.lines) * ("recording" not in marks.columns)
-        rows["start"] *= "recording" not in marks.columns  # a file's one label holds from its start
+        # With no times, a row labels its file from the start, or else the sample of its number.
+        rows = {"line": block.lines, "start": np.zeros(len(block.lines))}
+        if "recording" not in marks.columns:
+            rows["start"] += count + np.arange(len(block.lines))
+        count += len(block.lines)
         for role in ("start", "end", "duration"):
             if role in marks.columns:
                 rows[role] = table.values(block, marks.columns[role])
@@ -61,9 +68,8 @@ def _read(marks: Marks, findings: Findings) -> dict[str, np.ndarray]:
         for role, values in rows.items():
             parts[role].append(values[keep])
     is_counted = set(marks.columns) == {"label"}
-    if is_counted or (
-        set(marks.columns) == {"start", "label"} and _is_sampled(rows["start"], rows["label"])
-    ):
+    is_timed = set(marks.columns) == {"start", "label"}
+    if is_counted or (is_timed and _is_sampled(rows["start"], rows["label"])):
         last = {role: values[-1:] for role, values in rows.items()}  # it holds for one step
         step = 1 if is_counted else rows["start"][-1] - rows["start"][-2]
         last |= {"start": rows["start"][-1:] + step, "label": np.array([""], object)}
@@ -72,7 +78,7 @@ def _read(marks: Marks, findings: Findings) -> dict[str, np.ndarray]:
     return {role: np.concatenate(arrays) for role, arrays in parts.items()}
 
 
-def _split_events(rows: dict[str, np.ndarray]) -> None:
+def _split_events(rows: Fields) -> None:
     """`walk_start` and `walk_end` are events of `walk`, if some label has both."""
     found = [EVENT.fullmatch(text) for text in rows["label"]]
     pairs = [(f["rest"] or f["first"], f["before"] or f["after"]) if f else ("", "") for f in found]
@@ -83,7 +89,7 @@ def _split_events(rows: dict[str, np.ndarray]) -> None:
             rows["label"][row], rows["event"][row] = name, event
 
 
-def _ends_of_events(marks: Marks, rows: dict[str, np.ndarray], findings: Findings) -> np.ndarray:
+def _ends_of_events(marks: Marks, rows: Fields, findings: Findings) -> np.ndarray:
     """NaN for rows that begin nothing."""
     if "event" not in marks.columns:
         _split_events(rows)
@@ -116,23 +122,19 @@ def _ends_of_events(marks: Marks, rows: dict[str, np.ndarray], findings: Finding
     return ends
 
 
-def _of_tier(
-    marks: Marks, rows: dict[str, np.ndarray], tier: str, findings: Findings
-) -> dict[str, np.ndarray]:
+def _of_tier(marks: Marks, rows: Fields, tier: str, findings: Findings) -> Fields:
     keys = np.vectorize(class_key, otypes=[object])(rows["tiers"])
     if not (chosen := (keys == class_key(tier)).any(1)).any():
         problem = unknown("tier", tier, dict.fromkeys(filter(None, rows["tiers"].flat)))
-        findings.warn(
-            f"a label file was left out: `label_tier`: {problem}", places=(marks.table.path.name,)
-        )
-    return {role: values[chosen] for role, values in rows.items()}
+        what = f"a label file was left out: `label_tier`: {problem}"
+        findings.warn(what, places=(marks.table.path.name,))
+    return _where(rows, chosen)
 
 
 def tiers_that_fit(intervals: Intervals) -> list[str]:
     """The values of a column that parts the intervals which overlap; the most covering first."""
-    owners = np.unique(
-        (intervals.subjects + "/" + intervals.recordings).astype(str), return_inverse=True
-    )[1]
+    names = (intervals.subjects + "/" + intervals.recordings).astype(str)
+    owners = np.unique(names, return_inverse=True)[1]
     order = np.lexsort([intervals.starts, owners])
     order = order[intervals.ends[order] > intervals.starts[order]]
     lengths = np.nan_to_num(intervals.ends - intervals.starts, posinf=0)
@@ -169,9 +171,8 @@ def read_intervals(
     if tier is not None and marks.other_texts:
         rows = _of_tier(marks, rows, tier, findings)
     if "duration" in rows and "end" not in rows:
-        of_duration, of_start = (
-            stated_unit(table, columns[role]) for role in ("duration", "start")
-        )
+        of_duration = stated_unit(table, columns["duration"])
+        of_start = stated_unit(table, columns["start"])
         if of_duration and not of_start:
             of_start = epoch_unit(np.nanmax(rows["start"]))
         rows["end"] = rows["start"] + rows["duration"] * (of_duration or 1) / (of_start or 1)
@@ -180,16 +181,16 @@ def read_intervals(
     if (lost := timeless & (rows["label"] != "") & (rows["recording"] != "")).any():
         what = "labels of whole files were dropped, as other rows have times; give each its times"
         findings.warn(what, int(lost.sum()), (table.path.name,))
-    rows = {role: values[~timeless] for role, values in rows.items()}
+    rows = _where(rows, ~timeless)
     if "end" not in rows or (rows["end"] == rows["start"]).all():
         rows["end"] = _ends_of_events(marks, rows, findings)
-        rows = {role: values[~np.isnan(rows["end"])] for role, values in rows.items()}
+        rows = _where(rows, ~np.isnan(rows["end"]))
     if (bad := ~(rows["start"] <= rows["end"])).any():
         raise HarError(
             f"{table.place(rows['line'][bad][0])}: expected a start, and an end that is not "
             "before it. Correct or remove that line."
         )
-    rows = {role: values[rows["label"] != ""] for role, values in rows.items()}
+    rows = _where(rows, rows["label"] != "")
     intervals = Intervals(*(rows[role] for role in ROLES))
     try:
         labels = classes.codes(pa.array(rows["label"], pa.string()), table)

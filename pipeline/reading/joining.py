@@ -79,14 +79,10 @@ class _Follower:
                 last = np.searchsorted(seconds, rows.seconds[-1] + margin, "right")
                 where = np.arange(first, last)
                 if margin:
-                    inside = (seconds[where] >= rows.seconds[0]) & (
-                        seconds[where] <= rows.seconds[-1]
-                    )
-                    where = where[~inside]
-                signal[where], nearest = resampling.sampled(
-                    rows.seconds, rows.signal, seconds[where]
-                )
-                labels[where] = rows.labels[nearest]
+                    times = seconds[where]
+                    where = where[(times < rows.seconds[0]) | (times > rows.seconds[-1])]
+                values, nearest = resampling.sampled(rows.seconds, rows.signal, seconds[where])
+                signal[where], labels[where] = values, rows.labels[nearest]
 
 
 class Joiner:

@@ -1,7 +1,7 @@
 """Laying a label file's intervals over a recording, on the recording's clock."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta, timezone, tzinfo
 from functools import cached_property
 from itertools import pairwise
@@ -11,7 +11,7 @@ import numpy as np
 
 from pipeline.common.errors import Cure, HarError
 from pipeline.datasets.base import UNLABELLED, Findings, class_key
-from pipeline.datasets.headings import TIME_UNITS, phrase
+from pipeline.datasets.headings import TIME_UNITS
 from pipeline.reading.annotations import NOT_LABEL, Marks
 from pipeline.reading.cells import Vocabularies
 from pipeline.reading.clock import UNITS, Clock, stated_unit
@@ -70,10 +70,8 @@ class LabelFile:
     ) -> None:
         self._marks, self._sessions, self._options = marks, sessions, options
         self.table, self._findings = marks.table, findings
-        self.intervals = intervals = read_intervals(
-            marks, options.label_tier, names["label"], findings
-        )
-        self.unused = np.ones(len(intervals.lines), bool)
+        intervals = read_intervals(marks, options.label_tier, names["label"], findings)
+        self.intervals, self.unused = intervals, np.ones(len(intervals.lines), bool)
         self._on_signal = np.zeros(len(self.unused))  # the share of each interval
         # Of the first take: the seconds from the labels' ends to its own, and the offset used.
         self._lag: tuple[float, float, float] | None = None
@@ -87,18 +85,15 @@ class LabelFile:
         self._recordings = np.array([meant[name] for name in intervals.recordings], object)
         # A tool may fill these columns with names of its own, such as that of a video.
         has_column = any("recording" in session.lead.columns.roles for session in sessions)
-        subjects = set(self._subjects)
+        subjects, files = set(self._subjects), set(meant.values())
         self._by_subject = any(subjects) and (
-            len(subjects) > 1 or not self._is_placeholder(subjects.pop())
+            len(subjects) > 1 or not self._is_placeholder(*subjects)
         )
-        if any(meant.values()) and known >= set(meant.values()) and not has_column:
-            self._by_subject &= len({*zip(self._recordings, self._subjects, strict=True)}) > len(
-                meant
-            )
+        if any(files) and known >= files and not has_column:
+            pairs = set(zip(self._recordings, self._subjects, strict=True))
+            self._by_subject &= len(pairs) > len(meant)
         several = len(meant) > 1 and not self._by_subject
-        self._by_recording = any(meant.values()) and (
-            has_column or several or bool(known & set(meant.values()))
-        )
+        self._by_recording = any(files) and (has_column or several or bool(known & files))
         if not options.label_columns:
             self._doubt_column()
 
@@ -108,7 +103,7 @@ class LabelFile:
         others = [
             table.names[column]
             for column in self._marks.other_texts
-            if not NOT_LABEL.search(phrase(table.headings[column]))
+            if not NOT_LABEL.search(table.phrases[column])
             if table.has_header or (column and len(set(table.cells(column))) > 1)
         ]
         if others and label not in with_role(table, "label"):
@@ -159,16 +154,13 @@ class LabelFile:
         if session.lead.table.source.windows and not self._by_recording:
             return self._on_window(which, session, take, int(recording))
         written = np.stack([self.intervals.starts[which], self.intervals.ends[which]])
-        take = Take(take.owners, take.start, take.end + 1 / clock.rate_hz, take.chunks)
+        take = replace(take, end=take.end + 1 / clock.rate_hz)
         offset = self._offset(subject)
         edges = self._on_clock(written, session, take, clock, offset) + offset
         edges[1] = np.where(np.isinf(edges[1]), np.maximum(edges[0], take.end), edges[1])
         self._on_signal[which] += take.covers(edges) / np.maximum(edges[1] - edges[0], 1e-9)
-        self._lag = self._lag or (
-            float(take.start - edges.min()),
-            float(take.end - edges.max()),
-            offset,
-        )
+        if self._lag is None:
+            self._lag = float(take.start - edges.min()), float(take.end - edges.max()), offset
         # Rounding must not move a boundary that falls exactly on a sample.
         return Placed(self, which, edges - 0.01 / clock.rate_hz)
 
@@ -221,10 +213,8 @@ class LabelFile:
     ) -> np.ndarray:
         """The zone is the user's to say, unless no other than UTC puts a label on the signal."""
         # 00:01:30 is a time since the start, if that is how it was read and all such times fit.
-        elapsed, last = (
-            np.array_equal(as_utc, written + take.start),
-            written[written < np.inf].max(),
-        )
+        elapsed = np.array_equal(as_utc, written + take.start)
+        last = written[written < np.inf].max()
         if elapsed and written.min() < HOUR and last <= 1.1 * (take.end - take.start):
             return as_utc
         on_a_dial = self.table.kind(self._marks.columns["start"]) == "moment" and not self._is_dated
@@ -265,12 +255,14 @@ class LabelFile:
         if not isinstance(offsets, dict):
             return offsets
         keyed = {subject_key(stem(name)): seconds for name, seconds in offsets.items()}
-        return keyed.get(
-            subject_key(stem(self.table.path.name)), keyed.get(subject_key(subject), 0)
-        )
+        of_subject = keyed.get(subject_key(subject), 0)
+        return keyed.get(subject_key(stem(self.table.path.name)), of_subject)
 
     def _tell(self, what: str) -> None:
         self._findings.add(what, places=(self.table.path.name,))
+
+    def _tell_unit(self, unit: str) -> None:
+        self._tell(f"label times were read as {unit}; if wrongly, set `label_time_unit`")
 
     def _stated_unit(self, clock: Clock) -> float | None:
         column, wanted = self._marks.columns.get("start"), self._options.label_time_unit
@@ -292,26 +284,18 @@ class LabelFile:
 
     def _in_seconds(self, written: np.ndarray, take: Take, clock: Clock) -> np.ndarray:
         in_days = _from_days(written)
-        if (
-            take.start > YEAR_2001
-            and take.start - DAY < in_days.min() < take.end
-            and not self._stated_unit(clock)
-            and written.min() % 1
-        ):
-            self._tell(
-                "label times were read as a spreadsheet's days; if wrongly, set `label_time_unit`"
-            )
+        fit_as_days = take.start > YEAR_2001 and take.start - DAY < in_days.min() < take.end
+        if fit_as_days and not self._stated_unit(clock) and written.min() % 1:
+            self._tell_unit("a spreadsheet's days")
             return in_days
         if unit := self._stated_unit(clock):
             return self._anchored(written * unit, take, clock, unit == 1 / clock.rate_hz, True)
         known = np.where(np.isinf(written), written[:1], written)
         unit, lengths = clock.unit or 1.0, np.diff(known, axis=0)
-        in_seconds = (
-            unit < 1
-            and np.median(lengths[lengths > 0] if lengths.any() else known) * unit
-            < 5 / clock.rate_hz
-        )
-        units = {"s": 1.0} if in_seconds else {"": unit}
+        name = ""  # they are in the signal's own unit, unless that makes them a few samples long
+        usual = lengths[lengths > 0] if lengths.any() else known
+        if unit < 1 and np.median(usual) * unit < 5 / clock.rate_hz:
+            name, unit = "s", 1.0
 
         def fit(name: str, unit: float) -> tuple[float, float]:
             """The share of the labels' extent that is on the signal, and of the signal."""
@@ -319,14 +303,13 @@ class LabelFile:
             on = take.covers(np.array([[edges.min()], [edges.max()]]))[0]
             return on / max(np.ptp(edges), 1e-9), on / (take.end - take.start)
 
-        name = next(iter(units))
-        if known.max() > 0 and np.ptp(known) > 0 and fit(name, units[name])[0] < 0.2:
+        if known.max() > 0 and np.ptp(known) > 0 and fit(name, unit)[0] < 0.2:
             others = UNITS | {"samples": 1 / clock.rate_hz}
             fits = {n: u for n, u in others.items() if min(np.subtract(fit(n, u), (0.9, 0.3))) > 0}
-            units = fits if len(set(fits.values())) == 1 else units
-        name, unit = next(iter(units.items()))
+            if len(set(fits.values())) == 1:
+                name, unit = next(iter(fits.items()))
         if name:
-            self._tell(f"label times were read as {name}; if wrongly, set `label_time_unit`")
+            self._tell_unit(name)
         return self._anchored(written * unit, take, clock, name == "samples", True)
 
     def _anchored(
@@ -343,9 +326,8 @@ class LabelFile:
             dial = clock.origin or self._sessions[0].lead.has_dial
             if take.start >= DAY or not dial:
                 return edges
-            if clock.unit and (
-                first // DAY < (last - 1) // DAY or take.end - take.start > DAY - 60
-            ):
+            over_days = first // DAY < (last - 1) // DAY or take.end - take.start > DAY - 60
+            if clock.unit and over_days:
                 raise HarError(
                     f"{self.table.path} has dates, and the signal only times of day, over more "
                     "than one day. Save the signal with its date and time in one column."
@@ -354,9 +336,8 @@ class LabelFile:
         of_day = edges + midnight if on_a_dial and last <= DAY else None
         if of_day is not None and midnight and take.covers(of_day).any():
             return of_day
-        if (last <= take.start and first < take.end - take.start) or (
-            clock.origin and not on_a_dial
-        ):
+        is_elapsed = last <= take.start and first < take.end - take.start
+        if is_elapsed or (clock.origin and not on_a_dial):
             if tell:
                 self._tell("label times were counted from the recording's start")
             return edges + take.start
@@ -384,7 +365,8 @@ class LabelFile:
                 "`label_time_unit` gives the unit of its times.",
                 cures=cures,
             )
-        if (share := self._on_signal.clip(max=1)[self._lasting()].mean()) < BARELY:
+        lasting = (self.intervals.ends > self.intervals.starts) | ~self.unused
+        if (share := self._on_signal.clip(max=1)[lasting].mean()) < BARELY:
             self._findings.warn(
                 f"labels and signal barely overlap: {share:.0%} of what {self.table.path.name} "
                 f"marks is on the signal. {advice} `har inspect --plot` shows both",
@@ -392,9 +374,6 @@ class LabelFile:
             )
         lines = self.intervals.lines[self.unused]
         self.table.note(self._findings, "intervals that cover no sample", lines)
-
-    def _lasting(self) -> np.ndarray:
-        return (self.intervals.ends > self.intervals.starts) | ~self.unused
 
 
 def _offset_cure(lag: float, end_lag: float, offset: float) -> tuple[str, list[Cure]]:

@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 from itertools import takewhile
-from pathlib import Path, PurePosixPath
+from pathlib import PurePosixPath
 from urllib.parse import unquote
 
 from pipeline.datasets.base import class_key
@@ -26,8 +26,9 @@ def subject_key(name: str) -> str:
 def file_keys(written: str) -> list[str]:
     """What a cell may mean, likeliest first: tools add folders, and a prefix at upload."""
     path = PurePosixPath(unquote(written).replace("\\", "/").rpartition("?d=")[2].partition("?")[0])
-    name = stem(path.name) if stem(path.name) != path.name else path.name
-    name = path.stem if name == path.name and FILE_NAME.fullmatch(name.lower()) else name
+    name = stem(path.name)
+    if name == path.name and FILE_NAME.fullmatch(name.lower()):  # such as a video
+        name = path.stem
     bare = re.sub(r"^[0-9a-f]{6,}-", "", name)
     return [class_key(text) for text in (f"{path.parent.name}/{name}", name, bare)]
 
@@ -39,13 +40,8 @@ def session_keys(session: Session) -> set[str]:
     return {class_key(name) for name in names if name}
 
 
-def _folder(file: object) -> Path:
-    return Path(str(file)).resolve().parent
-
-
 def _terms(text: str) -> set[str]:
-    found = (w.lstrip("0") or "0" for w in words(text) if not LABEL_NAME.fullmatch(w))
-    return set(found)
+    return {w.lstrip("0") or "0" for w in words(text) if not LABEL_NAME.fullmatch(w)}
 
 
 @lru_cache(maxsize=2**16)
@@ -74,12 +70,10 @@ def named_after(marks: Marks, sessions: list[Session]) -> list[Session]:
     if not named and (numbered := NUMBERED_SUBJECT.search(str(marks.found.relative))):
         numbers = ((s, NUMBERED_SUBJECT.search(s.name)) for s in sessions)
         named = [s for s, found in numbers if found and int(found[1]) == int(numbered[1])]
-    folder = _folder(marks.found.file)
+    folder = marks.found.place.parent
     for around in (folder, folder.parent):
-        near = [
-            s for s in named or sessions if around in Path(str(s.lead.found.file)).resolve().parents
-        ]
-        if beside := [s for s in near if _folder(s.lead.found.file) == folder] or near:
+        near = [s for s in named or sessions if around in s.lead.found.place.parents]
+        if beside := [s for s in near if s.lead.found.place.parent == folder] or near:
             break
     options = beside or named or sessions
     return [s for s in options if lengths[id(s)] == max(lengths[id(o)] for o in options)]

@@ -61,11 +61,8 @@ def name_no_people(names: Collection[str]) -> bool:
     names = set(names)
     if 2 * sum(HIDDEN in name for name in names) >= len(names) or _share(names, _ACTIVITY) >= 1 / 3:
         return True
-    if any(
-        TITLE.fullmatch(name.casefold().rstrip("0123456789"))
-        for name in names
-        if name[-1].isdigit()
-    ):
+    numbered = (name.casefold().rstrip("0123456789") for name in names if name[-1].isdigit())
+    if any(map(TITLE.fullmatch, numbered)):
         return False  # ID01
     spoken = [[word for word in words(name) if not word.isdecimal()] for name in names]
     # One letter, as in R01, is too little to know.

@@ -30,9 +30,8 @@ RATE = re.compile(r"(?<![\d.])(\d+(?:\.\d+)?) ?hz(?![a-z])", re.I)
 def compile_pattern(pattern: str) -> list[re.Pattern[str]]:
     """To try in turn: the whole path, its end, and its first folders."""
     form, seen = "", set()
-    for part in re.split(
-        r"(\{[^{}]*\}|\*\*/|\*+|/)", pattern.replace("\\", "/").removeprefix("./")
-    ):
+    pattern = pattern.replace("\\", "/").removeprefix("./")
+    for part in re.split(r"(\{[^{}]*\}|\*\*/|\*+|/)", pattern):
         if (name := part[1:-1]) in FIELDS and part[0] == "{":
             form += f"(?P={name})" if name in seen else f"(?P<{name}>[^/]+?)"
             seen.add(name)
@@ -68,6 +67,10 @@ def is_side_name(path: PurePosixPath) -> bool:
     return any(map(SIDE_WORDS.fullmatch, words(" ".join(path.parts[-2:]))))
 
 
+def speaks_of_labels(text: str) -> bool:
+    return any(map(LABEL_NAME.fullmatch, words(text)))
+
+
 def stem(name: str) -> str:
     return re.sub(f"{ENDING}$", "", name, flags=re.I)
 
@@ -76,10 +79,6 @@ class Naming(NamedTuple):
     sensor: str
     position: str
     rest: tuple[str, ...]  # each part of the path without those, which files of one session share
-
-    @property
-    def key(self) -> tuple[tuple[str, ...], ...]:
-        return tuple(tuple(words(part)) for part in self.rest)
 
 
 def naming(path: PurePosixPath, pattern: str | None) -> Naming:

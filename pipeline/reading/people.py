@@ -42,16 +42,10 @@ def _casts_doubt(other: Candidate, taken: Candidate) -> bool:
 
 
 def _taken(found: list[Candidate]) -> Candidate | None:
-    strong = [part for part in found if not part.is_weak]
-    return min(
-        strong,
-        key=lambda part: (
-            part.kind is not Kind.STATED,
-            part.kind is not Kind.LETTERED,
-            not part.varies,
-        ),
-        default=None,
-    )
+    def likelihood(part: Candidate) -> tuple[bool, bool, bool]:
+        return part.kind is Kind.STATED, part.kind is Kind.LETTERED, part.varies
+
+    return max((part for part in found if not part.is_weak), key=likelihood, default=None)
 
 
 def _rivals(found: list[Candidate], taken: Candidate) -> list[Candidate]:

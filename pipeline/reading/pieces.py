@@ -43,10 +43,8 @@ def cleaned(
                 if continues:
                     rows = rows.take(slice(np.searchsorted(seconds, last, "right"), None))
                 else:
-                    note(
-                        resampling.GAPS if seconds[0] > last else resampling.RESTARTS,
-                        rows.lines[:1],
-                    )
+                    what = resampling.GAPS if seconds[0] > last else resampling.RESTARTS
+                    note(what, rows.lines[:1])
             if len(rows.lines):
                 last = seconds[-1]
                 yield Piece(rows, continues)
@@ -93,7 +91,6 @@ def resampled(pieces: Iterable[Piece], from_hz: float, to_hz: float) -> Iterator
             fresh = slice(given * up // down, ready * up // down if more else None)
             signal, nearest = signal[fresh], nearest[fresh]
             seconds = origin + (done + np.arange(len(signal))) / (from_hz * float(ratio))
-            yield Piece(
-                SampleRows(rows.lines[nearest], seconds, signal, rows.labels[nearest]), done > 0
-            )
+            even = SampleRows(rows.lines[nearest], seconds, signal, rows.labels[nearest])
+            yield Piece(even, done > 0)
             done, given, held = done + len(signal), reach, rows.take(slice(ready - reach, None))

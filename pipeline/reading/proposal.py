@@ -10,7 +10,7 @@ import numpy as np
 from pipeline.reading.options import FolderOptions
 from pipeline.reading.path_words import OCCASION
 from pipeline.reading.paths import NUMBERED_SUBJECT, fields_of, stem
-from pipeline.reading.sorting import ReadingPlan
+from pipeline.reading.plan import ReadingPlan
 from pipeline.reading.tables.sensors import ACTIVITY, SPLIT, find_position, sensor_in
 
 SEPARATORS = "([-_ .]+)"
@@ -35,10 +35,8 @@ def _slots(names: list[str]) -> tuple[list[list[str]], list[str]]:
         count -= 2
     # Where names have more words than others, the last slot takes the rest.
     cut = [[*parts[: count - 1], "".join(parts[count - 1 :])] for parts in cut]
-    return [list(values) for values in zip(*(p[::2] for p in cut), strict=True)], [
-        *cut[0][1::2],
-        "",
-    ]
+    slots = zip(*(parts[::2] for parts in cut), strict=True)
+    return list(map(list, slots)), [*cut[0][1::2], ""]
 
 
 def _meaning(values: list[str], before: str, above: str) -> str:
@@ -52,9 +50,8 @@ def _meaning(values: list[str], before: str, above: str) -> str:
         return "subject"
     if all(DEVICE.fullmatch(value) or DEVICE.fullmatch(before + value) for value in distinct):
         return "position"
-    if re.fullmatch(r"(imu|sensor|node|device)s?", above, re.I) and all(
-        re.search(r"\d\d", value) for value in distinct
-    ):
+    are_serials = all(re.search(r"\d\d", value) for value in distinct)
+    if are_serials and re.fullmatch(r"(imu|sensor|node|device)s?", above, re.I):
         return "position"
     if all(map(sensor_in, distinct)) or all(map(SPLIT.fullmatch, distinct)):
         return "*"
@@ -88,9 +85,8 @@ def propose_pattern(plan: ReadingPlan, options: FolderOptions) -> str | None:
     settled |= {"subject"} if "subject" in roles or options.subject_pattern is not None else set()
     firsts = np.cumsum([0, *(len(session.files) for session in plan.sessions)])
     for slot in slots:  # what differs within a session is neither its subject nor its label
-        if slot.meaning != "position" and any(
-            len(set(slot.values[a:b])) > 1 for a, b in pairwise(firsts)
-        ):
+        differs = any(len(set(slot.values[a:b])) > 1 for a, b in pairwise(firsts))
+        if differs and slot.meaning != "position":
             slot.meaning = "*"
     unsure = [slot for slot in slots if slot.meaning == "word"]
     for field in ("subject", "label"):
@@ -106,10 +102,7 @@ def propose_pattern(plan: ReadingPlan, options: FolderOptions) -> str | None:
             pattern += f"{values[0] if literal else '*'}{separator}"
     pattern = re.sub(r"\*[^{}/]*(?=/|$)", "*", pattern.removesuffix("/"))
     fields = [fields_of(pattern, str(path)) or {} for path in paths]
-    if any(
-        [of_path.get(field) for of_path in fields] != list(values)
-        for field, values in found.items()
-    ):
+    if found != {field: [of_path.get(field) for of_path in fields] for field in found}:
         return None
     unjoined = "position" in found and not plan.channels[0].position
     return pattern if "label" in found or unjoined else None

@@ -4,8 +4,8 @@ from collections import defaultdict
 from typing import Any
 
 from pipeline.reading.clock import UNITS
+from pipeline.reading.plan import ReadingPlan
 from pipeline.reading.sessions import SessionPart
-from pipeline.reading.sorting import ReadingPlan
 from pipeline.reading.tables.members import format_of
 from pipeline.reading.tables.table import DataTable
 

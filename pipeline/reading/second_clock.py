@@ -7,7 +7,7 @@ import numpy as np
 
 from pipeline.common.errors import Cure, HarError
 from pipeline.datasets.base import Findings
-from pipeline.datasets.headings import TIME_WORDS, phrase, role_of
+from pipeline.datasets.headings import TIME_WORDS, phrase
 from pipeline.reading.joining import Take
 from pipeline.reading.streams import SensorStream
 from pipeline.reading.tables.dates import DAY
@@ -32,15 +32,12 @@ class SecondClock(NamedTuple):
 
 def _other_clocks(stream: SensorStream) -> list[int]:
     table, time = stream.table, stream.columns.roles.get("time")
-    return [
-        column
-        for column, heading in enumerate(table.headings)
-        if time not in (None, column) and table.kind(column) in ("moment", "number")
-        if table.kind(column) == "moment"
-        or role_of(heading) == "time"
-        or TIME_WORDS.search(phrase(heading))
-        or NAMED.search(phrase(heading))
-    ]
+
+    def is_clock(column: int) -> bool:
+        is_named = TIME_WORDS.search(table.phrases[column]) or NAMED.search(table.phrases[column])
+        return bool(is_named) or table.kind(column) == "moment" or table.roles[column] == "time"
+
+    return [c for c in table.of_kind("moment", "number") if time not in (None, c) and is_clock(c)]
 
 
 def _clock(
@@ -100,8 +97,7 @@ def named_clock(stream: SensorStream, name: str, take: Take) -> SecondClock:
     column = table.find(name, "label_clock")
     for block in table.blocks(Findings()):
         ticks = np.flatnonzero(np.diff(table.values(block, column), prepend=np.nan) != 0)
-        rows = ticks[:: 1 + len(ticks) // POINTS_KEPT]
-        blocks.append(ColumnBlock(block.lines[rows], [c.take(rows) for c in block.columns]))
+        blocks.append(block.take(ticks[:: 1 + len(ticks) // POINTS_KEPT]))
     if (clock := _clock(stream, column, take, blocks)) is None:
         raise HarError(
             f"{table.path}: `label_clock`: '{name}' does not rise with the signal's time."

@@ -8,14 +8,7 @@ from pathlib import PurePosixPath
 from pipeline.common.errors import HarError
 from pipeline.datasets.base import Channel, Findings
 from pipeline.datasets.headings import words
-from pipeline.reading.channels import (
-    Offer,
-    is_side,
-    lead_of,
-    matching,
-    matching_renamed,
-    offers,
-)
+from pipeline.reading.channels import Offer, is_side, lead_of, matching, matching_renamed, offers
 from pipeline.reading.clock import Clock
 from pipeline.reading.columns import Columns
 from pipeline.reading.grouping import Group
@@ -117,15 +110,7 @@ def choose(group: Group, wanted: Sequence[str], findings: Findings) -> Session:
     if missing := [name for name in wanted if not hits[name]]:
         raise Lacking(group, missing, found)
     for name, several in hits.items():
-        if (
-            len(
-                {
-                    (id(offer.stream.table), offer.column, offer.stream.share.key)
-                    for offer in several
-                }
-            )
-            > 1
-        ):
+        if len({(o.stream.table, o.column, o.stream.share.key) for o in several}) > 1:
             if len({offer.channel.name for offer in several}) == 1:
                 raise _twice(several[0].stream, name)
             names = " or ".join(offer.channel.name for offer in several)
@@ -140,9 +125,8 @@ def choose(group: Group, wanted: Sequence[str], findings: Findings) -> Session:
             raise stream.doubt or HarError(f"{stream.title} has no rate. Set `rate_hz`.")
         places = [place for place, offer in enumerate(chosen) if offer.stream is stream]
         channels = {chosen[place].column: chosen[place].channel for place in places}
-        parts.append(
-            SessionPart(stream, stream.clock, replace(stream.columns, channels=channels), places)
-        )
+        columns = replace(stream.columns, channels=channels)
+        parts.append(SessionPart(stream, stream.clock, columns, places))
         findings.extend(stream.notes)
     session = Session(parts, chosen)
     _tell(session, group, [offer for offer in found if offer.is_default], findings)

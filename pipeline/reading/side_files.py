@@ -11,7 +11,7 @@ from pathlib import PurePosixPath
 from pipeline.common.errors import HarError
 from pipeline.datasets.base import Findings, class_key
 from pipeline.datasets.headings import modality_of, words
-from pipeline.reading.columns import with_role
+from pipeline.reading.columns import with_file_names, with_role
 from pipeline.reading.finding import TABLES, FoundFile
 from pipeline.reading.paths import SIDE_WORDS, is_side_name, outer_path, stem
 from pipeline.reading.tables import documents
@@ -105,8 +105,7 @@ def listed_subjects(table: DataTable) -> dict[str, str]:
     """From a manifest: the subject of each file that it lists, by the file's `class_key`."""
     if not (subjects := with_role(table, "subject")) or any(map(modality_of, table.names)):
         return {}  # a signal may say which file its rows came from
-    files = [c for c in range(len(table.names)) if FILE_NAME.fullmatch(table.cells(c)[0].lower())]
-    files += with_role(table, "recording")
+    files = with_file_names(table) + with_role(table, "recording")
     found = defaultdict(set)
     for block in table.blocks(Findings()) if files else ():
         names, people = (texts(block.columns[column]) for column in (files[0], subjects[0]))

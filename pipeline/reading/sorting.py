@@ -2,21 +2,17 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from pipeline.common.errors import HarError
-from pipeline.datasets.base import Channel, Findings, class_key
-from pipeline.datasets.headings import words
-from pipeline.reading.annotations import Marks, marks_in, may_hold_labels, require_marks
-from pipeline.reading.columns import with_role
-from pipeline.reading.finding import TABLES, FoundFile, find_files, twin_key, wrapping
-from pipeline.reading.grouping import Group, group_streams
+from pipeline.datasets.base import class_key
+from pipeline.reading.annotations import marks_in, may_hold_labels, require_marks
+from pipeline.reading.columns import ROLES, with_role
+from pipeline.reading.finding import TABLES, FoundFile, find_files, twin_key
 from pipeline.reading.options import FolderOptions
-from pipeline.reading.paths import LABEL_NAME, fields_of, is_side_name, stem
-from pipeline.reading.sessions import Session
+from pipeline.reading.paths import fields_of, is_side_name, speaks_of_labels, stem
+from pipeline.reading.plan import ReadingPlan
 from pipeline.reading.side_files import SideFiles, listed_subjects
 from pipeline.reading.streams import SensorStream, streams_of
 from pipeline.reading.tables.class_columns import with_label_column
@@ -28,36 +24,6 @@ from pipeline.reading.tables.table import DataTable, MissingColumn
 NOT_SIGNAL = "files with no sensor values were left out; if one holds labels, name it in `labels`"
 
 
-@dataclass
-class ReadingPlan:
-    notes: Findings = field(default_factory=Findings)
-    files: list[FoundFile] = field(default_factory=list)
-    groups: list[Group] = field(default_factory=list)
-    marks: list[Marks] = field(default_factory=list)
-    like_labels: list[FoundFile] = field(default_factory=list)  # and not read as labels
-    sessions: list[Session] = field(default_factory=list)
-    channels: list[Channel] = field(default_factory=list)
-    doubtful: list[str] = field(default_factory=list)  # channels that nothing marks as a sensor's
-    factors: list[np.ndarray] = field(default_factory=list)  # to the channels' units, by session
-    unreadable: list[HarError] = field(default_factory=list)
-    lenient: bool = False  # any number of files may be unreadable
-
-    @property
-    def wrapping(self) -> int:
-        return wrapping(self.files)
-
-    @property
-    def has_labels(self) -> bool:
-        streams = (part.stream for session in self.sessions for part in session.parts)
-        return bool(self.marks) or any(s.labels or "label" in s.fields for s in streams)
-
-    def set_aside(self, error: HarError, among: int) -> None:
-        """A few bad files stop nothing. If half are bad, the fault is in the settings."""
-        self.unreadable.append(error)
-        if 2 * len(self.unreadable) >= among and not self.lenient:
-            raise self.unreadable[0]
-
-
 def _is_excluded(found: FoundFile, options: FolderOptions, plan: ReadingPlan) -> bool:
     if any(fields_of(pattern, str(found.relative)) is not None for pattern in options.exclude):
         plan.notes.add("files were left out by `exclude`", 1, (str(found.relative),))
@@ -66,8 +32,6 @@ def _is_excluded(found: FoundFile, options: FolderOptions, plan: ReadingPlan) ->
 
 
 class _Sorter:
-    """Sorts files into signals, labels and the rest."""
-
     def __init__(self, options: FolderOptions, plan: ReadingPlan) -> None:
         self.options, self.plan = options, plan
         self.streams: list[SensorStream] = []
@@ -93,7 +57,7 @@ class _Sorter:
             self.plan.notes.warn(str(error))
         except HarError as error:
             if not isinstance(error, NoTable) and not is_side_name(found.relative):
-                holds_labels = any(map(LABEL_NAME.fullmatch, words(str(found.relative))))
+                holds_labels = speaks_of_labels(str(found.relative))
                 self.plan.set_aside(error, 0 if holds_labels else len(self.plan.files))
                 return
             self.problems.append(error)
@@ -105,7 +69,7 @@ class _Sorter:
     def _note_empty(self, found: FoundFile) -> None:
         """Apps leave an empty file for what they did not record. A failed export leaves one too."""
         name, place = found.relative.name, (str(found.relative),)
-        usual = is_side_name(found.relative) or any(map(LABEL_NAME.fullmatch, words(name)))
+        usual = is_side_name(found.relative) or speaks_of_labels(name)
         if format_of(found.file) == ".json" and re.search(rb"(?i)label|annot", whole(found.file)):
             self.plan.like_labels.append(found)
         usual |= bool(sensor_in(name)) and not is_motion(sensor_in(name))
@@ -136,9 +100,7 @@ class _Sorter:
         try:
             streams = streams_of(found, table, fields or {}, options)
         except MissingColumn as error:  # a key names a column, which only the signals need have
-            plain = options.model_copy(
-                update=dict.fromkeys(("time", "label", "subject", "recording", "sensor"))
-            )
+            plain = options.model_copy(update=dict.fromkeys((*ROLES, "sensor")))
             streams = streams_of(found, table, fields or {}, plain)
             for stream in streams:
                 stream.refusal = error
@@ -149,12 +111,9 @@ class _Sorter:
                 notes.warn("files of one column of text were left out; set `delimiter`", 1, place)
             else:
                 notes.add(NOT_SIGNAL, 1, place)
-            self.problems.append(
-                HarError(
-                    f"{table.path} has no column of sensor values; its columns are "
-                    f"{', '.join(table.headings)}. Check `delimiter`, or set `channels`."
-                )
-            )
+            problem = f"has no column of sensor values; its columns are {', '.join(table.headings)}"
+            cure = "Check `delimiter`, or set `channels`."
+            self.problems.append(HarError(f"{table.path} {problem}. {cure}"))
         elif fields is None:
             moves = any(stream.is_motion and stream.clock for stream in streams)
             notes.add("files that do not match `pattern` were left out", 1, place, warning=moves)
@@ -176,10 +135,10 @@ class _Sorter:
     def without_twins(self) -> Iterator[SensorStream]:
         def rank(stream: SensorStream) -> int:
             """The least for the copy to read."""
+            if stream.found.is_plain:
+                return 0
             name = stream.found.file.name
-            return (
-                0 if stream.found.is_plain else 1 + name.endswith(".arff") + ("Dimension" in name)
-            )
+            return 1 + name.endswith(".arff") + ("Dimension" in name)
 
         best: dict[str, int] = {}
         for stream in self.streams:
@@ -193,14 +152,14 @@ class _Sorter:
                 self.plan.notes.add(what, places=(str(stream.found.relative),))
 
 
-def _named_labels(options: FolderOptions, plan: ReadingPlan) -> set[str]:
+def _named_labels(options: FolderOptions, plan: ReadingPlan) -> set[Path]:
     """Reads the files under `labels`, and says which they are."""
     files = find_files(Path(options.labels), plan.notes) if options.labels else []
     problems, taken = [], set()
     for found in (found for found in files if not found.is_notes):
         try:
             plan.marks += [require_marks(found, t, options) for t in found.tables(options)]
-            taken.add(str(Path(str(found.file)).resolve()))
+            taken.add(found.place)
         except HarError as error:
             problems.append(error)
     if problems and not plan.marks:
@@ -211,26 +170,25 @@ def _named_labels(options: FolderOptions, plan: ReadingPlan) -> set[str]:
     return taken
 
 
-def find_groups(options: FolderOptions, lenient: bool = False) -> ReadingPlan:
-    """The streams that were recorded together, and the label files."""
-    plan = ReadingPlan(lenient=lenient)
+def list_files(plan: ReadingPlan, options: FolderOptions) -> None:
+    """Those under `path`, but for any that `labels` or `exclude` names."""
     labels = _named_labels(options, plan)
     for found in find_files(Path(options.path), plan.notes):
-        is_labels = str(Path(str(found.file)).resolve()) in labels
-        if not _is_excluded(found, options, plan) and not is_labels:
+        if not _is_excluded(found, options, plan) and found.place not in labels:
             plan.files.append(found)
     if not plan.files and options.exclude:
         raise HarError(f"{options.path}: `exclude` leaves out every file. Narrow it.")
+
+
+def sort_files(plan: ReadingPlan, options: FolderOptions) -> list[SensorStream]:
+    """The signals' streams. Label files go to `plan.marks`."""
     sorter = _Sorter(options, plan)
     for found in (found for found in plan.files if not found.is_notes):
         sorter.add(found)
     if options.subject_pattern is None:
         sorter.with_listed_subjects()
     plan.files = [each for found in plan.files for each in sorter.branches.get(found, [found])]
-    plan.groups = group_streams(list(sorter.without_twins()), options.join is not False)
-    if not plan.groups:
-        nothing = HarError(
-            f"{options.path} holds labels and no recording. Set `path` to the signals."
-        )
-        raise next(iter(plan.unreadable + sorter.problems), nothing)
-    return plan
+    if not sorter.streams:
+        nothing = f"{options.path} holds labels and no recording. Set `path` to the signals."
+        raise next(iter(plan.unreadable + sorter.problems), HarError(nothing))
+    return list(sorter.without_twins())

@@ -76,15 +76,8 @@ def _heads(table: DataTable, columns: Columns) -> dict[str, ColumnBlock]:
                 )
             if sum(len(part.lines) for part in of_sensor) < ROWS_PROBED:
                 of_sensor.append(block.where(_spelt(key, spellings)[codes]))
-    return {
-        key: ColumnBlock(
-            np.concatenate([part.lines for part in of_sensor]),
-            [pa.concat_arrays(c) for c in zip(*(part.columns for part in of_sensor), strict=True)],
-        )
-        for key, of_sensor in sorted(
-            parts.items(), key=lambda item: natural_order(item[0].casefold())
-        )
-    }
+    keys = sorted(parts, key=lambda key: natural_order(key.casefold()))
+    return {key: ColumnBlock.joined(parts[key]) for key in keys}
 
 
 def _named(key: str, heading: str) -> tuple[str, str, str]:
@@ -121,9 +114,7 @@ def _by_key(table: DataTable, columns: Columns) -> Iterator[tuple[Share, ColumnB
         values = {c: to_numbers(head.columns[c], table.decimals)[0] for c in columns.channels}
         filled = [column for column in values if np.isnan(values[column]).mean() < 0.5]
         if not table.has_header:  # a grade of accuracy may follow the three axes
-            filled = filled[:3] + [
-                c for c in filled[3:] if not np.isin(values[c], range(-1, 4)).all()
-            ]
+            filled[3:] = [c for c in filled[3:] if not np.isin(values[c], range(-1, 4)).all()]
         channels = {column: columns.channels[column] for column in filled}
         if len(heads) > 1 and all(UNNAMED.fullmatch(c.name) for c in channels.values()):
             names = [axis] if len(filled) == 1 else [*"xyz", *map(str, range(4, len(filled) + 1))]
@@ -131,11 +122,10 @@ def _by_key(table: DataTable, columns: Columns) -> Iterator[tuple[Share, ColumnB
                 column: Channel(name=name or "value", modality="", unit=table.units[column])
                 for column, name in zip(filled, names, strict=False)
             }
+        are_sensed = all(modality_of(table.names[column]) for column in filled)
         if kind:
             sensor, position = kind, position or sensor
-        elif not (position or find_sensor(sensor)[0]) and all(
-            modality_of(table.names[c]) for c in filled
-        ):
+        elif are_sensed and not (position or find_sensor(sensor)[0]):
             sensor, position = "", sensor  # the name of a unit that has sensors of its own
         share = Share(replace(columns, channels=channels), key, False, sensor, position)
         yield (share if len(heads) > 1 else replace(share, key=None, position="")), head
@@ -149,12 +139,9 @@ def _by_emptiness(table: DataTable, columns: Columns, head: ColumnBlock) -> list
     for column, cells in filled.items():
         rows = np.flatnonzero(cells)
         wait = np.median(np.diff(rows)) if len(rows) > 1 else np.inf if len(rows) else 1
-        is_slower = (
-            wait > 4 if full else cells.mean() < 0.9 and np.count_nonzero(np.diff(cells)) > 16
-        )
-        together.setdefault(cells.tobytes() if is_slower else b"", {})[column] = columns.channels[
-            column
-        ]
+        takes_turns = cells.mean() < 0.9 and np.count_nonzero(np.diff(cells)) > 16
+        key = cells.tobytes() if (wait > 4 if full else takes_turns) else b""
+        together.setdefault(key, {})[column] = columns.channels[column]
     if len(together) == 1 or "time" not in columns.roles:
         return [Share(columns)]
     return [Share(replace(columns, channels=c), sparse=bool(key)) for key, c in together.items()]

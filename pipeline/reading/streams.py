@@ -68,10 +68,8 @@ class SensorStream:
             has_axes = any(BARE.fullmatch(channel.name) for channel in channels)
             named = named if is_motion(named) or not has_axes else ""
             of_unit = sensor_of_unit(channels[0].unit)
-            agree = of_unit in named.split("_") or (
-                of_unit == "acc" and named in ("gravity", "mag")
-            )
-            return named if agree else of_unit or named
+            is_in_g = of_unit == "acc" and named in ("gravity", "mag")  # or in gauss
+            return named if is_in_g or of_unit in named.split("_") else of_unit or named
         kinds = {sensor_in(channel.name) or channel.modality for channel in channels}
         words = {word for sensor in kinds for word in sensor.split("_")}
         fits = words & set(named.split("_")) or named == "gravity" or not any(map(is_motion, kinds))
@@ -104,9 +102,7 @@ class SensorStream:
     @property
     def has_dial(self) -> bool:
         """Its times are written as on a clock's face."""
-        return (
-            "time" in self.columns.roles and self.table.kind(self.columns.roles["time"]) == "moment"
-        )
+        return self.columns.roles.get("time") in self.table.of_kind("moment")
 
     @property
     def is_local(self) -> bool | None:
@@ -142,9 +138,8 @@ class SensorStream:
             late = (mine[0] - theirs[0]) / theirs[1] / other.clock.rate_hz
             rate = rounded_rate(other.clock.rate_hz * theirs[1] / mine[1])
             self.clock = Clock(rate, origin=other.clock.origin + late)
-            self.notes.add(
-                f"a rate of {rate:g} Hz was taken from the packets' numbers", 0, (self.title,)
-            )
+            what = f"a rate of {rate:g} Hz was taken from the packets' numbers"
+            self.notes.add(what, places=(self.title,))
 
     def adopt_unit(self, other: "SensorStream") -> None:
         """A slow sensor's steps say little of their unit, which is that of its fellows'."""
@@ -154,9 +149,8 @@ class SensorStream:
         unit = other.clock.unit
         if not unit or stated_unit(self.table, mine) or (self.clock and self.clock.unit == unit):
             return
-        if self.table.names[mine] == other.table.names[theirs] and (
-            max(self.edges[0], other.edges[0]) <= min(self.edges[1], other.edges[1])
-        ):
+        overlap = max(self.edges[0], other.edges[0]) <= min(self.edges[1], other.edges[1])
+        if overlap and self.table.names[mine] == other.table.names[theirs]:
             self.clock, self.doubt = Clock(float(f"{1 / (self.step * unit):.4g}"), unit), None
 
 
@@ -186,16 +180,15 @@ def _clock(stream: SensorStream, arrays: Arrays, options: ReadingOptions) -> Clo
 def _probe(stream: SensorStream, head: ColumnBlock, options: ReadingOptions) -> None:
     quiet, roles = Findings(), stream.columns.roles
     stream.rows, offered = len(head.lines), stream.columns.channels
-    listed = {stream.table.column(name) for name in options.channels or ()}
+    listed = stream.table.columns_of(options.channels)
     probed = {column: offered[column] for column in offered if column in listed} or offered
     if "label" in roles:
         stream.labels = tuple(texts(head.columns[roles["label"]].unique()[:2]))
     for role in {"subject", "recording"} & set(roles):
         stream.owners.update(texts(head.columns[roles[role]].unique()))
     try:
-        arrays = convert(
-            stream.table, head, replace(stream.columns, channels=probed), vocabularies(quiet), quiet
-        )
+        columns = replace(stream.columns, channels=probed)
+        arrays = convert(stream.table, head, columns, vocabularies(quiet), quiet)
         stream.clock = _clock(stream, arrays, options)
     except HarError as doubt:  # which matters only if the stream turns out to be needed
         stream.doubt = doubt
@@ -208,7 +201,7 @@ def streams_of(
     overruled = {r: False for r in fields if r in ("label", "subject") and not getattr(options, r)}
     columns = find_columns(table, options.model_copy(update=overruled), notes)
     if not columns.channels:  # `channels` may list what would not pass for one
-        listed = {c for name in options.channels or () if (c := table.column(name)) is not None}
+        listed = table.columns_of(options.channels)
         columns = replace(columns, channels={c: channel_of(table, c) for c in sorted(listed)})
     if not columns.channels:
         return []

@@ -1,1 +1,1 @@
-"""Reading CSV, TSV and Parquet files as people save them."""
+"""Opening a file of any format as tables: text, workbooks, devices' files and nested data."""

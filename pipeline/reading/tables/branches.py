@@ -63,6 +63,10 @@ def _named(keys: Keys) -> Keys:
     return keys
 
 
+def _is_under(keys: Keys, dotted: str) -> bool:
+    return f".{dotted}." in f".{'.'.join(keys)}."
+
+
 def _kind(keys: Keys, matrix: np.ndarray) -> object:
     return keys[:-1], sensor_in(keys[-1]), find_position(keys[-1])[0], min(matrix.shape)
 
@@ -140,13 +144,13 @@ class LeafTree:
         for keys in (keys for keys in numeric if self._series[keys].ndim == 2):
             self._sizes[_kind(keys, self._series[keys])].append(self._series[keys].size)
         for name in wanted or ():
-            if not any(f".{name}." in f".{'.'.join(keys)}." for keys in leaves):
+            if not any(_is_under(keys, name) for keys in leaves):
                 raise HarError(f"`arrays`: {unknown('array', name, map('.'.join, leaves))}")
         if wanted:
             self._series = {
                 keys: array
                 for keys, array in self._series.items()
-                if any(f".{name}." in f".{'.'.join(keys)}." for name in wanted)
+                if any(_is_under(keys, name) for name in wanted)
             }
 
     def _around(self, keys: Keys) -> list[Leaves]:
@@ -165,11 +169,8 @@ class LeafTree:
                     fits = kind in ("time", "label", "subject", "recording") and len(array) == count
                 else:
                     names_channel = other[:-1] == keys and self._series[keys].ndim == 1
-                    fits = (
-                        kind in ("label", "subject")
-                        and not names_channel
-                        and not is_motion(sensor_in(str(array)))
-                    )
+                    fits = kind in ("label", "subject") and not names_channel
+                    fits = fits and not is_motion(sensor_in(str(array)))
                 if kind and fits and _split(other) <= _split(keys):
                     fitting[kind].append(other)
             for kind, others in fitting.items():

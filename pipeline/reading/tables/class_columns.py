@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import pyarrow as pa
@@ -36,9 +37,7 @@ def with_label_column(table: DataTable, classes: list[int], is_guess: bool = Fal
             rows = np.column_stack([flag.to_numpy(zero_copy_only=False) for flag in flags])
             changes = np.concatenate([[True], (rows[1:] != rows[:-1]).any(1)])
             labels = ["+".join(names[row]) for row in rows[changes]]
-            if both := tuple(
-                dict.fromkeys("+".join(names[r]) for r in rows[changes] if r.sum() > 1)
-            ):
+            if both := tuple(compress(labels, rows[changes].sum(1) > 1)):
                 what = (
                     "classes that hold at once were made one class; `classes` renames or drops it"
                 )

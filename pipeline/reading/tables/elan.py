@@ -21,10 +21,9 @@ def _rows(root: ElementTree.Element) -> list[Row]:
     for tier in root.iter("TIER"):
         name, marks = tier.get("TIER_ID"), tier.findall("ANNOTATION/*")
         labels = [mark.findtext("ANNOTATION_VALUE", "").strip() for mark in marks]
-        # With no values, each tier is a class.
-        for mark, label in zip(
-            marks, labels if any(labels) else [str(name)] * len(marks), strict=True
-        ):
+        if not any(labels):  # each tier is a class
+            labels = [str(name)] * len(marks)
+        for mark, label in zip(marks, labels, strict=True):
             start, end = edges(mark) if all(edges(mark)) else (None, None)
             rows.append({"start (ms)": start, "end (ms)": end, "label": label, "tier": name})
     return rows

@@ -44,6 +44,10 @@ class PackedFile:
     def suffix(self) -> str:
         return self.inner.suffix
 
+    @property
+    def is_sheet(self) -> bool:
+        return self.checksum is None
+
     def open(self, mode: str = "rb") -> AbstractContextManager[IO[bytes]]:
         return self.opener()
 

@@ -108,14 +108,6 @@ def nested_sources(nested_file: NestedFile) -> list[RawTable]:
         stated = replace(branch.stated, nominal=is_coarse and not branch.stated.rates_hz[1:])
         keys = branch.keys if signals[1:] else ()
         blocks = partial(_blocks, nested_file, place)
-        sources.append(
-            RawTable(
-                [*branch.columns],
-                blocks,
-                stated=stated,
-                item="sample",
-                keys=keys,
-                windows=branch.windows,
-            )
-        )
+        source = RawTable([*branch.columns], blocks, stated=stated, item="sample")
+        sources.append(replace(source, keys=keys, windows=branch.windows))
     return sources

@@ -1,6 +1,7 @@
 """What every format gives a table: headings, and blocks of rows."""
 
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -21,6 +22,15 @@ class ColumnBlock(NamedTuple):
 
     def where(self, keep: np.ndarray) -> "ColumnBlock":
         return ColumnBlock(self.lines[keep], [column.filter(keep) for column in self.columns])
+
+    def take(self, rows: np.ndarray) -> "ColumnBlock":
+        return ColumnBlock(self.lines[rows], [column.take(rows) for column in self.columns])
+
+    @staticmethod
+    def joined(blocks: "list[ColumnBlock]") -> "ColumnBlock":
+        lines, columns = zip(*blocks, strict=True)
+        joined = map(pa.concat_arrays, zip(*columns, strict=True))
+        return ColumnBlock(np.concatenate(lines), list(joined))
 
 
 @dataclass(frozen=True)
@@ -55,26 +65,24 @@ def _plain(column: pa.Array) -> pa.Array:
     return column.cast(pa.string())
 
 
-def parquet_source(file: File) -> RawTable:
-    def damaged(error: Exception) -> HarError:
-        return HarError(f"{file} is not a readable Parquet file ({error}). Save it again.")
-
-    def batches() -> Iterator[list[pa.Array]]:
-        try:
-            with opened(file) as stream:
-                # Reading ahead would hold every row group that has been passed.
-                for batch in pq.ParquetFile(stream, pre_buffer=False).iter_batches(
-                    use_threads=False
-                ):
-                    yield list(map(_plain, batch.columns))
-        except (pa.ArrowException, OSError) as error:
-            raise damaged(error) from None
-
+@contextmanager
+def _parquet(file: File) -> Iterator[pq.ParquetFile]:
     try:
         with opened(file) as stream:
-            headings = pq.ParquetFile(stream).schema_arrow.names
+            # Reading ahead would hold every row group that has been passed.
+            yield pq.ParquetFile(stream, pre_buffer=False)
     except (pa.ArrowException, OSError) as error:
-        raise damaged(error) from None
+        raise HarError(f"{file} is not a readable Parquet file ({error}). Save it again.") from None
+
+
+def parquet_source(file: File) -> RawTable:
+    def batches() -> Iterator[list[pa.Array]]:
+        with _parquet(file) as parquet:
+            for batch in parquet.iter_batches(use_threads=False):
+                yield list(map(_plain, batch.columns))
+
+    with _parquet(file) as parquet:
+        headings = parquet.schema_arrow.names
     if len(headings) > MAX_COLUMNS:
         raise HarError(f"{file} has more than the limit of {MAX_COLUMNS:,} columns.")
     return RawTable(headings, lambda findings: numbered(batches()))

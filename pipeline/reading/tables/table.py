@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import Annotated, Any, Literal
 
@@ -13,7 +13,7 @@ from pydantic import BeforeValidator, Field, PositiveInt, field_validator
 from pipeline.common.config import Config, listed
 from pipeline.common.errors import HarError, unknown
 from pipeline.datasets.base import Findings
-from pipeline.datasets.headings import name_key, split_heading, without_ids, words
+from pipeline.datasets.headings import name_key, phrase, role_of, split_heading, without_ids, words
 from pipeline.reading.tables.dates import DateOrder, formatted_seconds, is_moment, to_seconds
 from pipeline.reading.tables.encoding import LEGACY
 from pipeline.reading.tables.layout import NoTable
@@ -88,6 +88,8 @@ class DataTable:
             source = text.source(options.date_order)
         self.source, self.headings, self.has_header = source, source.headings, source.has_header
         self.names = [split_heading(heading)[0] for heading in self.headings]
+        self.phrases = list(map(phrase, self.headings))
+        self.roles = list(map(role_of, self.headings))
         units = source.units or [""] * len(self.names)
         self.units = [split_heading(h)[1] or u for h, u in zip(self.headings, units, strict=True)]
         first = next(blocks := self.blocks(Findings()), None)
@@ -95,11 +97,8 @@ class DataTable:
             raise NoTable(f"{path} has a header and no rows. Remove it, or save it again.")
         self.is_small = next(blocks, None) is None  # all its rows are in one block
         spread = np.unique(np.linspace(0, len(first.lines) - 1, CELLS_SAMPLED).astype(int))
-        self.sample = ColumnBlock(
-            first.lines[spread], [column.take(spread) for column in first.columns]
-        )
-        top = np.arange(min(ROWS_KEPT, len(first.lines)))
-        self.top = ColumnBlock(first.lines[top], [column.take(top) for column in first.columns])
+        self.sample = first.take(spread)
+        self.top = first.take(np.arange(min(ROWS_KEPT, len(first.lines))))
         self._kinds = [self._kind(column) for column in range(len(self.names))]
         self.decimals = self._decimals()
 
@@ -123,6 +122,10 @@ class DataTable:
         loose, wanted = [name_key(without_ids(n)) for n in self.names], name_key(without_ids(name))
         return loose.index(wanted) if loose.count(wanted) == 1 else None
 
+    def columns_of(self, names: Iterable[str] | None) -> set[int]:
+        """Of those names that it has."""
+        return {column for name in names or () if (column := self.column(name)) is not None}
+
     def find(self, name: str, setting: str) -> int:
         if (column := self.column(name)) is None:
             problem = unknown("column", name, filter(None, self.names))
@@ -133,9 +136,19 @@ class DataTable:
         """Some of the column's cells, spread over its first block."""
         return self.sample.columns[column].cast(pa.string()).fill_null("").to_pylist()
 
+    def top_cells(self, column: int) -> list[str]:
+        """Its first cells, in order."""
+        return texts(self.top.columns[column])
+
     def kind(self, column: int) -> Kind:
         """What most of the column's first cells hold."""
         return self._kinds[column]
+
+    def of_kind(self, *kinds: Kind) -> list[int]:
+        return [column for column, kind in enumerate(self._kinds) if kind in kinds]
+
+    def filled(self, columns: Iterable[int]) -> list[int]:
+        return [column for column in columns if self.kind(column) != "empty"]
 
     def is_local(self, column: int) -> bool:
         """Of a column of moments: neither its cells nor its heading say their zone."""
@@ -152,9 +165,8 @@ class DataTable:
             cells = [cell for cell in top if not is_missing(cell)]
         if not cells:
             return "empty"
-        if (form := self.options.time_format) and (
-            np.isfinite(formatted_seconds(cells, form)).mean() >= 0.5
-        ):
+        form = self.options.time_format
+        if form and np.isfinite(formatted_seconds(cells, form)).mean() >= 0.5:
             return "moment"
         if sum(map(is_number, cells)) >= len(cells) / 2:
             return "number"
@@ -163,7 +175,7 @@ class DataTable:
     def _decimals(self) -> Decimals:
         if self.options.decimal is not None:
             return Decimals(self.options.decimal, self.options.decimal)
-        numeric = (self.cells(n) for n in range(len(self.names)) if self.kind(n) == "number")
+        numeric = map(self.cells, self.of_kind("number"))
         decimals, doubtful = find_decimals(chain.from_iterable(numeric))
         if doubtful is not None:
             raise HarError(
@@ -178,16 +190,15 @@ class DataTable:
 
     def values(self, block: ColumnBlock, column: int) -> np.ndarray:
         """Numbers, or moments as seconds. NaN where there is neither."""
-        if self.kind(column) == "moment":
-            if (form := self.options.time_format) and pa.types.is_string(
-                block.columns[column].type
-            ):
-                seconds = formatted_seconds(texts(block.columns[column]), form)
-                if np.isfinite(seconds).any():  # a label file's times may be written otherwise
-                    return seconds
-            order = self.options.date_order or self.source.stated.date_order
-            return to_seconds(block.columns[column], order, str(self.path))
-        return to_numbers(block.columns[column], self.decimals)[0]
+        cells, form = block.columns[column], self.options.time_format
+        if self.kind(column) != "moment":
+            return to_numbers(cells, self.decimals)[0]
+        if form and pa.types.is_string(cells.type):
+            seconds = formatted_seconds(texts(cells), form)
+            if np.isfinite(seconds).any():  # a label file's times may be written otherwise
+                return seconds
+        order = self.options.date_order or self.source.stated.date_order
+        return to_seconds(cells, order, str(self.path))
 
 
 def texts(column: pa.Array) -> list[str]:
