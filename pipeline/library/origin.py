@@ -18,6 +18,7 @@ from pipeline.experiments.study import PlannedCell, Study, fold_of
 from pipeline.experiments.tasks import LazyData
 from pipeline.experiments.tuning.settling import settled
 from pipeline.inference.labeller import Labeller
+from pipeline.results.kept import Kept
 from pipeline.results.predictions import StoredCell, changed_since
 from pipeline.results.results import Results
 from pipeline.training.ensemble import AnyPredictor
@@ -109,4 +110,6 @@ class StoreOrigin:
         from pipeline.report.write import write_report  # Matplotlib is slow to import
 
         check_report_folder(folder)
-        write_report(folder, results)
+        with self.runner() as runner:
+            kept = Kept(runner.store.cells, lambda study: self.data(study).load())
+            write_report(folder, results, kept)

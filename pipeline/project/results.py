@@ -3,6 +3,7 @@
 from itertools import product
 
 from pipeline.common.config import under
+from pipeline.common.errors import HarError
 from pipeline.datasets.store import MANIFEST
 from pipeline.experiments.claims import Claim
 from pipeline.experiments.definition import check_claims
@@ -16,9 +17,13 @@ from pipeline.experiments.results import (
     read_study,
     read_sweep,
 )
+from pipeline.experiments.store import Store
 from pipeline.project.listing import experiments_of
 from pipeline.project.params import Params
+from pipeline.results.kept import Kept
 from pipeline.results.results import Origin, Results
+from pipeline.windows.data import WindowedData
+from pipeline.windows.shards import read_shards
 
 
 def stored_studies(params: Params) -> list[StudyResult]:
@@ -58,6 +63,18 @@ def own_claims(params: Params) -> dict[str, list[Claim]]:
             check_claims(study)
         found.setdefault(name, {}).update({claim.text: claim for claim in study.claims})
     return {name: list(claims.values()) for name, claims in found.items()}
+
+
+def kept_predictions(params: Params) -> Kept:
+    """Those in the project's own store, with the windows that are on its disk."""
+
+    def read(study: StudyResult) -> WindowedData:
+        window = params.study(study.study, study.dataset).window
+        if not (folder := params.layout.windows(study.dataset) / window).is_dir():
+            raise HarError(f"The windows of {study.dataset} are not here. Run `dvc repro`.")
+        return read_shards(folder)
+
+    return Kept(Store(params.layout.kept).cells, read)
 
 
 def stored_results(params: Params, origin: Origin | None = None) -> Results:

@@ -3,21 +3,25 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from pipeline.experiments.results import StudyResult
+from pipeline.experiments.results import StudyResult, SweepResult
 from pipeline.report import claims, contrasts, paper_tables, tuning
 from pipeline.report.datasets import dataset_section
 from pipeline.report.document import Block, Paragraph, Section, Table
-from pipeline.report.leaderboard import leaderboard_blocks
+from pipeline.report.errors import error_blocks
+from pipeline.report.leaderboard import leaderboard_blocks, main_tables
 from pipeline.report.methods import methods_paragraph
 from pipeline.report.opening import opening_blocks
 from pipeline.report.study import study_blocks
 from pipeline.report.sweeps import sweep_blocks
 from pipeline.results import contrasts as contrast_tables
 from pipeline.results import ranking, reproduction
+from pipeline.results.kept import Kept
 from pipeline.results.results import Results
 from pipeline.results.rounds import Round, standing
+from pipeline.results.tables import StudyTables
 
-CLAIMS = "Which claims hold"
+CLAIMS, MAIN, TUNING = "Which claims hold", "Main table", "Tuning"
+ABOUT = "About"
 
 
 def _section(title: str, blocks: Iterable[Block], folded: bool = False) -> Section:
@@ -28,7 +32,7 @@ def _rounds(rounds: Sequence[Round]) -> Iterator[Section]:
     """The verdicts that stand, and then what each round has run and found."""
     current, numbered = standing(rounds), len(rounds) > 1
     verdicts = list(claims.round_verdicts(rounds, current, pending_too=True))
-    yield Section(CLAIMS, [*verdicts, Paragraph(claims.RULE)] if verdicts else [])
+    yield Section(CLAIMS, [*verdicts, Paragraph(claims.RULE + claims.HOLM)] if verdicts else [])
     for later in rounds[current.number :]:
         yield Section(f"Round {later.number}, so far", [claims.so_far(later)])
     titles = (f"Runs of round {each.number}" if numbered else "Runs" for each in rounds)
@@ -40,11 +44,14 @@ def _rounds(rounds: Sequence[Round]) -> Iterator[Section]:
         yield Section(f"Claims by dataset{name}", [*others, *claims.by_dataset(each.results)], True)
 
 
-def assemble(results: Results, rounds: Sequence[Round] = ()) -> list[Section]:
+def assemble(
+    results: Results, rounds: Sequence[Round] = (), kept: Kept | None = None
+) -> list[Section]:
     """A report on `results` or, given the `rounds` of their evidence, the published pages.
 
     The two differ in whose verdicts they give, and in that the published ones name the hardware
-    and the command behind each study's tables, and have no first screen.
+    and the command behind each study's tables, and have no first screen. Only with
+    `kept` predictions does a report show the errors.
     """
     evidence = {id(each.result): each for done in rounds for each in done.evidence}
 
@@ -58,12 +65,20 @@ def assemble(results: Results, rounds: Sequence[Round] = ()) -> list[Section]:
             for block in blocks
         ]
 
-    def detail(title: str, stored: StudyResult, blocks: Iterable[Block]) -> Section:
-        """A report leaves it open if it holds a warning, or is of its only study."""
+    def detail(title: str, stored: StudyResult, blocks: Iterable[Block], under: str) -> Section:
+        """A report leaves it open if it holds a warning."""
         listed = sourced(stored, blocks)
         warns = any(isinstance(block, Paragraph) and block.warning for block in listed)
-        alone = len(results.runs) == 1 and stored is results.runs[0].stored
-        return Section(f"{title} on {stored.dataset}", listed, bool(rounds) or not (warns or alone))
+        return Section(f"{title} on {stored.dataset}", listed, bool(rounds) or not warns, under)
+
+    def study(run: StudyTables) -> Section:
+        section = detail(run.study, run.stored, study_blocks(run), run.study)
+        return replace(section, group="Each study in detail")
+
+    def sweep(result: SweepResult, run: StudyTables) -> Section:
+        """A report has its gains above, with all the others."""
+        blocks = [*(tuning.summary_blocks(run) if rounds else []), *sweep_blocks(result, run)]
+        return detail(f"Sweep {result.sweep}", result.test, blocks, TUNING)
 
     runs, tuned, ablations, generalisation = results.runs, [], [], []
     for run in runs:
@@ -71,40 +86,46 @@ def assemble(results: Results, rounds: Sequence[Round] = ()) -> list[Section]:
         ablations += sourced(run.stored, contrasts.ablations(run, contrast_tables.ablations(run)))
         points = contrast_tables.generalisation(run)
         generalisation += sourced(run.stored, contrasts.generalisation(run, points))
+    for run in [] if rounds else results.sweep_runs:
+        tuned += tuning.summary_blocks(run)
     papers = [run for run in runs if run.study not in ranking.BOARDS and not run.paper.records]
     figures = reproduction.published_figures(papers)
     measured = [
-        _section("Leaderboard", leaderboard_blocks(runs)),
-        Section("Tuning", tuned),
+        Section(TUNING, tuned),
         Section("Ablations", ablations, folded=bool(rounds)),
         Section("Generalisation", generalisation, folded=bool(rounds)),
         _section("Benchmarks", paper_tables.records(runs, reproduction.records(runs))),
         _section("Published and measured", paper_tables.published_figures(papers, figures)),
     ]
-    details = [
-        *(detail(run.study, run.stored, study_blocks(run)) for run in results.studies),
+    studies = list(map(study, results.studies))
+    searches = [
         *(
-            detail(f"Searches of {run.study}", run.stored, tuning.search_blocks(run))
+            detail(f"Searches of {run.study}", run.stored, tuning.search_blocks(run), TUNING)
             for run in runs
         ),
-        *(
-            detail(f"Sweep {sweep.sweep}", sweep.test, sweep_blocks(sweep, run))
-            for sweep, run in zip(results.sweeps, results.sweep_runs, strict=True)
-        ),
-        *(replace(dataset_section(folder), folded=True) for folder in results.recordings),
+        *map(sweep, results.sweeps, results.sweep_runs),
+    ]
+    data = [
+        replace(dataset_section(folder), folded=True, under="Data", group=ABOUT)
+        for folder in results.recordings
     ]
     if rounds:
         lacking = paper_tables.unmeasured(reproduction.unmeasured(papers))
-        sections = [*_rounds(rounds), *measured, *details]
+        board = _section("Leaderboard", leaderboard_blocks(runs))
+        sections = [*_rounds(rounds), board, *measured, *studies, *searches, *data]
         sections.append(_section("What still lacks data", lacking, folded=True))
     else:
         methods = methods_paragraph(results)
         sections = [
-            *measured,
+            _section(MAIN, main_tables(runs)),
+            _section("Errors", error_blocks(runs, kept) if kept else []),
             _section(CLAIMS, claims.own_verdicts(results)),
-            _section("Claims by dataset", claims.by_dataset(results), folded=True),
-            Section("Methods, for a paper", [Paragraph(methods)] if methods else []),
-            *details,
+            Section("Claims by dataset", list(claims.by_dataset(results)), True, CLAIMS),
+            *measured,
+            *searches,
+            *studies,
+            *data,
+            Section("Methods, for a paper", [Paragraph(methods)] if methods else [], group=ABOUT),
         ]
-        sections.insert(0, _section("", opening_blocks(results, sections)))
+        sections.insert(0, _section("Summary", opening_blocks(results, sections)))
     return [section for section in sections if section.blocks]

@@ -13,8 +13,10 @@ import numpy as np
 from matplotlib import font_manager
 from matplotlib.figure import Figure as Canvas
 from matplotlib.text import Text
+from matplotlib.textpath import text_to_path
 
 FONT = "DejaVu Sans"  # which comes with Matplotlib
+LEGEND_KEY, LEGEND_ROW = 0.65, 0.2  # inches: a patch with its gaps, and a line
 STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a class named `$x$` is text
     "font.size": 9,
@@ -114,4 +116,10 @@ def class_legend(axes: Any, classes: tuple[str, ...], palette: np.ndarray) -> No
     from matplotlib.patches import Patch
 
     handles = [Patch(color=colour) for colour in palette[: len(classes)]]
-    axes.figure.legend(handles, classes, loc="outside lower center", ncols=min(len(classes), 7))
+    figure = axes.figure
+    width, height = figure.get_size_inches()
+    font = font_manager.FontProperties(size=STYLE["font.size"])
+    longest = max(text_to_path.get_text_width_height_descent(c, font, False)[0] for c in classes)
+    columns = max(1, min(len(classes), int(width / (longest / 72 + LEGEND_KEY))))
+    figure.set_size_inches(width, height + LEGEND_ROW * ((len(classes) - 1) // columns))
+    figure.legend(handles, classes, loc="outside lower center", ncols=columns)

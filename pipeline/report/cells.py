@@ -1,12 +1,11 @@
 """Columns of numbers as a table's cells, and the notes that say what a table rests on."""
 
-import math
 from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
 from pipeline.experiments.results import StudyResult
-from pipeline.report.document import Cell, Marked, counted, number, percent
+from pipeline.report.document import Cell, Compound, Marked, counted, number, percent
 from pipeline.report.names import split_name
 from pipeline.results import effects
 from pipeline.results.comparison import UNEQUAL
@@ -44,7 +43,17 @@ def best_marked(values: pd.Series, among: pd.Series | None = None, by: object = 
 
 
 def ranges(lows: Iterable[str], highs: Iterable[str]) -> list[str]:
-    return [f"{low} to {high}" if low else "" for low, high in zip(lows, highs, strict=True)]
+    return [
+        Compound.of(f"{low} to {high}", {"low": low, "high": high}) if low else ""
+        for low, high in zip(lows, highs, strict=True)
+    ]
+
+
+def with_interval(value: str, low: str, high: str, unit: str = "") -> str:
+    if not value:
+        return ""
+    interval = f" ({low}{unit} to {high}{unit})" if low else ""
+    return Compound.of(f"{value}{unit}{interval}", {"": value, "low": low, "high": high})
 
 
 def score_intervals(lows: pd.Series, highs: pd.Series) -> list[str]:
@@ -73,15 +82,18 @@ def effect_texts(claims: pd.DataFrame, prefix: str = "") -> list[str]:
     """Each claim's effect with its interval, from a table in points."""
     texts, ends = [], claims[[f"{prefix}{end}" for end in ("effect", "low", "high")]].to_numpy()
     for claim, (effect, low, high) in zip(claims.definition, ends, strict=True):
-        form = "{:.1f}×" if claim.is_ratio else "{:+.1f}"
-        exact = math.isnan(low) or low == high
-        interval = "" if exact else f" ({form.format(low)} to {form.format(high)})"
-        texts.append(number(effect, form) + interval)
+        form, unit = ("{:.1f}", "×") if claim.is_ratio else ("{:+.1f}", "")
+        first, last = ("", "") if low == high else numbers((low, high), form)
+        texts.append(with_interval(number(effect, form), first, last, unit))
     return texts
 
 
-def what_it_covers(one_fit: Iterable[bool]) -> str:
-    if any(one_fit):
+def what_it_covers(rows: pd.DataFrame) -> str:
+    """Nothing, if these rows have no interval."""
+    bounded = rows[rows.filter(["low", "score_low"]).notna().any(axis=1)]
+    if bounded.empty:
+        return ""
+    if bounded.one_fit.any():
         return (
             "An interval covers the choice of people. With one fit it misses the luck of training, "
             "so it decides nothing: that takes two folds or two seeds."

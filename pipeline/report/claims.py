@@ -12,10 +12,9 @@ from pipeline.report.cells import (
     effect_texts,
     numbers,
     percents,
-    ranges,
     signed,
 )
-from pipeline.report.document import Block, Figure, Marked, Paragraph, Table, counted
+from pipeline.report.document import Block, Compound, Figure, Marked, Paragraph, Table, counted
 from pipeline.report.forest import forest_plot
 from pipeline.report.names import metric_name, split_name
 from pipeline.results import effects
@@ -43,8 +42,10 @@ RULE = (
     f"{effects.CONFIDENCE:.0%} interval covers the choice of people and the luck of training. "
     "A claim holds or is reversed if the interval excludes zero, has no effect if it lies within a "
     "point of zero, and depends on the data if two datasets clearly disagree in sign. Intervals "
-    "are not widened for the number of claims. Holm's correction allows for that number, and "
-    "withdraws any verdict that it leaves in doubt."
+    "are not widened for the number of claims."
+)
+HOLM = (
+    " Holm's correction allows for that number, and withdraws any verdict that it leaves in doubt."
 )
 
 
@@ -94,7 +95,7 @@ def verdicts_table(
     results: Results, rows: pd.DataFrame, title: str = "Verdicts", first: Results | None = None
 ) -> Table:
     """Of some of the pooled rows of `results.claims`. `first` holds the first round's."""
-    intervals = ranges(signed(rows.own_low), signed(rows.own_high))
+    ends = signed(rows.own_low), signed(rows.own_high)
     columns: Columns = {"study": rows.study, "claim": rows.claim, "verdict": _marked(rows.verdict)}
     note = _note(results, rows)
     if any(rows.after_holm):
@@ -105,7 +106,9 @@ def verdicts_table(
     text_columns = len(columns)
     columns |= _figures(rows) | {"the paper": _papers_figures(rows)}
     columns["ruled out"] = [
-        a and f"{a} ({b})" for a, b in zip(rows.ruled_out, intervals, strict=True)
+        answer
+        and Compound.of(f"{answer} ({low} to {high})", {"": answer, "low": low, "high": high})
+        for answer, low, high in zip(rows.ruled_out, *ends, strict=True)
     ]
     if first:
         earlier = rows[["study", "claim"]].merge(pooled_claims(first.claims), how="left")
@@ -130,7 +133,7 @@ def plot(claims: pd.DataFrame, title: str) -> Iterator[Figure]:
 def _beside_published(results: Results, deferred: pd.DataFrame) -> Iterator[Block]:
     table = beside_published(in_points(results.published), in_points(deferred))
     rows = where(table, dataset=ALL)
-    note = "Only the crosses are from your run, which is too small for a verdict. The rest is "
+    note = "Only the black crosses are from your run, which is too small for a verdict. Teal is "
     note += "published with har-pipeline, whose plan is far longer and has more data."
     if pending := (rows.verdict == PENDING).sum():
         note += (
@@ -161,7 +164,7 @@ def own_verdicts(results: Results) -> Iterator[Block]:
     for study, text in results.unjudged:
         yield Paragraph(f"{study}: '{text}' was not judged, as {reason}.", warning=True)
     if len(claims):
-        yield Paragraph(RULE)
+        yield Paragraph(RULE + HOLM if len(ours) else RULE, aside=True)
 
 
 def _listed(shown: Round, kinds: list[str], pending_too: bool) -> pd.DataFrame:

@@ -48,7 +48,7 @@ def ablations(run: StudyTables, rows: pd.DataFrame) -> Iterator[Table]:
         "method without": rows.absent,
     }
     note = "Macro F in percent, as a mean over people. "
-    note += f"{what_it_covers(rows.one_fit)} {provenance(run, *rows.protocol)}"
+    note += f"{what_it_covers(rows)} {provenance(run, *rows.protocol)}"
     yield Table.of(file_name(run, "ablations"), f"{run.study} on {run.dataset}", columns, note)
 
 
@@ -103,7 +103,7 @@ def generalisation(run: StudyTables, points: pd.DataFrame) -> Iterator[Block]:
         note = "Percent, as a mean over people, under the first decoder. "
         if axis != TESTED_ON:
             note += "A change is paired: on the same people and samples. "
-        note += f"{what_it_covers(rows.one_fit)} {provenance(run, protocol)}"
+        note += f"{what_it_covers(rows)} {provenance(run, protocol)}"
         name = file_name(run, f"{protocol}_{axis.replace(' ', '_')}")
         title = f"{title}: {run.study} on {run.dataset}"
         yield Table.of(name, title, columns, note, 2, 1)
@@ -118,6 +118,6 @@ def differences(rows: pd.DataFrame, names: tuple[str, str], metric: str) -> Tabl
         **paired(rows, ("A", "B", "A − B", INTERVAL), ("A is ahead", "B is ahead")),
         "also differs": rows.also_differs,
     }
-    note = f"A and B are means over the people that both tested. {what_it_covers(rows.one_fit)}"
+    note = f"A and B are means over the people that both tested. {what_it_covers(rows)}"
     title = f"A is {names[0]}, and B is {names[1]}: {metric_name(metric)} in percent"
     return Table.of("differences", title, columns, note, 2)

@@ -2,9 +2,9 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pipeline.report.canvas import Picture
@@ -22,6 +22,18 @@ class Marked:
         return self.text
 
 
+class Compound(str):
+    """Text that holds several values, such as an interval. A CSV file gives each a column."""
+
+    parts: Mapping[str, str]  # by the ending of their column's heading
+
+    @classmethod
+    def of(cls, text: str, parts: Mapping[str, str]) -> "Compound":
+        cell = cls(text)
+        cell.parts = parts
+        return cell
+
+
 Cell = str | Marked
 
 
@@ -35,6 +47,14 @@ class Table:
     text_columns: int = 1  # the others hold numbers
     repeated_columns: int = 0  # in these first columns, a page shows a repeated value only once
     sentences: bool = False  # each row makes sense without the headings
+
+    @property
+    def name_column(self) -> int:
+        """The one that stays in view: the first of text that best tells the rows apart."""
+        named = range(min(max(1, self.text_columns), len(self.columns)))
+        if "method" in self.columns[: self.text_columns] and self.repeated_columns == 0:
+            return self.columns.index("method")
+        return max(named, key=lambda n: len({str(row[n]) for row in self.rows}), default=0)
 
     def rows_as_read(self) -> list[list[Cell]]:
         shown = []
@@ -60,7 +80,9 @@ class Table:
         kept += [(name, cells) for name, cells in listed[text_columns:] if any(map(str, cells))]
         rows = [list(row) for row in zip(*(cells for _, cells in kept), strict=True)]
         headings = [heading for heading, _ in kept]
-        return cls(name, title, headings, rows, note.strip(), text_columns, repeated_columns)
+        return cls(
+            name, title, headings, rows, " ".join(note.split()), text_columns, repeated_columns
+        )
 
 
 @dataclass(frozen=True)
@@ -80,6 +102,7 @@ class Paragraph:
     text: str
     warning: bool = False
     answer: bool = False  # a page sets it large
+    aside: bool = False  # a page sets it as a note
 
 
 @dataclass(frozen=True)
@@ -94,7 +117,29 @@ class Key:
     entries: list[Marked]
 
 
-Block = Table | Figure | Paragraph | Code | Key
+@dataclass(frozen=True)
+class Findings:
+    """Short lists, side by side."""
+
+    title: str
+    lists: list[tuple[Marked, list[str]]]
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The reader sees one of the options, to begin with the first."""
+
+    label: str
+    options: "dict[str, list[Block]]"
+
+
+@dataclass(frozen=True)
+class ErrorView:
+    content: dict[str, Any]  # for page.js
+
+
+Block = Table | Figure | Paragraph | Code | Key | Findings | Choice | ErrorView
 
 
 @dataclass(frozen=True)
@@ -102,6 +147,18 @@ class Section:
     title: str
     blocks: list[Block] = field(default_factory=list)
     folded: bool = False  # a report shows it on demand, and `har publish` on its second page
+    under: str = ""  # its entry in a report's menu, if it has none of its own
+    group: str = ""  # the heading above that entry
+
+
+def leaves(blocks: Iterable[Block]) -> Iterator[Block]:
+    """With the blocks of every option in place of a choice."""
+    for block in blocks:
+        if isinstance(block, Choice):
+            for option in block.options.values():
+                yield from leaves(option)
+        else:
+            yield block
 
 
 def is_best(cell: Cell) -> bool:

@@ -24,7 +24,8 @@ COLOURS = {
     PENDING: "#8993a3",
 }
 PAPER: dict[str, Any] = {"marker": "*", "color": "#6a4fa3", "markersize": 9, "linestyle": ""}
-YOURS: dict[str, Any] = {"marker": "x", "color": "#e07b00", "markeredgewidth": 1.8, "linestyle": ""}
+YOURS: dict[str, Any] = {"marker": "x", "color": "black", "markeredgewidth": 1.8, "linestyle": ""}
+TEAL = "#0b6e80"  # the page's colour for our published runs
 MARKERS = "os^v<>pPh8"
 POINTS, RATIOS = (-30, -10, -5, -2, -1, 0, 1, 2, 5, 10, 30), (0.5, 1, 2, 5, 10, 20, 50)
 WIDTH, LINE, LEFT, RIGHT = 10.7, 0.27, 3.0, 3.4  # inches
@@ -53,12 +54,15 @@ def _line(axes: Any, y: int, rows: pd.DataFrame, markers: dict[str, str]) -> Non
     *datasets, pooled = rows.itertuples()
     colour, limits, beside = COLOURS[pooled.verdict], axes.get_xlim(), axes.get_yaxis_transform()
 
+    is_published = "your_effect" in rows
+    colour, dots, ink = (TEAL,) * 3 if is_published else (colour, "#566173", "black")
+
     def mark(value: float, offset: float, **style: Any) -> None:
         axes.plot(np.clip(value, *limits), y + offset, clip_on=False, **style)
 
     axes.axhline(y, color="#e8ebf0", linewidth=0.6, zorder=0.5)
     for row in datasets:
-        mark(row.effect, 0.27, marker=markers[row.dataset], markersize=3.2, color="#566173")
+        mark(row.effect, 0.27, marker=markers[row.dataset], markersize=3.2, color=dots)
     axes.plot([pooled.low, pooled.high], [y, y], color=colour, linewidth=2)
     fill = "white" if pooled.verdict == PENDING else colour
     mark(pooled.effect, 0, marker="D", markersize=5.5, color=colour, markerfacecolor=fill)
@@ -69,7 +73,7 @@ def _line(axes: Any, y: int, rows: pd.DataFrame, markers: dict[str, str]) -> Non
     if pooled.kind == "afterwards":  # it follows the line of its claim
         label = f"the same{AFTERWARDS}"
     axes.text(-0.02, y, label, transform=beside, ha="right", va="center")
-    axes.text(1.02, y, effect_texts(rows)[-1], transform=beside, va="center")
+    axes.text(1.02, y, effect_texts(rows)[-1], transform=beside, va="center", color=ink)
     style = {"color": colour, "weight": "normal" if pooled.verdict == PENDING else "bold"}
     axes.text(1.385, y, pooled.verdict, transform=beside, va="center", **style)
 
@@ -77,9 +81,10 @@ def _line(axes: Any, y: int, rows: pd.DataFrame, markers: dict[str, str]) -> Non
 def _legend(figure: Any, markers: dict[str, str], papers: bool, yours: bool) -> None:
     from matplotlib.lines import Line2D
 
-    entries = {"pooled, with its 95% interval": Line2D([], [], marker="D", color="#3d4654")}
+    pooled, dots = (TEAL, TEAL) if yours else ("#3d4654", "#566173")
+    entries = {"pooled, with its 95% interval": Line2D([], [], marker="D", color=pooled)}
     for name, marker in markers.items():
-        entries[name] = Line2D([], [], marker=marker, markersize=4, color="#566173", linestyle="")
+        entries[name] = Line2D([], [], marker=marker, markersize=4, color=dots, linestyle="")
     if papers:
         entries["the paper's figure, in its own metric"] = Line2D([], [], **PAPER)
     if yours:

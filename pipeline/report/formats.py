@@ -1,21 +1,20 @@
-"""The report as HTML, and its tables as Markdown, CSV and LaTeX."""
+"""Pages as Markdown, and tables as Markdown, CSV and LaTeX."""
 
-import base64
 import math
 import re
 import textwrap
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import compress
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from pipeline.common.spreadsheet import as_csv
 from pipeline.report.document import (
     Cell,
     Code,
+    Compound,
     Figure,
     Marked,
     Paragraph,
@@ -36,19 +35,6 @@ HEADING_WIDTH, CELL_WIDTH = 10, 34  # in characters, past which LaTeX wraps them
 WRAPPED = f"p{{{CELL_WIDTH // 2}em}}"
 LINES = 30  # of a float, which leaves room for its caption on a page of the article class
 SHRUNK_TO_FIT = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
-
-
-def as_html(title: str, sections: list[Section]) -> str:
-    environment = Environment(
-        loader=FileSystemLoader(Path(__file__).parent),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
-    environment.filters["kind"] = lambda value: type(value).__name__
-    return environment.get_template("page.html.jinja").render(title=title, sections=sections)
 
 
 def markdown_text(text: str) -> str:
@@ -90,14 +76,24 @@ def as_markdown_page(sections: list[Section]) -> str:
     return "\n".join(parts)
 
 
+def _parts(cell: Cell) -> Mapping[str, str]:
+    text = cell.code or cell.text if isinstance(cell, Marked) else cell
+    if isinstance(text, Compound):
+        return text.parts
+    return {"": text} if text else {}
+
+
 def as_table_csv(table: Table) -> str:
-    """The note, which says what the figures rest on, goes in a last column."""
-
-    def plain(cell: Cell) -> str:
-        return cell.code or cell.text if isinstance(cell, Marked) else cell
-
-    rows = ([*map(plain, row), table.note] for row in table.rows)
-    return as_csv([[*table.columns, "note"], *rows])
+    """An interval takes two columns. The note, on what the figures rest on, takes the last."""
+    rows = [list(map(_parts, row)) for row in table.rows]
+    columns = [
+        (n, ending)
+        for n in range(len(table.columns))
+        for ending in dict.fromkeys(ending for row in rows for ending in row[n]) or [""]
+    ]
+    headings = (f"{table.columns[n]} {ending}".strip() for n, ending in columns)
+    values = ([*(row[n].get(ending, "") for n, ending in columns), table.note] for row in rows)
+    return as_csv([[*headings, "note"], *values])
 
 
 def _latex(cell: Cell) -> str:

@@ -14,12 +14,21 @@ from pipeline.report.cells import (
     numbers,
     paired,
     published,
-    ranges,
     score_intervals,
     signed,
     what_it_covers,
+    with_interval,
 )
-from pipeline.report.document import Block, Cell, Figure, Paragraph, Table, counted
+from pipeline.report.document import (
+    Block,
+    Cell,
+    Choice,
+    Compound,
+    Figure,
+    Paragraph,
+    Table,
+    counted,
+)
 from pipeline.report.names import split_name
 from pipeline.results import effects, ranking
 from pipeline.results.ranking import ARENA, LEADERBOARD, PUBLISHED_BEST, RECOMMENDED, UNSEEN
@@ -30,14 +39,27 @@ TITLES = {
     LEADERBOARD: "Methods by datasets",
     ARENA: "Lone windows: the mean macro F of the folds",
 }
-RULES = (
-    "Scores are macro F in percent. In the table of methods by datasets, a dataset with two "
-    "classes has the mean of sensitivity and specificity instead. "
-    "They are pooled over folds and averaged over seeds, under each method's first decoder. "
-    f"Rank is the mean over datasets. The lead of {RECOMMENDED} is the difference of the two means "
-    "over people that stand before it, under a decoder that both methods have, and with each "
-    "dataset weighing the same. A tuned method's seconds include its search."
-)
+MOST_CHOSEN = 8
+
+
+def _rules(runs: Sequence[StudyTables], chosen: str) -> str:
+    sentences = [
+        "Scores are macro F in percent, pooled over folds and averaged over seeds, under each "
+        "method's first decoder."
+    ]
+    if any(ranking.ranked_by(run) != "macro_f" for run in runs):
+        sentences.append(
+            "In the table of methods by datasets, a dataset with two classes has the mean of "
+            "sensitivity and specificity instead."
+        )
+    sentences.append(
+        f"Rank is the mean over datasets. The lead of {chosen} is the difference of the two means "
+        "over people that stand before it, under a decoder that both methods have, and with each "
+        "dataset weighing the same."
+    )
+    if any(run.stored.searches for run in runs):
+        sentences.append("A tuned method's seconds include its search.")
+    return " ".join(sentences)
 
 
 def _setting(run: StudyTables) -> str:
@@ -49,32 +71,44 @@ def _setting(run: StudyTables) -> str:
     return f"{run.dataset}: {split_name(run.protocol)}, {folds}, {seeds}, decoder {decoders}."
 
 
-def _table(runs: Sequence[StudyTables], scores: pd.DataFrame, rows: pd.DataFrame) -> Table:
-    headings = f"{RECOMMENDED} by person", "rival by person", f"lead of {RECOMMENDED}", "interval"
+def _without(rows: pd.DataFrame) -> Iterator[str]:
+    texts = signed(rows.rest), signed(rows.rest_low), signed(rows.rest_high)
+    for value, low, high, name in zip(*texts, rows.without, strict=True):
+        parts = {"": value, "low": low, "high": high, "name": name}
+        yield name and Compound.of(f"{value} ({low} to {high}) without {name}", parts)
+
+
+def _leads_on(dataset: str, rows: pd.DataFrame) -> Iterator[str]:
+    for lead in (each.get(dataset) for each in rows.each):
+        yield with_interval(*signed([lead.difference, lead.low, lead.high])) if lead else ""
+
+
+def _table(
+    runs: Sequence[StudyTables],
+    scores: pd.DataFrame,
+    summary: pd.DataFrame,
+    chosen: str = RECOMMENDED,
+    by_dataset: bool = False,
+) -> Table:
+    rows = summary.join(ranking.leads_of(chosen, list(summary.index), runs))
+    headings = f"{chosen} by person", "rival by person", f"lead of {chosen}", "interval"
     *lead, (_, verdicts), budgets = paired(rows, headings, ("ahead", "behind")).items()
-    rest = zip(
-        signed(rows.rest),
-        ranges(signed(rows.rest_low), signed(rows.rest_high)),
-        rows.without,
-        strict=True,
-    )
     columns: list[tuple[str, Iterable[Cell]]] = [
         ("method", scores.index),
         *((dataset, best_marked(column)) for dataset, column in scores.items()),
-        ("mean", best_marked(rows.score)),
+        *([("mean", best_marked(rows.score))] if len(runs) > 1 else []),
         (INTERVAL, score_intervals(rows.score_low, rows.score_high)),
         ("rank", numbers(rows.place, "{:.1f}")),
         ("seconds to fit", numbers(rows.seconds, "{:.0f}")),
         *lead,
-        (
-            "without the dataset that gives most",
-            (f"{value} ({ends}) without {name}" if name else "" for value, ends, name in rest),
-        ),
-        (f"{RECOMMENDED} is", ("level" if v == effects.NO_EFFECT else v for v in verdicts)),
+        ("without the dataset that gives most", _without(rows)),
+        (f"{chosen} is", ("level" if v == effects.NO_EFFECT else v for v in verdicts)),
+        *((f"lead on {name}", _leads_on(name, rows)) for name in scores if by_dataset),
         budgets,
     ]
-    note = " ".join([coverage(runs), *map(_setting, runs), what_it_covers(rows.one_fit)])
-    table = Table.of(runs[0].study, TITLES[runs[0].study], columns, note)
+    note = " ".join([coverage(runs), *map(_setting, runs), what_it_covers(rows)])
+    study = runs[0].study
+    table = Table.of(study, TITLES.get(study, f"Methods by datasets: {study}"), columns, note)
     if (best := ranking.published_best(runs)).isna().all():
         return table
     row: list[Cell] = [PUBLISHED_BEST, *published(best), *[""] * len(table.columns)]
@@ -101,5 +135,34 @@ def leaderboard_blocks(all_runs: Sequence[StudyTables]) -> Iterator[Block]:
             yield _table(runs, scores, rows)
             if study == LEADERBOARD and len(whole := rows.dropna(subset="score")) > 1:
                 yield _cost_figure(runs, whole)
-    if any(run.study in TITLES for run in all_runs):
-        yield Paragraph(RULES)
+    if boards := [run for run in all_runs if run.study in TITLES]:
+        yield Paragraph(_rules(boards, RECOMMENDED))
+
+
+def _main_table(runs: Sequence[StudyTables]) -> Iterator[Block]:
+    """Of a paper's study, it shows the main methods, tuned or not. The rest are ablations."""
+    scores, summary = ranking.leaderboard(runs)
+    study, main = runs[0].study, runs[0].paper.main
+    if main and study not in TITLES:
+        tuned = [m for run in runs for m in run.methods if run.tuning(m)]
+        if shown := [name for name in scores.index if name in (*main, *tuned)]:
+            scores, summary = scores.loc[shown], summary.loc[shown]
+    listed = [RECOMMENDED, *main, *(method for run in runs for method in run.methods)]
+    options: dict[str, list[Block]] = {}
+    for chosen in [name for name in dict.fromkeys(listed) if name in scores.index][:MOST_CHOSEN]:
+        table = _table(runs, scores, summary, chosen, by_dataset=len(runs) > 1)
+        name = study if study in TITLES else f"{study}_main"
+        name += f"_against_{chosen}" if options else ""
+        options[chosen] = [replace(table, name=name)]
+    yield Choice("Compare with", options)
+    yield Paragraph(_rules(runs, "the chosen method"), aside=True)
+    if study == LEADERBOARD and len(whole := summary.dropna(subset="score")) > 1:
+        yield _cost_figure(runs, whole)
+
+
+def main_tables(runs: Sequence[StudyTables]) -> Iterator[Block]:
+    """Each study's methods by datasets, with paired differences from one that the reader picks."""
+    studies = dict.fromkeys(run.study for run in ranking.in_precedence(runs))
+    tables = {name: list(_main_table([r for r in runs if r.study == name])) for name in studies}
+    if tables:
+        yield Choice("Study", tables)

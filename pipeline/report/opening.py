@@ -15,10 +15,21 @@ from pipeline.report.cells import (
     score_intervals,
     what_it_covers,
 )
-from pipeline.report.document import Block, Key, Marked, Paragraph, Section, Table, counted, percent
+from pipeline.report.document import (
+    Block,
+    Findings,
+    Key,
+    Marked,
+    Paragraph,
+    Section,
+    Table,
+    counted,
+    leaves,
+    percent,
+)
 from pipeline.report.names import SPLITS, metric_name, split_name
 from pipeline.report.tuning import gains_table
-from pipeline.results import ranking, summaries
+from pipeline.results import effects, ranking, summaries
 from pipeline.results.results import Results
 from pipeline.results.tables import StudyTables, where
 from pipeline.results.tuning import tuned_methods
@@ -56,6 +67,7 @@ def _best_table(runs: Sequence[StudyTables], rows: pd.DataFrame) -> Table:
         "split": map(split_name, rows.protocol),
         "best method": rows.method,
         "decoder": rows.decoder,
+        "people": rows.people.astype(str),
         **{
             metric_name(metric): percents(rows.score.where(rows.metric == metric))
             for metric in rows.metric.unique()
@@ -68,34 +80,45 @@ def _best_table(runs: Sequence[StudyTables], rows: pd.DataFrame) -> Table:
         "Percent. Studies differ in their windows and decoders, so compare within a row. The best "
         "is picked by its pooled test score, which flatters it a little. Its lead is between two "
         "means over people, under a decoder that both methods have. "
-        f"{what_it_covers(rows.one_fit)} {coverage(runs)}"
+        f"{what_it_covers(rows)} {coverage(runs)}"
     )
     return Table.of(
         "best_methods", "The best method of each study in this run", columns, note, 5, 1
     )
 
 
-def _verdict_counts(results: Results) -> Iterator[str]:
-    def tally(verdicts: pd.Series) -> str:
-        return ", ".join(f"{name}: {count}" for name, count in verdicts.value_counts().items())
+def _named(title: str, rows: pd.DataFrame, verdicts: pd.Series, note: str) -> Findings:
+    def claims(*kinds: str) -> list[str]:
+        found = rows[verdicts.isin(kinds)]
+        return [f"{row.claim} ({row.study})" for row in found.itertuples()]
 
-    if len(ours := where(pooled_claims(results.claims), deferred=False).after_holm):
-        count = counted(len(ours), "claim")
-        yield f"This run judges {count} (after Holm's correction, {tally(ours)})."
+    holding = effects.HOLDS, effects.REPRODUCED
+    lists = [(Marked("Hold", "holds"), claims(*holding))]
+    lists.append((Marked("Reversed", "fails"), claims(effects.REVERSED)))
+    others = verdicts[~verdicts.isin([*holding, effects.REVERSED])].value_counts().items()
+    if tally := [f"{name}: {count}" for name, count in others]:
+        lists.append((Marked("The rest", "unknown"), tally))
+    return Findings(title, lists, note)
+
+
+def _claims(results: Results) -> Iterator[Findings]:
+    if len(ours := where(pooled_claims(results.claims), deferred=False)):
+        title = f"This run judges {counted(len(ours), 'claim')}"
+        yield _named(title, ours, ours.after_holm, "After Holm's correction.")
     if results.claims.deferred.any():
-        theirs = pooled_claims(results.published).verdict
-        yield (
-            "This run is too small to judge the papers' claims. har-pipeline's published runs "
-            f"judge {len(theirs)} (before Holm's correction, {tally(theirs)})."
-        )
+        theirs = pooled_claims(results.published)
+        title = "The papers' claims, in har-pipeline's published runs"
+        note = "This run is too small to judge them. Verdicts are before Holm's correction."
+        yield _named(title, theirs, theirs.verdict, note)
 
 
 def _key(sections: Sequence[Section]) -> Iterator[Key]:
-    tables = (block for section in sections for block in section.blocks if isinstance(block, Table))
+    blocks = leaves(block for section in sections for block in section.blocks)
+    tables = (block for block in blocks if isinstance(block, Table))
     cells = (cell for table in tables for row in table.rows for cell in row)
     used = {cell.mark for cell in cells if isinstance(cell, Marked) and cell.text}
     if others := [Marked(text, mark) for mark, text in MARKS.items() if mark in used]:
-        yield Key([Marked("Black figures are from this run.", ""), *others])
+        yield Key([Marked("Plain figures are from this run.", ""), *others])
 
 
 def opening_blocks(results: Results, rest: Sequence[Section]) -> Iterator[Block]:
@@ -106,13 +129,12 @@ def opening_blocks(results: Results, rest: Sequence[Section]) -> Iterator[Block]
         answers = best.drop_duplicates("dataset")
         intervals = score_intervals(answers.score_low, answers.score_high)
         yield from map(_answer, answers.itertuples(), intervals)
-    if counts := " ".join(_verdict_counts(results)):
-        yield Paragraph(counts)
-    yield from _key(rest)
+    yield from _claims(results)
     quick = [QUICK] if any(run.stored.budget == "quick" for run in runs) else []
     yield from (Paragraph(text, warning=True) for text in [*results.warnings, *quick])
     if runs:
         yield _best_table(runs, best)
+    yield from _key(rest)
 
 
 def headline_tables(results: Results) -> Iterator[Table]:

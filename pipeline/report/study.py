@@ -43,8 +43,7 @@ def scores_table(run: StudyTables, protocol: str, rows: pd.DataFrame) -> Table:
         note += f" Bold is the best {FIRST_DECODER}, which is the one that methods are ranked by."
     if sources := run.paper.sources(run.dataset, protocol):
         note += f" Published: {'; '.join(sources)}."
-    if rows.low.notna().any():
-        note += f" {what_it_covers(rows.one_fit)}"
+    note += f" {what_it_covers(rows)}"
     title = f"Scores under {split_name(protocol)}"
     return Table.of(file_name(run, protocol), title, columns, note, text_columns)
 

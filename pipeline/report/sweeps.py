@@ -1,4 +1,4 @@
-"""A sweep's section: that of any tuned method, and then its search on everyone."""
+"""A sweep's section: its scores and searches, and then its search on everyone."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -68,7 +68,6 @@ def sweep_blocks(result: SweepResult, run: StudyTables) -> Iterator[Block]:
     yield from (Paragraph(note, warning=True) for note in result.test.notes)
     if not result.trials:
         return
-    yield from tuning.summary_blocks(run)
     yield scores_table(run, run.protocol, summaries.scores(run, run.protocol))
     yield from tuning.search_blocks(run)
     if result.finalists:

@@ -69,7 +69,7 @@ def gains_table(run: StudyTables, methods: Sequence[TunedMethod]) -> Iterator[Ta
         f"Percent of {' or '.join(map(metric_name, rows.metric.unique()))}, as a mean over people, "
         "on data that the search never saw. The budget and any core-seconds spent are those of one "
         "search, with a fit that two folds share counted once. The default had none. "
-        f"{what_it_covers(rows.one_fit)} {provenance(run, *rows.protocol)}"
+        f"{what_it_covers(rows)} {provenance(run, *rows.protocol)}"
     )
     title = f"What tuning gained: {run.study} on {run.dataset}"
     yield Table.of(file_name(run, "tuning"), title, columns, note, text_columns, text_columns - 1)
@@ -94,10 +94,12 @@ def _budget_figure(run: StudyTables, methods: Sequence[TunedMethod]) -> Iterator
         panels[1].legend(loc="center left", bbox_to_anchor=(1, 0.5))
 
     if curves:
+        banded = any(curve.score_low.notna().any() for curve in curves.values())
+        band = f"A band is the {INTERVAL}, for this order of trials. " if banded else ""
         note = (
             "What each fold would have chosen at a smaller budget, as a mean over people, and its "
-            f"paired gain over the first trial. A band is the {INTERVAL}, for this order of "
-            "trials. Each choice is tested by the mean of its validation fits, with no refit, so "
+            f"paired gain over the first trial. {band}"
+            "Each choice is tested by the mean of its validation fits, with no refit, so "
             "the ends differ from the table. Nothing was chosen on these scores. "
         )
         title = f"Test score against budget: {run.study} on {run.dataset}"

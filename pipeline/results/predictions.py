@@ -101,6 +101,10 @@ def _windows(cell: StoredCell) -> Iterator[_Rows]:
         yield _Rows(centres, truth[rows], chances.argmax(1), chances)
 
 
+def labelled_rows(cell: StoredCell, decoder: Decoder) -> Iterator[_Rows]:
+    return _windows(cell) if decoder.level == "window" else _samples(cell, decoder)
+
+
 def _code_type(categories: int) -> type:
     """The type that pandas itself gives codes, so that it need not copy ours."""
     return next(kind for kind in (np.int8, np.int16, np.int32) if categories < np.iinfo(kind).max)
@@ -125,7 +129,7 @@ def predictions(
             codes[column], found = entries.factorize()
             names[column] = list(found)
         wanted = np.array([subject in (None, e.subject) for e in data.manifest.recordings])
-        for rows in _windows(cell) if taken.level == "window" else _samples(cell, taken):
+        for rows in labelled_rows(cell, taken):
             recordings = data.recording_at(rows.positions)
             samples = rows.positions - data.recording_spans[recordings, 0]
             block = {

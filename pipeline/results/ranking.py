@@ -67,10 +67,16 @@ def _precedence(run: StudyTables) -> tuple[bool, bool, bool]:
     return run.protocol in LEAKS, board or bool(run.paper.title), not board
 
 
+def in_precedence(runs: Sequence[StudyTables]) -> list[StudyTables]:
+    """By dataset, each beginning with the study that answers for it."""
+    datasets = list(dict.fromkeys(run.dataset for run in runs))
+    return sorted(runs, key=lambda run: (datasets.index(run.dataset), _precedence(run)))
+
+
 def best_methods(runs: Sequence[StudyTables]) -> pd.DataFrame:
     """Each study's best method, and its lead over the next. A dataset's first row is its answer."""
-    datasets, rows = list(dict.fromkeys(run.dataset for run in runs)), []
-    for run in sorted(runs, key=lambda run: (datasets.index(run.dataset), _precedence(run))):
+    rows = []
+    for run in in_precedence(runs):
         table = ranked(run)
         best, rival = table.iloc[0], next(iter(table.method[1:]), "")
         sides = pair(run, best.method, rival, run.protocol)
@@ -85,23 +91,29 @@ def best_methods(runs: Sequence[StudyTables]) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _lead_over(rival: str, runs: Sequence[StudyTables]) -> dict[str, Any]:
-    """The recommended method's lead, and its lead without the dataset that gives most of it."""
+def _lead_over(rival: str, runs: Sequence[StudyTables], chosen: str) -> dict[str, Any]:
+    """The chosen method's lead: pooled, on `each` dataset, and without the one that gives most."""
     leads = {
         run.dataset: lead
         for run in runs
-        if rival != RECOMMENDED
-        and (sides := pair(run, RECOMMENDED, rival, run.protocol))
+        if rival != chosen
+        and (sides := pair(run, chosen, rival, run.protocol))
         and (lead := compare(*sides, ranked_by(run)))
     }
+    row: dict[str, Any] = dict.fromkeys(("rest", "rest_low", "rest_high"), np.nan)
+    row |= {"without": "", "each": leads}
     if not leads:
-        return comparison_row(None) | {"verdict": ""}
-    row = over_datasets(list(leads.values())).row()
+        return row | comparison_row(None) | {"verdict": ""}
+    row |= over_datasets(list(leads.values())).row()
     rest = effects.without_strongest({dataset: lead.effect for dataset, lead in leads.items()})
     if rest and not row["one_fit"] and not np.isnan(row["low"]):
         row |= {"without": rest[0], "rest": rest[1].value}
         row |= {f"rest_{end}": bound for end, bound in bounds(rest[1]).items()}
     return row
+
+
+def leads_of(chosen: str, rivals: Sequence[str], runs: Sequence[StudyTables]) -> pd.DataFrame:
+    return pd.DataFrame([_lead_over(rival, runs, chosen) for rival in rivals], rivals)
 
 
 def leaderboard(runs: Sequence[StudyTables]) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -114,14 +126,12 @@ def leaderboard(runs: Sequence[StudyTables]) -> tuple[pd.DataFrame, pd.DataFrame
     scores = entries.pivot_table("score", "method", "dataset").reindex(methods, columns=datasets)
     groups = entries.groupby("method", sort=False)
 
-    def details(method: str, sides: pd.Series) -> dict[str, Any]:
+    def details(sides: pd.Series) -> dict[str, Any]:
         known = [effect for side in sides if (effect := _interval(side))]
         mean = effects.pooled_effect(known) if len(known) == len(runs) else None
-        ends = {f"score_{end}": bound for end, bound in bounds(mean).items()}
-        rest = dict.fromkeys(("rest", "rest_low", "rest_high"), np.nan)
-        return ends | rest | {"without": ""} | _lead_over(method, runs)
+        return {f"score_{end}": bound for end, bound in bounds(mean).items()}
 
-    summary = pd.DataFrame([details(*group) for group in groups.side], methods).assign(
+    summary = pd.DataFrame([details(sides) for _, sides in groups.side], methods).assign(
         score=scores.mean(axis=1, skipna=False),
         place=scores.dropna().rank(ascending=False).mean(axis=1),
         seconds=groups.seconds.mean(),

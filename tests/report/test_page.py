@@ -103,11 +103,13 @@ def by_person(result, method):
 
 def test_it_opens_with_each_datasets_best_honest_score_and_shows_no_paper(studies, folder):
     page = (folder / "report.html").read_text()
-    answers = re.findall('class="answer">(.*?)<', page.partition("<nav>")[0])
+    answers = re.findall('class="answer">(.*?)<', page.partition("</section>")[0])
     for result, answer in zip(studies, answers, strict=True):
         score = 100 * macro_f(sum(by_person(result, "near")))
         assert re.match(f"On {result.dataset}.* near is the best.* {score:.1f} \\(95%", answer)
-    assert not re.search("published|the papers?", page.partition("<main>")[2])
+    assert not re.search(
+        "published|the papers?", re.sub('"data:[^"]*', "", page.partition("<main>")[2])
+    )
     assert "Scores under random_windows (leaky" in page
     assert "Confusion matrix of near" in page
 
@@ -115,7 +117,8 @@ def test_it_opens_with_each_datasets_best_honest_score_and_shows_no_paper(studie
 def test_every_link_leads_somewhere_and_opens_its_section(folder):
     page = (folder / "report.html").read_text()
     links = [html.unescape(link) for link in re.findall('href="([^"]*)', page)]
-    files = [folder / unquote(link) for link in links if not link.startswith("#")]
+    files = [folder / unquote(link) for link in links if not link.startswith(("#", "data:"))]
+    files += [folder / "tables" / name for name in re.findall('download="([^"]*)', page)]
     assert len(set(files)) == 2 * page.count("<figure>")
     starts = {".pdf": b"%PDF", ".svg": b"<?xml", ".tex": b"% Needs", ".csv": b""}
     assert all(path.read_bytes().startswith(starts[path.suffix]) for path in files)

@@ -65,7 +65,7 @@ def test_class_names_stay_text_in_every_format(written):
 def test_the_page_is_self_contained_and_tells_this_run_from_published_ones(written):
     page = (written / "report.html").read_text()
     assert all(source.startswith("data:") for source in re.findall('src="([^"]*)', page))
-    opening = page.partition("<main>")[2].partition("<nav>")[0]
+    opening = page.partition("<main>")[2].partition("</section>")[0]
     assert all(text in opening for text in ("is the best of 2", "too small to judge", "Teal is"))
     assert "What survives an honest split" in page
 

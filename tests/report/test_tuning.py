@@ -9,7 +9,7 @@ from sklearn.metrics import f1_score
 from pipeline.experiments.claims import Claim
 from pipeline.report import contrasts
 from pipeline.report.assemble import assemble
-from pipeline.report.document import Figure, Marked, Table
+from pipeline.report.document import Figure, Marked, Table, leaves
 from pipeline.report.opening import headline_tables
 from pipeline.report.publish import publish
 from pipeline.report.terminal import as_text
@@ -42,7 +42,7 @@ def results(study, cells):
 
 @pytest.fixture(scope="module")
 def blocks(results):
-    shown = (block for section in assemble(results) for block in section.blocks)
+    shown = (block for section in assemble(results) for block in leaves(section.blocks))
     return {getattr(b, "name", "") or b.title: b for b in shown if isinstance(b, Table | Figure)}
 
 
@@ -184,7 +184,7 @@ def test_any_space_is_drawn(cells, params):
     searches = [search.model_copy(update={"trials": trials}) for search in test.searches]
     changes = {"trials": trials, "test": test.model_copy(update={"searches": searches})}
     sweep = sweep.model_copy(update=changes | {"second_objective": "weights"})
-    shown = assemble(Results([], [sweep]))[-1].blocks
+    shown = next(s for s in assemble(Results([], [sweep])) if "Sweep" in s.title).blocks
     drawn = {block.title for block in shown if isinstance(block, Figure) and block.png}
     assert ("Score against each setting of search" in drawn) == bool(params)
     front = next(block for block in shown if getattr(block, "title", "") == "On the front")

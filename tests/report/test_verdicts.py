@@ -174,7 +174,7 @@ def test_a_users_claim_gets_its_verdict_and_stays_text(scored, tmp_path):
     )
     page = (tmp_path / "report.html").read_text()
     assert "<b>" not in page
-    assert "This run judges" in page.partition("<nav>")[0]
+    assert "Hold</dt><dd>=&lt;b&gt;$x^$ (trial_run)" in page.partition("</section>")[0]
 
 
 @pytest.mark.parametrize(
