@@ -69,7 +69,7 @@ def test_a_network_costs_its_steps_and_its_pretraining(spent, monkeypatch):
         return batch.inputs.mean()
 
     monkeypatch.setattr(Stepper, "step", step)
-    monkeypatch.setattr(Rbm, "contrastive_step", lambda self, *batch: spent.append(2))
+    monkeypatch.setattr(Rbm, "contrastive_step", lambda *_, **__: spent.append(2))
     method = generated.method(TINY["dbn"], pretraining_steps=100, training={"max_steps": 300})
     assert estimated_over_real(spent, method) == pytest.approx(1, rel=0.05)
 
