@@ -3,7 +3,6 @@ import shutil
 import pytest
 
 from pipeline.common.config import merged
-from pipeline.tracking.connection import Connection
 from tests.support import generated, lab
 from tests.support.project import Project
 from tests.support.services import MlflowServer
@@ -34,13 +33,13 @@ PARAMS = {
 
 
 @pytest.fixture(scope="session")
-def prepared(tmp_path_factory):
+def prepared(tmp_path_factory, empty_database):
     project = Project(tmp_path_factory.mktemp("prepared"))
     project.write_params(PARAMS)
     lab.write_folder(project.root / "recordings", noise=2)
     for stage in ("ingest", "window"):
-        project.run("har", stage, "lab")
-    Connection(project.root).client()  # each copy is spared the seconds that a schema takes
+        project.har(stage, "lab")
+    shutil.copy(empty_database, project.root)
     return project
 
 
@@ -50,18 +49,17 @@ def project(prepared, tmp_path):
 
 
 @pytest.fixture(scope="session")
-def undisturbed(prepared, tmp_path_factory):
+def undisturbed(prepared, tmp_path_factory, cluster):
     project = Project(
         shutil.copytree(prepared.root, tmp_path_factory.mktemp("calm") / "p", symlinks=True)
     )
-    project.run("har", "run")
+    project.har("run")
     return project
 
 
 @pytest.fixture
-def server(prepared, tmp_path):
-    shutil.copy(prepared.root / "mlflow.db", tmp_path / "server.db")
-    server = MlflowServer(tmp_path)
+def server(empty_database, tmp_path):
+    server = MlflowServer(tmp_path, empty_database)
     try:
         server.start()
         yield server

@@ -115,5 +115,5 @@ def test_a_disk_that_fills_up_with_trials_and_then_with_cells(project, undisturb
         assert "the disk is full" in project.run("unshare", "-m", "sh", "-c", script)
         (project.root / "saved").replace(project.root / folder)
     before = all_stored(project)
-    project.run("har", "run")
+    project.har("run")
     assert_nothing_was_lost(project, undisturbed, before)

@@ -44,6 +44,7 @@ class Blocks(Centroid):
 """
 CENTROID = {"model": "counted.py:Centroid", "features": "mean_variance", "sharpness": 1}
 SETTINGS = {
+    "compute": {"cpus": 1},  # a second worker would only import torch again
     "datasets": ["lab"],
     "ingest": {"lab": {"path": "recordings"}},
     "window": {"w": generated.WINDOW},
@@ -80,20 +81,20 @@ class Team:
 
     def runs(self, condition):
         client = import_mlflow().MlflowClient(self.server.uri)
-        experiment = client.get_experiment_by_name("study-lab").experiment_id
+        experiment = client.get_experiment_by_name("données-du-labo-lab").experiment_id
         return client.search_runs([experiment], condition)
 
 
 @pytest.fixture(scope="module")
-def team(tmp_path_factory):
+def team(tmp_path_factory, empty_database):
     folder = tmp_path_factory.mktemp("team")
-    server = MlflowServer(folder)
+    server = MlflowServer(folder, empty_database)
     variables = {"HAR_STORE": str(folder / "store"), "MLFLOW_TRACKING_URI": server.uri}
     variables["FITS"] = str(folder / "fits.log")
-    ann, bob = (Project(folder / name / "study", variables) for name in ("ann", "bob"))
+    ann = Project(folder / "ann" / "données du labo", variables)
+    bob = Project(folder / "bob" / "study", variables)
     Project(folder).run("har", "init", ann.root)
     ann.write_params(ann.params | SETTINGS)
-    ann.keep_targets()
     lab.write_folder(ann.root / "recordings", noise=2)
     (ann.root / "counted.py").write_text(MODELS)
     for name in ("pipeline.py", "stages.py"):
@@ -114,6 +115,7 @@ def test_the_first_person_trains_everything(team):
 
 def test_a_colleague_with_a_fresh_clone_trains_nothing(team):
     team.ann.run("git", "clone", "-q", ".", team.bob.root)
+    team.bob.run("git", "remote", "remove", "origin")  # DVC cannot copy a non-ASCII .git/config
     assert not team.fits(team.bob, "dvc", "repro")
     assert team.bob.scores() == team.ann.scores()
     assert len(team.runs("tags.kind = 'cell'")) == 6
@@ -121,34 +123,27 @@ def test_a_colleague_with_a_fresh_clone_trains_nothing(team):
 
 
 def test_an_experiment_trains_what_it_changes_and_keeps_it(team):
-    change = "study.ours.methods.blocks.sharpness=2"
-    assert team.fits(team.bob, "dvc", "exp", "run", "--temp", "-n", "two", "-S", change) == {
-        "Blocks": 2
-    }
+    options = "--temp", "-n", "two", "-S", "study.ours.methods.blocks.sharpness=2"
+    assert team.fits(team.bob, "dvc", "exp", "run", *options, "train") == {"Blocks": 2}
     assert re.search(r"blocks.sharpness +1 +2", team.bob.run("dvc", "exp", "diff", "HEAD", "two"))
     assert len(list(team.bob.root.glob(".har/cells/*"))) == 8
     assert len(team.runs("tags.kind = 'cell' and params.sharpness = '2.0'")) == 2
 
 
-def test_a_comment_trains_nothing(team):
+def test_changed_arithmetic_trains_the_cells_that_run_it_and_a_comment_none(team):
     team.edit(
         "    sharpness: float = 1", '    """Nearest mean."""\n\n    sharpness: float = (1)  # !'
     )
-    assert not team.fits(team.bob, "dvc", "repro", "train")
-    assert "4 cells, 4 stored" in team.output
-
-
-def test_changed_arithmetic_trains_the_cells_that_run_it(team):
     team.edit("np.abs(offsets).sum(-1)", "np.abs(offsets).max(-1)")
     assert team.fits(team.bob, "dvc", "repro", "train") == {"Blocks": 2}
+    assert "4 cells, 2 stored" in team.output
     assert {run.info.status for run in team.runs("")} == {"FINISHED"}
 
 
 def test_pruning_takes_what_is_not_used_and_leaves_the_shared_store_unless_asked(team):
     shared = team.log.with_name("store") / "cells"
-    assert re.search(r"cells +10 \(.* 4 \(", team.bob.run("har", "store", "--prune"))
+    assert re.search(r"cells +10 \(.* 4 \(", team.bob.har("store", "--prune"))
     assert len(list(team.bob.root.glob(".har/cells/*"))) == 6
     for answer, left in (("n", 10), ("y", 6)):
-        script = f"echo {answer} | har store --prune-shared"
-        team.bob.run("sh", "-c", script, fails=answer == "n")
+        team.bob.har("store", "--prune-shared", answer=answer, fails=answer == "n")
         assert len(list(shared.iterdir())) == left

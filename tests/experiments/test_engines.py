@@ -278,12 +278,16 @@ def test_workers_see_the_users_home_and_running_out_of_memory_is_never_stored(tm
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("fault", ["module", "cudnn", "disk"])
-def test_a_trial_that_failed_by_no_fault_of_its_settings_runs_again(tmp_path, cluster, fault):
+def test_a_trial_that_failed_by_no_fault_of_its_settings_runs_again(tmp_path, cluster, monkeypatch):
+    monkeypatch.setattr(cluster, "compute", Compute(retries=0))  # each would start a process
     (flag := tmp_path / "flag").touch()
     method = {"model": "tests.support.fakes:Unlucky", "flag": str(flag), **BRIEF}
-    searched = sweep({"fault": [fault]}, method, trials=1)
-    with pytest.raises(HarError, match="none of its 1 trials finished"):
-        search(searched, DATA, tmp_path, cluster)
+
+    def outcomes():
+        engine, faults = RayEngine(Store(tmp_path), cluster), ("module", "cudnn", "disk")
+        searches = (sweep({"fault": [fault]}, method, trials=1) for fault in faults)
+        return engine.run([sweep_job(each, lazy(DATA), engine) for each in searches])
+
+    assert ["none of its 1 trials finished" in str(each) for each in outcomes()] == [True] * 3
     flag.unlink()
-    assert [t.state for t in search(searched, DATA, tmp_path, cluster).trials] == ["finished"]
+    assert [trial.state for each in outcomes() for trial in each.trials] == ["finished"] * 3
