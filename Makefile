@@ -1,15 +1,20 @@
 PYTHON ?= python3
 INSTALLED := .venv/.installed
+PYTEST := .venv/bin/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 
-.PHONY: repro test lint bench install
+.PHONY: repro test quick lint bench install
 
 repro: $(INSTALLED)
 	@test -e .git || dvc config --local core.no_scm true
 	dvc repro
 
 test: lint
-	.venv/bin/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder
+	$(PYTEST)
+
+quick: $(INSTALLED)
+	.venv/bin/ruff check .
+	$(PYTEST) -m "not slow"
 
 lint: $(INSTALLED)
 	.venv/bin/ruff check .

@@ -7,6 +7,7 @@ import pytest
 import torch
 from hypothesis import settings
 
+from pipeline.common import code_graph
 from pipeline.engines.cluster import Cluster
 from pipeline.engines.embedded import WORKER_VARIABLES, private_variables
 from pipeline.engines.settings import Compute
@@ -48,6 +49,8 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: ranks.get(item.path.parent.name, len(ranks)))
     for item in items:
         item.add_marker(pytest.mark.xdist_group(item.path.parent.name))
+        if {"cluster", "real_data"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
 
 
 def pytest_collection_finish():
@@ -79,6 +82,26 @@ def cluster():
     with Cluster(Compute(cpus=2)) as embedded:
         embedded.connect()
         yield embedded
+
+
+def forget_projects():
+    """Each project's folder stays open to imports, and every later digest of code searches it."""
+    roots, added = code_graph._project_roots, code_graph._added
+    roots_before, added_before = roots.copy(), added.copy()
+    yield
+    for root in set(roots) - {*roots_before, code_graph.SOURCE_ROOT}:
+        tops = {name.partition(".")[0] for name in sys.modules} - {*code_graph.OURS}
+        plug_ins = {top for top in tops if code_graph._is_imported_from(root, top)}
+        for name in [name for name in sys.modules if name.partition(".")[0] in plug_ins]:
+            del sys.modules[name]
+    sys.path[:] = [entry for entry in sys.path if entry not in added] + added_before
+    roots[:], added[:] = roots_before, added_before
+
+
+after_each_test = pytest.fixture(forget_projects, autouse=True, name="after_each_test")
+after_each_file = pytest.fixture(
+    forget_projects, autouse=True, name="after_each_file", scope="module"
+)
 
 
 @pytest.fixture(autouse=True)

@@ -29,6 +29,7 @@ CASES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "dataset"), CASES)
 def test_a_study_runs_from_the_publishers_layout_to_a_report(name, dataset, tmp_path):
     published.WRITERS[dataset](tmp_path)

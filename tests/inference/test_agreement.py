@@ -66,6 +66,7 @@ def random_sizes(most):
         yield int(rng.integers(most + 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FAMILIES)
 def test_predict_pyfunc_and_the_stream(case, tmp_path):
     folder, frame, expected = case
@@ -82,6 +83,7 @@ def test_predict_pyfunc_and_the_stream(case, tmp_path):
     assert_agree(np.isclose(confidence, prediction.confidence, atol=1e-3), np.ones(len(codes)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted({*NETWORKS, "blend"} - {"dilated"}))  # which blend holds
 def test_onnx_runtime(case, tmp_path):
     folder, frame, expected = case
@@ -99,7 +101,7 @@ def test_onnx_runtime(case, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["yang_cnn", "blend", "forest"])
+@pytest.mark.parametrize("name", ["blend", "forest"])  # a blend holds a network
 def test_mlflow_models_serve(case, tmp_path):
     folder, frame, expected = case
     port = free_port()

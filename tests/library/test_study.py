@@ -191,6 +191,7 @@ def test_evaluate_gives_the_scores_and_a_temporary_store_ends_with_its_results(
     assert not list(tmp_path.glob("har-store-*"))
 
 
+@pytest.mark.slow
 def test_a_large_table_of_predictions_is_not_held_in_memory(monkeypatch):
     data = dataset(list(generated.recordings(subjects=8, repetitions=1, bout=12_000)))
     results = api.study(

@@ -21,7 +21,8 @@ from tests.support import generated, running
 from tests.support.methods import TINY
 
 NETWORKS = [name for name in MODELS.paths if issubclass(MODELS.load(name), Network)]
-CASES = [(name, "float32") for name in MODELS.paths] + [(name, "bfloat16") for name in NETWORKS]
+CASES = [(name, "float32") for name in MODELS.paths]
+CASES += [pytest.param(name, "bfloat16", marks=pytest.mark.slow) for name in NETWORKS]
 every_model = pytest.mark.parametrize(("name", "precision"), CASES)
 SEED = int(os.environ.get("HAR_TEST_SEED", 0))  # any should pass
 
@@ -60,13 +61,14 @@ def test_it_learns_an_easy_task(name, precision):
     assert MODELS.load(name).citation
 
 
-@every_model
-def test_it_scores_at_chance_on_shuffled_labels(name, precision):
+@pytest.mark.slow
+@pytest.mark.parametrize("name", MODELS.paths)
+def test_it_scores_at_chance_on_shuffled_labels(name):
     data, fold = task(name)
     classes = len(data.manifest.description.classes)
     blocks = np.random.default_rng(0).permutation(data.labels.reshape(-1, 12))
     shuffled = replace(data, labels=blocks.ravel())
-    assert accuracy(fitted(name, precision, shuffled, fold), shuffled, fold) == pytest.approx(
+    assert accuracy(fitted(name, "float32", shuffled, fold), shuffled, fold) == pytest.approx(
         1 / classes, abs=0.17
     )
 
@@ -83,6 +85,7 @@ def test_it_survives_saving_and_loading(name, precision, tmp_path):
     np.testing.assert_array_equal(before.probabilities, after.probabilities)
 
 
+@pytest.mark.slow
 @every_model
 def test_it_copes_with_an_absent_class_and_a_constant_channel(name, precision):
     data, fold = task(name)

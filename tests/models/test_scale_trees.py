@@ -99,6 +99,7 @@ def labels_of(data, model="scale_trees", **changes):
     return evidence.probabilities.argmax(1), span
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["scale_trees", "scale_perceptron"])
 def test_it_sees_through_noisy_labels_and_unworn_stretches(model):
     data, rng = generated.windowed(), np.random.default_rng(0)
@@ -110,6 +111,7 @@ def test_it_sees_through_noisy_labels_and_unworn_stretches(model):
     assert (found == data.labels[span])[240:].mean() > 0.85
 
 
+@pytest.mark.slow
 def test_it_does_not_learn_a_script():
     """Two activities look alike, and only what came before them could tell them apart."""
     rng, script = np.random.default_rng(0), np.tile(np.repeat(np.int16([0, 1, 2, 3]), 30), 12)

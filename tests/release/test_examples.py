@@ -49,6 +49,7 @@ def test_every_command_keeps_its_flags():
         assert set(flags.split()) <= {flag for own in commands[name].params for flag in own.opts}
 
 
+@pytest.mark.slow
 def test_its_default_settings_plan_no_fewer_cells_than_they_did(tmp_path):
     shutil.copy(RELEASE / "shipped_params.yaml", tmp_path / "params.yaml")
     params, cells = Params(Layout(tmp_path)), {}

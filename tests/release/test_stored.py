@@ -116,6 +116,7 @@ def test_a_saved_plug_in_raises_todays_errors_from_modules_that_have_moved(proje
         model.build(replace(shape, classes=1))  # through pipeline.errors
 
 
+@pytest.mark.slow
 @each_release
 def test_its_runs_are_found_again_and_its_results_reach_a_report(project, release):
     client = Connection(project.root).open()
@@ -134,6 +135,7 @@ def test_its_runs_are_found_again_and_its_results_reach_a_report(project, releas
     assert all(name in page for name in (*MODELS[release], only("results/sweeps/*").name))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("budget", ["quick", "workstation", "paper"])
 @pytest.mark.parametrize("release", ["64aac40", "39f5d45"])
 def test_its_shipped_settings_are_valid_for_each_of_its_datasets(tmp_path, release, budget):

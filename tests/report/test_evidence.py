@@ -177,6 +177,7 @@ def rebuilt(tmp_path_factory):
     return copy
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("page", "words"),
     [
@@ -195,6 +196,7 @@ def test_the_evidence_gives_what_was_found_after_the_plan(rebuilt, page, words):
     assert words in (rebuilt / page).read_text()
 
 
+@pytest.mark.slow
 def test_the_readme_counts_the_papers_claims_as_the_results_do(rebuilt):
     table = (rebuilt / "results.md").read_text().split("**Verdicts of round 2**")[1]
     head, _, *rows = (line.split(" | ") for line in table.strip().split("\n\n")[0].splitlines())
@@ -207,6 +209,7 @@ def test_the_readme_counts_the_papers_claims_as_the_results_do(rebuilt):
     assert words in (SOURCE_ROOT / "README.md").read_text()
 
 
+@pytest.mark.slow
 def test_the_readme_gives_pretraining_in_the_papers_metric_too(rebuilt):
     row = re.search(r"with all labels.* \+(\S+) mean binary", (rebuilt / "tables.md").read_text())
     assert f"{row[1]} in the paper's metric" in " ".join(
@@ -226,6 +229,7 @@ def test_the_shipped_sweep_trains_every_subsequence_on_as_many_samples():
     assert max(samples) < 1.1 * min(samples)
 
 
+@pytest.mark.slow
 def test_the_published_pages_are_what_the_evidence_gives(rebuilt):
     for name in (*PAGES, "afterwards.csv"):
         # A weighted mean's last digit follows the processor.

@@ -10,6 +10,7 @@ from tests.support.project import Project, wait_until
 OPEN = "import pathlib, pipeline.tracking.connection as c; c.Connection(pathlib.Path()).client()"
 
 
+@pytest.mark.slow
 def test_a_process_killed_while_it_makes_the_database_leaves_none(tmp_path):
     with Project(tmp_path).start(sys.executable, "-c", OPEN) as process:
         wait_until(lambda: any(path.stat().st_size > 10**5 for path in tmp_path.rglob("*.db")))

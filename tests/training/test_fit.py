@@ -76,6 +76,7 @@ def test_divergence_names_the_learning_rate():
         fitted(training={"optimiser": "sgd", "learning_rate": 1e30})
 
 
+@pytest.mark.slow
 def test_training_holds_far_less_than_its_overlapping_windows():
     parts = generated.recordings(subjects=3, bout=8000)
     data = generated.windowed(parts, {"length": 200, "step": 1})

@@ -22,17 +22,20 @@ STAND_IN = Hardware(torch.device("cpu"), "bfloat16")
 MLP = {"model": "mlp", "width": 8}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", gpu_check.built_in_networks())
 def test_every_network_passes_on_a_device_that_is_right(name):
     assert gpu_check.network_row({"model": name} | OPTIONS[name], STAND_IN, 1)["passed"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", gpu_proof.built_in_methods())
 def test_every_method_gives_the_same_labels_once_saved(name):
     settings = gpu_proof.built_in_methods()[name] | OPTIONS.get(name, {})
     assert gpu_proof.round_trip(settings)["passed"]
 
 
+@pytest.mark.slow
 def test_it_times_all_three_ways_and_needs_no_engine():
     script = (
         "import sys, torch; from pipeline.training import gpu_report, gpu_speed, hardware;"
