@@ -80,7 +80,7 @@ class FoundFile:
             return [DataTable(file, plain, source) for source in devices.device_sources(file)]
         if ending in nested.SUFFIXES:
             wanted = tuple(options.arrays or ())
-            request = nested.Request(file, self.beside, options.encoding, wanted, object())
+            request = nested.NestedFile(file, self.beside, options.encoding, wanted, object())
             return [DataTable(file, plain, source) for source in nested.nested_sources(request)]
         if ending == ".eaf":
             return [DataTable(file, plain, elan_source(file))]

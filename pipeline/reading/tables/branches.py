@@ -116,7 +116,7 @@ def _are_titles(titles: np.ndarray, sensor: str) -> bool:
     return not sensor or any(set(words(t)) & set(AXES) or modality_of(t.lower()) for t in titles)
 
 
-class Tree:
+class LeafTree:
     """Series of values make the tables. Any other leaf speaks of the series beside or below it."""
 
     def __init__(self, leaves: Leaves, wanted: Sequence[str] | None) -> None:
