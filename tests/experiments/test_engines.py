@@ -299,12 +299,16 @@ def test_workers_see_the_users_home_and_running_out_of_memory_is_never_stored(tm
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("fault", ["module", "cudnn", "disk"])
-def test_a_trial_that_failed_by_no_fault_of_its_settings_runs_again(tmp_path, cluster, fault):
+def test_a_trial_that_failed_by_no_fault_of_its_settings_runs_again(tmp_path, cluster, monkeypatch):
+    monkeypatch.setattr(cluster, "compute", Compute(retries=0))  # each would start a process
     (flag := tmp_path / "flag").touch()
     method = {"model": "tests.support.fakes:Unlucky", "flag": str(flag), **BRIEF}
-    searched = tmp_path, cluster, method | {"fault": fault}, {"width": [5]}
-    with pytest.raises(HarError, match="none of the 1 trials of m finished"):
-        search(*searched)
+
+    def outcomes():
+        engine, faults = RayEngine(Store(tmp_path), cluster), ("module", "cudnn", "disk")
+        studies = (tuned(method | {"fault": fault}, {"width": [5]}, trials=1) for fault in faults)
+        return engine.run([planned(study, lazy(DATA), engine).search for study in studies])
+
+    assert ["none of the 1 trials of m" in str(each) for each in outcomes()] == [True] * 3
     flag.unlink()
-    assert [t.state for t in search(*searched).trials] == ["finished"]
+    assert [trial.state for (found,) in outcomes() for trial in found.trials] == ["finished"] * 3
