@@ -91,7 +91,7 @@ def validated(store: Path, dataset: str, model: str, number: int) -> dict[str, A
             for group, (inner, key) in enumerate(zip(search.judge.inner, keys, strict=True)):
                 evidence, context = stored.evidence(key)
                 validating = inner.sides(evidence)[0]
-                groups.append(search.judge.confusions(group, search.data, validating, context))
+                groups.append(search.judge.outcomes(group, search.data, validating, context))
             seconds = {key: round(stored.facts(key).fit_seconds, 2) for key in keys}
             trials.append(search.judge.standing(groups) | {"cells": seconds})
     return {"point": point, "params": params, "trials": trials}

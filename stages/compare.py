@@ -1,5 +1,5 @@
 import json
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
@@ -11,7 +11,7 @@ SIDE = "A method, a commit, a DVC experiment, `workspace`, or REVISION:METHOD."
 def command(
     a: Annotated[str, typer.Argument(help=SIDE)],
     b: Annotated[str, typer.Argument(help="The same.")] = "workspace",
-    metric: Literal["macro_f", "weighted_f", "accuracy"] = "macro_f",
+    metric: Annotated[str, typer.Option(help="Any that each person has.")] = "macro_f",
     study: Annotated[str | None, typer.Option(metavar="NAME", help="Only this one.")] = None,
     as_json: AsJson = False,
 ) -> None:

@@ -39,7 +39,7 @@ def command(
     from pipeline.engines.settings import Compute
     from pipeline.inference.days import DayRules
     from pipeline.inference.options import PredictOptions
-    from pipeline.project.predicting import COHORT, predict_into
+    from pipeline.project.predicting import COHORT, minutes_table, predict_into
 
     with as_flags(keys := parse_settings(settings)):
         options = parse(PredictOptions, keys)
@@ -50,7 +50,7 @@ def command(
         raise typer.BadParameter(
             error.problem, param_hint=f"--{error.key}".replace("_", "-")
         ) from None
-    renamed, count = split_pairs(channel, "--channel"), 0
+    renamed, days = split_pairs(channel, "--channel"), []
     for name, done in predict_into(
         out, model, file, options, renamed, rules, timeline, Compute(cpus=workers), trust_code
     ):
@@ -58,6 +58,8 @@ def command(
             notice(f"{name if file.is_dir() else file.name}: {text}")
         print(f"{done.samples:,} samples in {done.segments:,} segments:")
         print("\n".join(f"  {out / name}" for name in done.files))
-        count += 1
-    if count > 1:
+        days.append(done.days)
+    if table := minutes_table(model, trust_code, days):
+        print(table)
+    if days[1:]:
         print(f"Everyone's days: {out / COHORT}")

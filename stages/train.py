@@ -19,12 +19,13 @@ def command(
 ) -> None:
     """Fit a method on all of a dataset, and register it with its held-out scores."""
     from pipeline.project.training import train
-    from pipeline.report.trained import summary
+    from pipeline.report.trained import agreement_text, summary
 
     params = load_params()
     model = train(params, dataset or params.datasets[0], method, sweep, name)
     print(
         *summary(model.held_out, model.scores, model.standings, model.decoder, model.reliability),
+        agreement_text(model.agreement),
         sep="\n",
     )
     print(f"Saved in {model.folder}, and registered as models:/{model.name}/{model.version}.")

@@ -114,16 +114,21 @@ def import_saved(folder: Path, path: str) -> Any:
     return getattr(import_module(f"{package}.{module}"), name)
 
 
-def source_of(kind: type) -> dict[str, Path]:
-    """The user's files that a class rests on, to be saved with it. A script's has none."""
+def source_of(kind: Any) -> dict[str, Path]:
+    """The user's files that a class or function needs saved with it. A script's has none."""
     if (package := kind.__module__.partition(".")[0]).startswith(PREFIX):
         return files_in(Path(sys.modules[package].__path__[0]))
     return plug_in_files(kind.__module__) if package != "__main__" else {}
 
 
+def as_written(path: str) -> str:
+    """An import path as the user wrote it, without the package that its saved copy lies in."""
+    return re.sub(rf"^{PREFIX}\w+\.", "", path)
+
+
 def module_beside(kind: type, module: str) -> str | None:
     """If `module` is part of the user's code for `kind`, the name under which it imports here."""
-    module = re.sub(rf"^{PREFIX}\w+\.", "", module)
+    module = as_written(module)
     package, path = kind.__module__.partition(".")[0], module.replace(".", "/")
     if {f"{path}.py", f"{path}/__init__.py"} & source_of(kind).keys():
         return f"{package}.{module}" if package.startswith(PREFIX) else module

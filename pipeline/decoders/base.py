@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from pipeline.common.config import Config
+from pipeline.common.errors import HarError
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,20 @@ class Decoder(Config):
     def decode(self, evidence: Evidence, samples: int, context: Context) -> np.ndarray:
         """A class for each of `samples` successive samples. There is at least one window."""
         raise NotImplementedError
+
+    def checked_labels(self, evidence: Evidence, samples: int, context: Context) -> np.ndarray:
+        """What `decode` gives, once it is checked."""
+        labels, classes = (
+            np.asarray(self.decode(evidence, samples, context)),
+            evidence.probabilities.shape[1],
+        )
+        is_whole = labels.shape == (samples,) and labels.dtype.kind in "iu"
+        if not is_whole or labels.min(initial=0) < 0 or labels.max(initial=0) >= classes:
+            raise HarError(
+                f"{type(self).__name__}.decode must give {samples} whole numbers from 0 to "
+                f"{classes - 1}, one for each sample. It gave {labels.shape} of {labels.dtype}."
+            )
+        return labels
 
     def reach(self, rate_hz: float, step: int) -> int:
         """How many samples beyond its own windows a label depends on. A stream waits for them."""

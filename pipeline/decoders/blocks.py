@@ -26,12 +26,12 @@ def margin_for(decoder: Decoder, rate_hz: float, length: int, step: int) -> int:
 
 def decoded(decoder: Decoder, evidence: Evidence, samples: int, context: Context) -> np.ndarray:
     if samples <= SAMPLES_AT_ONCE:
-        return decoder.decode(evidence, samples, context)
+        return decoder.checked_labels(evidence, samples, context)
     labels, length = scratch.Spool(np.int16), evidence.length
     for wide, inner in with_margins(samples, margin_for(decoder, context.rate_hz, length, length)):
         rows = slice(*np.searchsorted(evidence.starts, [wide.start, wide.stop]))
         near = Evidence(evidence.starts[rows] - wide.start, length, evidence.probabilities[rows])
-        labels.append(decoder.decode(near, wide.stop - wide.start, context)[inner])
+        labels.append(decoder.checked_labels(near, wide.stop - wide.start, context)[inner])
     return labels.array()
 
 

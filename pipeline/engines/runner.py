@@ -170,7 +170,7 @@ class Runner:
                 scratch.store.fits = self.store.fits
                 return scratch._fitted(planned, data)
         with torch.random.fork_rng([]):  # building a network draws from the caller's generator
-            return load_predictor(folder, type(planned.cell.method.model))
+            return load_predictor(folder, planned.cell.method)
 
 
 @contextmanager

@@ -16,6 +16,7 @@ import ray
 import torch
 from ray import tune
 
+from pipeline.common.code_graph import allow_imports_from
 from pipeline.common.progress import notice
 from pipeline.engines.worker import Request, failure_of, is_from_settings
 from pipeline.experiments.cell import Cell
@@ -37,7 +38,7 @@ PLACEHOLDER_SECONDS, REPORT_SECONDS = 60, 0.2
 class TrialRequest(NamedTuple):
     request: Request  # its tasks are the trial's cells, one for each group
     stored: Mapping[str, Files]  # those of them that another trial has computed
-    judge: Judge
+    pickled_judge: bytes  # as with the tasks, it may hold the user's code
     data: Any  # a reference
     checkpoint_seconds: float | None  # the least time between two, if there is a place for them
     step: int  # of the default's windows, by which every trial's latency is counted
@@ -72,6 +73,8 @@ class _RunningTrial:
 
     def __init__(self, config: dict[str, Any]) -> None:
         self._config, self.given = config, ray.get(config["request"])
+        allow_imports_from(self.given.request.plug_ins.unpacked())
+        self._judge: Judge = pickle.loads(self.given.pickled_judge)
         self._started = self._saved = time.time()
         resumed = _resumed()
         self._fit_state: dict[str, Any] = resumed.get("fit", {})
@@ -82,7 +85,7 @@ class _RunningTrial:
         trial = Trial(
             **{name: self._config[name] for name in ("number", "params", "sampler")},
             **self._facts,
-            **self.given.judge.standing(self._groups),
+            **self._judge.standing(self._groups),
             state=state,
             error=ours.pop("error", ""),
             node=self.given.request.node,
@@ -106,11 +109,11 @@ class _RunningTrial:
 
     def _validate(self, task: Task, data: WindowedData, files: Files) -> None:
         assert isinstance(task.work, Cell)
-        judge, group = self.given.judge, len(self._groups)
+        judge, group = self._judge, len(self._groups)
         evidence, context = read_evidence(files[EVIDENCE])
         labelled = task.work.fit.allowed(data).data  # with only the labels that its condition left
         validating = judge.inner[group].sides(evidence)[0]
-        self._groups.append(judge.confusions(group, labelled, validating, context))
+        self._groups.append(judge.outcomes(group, labelled, validating, context))
         facts = CellFacts.model_validate_json(files[FACTS])
         self._facts["cells"][task.key] = facts.fit_seconds + facts.predict_seconds
         self._facts["weights"] = facts.weights

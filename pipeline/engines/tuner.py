@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 from queue import SimpleQueue
 from typing import Any, NamedTuple
 
-from ray import tune
+from ray import cloudpickle, tune
 from ray.tune.search import Searcher
 from ray.util import placement_group_table
 
@@ -247,9 +247,8 @@ class Tuners:
         request = self._launcher.request(trial.tasks, trial.config["gpus"])
         seconds = cluster.compute.checkpoint_seconds if cluster.trial_storage else None
         step = running.search.tuning.default_method.window.step
-        return cluster.ray.put(
-            TrialRequest(request, stored, running.search.judge, running.data, seconds, step)
-        )
+        judge = cloudpickle.dumps(running.search.judge)
+        return cluster.ray.put(TrialRequest(request, stored, judge, running.data, seconds, step))
 
     def keep(self, cells: dict[str, Files]) -> None:
         for key, files in cells.items():

@@ -5,20 +5,14 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt, model_validator
 
 from pipeline.common.config import Config, listed
+from pipeline.metrics.catalog import WITH_UNITS
 
 RATIOS = ("weights", "speed")
-Metric = Literal[
-    "macro_f",
-    "accuracy",
-    "weighted_f",
-    "weighted_f_no_null",
-    "mean_binary_accuracy",
-    "sensitivity",
-    "specificity",
-    "alignment",
-    "weights",
-    "speed",
-]
+# The papers' own scores. A claim that is made in one is judged in macro F, and shows it beside.
+JUDGED_IN_MACRO_F = (
+    *("accuracy", "weighted_f", "weighted_f_no_null", "mean_binary_accuracy"),
+    *("sensitivity", "specificity"),
+)
 
 
 class Contender(Config):
@@ -37,7 +31,7 @@ class Contender(Config):
 
 class Claim(Config):
     text: str = Field(min_length=1)
-    metric: Metric = "macro_f"  # in which it was made; a claim about a score is judged in macro F
+    metric: str = "macro_f"  # in which it was made
     better: Contender
     worse: Annotated[list[Contender], BeforeValidator(listed), Field(min_length=1)]
     transitions: bool = False  # it counts only data whose changes of activity are real
@@ -60,11 +54,16 @@ class Claim(Config):
 
     @property
     def measure(self) -> str:
-        return self.metric if self.metric in ("alignment", *RATIOS) else "macro_f"
+        return "macro_f" if self.metric in JUDGED_IN_MACRO_F else self.metric
 
     @property
     def is_ratio(self) -> bool:
         return self.metric in RATIOS
+
+    @property
+    def scale(self) -> int:
+        """What its effect is multiplied by when shown. A fraction is shown in points."""
+        return 1 if self.metric in (*RATIOS, *WITH_UNITS) else 100
 
     @property
     def needs_transitions(self) -> bool:

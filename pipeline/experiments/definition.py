@@ -10,7 +10,8 @@ from pipeline.common.config import Config, Label, SettingError, mapping, merged,
 from pipeline.common.errors import unknown
 from pipeline.common.names import UNSAFE_IN_LABEL
 from pipeline.datasets.catalog import DATASETS
-from pipeline.experiments.claims import Claim
+from pipeline.experiments.claims import RATIOS, Claim
+from pipeline.metrics.catalog import METRICS
 from pipeline.models.catalog import built_in_method
 from pipeline.protocols.catalog import NEW_WEARER
 
@@ -42,6 +43,7 @@ class StudySettings(Config):
     protocols: Named
     splitting: Settings = {}
     decoders: Named = {"none": None}
+    metrics: dict[Label, Any] = {}  # the user's own: each a function, or its name
     seeds: list[NonNegativeInt] = Field([0], min_length=1)
     defaults: Settings = {}
     # Keys of a `condition`, with values. Every method also runs under each value, one at a time.
@@ -106,6 +108,8 @@ def check_claims(study: StudySettings) -> None:
         with under("claims", number):
             if claim.text in (earlier.text for earlier in study.claims[:number]):
                 raise SettingError("text", "an earlier claim has the same text. Reword one.")
+            if claim.metric not in (metrics := [*METRICS, *RATIOS, *study.metrics]):
+                raise SettingError("metric", unknown("metric", claim.metric, metrics))
             if claim.counted_on:
                 DATASETS.path(claim.counted_on, "counted_on")
             for key, side in (("better", claim.better), *(("worse", w) for w in claim.worse)):

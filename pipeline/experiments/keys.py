@@ -8,6 +8,7 @@ from weakref import WeakSet
 
 from pipeline.common.code_digest import code_digest, minor_versions
 from pipeline.common.files import digest
+from pipeline.common.own_code import passed_functions
 from pipeline.common.registry import import_path, is_importable
 from pipeline.models.base import Network
 from pipeline.training.fit import hardware_for
@@ -22,7 +23,7 @@ _with_tokens: WeakSet[type] = WeakSet()
 
 @cache  # as is the module, once imported
 def _code(model: type, features: str, self_training: bool) -> list[str]:
-    unused = [*KEY_FUNCTIONS, *ADAPTING]
+    unused = [*KEY_FUNCTIONS, *ADAPTING, "pipeline.common.own_code:OwnFunction"]  # it only hashes
     if not issubclass(model, Network):
         unused.append("pipeline.training.loop:train_network")
     if not self_training:
@@ -46,7 +47,8 @@ def _token(model: type) -> str:
 
 
 def forget_tokens() -> None:
-    """Stop reusing the work of classes with no source: variables they read may have changed."""
+    """Stop reusing the work of code with no source: variables that it reads may have changed."""
+    passed_functions.clear()
     while _with_tokens:
         delattr(_with_tokens.pop(), TOKEN)
 
@@ -60,6 +62,7 @@ def _identity(method: Method) -> str:
     settings["training"] |= {"device": hardware.device.type, "precision": hardware.precision}
     files = {key: file.digest for key, file in method.attachments().items()}
     code = _code(type(model), method.features, method.training.self_training)
+    code = [*code, method.own_features.version] if method.own_features else code
     return digest([settings, files, code, _token(type(model))])
 
 

@@ -1,7 +1,8 @@
 """A cell's tallies, with the measures of each person that no confusion matrix gives."""
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +17,7 @@ from pipeline.experiments.scoring import (
 )
 from pipeline.metrics.events import Events, Segments, event_measures, events_of
 from pipeline.metrics.misalignment import segments
+from pipeline.metrics.own import OwnMetric, own_measures
 from pipeline.metrics.probabilities import Chances, probability_measures
 from pipeline.metrics.tally import Tally
 from pipeline.protocols.base import Fold
@@ -30,6 +32,7 @@ class Measurer:
     fold: Fold
     evidence: list[Evidence]
     context: Context
+    metrics: Mapping[str, OwnMetric] = field(default_factory=dict)
 
     @cached_property
     def _people(self) -> dict[str, str]:
@@ -81,6 +84,17 @@ class Measurer:
             return tally_units(*cell, decoder), streams
         return {unit: Tally.total(parts) for unit, parts in tallies.items()}, streams
 
+    def _by_window(self) -> dict[str, list[Segments]]:
+        return {
+            person: [Segments(truth, probabilities.argmax(1), ones)]
+            for person, (truth, probabilities, ones) in self._windows.items()
+        }
+
+    def labels(self, decoder: Decoder) -> list[Segments]:
+        """All that it is scored on: samples or, if the decoder scores by window, windows."""
+        people = self._by_window() if decoder.level == "window" else self._decoded(decoder)[1]
+        return [stream for streams in people.values() for stream in streams]
+
     def tallies(self, decoder: Decoder) -> dict[str, Tally]:
         """By unit. Each has its person's measures, and the person's first has their events."""
         facts = self.data.manifest.description
@@ -95,6 +109,8 @@ class Measurer:
             values[person] = values[person] | event_measures(
                 events[person], len(facts.classes), facts.null_index, facts.rate_hz
             )
+        for person, each in (self._by_window() if decoder.level == "window" else streams).items():
+            values[person] = values[person] | own_measures(self.metrics, each, facts.classes)
         return {
             unit: replace(tally, measures=values[person], events=events.pop(person, []))
             for unit, tally in tallies.items()

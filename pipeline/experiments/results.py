@@ -78,6 +78,24 @@ class DecoderFacts(Record):
     settings: dict[str, Any]  # with its kind under `decoder`
 
 
+class MetricFacts(Record):
+    function: str
+    lower_is_better: bool
+
+
+class OwnScore(Record):
+    """A user's metric, of a fold's pooled predictions or of those of `all` folds."""
+
+    subject: str
+    protocol: str
+    method: str
+    decoder: str
+    fold: str
+    seed: int
+    metric: str
+    value: float
+
+
 class Timeline(Record):
     protocol: str
     decoder: str
@@ -100,6 +118,8 @@ class StudyResult(Record):
     protocols: dict[str, dict[str, Any]] = {}
     methods: dict[str, MethodFacts] = {}
     decoders: dict[str, DecoderFacts] = {}
+    metrics: dict[str, MetricFacts] = Field({}, exclude_if=lambda metrics: not metrics)
+    own_scores: tuple[OwnScore, ...] = Field((), exclude_if=lambda scores: not scores)
     cells: tuple[CellResult, ...] = ()
     searches: tuple[SearchResult, ...] = Field((), exclude_if=lambda searches: not searches)
     timeline: Timeline | None = None

@@ -1,7 +1,7 @@
 """Running a study: compute the cells that are not stored, then decode and score them all."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import as_completed
 from itertools import chain
 
@@ -10,7 +10,7 @@ import numpy as np
 from pipeline.common.errors import HarError
 from pipeline.common.files import digest
 from pipeline.decoders.base import Decoder
-from pipeline.decoders.catalog import decoder_settings
+from pipeline.decoders.catalog import decoder_identity, decoder_settings
 from pipeline.decoders.voting import Undecoded
 from pipeline.experiments.measuring import Measurer
 from pipeline.experiments.results import (
@@ -18,6 +18,8 @@ from pipeline.experiments.results import (
     Counts,
     DecoderFacts,
     MethodFacts,
+    MetricFacts,
+    OwnScore,
     Runs,
     StudyResult,
     Timeline,
@@ -30,6 +32,8 @@ from pipeline.experiments.tasks import Engine, LazyData, cell_tasks, compute_cel
 from pipeline.experiments.tuning.search import with_last_weights
 from pipeline.experiments.tuning.settling import store_ensemble
 from pipeline.experiments.validation import decided
+from pipeline.metrics.events import Segments
+from pipeline.metrics.own import metric_identities, own_measures
 from pipeline.protocols.leaks import least_leaky
 from pipeline.windows.data import WindowedData
 
@@ -69,6 +73,7 @@ def outline(
         k: DecoderFacts(level=v.level, settings=decoder_settings(v)) for k, v in used.items()
     }
     cells = [(p.method, p.protocol, p.key, list(decoders_for(study, p))) for p in plan.entries]
+    scoring = [*map(decoder_identity, used.values()), *metric_identities(study.metrics)]
     return StudyResult(
         study=study.name,
         dataset=data.manifest.name,
@@ -79,7 +84,7 @@ def outline(
         caveats=data.manifest.caveats,
         people=data.manifest.people,
         notes=tuple(plan.notes),
-        key=digest([study.name, budget, cells, [facts.settings for facts in decoders.values()]]),
+        key=digest([study.name, budget, cells, scoring]),
         protocols={name: splitting.model_dump() for name, splitting in plan.protocols.items()},
         methods={
             name: MethodFacts(
@@ -91,6 +96,10 @@ def outline(
             for name, method in study.methods.items()
         },
         decoders=decoders,
+        metrics={
+            name: MetricFacts(function=own.function.name, lower_is_better=own.lower_is_better)
+            for name, own in study.metrics.items()
+        },
     )
 
 
@@ -98,7 +107,7 @@ def score_cell(
     study: Study, planned: PlannedCell, data: WindowedData, store: CellStore
 ) -> CellResult:
     fold = planned.cell.fold
-    measurer = Measurer(data, fold, *store.evidence(planned.key))
+    measurer = Measurer(data, fold, *store.evidence(planned.key), study.metrics)
     counts: dict[str, dict[str, Counts]] = {}
     chosen = {}
     for name, decoder in decoders_for(study, planned).items():
@@ -122,6 +131,23 @@ def score_cell(
         counts=counts,
         chosen_decoder=chosen,
     )
+
+
+def _own_scores(
+    study: Study, plan: Plan, data: WindowedData, store: CellStore
+) -> Iterator[OwnScore]:
+    """A user's metric does not add as counts do, so it is given the pooled labels themselves."""
+    pools: dict[tuple[object, ...], list[Segments]] = defaultdict(list)
+    for planned in plan.cells if study.metrics else ():
+        fold, seed = planned.cell.fold, planned.cell.seed
+        measurer = Measurer(data, fold, *store.evidence(planned.key))
+        for name, decoder in decoders_for(study, planned).items():
+            labels = measurer.labels(decided(decoder, planned, data, store))
+            for part in (fold.name, "all"):
+                pools[fold.subject, planned.protocol, planned.method, name, part, seed] += labels
+    for place, labels in pools.items():
+        for score in own_measures(study.metrics, labels, data.manifest.description.classes).items():
+            yield OwnScore(**dict(zip(OwnScore.model_fields, (*place, *score), strict=True)))
 
 
 def run_study(
@@ -160,8 +186,9 @@ def run_study(
         )
     with SCORING:
         timeline = _timeline(study, plan, data.outline, store)
+        own = tuple(_own_scores(study, plan, data.outline, store))
     in_order = tuple(scored[place] for place in range(len(cells)))
-    return result.model_copy(update={"cells": in_order, "timeline": timeline})
+    return result.model_copy(update={"cells": in_order, "timeline": timeline, "own_scores": own})
 
 
 def compute_cell(planned: PlannedCell, data: LazyData, engine: Engine) -> None:

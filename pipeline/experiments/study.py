@@ -36,11 +36,13 @@ from pipeline.experiments.definition import (
 from pipeline.experiments.results import CellResult, StudyResult
 from pipeline.experiments.tuning.search import Search, plan_search
 from pipeline.experiments.tuning.tuned import Tuning, choosing, parse_tuning
+from pipeline.metrics.own import OwnMetric, parse_metrics
 from pipeline.protocols.base import Fold, Misnamed, Splitting, Unsuitable
 from pipeline.protocols.catalog import NEW_WEARER, PROTOCOLS
-from pipeline.protocols.leaks import least_leaky
+from pipeline.protocols.leaks import LEAKY_SPLIT, OWN_SPLIT, least_leaky
 from pipeline.protocols.lone_windows import as_lone_windows
 from pipeline.protocols.new_wearer import with_wearers
+from pipeline.protocols.own import resolved, splitter_of
 from pipeline.training.fitted_on import refuse_if_seen
 from pipeline.training.method import Method
 from pipeline.training.parsing import ReadFile, parse_method
@@ -86,6 +88,7 @@ class Study:
     seeds: tuple[int, ...]
     keep_models: KeepModels = "all"
     validated: bool = False  # every cell is, and not only those whose decoder is `chosen`
+    metrics: dict[str, OwnMetric] = field(default_factory=dict)
 
     @property
     def corners(self) -> list[Method]:
@@ -207,10 +210,12 @@ def parse_study(
         PROTOCOLS.path(protocol, "protocols")
         with under("protocols", protocol):
             protocols[protocol] = parse(Splitting, merged(study.splitting, settings or {}))
+            if protocol in (OWN_SPLIT, LEAKY_SPLIT) and not protocols[protocol].lists:
+                splitter_of(protocols[protocol])
     for decoder, settings in study.decoders.items():
         with under("decoders", decoder):
             decoders[decoder] = parse_decoder({"decoder": decoder, **(settings or {})})
-    written = list(written_out(study))
+    written, metrics = list(written_out(study)), parse_metrics(study.metrics)
     tunes = any(SEARCHED in settings for _, _, settings in written)
     for key, method, settings in written:
         with under("methods", key):
@@ -221,7 +226,7 @@ def parse_study(
                 ending, default = settings[SEARCHED]
                 arguments = alternatives[0], decoders[names[0]], description, read
                 if (tuning := tunings.get(default)) is None:
-                    tuning = tunings[default] = parse_tuning(settings["tune"], *arguments)
+                    tuning = tunings[default] = parse_tuning(settings["tune"], *arguments, metrics)
                 names, searched = (TUNED,), Searched(default, tuning, ending == ENSEMBLE)
             elif alternatives[1:]:
                 tuning = choosing(alternatives, decoders[names[0]], description, read)
@@ -237,7 +242,8 @@ def parse_study(
             )
     if options := {k: decoder_settings(v) for t in tunings.values() for k, v in t.decoders.items()}:
         decoders[TUNED] = Chosen(among=dict(options), margin=0)
-    return Study(name, methods, protocols, decoders, tuple(dict.fromkeys(study.seeds)))
+    seeds = tuple(dict.fromkeys(study.seeds))
+    return Study(name, methods, protocols, decoders, seeds, metrics=metrics)
 
 
 def split(data: WindowedData, protocol: str, splitting: Splitting, seed: int = 0) -> list[Fold]:
@@ -268,6 +274,8 @@ def suitable_protocols(data: WindowedData, wanted: dict[str, Splitting]) -> Plan
     while waiting:
         protocol = next(iter(waiting))
         splitting = waiting.pop(protocol)
+        if protocol in (OWN_SPLIT, LEAKY_SPLIT):
+            protocol, splitting = resolved(data, splitting)
         try:
             split(data, protocol, splitting)
             plan.protocols[protocol] = splitting

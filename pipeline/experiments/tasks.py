@@ -68,6 +68,7 @@ class Task:
         """How many like it one process may run side by side. Each puts the signal on the GPU."""
         if (
             self.work.method.model.replays()
+            and not self.work.method.own_features
             and hardware_for(self.work.method).device.type == "cuda"
         ):
             return min(MOST_SIDE_BY_SIDE, max(1, MOST_ON_DEVICE // data.signal.nbytes))

@@ -53,7 +53,7 @@ def adapt_to_recordings(
     members = [adapted(member, pieces) for member in members_of(labeller.predictor)]
     is_ensemble = isinstance(labeller.predictor, EnsemblePredictor)
     predictor = ensemble_of(members) if is_ensemble else members[0]
-    model = replace(labeller, predictor=predictor, calibration=None)
+    model = replace(labeller, predictor=predictor, calibration=None, agreement={})
     return Adaptation(model, seconds, list(map(str, findings)))
 
 

@@ -38,6 +38,8 @@ def export_onnx(labeller: Labeller, path: Path) -> None:
             f"{predictor.method.model_name} is not a network, and only networks, blend and its "
             "members export to ONNX. Use it through `har predict` or MLflow."
         )
+    if predictor.method.own_features:
+        raise HarError(f"{predictor.method.features} is Python, which ONNX cannot hold.")
     module = _Whole(predictor.frontend, predictor.core, predictor.wearer).eval()
     windowing = predictor.windowing
     example = torch.zeros(2, windowing.length, len(description.channels))

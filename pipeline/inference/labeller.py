@@ -20,6 +20,7 @@ from pipeline.common.files import (
     write_json,
     write_text,
 )
+from pipeline.common.own_code import package_version
 from pipeline.common.progress import notice
 from pipeline.common.saved_code import source_of
 from pipeline.common.scratch import Spool
@@ -27,21 +28,24 @@ from pipeline.datasets.base import Dataset, Description
 from pipeline.datasets.catalog import DATASETS
 from pipeline.decoders.base import Context, Decoder, Evidence
 from pipeline.decoders.blocks import margin_for, with_margins
-from pipeline.decoders.catalog import decoder_settings, parse_decoder
+from pipeline.decoders.catalog import DECODERS, decoder_settings, own_decoders, parse_decoder
 from pipeline.decoders.duration import outdated
 from pipeline.decoders.voting import means_over_windows, probability_of
 from pipeline.inference.calibration import CALIBRATION, Calibration
 from pipeline.inference.signals import model_signal
 from pipeline.models.catalog import MODELS
 from pipeline.models.scikit_learn import ScikitLearn
+from pipeline.nn.features import FEATURES
 from pipeline.training.ensemble import AnyPredictor, EnsemblePredictor, members_of
 from pipeline.training.fitted_on import FITTED_ON, fitted_on
 from pipeline.training.loading import load_any_predictor, load_predictor
+from pipeline.training.method import Method
 from pipeline.training.predictor import Predictor
 from pipeline.training.saving import (
     CODE,
     CURE,
     FACTS,
+    FEATURES_CODE,
     SavedModel,
     code_folder,
     member_folder,
@@ -50,7 +54,7 @@ from pipeline.training.saving import (
     predictor_files,
 )
 
-DECODER = "decoder.json"
+DECODER, DECODER_CODE, AGREEMENT = "decoder.json", "decoder", "agreement.json"
 READING, READER_CODE = "reading.json", "reader"
 
 
@@ -77,9 +81,32 @@ def brought_code(folder: Path) -> list[tuple[str, Path | None]]:
         found.append((saved.model_name, code_folder(folder)))
     if saved.model_name == "sklearn":  # its parts are imported from wherever they are found
         found += [(path, None) for path in saved.settings.get("code", ())]
+    if (features := saved.settings.get("features", "raw")) not in list(FEATURES):
+        found.append((features, folder / FEATURES_CODE))
+    decoder = _stored(folder / DECODER, {})
+    for name in own_decoders(decoder):  # only the decoder itself is saved with its source
+        found.append((name, folder / DECODER_CODE if name == decoder["decoder"] else None))
     if reader and reader not in DATASETS.paths:
         found.append((reader, folder / READER_CODE))
     return found
+
+
+def _source(part: Any) -> dict[str, Path]:
+    """The user's files for a class or a function, which loading must be able to find by name."""
+    if not (name := getattr(part, "__qualname__", repr(part))).isidentifier():
+        raise HarError(
+            f"{name.rpartition('.')[2]} is defined inside a function or a class, or has no name, "
+            "so loading could not find it. Define it at the top level, and fit it again."
+        )
+    return {} if package_version(part) else source_of(part)
+
+
+def save_code(folder: Path, method: Method | None, decoder: Decoder | None) -> None:
+    """The source of the user's own features and decoder, if they have any."""
+    if method and method.own_features:
+        copy_files(_source(method.own_features.call), folder / FEATURES_CODE)
+    if decoder and DECODERS.name_of(type(decoder)) not in DECODERS.paths:
+        copy_files(_source(type(decoder)), folder / DECODER_CODE)
 
 
 class Labels(NamedTuple):
@@ -108,14 +135,20 @@ class Labeller:
     reader: type[Dataset] | None = None  # the user's own, if they needed one
     digest: str = ""  # of the files that it was loaded from
     fitted_on: str = ""  # the marks of the people whom it has seen
+    # By class: how its method's minutes agreed with the truth on held-out people, from `har train`.
+    agreement: Mapping[str, Mapping[str, float | None]] = field(default_factory=dict)
 
     @classmethod
     def load(cls, folder: Path, decoder: Mapping[str, Any] | None = None) -> "Labeller":
         predictor, context = load_any_predictor(folder)
         options = dict(decoder or _stored(folder / DECODER, {"decoder": "average"}))
         line = options.pop(CALIBRATION, None)  # it holds for one decoder, so is kept with that
+        code = folder / DECODER_CODE if not decoder and (folder / DECODER_CODE).is_dir() else None
         try:
-            parts = parse_decoder({"decoder": None} | options), line and parse(Calibration, line)
+            parts = (
+                parse_decoder({"decoder": None} | options, code),
+                line and parse(Calibration, line),
+            )
         except SettingError as error:
             if decoder:
                 raise
@@ -128,9 +161,8 @@ class Labeller:
         step = 1 if is_dense else predictor.windowing.step
         if text := outdated(parts[0], context, step):
             notice(text)
-        return cls(
-            predictor, parts[0], context, parts[1], reading, reader, files, fitted_on(folder)
-        )
+        facts = files, fitted_on(folder), {} if decoder else _stored(folder / AGREEMENT, {})
+        return cls(predictor, parts[0], context, parts[1], reading, reader, *facts)
 
     def save(self, folder: Path) -> None:
         check_replaceable(folder)
@@ -144,6 +176,9 @@ class Labeller:
         with atomic_folder(folder) as scratch:
             self._write(self.predictor, scratch)
             write_json(scratch / DECODER, decoder_settings(self.decoder) | line)
+            save_code(scratch, None, self.decoder)
+            if self.agreement:
+                write_json(scratch / AGREEMENT, self.agreement)
             if self.reading:
                 write_json(scratch / READING, self.reading)
             if self.reader:
@@ -158,7 +193,9 @@ class Labeller:
         if isinstance(predictor, EnsemblePredictor):
             for number, member in enumerate(predictor.members):
                 self._write(member, member_folder(folder, number))
-        elif source := source_of(type(predictor.method.model)):
+            return
+        save_code(folder, predictor.method, None)
+        if source := source_of(type(predictor.method.model)):
             copy_files(source, folder / CODE)
             with torch.random.fork_rng([]):
                 load_predictor(folder)  # its files may have been edited since it was fitted
@@ -235,7 +272,7 @@ class Labeller:
         return self.predictor.evidence(signal[rows])
 
     def decode(self, evidence: Evidence, samples: int) -> Labels:
-        codes = self.decoder.decode(evidence, samples, self.context)
+        codes = self.decoder.checked_labels(evidence, samples, self.context)
         confidence = probability_of(codes, evidence)
         if self.calibration:
             confidence = self.calibration(confidence)

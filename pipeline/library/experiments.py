@@ -1,12 +1,12 @@
 """Fitting and searching, through the same studies and sweeps as params.yaml's."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pipeline.common.attachments import FileReader
-from pipeline.common.config import SettingError, as_arguments, merged, parse, under
+from pipeline.common.config import SettingError, as_arguments, mapping, merged, parse, under
 from pipeline.datasets.memory import Data
 from pipeline.decoders.catalog import decoder_from
 from pipeline.engines.runner import SweepJob
@@ -27,7 +27,9 @@ from pipeline.library.session import (
     start_call,
     take_method_keys,
 )
+from pipeline.metrics.own import parse_metrics
 from pipeline.models.catalog import built_in_method
+from pipeline.protocols.own import as_protocol
 from pipeline.results.tables import StudyTables
 from pipeline.training.fitted_on import seen_by
 from pipeline.training.parsing import parse_method, parse_model
@@ -45,8 +47,8 @@ def fit(
     data: Data,
     *,
     window: Window | None = None,
-    decoder: str | Mapping[str, Any] | None = None,
-    features: str | None = None,
+    decoder: Any = None,
+    features: str | Callable[..., Any] | None = None,
     scaling: str | None = None,
     training: Mapping[str, Any] | None = None,
     seed: int = 0,
@@ -77,6 +79,7 @@ def fit(
     if built_in := built_in_method(written):
         written, usual_decoder = built_in, built_in.pop("decoders")[0]
     tune, its_decoder = written.pop("tune", None), written.pop("decoder", None)
+    metrics = parse_metrics(mapping(written.pop("metrics", None), "metrics"))
     parse_model(written)  # a misspelt name must not be reported as a missing window
     windows, description = cut(data, None, [written]), data.description
     parsed = parse_method(written, description)
@@ -86,12 +89,13 @@ def fit(
     check_saving(parsed, description)
     wanted = StudyMethod((parsed,), (), ())
     if tune not in (None, False):
-        tuning = parse_tuning(tune, written, chosen, description, FileReader(), only=bool(decoder))
+        read, only = FileReader(), bool(decoder)
+        tuning = parse_tuning(tune, written, chosen, description, read, metrics, only)
         wanted = replace(wanted, searched=Searched(parsed.model_name, tuning, ensemble))
     elif ensemble:
         raise SettingError("ensemble", "it is made of a search's trials. Give the method `tune`.")
     cluster = cluster or ("local" if wanted.searched else None)
-    with runner_for(wanted.corners, cluster, compute, store) as runner:
+    with runner_for([wanted], cluster, compute, store) as runner:
         planned = runner.final(wanted, seed, windows)
         predictor, context = runner.predictor(planned, windows)
     seen = seen_by(planned.cell.method, windows.outline)
@@ -106,10 +110,10 @@ def search(
     space: Mapping[str, Any] | None = None,
     window: Window | None = None,
     trials: int | None = None,
-    protocol: str | None = None,
+    protocol: Any = None,
     folds: int | str | None = None,
     decoder: str | None = None,
-    features: str | None = None,
+    features: str | Callable[..., Any] | None = None,
     scaling: str | None = None,
     training: Mapping[str, Any] | None = None,
     seed: int = 0,
@@ -134,7 +138,10 @@ def search(
     import pandas as pd
 
     start_call(data)
-    settings |= given(trials=trials, protocol=protocol, folds=folds, decoder=decoder, seed=seed)
+    protocol, splitting = (None, {}) if protocol is None else as_protocol(protocol)
+    settings |= splitting | given(
+        trials=trials, protocol=protocol, folds=folds, decoder=decoder, seed=seed
+    )
     settings |= given(features=features, scaling=scaling, training=training)
     default = merged(take_method_keys(settings) | given(window=window), method_settings(method))
     gather_splitting(settings)
@@ -143,7 +150,7 @@ def search(
     windows = cut(data, window, [checked.method])
     sweep = parse_sweep("search", checked, {}, data.description)
     sweep = replace(sweep, keep_models="none")
-    with runner_for(sweep.corners, cluster or "local", compute, store) as runner:
+    with runner_for(sweep.methods.values(), cluster or "local", compute, store) as runner:
         study = runner.plan_study(sweep, windows)
         refuse_if_unsuitable(study.started, bool(study.plan.entries))
         result = runner.run((job := SweepJob.of(study)).run)

@@ -18,12 +18,14 @@ from pipeline.experiments.study import PlannedCell, Study, fold_of
 from pipeline.experiments.tasks import LazyData
 from pipeline.experiments.tuning.settling import settled
 from pipeline.inference.labeller import Labeller
+from pipeline.nn.features import FEATURES
 from pipeline.results.kept import Kept
 from pipeline.results.predictions import StoredCell, changed_since
 from pipeline.results.results import Results
 from pipeline.training.ensemble import AnyPredictor
 from pipeline.training.fitted_on import seen_by
 from pipeline.training.loading import load_predictor
+from pipeline.training.method import Method
 from pipeline.training.migration import saved_model_settings
 
 
@@ -81,12 +83,15 @@ class StoreOrigin:
                     runner.compute(planned, data)
                 yield StoredCell(cell, data.outline, fold, *store.evidence(key))
 
-    def _model_class(self, study: StudyResult, cell: CellResult) -> type | None:
+    def _method(self, study: StudyResult, cell: CellResult) -> Method | None:
         """The study's own, so that a file from a team's store cannot name code for us to run."""
         method = self.study(study).methods.get(cell.method)
-        name = saved_model_settings(cell.facts.settings)["model"]
-        candidates = method.candidates if method else ()
-        return next((type(each.model) for each in candidates if each.model_name == name), None)
+        stored = saved_model_settings(cell.facts.settings)
+        for each in method.candidates if method else ():
+            has_features = stored["features"] in (*FEATURES, each.features)
+            if each.model_name == stored["model"] and has_features:
+                return each
+        return None
 
     def model(self, study: StudyResult, cell: CellResult, decoder: Decoder) -> Labeller:
         """A kept one is given even if the method's settings have been edited since."""
@@ -95,9 +100,9 @@ class StoreOrigin:
         with self.runner() as runner:
             folder = runner.store.cells.model(cell.key)
             kept = cell.key in runner.store.cells and folder.is_dir()
-            if kept and (kind := self._model_class(study, cell)):
+            if kept and (known := self._method(study, cell)):
                 with torch.random.fork_rng([]):  # building a network draws random numbers
-                    predictor, context = load_predictor(folder, kind)
+                    predictor, context = load_predictor(folder, known)
             else:
                 predictor, context = runner.predictor(self._planned(runner, study, cell), data)
         method, fold = self.study(study).methods[cell.method], fold_of(study, cell, data.outline)

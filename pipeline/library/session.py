@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
 from types import ModuleType
@@ -11,19 +11,21 @@ from typing import Any
 from pipeline.common.code_graph import allow_imports_from, own_modules, plug_in_files
 from pipeline.common.config import SettingError, mapping, merged, parse, under
 from pipeline.common.errors import HarError
+from pipeline.common.own_code import package_version
 from pipeline.common.registry import is_importable
 from pipeline.datasets.memory import Data
+from pipeline.decoders.catalog import decoder_from, decoder_name
 from pipeline.engines.runner import Runner, open_runner
 from pipeline.engines.settings import Compute
 from pipeline.experiments.definition import Settings, StudySettings, written_out
 from pipeline.experiments.keys import forget_tokens, lineage
 from pipeline.experiments.results import StudyResult
-from pipeline.experiments.study import Study, parse_study
+from pipeline.experiments.study import Study, StudyMethod, parse_study
 from pipeline.experiments.tasks import LazyData
 from pipeline.models.catalog import METHODS
 from pipeline.models.scikit_learn import ScikitLearn, scikit_learn_model
 from pipeline.protocols.base import Splitting
-from pipeline.training.method import Method
+from pipeline.protocols.own import as_protocol
 from pipeline.windows.data import cut_into_windows
 from pipeline.windows.windowing import WindowSettings
 
@@ -87,8 +89,23 @@ def gather_splitting(settings: Settings) -> None:
     settings["splitting"] = mapping(settings.get("splitting"), "splitting") | loose
 
 
+def _named_decoders(decoders: Any) -> Settings:
+    """A decoder, or its class, stands for settings that hold only that."""
+    if not isinstance(decoders, Mapping):
+        decoders = {
+            each if isinstance(each, str) else decoder_name(decoder_from(each)): (
+                None if isinstance(each, str) else each
+            )
+            for each in decoders
+        }
+    return {
+        name: each if each is None or isinstance(each, Mapping) else {"decoder": each}
+        for name, each in decoders.items()
+    }
+
+
 def prepare_study(
-    name: str, methods: Any, data: Data, window: Any, protocol: str, **settings: Any
+    name: str, methods: Any, data: Data, window: Any, protocol: Any, **settings: Any
 ) -> tuple[Study, StudySettings, LazyData]:
     """The study that a call's arguments describe, its settings as checked, and its data."""
     if not isinstance(methods, Mapping):
@@ -98,7 +115,14 @@ def prepare_study(
     defaults = merged(take_method_keys(settings), mapping(settings.get("defaults"), "defaults"))
     gather_splitting(settings)
     named = {key: method_settings(method) for key, method in methods.items()}
-    written = {"window": INLINE, "protocols": [protocol], "methods": named, **settings}
+    if isinstance(decoders := settings.get("decoders"), Mapping | list | tuple):
+        settings["decoders"] = _named_decoders(decoders)
+    written = {
+        "window": INLINE,
+        "protocols": dict([as_protocol(protocol)]),
+        "methods": named,
+        **settings,
+    }
     checked = parse(StudySettings, written | {"defaults": defaults})
     if not (expanded := [method for _, _, method in written_out(checked)]):
         raise SettingError("methods", "every one of them is empty, and so switched off.")
@@ -117,10 +141,18 @@ def refuse_if_unsuitable(started: StudyResult, has_cells: bool) -> None:
     warn(*started.notes)
 
 
-def _plug_ins(methods: Iterable[Method]) -> dict[str, Path]:
+def _plug_ins(methods: Sequence[StudyMethod]) -> dict[str, Path]:
     """A class that travels by value may use any of the user's modules that its own has imported."""
-    models = [fitted.model for method in methods for fitted in lineage(method).values()]
-    code = {type(model) for model in models}
+    corners = [corner for method in methods for corner in method.corners]
+    models = [fitted.model for corner in corners for fitted in lineage(corner).values()]
+    functions = [corner.own_features for corner in corners if corner.own_features]
+    code: set[Any] = {type(model) for model in models}
+    for tuning in (method.searched.tuning for method in methods if method.searched):
+        code.update(map(type, tuning.decoders.values()))
+        functions += [metric.function for metric in tuning.own.values()]
+    calls = (getattr(function.call, "func", function.call) for function in functions)  # a partial's
+    named = (call if hasattr(call, "__qualname__") else type(call) for call in calls)
+    code.update(part for part in named if not package_version(part))
     code.update(*(model.users_code() for model in models if isinstance(model, ScikitLearn)))
     modules = set()
     for part in code:
@@ -138,7 +170,7 @@ def _home(value: object) -> str:
 
 
 def runner_for(
-    methods: Iterable[Method],
+    methods: Iterable[StudyMethod],
     cluster: str | None,
     compute: Mapping[str, Any] | None,
     store: str | Path | None,
@@ -147,5 +179,5 @@ def runner_for(
     with under("compute"):
         checked = parse(Compute, compute)
     folder = Path(store).expanduser() if store else None
-    plug_ins = {} if cluster is None else _plug_ins(methods)
+    plug_ins = {} if cluster is None else _plug_ins(list(methods))
     return open_runner(folder, cluster=cluster, compute=checked, plug_ins=plug_ins)

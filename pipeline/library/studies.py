@@ -3,7 +3,7 @@
 import shutil
 import tempfile
 import weakref
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -26,14 +26,15 @@ def study(
     data: Data,
     *,
     window: Mapping[str, int | str] | None = None,
-    protocol: str = "unseen_subject",
+    protocol: Any = "unseen_subject",
     folds: int | str | None = None,
     seeds: Sequence[int] | None = None,
-    decoders: Sequence[str] | Mapping[str, Any] | None = None,
-    features: str | None = None,
+    decoders: Sequence[Any] | Mapping[str, Any] | None = None,
+    features: str | Callable[..., Any] | None = None,
     scaling: str | None = None,
     training: Mapping[str, Any] | None = None,
     conditions: Mapping[str, Sequence[Any]] | None = None,
+    metrics: Mapping[str, Any] | None = None,
     claims: Sequence[Mapping[str, Any]] | None = None,
     cluster: str | None = None,
     compute: Mapping[str, Any] | None = None,
@@ -47,6 +48,9 @@ def study(
     name, a class or an instance. `features`, `scaling` and `training` are for every method.
     `settings` are any other keys of a study, or of its `splitting`.
 
+    `protocol` may be a scikit-learn splitter or lists of people, `features` a function of windows,
+    and a decoder your own. `metrics` names functions of the true and predicted labels.
+
     It runs in this process, unless `cluster` is "local" or a Ray address, or a method has `tune`.
     `store` names a folder in which finished work is kept for later calls; without one, it lasts as
     long as the results. `report` names a folder for `results.report`.
@@ -58,13 +62,13 @@ def study(
     settings |= {"folds": folds, "seeds": seeds, "decoders": decoders, "claims": claims}
     settings |= {"features": features, "scaling": scaling, "training": training}
     parsed, checked, windows = prepare_study(
-        NAME, methods, data, window, protocol, conditions=conditions, **settings
+        NAME, methods, data, window, protocol, conditions=conditions, metrics=metrics, **settings
     )
     parsed = replace(parsed, keep_models="none")  # so a model that cannot be saved is scored too
     if report is not None:
         check_report_folder(Path(report).expanduser())
     folder = Path(store or tempfile.mkdtemp(prefix="har-store-")).expanduser().absolute()
-    runner = partial(runner_for, parsed.corners, compute=compute, store=folder)
+    runner = partial(runner_for, parsed.methods.values(), compute=compute, store=folder)
     origin = StoreOrigin(partial(runner, cluster=None), lambda _: windows, lambda _: parsed)
     if not store:
         weakref.finalize(origin, shutil.rmtree, folder, ignore_errors=True)
@@ -83,11 +87,11 @@ def evaluate(
     data: Data,
     *,
     window: Mapping[str, int | str] | None = None,
-    protocol: str = "unseen_subject",
+    protocol: Any = "unseen_subject",
     folds: int | str | None = None,
     seeds: Sequence[int] | None = None,
-    decoders: Sequence[str] | Mapping[str, Any] | None = None,
-    features: str | None = None,
+    decoders: Sequence[Any] | Mapping[str, Any] | None = None,
+    features: str | Callable[..., Any] | None = None,
     scaling: str | None = None,
     training: Mapping[str, Any] | None = None,
     **arguments: Any,

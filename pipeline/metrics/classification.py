@@ -78,9 +78,3 @@ def kappa(confusion: np.ndarray) -> float | None:
     if chance == total**2:
         return None
     return (total * int(np.trace(confusion)) - chance) / (total**2 - chance)
-
-
-def over_true_classes(confusion: np.ndarray, null: int | None = None) -> dict[str, float]:
-    """The same, but macro F is over the classes that occur, and so over the same for any method."""
-    metrics, scores = classification_metrics(confusion, null), per_class(confusion)
-    return metrics and metrics | {"macro_f": float(scores.f[scores.support > 0].mean())}

@@ -5,19 +5,16 @@ import io
 import pickle
 import re
 import sys
-import uuid
 from collections.abc import Mapping
-from functools import cache
-from pathlib import Path
 from types import FunctionType, MethodType
 from typing import Any, Self
 
 import numpy as np
 from pydantic import Field
 
-from pipeline.common.code_digest import code_digest
 from pipeline.common.config import SettingError
 from pipeline.common.errors import HarError, unknown
+from pipeline.common.own_code import code_version, package_version
 from pipeline.common.registry import import_object, import_path, is_importable
 from pipeline.models.base import Estimator, Shape
 
@@ -52,7 +49,7 @@ class ScikitLearn(Estimator):
         with config_context(print_changed_only=True):
             text = re.sub(r" at 0x\w+", "", " ".join(repr(unfitted).split()))
         digest, parts = _contents(unfitted)
-        code = {path: known_code.get(path) or _version(part) for path, part in parts.items()}
+        code = {path: known_code.get(path) or code_version(part) for path, part in parts.items()}
         return cls(estimator=text, digest=digest, code=code, unfitted=unfitted)
 
     def with_parameters(self, parameters: Mapping[str, Any]) -> Self:
@@ -87,7 +84,7 @@ class ScikitLearn(Estimator):
     def users_code(self) -> list[Any]:
         """The classes and functions in it that no installed package defines."""
         parts = _contents(self.unfitted)[1].values()
-        return [part for part in parts if not _package_version(part)]
+        return [part for part in parts if not package_version(part)]
 
     def fit(self, inputs: np.ndarray, labels: np.ndarray, shape: Shape, seed: int) -> Any:
         from sklearn import clone
@@ -132,26 +129,6 @@ def _contents(classifier: Any) -> tuple[str, dict[str, Any]]:
     except (pickle.PicklingError, TypeError, ValueError, RecursionError) as error:
         raise SettingError("model", f"its parameters cannot be pickled: {error}.") from None
     return hashlib.sha256(buffer.getvalue()).hexdigest()[:16], pickler.parts
-
-
-def _package_version(part: Any) -> str:
-    """Empty for the user's own code, whose version does not follow its edits."""
-    package = sys.modules.get(part.__module__.partition(".")[0])
-    folders = Path(getattr(package, "__file__", None) or "").parts
-    is_installed = "site-packages" in folders or "dist-packages" in folders
-    return str(getattr(package, "__version__", "")) if is_installed else ""
-
-
-@cache  # as is the module, once imported
-def _source_digest(part: Any) -> str:
-    return code_digest(import_path(part))
-
-
-def _version(part: Any) -> str:
-    """Code from a script or a notebook has no source to hash, so its work is never reused."""
-    if not is_importable(part):
-        return uuid.uuid4().hex
-    return _package_version(part) or _source_digest(part)
 
 
 def scikit_learn_model(given: Any) -> ScikitLearn | None:

@@ -6,6 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from pipeline.common.config import SettingError
+from pipeline.common.own_code import OwnFunction
+
 
 class Spectrum(nn.Module):
     """The magnitude of each channel's Fourier transform.
@@ -71,6 +74,29 @@ class Statistics(nn.Module):
             (self.bands @ self.spectrum(centred).square() + 1e-6).log(),
         ]
         return torch.cat(parts, dim=1)
+
+
+class OwnFeatures(nn.Module):
+    """A user's function of an array of windows. Flat features are laid out by channel."""
+
+    def __init__(self, function: OwnFunction) -> None:
+        super().__init__()
+        self.function = function
+
+    def forward(self, windows: Tensor) -> Tensor:
+        given, (count, _, channels) = windows.detach().float().cpu().numpy().copy(), windows.shape
+        try:
+            values = np.array(self.function.call(given), np.float32, ndmin=1)
+            if len(values) != count or not values.size or not np.isfinite(values).all():
+                raise ValueError(f"it gave the shape {values.shape}, or what is not finite")
+        except Exception as error:  # the user's code may raise anything
+            raise SettingError(
+                "features",
+                f"{self.function.name} must take (windows, samples, channels), here {given.shape}, "
+                f"and give each window a row of finite numbers. {type(error).__name__}: {error}",
+            ) from error
+        flat = torch.from_numpy(values.reshape(count, -1)).to(windows.device)
+        return nn.functional.pad(flat, (0, -flat.shape[1] % channels)).reshape(count, -1, channels)
 
 
 # Each takes the window's length.

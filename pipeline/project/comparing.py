@@ -10,7 +10,7 @@ from pipeline.experiments.results import STUDY_FILE, StudyResult, read_study
 from pipeline.project.params import Params
 from pipeline.project.results import stored_studies
 from pipeline.results.contrasts import differences
-from pipeline.results.results import Results
+from pipeline.results.results import Results, check_metric
 
 WORKSPACE = "workspace"
 
@@ -60,6 +60,8 @@ def _side(params: Params, text: str) -> tuple[Results, str]:
 def compared(params: Params, a: str, b: str, metric: str, study: str | None) -> pd.DataFrame:
     """The paired differences of `har compare A B`."""
     (first, ours), (second, theirs) = _side(params, a), _side(params, b)
+    for results in (first, second):
+        check_metric(metric, results.runs)
     runs = [run for run in first.runs if study in (None, run.study)]
     if (rows := differences(runs, second.runs, (ours, theirs), metric)).empty:
         raise HarError(

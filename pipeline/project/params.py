@@ -10,6 +10,7 @@ from pipeline.common.attachments import FileReader
 from pipeline.common.code_graph import allow_imports_from, plug_in_files
 from pipeline.common.config import Config, Name, SettingError, parse, under
 from pipeline.common.errors import unknown
+from pipeline.common.registry import own_module
 from pipeline.common.yaml_text import read_yaml
 from pipeline.datasets.base import Dataset
 from pipeline.datasets.catalog import DATASETS
@@ -18,7 +19,6 @@ from pipeline.datasets.mapped import with_changes
 from pipeline.engines.settings import Compute
 from pipeline.experiments.definition import KeepModels, Named, Settings, StudySettings
 from pipeline.experiments.tuning.settings import SweepSettings
-from pipeline.models.catalog import MODELS
 from pipeline.project.layout import Layout
 from pipeline.project.presets import with_preset
 from pipeline.project.switches import Budget, switched
@@ -26,6 +26,7 @@ from pipeline.reading import OWN_DATA
 from pipeline.windows.windowing import WindowSettings
 
 COMBINE = "combine"
+CODE_KEYS = ("model", "features", "decoder", "decoders", "metrics", "splitter")
 BUDGETS = get_args(Budget)
 Section = dict[Name, Settings | None] | None  # an entry left empty is switched off
 
@@ -48,13 +49,14 @@ class _Parts(Config):
     combine: Named  # datasets, each with any keys to lay over its own
 
 
-def _strings_under_model_keys(value: Any, inside: bool = False) -> Iterator[str]:
+def _strings_naming_code(value: Any, inside: bool = False) -> Iterator[str]:
     if isinstance(value, Mapping):
         for key, item in value.items():
-            yield from _strings_under_model_keys(item, inside or key == "model")
+            yield from _strings_naming_code(key, inside)
+            yield from _strings_naming_code(item, inside or key in CODE_KEYS)
     elif isinstance(value, list):
         for item in value:
-            yield from _strings_under_model_keys(item, inside)
+            yield from _strings_naming_code(item, inside)
     elif inside and isinstance(value, str):
         yield value
 
@@ -180,15 +182,8 @@ class Params:
             "training": {"precision": self.precision, "deterministic": self.deterministic},
         }
 
-    def model_modules(self, section: str, name: str) -> list[str]:
-        """The modules of the models that a study or sweep names, under any budget or dataset."""
-        named = _strings_under_model_keys(self.written(section, name))
-        ours_or_users = (model for model in named if not model.startswith("sklearn."))
-        return [MODELS.module(model) for model in ours_or_users if MODELS.knows(model)]
-
     def plug_ins(self) -> dict[str, Path]:
-        """The files of the user's own models, which workers need."""
-        experiments = [
-            (section, name) for section in ("study", "sweep") for name in self.names(section)
-        ]
-        return plug_in_files(*(m for place in experiments for m in self.model_modules(*place)))
+        """The files of the user's own code, under any budget or dataset. Workers need them."""
+        entries = [self.written(s, name) for s in ("study", "sweep") for name in self.names(s)]
+        names = (name for name in _strings_naming_code(entries) if not name.startswith("sklearn."))
+        return plug_in_files(*filter(None, map(own_module, names)))

@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
@@ -77,7 +77,9 @@ class Predicting:
         write_text(out / files[2], as_csv([DayRow._fields, *days]))
         files.append(f"{name}.about.json")
         about = {"model": self.model, "confidence_calibrated": labeller.calibration is not None}
-        write_json(out / files[-1], about)
+        write_json(
+            out / files[-1], about | ({"agreement": held} if (held := labeller.agreement) else {})
+        )
         if found and (self.timeline or is_dated(prediction)):
             files.append(f"{name}.days.png")
             write_days(out / files[-1], found, labeller.description)
@@ -108,6 +110,17 @@ def _cohort(days: Mapping[str, list[DayRow]], rules: DayRules) -> str:
         )
         table.append((*key, minutes, bouts, worn, worn >= 60 * rules.min_wear_hours))
     return as_csv(table)
+
+
+def minutes_table(model: str, trust_code: bool, recordings: Sequence[list[DayRow]]) -> str:
+    """The minutes of each class, beside their errors on held-out people, if those are known."""
+    from pipeline.report.trained import agreement_text
+
+    minutes = defaultdict[str, float](float)
+    for row in (row for days in recordings for row in days):
+        minutes[row.label] += row.minutes / len(recordings)
+    heading = "mean minutes" if recordings[1:] else "minutes"
+    return agreement_text(_model(model, trust_code=trust_code).agreement, {heading: minutes})
 
 
 def predict_into(

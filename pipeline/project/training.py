@@ -1,5 +1,6 @@
 """From a method in params.yaml to a registered model."""
 
+import json
 import shutil
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -17,7 +18,7 @@ from pipeline.experiments.definition import written_out
 from pipeline.experiments.final import contest, held_out_study, standings, usual_decoder
 from pipeline.experiments.results import StudyResult
 from pipeline.experiments.store import CellStore
-from pipeline.experiments.study import Study
+from pipeline.experiments.study import PlannedCell, Study
 from pipeline.experiments.tasks import LazyData
 from pipeline.experiments.tuning.settling import settled
 from pipeline.experiments.tuning.sweep import WINNER
@@ -29,7 +30,14 @@ from pipeline.inference.calibration import (
     reliability,
 )
 from pipeline.inference.held_out import held_out_outcomes
-from pipeline.inference.labeller import READER_CODE, READING, Labeller, check_replaceable
+from pipeline.inference.labeller import (
+    AGREEMENT,
+    READER_CODE,
+    READING,
+    Labeller,
+    check_replaceable,
+    save_code,
+)
 from pipeline.project.data import windowed
 from pipeline.project.experiments import load_experiment, load_study
 from pipeline.project.listing import Experiment
@@ -38,6 +46,7 @@ from pipeline.project.params import Params
 from pipeline.project.running import project_runner
 from pipeline.reading.dataset import OwnData
 from pipeline.reading.tables.table import TableOptions
+from pipeline.results.measures import agreements
 from pipeline.results.tables import StudyTables
 from pipeline.tracking.artifacts import link_or_copy
 from pipeline.tracking.connection import Connection
@@ -71,6 +80,7 @@ class Trained:
     standings: dict[str, float] = field(default_factory=dict)  # on validation, if it was chosen
     decoder: dict[str, Any] = field(default_factory=dict)
     reliability: Reliability | None = field(default=None, repr=False)
+    agreement: dict[str, dict[str, Any]] = field(default_factory=dict, repr=False)  # by class
 
 
 def _find_method(params: Params, dataset: str, wanted: str) -> tuple[str, str]:
@@ -173,20 +183,23 @@ def train(
     settings = decoder_settings(decoder)
     if outcomes := held_out_outcomes(plan, decoder, data, store):
         settings[CALIBRATION] = Calibration.fitted(Outcomes.joined(outcomes)).model_dump()
-    scores = StudyTables(held_out).leading()[found].metrics
+    side = StudyTables(held_out).leading()[found]
+    agreement = agreements(side).set_index("label").to_json(orient="index")  # with null for NaN
     trained = Trained(
         name,
         layout.model(name),
         "",
         held_out,
-        scores,
+        side.metrics,
         found,
         ranked,
         settings,
         reliability(outcomes),
+        json.loads(agreement),
     )
     seen = seen_by(final.cell.method, data)
-    return replace(trained, version=_keep(full, trained, store, final.key, seen, ensemble))
+    final = replace(final, decoder=decoder)
+    return replace(trained, version=_keep(full, trained, store, final, seen, ensemble))
 
 
 def _save_reading(params: Params, dataset: str, folder: Path) -> None:
@@ -211,7 +224,7 @@ def _keep(
     params: Params,
     trained: Trained,
     store: CellStore,
-    key: str,
+    final: PlannedCell,
     seen: str,
     ensemble: Labeller | None,
 ) -> str:
@@ -233,7 +246,9 @@ def _keep(
         if ensemble:
             ensemble.save(saved)
         else:
-            shutil.copytree(store.model(key), saved, copy_function=link_or_copy)
+            shutil.copytree(store.model(final.key), saved, copy_function=link_or_copy)
+            save_code(saved, final.cell.method, final.decoder)
+        write_json(saved / AGREEMENT, trained.agreement)
         _save_reading(params, held_out.dataset, saved)
         write_text(saved / FITTED_ON, seen)
         with atomic_folder(trained.folder) as scratch:
@@ -242,5 +257,5 @@ def _keep(
             Labeller.load(scratch / DATA)  # one that does not load must not replace one that does
         patience = params.compute.mlflow_wait_seconds
         return record_model(
-            connection, store, key, trained.name, held_out, decoder, scores, patience, saved
+            connection, store, final.key, trained.name, held_out, decoder, scores, patience, saved
         )

@@ -18,6 +18,26 @@ def _quiet(default: Any) -> Any:
     return Field(default, exclude_if=lambda value: value == default)
 
 
+class PeopleLists(Config):
+    """One fold. A plain list names those who are tested, and a pair of lists is train and test."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    test: list[str] = Field(min_length=1)
+    train: list[str] | None = Field(None, min_length=1)  # left out, all the rest
+    validation: list[str] = []
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _from_lists(cls, value: Any, handler: Any) -> Any:
+        if isinstance(value, list | tuple | np.ndarray):
+            is_pair = len(value) == 2 and all(np.ndim(side) == 1 for side in value)
+            value = {"train": value[0], "test": value[1]} if is_pair else {"test": value}
+        if isinstance(value, Mapping):
+            value = {key: np.asarray(side).tolist() for key, side in value.items()}
+        return handler(value)
+
+
 class Splitting(Config):
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
@@ -32,6 +52,10 @@ class Splitting(Config):
     validation: list[str] | None = None
     test: list[str] | None = None
     per_subject: bool = False
+    # For own_split: the people of each fold, or a splitter's class with its arguments.
+    lists: Annotated[list[PeopleLists], Field(min_length=1)] | None = _quiet(None)
+    splitter: str | None = _quiet(None)
+    options: dict[str, Any] = _quiet({})
     # For new_wearer: what each tested person labels of each class, and what is unscored beside it.
     adapt: Duration = _quiet("10s")
     gap: Duration = _quiet("3s")

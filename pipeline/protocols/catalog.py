@@ -1,6 +1,7 @@
 """The protocols, named for what they hold out."""
 
 from pipeline.common.registry import Registry
+from pipeline.protocols.leaks import LEAKY_SPLIT, OWN_SPLIT
 
 NEW_WEARER = "new_wearer"
 PROTOCOLS = Registry(
@@ -14,5 +15,7 @@ PROTOCOLS = Registry(
         "fixed_split": "pipeline.protocols.fixed:fixed_split",
         "random_windows": "pipeline.protocols.random_windows:random_windows",
         "lone_windows": "pipeline.protocols.lone_windows:lone_windows",
+        OWN_SPLIT: "pipeline.protocols.own:own_split",
+        LEAKY_SPLIT: "pipeline.protocols.own:own_split",
     },
 )

@@ -3,12 +3,15 @@
 from collections.abc import Iterable
 
 RANDOM_WINDOWS = "random_windows"
+OWN_SPLIT, LEAKY_SPLIT = "own_split", "own_split_leaky"  # the second, if it shares a person
 # From the least leaky to the most. Every other protocol keeps people apart.
 LEAKS = {
     "fixed_split": "may share people",
     "unseen_repetition": "leaky: shares people",
+    LEAKY_SPLIT: "leaky: shares people",
     RANDOM_WINDOWS: "leaky: shares people and samples",
 }
+SHARE_SAMPLES = (LEAKY_SPLIT, RANDOM_WINDOWS)  # or may, so no claim is judged under them
 
 
 def least_leaky(protocols: Iterable[str]) -> list[str]:

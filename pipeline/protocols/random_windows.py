@@ -22,6 +22,24 @@ def _units(data: WindowedData, starts: np.ndarray) -> np.ndarray:
     return np.array(names)[(np.searchsorted(firsts, starts, side="right") - 1).clip(min=0)]
 
 
+def fold_of_windows(
+    data: WindowedData,
+    splitting: Splitting,
+    number: int,
+    rest: np.ndarray,
+    test: np.ndarray,
+    *unlabelled: np.ndarray,
+) -> Fold:
+    """From the starts of windows. The first few of `rest` validate."""
+    validation, train = np.split(rest, [max(1, int(splitting.validation_share * len(rest)))])
+    sides = (np.concatenate([train, *unlabelled]), validation, test)
+    train, validation, test = (
+        np.sort(side)[:, None] + [0, data.windowing.length] for side in sides
+    )
+    units = tuple(_units(data, test[:, 0]).tolist())
+    return Fold(str(number), train, validation, test, units, sequential=False)
+
+
 def random_windows(data: WindowedData, splitting: Splitting) -> list[Fold]:
     """One person's windows, and windows that overlap, fall on both sides."""
     length = data.windowing.length
@@ -37,9 +55,5 @@ def random_windows(data: WindowedData, splitting: Splitting) -> list[Fold]:
     folds = []
     for number in range(min(count, splitting.max_folds or count)):
         rest = np.concatenate(blocks[number + 1 :] + blocks[:number])
-        validation, train = np.split(rest, [max(1, int(splitting.validation_share * len(rest)))])
-        sides = (np.concatenate([train, unlabelled]), validation, blocks[number])
-        train, validation, test = (np.sort(side)[:, None] + [0, length] for side in sides)
-        units = tuple(_units(data, test[:, 0]).tolist())
-        folds.append(Fold(str(number), train, validation, test, units, sequential=False))
+        folds.append(fold_of_windows(data, splitting, number, rest, blocks[number], unlabelled))
     return folds

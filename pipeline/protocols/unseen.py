@@ -7,6 +7,7 @@ from pipeline.datasets.base import part_of_subject
 from pipeline.protocols.base import Fold, Splitting, Unsuitable, carve_validation, rotate
 from pipeline.protocols.groups import (
     MIN_REPETITIONS,
+    Groups,
     make_fold,
     repetition_groups,
     spans_of,
@@ -15,23 +16,33 @@ from pipeline.protocols.groups import (
 from pipeline.windows.data import WindowedData
 
 
+def fold_of_people(
+    data: WindowedData,
+    splitting: Splitting,
+    number: int,
+    groups: tuple[Groups, list[tuple[int, int]]],
+    sides: tuple[list[str], list[str], list[str]],
+) -> Fold:
+    """`groups` are as `subject_groups` gives them. `sides` train, validate and are tested."""
+    (subjects, unlabelled), (train, validation, test) = groups, sides
+    if validation:
+        training, validating = spans_of(subjects, train), spans_of(subjects, validation)
+    else:  # one training subject is left, so some of their repetitions validate
+        repetitions, spare = repetition_groups(data, train[0])
+        train, validation = carve_validation(list(repetitions), splitting)
+        training = spans_of(repetitions, train) + spare
+        validating = spans_of(repetitions, validation)
+    tested = {subject: subjects[subject] for subject in test}
+    return make_fold(data, str(number), training + unlabelled, validating, tested)
+
+
 def unseen_subject(data: WindowedData, splitting: Splitting) -> list[Fold]:
     """Test on people who gave no training data. Validate on yet others."""
-    subjects, unlabelled = subject_groups(data)
+    subjects = list((groups := subject_groups(data))[0])
     if len(subjects) < 2:
         raise Unsuitable(f"it needs two subjects with labels, and the data has {len(subjects)}")
-    folds = []
-    for number, (train, validation, test) in enumerate(rotate(list(subjects), splitting)):
-        if validation:
-            training, validating = spans_of(subjects, train), spans_of(subjects, validation)
-        else:  # one training subject is left, so some of their repetitions validate
-            repetitions, spare = repetition_groups(data, train[0])
-            train, validation = carve_validation(list(repetitions), splitting)
-            training = spans_of(repetitions, train) + spare
-            validating = spans_of(repetitions, validation)
-        tested = {subject: subjects[subject] for subject in test}
-        folds.append(make_fold(data, str(number), training + unlabelled, validating, tested))
-    return folds
+    each = enumerate(rotate(subjects, splitting))
+    return [fold_of_people(data, splitting, number, groups, sides) for number, sides in each]
 
 
 def unseen_repetition(data: WindowedData, splitting: Splitting) -> list[Fold]:

@@ -28,6 +28,33 @@ def _calibration(reliability: Reliability | None, protocol: str) -> Iterator[str
     yield as_text([Table("calibration", title, headings, rows, text_columns=0)])
 
 
+def agreement_text(
+    agreement: Mapping[str, Mapping[str, Any]], beside: Mapping[str, Mapping[str, float]] = {}
+) -> str:
+    """`beside` has further columns, by heading and then by class."""
+    if not agreement:
+        return ""
+
+    def shown(value: float | None, form: str = "{:+.2f}") -> str:
+        return "" if value is None else form.format(value)
+
+    rows: list[list[Cell]] = [
+        [
+            label,
+            *(f"{column.get(label, 0):.2f}" for column in beside.values()),
+            shown(own["bias_minutes"]),
+            shown(own["low"]) + shown(own["high"], " to {:+.2f}"),
+            *(shown(own[name], "{:.2f}") for name in ("true_minutes", "icc")),
+        ]
+        for label, own in agreement.items()
+    ]
+    people = max(own["people"] for own in agreement.values())
+    who = "one held-out person" if people == 1 else f"each of {people} held-out people"
+    title = f"Agreement: predicted less true minutes for {who}, who had the true minutes shown:"
+    headings = ["label", *beside, "bias", "95% limits of agreement", "true minutes", "ICC"]
+    return as_text([Table("agreement", title, headings, rows)])
+
+
 def summary(
     held_out: StudyResult,
     scores: Mapping[str, float],

@@ -26,6 +26,7 @@ class Comparison:
     `first` and `second` are their means over the people whom both were tested on, and
     `difference` is the one less the other. `low` and `high` bound its 95% interval, and are NaN
     where there is too little evidence for one. `budgets` says what each side had for tuning.
+    Where less is better, as with `brier`, the first is the better if the difference is negative.
 
     >>> lead = results.compare("forest", "neighbour")
     >>> is_clear = lead.low > 0
@@ -38,6 +39,7 @@ class Comparison:
     one_fit: bool = False  # the interval then covers the choice of people alone
     datasets: tuple[Effect, ...] = ()  # those that it is the mean of, if it is pooled
     budgets: str = ""  # it begins with "unequal" if they are, and is empty if neither was tuned
+    sign: int = 1  # -1 if less of the metric is better
 
     @property
     def difference(self) -> float:
@@ -56,12 +58,20 @@ class Comparison:
         return self.effect.people
 
     @property
+    def advantage(self) -> Effect:
+        """The effect, turned so that it is positive where the first is better."""
+        return self._turned(self.effect)
+
+    def _turned(self, effect: Effect) -> Effect:
+        return replace(effect, value=self.sign * effect.value)
+
+    @property
     def verdict(self) -> str:
         """On the claim that the first is better."""
         if self.unlike:
             return f"not like for like: {self.unlike}"
         if not self.one_fit and self.effect.parts is not None:
-            return effects.verdict(self.effect, self.datasets)
+            return effects.verdict(self.advantage, list(map(self._turned, self.datasets)))
         several = all(effect.people > 1 for effect in self.datasets or [self.effect])
         return f"{effects.UNDECIDED}: one {'fit' if several else 'person'}"
 
@@ -121,7 +131,8 @@ def compare(ours: Side, theirs: Side, metric: str = "macro_f") -> Comparison | N
     effect = paired_effect(first - second, _groups(ours, people))
     means = float(first.mean()), float(second.mean())
     unlike = mixed_hardware(ours, theirs)
-    return Comparison(*means, effect, unlike, ours.is_one_fit, budgets=budgets(ours, theirs))
+    spent, sign = budgets(ours, theirs), ours.run.sign(metric)
+    return Comparison(*means, effect, unlike, ours.is_one_fit, budgets=spent, sign=sign)
 
 
 def over_datasets(comparisons: Sequence[Comparison]) -> Comparison:
@@ -134,6 +145,7 @@ def over_datasets(comparisons: Sequence[Comparison]) -> Comparison:
         unlike=next((comparison.unlike for comparison in comparisons if comparison.unlike), ""),
         one_fit=any(comparison.one_fit for comparison in comparisons),
         datasets=each,
+        sign=comparisons[0].sign,
         budgets=joined_budgets(comparison.budgets for comparison in comparisons),
     )
 

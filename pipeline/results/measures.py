@@ -139,7 +139,7 @@ def means(run: StudyTables) -> pd.DataFrame:
     rows = [
         (method, metric, mean.people, mean.value, *bounds(mean).values())
         for method, side in run.leading().items()
-        for metric in METRICS
+        for metric in dict.fromkeys([*METRICS, *run.stored.metrics])
         if (mean := mean_over_people(side, metric))
     ]
     return pd.DataFrame(rows, columns=["method", "metric", "people", "mean", "low", "high"])

@@ -49,7 +49,7 @@ def _check(kind: str, wanted: object, known: Iterable[object]) -> None:
         raise HarError(unknown(kind, wanted, [str(each) for each in known]))
 
 
-def _check_metric(metric: str, runs: Iterable[StudyTables]) -> None:
+def check_metric(metric: str, runs: Iterable[StudyTables]) -> None:
     _check("metric", metric, (name for run in runs for name in run.people.columns[len(PEOPLE) :]))
 
 
@@ -239,7 +239,7 @@ class Results:
         >>> lead.difference, lead.low, lead.high
         """
         runs = self._runs_with([first, second], study, dataset)
-        _check_metric(metric, runs)
+        check_metric(metric, runs)
         _check("protocol", protocol, (name for run in runs for name in run.protocols))
         pairs = (pair(run, first, second, protocol or "") for run in runs)
         leads = [lead for sides in pairs if sides and (lead := compare(*sides, metric))]
@@ -270,7 +270,7 @@ class Results:
                 "`ingest`, and run the study again."
             )
         _check("column", column, columns)
-        _check_metric(metric, runs := [run for run in runs if column in run.facts_of_people])
+        check_metric(metric, runs := [run for run in runs if column in run.facts_of_people])
         return self._for_each(runs, lambda run: measures.subgroups(run, column, metric, bins))
 
     def _with_events(self, side: Side, decoder: str | None) -> Side:

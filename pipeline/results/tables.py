@@ -11,8 +11,9 @@ from pipeline.common.spreadsheet import as_csv
 from pipeline.datasets.store import natural_order
 from pipeline.experiments.results import CellResult, StudyResult, TuningFacts
 from pipeline.experiments.tuning.trials import SearchResult
+from pipeline.metrics.catalog import sign_of
 from pipeline.metrics.tally import Tally
-from pipeline.protocols.leaks import least_leaky
+from pipeline.protocols.leaks import LEAKY_SPLIT, least_leaky
 from pipeline.results.papers import paper_of
 
 CELL = ["protocol", "method", "subject", "fold", "seed"]
@@ -57,7 +58,7 @@ def in_natural_order(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _person(cell: CellResult, unit: str) -> str:
     """A unit is a person, a repetition of the cell's subject, or `person/repetition`."""
-    mixed = cell.protocol in ("fixed_split", "random_windows")
+    mixed = cell.protocol in ("fixed_split", "random_windows", LEAKY_SPLIT)
     return cell.subject or (unit.partition("/")[0] if mixed else unit)
 
 
@@ -174,6 +175,10 @@ class StudyTables:
         self.protocols = list(dict.fromkeys(cell.protocol for cell in stored.cells))
         self.methods = list(dict.fromkeys(cell.method for cell in stored.cells))
 
+    def sign(self, metric: str) -> int:
+        """-1 if less of it is better."""
+        return sign_of(metric, self.stored.metrics)
+
     @property
     def facts_of_people(self) -> list[str]:
         """The columns of the dataset's table of people."""
@@ -267,6 +272,10 @@ class StudyTables:
             value=[list(each.values()) for each in metrics],
         )
         rows = rows[SCORES].explode(["metric", "value"]).dropna(subset="metric")
+        if self.stored.own_scores:
+            own = pd.DataFrame(map(dict, self.stored.own_scores))
+            own = own.merge(rows[SCORES[:-2]].drop_duplicates())[SCORES]
+            rows = pd.concat([rows[~rows.metric.isin(own.metric)], own])
         return rows.astype({"value": float}).infer_objects().reset_index(drop=True)
 
     @cached_property

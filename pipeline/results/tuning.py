@@ -61,19 +61,18 @@ class TunedMethod:
 
     def _chosen_within(self, side: Side, trials: int) -> Side:
         """The counts of the trials that so many would have chosen."""
-        confusions = {
-            (*search.place[2:], unit): np.array(confusion)
+        chosen = {
+            search.place[2:]: incumbent
             for search in side.searches
             for incumbent in search.incumbents  # a later one replaces those before it
             if incumbent.trials <= trials
-            for unit, confusion in incumbent.confusions.items()
         }
-        rows = side.counts
-        places = zip(rows.subject, rows.fold, rows.seed, rows.unit, strict=True)
-        tallies = [
-            replace(tally, confusion=confusions[place])
-            for tally, place in zip(rows.tally, places, strict=True)
-        ]
+        rows, tallies = side.counts, []
+        for row in rows.itertuples():
+            incumbent = chosen[row.subject, row.fold, row.seed]
+            value, confusion = incumbent.values.get(row.unit), incumbent.confusions[row.unit]
+            measures = {} if value is None else {self.facts.metric: value}
+            tallies.append(replace(row.tally, confusion=np.array(confusion), measures=measures))
         return Side(self.run, rows.assign(tally=tallies))
 
     def budget_curve(self) -> pd.DataFrame:

@@ -97,11 +97,11 @@ def pooled_claims(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _scales(table: pd.DataFrame) -> np.ndarray:
-    return np.array([[1 if claim.is_ratio else 100] for claim in table.definition]).reshape(-1, 1)
+    return np.array([[claim.scale] for claim in table.definition]).reshape(-1, 1)
 
 
 def in_points(table: pd.DataFrame) -> pd.DataFrame:
-    """With effects as they are published: in points or as ratios, to three decimals."""
+    """With effects as published: in points, in their units or as ratios, to three decimals."""
     scaled = (table[EFFECT] * _scales(table)).map(lambda value: round(value, 3) + 0.0)
     return table.assign(**scaled.to_dict("series"))
 

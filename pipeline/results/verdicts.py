@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pipeline.datasets.catalog import DATASETS
 from pipeline.experiments.claims import Claim, Contender
-from pipeline.protocols.leaks import RANDOM_WINDOWS, least_leaky
+from pipeline.protocols.leaks import RANDOM_WINDOWS, SHARE_SAMPLES, least_leaky
 from pipeline.results import effects
 from pipeline.results.comparison import budgets, compare, mixed_hardware, one_smoothed
 from pipeline.results.effects import Effect, against_the_best, people_needed
@@ -125,7 +125,9 @@ class Judgement:
         elif not self.claim.is_ratio and (effect.low > 0 or effect.high < 0):
             if abs(effect.value) < effects.NEGLIGIBLE:
                 change = "gain" if effect.value > 0 else "loss"
-                remarks.append(f"a real {change}, but under a point")
+                remarks.append(
+                    f"a real {change}, but under {'a point' if self.claim.scale > 1 else 0.01}"
+                )
             elif rest := effects.without_strongest({f.dataset: f.effect for f in self.counted}):
                 dataset, others = rest
                 if self.verdict != effects.DEPENDS and others.low <= 0 <= others.high:
@@ -142,7 +144,7 @@ def _lead(ours: Side, theirs: Side, metric: str) -> Effect | None:
     """One fit shows nothing of the luck of training, so it gives a claim no interval."""
     if (lead := compare(ours, theirs, metric)) is None:
         return None
-    return replace(lead.effect, parts=None) if lead.one_fit else lead.effect
+    return replace(lead.advantage, parts=None) if lead.one_fit else lead.advantage
 
 
 def _effect(claim: Claim, ours: Side, theirs: Side) -> Effect | None:
@@ -206,7 +208,7 @@ def _contest(run: StudyTables, claim: Claim) -> tuple[Side, dict[Contender, Side
     for protocol in run.protocols if claim.within_person else least_leaky(run.protocols):
         sides = {c: run.side(c.method, protocol, c.decoder) for c in (claim.better, *claim.worse)}
         rivals = {rival: side for rival in claim.worse if (side := sides[rival])}
-        if (ours := sides[claim.better]) and rivals and protocol != RANDOM_WINDOWS:
+        if (ours := sides[claim.better]) and rivals and protocol not in SHARE_SAMPLES:
             contests.append((ours, rivals))
     return max(contests, key=lambda contest: len(contest[1]), default=None)
 

@@ -8,7 +8,6 @@ from torch import Tensor, nn
 from pipeline.datasets.size_check import TrainingSizes
 from pipeline.datasets.sizes import Size, epochs_of, sizes_of
 from pipeline.models.base import Shape
-from pipeline.nn.features import FEATURES
 from pipeline.training.method import Method
 from pipeline.windows.data import Windows
 
@@ -24,7 +23,7 @@ class Frontend(nn.Module):
 
     def __init__(self, method: Method, shape: Shape) -> None:
         super().__init__()
-        self.features = FEATURES[method.features](method.window.length)
+        self.features = method.extractor()
         self.scaling, self._shape = method.scaling, shape
         # Raw samples are scaled by channel; any other feature is scaled on its own.
         size = (1 if method.features == "raw" else shape.length, len(shape.channels))

@@ -12,11 +12,14 @@ import torch
 from pipeline.common.attachments import Attachment
 from pipeline.common.config import SettingError
 from pipeline.common.errors import HarError
+from pipeline.common.own_code import OwnFunction
+from pipeline.common.registry import load_own
 from pipeline.datasets.base import Description
 from pipeline.decoders.base import Context
 from pipeline.models.base import Estimator, FittedEstimator
 from pipeline.models.catalog import MODELS
 from pipeline.models.scale_perceptron import ScalePerceptron
+from pipeline.nn.features import FEATURES
 from pipeline.nn.wearer import Wearer
 from pipeline.training.ensemble import AnyPredictor, ensemble_of
 from pipeline.training.estimators import load_estimator
@@ -30,6 +33,7 @@ from pipeline.training.saving import (
     CURE,
     ESTIMATOR,
     FACTS,
+    FEATURES_CODE,
     WEARER,
     WEIGHTS,
     SavedModel,
@@ -75,13 +79,18 @@ def restore_predictor(
     return replace(predictor, wearer=restored(Wearer(personal, shape.classes), WEARER))
 
 
-def _method(folder: Path, saved: SavedModel, kind: type | None) -> Method:
+def _method(folder: Path, saved: SavedModel, known: Method | None) -> Method:
     """The saved method, built only from the source and files that were saved with it."""
     name, files = saved.model_name, part_of(saved.arrays, "file")
     settings = saved_model_settings(saved.settings)
     code = code_folder(folder)
-    if kind or code.is_dir():
-        settings["model"] = kind or MODELS.load(name, "model", saved=code)
+    if known or code.is_dir():
+        settings["model"] = type(known.model) if known else MODELS.load(name, "model", saved=code)
+    if (features := settings.get("features", "raw")) not in FEATURES:
+        if known:
+            settings["features"] = known.own_features
+        elif (source := folder / FEATURES_CODE).is_dir():
+            settings["features"] = OwnFunction(features, "", load_own(features, "features", source))
 
     def read(written: Path, key: str) -> tuple[Path, Attachment | None]:
         if key not in files:
@@ -92,12 +101,12 @@ def _method(folder: Path, saved: SavedModel, kind: type | None) -> Method:
     return replace(parse_method(settings, saved.description, read), model_name=name)
 
 
-def load_predictor(folder: Path, kind: type | None = None) -> tuple[Predictor, Context]:
-    """`kind` is the model's class, if the caller has it."""
+def load_predictor(folder: Path, known: Method | None = None) -> tuple[Predictor, Context]:
+    """If the caller has the method, its code is used, and none that the folder names."""
     saved = SavedModel.read(folder)
     description, arrays = saved.description, saved.arrays
     try:
-        method = _method(folder, saved, kind)
+        method = _method(folder, saved, known)
     except SettingError as error:
         raise HarError(f"{folder / FACTS}: {error.key}: {error.problem} {CURE}") from None
     if lack := method.lack():

@@ -116,7 +116,8 @@ def train_network(
             batch = Batch(predictor.frontend(windows), targets, subjects, weights)
             total.add_(stepper.step(batch, rate))
 
-        if stepper.replays and batches.on_device:
+        # A user's features are computed on the host, which a replay would skip.
+        if stepper.replays and batches.on_device and not predictor.method.own_features:
             on_gpu = zip(upload(np.array(rates, np.float32), hardware.device), drawn, strict=True)
             replay(step, ((rate, *own) for rate, own in on_gpu), alone=_drops_in_cudnn(module))
         else:

@@ -10,11 +10,12 @@ import torch
 
 from pipeline.common.attachments import Attachment, with_paths
 from pipeline.common.config import SettingError
+from pipeline.common.own_code import OwnFunction
 from pipeline.conditions.sensors import scaled
 from pipeline.conditions.settings import Condition
 from pipeline.datasets.base import Description
 from pipeline.models.base import Dense, Model, Pretraining, Shape
-from pipeline.nn.features import FEATURES
+from pipeline.nn.features import FEATURES, OwnFeatures
 from pipeline.training.hardware import Hardware
 from pipeline.training.settings import Training
 from pipeline.windows.windowing import Windowing
@@ -41,6 +42,7 @@ class Method:
     condition: Condition = field(default_factory=Condition)
     hardware: Hardware | None = None  # that of every network in its run; left out, this process's
     chosen_on: str = ""  # the marks of the people who chose its settings. It has no effect on a fit
+    own_features: OwnFunction | None = None  # the user's function, which `features` then names
 
     @property
     def dense(self) -> bool:
@@ -69,9 +71,15 @@ class Method:
         window = Windowing(*(max(1, int(scaled(size, ratio))) for size in astuple(self.window)))
         return replace(self, window=window, condition=Condition()), self.condition.described(data)
 
+    def extractor(self) -> torch.nn.Module:
+        """From raw windows to its features."""
+        if self.own_features:
+            return OwnFeatures(self.own_features)
+        return FEATURES[self.features](self.window.length)
+
     def shape(self, description: Description) -> Shape:
-        features = FEATURES[self.features](self.window.length)
-        length = features(torch.zeros(1, self.window.length, 1)).shape[1]
+        size = 3, self.window.length, len(description.channels) if self.own_features else 1
+        length = self.extractor()(torch.rand(size, generator=torch.Generator())).shape[1]
         return Shape(length, description.channels, len(description.classes), description.rate_hz)
 
     def check(self, description: Description) -> None:

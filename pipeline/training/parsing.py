@@ -10,6 +10,8 @@ from pydantic import BaseModel, field_validator
 from pipeline.common.attachments import Attachment, FileReader, with_paths
 from pipeline.common.config import Config, SettingError, parse, under
 from pipeline.common.errors import unknown
+from pipeline.common.own_code import OwnFunction
+from pipeline.common.registry import own_module
 from pipeline.conditions.settings import Condition
 from pipeline.datasets.base import Description
 from pipeline.models.base import Model, Pretraining
@@ -28,7 +30,7 @@ class CommonKeys(Config):
     """The keys that every method has, beside `model`. Its other keys belong to that."""
 
     window: WindowSettings
-    features: str = "raw"
+    features: Any = "raw"  # a name, or the user's function
     scaling: Scaling
     training: Training = Training()
     condition: Condition | None = None
@@ -102,8 +104,12 @@ def parse_method(
     name, model = parse_model(settings)
     given = {key: value for key, value in settings.items() if key in CommonKeys.model_fields}
     common = parse(CommonKeys, {"scaling": model.usual_scaling} | given)
-    if common.features not in FEATURES:
-        raise SettingError("features", unknown("features", common.features, FEATURES))
+    features, own = common.features, None
+    if not isinstance(features, str) or own_module(features):
+        features = (own := OwnFunction.of(features, "features")).name
+    elif features not in FEATURES:
+        hint = " Your own is named as my_file.py:my_function."
+        raise SettingError("features", unknown("features", features, FEATURES) + hint)
     with under("window"):
         window = common.window.at(description.rate_hz)
     files: dict[Path, NamedFile] = {}
@@ -117,8 +123,8 @@ def parse_method(
     condition = common.condition or Condition()
     with under("condition"):
         condition.check(description, window.length)
-    parts = common.features, common.scaling, common.training, files, condition
-    method = Method(name, model, window, *parts, chosen_on=common.chosen_on)
+    parts = features, common.scaling, common.training, files, condition
+    method = Method(name, model, window, *parts, chosen_on=common.chosen_on, own_features=own)
     fitted, known = method.conditioned(description)
     fitted.check(known)
     if method.attachments():

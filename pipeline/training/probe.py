@@ -56,7 +56,7 @@ def _answers(predictor: Predictor, batch: int, sizes: np.ndarray) -> np.ndarray 
 
 def probe_arrays(predictor: Predictor) -> dict[str, np.ndarray]:
     """Empty for a built-in model, whose releases are tested against models that were stored."""
-    if not is_users(predictor.method.model):
+    if not (is_users(predictor.method.model) or predictor.method.own_features):
         return {}
     if not predictor.frontend.scale.is_cpu:  # a GPU rounds more coarsely
         predictor = deepcopy(predictor).to(torch.device("cpu"))

@@ -29,6 +29,7 @@ from pipeline.training.probe import probe_arrays
 FORMAT_VERSION = 1
 FACTS, WEIGHTS, ESTIMATOR = "model.json", "weights.npz", "estimator.skops"
 MLFLOW_FILE, DATA, CODE = "MLmodel", "data", "code"
+FEATURES_CODE = "features"  # the folder of the source of the user's function
 MEMBERS = "members"  # an ensemble's folder of saved models, and its name in place of a model's
 WEARER = "wearer"  # begins the names of its arrays
 CURE = "Copy the model's folder again, or train it anew."

@@ -100,7 +100,15 @@ def test_a_trained_model_is_registered_and_labels_a_file_anywhere(project, tmp_p
     )
 
     recording = project.root / "recordings/subject2.csv"
-    project.har("predict", "models:/mine/1", recording, "--timeline")
+    printed = project.har("predict", "models:/mine/1", recording, "--timeline")
+    about = json.loads((project.root / "predictions/subject2.about.json").read_text())
+    days = pd.read_csv(project.root / "predictions/subject2.days.csv", keep_default_na=False)
+    for row in api.load_results(project.root).agreement("gru").itertuples():
+        assert about["agreement"][row.label]["bias_minutes"] == pytest.approx(row.bias_minutes)
+        minutes = days.minutes[days.label == row.label].sum()
+        assert [row.label, f"{minutes:.2f}", f"{row.bias_minutes:+.2f}"] in (
+            line.split()[:3] for line in printed.splitlines()
+        )
     labels = project.root / "predictions/subject2.labels.csv"
     assert json.loads(project.har("score", recording, labels, "--json"))["accuracy"] > 0.5
     frame = pd.read_csv(recording).drop(columns=["time", "activity"])

@@ -158,3 +158,15 @@ def test_a_file_of_people(tmp_path):
         path.write_text(text)
         with pytest.raises(api.HarError, match=problem):
             api.load_dataset(tmp_path / "lab", people=path)
+
+
+def test_motionsense_brings_its_table_of_subjects(tmp_path, monkeypatch):
+    (folder := tmp_path / "motionsense/jog_9").mkdir(parents=True)
+    rows = "".join(f"{n}{f',{n % 7}' * 12}\n" for n in range(60))
+    (folder / "sub_2.csv").write_text(f"{',c' * 12}\n{rows}")
+    monkeypatch.setenv("HAR_DATA_DIR", str(tmp_path))
+    without = api.load_dataset("motionsense").manifest
+    (folder.parent / "data_subjects_info.csv").write_text("\ufeffcode,age,gender\n1,9,1\n2,8,0\n")
+    whole = api.load_dataset("motionsense").manifest
+    assert (without.people, whole.people) == ({}, {"2": {"age": 8, "gender": "female"}})
+    assert without.caveats == whole.caveats

@@ -38,6 +38,6 @@ class PlainEngine(LocalEngine):
         for group, planned in enumerate(cells):
             evidence, context = self.store.cells.evidence(planned.key)
             validating = judge.inner[group].sides(evidence)[0]
-            groups.append(judge.confusions(group, labelled, validating, context))
+            groups.append(judge.outcomes(group, labelled, validating, context))
         seconds = {planned.key: 1.0 for planned in cells}
         return trial.model_copy(update=judge.standing(groups) | {"cells": seconds})

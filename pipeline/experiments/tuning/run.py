@@ -9,7 +9,7 @@ from pipeline.common.progress import notice
 from pipeline.decoders.base import Context, Evidence
 from pipeline.decoders.catalog import parse_decoder
 from pipeline.experiments.cell import coarse_step
-from pipeline.experiments.scoring import SCORING, tally_units
+from pipeline.experiments.scoring import SCORING
 from pipeline.experiments.store import CellStore, Store
 from pipeline.experiments.study import PlannedCell
 from pipeline.experiments.tasks import Engine, LazyData, compute_cells, fit_tasks
@@ -104,7 +104,7 @@ class _Chooser:
         for group, inner in enumerate(judge.inner):
             members = (self._sides(trial, group)[0] for trial in self._members)
             evidence = averaged(members, inner.validation.test, self._step)
-            groups.append(judge.confusions(group, labelled, evidence, context))
+            groups.append(judge.outcomes(group, labelled, evidence, context))
         return judge.standing(groups)["decoder"]
 
     def _incumbent(self, count: int, trial: Trial) -> Incumbent:
@@ -112,9 +112,11 @@ class _Chooser:
         fold, groups = self._search.outer.fold, range(len(self._search.judge.inner))
         fits = (self._sides(trial, group)[1] for group in groups)
         evidence, decoder = averaged(fits, fold.test, self._step), parse_decoder(trial.decoder)
-        tallies = tally_units(self._data, fold, evidence, self._context(), decoder)
+        judge = self._search.judge
+        tallies = judge.tallies(self._data, fold, evidence, self._context(), decoder)
         confusions = {unit: tally.confusion.tolist() for unit, tally in tallies.items()}
-        return Incumbent(trials=count, trial=trial.number, confusions=confusions)
+        values = {} if judge.pools else {unit: judge.value(own) for unit, own in tallies.items()}
+        return Incumbent(trials=count, trial=trial.number, confusions=confusions, values=values)
 
     def result(self) -> SearchResult:
         trials = self._search.trials

@@ -8,7 +8,7 @@ import numpy as np
 
 from pipeline.common.code_digest import code_digest
 from pipeline.common.files import digest
-from pipeline.decoders.catalog import decoder_settings
+from pipeline.decoders.catalog import decoder_identity
 from pipeline.experiments.cell import Cell
 from pipeline.experiments.fits import Fit
 from pipeline.experiments.keys import lineage
@@ -18,6 +18,7 @@ from pipeline.experiments.tuning.settings import USUAL_CONCURRENCY, USUAL_TRIALS
 from pipeline.experiments.tuning.space import Params
 from pipeline.experiments.tuning.trials import SearchResult, Trial
 from pipeline.experiments.tuning.tuned import Tuning
+from pipeline.metrics.own import metric_identities
 from pipeline.protocols.base import Fold, LabelBudget
 from pipeline.training.method import Method
 from pipeline.windows.data import WindowedData
@@ -73,7 +74,7 @@ class Search:
                     [name, dimension.model_dump_json()]
                     for name, dimension in tuning.space.dimensions.items()
                 ],
-                [decoder_settings(decoder) for decoder in tuning.decoders.values()],
+                [*map(decoder_identity, tuning.decoders.values()), *metric_identities(tuning.own)],
                 tuning.settings.model_dump(include=DEFINES_A_SEARCH),
                 self.portfolio,
                 cached_digest(*CODE),
@@ -170,5 +171,6 @@ def plan_search(
         groups = other_folds(siblings, [sibling.name for sibling in siblings].index(fold.name))
     groups = groups or dealt_groups(allowed.data, fold, settings.groups, default.seed)
     inner = tuple(inner_fold(data, fold, group, number) for number, group in enumerate(groups))
-    judge = Judge(inner, tuning.decoders, settings.metric, data.manifest.description.null_index)
+    null = data.manifest.description.null_index
+    judge = Judge(inner, tuning.decoders, settings.metric, null, tuning.own)
     return Search(name, protocol, tuning, replace(default, fold=fold, validated=False), judge, data)

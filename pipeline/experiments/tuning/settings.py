@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
-from pipeline.common.config import BadKey, Config
+from pipeline.common.config import BadKey, Config, Label
 from pipeline.models.catalog import built_in_method
 
 USUAL_TRIALS, MOST_TRIALS, USUAL_CONCURRENCY = 16, 100_000, 4
@@ -19,7 +19,7 @@ class TuneSettings(Config):
     core_seconds: PositiveFloat | None = None  # of each fold's fits
     max_seconds: PositiveFloat | None = None  # no trial starts after this long
     space: dict[str, Any] | None = Field(None, min_length=1)  # left out, the model's own
-    metric: Literal["macro_f", "weighted_f", "weighted_f_no_null", "accuracy"] = "macro_f"
+    metric: str = "macro_f"
     # Of training people, who validate in turn. Left out, the other folds if they are few, or 3.
     groups: int | None = Field(None, ge=2)
     members: PositiveInt = 5  # the best trials, which make the ensemble
@@ -53,6 +53,7 @@ class SweepSettings(TuneSettings):
     protocol: str = "unseen_subject"
     splitting: dict[str, Any] = {}
     decoder: str = "nearest"  # the default's
+    metrics: dict[Label, Any] = {}  # the user's own, as in a study
     seed: NonNegativeInt = 0
     method: dict[str, Any] = Field(min_length=1)  # the default, to which the winner is compared
 

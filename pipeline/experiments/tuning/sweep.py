@@ -30,6 +30,7 @@ def as_study(sweep: SweepSettings) -> StudySettings:
         "protocols": [sweep.protocol],
         "splitting": sweep.splitting,
         "decoders": ["nearest" if sweep.decoder == "none" else sweep.decoder],
+        "metrics": sweep.metrics,
         "seeds": [sweep.seed],
         "methods": {DEFAULT: sweep.method | {"tune": sweep.tune or True}},
     }

@@ -61,6 +61,7 @@ class Incumbent(Record):
     trials: int  # the least budget that chooses it
     trial: int
     confusions: dict[str, list[list[int]]]  # by tested person or repetition
+    values: dict[str, float | None] = _if_any({})  # of the objective, if no confusion gives it
 
 
 class SearchResult(Record):

@@ -2,12 +2,13 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from pipeline.common.config import SettingError, in_samples, merged, parse, under
+from pipeline.common.errors import unknown
 from pipeline.datasets.base import Description
 from pipeline.decoders.base import Decoder
 from pipeline.decoders.catalog import decoder_from, decoder_name
@@ -15,6 +16,8 @@ from pipeline.decoders.chosen import Chosen
 from pipeline.experiments.definition import Settings
 from pipeline.experiments.tuning.settings import TuneSettings
 from pipeline.experiments.tuning.space import Params, Space
+from pipeline.metrics.catalog import METRICS
+from pipeline.metrics.own import OwnMetric
 from pipeline.models.base import DenseNetwork, Network, space_of
 from pipeline.training.hardware import Hardware
 from pipeline.training.method import Method
@@ -36,6 +39,7 @@ class Tuning:
     read: ReadFile
     alternatives: tuple[Settings, ...] = ()  # under `choose`
     hardware: Hardware | None = None  # of its networks
+    own: dict[str, OwnMetric] = field(default_factory=dict)  # its objective, if that is the user's
 
     def _parsed(self, settings: Settings) -> Method:
         return replace(parse_method(settings, self.description, self.read), hardware=self.hardware)
@@ -148,12 +152,16 @@ def parse_tuning(
     decoder: Decoder,
     description: Description,
     read: ReadFile,
+    metrics: Mapping[str, OwnMetric] = {},
     only: bool = False,
 ) -> Tuning:
     """`decoder` is the default's and, if `only`, that of every trial."""
     model = parse_method(default, description, read).model
     with under("tune"):
         settings = parse(TuneSettings, {} if tune is True else tune)
+        if settings.metric not in (*METRICS, *metrics):
+            raise SettingError("metric", unknown("metric", settings.metric, [*METRICS, *metrics]))
+        own = {name: metric for name, metric in metrics.items() if name == settings.metric}
         if settings.second_objective == "weights" and not isinstance(model, Network):
             raise SettingError("second_objective", "only a network has weights. Valid: latency.")
         with under("space"):
@@ -163,7 +171,7 @@ def parse_tuning(
             others = written.pop("decoder", [])
             first = decoder if decoder.level == "sample" else decoder_from("nearest")
             decoders = _options(first, [] if only else others)
-            tuning = Tuning(settings, default, Space(written), decoders, description, read)
+            tuning = Tuning(settings, default, Space(written), decoders, description, read, own=own)
             _ = tuning.corners  # parse each end of the space now, to refuse a bad one early
     return tuning
 
