@@ -33,11 +33,7 @@ def is_importable(value: Any) -> bool:
 
 def _as_import_path(name: object) -> str | None:
     """`folder/file.py:Class` and `folder.file:Class` are one."""
-    found = (
-        re.fullmatch(r"(?:\./)?(\w[\w./]*?)(?:\.py)?:(\w+)", name)
-        if isinstance(name, str)
-        else None
-    )
+    found = isinstance(name, str) and re.fullmatch(r"(?:\./)?(\w[\w./]*?)(?:\.py)?:(\w+)", name)
     return f"{found[1].replace('/', '.')}:{found[2]}" if found else None
 
 

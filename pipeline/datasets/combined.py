@@ -120,15 +120,14 @@ class Combined(Dataset):
         parts, classes = described.values(), dict[str, str]()
         for label in (label for part in parts for label in part.classes):
             classes.setdefault(class_key(label), label)
-        nulls = [class_key(part.null_class) for part in parts if part.null_class]
+        nulls = [part.null_class for part in parts if part.null_class]
         known = all(part.classes for part in parts)  # or else the recordings give them
-        null = next((classes[key] for key in (*nulls, *NULL_NAMES) if key in classes), None)
+        keys = (*map(class_key, nulls), *NULL_NAMES)
+        null = next((classes[key] for key in keys if key in classes), None)
         combined = {
             "title": " and ".join(part.title for part in parts),
             "classes": tuple(classes.values()) if known else (),
-            "null_class": null
-            if known
-            else next((p.null_class for p in parts if p.null_class), None),
+            "null_class": null if known else next(iter(nulls), None),
             "source": "; ".join(part.source for part in parts if part.source),
             "licence": "; ".join(part.licence for part in parts if part.licence),
             "joined": any(part.joined for part in parts),
@@ -137,9 +136,8 @@ class Combined(Dataset):
         return first.describe(folder / name).model_copy(update=combined)
 
     def read(self, folder: Path, findings: Findings) -> Iterator[Recording]:
-        described, spelt = self._described(folder), dict[str, str]()
-        whole = self.describe(folder)
-        spelt |= {class_key(name): name for name in whole.classes}
+        described, whole = self._described(folder), self.describe(folder)
+        spelt = {class_key(name): name for name in whole.classes}
         held, sizes = dict[str, set[str]](), dict[str, dict[Sensor, Size]]()
         felt = [n for n, channel in enumerate(whole.channels) if channel.modality == "acc"]
         for name, part in self._aligned(described).items():
@@ -147,9 +145,8 @@ class Combined(Dataset):
             _note_channels(name, described[name].channels, channels, findings)
             epochs = [np.empty((0, epoch_length(whole.rate_hz), len(felt)), np.float32)]
             for piece in part.read(folder / name, theirs):
-                piece = relabelled(
-                    piece, (spelt.setdefault(class_key(c), c) for c in piece.classes)
-                )
+                classes = [spelt.setdefault(class_key(c), c) for c in piece.classes]
+                piece = relabelled(piece, classes)
                 labels = np.unique(piece.labels[piece.labels >= 0])
                 held.setdefault(name, set()).update(piece.classes[label] for label in labels)
                 if len(piece.signal) >= epoch_length(whole.rate_hz):
@@ -175,8 +172,8 @@ def _note_channels(
 
 def _check_classes(held: Mapping[str, set[str]], findings: Findings) -> None:
     common = set.intersection(*held.values()) if held else set()
-    apart = [f"{name} has {', '.join(sorted(labels - common))}" for name, labels in held.items()]
-    apart = [text for text, labels in zip(apart, held.values(), strict=True) if labels != common]
+    extra = {name: sorted(labels - common) for name, labels in held.items()}
+    apart = [f"{name} has {', '.join(labels)}" for name, labels in extra.items() if labels]
     cure = "Rename, merge or drop them under each dataset's `classes`"
     if held and not common:
         raise HarError(f"The datasets share no class: {'; '.join(apart)}. {cure}.")
@@ -186,9 +183,7 @@ def _check_classes(held: Mapping[str, set[str]], findings: Findings) -> None:
 
 def _check_sizes(sizes: Mapping[str, Mapping[Sensor, Size]]) -> None:
     for one, other in permutations(sizes, 2):
-        for sensor in (
-            sensor for sensor in sizes[one] if sensor in sizes[other] and sensor.may_feel_gravity
-        ):
+        for sensor in (s for s in sizes[one] if s in sizes[other] and s.may_feel_gravity):
             pair = sizes[one][sensor], sizes[other][sensor]
             if (ratio := gravity_ratio(*pair)) is not None:
                 raise HarError(

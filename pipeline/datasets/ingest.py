@@ -25,10 +25,7 @@ def _one_ahead(recordings: Iterator[Recording]) -> Iterator[Recording]:
 
 
 def survey(
-    dataset: Dataset,
-    raw: Path,
-    caveats: tuple[str, ...] = (),
-    observe: Observer | None = None,
+    dataset: Dataset, raw: Path, caveats: tuple[str, ...] = (), observe: Observer | None = None
 ) -> Profile:
     """Read everything as `ingest` would, and store nothing."""
     findings, description = Findings(), dataset.describe(raw)

@@ -56,12 +56,10 @@ def _by_motion(moved: Mapping[str, Mapping[str, float]], modality: str) -> Facto
     for label in (label for label in moved if usual[label] > max(usual.values()) / 4):
         for subject, size in moved[label].items():
             ratios[subject].append(usual[label] / size)
-    factors = {}
+    factors, within = {}, MOTION_VARIES[modality]
     for subject, by_class in ratios.items():
-        known = _unit_ratio(median(by_class), modality, MOTION_VARIES[modality])
-        if known and all(
-            _unit_ratio(ratio, modality, 2 * MOTION_VARIES[modality]) for ratio in by_class
-        ):
+        known = _unit_ratio(median(by_class), modality, within)
+        if known and all(_unit_ratio(ratio, modality, 2 * within) for ratio in by_class):
             factors[subject] = known
     return factors
 
@@ -90,10 +88,8 @@ class _Sizes:
         labels = np.median(epochs_of(piece.labels, self._rate_hz), 1).astype(int)
         for label in set(labels.tolist()) - {UNLABELLED}:
             for sensor in self._unstated:
-                size = float(
-                    np.sqrt(np.median(variances[labels == label][:, sensor.columns].sum(1)))
-                )
-                if size > 0:
+                powers = variances[labels == label][:, sensor.columns].sum(1)
+                if (size := float(np.sqrt(np.median(powers)))) > 0:
                     self._motion[sensor.name, piece.classes[label], piece.subject].append(size)
 
     def _moved(self, sensor: Sensor) -> dict[str, dict[str, float]]:

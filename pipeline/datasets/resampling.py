@@ -19,8 +19,6 @@ UNEVEN = "unevenly timed stretches, interpolated onto an even grid"
 class Stretch(NamedTuple):
     signal: np.ndarray
     rows: np.ndarray  # for each sample, the nearest row of the input
-    source_rows: np.ndarray  # all the rows that it was made from
-    source_times: np.ndarray
 
 
 def usual_step(times: np.ndarray) -> float | None:
@@ -164,11 +162,11 @@ def stretches(
     for stamps, values, rows in unbroken(times, signal, rate_hz, max_gap, note):
         positions = (stamps - stamps[0]) * rate_hz
         if is_even(positions):
-            yield Stretch(values, rows, rows, stamps)
+            yield Stretch(values, rows)
         else:
             note(UNEVEN, rows[:1])
             even, nearest = sampled(positions, values, np.arange(int(positions[-1] + 0.5) + 1))
-            yield Stretch(even, rows[nearest], rows, stamps)
+            yield Stretch(even, rows[nearest])
 
 
 def is_even(positions: np.ndarray) -> bool:
@@ -211,4 +209,4 @@ def resampled(stretch: Stretch, from_hz: float, to_hz: float) -> Stretch:
     if ratio == 1 or len(stretch.signal) < 2:
         return stretch
     signal, nearest = filtered(stretch.signal, ratio)
-    return stretch._replace(signal=signal, rows=stretch.rows[nearest])
+    return Stretch(signal, stretch.rows[nearest])

@@ -101,14 +101,10 @@ def mismatches(
     """
     sized = [(sensor, trained.size(sensor, seen), seen) for sensor, seen in sizes.items()]
     sized = [(sensor, learnt, seen) for sensor, learnt, seen in sized if learnt.high]
-    moved = min(
-        (
-            seen.lasting_motion / learnt.high_motion
-            for s, learnt, seen in sized
-            if s.modality == "acc" and learnt.high_motion
-        ),
-        default=0.0,
-    )
+    acc = [
+        (learnt, seen) for s, learnt, seen in sized if s.modality == "acc" and learnt.high_motion
+    ]
+    moved = min((seen.lasting_motion / learnt.high_motion for learnt, seen in acc), default=0.0)
     found = []
     for sensor, learnt, seen in sized:
         is_known, ratio = all(has_unit[column] for column in sensor.columns), None

@@ -22,17 +22,14 @@ class Outline:
     labels: np.ndarray
     end: int
 
-    def merged(self, firsts: np.ndarray) -> None:
+    def thin(self) -> None:
+        if len(self.starts) <= MOST_POINTS:
+            return
+        bins = (self.starts - self.starts[0]) * (MOST_POINTS // 2) // (self.end - self.starts[0])
+        firsts = np.flatnonzero(np.diff(bins, prepend=-1))
         self.lows = np.minimum.reduceat(self.lows, firsts)
         self.highs = np.maximum.reduceat(self.highs, firsts)
         self.starts, self.labels = self.starts[firsts], self.labels[firsts]
-
-    def thin(self) -> None:
-        if len(self.starts) > MOST_POINTS:
-            bins = (
-                (self.starts - self.starts[0]) * (MOST_POINTS // 2) // (self.end - self.starts[0])
-            )
-            self.merged(np.flatnonzero(np.diff(bins, prepend=-1)))
 
     def extend(self, more: "Outline") -> None:
         for part in ("starts", "lows", "highs", "labels"):

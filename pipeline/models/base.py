@@ -148,7 +148,7 @@ class Network(Model):
 
     has_network = True
 
-    init_from: Path | None = Field(None, exclude_if=lambda path: path is None)
+    init_from: Path | None = optional(None)
     """A saved model whose weights it starts from, with a new head if the classes differ."""
     rotation_degrees: float = optional(0.0, ge=0)
     """Training turns each device by about this angle."""

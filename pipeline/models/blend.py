@@ -5,12 +5,12 @@ from functools import reduce
 from typing import Any, Literal, Self
 
 import torch
-from pydantic import Field, NonNegativeFloat, model_validator
+from pydantic import NonNegativeFloat, model_validator
 from torch import Tensor, nn
 
 from pipeline.common.config import BadKey, Config, Duration
 from pipeline.datasets.base import Description
-from pipeline.models.base import Dense, Shape, Trainer, space_of
+from pipeline.models.base import Dense, Shape, Trainer, optional, space_of
 from pipeline.models.dilated import Dilated
 from pipeline.models.frames import FrameModule, Orientation
 from pipeline.models.scale_perceptron import ScalePerceptron
@@ -55,7 +55,7 @@ class Blend(Dense):
     """The keys of dilated, or null to leave it out, as the recommended method does."""
     perceptron: ScalePerceptron | None = ScalePerceptron()
     """The keys of scale_perceptron, which reads the trees' features, or null to leave it out."""
-    orientation: Orientation = Field("fixed", exclude_if=lambda value: value == "fixed")
+    orientation: Orientation = optional("fixed")
     """With any, it sees only what stays the same however each device is turned."""
     pool: Pool = "mean"
     """With product, the geometric mean, where a member that is sure and wrong has a veto."""

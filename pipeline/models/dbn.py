@@ -140,10 +140,8 @@ class Stack(Config):
         if device.type == "cuda":
             generator = torch.Generator(device).manual_seed(int(rng.integers(2**62)))
         rate = self.binary_rate if below else self.gaussian_rate
-        size, steps = (
-            min(self.pretraining_batch, inputs.count),
-            self.steps(len(below), inputs.count),
-        )
+        size = min(self.pretraining_batch, inputs.count)
+        steps = self.steps(len(below), inputs.count)
         keep = steps * size > inputs.count and inputs.count * visible <= MOST_VALUES_KEPT
         batches = _batches(inputs, below, size, keep, rng)
         rbm.errors[0] = rbm.reconstruction_error(checked)

@@ -11,8 +11,9 @@ from torch.nn import functional
 from pipeline.common.config import Duration, in_samples
 from pipeline.datasets.base import UNLABELLED, Description
 from pipeline.models import ranges
-from pipeline.models.base import Dense, Shape, Trainer, turning
+from pipeline.models.base import Dense, Shape, Trainer, optional, turning
 from pipeline.nn.augmentation import Amplify, Batch, Chain, Rotate, Warp, in_numpy
+from pipeline.nn.devices import without_autocast
 from pipeline.nn.scales import Scales
 from pipeline.nn.splicing import spliced
 from pipeline.windows.data import Windows
@@ -45,7 +46,7 @@ class FrameModule(nn.Module):
 
     def features(self, windows: Tensor) -> Tensor:
         # In reduced precision, features would fall on the other side of thresholds.
-        with torch.autocast("cuda" if windows.is_cuda else "cpu", enabled=False):
+        with without_autocast(windows):
             return self.scales(windows)  # (batch, frames, features)
 
     def labelled(self, features: Tensor, samples: int) -> Tensor:
@@ -70,7 +71,7 @@ class FrameModel(Dense):
     """The number of spans with statistics. The first is 0.6 s, and each is three times the last."""
     relations: bool = True
     """Whether it is given skew, flatness, and how a device's signals move together."""
-    orientation: Orientation = Field("fixed", exclude_if=lambda value: value == "fixed")
+    orientation: Orientation = optional("fixed")
     """With any, it sees only what stays the same however each device is turned."""
     frames: PositiveInt = 40_000
     """The most frames that it trains on."""

@@ -50,13 +50,10 @@ class FreezeIndex(Estimator):
         gain = np.where(labels == 1, 1 / labels.sum(), -1 / (labels == 0).sum())
         first, second = divmod(int(((high * gain) @ moving.T).argmax()), THRESHOLDS_TRIED)
         state = {"index": levels[0][first], "power": levels[1][second]}
-        return {
-            k: np.array(v)
-            for k, v in (state | {"channel": channel, "rate_hz": shape.rate_hz}).items()
-        }
+        state |= {"channel": channel, "rate_hz": shape.rate_hz}
+        return {name: np.array(value) for name, value in state.items()}
 
     def probabilities(self, state: Any, inputs: np.ndarray) -> np.ndarray:
-        index, power = _index_and_power(
-            inputs[:, :, int(state["channel"])], float(state["rate_hz"])
-        )
+        signal = inputs[:, :, int(state["channel"])]
+        index, power = _index_and_power(signal, float(state["rate_hz"]))
         return np.eye(2)[((index >= state["index"]) & (power >= state["power"])).astype(int)]

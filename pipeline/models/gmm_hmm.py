@@ -34,14 +34,11 @@ def _forward(hmm: Hmm, moments: np.ndarray) -> tuple[np.ndarray, ...]:
     slopes = np.concatenate([hmm.means / hmm.variances, -0.5 / hmm.variances], axis=2)
     constant = (hmm.means**2 / hmm.variances + np.log(2 * np.pi * hmm.variances)).sum(2)
     frames = moments.reshape(-1, moments.shape[2])
-    logs = (
-        frames @ slopes.reshape(-1, frames.shape[1]).T
-        + (np.log(hmm.weights) - constant / 2).ravel()
-    )
+    offsets = (np.log(hmm.weights) - constant / 2).ravel()
+    logs = frames @ slopes.reshape(-1, frames.shape[1]).T + offsets
     peak = logs.max(1, keepdims=True)
-    components = np.exp(np.maximum(logs - peak, -200)).reshape(
-        *moments.shape[:2], *hmm.weights.shape
-    )
+    components = np.exp(np.maximum(logs - peak, -200))
+    components = components.reshape(*moments.shape[:2], *hmm.weights.shape)
     emissions = components.sum(2)  # (time, windows, states)
     forward, prior = np.empty_like(emissions), hmm.start
     log_likelihood = peak.reshape(moments.shape[:2]).sum(0)

@@ -10,6 +10,7 @@ from pipeline.common.config import merged
 from pipeline.datasets.base import Description
 from pipeline.models import ranges
 from pipeline.models.base import Network, Shape
+from pipeline.nn.devices import without_autocast
 
 
 class Hcrf(Network):
@@ -38,8 +39,7 @@ class HcrfModule(nn.Module):
 
     def forward(self, windows: Tensor) -> Tensor:
         """The log of each class's sum over all paths, by the forward algorithm."""
-        kind = "cuda" if windows.is_cuda else "cpu"
-        with torch.autocast(kind, enabled=False):  # sums along a window need float32
+        with without_autocast(windows):  # sums along a window need float32
             # The batch comes last, as a sum over three states is slow along the last axis.
             scores = torch.einsum("ksc,btc->tksb", self.emission, windows) + self.bias[..., None]
             paths, *later = scores.unbind(0)  # each (classes, states, batch)

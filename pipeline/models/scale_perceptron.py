@@ -78,17 +78,12 @@ class ScalePerceptronModule(FrameModule):
         batches = torch.multinomial(weights, steps * BATCH, replacement=True).view(steps, BATCH)
         for step, batch in enumerate(batches):
             other = self.config.mixup * torch.rand(BATCH, 1)
-            rows, targets = (
-                values.lerp(values.roll(1, 0), other)
-                for values in (
-                    self._standardised(features[batch]),
-                    functional.one_hot(labels[batch], self.classes).float(),
-                )
-            )
+            rows = self._standardised(features[batch])
+            targets = functional.one_hot(labels[batch], self.classes).float()
+            rows, targets = (values.lerp(values.roll(1, 0), other) for values in (rows, targets))
             rows *= (torch.rand(BATCH, 1) >= self.config.hide_axes) | steady
-            functional.cross_entropy(
-                self.layers(rows), targets, label_smoothing=LABEL_SMOOTHING
-            ).backward()
+            logits = self.layers(rows)
+            functional.cross_entropy(logits, targets, label_smoothing=LABEL_SMOOTHING).backward()
             optimiser.param_groups[0]["lr"] = LEARNING_RATE * warm_cosine(step, steps)
             optimiser.step()
             optimiser.zero_grad()

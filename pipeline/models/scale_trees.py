@@ -62,9 +62,8 @@ class ScaleTreesModule(FrameModule):
         forest.fit(features, frames.labels, frames.weights)
         if blind:
             features[:, hidden] = 0  # no tree splits on a constant
-            forest.set_params(n_estimators=config.trees).fit(
-                features, frames.labels, frames.weights
-            )
+            forest.set_params(n_estimators=config.trees)
+            forest.fit(features, frames.labels, frames.weights)
         self.forest.load_trees(forest.estimators_, forest.classes_)
 
     def logits(self, rows: Tensor) -> Tensor:

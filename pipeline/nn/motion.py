@@ -12,6 +12,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from pipeline.datasets.base import Channel
+from pipeline.nn.devices import without_autocast
 from pipeline.nn.quick_layers import linear
 
 VECTORS = ("acc", "gyro", "mag")
@@ -133,7 +134,7 @@ class BandPowers(nn.Module):
     def forward(self, signal: Tensor) -> Tensor:
         """From (batch, channels, time) to (batch, frames, sensors × bands)."""
         # In bfloat16, gravity's rounding would outweigh the motion of a still sensor.
-        with torch.autocast("cuda" if signal.is_cuda else "cpu", enabled=False):
+        with without_autocast(signal):
             return self._of_sensors(signal)
 
     def _of_sensors(self, signal: Tensor) -> Tensor:

@@ -32,12 +32,6 @@ class Rbm:
         mean = torch.addmm(self.visible_bias.to(self.dtype), hidden.to(self.dtype), self._working)
         return mean if self.gaussian else mean.sigmoid_()
 
-    def free_energy(self, visible: Tensor) -> Tensor:
-        hidden = functional.softplus(functional.linear(visible, self.weight, self.hidden_bias))
-        if self.gaussian:
-            return (visible - self.visible_bias).square().sum(1) / 2 - hidden.sum(1)
-        return -visible @ self.visible_bias - hidden.sum(1)
-
     def reconstruction_error(self, visible: Tensor) -> Tensor:
         """The mean squared error of a pass up and down, with no sampling."""
         return (self.visible_given(self.hidden_given(visible)).float() - visible).square().mean()

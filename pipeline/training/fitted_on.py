@@ -62,9 +62,8 @@ def fitted_on(folder: Path) -> str:
 def _earlier_people(method: Method) -> dict[str, str]:
     """Those who shaped the method before any fit of it, by the key that brings them."""
     found = {"chosen_on": method.chosen_on}
-    for key, file in method.attachments().items():
-        if key.rpartition(".")[2] == "init_from":
-            found[key] = fitted_on(model_folder(file.unpacked()))
+    for key, file in method.warm_starts().items():
+        found[key] = fitted_on(model_folder(file.unpacked()))
     return {key: words for key, words in found.items() if words}
 
 

@@ -18,6 +18,8 @@ from threadpoolctl import threadpool_limits
 from torch import Tensor, nn
 from torch.nn import functional
 
+from pipeline.nn.devices import without_autocast
+
 OUT_OF_MEMORY = (
     "CUDA out of memory",
     "CUDA error: out of memory",
@@ -106,10 +108,8 @@ def gpu_problem() -> str:
             if is_out_of_gpu_memory(error):
                 return ""  # it works, and is only full for now
             if "no kernel image" in str(error):
-                name, (major, minor) = (
-                    torch.cuda.get_device_name(),
-                    torch.cuda.get_device_capability(),
-                )
+                name = torch.cuda.get_device_name()
+                major, minor = torch.cuda.get_device_capability()
                 return (
                     f"torch {torch.__version__} has no kernels for the {name} "
                     f"(compute capability {major}.{minor})"
@@ -147,7 +147,7 @@ def _in_float32(forward: Callable[..., Any], inputs: Any, *state: Any, **named: 
             return value.float()
         return tuple(map(cast, value)) if isinstance(value, tuple) else value
 
-    with torch.autocast("cuda" if inputs.is_cuda else "cpu", enabled=False):
+    with without_autocast(inputs):
         return forward(cast(inputs), *cast(state), **{k: cast(v) for k, v in named.items()})
 
 
@@ -202,11 +202,8 @@ class Hardware:
     @contextmanager
     def deterministic(self, enabled: bool) -> Iterator[None]:
         """Only CUDA kernels that give the same bits every time, as the CPU's do anyway."""
-        if (
-            not enabled
-            or self.device.type != "cuda"
-            or torch.are_deterministic_algorithms_enabled()
-        ):
+        is_needed = enabled and self.device.type == "cuda"
+        if not is_needed or torch.are_deterministic_algorithms_enabled():
             yield
             return
         tuning, torch.backends.cudnn.benchmark = torch.backends.cudnn.benchmark, False

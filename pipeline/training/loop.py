@@ -136,14 +136,11 @@ def train_network(
         module.eval()
         if not math.isfinite(loss):
             raise Diverged(
-                f"training diverged: the loss is {loss} by step {edges[check + 1]}. "
+                f"training diverged: the loss is {loss} by step {these.stop}. "
                 f"Lower training.learning_rate from {training.learning_rate:g}."
             )
         with hardware.autocast():
-            point = validation_point(predictor, validation) | {
-                "step": edges[check + 1],
-                "loss": loss,
-            }
+            point = validation_point(predictor, validation) | {"step": these.stop, "loss": loss}
         rivals = curve if training.keep == "best" else []
         if all(point["validation_macro_f"] >= other["validation_macro_f"] for other in rivals):
             best = _on_cpu(module.state_dict())

@@ -116,6 +116,11 @@ class Method:
         with_paths(self.model, note)
         return found
 
+    def warm_starts(self) -> dict[str, Attachment]:
+        """Of those, the saved models that it or a part of it starts from."""
+        found = self.attachments().items()
+        return {key: file for key, file in found if key.rpartition(".")[2] == "init_from"}
+
     def unpacked(self) -> "Method":
         """The same, with its model's paths leading to this process's copies of those files."""
         paths = {p: file.content.unpacked() for p, file in self.files.items() if file.content}

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 import torch
@@ -15,6 +15,7 @@ from pipeline.datasets.base import Description
 from pipeline.datasets.size_check import TrainingSizes
 from pipeline.decoders.base import Evidence
 from pipeline.models.base import Dense, FittedEstimator
+from pipeline.nn.devices import without_autocast
 from pipeline.nn.wearer import Wearer
 from pipeline.training.frontend import Frontend
 from pipeline.training.hardware import keep_freed_memory
@@ -69,15 +70,15 @@ class Predictor:
             values = SUMMARISED_VALUES
         return min(values // 16, max(16, values // (windows.length * windows.signal.shape[1])))
 
-    def _batches(self, windows: Windows) -> Iterator[np.ndarray]:
+    def _outputs(self, windows: Windows) -> Iterator[np.ndarray]:
+        """The probabilities of each batch in turn."""
         size = self._batch_size(windows)
-        return (
-            windows.gather(slice(first, first + size)) for first in range(0, len(windows), size)
-        )
+        for first in range(0, len(windows), size):
+            yield self.batch_probabilities(windows.gather(slice(first, first + size)))
 
     def inputs(self, windows: np.ndarray) -> Tensor:
         batch = torch.from_numpy(windows).to(self.frontend.scale.device)
-        with torch.autocast("cuda" if batch.is_cuda else "cpu", enabled=False):
+        with without_autocast(batch):
             return self.frontend(batch)
 
     @torch.no_grad()
@@ -117,7 +118,7 @@ class Predictor:
         close = np.diff(windows.starts).max(initial=0) <= windows.length // 4
         if slide is not None and close and self.method.features == "raw" and not self.wearer:
             return np.concatenate(list(self._slid(windows, slide)))
-        return np.concatenate([self.batch_probabilities(batch) for batch in self._batches(windows)])
+        return np.concatenate(list(self._outputs(windows)))
 
     def evidence(self, signal: np.ndarray) -> Evidence:
         """Probabilities along one recording of (samples, channels), however short."""
@@ -127,11 +128,7 @@ class Predictor:
             signal = np.pad(signal, ((0, windowing.length - samples), (0, 0)), mode="symmetric")
         windows = Windows.of(signal, windowing.starts(len(signal)), windowing.length)
         if self.method.dense:
-            pieces = (
-                piece
-                for batch in self._batches(windows)
-                for piece in self.batch_probabilities(batch)
-            )
+            pieces = chain.from_iterable(self._outputs(windows))
             return self.assemble(windows.starts, pieces, samples)
         return Evidence(windows.starts, windows.length, self.probabilities(windows))
 
@@ -163,7 +160,7 @@ class Predictor:
         starts = [windowing.starts(stop - start) for start, stop in spans]
         placed = [own + start for own, start in zip(starts, spans[:, 0], strict=True)]
         windows = Windows.of(signal, np.concatenate([spans[:0, 0], *placed]), windowing.length)
-        rows = (row for batch in self._batches(windows) for row in self.batch_probabilities(batch))
+        rows = chain.from_iterable(self._outputs(windows))
         for own, (start, stop) in zip(starts, spans, strict=True):
             if len(own):
                 yield self.assemble(own, islice(rows, len(own)), stop - start)

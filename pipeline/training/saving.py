@@ -80,7 +80,7 @@ def predictor_files(predictor: AnyPredictor, context: Context) -> Files:
     arrays = context.arrays() | probe_arrays(predictor)
     # The model may read these to build itself. What it started from, it needs no more.
     for key, file in predictor.method.attachments().items():
-        if key.rpartition(".")[2] != "init_from":
+        if key not in predictor.method.warm_starts():
             arrays[f"file.{key}"] = np.frombuffer(file.archive, np.uint8)
     facts = _facts(predictor.method.settings(), predictor.description)
     return facts | weight_files(predictor, arrays)

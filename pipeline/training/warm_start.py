@@ -152,8 +152,7 @@ def check_warm_start(method: Method, description: Description) -> None:
 
 def started_from(method: Method) -> list[Description]:
     """The data of each saved model that it, or a part of it, starts from."""
-    files = (file for key, file in method.attachments().items() if key.split(".")[-1] == KEY)
-    return [_saved(file.unpacked()).description for file in files]
+    return [_saved(file.unpacked()).description for file in method.warm_starts().values()]
 
 
 def warm_start(

@@ -29,10 +29,9 @@ def energies(rbm, visible, hidden):
 
 
 @pytest.mark.parametrize("gaussian", [False, True])
-def test_free_energy_and_hidden_conditionals(gaussian):
+def test_hidden_conditionals(gaussian):
     rbm, visible = tiny(gaussian), states(4) * (1.7 if gaussian else 1)
     energy = energies(rbm, visible, states(3))
-    torch.testing.assert_close(rbm.free_energy(visible), -(-energy).logsumexp(1))
     torch.testing.assert_close(rbm.hidden_given(visible), (-energy).softmax(1) @ states(3))
 
 

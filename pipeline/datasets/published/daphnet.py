@@ -13,7 +13,7 @@ from pipeline.datasets.base import (
     SourceFile,
     axes,
 )
-from pipeline.datasets.published.parsing import read_numbers, runs_of, to_labels
+from pipeline.datasets.published.parsing import labelled_runs, read_numbers, to_labels
 
 CLASSES = ("no freeze", "freeze")
 RUNS = {1: 2, 2: 2, 3: 3, 4: 1, 5: 2, 6: 2, 7: 2, 8: 1, 9: 1, 10: 1}
@@ -48,11 +48,5 @@ class Daphnet(Dataset):
         for path in self.present(folder):
             numbers = read_numbers(path, 11, range(1, 11))
             labels = to_labels(path, numbers[:, -1], (0, 1, 2)) - 1
-            for rows in runs_of(labels >= 0):
-                place = f"{path.name}:{rows.start + 1}"
-                if labels[rows.start] < 0:
-                    what = "samples outside the experiment, cut out"
-                    findings.add(what, rows.stop - rows.start, (place,))
-                else:
-                    subject = str(int(path.name[1:3]))
-                    yield Recording(place, subject, numbers[rows, :-1], labels[rows], CLASSES)
+            whole = Recording(path.name, str(int(path.name[1:3])), numbers[:, :-1], labels, CLASSES)
+            yield from labelled_runs(whole, findings, "samples outside the experiment, cut out")

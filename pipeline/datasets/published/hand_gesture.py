@@ -68,10 +68,9 @@ class HandGesture(Dataset):
                     f"{path}: expected 15 columns and a label from 1 to 12 for each row, but "
                     f"found {signal.shape} and {len(labels)} labels. Get a fresh copy."
                 )
-            subject = path.parent.name.removeprefix("subject").removesuffix("_gesture")
-            yield Recording(
-                path.parent.name, subject, signal, labels, CLASSES, _repetitions(labels)
-            )
+            name = path.parent.name
+            subject = name.removeprefix("subject").removesuffix("_gesture")
+            yield Recording(name, subject, signal, labels, CLASSES, _repetitions(labels))
 
 
 def _repetitions(labels: np.ndarray) -> dict[str, int]:

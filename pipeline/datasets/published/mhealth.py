@@ -17,7 +17,7 @@ from pipeline.datasets.base import (
     SourceFile,
     axes,
 )
-from pipeline.datasets.published.parsing import read_numbers, runs_of, to_labels
+from pipeline.datasets.published.parsing import labelled_runs, read_numbers, to_labels
 
 CLASSES = (
     *("standing", "sitting", "lying", "walking", "climbing stairs", "waist bends", "arm raises"),
@@ -82,9 +82,5 @@ class Mhealth(Dataset):
             numbers = read_numbers(path, 24, [*self._channels(), 23])
             labels = to_labels(path, numbers[:, -1], range(13)) - (not self.keep_null)
             subject = path.stem.removeprefix("mHealth_subject")
-            for rows in runs_of(labels >= 0):
-                place = f"{path.name}:{rows.start + 1}"
-                if labels[rows.start] < 0:
-                    findings.add("Null samples, cut out", rows.stop - rows.start, (place,))
-                else:
-                    yield Recording(place, subject, numbers[rows, :-1], labels[rows], classes)
+            whole = Recording(path.name, subject, numbers[:, :-1], labels, classes)
+            yield from labelled_runs(whole, findings, "Null samples, cut out")

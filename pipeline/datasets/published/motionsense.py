@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from pipeline.common.files import file_sha256
 from pipeline.datasets.base import (
     Archive,
     Dataset,
@@ -18,7 +17,7 @@ from pipeline.datasets.base import (
     axes,
 )
 from pipeline.datasets.people import people_in
-from pipeline.datasets.published.parsing import read_numbers
+from pipeline.datasets.published.parsing import of_distinct_files, read_numbers
 
 CLASSES = ("dws", "ups", "sit", "std", "wlk", "jog")
 TRIALS = (
@@ -56,16 +55,13 @@ class MotionSense(Dataset):
         return {name: own | {"gender": GENDERS[own["gender"]]} for name, own in people.items()}
 
     def read(self, folder: Path, findings: Findings) -> Iterator[Recording]:
-        seen = set()
-        for path in self.present(folder):
-            numbers = read_numbers(path, 13, range(4, 13), comma=True, header=True)
-            gravity, rotation, movement = np.hsplit(numbers, 3)
-            signal = np.hstack([gravity + movement, rotation])  # as the two sensors read
-            name = f"{path.parent.name}/{path.name}"
-            labels = np.full(len(signal), CLASSES.index(name[:3]), np.int16)
-            findings.census.add(signal, labels, CLASSES)
-            if (content := file_sha256(path)) in seen:
-                findings.add("samples in files that repeat another, dropped", len(signal), (name,))
-                continue
-            seen.add(content)
-            yield Recording(name, path.stem.removeprefix("sub_"), signal, labels, CLASSES)
+        return of_distinct_files(self.present(folder), _trial, findings)
+
+
+def _trial(path: Path) -> Recording:
+    numbers = read_numbers(path, 13, range(4, 13), comma=True, header=True)
+    gravity, rotation, movement = np.hsplit(numbers, 3)
+    signal = np.hstack([gravity + movement, rotation])  # as the two sensors read
+    name = f"{path.parent.name}/{path.name}"
+    labels = np.full(len(signal), CLASSES.index(name[:3]), np.int16)
+    return Recording(name, path.stem.removeprefix("sub_"), signal, labels, CLASSES)

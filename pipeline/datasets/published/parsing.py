@@ -1,8 +1,9 @@
-"""Reading publishers' files: numbers in fixed columns, and MATLAB's variables."""
+"""Reading publishers' files: numbers in fixed columns, MATLAB's variables, and what to drop."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -11,7 +12,9 @@ import pyarrow as pa
 import pyarrow.csv
 
 from pipeline.common.errors import HarError, unknown
+from pipeline.common.files import file_sha256
 from pipeline.common.text import MAX_LINE_CHARACTERS, text_blocks
+from pipeline.datasets.base import Findings, Recording
 
 BLOCK_BYTES = 2**20
 
@@ -102,6 +105,31 @@ def to_labels(path: Path, codes: np.ndarray, known: Sequence[int]) -> np.ndarray
 def runs_of(values: np.ndarray) -> Iterator[slice]:
     edges = [0, *(np.flatnonzero(values[1:] != values[:-1]) + 1), len(values)]
     return (slice(start, stop) for start, stop in pairwise(edges) if stop > start)
+
+
+def labelled_runs(whole: Recording, findings: Findings, what: str) -> Iterator[Recording]:
+    """Each run of labelled rows, named by its first. `what` describes the rows that are cut."""
+    for rows in runs_of(whole.labels >= 0):
+        place = f"{whole.name}:{rows.start + 1}"
+        if whole.labels[rows.start] < 0:
+            findings.add(what, rows.stop - rows.start, (place,))
+        else:
+            yield replace(whole, name=place, signal=whole.signal[rows], labels=whole.labels[rows])
+
+
+def of_distinct_files(
+    paths: Iterable[Path], read: Callable[[Path], Recording], findings: Findings
+) -> Iterator[Recording]:
+    seen = set()
+    for path in paths:
+        recording = read(path)
+        findings.census.add(recording.signal, recording.labels, recording.classes)
+        if (content := file_sha256(path)) in seen:
+            what = "samples in files that repeat another, dropped"
+            findings.add(what, len(recording.signal), (recording.name,))
+        else:
+            seen.add(content)
+            yield recording
 
 
 def read_variables(path: Path, *names: str) -> list[np.ndarray]:

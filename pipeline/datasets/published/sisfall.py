@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pipeline.common.files import file_sha256
 from pipeline.datasets.base import Description, Findings, Recording, axes
+from pipeline.datasets.published.parsing import of_distinct_files
 from pipeline.datasets.published.pinned import Pinned, pinned, read_columns
 
 CLASSES = tuple(
@@ -38,14 +38,11 @@ class SisFall(Pinned):
         )
 
     def read(self, folder: Path, findings: Findings) -> Iterator[Recording]:
-        seen = set()
-        for path in self.present(folder):
-            counts = read_columns(path, dict.fromkeys(range(6), np.float32), header=None)
-            signal, name = np.stack(counts, axis=1) * PER_COUNT, path.name
-            labels = np.full(len(signal), int(name[1:3]) - 1, np.int16)
-            findings.census.add(signal, labels, CLASSES)
-            if (content := file_sha256(path)) in seen:
-                findings.add("samples in files that repeat another, dropped", len(signal), (name,))
-                continue
-            seen.add(content)
-            yield Recording(name, path.parent.name, signal, labels, CLASSES)
+        return of_distinct_files(self.present(folder), _trial, findings)
+
+
+def _trial(path: Path) -> Recording:
+    counts = read_columns(path, dict.fromkeys(range(6), np.float32), header=None)
+    signal = np.stack(counts, axis=1) * PER_COUNT
+    labels = np.full(len(signal), int(path.name[1:3]) - 1, np.int16)
+    return Recording(path.name, path.parent.name, signal, labels, CLASSES)
