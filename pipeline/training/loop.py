@@ -116,7 +116,8 @@ def train_network(
             batch = Batch(predictor.frontend(windows), targets, subjects, weights)
             total.add_(stepper.step(batch, rate))
 
-        if stepper.replays and batches.on_device:
+        # A user's features are computed on the host, which a replay would skip.
+        if stepper.replays and batches.on_device and not predictor.method.own_features:
             on_gpu = zip(upload(np.array(rates, np.float32), hardware.device), drawn, strict=True)
             replay(step, ((rate, *own) for rate, own in on_gpu), alone=_drops_in_cudnn(module))
         else:
@@ -135,14 +136,11 @@ def train_network(
         module.eval()
         if not math.isfinite(loss):
             raise Diverged(
-                f"training diverged: the loss is {loss} by step {edges[check + 1]}. "
+                f"training diverged: the loss is {loss} by step {these.stop}. "
                 f"Lower training.learning_rate from {training.learning_rate:g}."
             )
         with hardware.autocast():
-            point = validation_point(predictor, validation) | {
-                "step": edges[check + 1],
-                "loss": loss,
-            }
+            point = validation_point(predictor, validation) | {"step": these.stop, "loss": loss}
         rivals = curve if training.keep == "best" else []
         if all(point["validation_macro_f"] >= other["validation_macro_f"] for other in rivals):
             best = _on_cpu(module.state_dict())

@@ -29,6 +29,7 @@ from pipeline.training.probe import probe_arrays
 FORMAT_VERSION = 1
 FACTS, WEIGHTS, ESTIMATOR = "model.json", "weights.npz", "estimator.skops"
 MLFLOW_FILE, DATA, CODE = "MLmodel", "data", "code"
+FEATURES_CODE = "features"  # the folder of the source of the user's function
 MEMBERS = "members"  # an ensemble's folder of saved models, and its name in place of a model's
 WEARER = "wearer"  # begins the names of its arrays
 CURE = "Copy the model's folder again, or train it anew."
@@ -79,7 +80,7 @@ def predictor_files(predictor: AnyPredictor, context: Context) -> Files:
     arrays = context.arrays() | probe_arrays(predictor)
     # The model may read these to build itself. What it started from, it needs no more.
     for key, file in predictor.method.attachments().items():
-        if key.rpartition(".")[2] != "init_from":
+        if key not in predictor.method.warm_starts():
             arrays[f"file.{key}"] = np.frombuffer(file.archive, np.uint8)
     facts = _facts(predictor.method.settings(), predictor.description)
     return facts | weight_files(predictor, arrays)
