@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 import pandas as pd
 
 from pipeline.experiments.results import StudyResult
+from pipeline.metrics.catalog import WITH_UNITS
 from pipeline.report.document import Cell, Compound, Marked, counted, number, percent
 from pipeline.report.names import split_name
 from pipeline.results import effects
@@ -60,12 +61,20 @@ def score_intervals(lows: pd.Series, highs: pd.Series) -> list[str]:
     return ranges(percents(lows.clip(lower=0)), percents(highs.clip(upper=1)))
 
 
+def in_units(rows: pd.DataFrame, metrics: pd.Series, columns: list[str]) -> pd.DataFrame:
+    """So that a measure such as false alarms an hour is shown as it is, and not in percent."""
+    scale = metrics.isin(WITH_UNITS).map({True: 100, False: 1})
+    return rows.assign(**{name: rows[name] / scale for name in columns})
+
+
 def paired(rows: pd.DataFrame, headings: Sequence[str], words: tuple[str, str]) -> Columns:
     """Comparisons: both means, their difference, its interval, the verdict and the budgets.
 
     The first four take `headings`. `words` say that the first side is ahead, or behind.
     """
     marks = {effects.HOLDS: Marked(words[0], "holds"), effects.REVERSED: Marked(words[1], "fails")}
+    if "metric" in rows:
+        rows = in_units(rows, rows.metric, ["first", "second", "difference", "low", "high"])
     values = [percents(rows["first"]), percents(rows.second), signed(rows.difference)]
     values.append(ranges(signed(rows.low), signed(rows.high)))
     verdicts = [marks.get(verdict, verdict) for verdict in rows.verdict.fillna("")]

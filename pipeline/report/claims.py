@@ -10,6 +10,7 @@ from pipeline.report.cells import (
     budgets,
     coverage,
     effect_texts,
+    in_units,
     numbers,
     percents,
     signed,
@@ -72,10 +73,11 @@ def _figures(rows: pd.DataFrame) -> Columns:
             else lead and f"{lead} {metric_name(row.definition.metric)}"
         )
         leaky.append(leak and f"{leak} on {row.leaky_on}")
+    means = in_units(rows, rows.definition.map(lambda claim: claim.metric), ["first", "second"])
     return {
         "effect (interval)": effect_texts(in_points(rows)),
-        "its side": percents(rows["first"]),
-        "the rival": percents(rows.second),
+        "its side": percents(means["first"]),
+        "the rival": percents(means.second),
         **budgets(rows),
         "people": people,
         "own metric": own,

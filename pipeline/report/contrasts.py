@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from pipeline.metrics.catalog import WITH_UNITS
 from pipeline.protocols.leaks import LEAKS
 from pipeline.report.canvas import Picture, colours, draw
 from pipeline.report.cells import (
@@ -115,9 +116,12 @@ def differences(rows: pd.DataFrame, names: tuple[str, str], metric: str) -> Tabl
     columns: Columns = {
         "study": rows.study + " on " + rows.dataset + ", " + rows.protocol.map(split_name),
         "method": (" − ".join(dict.fromkeys(methods)) for methods in pairs),
-        **paired(rows, ("A", "B", "A − B", INTERVAL), ("A is ahead", "B is ahead")),
+        **paired(
+            rows.assign(metric=metric), ("A", "B", "A − B", INTERVAL), ("A is ahead", "B is ahead")
+        ),
         "also differs": rows.also_differs,
     }
     note = f"A and B are means over the people that both tested. {what_it_covers(rows)}"
-    title = f"A is {names[0]}, and B is {names[1]}: {metric_name(metric)} in percent"
+    title = f"A is {names[0]}, and B is {names[1]}: {metric_name(metric)}"
+    title += "" if metric in WITH_UNITS else " in percent"
     return Table.of("differences", title, columns, note, 2)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pipeline.metrics.catalog import WITH_UNITS
 from pipeline.report.canvas import colours, draw
 from pipeline.report.cells import (
     INTERVAL,
@@ -65,8 +66,9 @@ def gains_table(run: StudyTables, methods: Sequence[TunedMethod]) -> Iterator[Ta
     columns |= paired(rows.assign(budgets=""), headings, ("a gain", "a loss"))
     columns["budget"] = rows.budget
     columns["core-seconds"] = numbers(rows.seconds.replace(0, np.nan), "{:,.0f}")
+    unit = "In" if rows.metric.isin(WITH_UNITS).all() else "Percent of"
     note = (
-        f"Percent of {' or '.join(map(metric_name, rows.metric.unique()))}, as a mean over people, "
+        f"{unit} {' or '.join(map(metric_name, rows.metric.unique()))}, as a mean over people, "
         "on data that the search never saw. The budget and any core-seconds spent are those of one "
         "search, with a fit that two folds share counted once. The default had none. "
         f"{what_it_covers(rows)} {provenance(run, *rows.protocol)}"
@@ -82,13 +84,21 @@ def _budget_figure(run: StudyTables, methods: Sequence[TunedMethod]) -> Iterator
 
     def paint(panels: Any) -> None:
         for (own, curve), colour in zip(curves.items(), colours(len(curves)), strict=True):
-            score = curve[["score", "score_low", "score_high"]].clip(0, 1)
-            gain = curve[["difference", "low", "high"]].clip(-1, 1)
+            most, scale = (np.inf, 1) if own.facts.metric in WITH_UNITS else (1, 100)
+            score, gain = (
+                curve[["score", "score_low", "score_high"]],
+                curve[["difference", "low", "high"]],
+            )
+            if own.facts.metric not in run.stored.metrics:  # a user's own has no known range
+                score, gain = score.clip(0, most), gain.clip(-most, most)
             for axes, values in zip(panels, (score, gain), strict=True):
-                middle, *ends = 100 * values.to_numpy().T
+                middle, *ends = scale * values.to_numpy().T
                 axes.step(curve[budget], middle, where="post", color=colour, label=own.title)
                 axes.fill_between(curve[budget], *ends, step="post", color=colour, alpha=0.15, lw=0)
-        for axes, label in zip(panels, (f"test {metric} (%)", "gain (points)"), strict=True):
+        labels = f"test {metric} (%)", "gain (points)"
+        if any(own.facts.metric in WITH_UNITS for own in curves):
+            labels = f"test {metric}", "change"
+        for axes, label in zip(panels, labels, strict=True):
             axes.set(xlabel=f"{budget.replace('_', '-')} for each fold", ylabel=label)
             axes.xaxis.get_major_locator().set_params(integer=True)
         panels[1].legend(loc="center left", bbox_to_anchor=(1, 0.5))

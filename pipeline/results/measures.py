@@ -59,7 +59,9 @@ def _columns(name: str, value: float, ends: Iterable[float]) -> dict[str, float]
 
 
 def _within(name: str, effect: Effect | None, most: float = 1) -> dict[str, float]:
-    ends = np.clip(list(bounds(effect).values()), 0, most)
+    # Where all are alike, as when every bout was found, their spread says nothing of other people.
+    spread = effect if effect and effect.margin() > 1e-12 else None
+    ends = np.clip(list(bounds(spread).values()), 0, most)
     return _columns(name, max(0, effect.value) if effect else np.nan, ends)
 
 

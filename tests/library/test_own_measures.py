@@ -17,8 +17,13 @@ from pipeline.decoders.base import Decoder, nearest_window
 from pipeline.inference.labeller import brought_code
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params
+from pipeline.report.claims import verdicts_table
+from pipeline.report.contrasts import differences
+from pipeline.results import contrasts
+from pipeline.results.tuning import tuned_methods
 from tests.library.test_measures import METHODS, ROUGH, STUDY, dataset
 from tests.support import generated, lab
+from tests.support.results import rows_in
 
 OWN = "examples/own_measures.py"
 WINDOW = STUDY["window"]
@@ -88,9 +93,20 @@ def test_where_less_is_better_the_lower_method_wins(results):
         )
 
 
+def test_a_measure_with_units_is_not_shown_in_percent(results):
+    metric = "false_alarms_per_hour"
+    rows = contrasts.differences(results.runs, results.runs, tuple(METHODS), metric)
+    (compared,) = rows_in(differences(rows, tuple(METHODS), metric))
+    (claimed,) = rows_in(
+        verdicts_table(results, results.claims.query("claim == @metric and dataset == 'all'"))
+    )
+    expected = f"{results.compare(*METHODS, metric).first:.1f}"
+    assert compared["A"] == claimed["its side"] == expected
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("metric", ["kappa", "false_alarms_per_hour", "loss"])
-def test_a_search_takes_any_measure_as_its_objective(data, metric, cluster):
+@pytest.mark.parametrize("metric", ["false_alarms_per_hour", "loss"])
+def test_a_search_takes_any_measure_as_its_objective(data, metric, cluster, tmp_path):
     tune = {"metric": metric, "trials": 3, "space": {"window.length": [4, 32]}, "pruning": False}
     method = ROUGH | {"features": lambda windows: windows.mean(1), "tune": tune}
     arguments = {"window": {"length": 4, "step": 4}, "metrics": {"loss": METRICS["loss"]}}
@@ -98,8 +114,12 @@ def test_a_search_takes_any_measure_as_its_objective(data, metric, cluster):
     trials = results.trials
     assert set(trials.state) == {"finished"}
     assert list(trials.query("won == True")["window.length"]) == [32]
-    assert ((trials.score > 0) == (metric == "kappa")).all()
+    assert (trials.score < 0).all()
     assert results.compare("m_tuned", "m", metric).advantage.value > 0
+    (tuned,) = tuned_methods(results.runs[0])
+    assert tuned.budget_curve().score.is_monotonic_decreasing
+    assert tuned.budget_curve().difference.iat[-1] < 0
+    assert results.report(tmp_path / "report").is_file()
 
 
 def test_another_metric_or_decoder_fits_nothing(data, tmp_path):
