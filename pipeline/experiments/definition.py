@@ -42,6 +42,8 @@ class StudySettings(Config):
     window: str
     protocols: Named
     splitting: Settings = {}
+    # Under unseen_subject, these methods run every fold, whatever `max_folds` says.
+    test_everyone: list[str] = []
     decoders: Named = {"none": None}
     metrics: dict[Label, Any] = {}  # the user's own: each a function, or its name
     seeds: list[NonNegativeInt] = Field([0], min_length=1)

@@ -72,6 +72,7 @@ class StudyMethod:
     in_grid: bool = False
     adapted: bool = False
     searched: Searched | None = None
+    tests_everyone: bool = False
 
     @property
     def corners(self) -> Sequence[Method]:
@@ -239,6 +240,7 @@ def parse_study(
                 in_grid=method not in (key, f"{key}_{TUNED}"),
                 adapted=ADAPTED in settings,
                 searched=searched,
+                tests_everyone=method in study.test_everyone,
             )
     if options := {k: decoder_settings(v) for t in tunings.values() for k, v in t.decoders.items()}:
         decoders[TUNED] = Chosen(among=dict(options), margin=0)
@@ -258,12 +260,18 @@ def split(data: WindowedData, protocol: str, splitting: Splitting, seed: int = 0
     return folds
 
 
+def _for_everyone(protocol: str, splitting: Splitting) -> Splitting:
+    if protocol != "unseen_subject":
+        return splitting
+    return splitting.model_copy(update={"max_folds": None})
+
+
 def fold_of(result: StudyResult, cell: CellResult, data: WindowedData) -> Fold | None:
     """The spans of a stored cell, dealt out again from what its result recorded."""
     facts = result.methods.get(cell.method)  # a tuned method has its default's folds
     settings = facts.candidates[0] if facts and facts.tuning else cell.facts.settings
     windowing = Windowing(**settings["window"])
-    splitting = parse(Splitting, result.protocols[cell.protocol])
+    splitting = _for_everyone(cell.protocol, parse(Splitting, result.protocols[cell.protocol]))
     folds = split(data.rewindowed(windowing), cell.protocol, splitting, cell.seed)
     return next((f for f in folds if (f.subject, f.name) == (cell.subject, cell.fold)), None)
 
@@ -337,10 +345,14 @@ def plan_study(study: Study, data: WindowedData) -> Plan:
                     refuse_losses(data.losses(window.length), window.length)
             draws = {seed: seed if protocol == NEW_WEARER else 0 for seed in seeds}
             for draw in {draw for draw in draws.values() if (window, draw) not in folds}:
-                folds[window, draw] = split(data.rewindowed(window), protocol, splitting, draw)
+                dealt = _for_everyone(protocol, splitting)
+                folds[window, draw] = split(data.rewindowed(window), protocol, dealt, draw)
+            count = len(folds[window, draws[seeds[0]]])
+            if protocol == "unseen_subject" and not method.tests_everyone:
+                count = min(count, splitting.max_folds or count)
             choices = (isinstance(study.decoders[d], Chosen) for d in method.decoders)
             validated = study.validated or any(choices)
-            for number, seed in product(range(len(folds[window, draws[seeds[0]]])), seeds):
+            for number, seed in product(range(count), seeds):
                 fold = folds[window, draws[seed]][number]
                 ways = validated and fold.sequential, method.adapted, retested
                 cell = Cell(method.candidates[0], fold, seed, *ways)

@@ -13,7 +13,7 @@ study:
   defaults:
     training:
       epochs: {quick: 6, workstation: 20, paper: 50}
-      max_steps: {quick: 500, workstation: 3000, paper: null}
+      max_steps: {quick: 300, workstation: 3000, paper: null}
       checks: {quick: 3, default: 6}
       learning_rate: 0.003
   methods:

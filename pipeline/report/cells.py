@@ -110,6 +110,17 @@ def what_it_covers(rows: pd.DataFrame) -> str:
     return "An interval covers the choice of people and the luck of training."
 
 
+FEWER = "A method that was tested on fewer people is not ranked, and its score is not comparable."
+
+
+def people_column(rows: pd.DataFrame) -> Columns:
+    """Only if the methods differ in how many folds they ran."""
+    if rows.everyone.all():
+        return {}
+    counts = zip(rows.people.astype(str), rows.everyone, strict=True)
+    return {"people": [count if whole else Marked(count, "unequal") for count, whole in counts]}
+
+
 def data_name(stored: StudyResult) -> str:
     return stored.dataset + (f" ({'; '.join(stored.caveats)})" if stored.caveats else "")
 
@@ -130,6 +141,8 @@ def provenance(run: StudyTables, *protocols: str) -> str:
     protocols = tuple(dict.fromkeys(protocols or run.protocols))
     counts = run.counts[run.counts.protocol.isin(protocols)]
     folds, seeds = counted(counts.fold.nunique(), "fold"), counted(counts.seed.nunique(), "seed")
+    if not all(run.tested_everyone(s) for s in run.sides.values() if s.protocol in protocols):
+        folds = f"up to {folds}"
     splits, stored = " and ".join(map(split_name, protocols)), run.stored
     note = f"{data_name(stored)}; {splits}; {stored.budget} budget; {folds} pooled, {seeds}."
     by_sample = any(stored.decoders[name].level == "sample" for name in counts.decoder.unique())

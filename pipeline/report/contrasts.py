@@ -45,6 +45,7 @@ def ablations(run: StudyTables, rows: pd.DataFrame) -> Iterator[Table]:
     columns: Columns = {
         "part": (f"{part}, under {split_name(p)}" if p in LEAKS else part for part, p in parts),
         **paired(rows, ("with", "without", "paired gain", INTERVAL), ("helps", "hurts")),
+        **({"people": rows.people.astype(str)} if rows.people.nunique() > 1 else {}),
         "method with": rows.present,
         "method without": rows.absent,
     }

@@ -8,11 +8,13 @@ import pandas as pd
 
 from pipeline.report.canvas import colours, draw
 from pipeline.report.cells import (
+    FEWER,
     INTERVAL,
     best_marked,
     coverage,
     numbers,
     paired,
+    people_column,
     published,
     score_intervals,
     signed,
@@ -64,11 +66,14 @@ def _rules(runs: Sequence[StudyTables], chosen: str) -> str:
 
 def _setting(run: StudyTables) -> str:
     sides = run.leading(run.protocol).values()
+    up_to = "" if all(map(run.tested_everyone, sides)) else "up to "
     *fewer, most = sorted({side.fits.seed.nunique() for side in sides})
     folds = counted(where(run.fits, protocol=run.protocol).fold.nunique(), "fold")
     seeds = " or ".join([*map(str, fewer), counted(most, "seed")])
     decoders = " or ".join(dict.fromkeys(side.decoder for side in sides))
-    return f"{run.dataset}: {split_name(run.protocol)}, {folds}, {seeds}, decoder {decoders}."
+    return (
+        f"{run.dataset}: {split_name(run.protocol)}, {up_to}{folds}, {seeds}, decoder {decoders}."
+    )
 
 
 def _without(rows: pd.DataFrame) -> Iterator[str]:
@@ -90,13 +95,14 @@ def _table(
     chosen: str = RECOMMENDED,
     by_dataset: bool = False,
 ) -> Table:
-    rows = summary.join(ranking.leads_of(chosen, list(summary.index), runs))
+    rows = summary.join(ranking.leads_of(chosen, list(summary.index), runs), rsuffix="_paired")
     headings = f"{chosen} by person", "rival by person", f"lead of {chosen}", "interval"
     *lead, (_, verdicts), budgets = paired(rows, headings, ("ahead", "behind")).items()
     columns: list[tuple[str, Iterable[Cell]]] = [
         ("method", scores.index),
-        *((dataset, best_marked(column)) for dataset, column in scores.items()),
-        *([("mean", best_marked(rows.score))] if len(runs) > 1 else []),
+        *people_column(rows).items(),
+        *((dataset, best_marked(column, rows.everyone)) for dataset, column in scores.items()),
+        *([("mean", best_marked(rows.score, rows.everyone))] if len(runs) > 1 else []),
         (INTERVAL, score_intervals(rows.score_low, rows.score_high)),
         ("rank", numbers(rows.place, "{:.1f}")),
         ("seconds to fit", numbers(rows.seconds, "{:.0f}")),
@@ -107,7 +113,7 @@ def _table(
         budgets,
     ]
     note = " ".join([coverage(runs), *map(_setting, runs), what_it_covers(rows)])
-    study = runs[0].study
+    note, study = note if rows.everyone.all() else f"{FEWER} {note}", runs[0].study
     table = Table.of(study, TITLES.get(study, f"Methods by datasets: {study}"), columns, note)
     if (best := ranking.published_best(runs)).isna().all():
         return table
@@ -133,7 +139,7 @@ def leaderboard_blocks(all_runs: Sequence[StudyTables]) -> Iterator[Block]:
         if runs := [run for run in all_runs if run.study == study]:
             scores, rows = ranking.leaderboard(runs)
             yield _table(runs, scores, rows)
-            if study == LEADERBOARD and len(whole := rows.dropna(subset="score")) > 1:
+            if study == LEADERBOARD and len(whole := rows.dropna(subset="place")) > 1:
                 yield _cost_figure(runs, whole)
     if boards := [run for run in all_runs if run.study in TITLES]:
         yield Paragraph(_rules(boards, RECOMMENDED))
@@ -156,7 +162,7 @@ def _main_table(runs: Sequence[StudyTables]) -> Iterator[Block]:
         options[chosen] = [replace(table, name=name)]
     yield Choice("Compare with", options)
     yield Paragraph(_rules(runs, "the chosen method"), aside=True)
-    if study == LEADERBOARD and len(whole := summary.dropna(subset="score")) > 1:
+    if study == LEADERBOARD and len(whole := summary.dropna(subset="place")) > 1:
         yield _cost_figure(runs, whole)
 
 

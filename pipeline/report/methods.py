@@ -63,6 +63,13 @@ def methods_paragraph(found: Results) -> str:
         f"{effects.CONFIDENCE:.0%} jackknife intervals over people.",
         "Differences are paired by person.",
     ]
+    for run in runs:
+        sides = run.leading().items()
+        whole = [method for method, side in sides if run.tested_everyone(side)]
+        if 0 < len(whole) < len(sides):
+            sentences.append(
+                f"In {run.study} on {run.dataset}, only {_listed(whole)} ran every fold."
+            )
     budgets = [
         f"{own.tuned.budget} for {' in '.join(dict.fromkeys([own.title, run.study]))}"
         for run in runs

@@ -7,12 +7,14 @@ import pandas as pd
 from pipeline.protocols.leaks import LEAKS, least_leaky
 from pipeline.report import figures, paper_figures, paper_tables
 from pipeline.report.cells import (
+    FEWER,
     INTERVAL,
     Columns,
     best_marked,
     data_and_budget,
     file_name,
     numbers,
+    people_column,
     percents,
     provenance,
     published,
@@ -33,12 +35,16 @@ def scores_table(run: StudyTables, protocol: str, rows: pd.DataFrame) -> Table:
     columns: Columns = {"subject": rows.subject} if any(rows.subject) else {}
     columns |= {"method": rows.method, "decoder": rows.decoder, "scored by": rows.level}
     text_columns = len(columns)
+    columns |= people_column(rows)
+    ranked = rows.leads & rows.everyone
     for metric in summaries.shown_metrics(run):
-        columns[metric_name(metric)] = best_marked(rows[metric], rows.leads, rows.subject)
+        columns[metric_name(metric)] = best_marked(rows[metric], ranked, rows.subject)
         if metric == "macro_f":
             columns[INTERVAL] = score_intervals(rows.low, rows.high)
         columns[f"published {metric_name(metric)}"] = published(rows[f"published_{metric}"])
     note = f"Percent. {provenance(run, protocol)}"
+    if not rows.everyone.all():
+        note += f" {FEWER}"
     if not rows.leads.all():
         note += f" Bold is the best {FIRST_DECODER}, which is the one that methods are ranked by."
     if sources := run.paper.sources(run.dataset, protocol):

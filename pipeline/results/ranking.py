@@ -52,13 +52,14 @@ def standings(run: StudyTables) -> pd.DataFrame:
     """Each method under the study's leading protocol and its own leading decoder."""
     return pd.DataFrame(
         {"dataset": run.dataset, "method": method, "score": _score(side), "side": side}
-        | {"seconds": side.seconds}
+        | {"seconds": side.seconds, "people": side.counts.person.nunique()}
+        | {"everyone": run.tested_everyone(side)}
         for method, side in run.leading(run.protocol).items()
     )
 
 
 def ranked(run: StudyTables) -> pd.DataFrame:
-    return standings(run).sort_values("score", ascending=False, kind="stable")
+    return standings(run).sort_values(["everyone", "score"], ascending=False)
 
 
 def _precedence(run: StudyTables) -> tuple[bool, bool, bool]:
@@ -78,6 +79,7 @@ def best_methods(runs: Sequence[StudyTables]) -> pd.DataFrame:
     rows = []
     for run in in_precedence(runs):
         table = ranked(run)
+        table = table[table.everyone == table.everyone.iat[0]]
         best, rival = table.iloc[0], next(iter(table.method[1:]), "")
         sides = pair(run, best.method, rival, run.protocol)
         rows.append(
@@ -133,10 +135,12 @@ def leaderboard(runs: Sequence[StudyTables]) -> tuple[pd.DataFrame, pd.DataFrame
 
     summary = pd.DataFrame([details(sides) for _, sides in groups.side], methods).assign(
         score=scores.mean(axis=1, skipna=False),
-        place=scores.dropna().rank(ascending=False).mean(axis=1),
+        everyone=(everyone := groups.everyone.all()),
+        people=groups.people.sum(),
+        place=scores[everyone[scores.index]].dropna().rank(ascending=False).mean(axis=1),
         seconds=groups.seconds.mean(),
     )
-    summary = summary.sort_values("score", ascending=False, kind="stable")
+    summary = summary.sort_values(["everyone", "score"], ascending=False)
     return scores.loc[summary.index], summary
 
 

@@ -45,6 +45,7 @@ def scores(run: StudyTables, protocol: str) -> pd.DataFrame:
                 {"subject": subject, "method": side.method, "decoder": side.decoder}
                 | {"level": run.stored.decoders[side.decoder].level, "one_fit": side.is_one_fit}
                 | {"leads": whole is run.side(side.method, protocol)}
+                | {"everyone": run.tested_everyone(whole), "people": side.counts.person.nunique()}
                 | {metric: side.metrics.get(metric, np.nan) for metric in metrics}
                 | {f"published_{metric}": run.paper.figure(*case, metric) for metric in metrics}
                 | bounds(pooled_score(side))

@@ -244,6 +244,12 @@ class StudyTables:
         """The one that leads is first."""
         return [key[2] for key in self.sides if key[:2] == (protocol, method)]
 
+    def tested_everyone(self, side: Side) -> bool:
+        """A score on fewer folds is of other people, and is ranked against none."""
+        if side.protocol != "unseen_subject":
+            return True
+        return side.fits.fold.nunique() == where(self.fits, protocol=side.protocol).fold.nunique()
+
     def side(self, method: str, protocol: str = "", decoder: str = "") -> Side | None:
         """Under the protocol and decoder that lead for it, unless others are named."""
         protocol = protocol or next(iter(self.protocols_of(method)), "")

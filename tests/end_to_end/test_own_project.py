@@ -44,7 +44,7 @@ def project(tmp_path_factory, cluster):
     study = params["study"]["ha2016"]
     gru = example("extending.md", 0)["study"]["ha2016"]["methods"]["gru"]
     gru["training"] = {"epochs": 6, "checks": 3, "max_steps": 500}  # for `har train` too
-    study |= {"methods": {"gru": gru}, "only": ["cnn_2d", "gru"]}
+    study |= {"methods": {"gru": gru}, "only": ["cnn_2d", "gru"], "test_everyone": []}
     sweep = {"window": "ha", "trials": 2, "groups": 2, "space": {"hidden": [4, 8]}}
     sweep |= {"splitting": {"max_folds": 1}}
     tune = {"trials": 3, "groups": 2, "members": 2, "space": {"window": {"length": ["1s", "2s"]}}}

@@ -35,10 +35,18 @@ window:
 # them, as in `ha2016: {from: ha2016, seeds: [0, 1]}`. Delete a line to leave its work out.
 study:
   yang2015: {from: yang2015}
-  ha2016: {from: ha2016}
-  alsheikh2016: {from: alsheikh2016}
+  ha2016:
+    from: ha2016
+    test_everyone: [cnn_1d, cnn_2d]  # at the quick budget, the others have one fold
+  alsheikh2016:
+    from: alsheikh2016
+    test_everyone:
+      quick: [pretrained_layers_5, scratch_layers_5, grid_layers_4_width_3.3x, grid_layers_4_width_0.66x]
+      default: []
   yao2017: {from: yao2017}
-  leaderboard: {from: leaderboard}
+  leaderboard:
+    from: leaderboard
+    test_everyone: [recommended, trees, perceptron, forest]
 
 sweep:
   cnn_kernels: {from: ha2016/cnn_kernels}
