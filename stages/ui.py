@@ -1,3 +1,5 @@
+import threading
+import webbrowser
 from typing import Annotated
 
 import typer
@@ -11,7 +13,7 @@ def command(
 ) -> None:
     """Open MLflow at a table of methods, ready to compare."""
     from pipeline.tracking.connection import Connection
-    from pipeline.tracking.ui import comparison_links, open_when_ready, require_free, serve
+    from pipeline.tracking.ui import comparison_links, require_free, serve
 
     params = load_params()
     connection = Connection(params.layout.home, params.mlflow_experiment)
@@ -23,11 +25,16 @@ def command(
         require_free(port)
     address = connection.shown.rstrip("/") if remote else f"http://127.0.0.1:{port}"
     links = comparison_links(connection, address, params.datasets) or {"MLflow": address}
-    for name, link in links.items():
-        print(f"{name}: {link}")
-    print("To compare methods, tick them and press Compare. Ctrl-C ends this.", flush=True)
-    if browser:
-        open_when_ready(next(iter(links.values())), None if remote else port)
-    if not remote:
-        serve(connection, port)
-    return None
+
+    def announce() -> None:
+        for name, link in links.items():
+            print(f"{name}: {link}")
+        print("To compare methods, tick them and press Compare. Ctrl-C ends this.", flush=True)
+        if browser:  # a browser in the terminal would block
+            first = next(iter(links.values()))
+            threading.Thread(target=webbrowser.open, args=[first], daemon=not remote).start()
+
+    if remote:
+        return announce()
+    print("Starting MLflow.", flush=True)
+    return serve(connection, port, announce)

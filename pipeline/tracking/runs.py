@@ -136,11 +136,12 @@ class Runs:
         at: float,
         status: str = "FINISHED",
         model: str | None = None,
+        seconds: float | None = None,
     ) -> None:
         """Log the run's numbers, and mark it as holding all that it ever will.
 
         `at` is a stored time, so that a repeated point is the same point. The logged `model` gets
-        the headline scores too.
+        the headline scores too. `seconds` is the duration that MLflow is to show.
         """
         from mlflow.entities import Metric, Param, RunTag
 
@@ -160,7 +161,10 @@ class Runs:
         )
         # A cell or trial ends when its training did, and a parent now.
         trained = run.data.tags["kind"] in ("cell", "trial")
-        self.client.set_terminated(run.info.run_id, status, int(at * 1000) if trained else None)
+        ended = int(at * 1000) if trained else None
+        if seconds is not None:
+            ended = run.info.start_time + round(1000 * seconds)
+        self.client.set_terminated(run.info.run_id, status, ended)
         self._ended.add(key)
         if key == ROOT:
             self._root.is_open = False

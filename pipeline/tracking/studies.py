@@ -60,6 +60,7 @@ def _scores(run: StudyTables, lead: Side) -> Iterator[tuple[str, float, int]]:
     for side in _sides(run, lead.method):
         for metric in side.metrics.keys() & {"accuracy", "macro_f", "weighted_f"}:
             yield f"{side.protocol}/{side.decoder}/{metric}", side.metrics[metric], 0
+    yield "people", lead.counts.person.nunique(), 0
     yield "fit_seconds", float(lead.fits.fit_seconds.mean()), 0
     if lead.weights is not None:
         yield "weights", lead.weights, 0
@@ -122,6 +123,17 @@ def _cell_key(cell: CellResult) -> str:
     return f"cell {cell.key} {_cell_name(cell)}"
 
 
+def _decoder(result: StudyResult, cell: CellResult, name: str) -> Mapping[str, Any]:
+    return cell.chosen_decoder or result.decoders[name].settings
+
+
+def _kept_model(store: CellStore | None, cell: CellResult) -> Path | None:
+    """Not every cell keeps its model, and after `dvc pull` only the results are here."""
+    if store is not None and cell.key in store and (store.model(cell.key) / "model.json").is_file():
+        return store.model(cell.key)
+    return None
+
+
 def record_cell(runs: Runs, result: StudyResult, cell: CellResult, store: CellStore | None) -> None:
     key, name, facts, model = _cell_key(cell), _cell_name(cell), cell.facts, None
     if not runs.needs(key):
@@ -131,14 +143,13 @@ def record_cell(runs: Runs, result: StudyResult, cell: CellResult, store: CellSt
     alone = StudyTables(result.model_copy(update={"cells": (cell,)}))
     lead = alone.leading()[cell.method]
     runs.attach(key, class_tables(alone.sides.values()))
-    # Not every cell keeps its model, and after `dvc pull` only the results are here.
-    saved = store.model(cell.key) if store is not None and cell.key in store else None
-    if saved is not None and (saved / "model.json").is_file():
-        decoder = cell.chosen_decoder or result.decoders[lead.decoder].settings
+    decoder = _decoder(result, cell, lead.decoder)
+    if saved := _kept_model(store, cell):
         title = f"{result.study} {name}"
         model = log_model(runs, key, run, title, saved, result.description, decoder)
     place = cell.model_dump(include={"protocol", "subject", "fold", "seed"})
     place |= {"device": facts.device, "precision": facts.precision}
+    place |= {"decoder": lead.decoder, "decoding": decoder}
     costs = lead.fits.iloc[0][["train_accuracy", "predict_seconds"]].dropna().items()
     runs.end(
         key,
@@ -149,11 +160,18 @@ def record_cell(runs: Runs, result: StudyResult, cell: CellResult, store: CellSt
     )
 
 
-def _share_model(runs: Runs, run: str, cell: CellResult) -> None:
-    """Make the cell's model, if it kept one, an output of `run` as well."""
+def _share_model(runs: Runs, lead: Side, store: CellStore | None) -> None:
+    """Make the first cell's model, if it kept one, the method's as well."""
+    result, cell = lead.run.stored, lead.fits.cell.iat[0]
+    run = _method_run(runs, result, lead.method)
     models = runs.client.get_run(runs.id_of(_cell_key(cell))).outputs.model_outputs
     if models and not runs.client.get_run(run).outputs.model_outputs:
         runs.client.log_outputs(run, models)
+    if models and (saved := _kept_model(store, cell)):
+        model = saved, result.description, _decoder(result, cell, lead.decoder)
+        ids = {"run_id": run, "model_id": models[0].model_id}
+        with runs.artifacts(_method_key(result, lead.method)) as folder:
+            write_model(folder / "model", *model, link_or_copy, False, **ids)
 
 
 def record_methods(runs: Runs, result: StudyResult, store: CellStore | None) -> None:
@@ -164,14 +182,16 @@ def record_methods(runs: Runs, result: StudyResult, store: CellStore | None) -> 
         for cell in result.select(method=method):
             record_cell(runs, result, cell, store)
         first, candidates = lead.fits.cell.iat[0], result.methods[method].candidates
-        _share_model(runs, _method_run(runs, result, method), first)
+        _share_model(runs, lead, store)
         files = class_tables(_sides(run, method), by_protocol=True)
         runs.attach(key, files | {"settings.json": json.dumps(candidates, indent=1)})
-        leading = {"protocol": lead.protocol, "decoder": lead.decoder}
+        leading: dict[str, Any] = {"protocol": lead.protocol, "decoder": lead.decoder}
+        leading["decoding"] = result.decoders[lead.decoder].settings
         leading |= {"candidates": str(len(candidates)), "tuning": lead.budget or "none"}
         verdict, gain = gain_of(lead)
         settings = _settings(lead, candidates[0], of_one_fit=False) | leading | verdict
-        runs.end(key, settings, [*_scores(run, lead), *gain, *_curve(lead)], first.facts.started)
+        metrics = [*_scores(run, lead), *gain, *_curve(lead)]
+        runs.end(key, settings, metrics, first.facts.started, seconds=lead.seconds)
 
 
 def record_study_cell(

@@ -1,12 +1,13 @@
 """MLflow's web interface, on loopback."""
 
+import http.client
 import os
 import socket
 import subprocess
 import sys
-import threading
 import time
-import webbrowser
+from collections.abc import Callable
+from contextlib import closing
 from typing import Any
 
 from pipeline.common.errors import HarError
@@ -19,6 +20,7 @@ NEW_PEOPLE = f"{METHODS} and params.protocol != 'unseen_repetition'"
 SEARCHES, TRIALS = "tags.kind = 'search'", "tags.kind = 'trial'"
 METHOD_COLUMNS = [
     "metrics.`macro_f`",
+    "metrics.`people`",
     "tags.`study`",
     "params.`protocol`",
     "params.`decoder`",
@@ -61,9 +63,14 @@ def comparison_links(connection: Connection, address: str, datasets: list[str]) 
     return links
 
 
-def _listening(port: int) -> bool:
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0
+def _answers(port: int) -> bool:
+    """It listens well before it can answer. A proxy must not be asked about loopback."""
+    try:
+        with closing(http.client.HTTPConnection("127.0.0.1", port, timeout=5)) as probe:
+            probe.request("GET", "/health")
+            return probe.getresponse().status == 200
+    except (OSError, http.client.HTTPException):
+        return False
 
 
 def require_free(port: int) -> None:
@@ -75,16 +82,7 @@ def require_free(port: int) -> None:
             raise HarError(f"Port {port}: {error.strerror}. Choose another with --port.") from None
 
 
-def open_when_ready(link: str, port: int | None) -> None:
-    def wait_and_open() -> None:
-        while port is not None and not _listening(port):
-            time.sleep(0.3)
-        webbrowser.open(link)
-
-    threading.Thread(target=wait_and_open, daemon=port is not None).start()
-
-
-def serve(connection: Connection, port: int) -> None:
+def serve(connection: Connection, port: int, on_ready: Callable[[], None]) -> None:
     """The server stays in this terminal's group, so Ctrl-C or a closed window reaches it too."""
     hosts = f"127.0.0.1:{port},localhost:{port}"
     command = [sys.executable, "-m", "mlflow", "server"]
@@ -107,8 +105,14 @@ def serve(connection: Connection, port: int) -> None:
         ) as server,
     ):
         try:
+            while server.poll() is None and not _answers(port):
+                time.sleep(0.3)
+            if server.poll() is None:
+                on_ready()
             if server.wait():
                 raise HarError(f"The MLflow server stopped. {log} says why.")
         except KeyboardInterrupt:
+            pass
+        finally:
             server.terminate()  # it passes this on to its worker
             server.wait()

@@ -73,6 +73,12 @@ def test_a_method_has_a_curve_and_a_model_with_a_name_and_scores(recorded):
     query = f"tags.kind = 'method' and tags.method = '{cell.method}'"
     (run,) = client.search_runs([all_runs(root)[0].info.experiment_id], query)
     assert [m.step for m in client.get_metric_history(run.info.run_id, "loss")] == [20, 40, 60]
+    seconds = (run.info.end_time - run.info.start_time) / 1000
+    assert seconds == pytest.approx(run.data.metrics["fit_seconds"], abs=0.001)
+    assert run.data.params["decoding.decoder"] == "vote"
+    loaded = import_mlflow().pyfunc.load_model(f"runs:/{run.info.run_id}/model")
+    frame = pd.DataFrame(DATA.signal[:200], columns=[c.name for c in generated.CHANNELS])
+    assert len(loaded.predict(frame)) == 200
     (output,) = client.get_run(run.info.run_id).outputs.model_outputs
     model = client.get_logged_model(output.model_id)
     assert model.name == f"{result.study} {cell.method} unseen_subject fold 0 seed 0"
@@ -130,9 +136,9 @@ def test_only_kept_models_are_logged_and_as_links(new_project, result, store, mo
     root, kept = new_project(), store.model(result.cells[0].key)
     monkeypatch.setattr(CellStore, "model", lambda _, key: kept if key in str(kept) else root)
     record(Connection(root), result, store)
-    logged = list((root / "mlartifacts").rglob("weights.npz"))  # as a model, and in its run
-    assert [path.read_bytes() for path in logged] == [(kept / "weights.npz").read_bytes()] * 2
-    assert [path.samefile(kept / "weights.npz") for path in logged] == [links] * 2
+    logged = list((root / "mlartifacts").rglob("weights.npz"))  # as a model, and in two runs
+    assert [path.read_bytes() for path in logged] == [(kept / "weights.npz").read_bytes()] * 3
+    assert [path.samefile(kept / "weights.npz") for path in logged] == [links] * 3
 
 
 @pytest.mark.parametrize("interrupted_at", [None, "attach", "end"])

@@ -3,8 +3,8 @@ import pytest
 import requests
 
 from pipeline.tracking.connection import Connection
-from tests.support.project import Project, free_port, wait_until
-from tests.support.services import kill_with_descendants, listening
+from tests.support.project import Project, free_port
+from tests.support.services import kill_with_descendants
 
 pytestmark = pytest.mark.slow
 
@@ -18,14 +18,14 @@ def test_it_serves_the_named_experiment_beside_a_users_modules_and_stops_whole(n
     number = connection.experiment_id(connection.open(), "watch")
     with project.start("har", "ui", "--no-browser", "--port", port) as process:
         try:
-            wait_until(lambda: listening(port) or process.poll() is not None)
-            assert process.poll() is None, process.stdout.read()
+            printed = next(line for line in process.stdout if "http://" in line)
+            assert f"lab-watch: http://127.0.0.1:{port}/#/" in printed
             address = f"http://127.0.0.1:{port}/api/2.0/mlflow/experiments/get"
             found = requests.get(address, {"experiment_id": number}, timeout=60).json()
             assert found["experiment"]["name"] == "lab-watch"
             children = psutil.Process(process.pid).children(recursive=True)
             process.terminate()
-            assert f"lab-watch: http://127.0.0.1:{port}/#/" in process.communicate(timeout=60)[0]
+            process.communicate(timeout=60)
             assert not psutil.wait_procs(children, timeout=30)[1]
         finally:
             kill_with_descendants(process)
