@@ -9,6 +9,7 @@ from pipeline.report.datasets import dataset_section
 from pipeline.report.document import Block, Paragraph, Section, Table
 from pipeline.report.errors import error_blocks
 from pipeline.report.leaderboard import leaderboard_blocks, main_tables
+from pipeline.report.measures import measure_sections
 from pipeline.report.methods import methods_paragraph
 from pipeline.report.opening import opening_blocks
 from pipeline.report.study import study_blocks
@@ -119,6 +120,7 @@ def assemble(
         sections = [
             _section(MAIN, main_tables(runs)),
             _section("Errors", error_blocks(runs, kept) if kept else []),
+            *measure_sections(runs),
             _section(CLAIMS, claims.own_verdicts(results)),
             Section("Claims by dataset", list(claims.by_dataset(results)), True, CLAIMS),
             *measured,

@@ -5,6 +5,8 @@ from pipeline.protocols.leaks import LEAKS
 
 METRIC_NAMES = {
     "macro_f": "macro F",
+    "auroc": "AUROC",
+    "brier": "Brier score",
     "weighted_f": "weighted F",
     "balanced_accuracy": "mean of sensitivity and specificity",
     "weighted_f_no_null": "weighted F without Null",

@@ -31,6 +31,11 @@ def scored(tmp_path_factory):
     data = generated.windowed(generated.recordings(noise=4, classes=CLASSES))
     study = generated.study({"near": NEIGHBOUR, "blind": BLIND}, "mine", decoders=["vote", "none"])
     result = run(study, data, store := tmp_path_factory.mktemp("store"))
+    people = {
+        entry.subject: {"arm": f"<i>{int(entry.subject[-1]) % 2}"}
+        for entry in data.manifest.recordings
+    }
+    result = result.model_copy(update={"people": people})
     return Results([result]), Kept(Store(store).cells, lambda _: data), data
 
 
@@ -94,6 +99,18 @@ def test_the_main_table_downloads_with_the_chosen_methods_lead_as_numbers(tab, s
     assert found == pytest.approx([lead.difference, lead.low, lead.high], abs=6e-4)
     tab.locator(".wide:visible").evaluate("table => table.scrollLeft = 1000")
     assert tab.locator("td.name:visible").first.bounding_box()["x"] >= 0
+
+
+def test_false_alarms_and_subgroups_can_be_read_off(tab, scored):
+    go(tab, "Events and minutes")
+    tab.locator("select:visible").select_option("blind")
+    cells = tab.locator("table:visible").first.locator("td:nth-child(2)").all_inner_texts()
+    alarms = scored[0].events("blind").false_alarms_per_hour
+    assert [float(text.split()[0]) for text in cells] == pytest.approx(list(alarms), abs=0.06)
+    assert tab.get_by_alt_text("Bland-Altman plot of blind").is_visible()
+    go(tab, "Subgroups")
+    groups = tab.locator("td:nth-child(2):visible").all_inner_texts()
+    assert groups == list(scored[0].subgroups("arm").arm)
 
 
 def test_the_view_opens_at_the_worst_persons_worst_minute_and_zooms(tab, scored):

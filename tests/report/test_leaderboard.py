@@ -2,10 +2,12 @@ import numpy as np
 import pytest
 from sklearn.metrics import f1_score
 
+from pipeline.experiments.study import fold_of
 from pipeline.report.document import Figure
 from pipeline.report.leaderboard import leaderboard_blocks
 from pipeline.report.publish import publish
 from pipeline.report.write import write_report
+from pipeline.results import ranking
 from pipeline.results.results import Results
 from tests.support import generated
 from tests.support.generated import NEIGHBOUR
@@ -88,3 +90,20 @@ def test_the_arena_averages_its_folds_beside_the_published_figure(tmp_path):
     )
     write_report(tmp_path / "results", Results([result]))
     assert "best published" in (tmp_path / "results/report.html").read_text()
+
+
+def test_a_method_that_tested_fewer_people_is_not_ranked_however_high_it_scores(tmp_path):
+    data = generated.windowed(generated.recordings(8, noise=1.5))
+    methods, splitting = {"recommended": BLIND, "forest": NEIGHBOUR}, {"folds": 4, "max_folds": 1}
+    settings = {"decoders": ["vote"], "splitting": splitting, "test_everyone": ["recommended"]}
+    result = run(generated.study(methods, "leaderboard", **settings), data, tmp_path)
+    rows, results = rows_of([result]), Results([result])
+    assert [(name, row["people"], row["rank"]) for name, row in rows.items()] == [
+        ("recommended", "8", "1.0"),
+        ("forest", "2", ""),
+    ]
+    assert float(rows["forest"]["generated"]) > float(rows["recommended"]["generated"])
+    assert ranking.best_methods(results.runs).method.tolist() == ["recommended"]
+    lead = results.compare("recommended", "forest")
+    assert (lead.people, lead.verdict) == (2, "undecided: one fit")
+    assert all(fold_of(result, cell, data) for cell in result.cells)
