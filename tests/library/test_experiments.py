@@ -17,6 +17,7 @@ from tests.support.methods import TINY
 BRIEF = {"window": WINDOW, "training": {"max_steps": 30, "checks": 2, "learning_rate": 0.01}}
 SCRIPT = """
 import sys
+from contextlib import suppress
 import numpy as np
 from pipeline import api
 from pipeline.models.mlp import Mlp
@@ -43,9 +44,10 @@ import psutil
 
 class InTune(Mine):
     def loss(self, module, batch):
-        everyone = [psutil.Process(), *psutil.Process().parent().parent().children(True)]
-        sockets = (s for p in everyone for s in p.net_connections() if s.status == "LISTEN")
-        assert all(s.laddr.ip.endswith(("127.0.0.1", "::1")) for s in sockets)
+        for process in (psutil.Process(), *psutil.Process().parent().parent().children(True)):
+            with suppress(psutil.NoSuchProcess):  # Ray ends spare workers at any moment
+                sockets = [s for s in process.net_connections() if s.status == "LISTEN"]
+                assert all(s.laddr.ip.endswith(("127.0.0.1", "::1")) for s in sockets)
         return super().loss(module, batch)
 
 few = {"trials": 2, "groups": 2, "max_folds": 1}
