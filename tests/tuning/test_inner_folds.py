@@ -16,6 +16,8 @@ from pipeline.protocols.catalog import PROTOCOLS
 from pipeline.windows.spans import outside, starts_in
 from tests.support import generated
 
+SPLITTERS = {"own_split": "GroupKFold", "own_split_leaky": "ShuffleSplit"}
+LEAKY = ("random_windows", "own_split_leaky")
 TUNED = generated.NEIGHBOUR | {"tune": {"space": {"window": {"length": [12, 60]}}}}
 
 
@@ -62,6 +64,9 @@ def test_an_inner_fold_trains_on_neither_its_group_nor_the_test(
     data = people(count, protocol)
     splitting = {"folds": folds, "seed": seed, "lone": lone, "max_subjects": 1, "max_folds": 2}
     splitting |= {"adapt": "1s", "gap": "0.5s"}
+    if protocol in SPLITTERS:
+        splitter = f"sklearn.model_selection.{SPLITTERS[protocol]}"
+        splitting |= {"splitter": splitter, "options": {"n_splits": 3}}
     method = TUNED | {"tune": TUNED["tune"] | {"groups": groups}}
     study = generated.study({"m": method}, protocols=[protocol], splitting=splitting, seeds=[seed])
     plan = plan_study(study, data)
@@ -78,7 +83,7 @@ def test_an_inner_fold_trains_on_neither_its_group_nor_the_test(
             assert samples(*fitted).isdisjoint(samples(group))
             assert set(map(tuple, inner.fold.test[~inner.validates])) == tested
             assert tested.isdisjoint(map(tuple, np.concatenate([*fitted, group])))
-            if protocol != "random_windows":  # whose windows overlap its test by design
+            if protocol not in LEAKY:  # whose windows overlap their test by design
                 assert samples(*fitted, group).isdisjoint(samples(outer.test))
             turns += set(inner.validation.test_units)
         assert len(turns) == len(set(turns)) >= 2
