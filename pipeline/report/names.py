@@ -30,6 +30,8 @@ SPLITS = {
     "lone_windows": "tests on single windows of people who were not in training",
     "fixed_split": "may train and test on one person",
     "unseen_repetition": "trains and tests on one person",
+    "own_split": "tests on people who were not in training, as the study chose them",
+    "own_split_leaky": "puts one person on both sides",
     "random_windows": "puts one person, and windows that overlap, on both sides",
 }
 

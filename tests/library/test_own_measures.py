@@ -177,6 +177,13 @@ def test_a_split_with_a_person_on_both_sides_is_marked(data, protocol):
     assert (rows.truth == rows.label).mean() == pytest.approx(results.summary.accuracy[0])
 
 
+def test_the_report_sets_a_leaky_split_beside_an_honest_one(data, tmp_path):
+    leaky = {"splitter": "sklearn.model_selection.KFold", "options": {"n_splits": 2}}
+    results = study(data, protocols={"own_split": leaky, "unseen_subject": {"folds": 2}})
+    assert results.summary.protocol[0] == "unseen_subject"
+    assert "own_split_leaky puts one person on both" in results.report(tmp_path).read_text()
+
+
 def test_features_as_a_function_equal_the_built_in_ones(data):
     methods = {"ours": ROUGH, "theirs": ROUGH | {"features": lambda windows: windows.mean(1)}}
     methods["cnn"] = generated.TINY_CNN | {"features": np.abs, "window": generated.WINDOW}
