@@ -29,6 +29,7 @@ def command(
     def announce() -> None:
         for name, link in links.items():
             print(f"{name}: {link}")
+        print('Press "Override saved view" once, or MLflow drops the columns at Back or a reload.')
         print("To compare methods, tick them and press Compare. Ctrl-C ends this.", flush=True)
         if browser:  # a browser in the terminal would block
             first = next(iter(links.values()))

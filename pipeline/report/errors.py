@@ -21,7 +21,7 @@ from pipeline.results.tables import Side, StudyTables
 
 METHODS, PEOPLE, STRETCHES, CHANNELS = 6, 12, 5, 3  # of a study, a method, a person and a signal
 MOST_RUNS, MOST_RECORDINGS = 600, 300  # of one person
-OVERVIEW_POINTS, TILE_POINTS, READ_FOR_A_POINT = 1200, 3000, 64
+OVERVIEW_POINTS, TILE_POINTS, READ_FOR_A_POINT = 1200, 6000, 64
 LABEL_BYTES, TILE_BYTES = 1_000_000, 1_200_000  # the first covers the overviews too
 MOST_SAMPLES = 20_000_000  # to decode, past which only each dataset's first method is added
 

@@ -26,7 +26,7 @@ from pipeline.results.tables import Side, StudyTables, where
 
 METHODS, PANELS, MOST_PANELS = 4, 4, 20  # of a study, in a row, and in a plot
 MOST_COLUMNS = 8  # of the table of people
-OF_PROBABILITIES = ("kappa", "auroc", "brier", "calibration_error")
+RANGES = {"kappa": (-1, 1), "auroc": (0, 1), "brier": (0, 2), "calibration_error": (0, 1)}
 BRACKETS = f"In brackets is the {INTERVAL} over people."
 
 
@@ -116,13 +116,14 @@ def _events_and_minutes(run: StudyTables) -> Iterator[Block]:
 
 def _probabilities(run: StudyTables) -> Iterator[Block]:
     rows = measures.means(run).rename(columns={"low": "mean_low", "high": "mean_high"})
-    rows = rows[rows.metric.isin(OF_PROBABILITIES) | ~rows.metric.isin(METRICS)]
+    rows = rows[rows.metric.isin(list(RANGES)) | ~rows.metric.isin(METRICS)]
     if rows.empty:
         return
     people = rows.groupby("method", sort=False).people.max()
     columns: Columns = {"method": people.index, "people": people.astype(str)}
     for metric, each in rows.groupby("metric", sort=False):
         means = each.set_index("method").reindex(people.index)
+        means = means[["mean", "mean_low", "mean_high"]].clip(*RANGES.get(metric, (None, None)))
         columns[metric_name(metric)] = _bounded(means, "mean", "{:.3f}")
     note = "Means over people, under each method's first decoder. "
     note += f"{BRACKETS if rows.mean_low.notna().any() else ''} {provenance(run)}"
@@ -141,7 +142,9 @@ def _subgroups(run: StudyTables) -> Iterator[Block]:
         ]
         name = file_name(run, f"subgroups_{number}_{slug(fact)}")
         note = f"Percent, as a mean over people. {provenance(run)}"
-        options[fact] = [Table.of(name, f"Macro F by {fact}", columns, note, 2, 1)]
+        options[fact] = [
+            Table.of(name, f"Macro F by {fact}: {run.study} on {run.dataset}", columns, note, 2, 1)
+        ]
     if options:
         yield Choice("By", options)
 

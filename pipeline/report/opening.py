@@ -13,7 +13,9 @@ from pipeline.report.cells import (
     paired,
     percents,
     score_intervals,
+    signed,
     what_it_covers,
+    with_interval,
 )
 from pipeline.report.document import (
     Block,
@@ -29,7 +31,7 @@ from pipeline.report.document import (
 )
 from pipeline.report.names import SPLITS, metric_name, split_name
 from pipeline.report.tuning import gains_table
-from pipeline.results import effects, ranking, summaries
+from pipeline.results import contrasts, effects, ranking, summaries
 from pipeline.results.results import Results
 from pipeline.results.tables import StudyTables, where
 from pipeline.results.tuning import tuned_methods
@@ -39,6 +41,7 @@ QUICK = (
     "This is the quick budget: few folds, steps and units. It shows that every experiment runs, "
     "and is too small to settle anything. For results, set budget: workstation in params.yaml."
 )
+MOST_ABLATIONS = 8  # more would not be a summary
 MARKS = {
     "reference": "Teal is from har-pipeline's own published runs.",
     "published": "Purple italics are from the papers.",
@@ -112,6 +115,21 @@ def _claims(results: Results) -> Iterator[Findings]:
         yield _named(title, theirs, theirs.verdict, note)
 
 
+def _ablations(runs: Sequence[StudyTables]) -> Iterator[Findings]:
+    """Those with more than one fit a side, as no others can be decided."""
+    frames = [contrasts.ablations(run).assign(dataset=run.dataset) for run in runs]
+    rows = [row for frame in frames for row in frame.itertuples() if not row.one_fit]
+    if not rows or len(rows) > MOST_ABLATIONS:
+        return
+    headings = {effects.HOLDS: Marked("Help", "holds"), effects.REVERSED: Marked("Hurt", "fails")}
+    lists: dict[Marked, list[str]] = {}
+    for row in rows:
+        gain = with_interval(*signed([row.difference, row.low, row.high]))
+        heading = headings.get(row.verdict, Marked(row.verdict.capitalize(), "unknown"))
+        lists.setdefault(heading, []).append(f"{row.part}: {gain} on {row.dataset}")
+    yield Findings("Ablations in this run, in points of macro F", list(lists.items()))
+
+
 def _key(sections: Sequence[Section]) -> Iterator[Key]:
     blocks = leaves(block for section in sections for block in section.blocks)
     tables = (block for block in blocks if isinstance(block, Table))
@@ -125,11 +143,15 @@ def opening_blocks(results: Results, rest: Sequence[Section]) -> Iterator[Block]
     """`rest` is the remainder of the page, whose marks the key explains."""
     runs = results.runs or [run for run in results.sweep_runs if run.methods]
     best = ranking.best_methods(runs)
+    answers: list[Paragraph] = []
     if runs:
-        answers = best.drop_duplicates("dataset")
-        intervals = score_intervals(answers.score_low, answers.score_high)
-        yield from map(_answer, answers.itertuples(), intervals)
+        firsts = best.drop_duplicates("dataset")
+        intervals = score_intervals(firsts.score_low, firsts.score_high)
+        answers += map(_answer, firsts.itertuples(), intervals)
+    yield from answers[:1]  # more would push the claims off the first screen
     yield from _claims(results)
+    yield from _ablations(results.runs)
+    yield from answers[1:]
     quick = [QUICK] if any(run.stored.budget == "quick" for run in runs) else []
     yield from (Paragraph(text, warning=True) for text in [*results.warnings, *quick])
     if runs:
@@ -146,6 +168,8 @@ def headline_tables(results: Results) -> Iterator[Table]:
         others = rows.protocol.map(split_name).where(rows.protocol != run.protocol, "")
         columns: Columns = {"method": rows.index, "decoder": rows.decoder}
         columns |= {"macro F": percents(rows.macro_f), "accuracy": percents(rows.accuracy)}
+        if not all(map(run.tested_everyone, run.leading().values())):
+            columns["people"] = rows.people.astype(str)
         place = f"{split_name(run.protocol)}, {run.stored.budget} budget"
         title = f"{run.study} on {data_name(run.stored)}: {place}"
         yield Table.of("headline", title, columns | {"other split": others}, text_columns=2)

@@ -29,6 +29,7 @@ class Kept:
 
         data = self._data(study)
         for cell in cells:
-            if (fold := fold_of(study, cell, data)) is None:
+            fold, (evidence, context) = fold_of(study, cell, data), self._store.evidence(cell.key)
+            if fold is None or len(fold.test) != len(evidence):
                 raise changed_since(study, "its folds have")
-            yield StoredCell(cell, data, fold, *self._store.evidence(cell.key))
+            yield StoredCell(cell, data, fold, evidence, context)

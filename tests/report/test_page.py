@@ -2,6 +2,7 @@
 
 import csv
 import html
+import io
 import re
 import shutil
 import subprocess
@@ -10,6 +11,7 @@ from urllib.parse import unquote
 import numpy as np
 import pytest
 from matplotlib import font_manager
+from PIL import Image
 from sklearn.metrics import f1_score
 
 from pipeline.experiments.results import Finalist, SweepResult
@@ -19,6 +21,7 @@ from pipeline.experiments.tuning.trials import Trial
 from pipeline.report import contrasts
 from pipeline.report.canvas import FONT, draw, fonts_for
 from pipeline.report.document import Table
+from pipeline.report.figures import label_bands
 from pipeline.report.formats import as_latex
 from pipeline.report.sweeps import sweep_blocks
 from pipeline.report.write import write_report
@@ -136,6 +139,21 @@ def test_an_ablations_gain_is_the_difference_of_the_two_means_beside_it(studies,
         *(f"{100 * np.mean([*map(macro_f, side)]):.1f}" for side in (on, off)),
         f"{100 * gain:+.1f}",
     ]
+
+
+def test_the_first_screen_names_the_ablation_with_its_gain(folder):
+    (row,) = rows_of(folder, "mine_clinic_ablations")
+    ends = f"{row['95% interval low']} to {row['95% interval high']}"
+    opening = (folder / "report.html").read_text().partition("</section>")[0]
+    assert f"pretraining: {row['paired gain']} ({ends}) on clinic" in opening
+
+
+@pytest.mark.parametrize("letters", [3, 18, 45])
+def test_the_legend_of_classes_lies_within_its_figure(letters):
+    classes = tuple(f"{n}{'W' * letters}" for n in range(12))
+    picture = label_bands(generated.description(classes), {"truth": np.arange(12)})
+    pixels = np.asarray(Image.open(io.BytesIO(picture.png)).convert("L"))
+    assert pixels[:, [0, -1]].min() == pixels[-1].min() == 255
 
 
 def test_an_earlier_releases_sweep_shows_its_ranges_its_finalists_and_every_trial(folder, sweep):
