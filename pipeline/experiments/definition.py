@@ -96,6 +96,9 @@ def written_out(study: StudySettings) -> Iterator[tuple[str, str, Settings]]:
     for key in study.only or ():
         if key not in study.methods:
             raise SettingError("only", unknown("method", key, study.methods))
+    for name in study.test_everyone:  # which may be of a grid that is switched off here
+        if not f"{name}_".startswith(tuple(f"{key}_" for key in study.methods)):
+            raise SettingError("test_everyone", unknown("method", name, study.methods))
     check_claims(study)
     yield from _expanded(study, study.only or study.methods)
 

@@ -19,7 +19,7 @@ from pipeline.experiments.tasks import LazyData
 from pipeline.experiments.tuning.settling import settled
 from pipeline.inference.labeller import Labeller
 from pipeline.nn.features import FEATURES
-from pipeline.results.kept import Kept
+from pipeline.results.kept import KeptPredictions
 from pipeline.results.predictions import StoredCell, changed_since
 from pipeline.results.results import Results
 from pipeline.training.ensemble import AnyPredictor
@@ -116,5 +116,5 @@ class StoreOrigin:
 
         check_report_folder(folder)
         with self.runner() as runner:
-            kept = Kept(runner.store.cells, lambda study: self.data(study).load())
+            kept = KeptPredictions(runner.store.cells, lambda study: self.data(study).load())
             write_report(folder, results, kept)

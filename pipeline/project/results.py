@@ -20,7 +20,7 @@ from pipeline.experiments.results import (
 from pipeline.experiments.store import Store
 from pipeline.project.listing import experiments_of
 from pipeline.project.params import Params
-from pipeline.results.kept import Kept
+from pipeline.results.kept import KeptPredictions
 from pipeline.results.results import Origin, Results
 from pipeline.windows.data import WindowedData
 from pipeline.windows.shards import read_shards
@@ -65,7 +65,7 @@ def own_claims(params: Params) -> dict[str, list[Claim]]:
     return {name: list(claims.values()) for name, claims in found.items()}
 
 
-def kept_predictions(params: Params) -> Kept:
+def kept_predictions(params: Params) -> KeptPredictions:
     """Those in the project's own store, with the windows that are on its disk."""
 
     def read(study: StudyResult) -> WindowedData:
@@ -74,7 +74,7 @@ def kept_predictions(params: Params) -> Kept:
             raise HarError(f"The windows of {study.dataset} are not here. Run `dvc repro`.")
         return read_shards(folder)
 
-    return Kept(Store(params.layout.kept).cells, read)
+    return KeptPredictions(Store(params.layout.kept).cells, read)
 
 
 def stored_results(params: Params, origin: Origin | None = None) -> Results:

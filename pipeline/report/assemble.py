@@ -16,7 +16,7 @@ from pipeline.report.study import study_blocks
 from pipeline.report.sweeps import sweep_blocks
 from pipeline.results import contrasts as contrast_tables
 from pipeline.results import ranking, reproduction
-from pipeline.results.kept import Kept
+from pipeline.results.kept import KeptPredictions
 from pipeline.results.results import Results
 from pipeline.results.rounds import Round, standing
 from pipeline.results.tables import StudyTables
@@ -46,7 +46,7 @@ def _rounds(rounds: Sequence[Round]) -> Iterator[Section]:
 
 
 def assemble(
-    results: Results, rounds: Sequence[Round] = (), kept: Kept | None = None
+    results: Results, rounds: Sequence[Round] = (), kept: KeptPredictions | None = None
 ) -> list[Section]:
     """A report on `results` or, given the `rounds` of their evidence, the published pages.
 

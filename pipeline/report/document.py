@@ -118,7 +118,7 @@ class Key:
 
 
 @dataclass(frozen=True)
-class Findings:
+class ShortLists:
     """Short lists, side by side."""
 
     title: str
@@ -139,7 +139,7 @@ class ErrorView:
     content: dict[str, Any]  # for page.js
 
 
-Block = Table | Figure | Paragraph | Code | Key | Findings | Choice | ErrorView
+Block = Table | Figure | Paragraph | Code | Key | ShortLists | Choice | ErrorView
 
 
 @dataclass(frozen=True)

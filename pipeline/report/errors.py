@@ -15,8 +15,8 @@ from pipeline.report.canvas import class_colours
 from pipeline.report.document import Block, ErrorView, Paragraph
 from pipeline.report.names import class_names, split_name
 from pipeline.results import ranking
-from pipeline.results.errors import MINUTE, PersonErrors, Track, worst_people
-from pipeline.results.kept import Kept
+from pipeline.results.errors import MINUTE, PersonErrors, PersonSignal, worst_people
+from pipeline.results.kept import KeptPredictions
 from pipeline.results.tables import Side, StudyTables
 
 METHODS, PEOPLE, STRETCHES, CHANNELS = 6, 12, 5, 3  # of a study, a method, a person and a signal
@@ -26,7 +26,7 @@ LABEL_BYTES, TILE_BYTES = 1_000_000, 1_200_000  # the first covers the overviews
 MOST_SAMPLES = 20_000_000  # to decode, past which only each dataset's first method is added
 
 
-def _piece(track: Track, start: int, stop: int, points: int) -> dict[str, Any]:
+def _piece(track: PersonSignal, start: int, stop: int, points: int) -> dict[str, Any]:
     """The signal in a byte a value. If it is too long, each two points are a least and a most."""
     count = min(stop - start, points * READ_FOR_A_POINT)
     values = track.signal(np.linspace(start, stop - 1, count).round().astype(int))[:, :CHANNELS]
@@ -70,7 +70,7 @@ class _View:
         self.tracks: list[dict[str, Any]] = []
         self.size = 0
         self._numbers: dict[object, int] = {}
-        self._sources: list[Track] = []
+        self._sources: list[PersonSignal] = []
 
     def _track(self, side: Side, errors: PersonErrors) -> int:
         """Studies share one, unless their windows left out different recordings."""
@@ -96,7 +96,7 @@ class _View:
             "stretches": [_stretch(errors, *span) for span in spans],
         }
 
-    def add(self, side: Side, kept: Kept) -> None:
+    def add(self, side: Side, kept: KeptPredictions) -> None:
         people = [self._person(side, errors) for errors in worst_people(side, kept, PEOPLE)]
         description = side.run.description
         palette = class_colours(len(description.classes), description.null_index)[:-1]
@@ -146,7 +146,7 @@ def _in_turn(runs: Sequence[StudyTables]) -> Iterator[Side]:
     return filter(None, chain(*ranks))
 
 
-def error_blocks(runs: Sequence[StudyTables], kept: Kept) -> Iterator[Block]:
+def error_blocks(runs: Sequence[StudyTables], kept: KeptPredictions) -> Iterator[Block]:
     view, samples, reasons, datasets = _View(), 0, {}, set()
     for side in _in_turn(runs):
         if view.size > LABEL_BYTES:

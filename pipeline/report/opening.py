@@ -19,11 +19,11 @@ from pipeline.report.cells import (
 )
 from pipeline.report.document import (
     Block,
-    Findings,
     Key,
     Marked,
     Paragraph,
     Section,
+    ShortLists,
     Table,
     counted,
     leaves,
@@ -90,7 +90,7 @@ def _best_table(runs: Sequence[StudyTables], rows: pd.DataFrame) -> Table:
     )
 
 
-def _named(title: str, rows: pd.DataFrame, verdicts: pd.Series, note: str) -> Findings:
+def _named(title: str, rows: pd.DataFrame, verdicts: pd.Series, note: str) -> ShortLists:
     def claims(*kinds: str) -> list[str]:
         found = rows[verdicts.isin(kinds)]
         return [f"{row.claim} ({row.study})" for row in found.itertuples()]
@@ -101,10 +101,10 @@ def _named(title: str, rows: pd.DataFrame, verdicts: pd.Series, note: str) -> Fi
     others = verdicts[~verdicts.isin([*holding, effects.REVERSED])].value_counts().items()
     if tally := [f"{name}: {count}" for name, count in others]:
         lists.append((Marked("The rest", "unknown"), tally))
-    return Findings(title, lists, note)
+    return ShortLists(title, lists, note)
 
 
-def _claims(results: Results) -> Iterator[Findings]:
+def _claims(results: Results) -> Iterator[ShortLists]:
     if len(ours := where(pooled_claims(results.claims), deferred=False)):
         title = f"This run judges {counted(len(ours), 'claim')}"
         yield _named(title, ours, ours.after_holm, "After Holm's correction.")
@@ -115,7 +115,7 @@ def _claims(results: Results) -> Iterator[Findings]:
         yield _named(title, theirs, theirs.verdict, note)
 
 
-def _ablations(runs: Sequence[StudyTables]) -> Iterator[Findings]:
+def _ablations(runs: Sequence[StudyTables]) -> Iterator[ShortLists]:
     """Those with more than one fit a side, as no others can be decided."""
     frames = [contrasts.ablations(run).assign(dataset=run.dataset) for run in runs]
     rows = [row for frame in frames for row in frame.itertuples() if not row.one_fit]
@@ -127,7 +127,7 @@ def _ablations(runs: Sequence[StudyTables]) -> Iterator[Findings]:
         gain = with_interval(*signed([row.difference, row.low, row.high]))
         heading = headings.get(row.verdict, Marked(row.verdict.capitalize(), "unknown"))
         lists.setdefault(heading, []).append(f"{row.part}: {gain} on {row.dataset}")
-    yield Findings("Ablations in this run, in points of macro F", list(lists.items()))
+    yield ShortLists("Ablations in this run, in points of macro F", list(lists.items()))
 
 
 def _key(sections: Sequence[Section]) -> Iterator[Key]:

@@ -15,7 +15,7 @@ from pipeline.report.formats import as_latex, as_markdown, as_table_csv, markdow
 from pipeline.report.methods import methods_paragraph
 from pipeline.report.page import as_html
 from pipeline.results import reproduction, summaries
-from pipeline.results.kept import Kept
+from pipeline.results.kept import KeptPredictions
 from pipeline.results.results import Results
 from pipeline.results.tables import frame_csv
 from pipeline.results.verdict_tables import VERDICTS, csv_rows
@@ -31,7 +31,7 @@ def write_if_any(path: Path, rows: pd.DataFrame) -> None:
         write_text(path, frame_csv(rows))
 
 
-def write_report(folder: Path, results: Results, kept: Kept | None = None) -> None:
+def write_report(folder: Path, results: Results, kept: KeptPredictions | None = None) -> None:
     sections = _with_named_figures(assemble(results, kept=kept))
     tables = _table_files(sections)
     tested = [run.stored for run in results.studies] + [sweep.test for sweep in results.sweeps]

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pipeline.datasets.base import UNLABELLED
-from pipeline.results.kept import Kept
+from pipeline.results.kept import KeptPredictions
 from pipeline.results.predictions import StoredCell, decoder_of, labelled_rows
 from pipeline.results.tables import Side
 from pipeline.windows.data import WindowedData
@@ -15,7 +15,7 @@ from pipeline.windows.data import WindowedData
 MINUTE = 60
 
 
-class Track:
+class PersonSignal:
     """One person's recordings, laid end to end. Its samples count from the first one's start."""
 
     def __init__(self, data: WindowedData, person: str) -> None:
@@ -44,7 +44,7 @@ class PersonErrors:
 
     person: str
     macro_f: float
-    track: Track
+    track: PersonSignal
     truth: np.ndarray
     labels: np.ndarray
 
@@ -81,7 +81,7 @@ def _fill(people: list[PersonErrors], cell: StoredCell, side: Side) -> None:
             errors.labels[samples[scored]] = labels[scored]
 
 
-def worst_people(side: Side, kept: Kept, count: int) -> Iterator[PersonErrors]:
+def worst_people(side: Side, kept: KeptPredictions, count: int) -> Iterator[PersonErrors]:
     """Those with the lowest macro F under the first seed, the worst first."""
     seed = side.counts.seed.iat[0]
     scores = side.by_person("macro_f").reindex(columns=[seed])[seed].dropna().nsmallest(count)
@@ -92,7 +92,7 @@ def worst_people(side: Side, kept: Kept, count: int) -> Iterator[PersonErrors]:
     fits = Side(side.run, counts).fits
     for fit, cell in zip(fits.index, kept.cells(side.run.stored, list(fits.cell)), strict=True):
         tested = counts.person[counts.fit == fit]
-        tracks = {person: Track(cell.data, person) for person in tested.unique()}
+        tracks = {person: PersonSignal(cell.data, person) for person in tested.unique()}
         for person, track in tracks.items():
             if person not in found and len(track):
                 truth, labels = np.full((2, len(track)), UNLABELLED, np.int16)

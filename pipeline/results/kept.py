@@ -9,7 +9,7 @@ from pipeline.results.predictions import StoredCell, changed_since
 from pipeline.windows.data import WindowedData
 
 
-class Kept:
+class KeptPredictions:
     def __init__(self, store: CellStore, read: Callable[[StudyResult], WindowedData]) -> None:
         self._store, self._read = store, read
         self._loaded: dict[tuple[str, str], WindowedData] = {}

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from sklearn.metrics import f1_score
 
+from pipeline.common.config import SettingError
 from pipeline.common.errors import HarError
 from pipeline.experiments.store import Store
 from pipeline.experiments.study import plan_study
@@ -78,3 +79,14 @@ def test_a_method_whose_extra_is_missing_is_left_out_with_a_note(monkeypatch):
     plan = plan_study(study, generated.windowed())
     assert {planned.method for planned in plan.cells} == {"near"}
     assert "rocket was not run: it needs the extra `aeon`" in plan.notes[0]
+
+
+def test_a_misspelt_method_is_not_passed_over_in_testing_everyone():
+    methods = {"knn": generated.NEIGHBOUR, "grid": None}
+    assert (
+        generated.study(methods, test_everyone=["knn", "grid_layers_4"])
+        .methods["knn"]
+        .tests_everyone
+    )
+    with pytest.raises(SettingError, match=r"test_everyone: .*'kmn'"):
+        generated.study(methods, test_everyone=["kmn"])

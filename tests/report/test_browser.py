@@ -12,7 +12,7 @@ from pipeline.report import errors, page
 from pipeline.report.assemble import assemble
 from pipeline.report.write import write_report
 from pipeline.results.errors import worst_people
-from pipeline.results.kept import Kept
+from pipeline.results.kept import KeptPredictions
 from pipeline.results.predictions import predictions
 from pipeline.results.results import Results
 from tests.support import generated
@@ -36,7 +36,7 @@ def scored(tmp_path_factory):
         for entry in data.manifest.recordings
     }
     result = result.model_copy(update={"people": people})
-    return Results([result]), Kept(Store(store).cells, lambda _: data), data
+    return Results([result]), KeptPredictions(Store(store).cells, lambda _: data), data
 
 
 @pytest.fixture(scope="module")
@@ -182,6 +182,6 @@ def test_what_finds_no_room_on_the_page_is_linked_to(scored, monkeypatch):
 
 
 def test_without_the_store_it_says_so_and_fits_nothing(scored, tmp_path):
-    empty = Kept(Store(tmp_path).cells, lambda _: pytest.fail("the data is not needed"))
+    empty = KeptPredictions(Store(tmp_path).cells, lambda _: pytest.fail("the data is not needed"))
     (notice,) = errors.error_blocks(scored[0].runs, empty)
     assert "The store lacks predictions of mine" in notice.text
