@@ -143,7 +143,7 @@ def test_a_cell_whose_model_names_other_code_is_not_used(tmp_path):
     store, asked = CellStore(tmp_path), {"model": "svm"}
     for key, method in {"ours": asked, "theirs": {"model": "other:Model"}}.items():
         store.put(key, FILES | {"model/model.json": json.dumps({"method": method}).encode()})
-        assert store.holds(key, [asked]) == (tmp_path / key).exists() == (key == "ours")
+        assert store.holds(key, asked) == (tmp_path / key).exists() == (key == "ours")
 
 
 def test_racing_writers_leave_one_whole_entry(tmp_path):

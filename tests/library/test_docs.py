@@ -56,7 +56,9 @@ def folder(tmp_path_factory):
             lab.write_recording(root / "recordings" / part.name / name / "1.csv", part)
     with chdir(root):
         earlier = shrunk({"model": "mlp"}) | {"model": "examples/contrastive.py:Contrastive"}
-        model = api.fit(earlier, api.load_dataset("lab"), window=WINDOWS["ha"], pretraining_steps=2)
+        model = api.fit(
+            earlier, api.load_dataset("home"), window=WINDOWS["ha"], pretraining_steps=2
+        )
         api.save_model(model, "models/earlier")
     return root
 
