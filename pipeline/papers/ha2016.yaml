@@ -43,7 +43,7 @@ sweeps:
       variant: pff
       training:
         epochs: {quick: 6, workstation: 12, paper: 50}
-        max_steps: {quick: 300, default: null}
+        max_steps: {quick: 200, default: null}
         checks: {quick: 3, default: 9}
         learning_rate: 0.003
     space:

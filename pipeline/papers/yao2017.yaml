@@ -61,7 +61,7 @@ sweeps:
       training:
         # An epoch covers as many samples whatever the subsequence. Equal steps would not.
         max_windows: {quick: 24000, workstation: 60000, paper: null}
-        epochs: {quick: 5, workstation: 10, paper: 150}
+        epochs: {quick: 3, workstation: 10, paper: 150}
         batch_size: 10
         checks: {quick: 3, default: 9}
         learning_rate: 0.003

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import pandas as pd
 
+from pipeline.metrics.catalog import WITH_UNITS
 from pipeline.report.cells import (
     Columns,
     budgets,
@@ -128,7 +129,9 @@ def by_dataset(results: Results) -> Iterator[Table]:
 
 
 def plot(claims: pd.DataFrame, title: str) -> Iterator[Figure]:
-    if len(rows := claims[claims.kind.isin(MAIN)]):
+    """A measure with units, such as alarms an hour, has no place on an axis of points."""
+    has_units = claims.definition.map(lambda claim: claim.metric in WITH_UNITS).astype(bool)
+    if len(rows := claims[claims.kind.isin(MAIN) & ~has_units]):
         yield Figure(title, forest_plot(in_points(rows)), "Verdicts are before Holm's correction.")
 
 

@@ -17,7 +17,7 @@ from pipeline.decoders.base import Decoder, nearest_window
 from pipeline.inference.labeller import brought_code
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params
-from pipeline.report.claims import verdicts_table
+from pipeline.report.claims import plot, verdicts_table
 from pipeline.report.contrasts import differences
 from pipeline.results import contrasts
 from pipeline.results.tuning import tuned_methods
@@ -102,6 +102,8 @@ def test_a_measure_with_units_is_not_shown_in_percent(results):
     )
     expected = f"{results.compare(*METHODS, metric).first:.1f}"
     assert compared["A"] == claimed["its side"] == expected
+    figures = (plot(results.claims[results.claims.claim == name], "") for name in (metric, "auroc"))
+    assert [len(list(each)) for each in figures] == [0, 1]
 
 
 @pytest.mark.slow

@@ -15,9 +15,7 @@ from pipeline import api
 from pipeline.common import code_graph
 from pipeline.common.yaml_text import read_yaml
 from pipeline.engines.runner import open_runner
-from pipeline.experiments.results import StudyResult, SweepResult
-from pipeline.experiments.tuning.trials import Trial
-from pipeline.project import running, training
+from pipeline.project import running
 from pipeline.project.layout import Layout
 from pipeline.tracking.connection import Connection
 from pipeline.tracking.registry import downloaded
@@ -99,26 +97,18 @@ def test_the_model_and_its_scores_are_of_full_size_at_the_quick_budget(project):
     assert list(trained.standings) == ["recommended", "small"]
 
 
-def test_a_quick_sweeps_winner_keeps_its_choices_at_full_size(project, monkeypatch):
-    space = {"features": ["mean", "statistics"]}
-    project(sweep={"size": {"window": "w", "method": FOREST, "space": space}})
-    test = StudyResult(
-        study="size",
-        dataset="lab",
-        budget="quick",
-        description=generated.description(),
-        fingerprint="",
-    )
-    won = SweepResult(
-        sweep="size",
-        trials=(Trial(number=0, params={"features": "statistics"}, state="finished"),),
-        best=0,
-        best_settings=FOREST | {"trees": 2, "features": "statistics", "window": generated.WINDOW},
-        test=test,
-    )
-    monkeypatch.setattr(training, "read_sweep", lambda _: won)
+@pytest.mark.slow
+def test_a_quick_sweeps_winner_keeps_its_choices_at_full_size(project, cluster, monkeypatch):
+    size = {"training": {"max_windows": {"quick": 50, "default": 80}}}
+    method = generated.NEIGHBOUR | size | {"neighbours": 10_000}
+    keys = {"trials": 2, "groups": 2, "splitting": {"max_folds": 1}, "space": {"neighbours": [3]}}
+    project(sweep={"size": {"window": "w", "method": method, **keys}})
+    monkeypatch.setattr(running, "open_runner", open_runner)
     found = settings_of(api.train("lab", sweep="size").folder)
-    assert (found["trees"], found["features"]) == (5, "statistics")
+    assert (found["training"]["max_windows"], found["neighbours"]) == (80, 3)
+    cells = [json.loads(path.read_text()) for path in Path(".har/cells").glob("*/cell.json")]
+    sizes = [cell["settings"]["training"]["max_windows"] for cell in cells]
+    assert sizes.count(80) == 2 < sizes.count(50)  # only the fold's winner and everyone's
 
 
 def test_a_folder_that_is_no_model_is_not_replaced(project):
@@ -185,6 +175,8 @@ def test_outputs_say_whether_confidence_is_calibrated(project):
         done = CliRunner().invoke(cli.build(), ["predict", name, "recordings/subject1.csv"])
         assert ("is not calibrated" in done.output) != calibrated
         about = json.loads(Path("predictions/subject1.about.json").read_text())
+        assert ("agreement" in about) == calibrated
+        about.pop("agreement", None)
         assert about == {"model": name, "confidence_calibrated": calibrated}
 
 
