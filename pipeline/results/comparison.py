@@ -217,6 +217,8 @@ def _is_network(fit: Mapping[str, Any]) -> bool:
 
 def mixed_hardware(ours: Side, theirs: Side) -> str:
     """Why the hardware differs, or "". Models that are not networks always run on a CPU."""
+    if len({*ours.fits.hardware, *theirs.fits.hardware}) == 1:
+        return ""
     fits = [fit for side in (ours, theirs) for fit in side.fits.to_dict("records")]
     used = sorted({fit["hardware"] for fit in fits if _is_network(fit)})
     same_fits = ours.fits.cell.tolist() == theirs.fits.cell.tolist()  # as with two decoders

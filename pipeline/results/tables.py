@@ -244,11 +244,15 @@ class StudyTables:
         """The one that leads is first."""
         return [key[2] for key in self.sides if key[:2] == (protocol, method)]
 
+    @cached_property
+    def _folds_of_people(self) -> int:
+        return where(self.fits, protocol="unseen_subject").fold.nunique()
+
     def tested_everyone(self, side: Side) -> bool:
         """A score on fewer folds is of other people, and is ranked against none."""
-        if side.protocol != "unseen_subject":
-            return True
-        return side.fits.fold.nunique() == where(self.fits, protocol=side.protocol).fold.nunique()
+        return (
+            side.protocol != "unseen_subject" or side.fits.fold.nunique() == self._folds_of_people
+        )
 
     def side(self, method: str, protocol: str = "", decoder: str = "") -> Side | None:
         """Under the protocol and decoder that lead for it, unless others are named."""
