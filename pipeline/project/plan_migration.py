@@ -30,6 +30,7 @@ def planned_study(plan: Params, name: str, dataset: str, description: Descriptio
             if ADAPTED not in keys
         }
         applied: Settings = {"defaults": {}, "conditions": {}, "claims": [], "only": None}
+        applied["test_everyone"] = [method for method in written.test_everyone if method in methods]
         flat = written.model_copy(update={"methods": methods, **applied})
         base = plan.method_base(written.window, dataset)
         return parse_study(name, flat, base, description, plan.read_file)

@@ -41,7 +41,10 @@ def test_a_study_runs_from_the_publishers_layout_to_a_report(name, dataset, tmp_
     data, base = read_shards(tmp_path / "shards"), PARAMS.method_base(settings.window, dataset)
     shipped = plan_study(parse_study(name, settings, base, manifest.description), data)
     methods = {method: shrunk(written) for _, method, written in written_out(settings)}
-    settings = settings.model_copy(update={"methods": methods, "defaults": {}})
+    everyone = [method for method in settings.test_everyone if method in methods]
+    settings = settings.model_copy(
+        update={"methods": methods, "defaults": {}, "test_everyone": everyone}
+    )
     study = parse_study(name, settings, base, manifest.description)
     result = run(study, data, tmp_path)
     shown = exhibits(study, plan_study(study, data), data, Store(tmp_path).cells)
