@@ -35,7 +35,7 @@ def study(data: Arrays) -> None:
 
     test = data["test"]
     jobs = [
-        (plain.Ha(v, 3, 3, 7), 6 * (len(data["train"]) // 64), 0.003)
+        (plain.Ha(v, 3, 3, 7), min(300, 6 * (len(data["train"]) // 64)), 0.003)
         for v in ("1d", "2d", "pf", "pff")
     ]
     for module, steps, rate in [*jobs, (HcrfModule(6, 7, 3), 200, 0.02)]:

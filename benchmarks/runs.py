@@ -19,6 +19,7 @@ from pipeline.protocols.unseen import unseen_subject
 from pipeline.windows.shards import read_shards
 
 SHIPPED = read_yaml(SOURCE_ROOT / "params.yaml") | {"datasets": ["watch"], "budget": "quick"}
+SHIPPED["study"]["ha2016"] = {"from": "ha2016"}  # one fold, as the plain script has
 
 
 def _run(folder: Path, *command: object) -> str:
