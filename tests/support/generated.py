@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pipeline import api
 from pipeline.common.config import merged, parse
 from pipeline.common.files import digest
 from pipeline.datasets.base import Description, Recording, axes
@@ -37,6 +38,16 @@ def recordings(subjects=4, repetitions=4, bout=120, classes=CLASSES, seed=0, noi
         starts = {str(n + 1): n * bout * len(classes) for n in range(repetitions)}
         signal = signal_for(labels, rng, noise=noise)
         yield Recording(f"r{subject}", str(subject), signal, labels, classes, starts)
+
+
+def as_data(parts):
+    return api.dataset(
+        [part.signal for part in parts],
+        [np.array(part.classes)[part.labels] for part in parts],
+        [part.subject for part in parts],
+        rate_hz=RATE,
+        channels=[channel.name for channel in CHANNELS],
+    )
 
 
 def windowed(parts=None, /, window=WINDOW, **changes):

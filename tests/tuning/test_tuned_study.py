@@ -37,16 +37,6 @@ def choices(found):
     return trials, found.winner, found.members, found.ensemble_decoder
 
 
-def as_data(parts):
-    return api.dataset(
-        [part.signal for part in parts],
-        [np.array(part.classes)[part.labels] for part in parts],
-        [part.subject for part in parts],
-        rate_hz=generated.RATE,
-        channels=[channel.name for channel in generated.CHANNELS],
-    )
-
-
 @pytest.fixture(scope="module")
 def first(tmp_path_factory, cluster):
     folder = tmp_path_factory.mktemp("store")
@@ -199,7 +189,7 @@ def test_results_give_a_tuned_network_s_predictions_and_models(cluster):
     method = TINY["fcn"] | {"tune": {"trials": 3, "members": 2, "groups": 2}}
     claim = {"text": "It helps", "better": "fcn_ensemble", "worse": "fcn"}
     keys = {"window": generated.WINDOW, "folds": 2, "claims": [claim]}
-    results = api.study({"fcn": method}, as_data(PARTS), **keys)
+    results = api.study({"fcn": method}, generated.as_data(PARTS), **keys)
     assert results.summary.decoder.tolist() == ["nearest", "tuned", "tuned"]
     assert results.verdicts().effect[0] == results.compare("fcn_ensemble", "fcn").difference
     for name, score in zip(results.methods, results.summary.macro_f, strict=True):
@@ -212,7 +202,8 @@ def test_results_give_a_tuned_network_s_predictions_and_models(cluster):
 
 
 def test_a_winner_and_an_ensemble_deploy_and_are_not_tested_on_who_chose_them(tmp_path, cluster):
-    data, keys = as_data(PARTS[:6]), {"window": generated.WINDOW, "store": tmp_path / "store"}
+    data = generated.as_data(PARTS[:6])
+    keys = {"window": generated.WINDOW, "store": tmp_path / "store"}
     tune = {"trials": 4, "members": 2, "groups": 2, "space": SPACE}
     trials = api.search(KNN, data, max_folds=1, **tune, **keys)
     assert set(trials.attrs["test"]) == {"default", "winner", "ensemble"}
@@ -220,7 +211,7 @@ def test_a_winner_and_an_ensemble_deploy_and_are_not_tested_on_who_chose_them(tm
     searched = api.fit(KNN | {"tune": tune}, data, decoder="nearest", **keys)
     np.testing.assert_array_equal(searched.predict(signal), api.fit(winner, data).predict(signal))
     with pytest.raises(api.HarError, match="chosen on people who would be tested"):
-        api.study({"pasted": winner}, as_data(PARTS))
+        api.study({"pasted": winner}, generated.as_data(PARTS))
 
     ensemble = api.fit(KNN | {"tune": tune}, data, ensemble=True, **keys)
     api.save_model(ensemble, tmp_path / "model")
