@@ -90,7 +90,7 @@ def forget_projects():
     roots_before, added_before = roots.copy(), added.copy()
     yield
     for root in set(roots) - {*roots_before, code_graph.SOURCE_ROOT}:
-        tops = {name.partition(".")[0] for name in sys.modules} - {*code_graph.OURS}
+        tops = {name.partition(".")[0] for name in sys.modules} - {*code_graph.OURS, "__main__"}
         plug_ins = {top for top in tops if code_graph._is_imported_from(root, top)}
         for name in [name for name in sys.modules if name.partition(".")[0] in plug_ins]:
             del sys.modules[name]
