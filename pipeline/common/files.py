@@ -78,6 +78,12 @@ def files_in(path: Path) -> dict[str, Path]:
     return {name: each for name, each in named.items() if "__pycache__" not in name}
 
 
+def files_state(*paths: Path) -> str:
+    """A digest that changes with any file at or under `paths`, though none is read."""
+    facts = {str(file.absolute()): file.stat() for p in paths for file in files_in(p).values()}
+    return digest({name: [s.st_size, s.st_mtime_ns, s.st_ctime_ns] for name, s in facts.items()})
+
+
 def copy_files(files: Mapping[str, Path], folder: Path) -> None:
     """Copy each file to its relative path under `folder`."""
     for name, source in files.items():

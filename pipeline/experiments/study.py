@@ -33,15 +33,13 @@ from pipeline.experiments.definition import (
     candidates,
     written_out,
 )
-from pipeline.experiments.results import CellResult, StudyResult
+from pipeline.experiments.folds import for_everyone, split
 from pipeline.experiments.tuning.search import Search, plan_search
 from pipeline.experiments.tuning.tuned import Tuning, choosing, parse_tuning
 from pipeline.metrics.own import OwnMetric, parse_metrics
 from pipeline.protocols.base import Fold, Misnamed, Splitting, Unsuitable
 from pipeline.protocols.catalog import NEW_WEARER, PROTOCOLS
 from pipeline.protocols.leaks import LEAKY_SPLIT, OWN_SPLIT, least_leaky
-from pipeline.protocols.lone_windows import as_lone_windows
-from pipeline.protocols.new_wearer import with_wearers
 from pipeline.protocols.own import resolved, splitter_of
 from pipeline.training.fitted_on import refuse_if_seen
 from pipeline.training.method import Method
@@ -248,34 +246,6 @@ def parse_study(
     return Study(name, methods, protocols, decoders, seeds, metrics=metrics)
 
 
-def split(data: WindowedData, protocol: str, splitting: Splitting, seed: int = 0) -> list[Fold]:
-    """`seed` draws what a new wearer labels. `splitting.seed` deals people into folds."""
-    if not len(data.starts):
-        raise Unsuitable(f"no recording holds a window of {data.windowing.length} samples")
-    folds = PROTOCOLS.load(protocol)(data, splitting)
-    if splitting.lone:
-        folds = [as_lone_windows(data, f, splitting) if f.sequential else f for f in folds]
-    if protocol == NEW_WEARER:
-        folds = [with_wearers(data, fold, splitting, seed) for fold in folds]
-    return folds
-
-
-def _for_everyone(protocol: str, splitting: Splitting) -> Splitting:
-    if protocol != "unseen_subject":
-        return splitting
-    return splitting.model_copy(update={"max_folds": None})
-
-
-def fold_of(result: StudyResult, cell: CellResult, data: WindowedData) -> Fold | None:
-    """The spans of a stored cell, dealt out again from what its result recorded."""
-    facts = result.methods.get(cell.method)  # a tuned method has its default's folds
-    settings = facts.candidates[0] if facts and facts.tuning else cell.facts.settings
-    windowing = Windowing(**settings["window"])
-    splitting = _for_everyone(cell.protocol, parse(Splitting, result.protocols[cell.protocol]))
-    folds = split(data.rewindowed(windowing), cell.protocol, splitting, cell.seed)
-    return next((f for f in folds if (f.subject, f.name) == (cell.subject, cell.fold)), None)
-
-
 def suitable_protocols(data: WindowedData, wanted: dict[str, Splitting]) -> Plan:
     """Those that the data allows. One person's data is split by repetition instead of subject."""
     plan, waiting = Plan(), dict(wanted)
@@ -345,7 +315,7 @@ def plan_study(study: Study, data: WindowedData) -> Plan:
                     refuse_losses(data.losses(window.length), window.length)
             draws = {seed: seed if protocol == NEW_WEARER else 0 for seed in seeds}
             for draw in {draw for draw in draws.values() if (window, draw) not in folds}:
-                dealt = _for_everyone(protocol, splitting)
+                dealt = for_everyone(protocol, splitting)
                 folds[window, draw] = split(data.rewindowed(window), protocol, dealt, draw)
             count = len(folds[window, draws[seeds[0]]])
             if protocol == "unseen_subject" and not method.tests_everyone:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 
 from pipeline.common.errors import HarError
+from pipeline.experiments.folds import fold_of
 from pipeline.experiments.results import CellResult, StudyResult
 from pipeline.experiments.store import CellStore
 from pipeline.results.predictions import StoredCell, changed_since
@@ -25,8 +26,6 @@ class KeptPredictions:
         """With the signal. It raises a `HarError` if the store or the data lacks any."""
         if not all(cell.key in self._store for cell in cells):
             raise HarError(f"The store lacks predictions of {study.study} on {study.dataset}.")
-        from pipeline.experiments.study import fold_of  # it imports torch
-
         data = self._data(study)
         for cell in cells:
             fold, (evidence, context) = fold_of(study, cell, data), self._store.evidence(cell.key)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from sklearn.metrics import f1_score
 
-from pipeline.experiments.study import fold_of
+from pipeline.experiments.folds import fold_of
 from pipeline.report.document import Figure
 from pipeline.report.leaderboard import leaderboard_blocks
 from pipeline.report.publish import publish
