@@ -26,7 +26,7 @@ def fetch(source: Source | None, target: Path, downloads: Path) -> tuple[str, ..
         write_receipt(target, ())
         return ()
     with atomic_folder(target) as scratch:
-        local = _local_folder(source)
+        local = local_folder(source)
         if local is not None:
             _copy_local(source, local, scratch)
         if not any((scratch / file.name).exists() for file in source.files):
@@ -68,7 +68,7 @@ def read_caveats(folder: Path) -> tuple[str, ...]:
     return tuple(read_versioned_json(folder / RECEIPT, FORMAT_VERSION, cure)["caveats"])
 
 
-def _local_folder(source: Source) -> Path | None:
+def local_folder(source: Source) -> Path | None:
     setting = os.environ.get("HAR_DATA_DIR")
     if not setting:
         return None

@@ -16,6 +16,7 @@ from pipeline.datasets.combined import Combined
 from pipeline.datasets.fetch import fetch_dataset
 from pipeline.datasets.mapped import Mapped, with_changes
 from pipeline.datasets.memory import Data, read_dataset
+from pipeline.library.built_in import read_built_in
 from pipeline.reading import OWN_DATA
 
 
@@ -63,27 +64,27 @@ def dataset(
 def load_dataset(source: str | Path, **options: Any) -> Data:
     """A built-in dataset by its name, or your own files by their path. `options` are `ingest`'s.
 
-    Downloads are kept in the user's cache folder. The reader's warnings are printed, and all that
-    it dropped, repaired or assumed is in the result's `findings`.
+    A built-in dataset's downloads and recordings are kept in the user's cache folder. The reader's
+    warnings are printed, and all that it dropped, repaired or assumed is in `findings`.
 
     >>> data = api.load_dataset("watch")
     >>> data = api.load_dataset("recordings", null_class="Null")
     """
     import pooch
 
+    cache = pooch.os_cache("har-pipeline")
     if isinstance(source, str) and source in DATASETS.paths:
-        name, reader = source, with_changes(DATASETS.load(source), options)
-    elif (path := Path(source).expanduser()).exists():
-        allow_imports_from(Path())
-        kind = DATASETS.load(options.pop("reader", OWN_DATA), "reader")
-        options = {key: str(v) if isinstance(v, Path) else v for key, v in options.items()}
-        name, reader = path.resolve().stem, with_changes(kind, {"path": str(path), **options})
-    else:
+        return _warned(read_built_in(source, with_changes(DATASETS.load(source), options), cache))
+    if not (path := Path(source).expanduser()).exists():
         problem = unknown("dataset", source, DATASETS.paths)
         raise HarError(f"There is no file or folder {source}, and it is an {problem}")
+    allow_imports_from(Path())
+    kind = DATASETS.load(options.pop("reader", OWN_DATA), "reader")
+    options = {key: str(v) if isinstance(v, Path) else v for key, v in options.items()}
+    reader = with_changes(kind, {"path": str(path), **options})
     with tempfile.TemporaryDirectory() as scratch:
-        fetch_dataset(reader, raw := Path(scratch, "raw"), pooch.os_cache("har-pipeline"))
-        return _warned(read_dataset(name, reader, raw))
+        fetch_dataset(reader, raw := Path(scratch, "raw"), cache)
+        return _warned(read_dataset(path.resolve().stem, reader, raw))
 
 
 def _warned(data: Data) -> Data:

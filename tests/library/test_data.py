@@ -1,9 +1,14 @@
+import os
+import shutil
+
 import numpy as np
 import pandas as pd
+import pooch
 import pyarrow as pa
 import pytest
 
 from pipeline import api
+from pipeline.library import built_in
 from tests.support import lab
 
 SIGNAL = np.arange(12.0).reshape(6, 2)
@@ -150,3 +155,50 @@ def test_dictionaries_give_their_values_by_key():
 def test_what_cannot_be_matched_to_the_signals_is_refused(change, message):
     with pytest.raises(api.HarError, match=message):
         api.dataset(**GOOD | change, rate_hz=50)
+
+
+@pytest.fixture
+def hapt(tmp_path, monkeypatch):
+    """A folder with one recording in HAPT's layout, and a list of the times that it was read."""
+    monkeypatch.setenv("HAR_DATA_DIR", str(tmp_path))
+    monkeypatch.setattr(pooch, "os_cache", lambda name: tmp_path / "cache")
+    (folder := tmp_path / "hapt").mkdir()
+    (folder / "labels.txt").write_text("1 1 1 1 50\n1 1 2 51 100\n")
+    for sensor in ("acc", "gyro"):
+        np.savetxt(folder / f"{sensor}_exp01_user01.txt", np.arange(300).reshape(-1, 3) / 300)
+    reads, ingest = [], built_in.ingest
+    monkeypatch.setattr(built_in, "ingest", lambda *given: reads.append(ingest(*given)))
+    return folder, reads
+
+
+def test_a_built_in_dataset_is_read_again_only_after_a_change(hapt, monkeypatch):
+    folder, reads = hapt
+    first, second = api.load_dataset("hapt"), api.load_dataset("hapt")
+    assert len(reads) == 1
+    assert (second.manifest, second.findings) == (first.manifest, first.findings)
+    np.testing.assert_array_equal(second.signal, first.signal)
+
+    before = (labels := folder / "labels.txt").stat()
+    labels.write_text("1 1 3 1 50\n1 1 2 51 100\n")
+    os.utime(labels, ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert names(api.load_dataset("hapt"))[0] == "downstairs"
+    assert len(api.load_dataset("hapt", rate_hz=25).signal) == 50
+    for age in (30, 40):
+        (people := folder.with_name("people.csv")).write_text(f"subject,age\n1,{age}\n")
+        assert api.load_dataset("hapt", people=str(people)).manifest.people["1"]["age"] == age
+    monkeypatch.setattr(built_in, "CODE", "edited")
+    api.load_dataset("hapt")
+    assert len(reads) == 6
+    assert len(list(folder.parent.glob("cache/recordings/hapt/*"))) == built_in.MOST_KEPT
+
+
+def test_a_damaged_or_unwritable_cache_costs_only_time(hapt):
+    folder, reads = hapt
+    expected = api.load_dataset("hapt").signal
+    next(folder.parent.glob("cache/**/*.parquet")).write_bytes(b"half")
+    for _ in range(2):
+        np.testing.assert_array_equal(api.load_dataset("hapt").signal, expected)
+    assert len(reads) == 2
+    shutil.rmtree(cache := folder.with_name("cache"))
+    cache.write_text("not a folder")
+    np.testing.assert_array_equal(api.load_dataset("hapt").signal, expected)
