@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import astuple, dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from pipeline.datasets.base import Description
 from pipeline.experiments.inputs import inputs_of
 from pipeline.experiments.keys import fit_key, lineage
 from pipeline.experiments.store import FIT_FACTS, FIT_VERSION
+from pipeline.models.base import OUTPUTS, FrozenPass
+from pipeline.nn.encoding import Encoded, KnownOutputs
 from pipeline.protocols.base import LabelBudget
 from pipeline.training.estimators import load_estimator
 from pipeline.training.fit import FitFacts, Fitted, fit, hardware_for
@@ -37,20 +40,27 @@ class Fit:
 
     def allowed(self, data: WindowedData) -> Allowed:
         condition, windowed = self.method.condition, data.rewindowed(self.method.window)
+        if isinstance(self.method.model, FrozenPass):
+            return Allowed(windowed, data.recording_spans, self.validation)
         if self.budget is None:
             return allowed_by(condition, windowed, self.train, self.validation, self.seed)
         train, validation, window = self.budget
         drawn = allowed_by(condition, data.rewindowed(window), train, validation, self.seed)
         return Allowed(replace(windowed, labels=drawn.data.labels), self.train, self.validation)
 
+    def _of(self, method: Method) -> "Fit":
+        """A frozen encoder's pass is over all the data, whatever the fold and the seed."""
+        if not isinstance(method.model, FrozenPass):
+            return replace(self, method=method)
+        everyone = replace(method, condition=method.condition.without("people"))
+        return Fit(everyone, self.train[:0], self.train[:0], 0)
+
     def parents(self) -> dict[str, "Fit"]:
-        return {
-            name: replace(self, method=parent) for name, parent in self.method.parents().items()
-        }
+        return {name: self._of(parent) for name, parent in self.method.parents().items()}
 
     def ancestors(self) -> list["Fit"]:
         """Each once, and after its own parents."""
-        return [replace(self, method=method) for method in lineage(self.method).values()][:-1]
+        return [self._of(method) for method in lineage(self.method).values()][:-1]
 
 
 class Fitter:
@@ -63,7 +73,11 @@ class Fitter:
     def __call__(self, wanted: Fit, observer: Observer | None = None) -> Fitted:
         method = wanted.method.unpacked()
         if files := self._stored.get(wanted.key(self._data)):
-            return _restored(*method.conditioned(self._data.manifest.description), files)
+            fitted = _restored(*method.conditioned(self._data.manifest.description), files)
+            if isinstance(core := fitted.predictor.core, Encoded) and OUTPUTS in wanted.parents():
+                known = self.parent(wanted.parents()[OUTPUTS]).predictor.core
+                core.look_up_in(cast(KnownOutputs, known))
+            return fitted
         parents = {name: self.parent(parent) for name, parent in wanted.parents().items()}
         return fit(*inputs_of(method, wanted.allowed(self._data)), wanted.seed, observer, parents)
 

@@ -10,7 +10,7 @@ from pipeline.common.code_digest import code_digest, minor_versions
 from pipeline.common.files import digest
 from pipeline.common.own_code import passed_functions
 from pipeline.common.registry import import_path, is_importable
-from pipeline.models.base import Network
+from pipeline.models.base import FrozenPass, Network
 from pipeline.training.fit import hardware_for
 from pipeline.training.method import Method
 from pipeline.windows.data import Spans, WindowedData
@@ -61,9 +61,10 @@ def _identity(method: Method) -> str:
     hardware = hardware_for(method)
     settings["training"] |= {"device": hardware.device.type, "precision": hardware.precision}
     files = {key: file.digest for key, file in method.attachments().items()}
-    code = _code(type(model), method.features, method.training.self_training)
+    kind = type(model.encoder if isinstance(model, FrozenPass) else model)
+    code = _code(kind, method.features, method.training.self_training)
     code = [*code, method.own_features.version] if method.own_features else code
-    return digest([settings, files, code, _token(type(model))])
+    return digest([settings, files, code, _token(kind)])
 
 
 def lineage(method: Method) -> dict[str, Method]:

@@ -71,6 +71,7 @@ class MethodFacts(Record):
     tuning: TuningFacts | None = Field(None, exclude_if=lambda tuning: tuning is None)
     citation: str = ""
     adapted: bool = Field(False, exclude_if=lambda adapted: not adapted)
+    pretrained_on_test: bool = Field(False, exclude_if=lambda leaky: not leaky)
 
 
 class DecoderFacts(Record):

@@ -7,11 +7,14 @@ from itertools import chain
 
 import numpy as np
 
+from pipeline.common.config import listed
 from pipeline.common.errors import HarError
 from pipeline.common.files import digest
+from pipeline.datasets.base import part_of_subject
 from pipeline.decoders.base import Decoder
 from pipeline.decoders.catalog import decoder_identity, decoder_settings
 from pipeline.decoders.voting import Undecoded
+from pipeline.experiments.keys import lineage
 from pipeline.experiments.measuring import Measurer
 from pipeline.experiments.results import (
     CellResult,
@@ -34,7 +37,8 @@ from pipeline.experiments.tuning.settling import store_ensemble
 from pipeline.experiments.validation import decided
 from pipeline.metrics.events import Segments
 from pipeline.metrics.own import metric_identities, own_measures
-from pipeline.protocols.leaks import least_leaky
+from pipeline.models.base import Encoder
+from pipeline.protocols.leaks import PRETRAINED_ON, least_leaky
 from pipeline.windows.data import WindowedData
 
 TIMELINE_SAMPLES = 20_000
@@ -64,6 +68,19 @@ def tuning_facts(method: StudyMethod) -> TuningFacts | None:
     )
 
 
+def _is_pretrained_on_test(name: str, study: Study, plan: Plan, data: WindowedData) -> bool:
+    """By the dataset's name or title, or by the name of a part of it that the method tests."""
+    models = (m.model for corner in study.methods[name].corners for m in lineage(corner).values())
+    seen = {n.casefold() for m in models if isinstance(m, Encoder) for n in listed(m.pretrained_on)}
+    manifest = data.manifest
+    names = {manifest.name, manifest.description.title}
+    if seen and manifest.description.parts:
+        tests = (planned.cell.fold.test for planned in plan.entries if planned.method == name)
+        tested = {recording for test in tests for recording in data.recording_at(test[:, 0])}
+        names |= {part_of_subject(manifest.recordings[n].subject) for n in tested}
+    return not seen.isdisjoint(map(str.casefold, names))
+
+
 def outline(
     study: Study, plan: Plan, data: WindowedData, budget: str, commit: str = ""
 ) -> StudyResult:
@@ -74,6 +91,7 @@ def outline(
     }
     cells = [(p.method, p.protocol, p.key, list(decoders_for(study, p))) for p in plan.entries]
     scoring = [*map(decoder_identity, used.values()), *metric_identities(study.metrics)]
+    leaky = [name for name in study.methods if _is_pretrained_on_test(name, study, plan, data)]
     return StudyResult(
         study=study.name,
         dataset=data.manifest.name,
@@ -83,7 +101,7 @@ def outline(
         fingerprint=data.manifest.fingerprint,
         caveats=data.manifest.caveats,
         people=data.manifest.people,
-        notes=tuple(plan.notes),
+        notes=(*plan.notes, *(f"{name} is {PRETRAINED_ON}." for name in leaky)),
         key=digest([study.name, budget, cells, scoring]),
         protocols={name: splitting.model_dump() for name, splitting in plan.protocols.items()},
         methods={
@@ -92,6 +110,7 @@ def outline(
                 tuning=tuning_facts(method),
                 citation=method.candidates[0].model.citation,
                 adapted=method.adapted,
+                pretrained_on_test=name in leaky,
             )
             for name, method in study.methods.items()
         },

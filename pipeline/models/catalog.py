@@ -35,9 +35,13 @@ MODELS = Registry(
         "sklearn": "pipeline.models.scikit_learn:ScikitLearn",
         "minirocket": "pipeline.models.time_series:MiniRocket",
         "quant": "pipeline.models.time_series:Quant",
+        "chronos": "pipeline.models.time_series_encoders:Chronos",
+        "tspulse": "pipeline.models.time_series_encoders:TsPulse",
     },
     base="pipeline.models.base:Model",
 )
+# Those that need no weights from elsewhere.
+SELF_CONTAINED = [name for name in MODELS.paths if name not in ("chronos", "tspulse")]
 
 # Whole methods, which bring their own window and decoder. One is named where a model would be.
 METHODS: dict[str, dict[str, Any]] = {

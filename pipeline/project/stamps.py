@@ -51,7 +51,8 @@ def _contents(files: dict[str, Path]) -> dict[str, str]:
 
 def _named_files(params: Params) -> list[Path]:
     """The files that models' settings name. Finding them imports torch, so it is often skipped."""
-    if not params.plug_ins() and "init_from" not in json.dumps(params.deciding_results()):
+    written = json.dumps(params.deciding_results())
+    if not params.plug_ins() and not any(key in written for key in ("init_from", "folder")):
         return []
     from pipeline.project.experiments import named_files
 

@@ -11,6 +11,7 @@ LEAKS = {
     LEAKY_SPLIT: "leaky: shares people",
     RANDOM_WINDOWS: "leaky: shares people and samples",
 }
+PRETRAINED_ON = "leaky: pretrained on this data"  # of a method, under any protocol
 SHARE_SAMPLES = (LEAKY_SPLIT, RANDOM_WINDOWS)  # or may, so no claim is judged under them
 
 

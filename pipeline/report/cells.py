@@ -148,7 +148,13 @@ def provenance(run: StudyTables, *protocols: str) -> str:
     by_sample = any(stored.decoders[name].level == "sample" for name in counts.decoder.unique())
     if run.description.joined and by_sample:
         note += " Each recording is one activity: transitions exist only where they were joined."
-    return note
+    return " ".join([note, *pretraining_leaks([run])])
+
+
+def pretraining_leaks(runs: Sequence[StudyTables]) -> list[str]:
+    """A sentence for each method that was pretrained on the data that tests it."""
+    leaks = ((run.dataset, method, run.leak(method)) for run in runs for method in run.methods)
+    return [f"On {dataset}, {method} is {leak}." for dataset, method, leak in leaks if leak]
 
 
 def file_name(run: StudyTables, ending: str) -> str:

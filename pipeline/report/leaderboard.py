@@ -15,6 +15,7 @@ from pipeline.report.cells import (
     numbers,
     paired,
     people_column,
+    pretraining_leaks,
     published,
     score_intervals,
     signed,
@@ -99,7 +100,7 @@ def _table(
     headings = f"{chosen} by person", "rival by person", f"lead of {chosen}", "interval"
     *lead, (_, verdicts), budgets = paired(rows, headings, ("ahead", "behind")).items()
     columns: list[tuple[str, Iterable[Cell]]] = [
-        ("method", scores.index),
+        ("method", [max((run.marked(m) for run in runs), key=len) for m in scores.index]),
         *people_column(rows).items(),
         *((dataset, best_marked(column, rows.everyone)) for dataset, column in scores.items()),
         *([("mean", best_marked(rows.score, rows.everyone))] if len(runs) > 1 else []),
@@ -112,7 +113,9 @@ def _table(
         *((f"lead on {name}", _leads_on(name, rows)) for name in scores if by_dataset),
         budgets,
     ]
-    note = " ".join([coverage(runs), *map(_setting, runs), what_it_covers(rows)])
+    note = " ".join(
+        [coverage(runs), *map(_setting, runs), *pretraining_leaks(runs), what_it_covers(rows)]
+    )
     note, study = note if rows.everyone.all() else f"{FEWER} {note}", runs[0].study
     table = Table.of(study, TITLES.get(study, f"Methods by datasets: {study}"), columns, note)
     if (best := ranking.published_best(runs)).isna().all():

@@ -53,10 +53,11 @@ def _answer(row: Any, interval: str) -> Paragraph:
     bounds = f" ({INTERVAL} {interval})" if interval else ""
     people = "one person" if row.people == 1 else f"{row.people:,} people"
     split = SPLITS.get(row.protocol, f"is {row.protocol}")
+    leak = f" The method is {row.leak}." if row.leak else ""
     return Paragraph(
         f"On {row.dataset}, in the study {row.study}, {row.method} {among} a "
         f"{metric_name(row.metric)} of {percent(row.score)}{bounds} on {people}, under the decoder "
-        f"{row.decoder}. Its split {split}.",
+        f"{row.decoder}. Its split {split}.{leak}",
         answer=True,
     )
 
@@ -68,7 +69,7 @@ def _best_table(runs: Sequence[StudyTables], rows: pd.DataFrame) -> Table:
         "data": rows.dataset,
         "study": rows.study,
         "split": map(split_name, rows.protocol),
-        "best method": rows.method,
+        "best method": rows.method.where(rows.leak == "", rows.method + " (" + rows.leak + ")"),
         "decoder": rows.decoder,
         "people": rows.people.astype(str),
         **{
@@ -166,7 +167,7 @@ def headline_tables(results: Results) -> Iterator[Table]:
         best = ranking.ranked(run).method.iat[0]
         rows = rows.loc[list(dict.fromkeys([*summaries.main_methods(run), best]))]
         others = rows.protocol.map(split_name).where(rows.protocol != run.protocol, "")
-        columns: Columns = {"method": rows.index, "decoder": rows.decoder}
+        columns: Columns = {"method": rows.index.map(run.marked), "decoder": rows.decoder}
         columns |= {"macro F": percents(rows.macro_f), "accuracy": percents(rows.accuracy)}
         if not all(map(run.tested_everyone, run.leading().values())):
             columns["people"] = rows.people.astype(str)

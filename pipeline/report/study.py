@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
-from pipeline.protocols.leaks import LEAKS, least_leaky
+from pipeline.protocols.leaks import least_leaky
 from pipeline.report import figures, paper_figures, paper_tables
 from pipeline.report.cells import (
     FEWER,
@@ -33,7 +33,11 @@ FIRST_DECODER = "under each method's first decoder"
 
 def scores_table(run: StudyTables, protocol: str, rows: pd.DataFrame) -> Table:
     columns: Columns = {"subject": rows.subject} if any(rows.subject) else {}
-    columns |= {"method": rows.method, "decoder": rows.decoder, "scored by": rows.level}
+    columns |= {
+        "method": rows.method.map(run.marked),
+        "decoder": rows.decoder,
+        "scored by": rows.level,
+    }
     text_columns = len(columns)
     columns |= people_column(rows)
     ranked = rows.leads & rows.everyone
@@ -81,10 +85,9 @@ def _by_class_table(run: StudyTables, scores: pd.DataFrame) -> Table:
     return Table.of(file_name(run, "per_class"), "F-measure of each class", columns, note)
 
 
-def _methods_with_leaks(rows: pd.DataFrame) -> list[str]:
+def _methods_with_leaks(run: StudyTables, rows: pd.DataFrame) -> list[str]:
     """A validation score under a leaky split must not pass for an honest one."""
-    pairs = zip(rows.method, rows.protocol, strict=True)
-    return [f"{m} ({LEAKS[protocol]})" if protocol in LEAKS else m for m, protocol in pairs]
+    return list(map(run.marked, rows.method, rows.protocol))
 
 
 def _validation_caveat(run: StudyTables) -> str:
@@ -97,7 +100,7 @@ def _validation_caveat(run: StudyTables) -> str:
 def _costs_table(run: StudyTables, rows: pd.DataFrame) -> Table:
     rates = (float(f"{rate:.2g}") for rate in rows.samples_a_second)
     columns: Columns = {
-        "method": _methods_with_leaks(rows),
+        "method": _methods_with_leaks(run, rows),
         "source": rows.source,
         "weights": numbers(rows.weights, "{:,.0f}"),
         "training accuracy": percents(rows.train_accuracy),
@@ -114,7 +117,7 @@ def _costs_table(run: StudyTables, rows: pd.DataFrame) -> Table:
 
 def _convergence_table(run: StudyTables, rows: pd.DataFrame) -> Table:
     columns: Columns = {
-        "method": _methods_with_leaks(rows),
+        "method": _methods_with_leaks(run, rows),
         "steps": numbers(rows.steps, "{:,.0f}"),
         "best by two thirds": percents(rows.early),
         "best of all": percents(rows.best),

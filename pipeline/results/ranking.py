@@ -86,6 +86,7 @@ def best_methods(runs: Sequence[StudyTables]) -> pd.DataFrame:
             comparison_row(sides and compare(*sides, ranked_by(run)))
             | {"study": run.study, "dataset": run.dataset, "protocol": run.protocol}
             | {"method": best.method, "decoder": best.side.decoder, "methods": len(table)}
+            | {"leak": run.leak(best.method)}
             | {"metric": ranked_by(run), "score": best.score, "runner_up": rival}
             | {f"score_{end}": bound for end, bound in bounds(_interval(best.side)).items()}
             | {"people": best.side.counts.person.nunique(), "one_fit": best.side.is_one_fit}

@@ -11,7 +11,6 @@ from pipeline.common.errors import HarError, unknown
 from pipeline.decoders.base import Decoder
 from pipeline.experiments.claims import Claim
 from pipeline.experiments.results import CellResult, StudyResult, SweepResult
-from pipeline.protocols.leaks import LEAKS
 from pipeline.results import measures, verdict_tables
 from pipeline.results.comparison import Comparison, compare, over_datasets, pair
 from pipeline.results.predictions import StoredCell, decoder_of, measured_again, predictions
@@ -117,7 +116,7 @@ class Results:
                 [
                     *(run.study, run.dataset, method, side.protocol, side.decoder),
                     *(side.metrics.get("macro_f"), side.metrics.get("accuracy")),
-                    *(side.counts.person.nunique(), LEAKS.get(side.protocol, "")),
+                    *(side.counts.person.nunique(), run.leak(method, side.protocol)),
                 ]
                 for run in self.runs
                 for method, side in run.leading().items()

@@ -13,7 +13,7 @@ from pipeline.experiments.results import CellResult, StudyResult, TuningFacts
 from pipeline.experiments.tuning.trials import SearchResult
 from pipeline.metrics.catalog import sign_of
 from pipeline.metrics.tally import Tally
-from pipeline.protocols.leaks import LEAKY_SPLIT, least_leaky
+from pipeline.protocols.leaks import LEAKS, LEAKY_SPLIT, PRETRAINED_ON, least_leaky
 from pipeline.results.papers import paper_of
 
 CELL = ["protocol", "method", "subject", "fold", "seed"]
@@ -183,6 +183,15 @@ class StudyTables:
     def facts_of_people(self) -> list[str]:
         """The columns of the dataset's table of people."""
         return list(dict.fromkeys(name for own in self.stored.people.values() for name in own))
+
+    def leak(self, method: str, protocol: str = "") -> str:
+        """What flatters the method's scores, if anything: its pretraining, or that protocol."""
+        facts = self.stored.methods.get(method)
+        pretraining = PRETRAINED_ON if facts and facts.pretrained_on_test else ""
+        return "; ".join(filter(None, [LEAKS.get(protocol, ""), pretraining]))
+
+    def marked(self, method: str, protocol: str = "") -> str:
+        return f"{method} ({leak})" if (leak := self.leak(method, protocol)) else method
 
     def tuning(self, method: str) -> TuningFacts | None:
         facts = self.stored.methods.get(method)

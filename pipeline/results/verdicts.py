@@ -203,10 +203,14 @@ def _pooled_difference(ours: Side | None, theirs: Side | None, metric: str) -> f
 
 
 def _contest(run: StudyTables, claim: Claim) -> tuple[Side, dict[Contender, Side]] | None:
-    """Under the least leaky of the protocols that have the most rivals. Never random windows."""
+    """Under the least leaky of the protocols that have the most rivals. Never random windows.
+
+    A method that was pretrained on this data takes no part.
+    """
     contests = []
     for protocol in run.protocols if claim.within_person else least_leaky(run.protocols):
         sides = {c: run.side(c.method, protocol, c.decoder) for c in (claim.better, *claim.worse)}
+        sides = {c: None if run.leak(c.method) else side for c, side in sides.items()}
         rivals = {rival: side for rival in claim.worse if (side := sides[rival])}
         if (ours := sides[claim.better]) and rivals and protocol not in SHARE_SAMPLES:
             contests.append((ours, rivals))

@@ -15,7 +15,7 @@ from torch import Tensor, nn
 from pipeline.common.errors import HarError
 from pipeline.datasets.base import Description, axes
 from pipeline.models.base import Network, Unlabelled
-from pipeline.models.catalog import MODELS
+from pipeline.models.catalog import MODELS, SELF_CONTAINED
 from pipeline.nn.turns import side_by_side
 from pipeline.training.examples import training_examples, validation_examples
 from pipeline.training.frontend import Frontend
@@ -138,7 +138,7 @@ def check_network(settings: Mapping[str, Any], gpu: Hardware, steps: int) -> Che
 
 def built_in_networks() -> dict[str, dict[str, Any]]:
     """Each at its default size."""
-    names = [name for name in MODELS.paths if issubclass(MODELS.load(name), Network)]
+    names = [name for name in SELF_CONTAINED if issubclass(MODELS.load(name), Network)]
     networks: dict[str, dict[str, Any]] = {name: {"model": name} for name in names}
     networks["dbn"]["pretraining_steps"] = 5
     return networks

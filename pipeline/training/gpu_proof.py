@@ -10,7 +10,7 @@ import numpy as np
 
 from pipeline.datasets.base import Description
 from pipeline.decoders.base import Context
-from pipeline.models.catalog import MODELS
+from pipeline.models.catalog import MODELS, SELF_CONTAINED
 from pipeline.training.fit import Fitted, fit
 from pipeline.training.gpu_check import BATCH, DESCRIPTION, LENGTH, generated_windows
 from pipeline.training.loading import load_predictor
@@ -27,7 +27,7 @@ def built_in_methods() -> dict[str, dict[str, Any]]:
     methods: dict[str, dict[str, Any]] = {
         name: {"model": name}
         | {k: v for k, v in BRIEF.items() if k in MODELS.load(name).model_fields}
-        for name in MODELS.paths
+        for name in SELF_CONTAINED
     }
     members = {"trees": {"frames": 500}, "perceptron": {"frames": 500, "steps": 5}}
     methods["qda"]["features"] = "mean"

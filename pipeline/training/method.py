@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, astuple, dataclass, field, replace
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -14,7 +13,7 @@ from pipeline.common.own_code import OwnFunction
 from pipeline.conditions.sensors import scaled
 from pipeline.conditions.settings import Condition
 from pipeline.datasets.base import Description
-from pipeline.models.base import Dense, Model, Pretraining, Shape
+from pipeline.models.base import Dense, Encoder, Model, Pretraining, Shape
 from pipeline.nn.features import FEATURES, OwnFeatures
 from pipeline.training.hardware import Hardware
 from pipeline.training.settings import Training
@@ -49,10 +48,7 @@ class Method:
         return isinstance(self.model, Dense)
 
     def lack(self) -> str:
-        """What keeps it from running here, if anything."""
-        if not (extra := self.model.extra) or find_spec(extra):
-            return ""
-        return f"it needs the extra `{extra}`. Run: pip install {extra}"
+        return self.model.lack()
 
     def parents(self) -> dict[str, "Method"]:
         unlabelled = self.condition.without("labels", "stretch")
@@ -85,6 +81,11 @@ class Method:
     def check(self, description: Description) -> None:
         if self.dense and self.features != "raw":
             raise SettingError("features", "a dense model labels samples. Valid choices: raw.")
+        for key, only in (("features", "raw"), ("scaling", "none")):
+            if isinstance(self.model, Encoder) and getattr(self, key) != only:
+                raise SettingError(
+                    key, f"an encoder takes samples in its own units. Valid: {only}."
+                )
         self.model.check(self.shape(description))
 
     def settings(self) -> dict[str, Any]:

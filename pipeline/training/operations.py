@@ -4,7 +4,7 @@ import torch
 from torch.utils.flop_counter import FlopCounterMode
 
 from pipeline.datasets.base import Description
-from pipeline.models.base import Network
+from pipeline.models.base import Encoder, Network
 from pipeline.training.frontend import Frontend
 from pipeline.training.method import Method
 from pipeline.training.predictor import Predictor
@@ -14,9 +14,10 @@ def operations_per_second(method: Method, description: Description) -> float | N
     """The operations that label a second of a long recording, or None unless it is a network.
 
     They are the multiplications and additions of convolutions and matrix products. Each window
-    or subsequence counts in full, overlap included. Training does not change the count.
+    or subsequence counts in full, overlap included. Training does not change the count. An
+    encoder is not counted, as its makers' code need not run without data.
     """
-    if not isinstance(method.model, Network):
+    if not isinstance(method.model, Network) or isinstance(method.model, Encoder):
         return None
     shape = method.shape(description)
     # Without data, and with recurrent layers unrolled into products that the counter knows.

@@ -14,7 +14,7 @@ from pipeline.common.own_code import OwnFunction
 from pipeline.common.registry import own_module
 from pipeline.conditions.settings import Condition
 from pipeline.datasets.base import Description
-from pipeline.models.base import Model, Pretraining
+from pipeline.models.base import Encoder, Model, Pretraining
 from pipeline.models.catalog import METHODS, MODELS
 from pipeline.models.scikit_learn import ScikitLearn, scikit_learn_model
 from pipeline.nn.features import FEATURES
@@ -112,6 +112,8 @@ def parse_method(
         raise SettingError("features", unknown("features", features, FEATURES) + hint)
     with under("window"):
         window = common.window.at(description.rate_hz)
+    if isinstance(model, Encoder):
+        model, window = model.pinned(), model.windowing(window, description.rate_hz)
     files: dict[Path, NamedFile] = {}
 
     def found(written: Path, key: str) -> Path:

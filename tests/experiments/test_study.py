@@ -74,11 +74,11 @@ def test_a_failed_cell_lets_the_others_finish_then_fails_with_its_cause(tmp_path
 
 
 def test_a_method_whose_extra_is_missing_is_left_out_with_a_note(monkeypatch):
-    monkeypatch.setattr("pipeline.training.method.find_spec", lambda name: None)
+    monkeypatch.setattr("pipeline.models.time_series.AeonModel.extra", "absent")
     study = generated.study({"rocket": {"model": "minirocket"}, "near": generated.NEIGHBOUR})
     plan = plan_study(study, generated.windowed())
     assert {planned.method for planned in plan.cells} == {"near"}
-    assert "rocket was not run: it needs the extra `aeon`" in plan.notes[0]
+    assert "rocket was not run: it needs the extra `absent`" in plan.notes[0]
 
 
 def test_a_misspelt_method_is_not_passed_over_in_testing_everyone():

@@ -16,13 +16,13 @@ from pipeline.decoders.catalog import DECODERS
 from pipeline.experiments.scoring import decoded_streams
 from pipeline.inference.labeller import Labeller
 from pipeline.models.base import Network
-from pipeline.models.catalog import MODELS
+from pipeline.models.catalog import MODELS, SELF_CONTAINED
 from pipeline.tracking.connection import PRIVATE, import_mlflow
 from pipeline.tracking.pyfunc import write_model
 from tests.support.project import BIN, free_port, wait_until
 from tests.support.services import listening, running
 
-FAMILIES = [name for name in MODELS.paths if name != "freeze_index"]  # that needs two classes
+FAMILIES = [name for name in SELF_CONTAINED if name != "freeze_index"]  # that needs two classes
 NETWORKS = [name for name in FAMILIES if issubclass(MODELS.load(name), Network)]
 AVERAGE = {"decoder": "average"}
 

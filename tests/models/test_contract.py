@@ -11,7 +11,7 @@ from pipeline.common.config import merged
 from pipeline.experiments.cell import Cell
 from pipeline.experiments.inputs import training_context
 from pipeline.models.base import Network
-from pipeline.models.catalog import MODELS
+from pipeline.models.catalog import MODELS, SELF_CONTAINED
 from pipeline.protocols.base import Splitting
 from pipeline.protocols.unseen import unseen_subject
 from pipeline.training.loading import load_predictor
@@ -20,8 +20,8 @@ from pipeline.training.saving import predictor_files
 from tests.support import generated, running
 from tests.support.methods import TINY
 
-NETWORKS = [name for name in MODELS.paths if issubclass(MODELS.load(name), Network)]
-CASES = [(name, "float32") for name in MODELS.paths]
+NETWORKS = [name for name in SELF_CONTAINED if issubclass(MODELS.load(name), Network)]
+CASES = [(name, "float32") for name in SELF_CONTAINED]
 CASES += [pytest.param(name, "bfloat16", marks=pytest.mark.slow) for name in NETWORKS]
 every_model = pytest.mark.parametrize(("name", "precision"), CASES)
 SEED = int(os.environ.get("HAR_TEST_SEED", 0))  # any should pass
@@ -62,7 +62,7 @@ def test_it_learns_an_easy_task(name, precision):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", MODELS.paths)
+@pytest.mark.parametrize("name", SELF_CONTAINED)
 def test_it_scores_at_chance_on_shuffled_labels(name):
     data, fold = task(name)
     classes = len(data.manifest.description.classes)

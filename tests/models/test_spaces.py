@@ -8,7 +8,7 @@ from pipeline.common.yaml_text import parse_value
 from pipeline.decoders.catalog import parse_decoder
 from pipeline.experiments.tuning.space import Space
 from pipeline.models.base import Dense, space_of
-from pipeline.models.catalog import MODELS, built_in_method
+from pipeline.models.catalog import SELF_CONTAINED, built_in_method
 from pipeline.models.dbn import Dbn
 from pipeline.models.describing import USUAL_DATA, describe_model
 from pipeline.models.mlp import Mlp
@@ -24,7 +24,7 @@ SPECIAL = {
     "dbn_by_input": {"model": "dbn", "features": "spectrum", "width": "3.3x", "max_width": 512},
     "strided": {"model": "deep_conv_lstm", "stride": 2},
 }
-METHODS = {name: {"model": name} for name in MODELS.paths} | SPECIAL
+METHODS = {name: {"model": name} for name in SELF_CONTAINED} | SPECIAL
 
 
 def draws(space, count=30):

@@ -12,7 +12,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 from pipeline.models.base import Batch, Network, Unlabelled
-from pipeline.models.catalog import MODELS
+from pipeline.models.catalog import MODELS, SELF_CONTAINED
 from pipeline.models.dbn import Dbn
 from pipeline.models.dilated import Dilated
 from pipeline.models.mlp import Mlp
@@ -30,7 +30,7 @@ from tests.support.methods import TINY
 META, CPU = torch.device("meta"), torch.device("cpu")
 DATA = generated.windowed()
 TRAIN, DESCRIPTION = DATA.windows(DATA.recording_spans), DATA.manifest.description
-NETWORKS = [name for name in MODELS.paths if issubclass(MODELS.load(name), Network)]
+NETWORKS = [name for name in SELF_CONTAINED if issubclass(MODELS.load(name), Network)]
 # Those that torch refuses on CUDA in deterministic mode.
 UNREPEATABLE = (
     *("upsample_linear1d_backward", "upsample_bilinear2d_backward", "nll_loss2d", "put", "histc"),

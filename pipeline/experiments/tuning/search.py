@@ -19,6 +19,7 @@ from pipeline.experiments.tuning.space import Params
 from pipeline.experiments.tuning.trials import SearchResult, Trial
 from pipeline.experiments.tuning.tuned import Tuning
 from pipeline.metrics.own import metric_identities
+from pipeline.models.base import FrozenPass
 from pipeline.protocols.base import Fold, LabelBudget
 from pipeline.training.method import Method
 from pipeline.windows.data import WindowedData
@@ -139,9 +140,15 @@ class Search:
         return [self.ended[number] for number in sorted(self.ended) if number < count]
 
     def common_parents(self) -> list[Fit]:
-        """The parents that no dimension affects. They are fitted once, before any trial."""
+        """The parents that no dimension affects. They are fitted once, before any trial.
+
+        So is a frozen encoder's pass on the default's windows, even if only some trials freeze it.
+        """
         corners = [lineage(method) for method in self.tuning.corners]
-        return [
+        window = self.tuning.default_method.window
+        alike = (replace(self.outer, method=m) for m in self.tuning.corners if m.window == window)
+        parents = (parent for cell in alike for parent in cell.fit.ancestors())
+        return [parent for parent in parents if isinstance(parent.method.model, FrozenPass)] + [
             parent
             for cell in self.cells({})
             for parent in cell.fit.ancestors()
