@@ -22,7 +22,9 @@ DATASETS = Registry(
         "sisfall": "pipeline.datasets.published.sisfall:SisFall",
         "fog_turning": "pipeline.datasets.published.fog_turning:FogTurning",
         "tug": "pipeline.datasets.published.tug:Tug",
+        "tug_with_phone": "pipeline.datasets.published.tug:TugWithPhone",
         "swimming": "pipeline.datasets.published.swimming:Swimming",
+        "hugadb": "pipeline.datasets.published.hugadb:Hugadb",
     },
     base="pipeline.datasets.base:Dataset",
 )

@@ -5,7 +5,7 @@ metrics: [accuracy, macro_f]
 main: [cnn_pff, cnn_pf, cnn_2d, cnn_1d, hmm, svm, hcrf]
 
 study:
-  datasets: [watch, mhealth, hapt, motionsense, dsads,
+  datasets: [watch, mhealth, hapt, motionsense, dsads, hugadb, tug_with_phone,
              wisdm_watch, classyglass, sisfall, fog_turning, tug, swimming]
   window: ha
   protocols: [unseen_subject]

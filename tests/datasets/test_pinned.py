@@ -24,6 +24,10 @@ COUNTS = {
     "fog_turning": (35, [884_226, 206_334]),
     "tug": (23, [32_025, 27_765, 117_126, 53_180, 32_457]),
     "swimming": (31, [142_265, 186_465, 60_565, 73_565, 69_433, 17_010]),
+    "hugadb": (
+        18,
+        [314_966, 65_917, 135_127, 119_819, 82_819, 18_180, 20_603, 222_649, 89_144, 68_762],
+    ),
 }
 
 
@@ -108,6 +112,33 @@ def test_tug_is_read_by_its_headings_and_a_fault_names_its_file(tmp_path, line, 
     assert (recording.subject, recording.classes[recording.labels[0]]) == ("3", "sitting down")
     with pytest.raises(HarError, match=f"s03_01_sw.csv.*{message}"):
         read("tug", {"s03/s03_01_sw.csv": [*lines, line]}, tmp_path)
+
+
+def test_the_phone_is_read_at_the_watchs_times_however_its_stamps_jitter(tmp_path):
+    def lines(times, jitter):
+        stamps = 1_657_533_977_000 + times + jitter
+        rows = (f"{t},0,0,0,0,0,{stamp},WALKING" for t, stamp in zip(times, stamps, strict=True))
+        return ["x_acc,y_acc,z_acc,x_gyro,y_gyro,z_gyro,timestamp,label", *rows]
+
+    watch, phone = np.arange(0, 1000, 10), np.arange(205, 1165, 12)
+    files = {"s03/s03_01_sw.csv": lines(watch, 0), "s03/s03_02_sw.csv": lines(watch, 0)}
+    files["s03/s03_01_sp.csv"] = lines(phone, np.tile([9, -9, -9, 9], 20))
+    (recording,), findings = read("tug_with_phone", files, tmp_path)
+    np.testing.assert_allclose(recording.signal[:, [0, 6]].T, [watch[21:]] * 2, atol=1e-3)
+    assert findings == {"runs that lack the phone's file, left out": 1}
+
+
+def test_hugadb_is_read_by_its_headings_in_g_and_degrees(tmp_path):
+    sensors = [f"{kind}_{side}{at}" for side in "rl" for at in "fst" for kind in ("acc", "gyro")]
+    headings = [*(f"{sensor}_{axis}" for sensor in sensors for axis in "xyz"), "EMG_r", "EMG_l"]
+    row = dict.fromkeys(headings, 0) | {"acc_rf_x": 16384, "gyro_ls_z": -32768, "act": 10}
+    lines = ["#a\tb", "#c", "#d", "\t".join(row), "\t".join(map(str, row.values()))]
+    (recording,), findings = read("hugadb", {"HuGaDB_v2_various_07_01.txt": lines}, tmp_path)
+    channels = DATASETS.load("hugadb")().describe(tmp_path).channels
+    values = {c.name: v for c, v in zip(channels, recording.signal[0], strict=True) if v}
+    assert values == {"right_foot_acc_x": 1, "left_shin_gyro_z": -2000}
+    assert (recording.subject, recording.classes[recording.labels[0]]) == ("7", "lift up")
+    assert list(findings.values()) == [1]
 
 
 def test_a_users_own_data_keeps_a_name_that_is_now_built_in(tmp_path, monkeypatch):

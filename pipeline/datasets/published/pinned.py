@@ -46,7 +46,7 @@ class Pinned(Dataset):
 
 
 def read_columns(path: Path, types: Mapping[Any, Any], **options: Any) -> list[np.ndarray]:
-    """The columns of a comma-separated file, by heading or by number, in the order of `types`."""
+    """The columns of a delimited file, by heading or by number, in the order of `types`."""
     import pandas as pd
 
     try:
