@@ -51,8 +51,8 @@ class BlockCnn(Network):
     """The number of blocks. Each halves the length."""
     maps: PositiveInt = 32
     """The feature maps of each convolution."""
-    hidden: PositiveInt = 128
-    """The units in the fully connected layer."""
+    hidden: PositiveInt | None = 128
+    """The units in a fully connected layer before the output's; null for none, as in the paper."""
     dropout: float = Field(0.5, ge=0, lt=1)
     """The share of units that are dropped in training."""
 
@@ -99,12 +99,10 @@ class BlockCnnModule(nn.Module):
         length = shape.length
         for _ in range(config.blocks):
             length = pooled(length, 2, 2)
-        self.head = nn.Sequential(
-            nn.Linear(length * len(shape.channels) * config.maps, config.hidden),
-            nn.ReLU(),
-            nn.Dropout(config.dropout),
-            nn.Linear(config.hidden, shape.classes),
-        )
+        flat = length * len(shape.channels) * config.maps
+        hidden = [nn.Linear(flat, config.hidden), nn.ReLU()] if config.hidden else []
+        output = nn.Linear(config.hidden or flat, shape.classes)
+        self.head = nn.Sequential(*hidden, nn.Dropout(config.dropout), output)
 
     def forward(self, windows: Tensor) -> Tensor:
         maps = windows[:, None]  # (batch, 1, 24, D)
