@@ -30,6 +30,7 @@ from pipeline.training.predictor import Predictor
 from pipeline.windows.data import VALUES_PER_BATCH, WindowedData, Windows
 
 STEPS, QUICK_STEPS, FEWEST_WINDOWS, FRAMES = 4, 100, 100, 1500
+FEW_FRAMES = 30  # frames are drawn by chance, and a trial needs at least one
 GROWTH = 4  # from one trial's windows to the next's
 # A trial says how costs grow once it has taken these seconds: with few windows, and with many.
 ENOUGH_SECONDS, ENOUGH_WITH_MANY, MANY = 0.5, 0.2, 1000
@@ -162,14 +163,14 @@ def _frames_costs(job: _Job, model: FrameModel) -> Costs:
     """A frame model's costs follow its frames and steps, and not the number of windows."""
     steps = model.steps if isinstance(model, ScalePerceptron) else 0
     one_step: dict[str, Any] = {"steps": 1} if steps else {}
-    job.trial(FEWEST_WINDOWS, frames=1, **one_step)  # imports what the model needs
-    _, fixed = job.trial(FRAMES, frames=1, **one_step)
+    job.trial(FEWEST_WINDOWS, frames=FEW_FRAMES, **one_step)  # imports what the model needs
+    _, fixed = job.trial(FRAMES, frames=FEW_FRAMES, **one_step)
     predictor, drawing = job.trial(FRAMES, frames=FRAMES, **one_step)
     scales = model.build(job.method.shape(job.description)).scales
     frames = model.frames_from(float(np.diff(job.train.spans).sum()), scales)
     fitting = fixed + max(drawing / 4, drawing - fixed) * frames / FRAMES
     if steps:
-        _, stepping = job.trial(FRAMES, frames=1, steps=QUICK_STEPS)
+        _, stepping = job.trial(FRAMES, frames=FEW_FRAMES, steps=QUICK_STEPS)
         fitting += max(0, stepping - fixed) * steps / QUICK_STEPS
     return FITTING * fitting + job.labelling(predictor)
 

@@ -4,7 +4,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import torch
-from pydantic import Field, NonNegativeFloat, PositiveInt
+from pydantic import Field, NonNegativeFloat
 from torch import Tensor, nn
 from torch.nn import functional
 
@@ -73,7 +73,7 @@ class FrameModel(Dense):
     """Whether it is given skew, flatness, and how a device's signals move together."""
     orientation: Orientation = optional("fixed")
     """With any, it sees only what stays the same however each device is turned."""
-    frames: PositiveInt = 40_000
+    frames: int = Field(40_000, ge=30)
     """The most frames that it trains on."""
     balance: float = Field(0.5, ge=0, le=1)
     """A class weighs 1 / its share, to this power."""
