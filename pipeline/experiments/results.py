@@ -64,6 +64,7 @@ class TuningFacts(Record):
     metric: str = "macro_f"
     trials: int | None = None  # the budget of each fold: either, or both
     core_seconds: float | None = None
+    in_trials: dict[str, Any] = Field({}, exclude_if=lambda changes: not changes)
 
 
 class MethodFacts(Record):

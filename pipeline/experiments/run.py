@@ -65,6 +65,7 @@ def tuning_facts(method: StudyMethod) -> TuningFacts | None:
         metric=budget.metric,
         trials=budget.trials if budget.core_seconds else budget.most_trials,
         core_seconds=budget.core_seconds,
+        in_trials=budget.in_trials,
     )
 
 

@@ -124,10 +124,11 @@ def _trials(name: str, searches: list[Search], store: Store) -> Estimate:
         for search, numbers in left.items()
         for number in numbers
     )
-    counts, refits = list(map(len, left.values())), len(unfinished)
+    refit = estimate_seconds(first.refit({}), data) if settings.in_trials else fit
+    counts = list(map(len, left.values()))
     rounds = math.ceil(max(counts) / (settings.delay or settings.concurrency or max(counts)))
-    work = work._replace(total=stored + sum(counts), seconds=fit * (fits + refits))
-    return Estimate(work, fit * (len(first.judge.inner) * rounds + 1))
+    work = work._replace(total=stored + sum(counts), seconds=fit * fits + refit * len(unfinished))
+    return Estimate(work, fit * len(first.judge.inner) * rounds + refit)
 
 
 def _hardware(params: Params) -> Hardware:

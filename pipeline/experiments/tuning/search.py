@@ -51,7 +51,7 @@ class Search:
 
     def cells(self, params: Params) -> list[Cell]:
         """A trial's, one for each group."""
-        method = with_last_weights(self.tuning.method(params))
+        method = with_last_weights(self.tuning.in_trials.method(params))
         trial = replace(self.outer, method=method, shares_fit=False, coarse=True)
         return [replace(trial, fold=inner.fold) for inner in self.judge.inner]
 
@@ -144,7 +144,7 @@ class Search:
 
         So is a frozen encoder's pass on the default's windows, even if only some trials freeze it.
         """
-        corners = [lineage(method) for method in self.tuning.corners]
+        corners = [lineage(method) for method in self.tuning.in_trials.corners]
         window = self.tuning.default_method.window
         alike = (replace(self.outer, method=m) for m in self.tuning.corners if m.window == window)
         parents = (parent for cell in alike for parent in cell.fit.ancestors())

@@ -19,6 +19,8 @@ class TuneSettings(Config):
     core_seconds: PositiveFloat | None = None  # of each fold's fits
     max_seconds: PositiveFloat | None = None  # no trial starts after this long
     space: dict[str, Any] | None = Field(None, min_length=1)  # left out, the model's own
+    # Laid over the default in trials alone, such as fewer steps. The winner is fitted without them.
+    in_trials: dict[str, Any] = {}
     metric: str = "macro_f"
     # Of training people, who validate in turn. Left out, the other folds if they are few, or 3.
     groups: int | None = Field(None, ge=2)

@@ -48,6 +48,12 @@ class Tuning:
     def default_method(self) -> Method:
         return self._parsed(self.default)
 
+    @cached_property
+    def in_trials(self) -> "Tuning":
+        """As its trials fit it."""
+        changes = self.settings.in_trials
+        return replace(self, default=merged(self.default, changes)) if changes else self
+
     def method_settings(self, params: Params) -> Settings:
         if self.alternatives:
             return self.alternatives[params.get(CHOICE, 0)]
@@ -173,6 +179,10 @@ def parse_tuning(
             decoders = _options(first, [] if only else others)
             tuning = Tuning(settings, default, Space(written), decoders, description, read, own=own)
             _ = tuning.corners  # parse each end of the space now, to refuse a bad one early
+        with under("in_trials"):
+            for key in {"window", "condition"} & set(settings.in_trials):
+                raise SettingError(key, "trials have the default's, or one from `space`.")
+            _ = tuning.in_trials.corners
     return tuning
 
 
