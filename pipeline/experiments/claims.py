@@ -34,6 +34,7 @@ class Claim(Config):
     metric: str = "macro_f"  # in which it was made
     better: Contender
     worse: Annotated[list[Contender], BeforeValidator(listed), Field(min_length=1)]
+    datasets: list[str] | None = None  # the only ones that count; left out, all
     transitions: bool = False  # it counts only data whose changes of activity are real
     times: PositiveFloat = 1  # the least ratio that is claimed
     counted_on: str = ""  # for weights: the built-in dataset for which they are counted
@@ -65,6 +66,8 @@ class Claim(Config):
         """What its effect is multiplied by when shown. A fraction is shown in points."""
         return 1 if self.metric in (*RATIOS, *WITH_UNITS) else 100
 
-    @property
-    def needs_transitions(self) -> bool:
-        return self.transitions or self.metric == "alignment"
+    def counts(self, dataset: str, joined: bool) -> bool:
+        """`joined` data has only the changes of activity that we made."""
+        if joined and (self.transitions or self.metric == "alignment"):
+            return False
+        return self.datasets is None or dataset in self.datasets

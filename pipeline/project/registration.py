@@ -86,8 +86,8 @@ def registration(folder: Path, project: Params) -> Registration:
             }
             for claim in claims:
                 paired = any(rival.method in methods for rival in claim.worse)
-                joined = claim.needs_transitions and description and description.joined
-                if claim.better.method in methods and paired and not joined:
+                counts = claim.counts(dataset, bool(description and description.joined))
+                if claim.better.method in methods and paired and counts:
                     found.datasets[name, claim.text].append(dataset)
     for name in plan.names("sweep"):
         for dataset in _datasets(plan, "sweep", name):

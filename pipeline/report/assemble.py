@@ -31,17 +31,15 @@ def _section(title: str, blocks: Iterable[Block], folded: bool = False) -> Secti
 
 def _rounds(rounds: Sequence[Round]) -> Iterator[Section]:
     """The verdicts that stand, and then what each round has run and found."""
-    current, numbered = standing(rounds), len(rounds) > 1
-    verdicts = list(claims.round_verdicts(rounds, current, pending_too=True))
+    newest, numbered = standing(rounds), len(rounds) > 1
+    verdicts = [b for each in rounds[::-1] for b in claims.round_verdicts(rounds, each, newest)]
     yield Section(CLAIMS, [*verdicts, Paragraph(claims.RULE + claims.HOLM)] if verdicts else [])
-    for later in rounds[current.number :]:
-        yield Section(f"Round {later.number}, so far", [claims.so_far(later)])
     titles = (f"Runs of round {each.number}" if numbered else "Runs" for each in rounds)
     yield _section("What has been run", map(claims.runs_table, rounds, titles), folded=True)
     for each in rounds:
-        name, begun = f", round {each.number}" if numbered else "", each.number <= current.number
-        others = [] if each is current else claims.round_verdicts(rounds, each, begun)
-        yield _section(f"Further questions{name}", claims.further_questions(each, begun), True)
+        name = f", round {each.number}" if numbered else ""
+        yield _section(f"Further questions{name}", claims.further_questions(each), True)
+        others = claims.other_verdicts(rounds, each, newest)
         yield Section(f"Claims by dataset{name}", [*others, *claims.by_dataset(each.results)], True)
 
 
@@ -55,6 +53,12 @@ def assemble(
     `kept` predictions does a report show the errors.
     """
     evidence = {id(each.result): each for done in rounds for each in done.evidence}
+    again = {  # runs that share their study and dataset with one of an earlier round
+        id(each.result): f", round {done.number}"
+        for done in rounds
+        for each in done.evidence
+        if any(each.run in earlier.plan.runs for earlier in rounds[: done.number - 1])
+    }
 
     def sourced(stored: StudyResult, blocks: Iterable[Block]) -> list[Block]:
         if not (file := evidence.get(id(stored))):
@@ -70,7 +74,8 @@ def assemble(
         """A report leaves it open if it holds a warning."""
         listed = sourced(stored, blocks)
         warns = any(isinstance(block, Paragraph) and block.warning for block in listed)
-        return Section(f"{title} on {stored.dataset}", listed, bool(rounds) or not warns, under)
+        title += f" on {stored.dataset}{again.get(id(stored), '')}"
+        return Section(title, listed, bool(rounds) or not warns, under)
 
     def study(run: StudyTables) -> Section:
         section = detail(run.study, run.stored, study_blocks(run), run.study)
@@ -92,7 +97,7 @@ def assemble(
     papers = [run for run in runs if run.study not in ranking.BOARDS and not run.paper.records]
     figures = reproduction.published_figures(papers)
     measured = [
-        Section(TUNING, tuned),
+        Section(TUNING, tuned, folded=bool(rounds)),
         Section("Ablations", ablations, folded=bool(rounds)),
         Section("Generalisation", generalisation, folded=bool(rounds)),
         _section("Benchmarks", paper_tables.records(runs, reproduction.records(runs))),
@@ -112,8 +117,9 @@ def assemble(
     ]
     if rounds:
         lacking = paper_tables.unmeasured(reproduction.unmeasured(papers))
-        board = _section("Leaderboard", leaderboard_blocks(runs))
-        sections = [*_rounds(rounds), board, *measured, *studies, *searches, *data]
+        board = _section("Leaderboard", leaderboard_blocks([r.results.runs for r in rounds]))
+        surfaces = _section("What the searches found", tuning.surface_tables(runs))
+        sections = [*_rounds(rounds), board, surfaces, *measured, *studies, *searches, *data]
         sections.append(_section("What still lacks data", lacking, folded=True))
     else:
         methods = methods_paragraph(results)

@@ -22,7 +22,7 @@ from pipeline.report.names import metric_name, split_name
 from pipeline.results import effects
 from pipeline.results.evidence import EvidenceFile
 from pipeline.results.results import Results
-from pipeline.results.rounds import Round
+from pipeline.results.rounds import Round, standing
 from pipeline.results.tables import ALL, where
 from pipeline.results.verdict_tables import beside_published, in_points, pooled_claims
 from pipeline.results.verdicts import PENDING
@@ -95,9 +95,12 @@ def _note(results: Results, rows: pd.DataFrame) -> str:
 
 
 def verdicts_table(
-    results: Results, rows: pd.DataFrame, title: str = "Verdicts", first: Results | None = None
+    results: Results,
+    rows: pd.DataFrame,
+    title: str = "Verdicts",
+    earlier: pd.DataFrame | None = None,
 ) -> Table:
-    """Of some of the pooled rows of `results.claims`. `first` holds the first round's."""
+    """Of some of the pooled rows of `results.claims`. `earlier` has earlier rounds' verdicts."""
     ends = signed(rows.own_low), signed(rows.own_high)
     columns: Columns = {"study": rows.study, "claim": rows.claim, "verdict": _marked(rows.verdict)}
     note = _note(results, rows)
@@ -113,9 +116,13 @@ def verdicts_table(
         and Compound.of(f"{answer} ({low} to {high})", {"": answer, "low": low, "high": high})
         for answer, low, high in zip(rows.ruled_out, *ends, strict=True)
     ]
-    if first:
-        earlier = rows[["study", "claim"]].merge(pooled_claims(first.claims), how="left")
-        columns["round 1"] = _marked(earlier.verdict.fillna(""))
+    if any(rows.untuned):
+        columns["untuned"] = _marked(rows.untuned)
+        columns["untuned effect"] = effect_texts(in_points(rows), "untuned_")
+        note += " Untuned is the same claim on the same folds, between the sides' defaults."
+    if earlier is not None:
+        before = rows[["study", "claim"]].merge(pooled_claims(earlier), how="left")
+        columns["before this round"] = _marked(before.verdict.fillna(""))
     note += RULED_OUT if any(rows.ruled_out) else ""
     return Table.of("verdicts", title, columns, note, text_columns, 1)
 
@@ -172,39 +179,43 @@ def own_verdicts(results: Results) -> Iterator[Block]:
         yield Paragraph(RULE + HOLM if len(ours) else RULE, aside=True)
 
 
-def _listed(shown: Round, kinds: list[str], pending_too: bool) -> pd.DataFrame:
+def _listed(shown: Round, kinds: list[str]) -> pd.DataFrame:
     rows = where(shown.results.claims, dataset=ALL)
-    return rows[rows.kind.isin(kinds) & ((rows.verdict != PENDING) | pending_too)]
+    return rows[rows.kind.isin(kinds)]
 
 
-def round_verdicts(rounds: Sequence[Round], shown: Round, pending_too: bool) -> Iterator[Block]:
+def _round_table(rounds: Sequence[Round], shown: Round, rows: pd.DataFrame) -> Table:
+    earlier = standing(rounds[: shown.number - 1]) if shown.number > 1 else None
     name = f" of round {shown.number}" if len(rounds) > 1 else ""
+    return verdicts_table(shown.results, rows, f"Verdicts{name}", earlier)
+
+
+def round_verdicts(rounds: Sequence[Round], shown: Round, newest: pd.DataFrame) -> Iterator[Block]:
+    """Those of one round that stand, which are in `newest`."""
     verdicts = pooled_claims(shown.results.claims).verdict
     if pending := (verdicts == PENDING).sum():
-        text = f"{pending} of {counted(len(verdicts), 'claim')}{name} are pending: a claim gets no "
-        text += "verdict until all of its planned runs are done."
+        name = f" of round {shown.number}" if len(rounds) > 1 else ""
         yield Paragraph(
-            f"{text} An effect beside one covers only those so far." if pending_too else text
+            f"{pending} of {counted(len(verdicts), 'claim')}{name} are pending: a claim gets no "
+            "verdict until all of its planned runs are done, and any earlier verdict stands. An "
+            "effect beside a pending claim covers only the runs so far."
         )
-    if len(rows := _listed(shown, MAIN, pending_too)):
-        first = rounds[0].results if shown.number > 1 else None
-        yield verdicts_table(shown.results, rows, f"Verdicts{name}", first)
-    if len(rows := _listed(shown, ["control"], pending_too)):
+    if len(rows := where(newest, round=shown.number, dataset=ALL)):
+        yield _round_table(rounds, shown, rows)
+
+
+def other_verdicts(rounds: Sequence[Round], shown: Round, newest: pd.DataFrame) -> Iterator[Table]:
+    """Those that a later round has replaced or that are pending, and the controls."""
+    rows, stand = _listed(shown, MAIN), where(newest, round=shown.number)
+    if len(rows := rows[~rows.index.isin(stand.index)]):
+        yield _round_table(rounds, shown, rows)
+    if len(rows := _listed(shown, ["control"])):
         yield verdicts_table(shown.results, rows, "Controls, which should not hold")
 
 
-def further_questions(shown: Round, pending_too: bool) -> Iterator[Table]:
-    if len(rows := _listed(shown, ["aside"], pending_too)):
+def further_questions(shown: Round) -> Iterator[Table]:
+    if len(rows := _listed(shown, ["aside"])):
         yield verdicts_table(shown.results, rows, "Outside verdicts.csv")
-
-
-def so_far(shown: Round) -> Paragraph:
-    """In brief, as the table of an unfinished round would repeat that of the one that stands."""
-    claims = pooled_claims(shown.results.claims)
-    judged = claims[claims.verdict != PENDING]
-    text = f"Claims that have all their runs: {len(judged)} of {len(claims)}."
-    text += "".join(map(" {}: {}.".format, judged.claim, judged.verdict))
-    return Paragraph(f"{text} The figures are in tables.md." if len(judged) else text)
 
 
 def hardware(files: Sequence[EvidenceFile]) -> str:

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import pandas as pd
 
+from pipeline.experiments.definition import TUNED
 from pipeline.report.canvas import colours, draw
 from pipeline.report.cells import (
     FEWER,
@@ -137,14 +139,19 @@ def _cost_figure(runs: Sequence[StudyTables], rows: pd.DataFrame) -> Figure:
     return Figure("Score against cost", draw(paint, 7, 3.5), coverage(runs))
 
 
-def leaderboard_blocks(all_runs: Sequence[StudyTables]) -> Iterator[Block]:
-    for study in TITLES:
-        if runs := [run for run in all_runs if run.study == study]:
-            scores, rows = ranking.leaderboard(runs)
-            yield _table(runs, scores, rows)
-            if study == LEADERBOARD and len(whole := rows.dropna(subset="place")) > 1:
-                yield _cost_figure(runs, whole)
-    if boards := [run for run in all_runs if run.study in TITLES]:
+def leaderboard_blocks(rounds: Sequence[Sequence[StudyTables]]) -> Iterator[Block]:
+    """Each round's runs have their own tables, the newest first."""
+    for all_runs, study in product(reversed(rounds), TITLES):
+        if not (runs := [run for run in all_runs if run.study == study]):
+            continue
+        scores, rows = ranking.leaderboard(runs)
+        if (tuned := f"{RECOMMENDED}_{TUNED}") in scores.index:
+            yield replace(_table(runs, scores, rows, tuned), title="With every method tuned")
+            continue
+        yield _table(runs, scores, rows)
+        if study == LEADERBOARD and len(whole := rows.dropna(subset="place")) > 1:
+            yield _cost_figure(runs, whole)
+    if boards := [run for runs in rounds for run in runs if run.study in TITLES]:
         yield Paragraph(_rules(boards, RECOMMENDED))
 
 

@@ -21,7 +21,7 @@ from pipeline.results.rounds import (
     Plans,
     Registration,
     as_planned,
-    folder_for,
+    folders_for,
     read_round,
     results_of,
     standing,
@@ -55,7 +55,8 @@ def _admit(results: list[StudyResult | SweepResult], machine: str, plans: Plans)
         evidence = evidence_of(result, machine)
         if not evidence.result.cells:
             continue
-        folder = folder_for(evidence.run, plans)
+        folders = folders_for(evidence.run, plans)
+        folder = next((each for each in folders if not plans[each].deviation(result)), folders[0])
         if deviation := plans[folder].deviation(result):
             yield f"{evidence.name} is left out: {deviation}. To publish it, name another folder."
         else:
@@ -74,9 +75,11 @@ def publish(
     evidence = [each for own in rounds for each in own.evidence]
     if not evidence and not any(plan.runs for plan in plans.values()):
         raise HarError("There are no results to publish. Run `dvc repro` first.")
-    results, verdicts = results_of(evidence), standing(rounds).results.claims
+    results, verdicts = results_of(evidence), standing(rounds)
     scores = [StudyTables(each.result).scores for each in evidence] or [results.scores]
-    write_text(folder / SCORES, frame_csv(where(pd.concat(scores), fold=ALL)))
+    pooled = where(pd.concat(scores), fold=ALL)
+    newest = pooled.drop_duplicates(pooled.columns.drop("value"), keep="last")
+    write_text(folder / SCORES, frame_csv(newest))
     write_text(folder / VERDICTS, frame_csv(csv_rows(verdicts)))
     write_if_any(folder / FOUND_AFTERWARDS, csv_rows(verdicts, "afterwards"))
     write_if_any(folder / RECORDS, reproduction.records(results.runs))

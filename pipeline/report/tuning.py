@@ -241,3 +241,13 @@ def search_blocks(run: StudyTables) -> Iterator[Block]:
         if own.facts.space and not own.is_choice:
             yield _space_table(own)
             yield from _settings_figures(own) if number < MOST_MAIN_METHODS else ()
+
+
+def surface_tables(runs: Sequence[StudyTables]) -> Iterator[Table]:
+    for methods, surface in tuning.surfaces(runs):
+        own, datasets = methods[0], ", ".join(each.run.dataset for each in methods)
+        down, across = (_heading(own, axis.name) for axis in (surface.index, surface.columns))
+        columns = [(down, list(surface.index)), *((k, signed(v)) for k, v in surface.items())]
+        title = f"{own.run.study}, {own.name}: the mean lead of trials, by {down} and {across}"
+        note = f"On {datasets}. The trials' other settings differ too. {LEAD}"
+        yield Table.of(f"{own.run.study}_surface", title, columns, note)

@@ -25,7 +25,7 @@ SUMMARY_COLUMNS = [
 ]
 VERDICT_COLUMNS = [
     *("study", "claim", "verdict", "after_holm", "effect", "low", "high", "first", "second"),
-    *("people", "remark", "kind", "budgets"),
+    *("people", "remark", "kind", "budgets", "untuned", "untuned_effect"),
 ]
 
 

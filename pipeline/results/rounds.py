@@ -16,7 +16,7 @@ from pipeline.results.evidence import EvidenceFile, read_evidence
 from pipeline.results.results import Results
 from pipeline.results.trials import sweep_as_study
 from pipeline.results.verdict_tables import pooled_claims
-from pipeline.results.verdicts import PENDING
+from pipeline.results.verdicts import AFTERWARDS, PENDING
 
 
 @dataclass(frozen=True)
@@ -151,15 +151,15 @@ def results_of(evidence: Sequence[EvidenceFile], **judging: Any) -> Results:
     return Results(studies, [each.sweep for each in evidence if each.sweep], defer=False, **judging)
 
 
-def standing(rounds: Sequence[Round]) -> Round:
-    """The round whose verdicts stand: the newest that has judged all its claims, or the first."""
-    for each in reversed(rounds):
-        verdicts = pooled_claims(each.results.claims).verdict
-        if len(verdicts) and (verdicts != PENDING).all():
-            return each
-    return rounds[0]
+def standing(rounds: Sequence[Round]) -> pd.DataFrame:
+    """Each claim's rows from the newest `round` to judge it or, if none has, to plan it."""
+    table = pd.concat(each.results.claims.assign(round=each.number) for each in rounds)
+    pooled = pooled_claims(table).assign(judged=lambda rows: rows.verdict != PENDING)
+    newest = pooled.sort_values(["judged", "round"]).groupby(["study", "claim"])["round"].last()
+    claims = zip(table.study, table.claim.str.removesuffix(AFTERWARDS), strict=True)
+    return table[table["round"] == [newest.get(claim, 0) for claim in claims]]
 
 
-def folder_for(run: tuple[str, str], plans: Plans) -> Path:
-    """That of the newest round to plan this study on this dataset, or else the first's."""
-    return next((f for f in reversed(list(plans)) if run in plans[f].runs), next(iter(plans)))
+def folders_for(run: tuple[str, str], plans: Plans) -> list[Path]:
+    """Those of the rounds that plan this study on this dataset, newest first, or the first's."""
+    return [folder for folder in reversed(list(plans)) if run in plans[folder].runs] or [*plans][:1]

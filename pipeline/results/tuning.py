@@ -1,6 +1,6 @@
 """What tuning gained, what it cost, and which settings mattered."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -153,6 +153,23 @@ def tuned_methods(run: StudyTables) -> list[TunedMethod]:
     places = dict.fromkeys(search.place[:2] for search in run.stored.searches)
     protocols = least_leaky(run.protocols)
     return [TunedMethod(run, *place) for p in protocols for place in places if place[1] == p]
+
+
+def surfaces(runs: Sequence[StudyTables]) -> Iterator[tuple[list[TunedMethod], pd.DataFrame]]:
+    """For each of SURFACES, the first method to search it, and its mean lead on all its datasets.
+
+    A surface of one setting has a row for each dataset.
+    """
+    methods = [own for run in runs for own in tuned_methods(run)]
+    for names in SURFACES:
+        if not (found := [own for own in methods if set(names) <= set(own.facts.space)]):
+            continue
+        found = [m for m in found if (m.run.study, m.name) == (found[0].run.study, found[0].name)]
+        rows, settings = (
+            pd.concat([own.points[part] for own in found], ignore_index=True) for part in (0, 1)
+        )
+        axes = [rows.dataset, *(_levels(settings[name]) for name in names)]
+        yield found, rows.value.groupby(axes[-2:]).mean().unstack()
 
 
 def gains(methods: Sequence[TunedMethod]) -> pd.DataFrame:

@@ -21,7 +21,7 @@ EFFECT = ["effect", "low", "high"]
 COLUMNS = [
     *(*CSV, "after_holm", "remark", "first", "second", "protocol", "rival", "kind", "tested"),
     *("own_metric", "leaky", "leaky_on", "operations", "ruled_out", "own_low", "own_high"),
-    *("definition", "paper", "budgets"),
+    *("definition", "paper", "budgets", "untuned", *(f"untuned_{name}" for name in EFFECT)),
 ]
 
 
@@ -64,7 +64,7 @@ def _rows(judgement: Judgement, kind: str, corrected: str) -> Iterator[dict[str,
     claim, figures = judgement.claim, paper_of(judgement.study).effects(judgement.claim)
     row = {"study": judgement.study, "claim": claim.text, "definition": claim, "paper": figures}
     row |= {"kind": kind, "tested": judgement.is_test}
-    row |= dict.fromkeys(("after_holm", "remark", "protocol", "rival", "ruled_out"), "")
+    row |= dict.fromkeys(("after_holm", "remark", "protocol", "rival", "ruled_out", "untuned"), "")
     for each in judgement.findings:
         verdict = NOT_AS_CLAIMED if each.unsuited else judgement.verdict_on(each.effect)
         place = {"dataset": each.dataset, "protocol": each.protocol, "rival": each.rival}
@@ -72,6 +72,9 @@ def _rows(judgement: Judgement, kind: str, corrected: str) -> Iterator[dict[str,
         yield row | place | figures_here | {"verdict": verdict}
     row |= {"dataset": ALL, "verdict": judgement.verdict, "after_holm": corrected}
     row |= {"remark": judgement.remark} | _effect(judgement.pooled, claim.is_ratio)
+    if (untuned := judgement.untuned) and not judgement.missing:
+        ends = _effect(untuned.pooled, claim.is_ratio)
+        row |= {"untuned": untuned.verdict} | {f"untuned_{name}": ends[name] for name in EFFECT}
     yield row | _beside(judgement.counted) | _ruled_out(judgement, figures)
 
 
@@ -102,12 +105,13 @@ def _scales(table: pd.DataFrame) -> np.ndarray:
 
 def in_points(table: pd.DataFrame) -> pd.DataFrame:
     """With effects as published: in points, in their units or as ratios, to three decimals."""
-    scaled = (table[EFFECT] * _scales(table)).map(lambda value: round(value, 3) + 0.0)
+    effects = table.filter(regex=f"^(untuned_)?({'|'.join(EFFECT)})$")
+    scaled = (effects * _scales(table)).map(lambda value: round(value, 3) + 0.0)
     return table.assign(**scaled.to_dict("series"))
 
 
 def csv_rows(table: pd.DataFrame, kind: str = "claim") -> pd.DataFrame:
-    return in_points(where(table, kind=kind))[CSV]
+    return in_points(where(table, kind=kind)).filter([*CSV, "round"])
 
 
 def published_table(studies: Sequence[str]) -> pd.DataFrame:

@@ -47,6 +47,7 @@ class Judgement:
     pooled: Effect | None
     missing: list[str] = field(default_factory=list)  # planned datasets that have not been run
     smoothed: "Judgement | None" = None  # with both sides smoothed, if the claim smooths only one
+    untuned: "Judgement | None" = None  # of their defaults, if its sides are tuned
 
     @property
     def counted(self) -> list[DatasetEffect]:
@@ -258,7 +259,7 @@ def judge(
     study: str, claim: Claim, runs: Sequence[StudyTables], planned: Sequence[str] = ()
 ) -> Judgement:
     """`planned` names the datasets without which the claim gets no verdict."""
-    counted = [r for r in runs if not (claim.needs_transitions and r.description.joined)]
+    counted = [run for run in runs if claim.counts(run.dataset, run.description.joined)]
     found = {r.dataset: {f.rival: f for f in _findings(r, claim)} for r in counted}
     found = {dataset: by_rival for dataset, by_rival in found.items() if by_rival}
     missing = [dataset for dataset in planned if dataset not in found]
@@ -274,7 +275,24 @@ def judge(
     findings, smoothed = [found[d][r] for d, r in chosen.items()], None
     if claim.is_main and any(finding.one_smoothed for finding in findings):
         smoothed = _both_smoothed(study, claim, runs, list(found))
-    return Judgement(study, claim, findings, pooled, missing, smoothed)
+    untuned = _untuned(study, claim, [run for run in runs if run.dataset in found])
+    return Judgement(study, claim, findings, pooled, missing, smoothed, untuned)
+
+
+def _untuned(study: str, claim: Claim, runs: Sequence[StudyTables]) -> Judgement | None:
+    """The claim judged on the same data, with each tuned side's default in its place."""
+    sides = [claim.better, *claim.worse]
+    defaults = {m: own.search for run in runs for m in run.methods if (own := run.tuning(m))}
+    defaults = {tuned: default for tuned, default in defaults.items() if tuned != default}
+    better, *worse = (
+        Contender(method=defaults[side.method]) if side.method in defaults else side
+        for side in sides
+    )
+    if [better, *worse] == sides or better in worse:
+        return None
+    again = claim.model_copy(update={"better": better, "worse": worse})
+    judgement = judge(study, again, runs, [run.dataset for run in runs])
+    return None if judgement.missing else judgement
 
 
 def _both_smoothed(

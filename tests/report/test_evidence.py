@@ -1,8 +1,9 @@
 import lzma
 import re
-import runpy
 import shutil
+from itertools import product
 
+import pandas as pd
 import pytest
 
 from pipeline import api
@@ -53,7 +54,7 @@ def results(tmp_path_factory):
 
 
 def pooled_row(folder):
-    return (folder / "verdicts.csv").read_text().splitlines()[-1].split(",")
+    return (folder / "verdicts.csv").read_text().splitlines()[-1].split(",")[:-1]
 
 
 def test_a_verdict_waits_for_the_whole_plan_and_evidence_alone_rebuilds_it(results, tmp_path):
@@ -153,19 +154,39 @@ def test_evidence_holds_no_labels_and_damage_is_named(results, tmp_path):
         publish(tmp_path)
 
 
-def test_a_later_round_stands_once_it_is_whole_and_the_first_still_opens(results, tmp_path):
+def test_a_later_verdict_stands_once_it_is_whole_and_the_first_still_opens(results, tmp_path):
     publish(tmp_path, Results(results[:1]), "", planned(tmp_path, datasets=["watch"]))
     first = pages(tmp_path)["verdicts.csv"]
     plans = planned(tmp_path, "evidence/second", datasets=["hapt"])
     assert publish(tmp_path, Results([only(results[1], "a")]), "", plans) == []
     assert (tmp_path / "evidence/second/s.hapt.a.json.xz").is_file()
     assert pages(tmp_path)["verdicts.csv"] == first
-    assert "Claims that have all their runs: 0 of 1." in pages(tmp_path)["results.md"]
-    assert "1 of 1 claim of round 2 are pending" in pages(tmp_path)["tables.md"]
+    assert "1 of 1 claim of round 2 are pending" in pages(tmp_path)["results.md"]
+    assert "Verdicts of round 2" in pages(tmp_path)["tables.md"]
     assert publish(tmp_path, Results([only(results[1], "b")]), "", plans) == []
-    assert pages(tmp_path)["verdicts.csv"] == first.replace("watch", "hapt")
-    assert re.search(r"\| after Holm \|.* round 1 \|", pages(tmp_path)["results.md"])
+    assert pages(tmp_path)["verdicts.csv"] == first.replace("watch", "hapt").replace(",1\n", ",2\n")
+    assert re.search(r"\| after Holm \|.* before this round \|", pages(tmp_path)["results.md"])
     assert "Verdicts of round 1" in pages(tmp_path)["tables.md"]
+
+
+def test_each_claim_has_its_newest_verdict_and_a_result_finds_its_own_round(results, tmp_path):
+    claims = [{"text": f"{a} wins", "better": a, "worse": b} for a, b in ("ab", "ba")]
+    planned(tmp_path, datasets=["watch"], claims=claims)
+    plans = planned(tmp_path, "evidence/second", datasets=["watch"], seeds=[1])
+    cells = tuple(cell.model_copy(update={"seed": 1}) for cell in results[0].cells)
+    for result in (results[0], results[0].model_copy(update={"cells": cells})):
+        assert publish(tmp_path, Results([result]), "", plans) == []
+    rows = pd.read_csv(tmp_path / "verdicts.csv").query("dataset == 'all'")
+    assert (list(rows.claim), list(rows.iloc[:, -1])) == (["b wins", "a wins"], [1, 2])
+    assert "## s on watch, round 2" in pages(tmp_path)["tables.md"]
+
+
+def test_a_claim_waits_only_for_the_datasets_that_it_names(results, tmp_path):
+    claims = [{"text": "a wins", "better": "a", "worse": "b", "datasets": ["hapt"]}]
+    plans = planned(tmp_path, claims=claims)
+    for result in results[::-1]:
+        publish(tmp_path, Results([result]), "", plans)
+        assert (pooled_row(tmp_path)[3], pooled_row(tmp_path)[-1] == "pending") == ("4", False)
 
 
 def test_a_claim_waits_only_for_the_methods_that_it_names(results, tmp_path):
@@ -262,14 +283,14 @@ def test_the_published_pages_are_what_the_evidence_gives(rebuilt):
 
 
 def test_the_second_plan_gives_every_claim_one_rival_and_enough_new_people(ours):
-    first, second = ours.values()
+    first, second, _ = ours.values()
     people = {"wisdm_watch": 46, "classyglass": 35, "sisfall": 38, "swimming": 31}
     people |= {"fog_turning": 35, "tug": 23}
     main = {(study, c.text): c for study, own in second.claims.items() for c in own if c.is_main}
     assert set(main) == {(s, c.text) for s, own in first.claims.items() for c in own if c.is_main}
     for key, claim in main.items():
         assert len(claim.worse) == 1
-        if claim.needs_transitions:
+        if not claim.counts("any", joined=True):
             assert set(second.datasets[key]) == {"fog_turning", "tug", "swimming"}
         else:
             assert sum(people[dataset] for dataset in second.datasets[key]) >= 150
@@ -292,14 +313,22 @@ def test_one_command_makes_a_project_of_the_newest_plan(ours, tmp_path):
     api.init(tmp_path, published=True)
     made, plan = (Params(Layout(folder)) for folder in (tmp_path, list(ours)[-1]))
     assert made.deciding_results() == migrated(plan.deciding_results())
-    assert "alsheikh2016_sgd" in made.names("study")
+    assert "leaderboard" in made.names("study")
 
 
-def test_the_runner_knows_what_the_plans_still_lack(ours):
-    unfinished = runpy.run_path(str(DOCS / "evidence/run"))["unfinished"]()
-    for folder, plan in ours.items():
-        for place in plan.runs:
-            name, methods = ".".join(place), plan.methods.get(place, {})
-            whole = (folder / f"{name}.json.xz").exists()
-            missing = [m for m in methods if not (folder / f"{name}.{m}.json.xz").exists()]
-            assert unfinished.get(name, (folder, [])) == (folder, [] if whole else missing)
+def test_the_third_plan_gives_both_sides_of_a_claim_the_same_search(ours):
+    plan, checked = Params(Layout(DOCS / "evidence/round3")), 0
+    registered = ours[plan.layout.root]
+    for (name, text), datasets in registered.datasets.items():
+        claims = [claim for claim in registered.claims[name] if claim.text == text]
+        for claim, dataset in product(claims, datasets):
+            study = planned_study(plan, name, dataset, describe(plan, dataset))
+            sides = [study.methods[side.method] for side in (claim.better, *claim.worse)]
+            searches = [side.searched and side.searched.tuning for side in sides]
+            budgets = {
+                own and (own.settings.trials, tuple(own.decoders), bool(own.portfolio(dataset)))
+                for own in searches
+            }
+            assert len(budgets) == 1, (text, dataset)
+            checked += budgets != {None}
+    assert checked > 20

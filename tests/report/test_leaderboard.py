@@ -33,11 +33,11 @@ def macro_f(cells, decoder="vote"):
 
 
 def rows_of(studies):
-    return {row["method"]: row for row in rows_in(*leaderboard_blocks(Results(studies).runs))}
+    return {row["method"]: row for row in rows_in(*leaderboard_blocks([Results(studies).runs]))}
 
 
 def figures_of(studies):
-    return [b for b in leaderboard_blocks(Results(studies).runs) if isinstance(b, Figure)]
+    return [b for b in leaderboard_blocks([Results(studies).runs]) if isinstance(b, Figure)]
 
 
 def renamed(result, names):

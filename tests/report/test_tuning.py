@@ -13,6 +13,7 @@ from pipeline.report.document import Figure, Marked, Table, leaves
 from pipeline.report.opening import headline_tables
 from pipeline.report.publish import publish
 from pipeline.report.terminal import as_text
+from pipeline.report.tuning import surface_tables
 from pipeline.results import ranking, summaries
 from pipeline.results.contrasts import ablations, differences, generalisation
 from pipeline.results.evidence import evidence_of
@@ -189,3 +190,23 @@ def test_any_space_is_drawn(cells, params):
     assert ("Score against each setting of search" in drawn) == bool(params)
     front = next(block for block in shown if getattr(block, "title", "") == "On the front")
     assert [row["trial"] for row in rows_in(front)] == (["0", "2"] if params else ["0"])
+
+
+def test_a_claim_about_tuned_methods_is_judged_on_their_defaults_too(study):
+    sides = {"tuned": ("c_ensemble", "a_tuned"), "half": ("c_tuned", "a"), "gain": ("a_tuned", "a")}
+    claims = [Claim(text=text, better=one, worse=other) for text, (one, other) in sides.items()]
+    rows = Results([study], claims={study.study: claims}).verdicts().set_index("claim")
+    # Every default here has the same cells, and the tuned methods do not.
+    assert list(rows.untuned) == ["no effect", "no effect", ""]
+    assert list(rows.untuned_effect[:2]) == [0, 0]
+    assert rows.effect["half"] == pytest.approx(
+        over_people(study, "c_tuned") - over_people(study, "a")
+    )
+
+
+def test_a_surface_pools_one_methods_trials_over_its_datasets(study, monkeypatch):
+    monkeypatch.setattr("pipeline.results.tuning.SURFACES", (("neighbours",), ("absent",)))
+    runs = Results([study, study.model_copy(update={"dataset": "other"})]).runs
+    rows = rows_in(*surface_tables(runs))
+    assert sorted(row["dataset"] for row in rows) == sorted([study.dataset, "other"])
+    assert {(row["5"], row["10"]) for row in rows} == {("-10.0", "+10.0")}

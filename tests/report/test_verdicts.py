@@ -304,7 +304,7 @@ def test_no_paired_difference_is_decided_across_hardware(scored, facts):
         found = [
             Results([own]).compare("cnn_pf", "cnn_2d").verdict,
             ablations(of_study(own, "ha2016"))[0]["verdict"],
-            rows_in(*leaderboard_blocks([StudyTables(of_study(own, "leaderboard"))]))[-1][
+            rows_in(*leaderboard_blocks([[StudyTables(of_study(own, "leaderboard"))]]))[-1][
                 "recommended is"
             ],
             contrasts.generalisation(*runs).verdict[0],
