@@ -51,12 +51,15 @@ def load_params() -> "Params":
 
 
 def run_alone(section: str, name: str, dataset: str) -> None:
+    from pipeline.common.errors import HarError
     from pipeline.project.dvc_file import forget_whole_run
     from pipeline.project.listing import Experiment
     from pipeline.project.running import run_experiments
 
     params, experiment = load_params(), Experiment(section, name, dataset)
     params.dataset(dataset)  # which refuses an unknown name
+    if params.is_unlabelled(dataset):
+        raise HarError(f"{dataset} has no labels, so it serves only for `pretrain_on`.")
     if not params.runs(*experiment):
         notice(f"{name} is switched off for {dataset}, or does not list it among its datasets.")
     forget_whole_run(params.layout)

@@ -57,8 +57,12 @@ class Attachment:
 class FileReader:
     """Finds and reads the paths in settings. Each is read once, so a run sees one version of it."""
 
-    def __init__(self, locate: Callable[[Path], Path] = Path.expanduser) -> None:
-        self._locate = locate
+    def __init__(
+        self,
+        locate: Callable[[Path], Path] = Path.expanduser,
+        dataset: Callable[[str], Any] | None = None,  # reads one of a project's, by its name
+    ) -> None:
+        self._locate, self.dataset = locate, dataset and cache(dataset)
         self._read: dict[Path, tuple[Path, Attachment]] = {}
 
     def __call__(self, written: Path, key: str) -> tuple[Path, Attachment | None]:

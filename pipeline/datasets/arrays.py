@@ -114,7 +114,7 @@ class Arrays(Dataset):
     def of(
         cls,
         signals: Entries,
-        labels: Entries,
+        labels: Entries | None,
         subjects: Entries,
         channels: Sequence[str | Channel],
         rate_hz: float,
@@ -127,6 +127,7 @@ class Arrays(Dataset):
             and signals.shape[1] == len(channels) != signals.shape[2]
         ):
             signals = list(signals.swapaxes(1, 2))  # windows as aeon and PyTorch hold them
+        labels = [None] * len(signals) if labels is None else labels
         if not len(signals) == len(labels) == len(subjects):
             raise HarError(
                 f"There are {len(signals):,} signals, {len(labels):,} labels and {len(subjects):,} "
@@ -148,9 +149,13 @@ class Arrays(Dataset):
                 )
             coded = coded_labels(labels[key], f"labels[{key!r}]", len(signal), spellings)
             recordings.append(Recording(f"signals[{key!r}]", subject, signal, *coded))
-        if len(classes := {name for each in recordings for name in each.classes}) < 2:
+        unlabelled = all(labels[key] is None for key in arrays)
+        classes = {name for each in recordings for name in each.classes}
+        if len(classes) < 2 and not unlabelled:
             raise HarError(f"`labels` needs two classes, and has {', '.join(classes) or 'none'}.")
-        description = Description(channels=in_units, rate_hz=rate_hz, **facts)
+        description = Description(
+            channels=in_units, rate_hz=rate_hz, unlabelled=unlabelled, **facts
+        )
         return cls(description=description, recordings=recordings)
 
     def describe(self, folder: Path) -> Description:

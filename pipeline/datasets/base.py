@@ -49,6 +49,8 @@ class Description(Record):
     parts: tuple[str, ...] = Field((), exclude_if=lambda parts: not parts)
     # Gravity was filtered out below this frequency, so a model's later inputs must be too.
     gravity_removed_hz: float | None = Field(None, exclude_if=lambda hz: hz is None)
+    # It has no labels on purpose, and serves only for pretraining.
+    unlabelled: bool = Field(False, exclude_if=lambda unlabelled: not unlabelled)
 
     @property
     def null_index(self) -> int | None:
@@ -108,6 +110,7 @@ class Recording:
     repetitions: dict[str, int] = field(default_factory=dict)  # name to first sample, in order
     split: Split | None = None  # the publisher's own split, if there is one
     continues: bool = False  # this is more of the one before; see `Dataset.pieces`
+    marks: tuple[int, ...] = ()  # those that it had before it was resampled or filtered
 
 
 @dataclass(frozen=True)

@@ -81,6 +81,30 @@ def _units(matched: Mapping[str, list[Channel]], name: str) -> dict[str, str]:
     return units
 
 
+def brought_to(target: Description, name: str, reader: Dataset, key: str) -> Mapped:
+    """A dataset with the rate, units and channels of `target`, which may lose none of its own."""
+    first, given = "the study's data", reader.describe(Path())
+    try:
+        matched = _matched({first: target, name: given})
+        units = _units(matched, name)
+    except SettingError as error:
+        raise SettingError(key, error.problem) from None
+    theirs = dict(zip(matched[first], matched[name], strict=True))
+    if lacking := [channel for channel in target.channels if channel not in theirs]:
+        raise SettingError(
+            key,
+            f"{name} has nothing for {_names(lacking)}. Leave those out of {first} with "
+            "`channels`, or name another dataset.",
+        )
+    return Mapped(
+        reader=reader,
+        channels=[theirs[channel].name for channel in target.channels],
+        units=units,
+        rate_hz=target.rate_hz,
+        remove_gravity_hz=None if given.gravity_removed_hz else target.gravity_removed_hz,
+    )
+
+
 class Combined(Dataset):
     combine: dict[Name, Dataset] = Field(min_length=1)
     rate_hz: Rate | None = None  # left out, the lowest of theirs
@@ -132,6 +156,7 @@ class Combined(Dataset):
             "licence": "; ".join(part.licence for part in parts if part.licence),
             "joined": any(part.joined for part in parts),
             "parts": tuple(described),
+            "unlabelled": all(part.unlabelled for part in parts),
         }
         return first.describe(folder / name).model_copy(update=combined)
 
@@ -158,7 +183,7 @@ class Combined(Dataset):
                 note.model_copy(update={"what": f"{name}: {note.what}"}) for note in theirs
             )
         _check_classes({name: labels for name, labels in held.items() if labels}, findings)
-        _check_sizes(sizes)
+        check_sizes(sizes)
 
 
 def _note_channels(
@@ -181,7 +206,7 @@ def _check_classes(held: Mapping[str, set[str]], findings: Findings) -> None:
         findings.warn(f"some classes are not in every dataset: {'; '.join(apart)}. {cure}")
 
 
-def _check_sizes(sizes: Mapping[str, Mapping[Sensor, Size]]) -> None:
+def check_sizes(sizes: Mapping[str, Mapping[Sensor, Size]]) -> None:
     for one, other in permutations(sizes, 2):
         for sensor in (s for s in sizes[one] if s in sizes[other] and s.may_feel_gravity):
             pair = sizes[one][sensor], sizes[other][sensor]

@@ -48,11 +48,12 @@ def ingest(
         manifest = write_recordings(scratch, name, description, recordings)
         if not manifest.recordings:
             raise HarError(f"{name} holds no usable samples. See why with `har inspect {name}`.")
-        if len(classes := manifest.description.classes) < 2:
+        if len(classes := manifest.description.classes) < 2 and not description.unlabelled:
             raise HarError(
                 f"{name} needs two classes, and has {', '.join(classes) or 'no labels'}. Under "
                 f"ingest.{name} in params.yaml, set `label` to a column, `labels` to a file, or "
-                f"`pattern` to where file names give it. `har inspect {name}` may propose one."
+                f"`pattern` to where file names give it. `har inspect {name}` may propose one. "
+                "If it is only for pretraining, set `unlabelled: true`."
             )
         people = of_subjects(people, (entry.subject for entry in manifest.recordings))
         write_manifest(scratch, manifest.model_copy(update={"caveats": caveats, "people": people}))

@@ -22,6 +22,7 @@ from pipeline.datasets.base import (
     columns_named,
     whole_recordings,
 )
+from pipeline.datasets.marks import marks_of
 from pipeline.datasets.people import people_in
 from pipeline.datasets.resampling import filtered, rate_ratio
 from pipeline.datasets.units import UNITS, factor, known_unit
@@ -48,6 +49,7 @@ class Changes(Config):
     units: dict[str, Unit] = {}  # to store. Both are by modality, position or channel
     rate_hz: Rate | None = None
     remove_gravity_hz: PositiveFloat | None = None  # a high-pass filter on the accelerometers
+    unlabelled: bool = False  # it is only for pretraining: it needs no labels, and keeps none
 
 
 class Mapped(Changes, Dataset):
@@ -83,6 +85,8 @@ class Mapped(Changes, Dataset):
         return kept, [channels[column] for column in kept], [factors[column] for column in kept]
 
     def _renamed(self, name: str) -> str | None:
+        if self.unlabelled:
+            return None
         return {class_key(old): new for old, new in self.classes.items()}.get(class_key(name), name)
 
     def _renamed_all(self, names: Iterable[str]) -> tuple[str, ...]:
@@ -107,6 +111,7 @@ class Mapped(Changes, Dataset):
             "classes": self._renamed_all(read.classes),
             "gravity_removed_hz": self.remove_gravity_hz or read.gravity_removed_hz,
             "null_class": read.null_class and self._renamed(read.null_class),
+            "unlabelled": self.unlabelled or read.unlabelled,
         }
         return read.model_copy(update=changed)
 
@@ -117,6 +122,8 @@ class Mapped(Changes, Dataset):
         theirs, found = Findings(), dict[str, None]()  # the reader's census is not of what is kept
         for piece in (self.reader.read if filters else self.reader.pieces)(folder, theirs):
             found |= dict.fromkeys(piece.classes)
+            if filters and len(piece.signal):
+                piece = replace(piece, marks=(*piece.marks, *marks_of(piece.signal)))
             signal = piece.signal[:, columns] * np.array(factors, np.float32)
             piece = relabelled(replace(piece, signal=signal), map(self._renamed, piece.classes))
             piece = _at_rate(piece, read.rate_hz, mapped.rate_hz)

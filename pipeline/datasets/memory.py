@@ -17,7 +17,7 @@ from pipeline.datasets.store import Manifest, read_manifest, read_recordings
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Data:
-    """Labelled recordings, laid end to end. `api.dataset` and `api.load_dataset` make one."""
+    """Recordings, laid end to end. `api.dataset` and `api.load_dataset` make one."""
 
     manifest: Manifest
     signal: np.ndarray  # (samples, channels)
@@ -33,7 +33,8 @@ class Data:
         for entry in self.manifest.recordings:
             rows = slice(stop, stop := stop + entry.samples)
             samples = self.signal[rows], self.labels[rows], self.description.classes
-            yield Recording(entry.name, entry.subject, *samples, entry.repetitions, entry.split)
+            facts = entry.repetitions, entry.split
+            yield Recording(entry.name, entry.subject, *samples, *facts, marks=entry.marks)
 
     def __repr__(self) -> str:
         recordings, facts = self.manifest.recordings, self.description

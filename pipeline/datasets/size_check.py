@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.datasets.base import Channel
-from pipeline.datasets.sizes import FAR, Sensor, Size, gravity_unit
+from pipeline.datasets.sizes import FAR, Sensor, Size, gravity_unit, sensors
 from pipeline.datasets.units import factor, unit_of
 
 # The least ratios that are too much. g for m/s² is 9.8, and deg/s for rad/s is 57.
@@ -26,6 +26,9 @@ class TrainingSizes(NamedTuple):
     def stored_size(self, sensor: Sensor) -> Size | None:
         size = Size(*self.sizes[sensor.columns[0]].tolist())
         return size if size.high else None
+
+    def by_sensor(self) -> dict[Sensor, Size]:
+        return {each: size for each in sensors(self.channels) if (size := self.stored_size(each))}
 
     def size(self, sensor: Sensor, seen: Size) -> Size:
         """With only its power, the bounds are wide, and it had gravity if `seen` has."""

@@ -41,6 +41,7 @@ class RecordingEntry(Record):
     samples: int
     repetitions: dict[str, int] = {}
     split: Split | None = None
+    marks: tuple[int, ...] = Field((), exclude_if=lambda marks: not marks)  # not in the fingerprint
 
 
 class Manifest(Record):
@@ -162,9 +163,10 @@ def write_recordings(
             samples=samples,
             repetitions=piece.repetitions,
             split=piece.split,
+            marks=piece.marks,
         )
         entries.append(entry)
-        content.update(repr((entry.model_dump(), piece.classes)).encode())
+        content.update(repr((entry.model_dump(exclude={"marks"}), piece.classes)).encode())
     writer.close()
     description = with_classes(description, sorted(classes, key=natural_order))
     facts = description.model_dump_json(include={"rate_hz", "channels", "classes", "null_class"})
@@ -207,9 +209,8 @@ def read_recordings(folder: Path, most: int | None = None) -> Iterator[Recording
         if found != index or min(count, most or count) != min(entry.samples, most or entry.samples):
             raise HarError(f"{folder} lacks samples of {entry.name}. {_cure(folder)}")
         samples = signal.array()[:most], labels.array()[:most]
-        yield Recording(
-            entry.name, entry.subject, *samples, classes, entry.repetitions, entry.split
-        )
+        facts = entry.repetitions, entry.split
+        yield Recording(entry.name, entry.subject, *samples, classes, *facts, marks=entry.marks)
 
 
 def _label_codes(column: pa.ChunkedArray, classes: tuple[str, ...]) -> np.ndarray:

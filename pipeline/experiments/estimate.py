@@ -12,13 +12,15 @@ import torch
 
 from pipeline.datasets.base import Description
 from pipeline.experiments.cell import Cell
+from pipeline.experiments.fits import Fit
 from pipeline.experiments.inputs import inputs_of
 from pipeline.experiments.keys import lineage
 from pipeline.models.base import Network, Unlabelled
 from pipeline.models.blend import Blend
 from pipeline.models.classical import Svm
-from pipeline.models.dbn import Stack
+from pipeline.models.dbn import RbmLayer, Stack
 from pipeline.models.frames import FrameModel
+from pipeline.models.pretext import Pretrained
 from pipeline.models.scale_perceptron import ScalePerceptron
 from pipeline.protocols.base import Fold
 from pipeline.training.examples import Examples, training_examples, validation_examples
@@ -31,6 +33,7 @@ from pipeline.windows.data import VALUES_PER_BATCH, WindowedData, Windows
 
 STEPS, QUICK_STEPS, FEWEST_WINDOWS, FRAMES = 4, 100, 100, 1500
 FEW_FRAMES = 30  # frames are drawn by chance, and a trial needs at least one
+TIMED_STEPS = 20  # of pretraining
 GROWTH = 4  # from one trial's windows to the next's
 # A trial says how costs grow once it has taken these seconds: with few windows, and with many.
 ENOUGH_SECONDS, ENOUGH_WITH_MANY, MANY = 0.5, 0.2, 1000
@@ -186,8 +189,36 @@ def _costs(job: _Job) -> Costs:
 
 
 def estimate_seconds(cell: Cell, data: WindowedData) -> float:
-    on_cpu = replace(cell.fit.method, hardware=Hardware.cpu())
+    """Without any pretraining on other data, which all folds share."""
+    on_cpu = replace(cell.fit.method, hardware=Hardware.cpu(), pretrain_on=None, pretext=None)
+    if cell.method.pretrain_on and isinstance(on_cpu.model, Stack):
+        on_cpu = replace(on_cpu, model=on_cpu.model.model_copy(update={"pretraining": False}))
     job = _Job(*inputs_of(on_cpu, cell.fit.allowed(data)), cell.fold)
     # What a model says of a trial's few windows is not true of the data.
     with limited_threads(1), warnings.catch_warnings(action="ignore", category=UserWarning):
         return float(_costs(job).sum())
+
+
+def pretraining_seconds(parent: Fit, data: WindowedData) -> float:
+    """Of a fit on the data in `pretrain_on`. The user's own task cannot be cut short to time it."""
+    method, description, train, _ = inputs_of(parent.method, parent.allowed(data))
+    model, few = method.model, train.thinned(FEWEST_WINDOWS)
+    if isinstance(model, RbmLayer):  # which fits any layers below it that it is not given
+        steps, layers = model.steps(model.layers - 1, len(train)), min(2, model.layers)
+        brief: dict[str, Any] = {"layers": layers, "gaussian_epochs": 1, "binary_epochs": 1}
+        key = "binary_epochs" if layers > 1 else "gaussian_epochs"
+        few = few.thinned(model.pretraining_batch)
+        trials = [brief | {key: count} for count in (1, 1, 1 + TIMED_STEPS)]
+    elif isinstance(model, Pretrained) and (task := model.task):
+        tasks = (task.model_copy(update={"steps": count}) for count in (1, 1, 1 + TIMED_STEPS))
+        steps, trials = task.steps, [{"task": each} for each in tasks]
+    else:
+        return 0
+
+    def seconds(changes: dict[str, Any]) -> float:
+        trial = replace(method, model=model.model_copy(update=changes), hardware=Hardware.cpu())
+        return _seconds(lambda: fit(trial, description, few, few, 0))
+
+    with limited_threads(1):
+        _, fixed, stepping = map(seconds, trials)  # the first warms up
+    return max(TICK, stepping - fixed) * steps / TIMED_STEPS

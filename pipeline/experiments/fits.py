@@ -32,13 +32,23 @@ class Fit:
     seed: int
     budget: LabelBudget | None = None
 
+    @property
+    def corpus_key(self) -> str:
+        """Its key, if it is fitted on the data in `pretrain_on`. That is one for all folds."""
+        return fit_key(self.method, [], self.seed, None) if self.method.corpus else ""
+
     def key(self, data: WindowedData) -> str:
+        if self.method.corpus:
+            return self.corpus_key
         sides = [self.train, self.validation]
         if budget := self.budget:
             sides += [budget.train, budget.validation, np.array([astuple(budget.window)])]
         return fit_key(self.method, sides, self.seed, data)
 
     def allowed(self, data: WindowedData) -> Allowed:
+        if corpus := self.method.corpus:
+            data = corpus.windowed(self.method.window)
+            return Allowed(data, data.recording_spans, data.recording_spans[:0])
         condition, windowed = self.method.condition, data.rewindowed(self.method.window)
         if isinstance(self.method.model, FrozenPass):
             return Allowed(windowed, data.recording_spans, self.validation)
@@ -73,7 +83,8 @@ class Fitter:
     def __call__(self, wanted: Fit, observer: Observer | None = None) -> Fitted:
         method = wanted.method.unpacked()
         if files := self._stored.get(wanted.key(self._data)):
-            fitted = _restored(*method.conditioned(self._data.manifest.description), files)
+            data = method.corpus.target if method.corpus else self._data.manifest.description
+            fitted = _restored(*method.conditioned(data), files)
             if isinstance(core := fitted.predictor.core, Encoded) and OUTPUTS in wanted.parents():
                 known = self.parent(wanted.parents()[OUTPUTS]).predictor.core
                 core.look_up_in(cast(KnownOutputs, known))

@@ -11,6 +11,7 @@ from pipeline.common.files import digest
 from pipeline.common.own_code import passed_functions
 from pipeline.common.registry import import_path, is_importable
 from pipeline.models.base import FrozenPass, Network
+from pipeline.models.pretext import Pretrained
 from pipeline.training.fit import hardware_for
 from pipeline.training.method import Method
 from pipeline.windows.data import Spans, WindowedData
@@ -56,12 +57,15 @@ def forget_tokens() -> None:
 def _identity(method: Method) -> str:
     """A hash of a method without its parents. The model's code is hashed in place of its name."""
     model = method.model
-    ignored = ("model", *model.test_settings)
+    ignored = ("model", "pretrain_on", *model.test_settings)
     settings = {k: v for k, v in method.settings().items() if k not in ignored}
     hardware = hardware_for(method)
     settings["training"] |= {"device": hardware.device.type, "precision": hardware.precision}
     files = {key: file.digest for key, file in method.attachments().items()}
-    kind = type(model.encoder if isinstance(model, FrozenPass) else model)
+    if method.corpus:
+        files["pretrain_on"] = method.corpus.load().fingerprint
+    wrapped = model.network if isinstance(model, Pretrained) else model
+    kind = type(model.encoder if isinstance(model, FrozenPass) else wrapped)
     code = _code(kind, method.features, method.training.self_training)
     code = [*code, method.own_features.version] if method.own_features else code
     return digest([settings, files, code, _token(kind)])
@@ -85,10 +89,12 @@ def _spans(spans: Spans) -> str:
     return hashlib.sha256(spans.astype("<i8").tobytes()).hexdigest()
 
 
-def fit_key(method: Method, sides: Sequence[Spans], seed: int, data: WindowedData) -> str:
+def fit_key(method: Method, sides: Sequence[Spans], seed: int, data: WindowedData | None) -> str:
+    """A fit on the data in `pretrain_on` has no other, and no sides."""
     return digest(
         {
-            "data": [data.manifest.fingerprint, len(data.signal), data.manifest.description.joined],
+            "data": data
+            and [data.manifest.fingerprint, len(data.signal), data.manifest.description.joined],
             "sides": list(map(_spans, sides)),
             "methods": list(lineage(method)),
             "seed": seed,

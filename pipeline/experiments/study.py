@@ -41,7 +41,7 @@ from pipeline.protocols.base import Fold, Misnamed, Splitting, Unsuitable
 from pipeline.protocols.catalog import NEW_WEARER, PROTOCOLS
 from pipeline.protocols.leaks import LEAKY_SPLIT, OWN_SPLIT, least_leaky
 from pipeline.protocols.own import resolved, splitter_of
-from pipeline.training.fitted_on import refuse_if_seen
+from pipeline.training.fitted_on import namesakes, refuse_if_seen
 from pipeline.training.method import Method
 from pipeline.training.parsing import ReadFile, parse_method
 from pipeline.training.warm_start import started_from
@@ -338,6 +338,7 @@ def plan_study(study: Study, data: WindowedData) -> Plan:
         tested = [planned.cell.fold.test for planned in plan.entries if planned.method == name]
         for corner in method.corners:
             refuse_if_seen(name, corner, data, tested)
+        plan.notes += namesakes(name, method.candidates[0], data)
     plan.entries = _with_kept_models(study, plan.entries)
     warm = (name for name, method in study.methods.items() if _starts_from_this_data(method, data))
     plan.notes += [

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -63,6 +63,15 @@ class Task:
     def title(self) -> str:
         fold = f", fold {self.work.fold.name}" if isinstance(self.work, Cell) else ""
         return f"{self.name or self.work.method.model_name}{fold}"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The signal in `pretrain_on` is sent only to a worker that has to pretrain."""
+        if (corpus := (method := self.work.method).pretrain_on) is None:
+            return vars(self)
+        fit = self.work.fit if isinstance(self.work, Cell) else self.work
+        to_fit = {each.corpus_key for each in (*fit.ancestors(), fit)} - {"", *self.needs}
+        method = replace(method, pretrain_on=corpus.for_worker(with_signal=bool(to_fit)))
+        return vars(self) | {"work": replace(self.work, method=method)}
 
     def at_once(self, data: WindowedData) -> int:
         """How many like it one process may run side by side. Each puts the signal on the GPU."""

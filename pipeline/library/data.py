@@ -23,7 +23,7 @@ from pipeline.reading import OWN_DATA
 @as_arguments()
 def dataset(
     signals: Sequence[Any] | Mapping[Any, Any],
-    labels: Sequence[Any] | Mapping[Any, Any],
+    labels: Sequence[Any] | Mapping[Any, Any] | None,
     subjects: Sequence[Any] | Mapping[Any, Any],
     *,
     rate_hz: float,
@@ -40,6 +40,7 @@ def dataset(
     -1 and a mask leave a sample unlabelled. A channel's name gives its kind of sensor and any unit,
     as in "acc_x (g)", unless you pass a `Channel`. `changes` are as in `combine`.
     `people` is a frame of facts about them, indexed by subject, for `results.subgroups`.
+    With `labels=None`, the dataset serves only for `pretrain_on`.
 
     Windows that are already cut are recordings too, and are never joined: pass an array of
     (windows, samples, channels) or (windows, channels, samples).

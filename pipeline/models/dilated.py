@@ -1,7 +1,7 @@
 """Our own network: dilated residual blocks that label every sample."""
 
 from itertools import islice
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
@@ -29,6 +29,7 @@ class Dilated(DenseNetwork):
     citation = "har-pipeline, after Bai, Kolter and Koltun 2018"
     usual_scaling = "none"  # it reads gravity, which scaling would subtract
     cuda_graph = True
+    pretrain_learns: ClassVar[bool] = False  # so `pretrain_on` gives it the usual task
 
     subsequence: Duration = "6s"
     test_subsequence: Duration = "20s"

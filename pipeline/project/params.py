@@ -1,6 +1,7 @@
 """params.yaml: its sections, checked and set for a budget and a dataset."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
+from itertools import product
 from pathlib import Path
 from typing import Any, Literal, get_args
 
@@ -25,7 +26,7 @@ from pipeline.project.switches import Budget, switched
 from pipeline.reading import OWN_DATA
 from pipeline.windows.windowing import WindowSettings
 
-COMBINE = "combine"
+COMBINE, PRETRAIN_ON = "combine", "pretrain_on"
 CODE_KEYS = ("model", "features", "decoder", "decoders", "metrics", "splitter")
 BUDGETS = get_args(Budget)
 Section = dict[Name, Settings | None] | None  # an entry left empty is switched off
@@ -49,14 +50,14 @@ class _Parts(Config):
     combine: Named  # datasets, each with any keys to lay over its own
 
 
-def _strings_naming_code(value: Any, inside: bool = False) -> Iterator[str]:
+def _strings_under(keys: Container[str], value: Any, inside: bool = False) -> Iterator[str]:
     if isinstance(value, Mapping):
         for key, item in value.items():
-            yield from _strings_naming_code(key, inside)
-            yield from _strings_naming_code(item, inside or key in CODE_KEYS)
+            yield from _strings_under(keys, key, inside)
+            yield from _strings_under(keys, item, inside or key in keys)
     elif isinstance(value, list):
         for item in value:
-            yield from _strings_naming_code(item, inside)
+            yield from _strings_under(keys, item, inside)
     elif inside and isinstance(value, str):
         yield value
 
@@ -77,7 +78,7 @@ class Params:
         self.deterministic, self.keep_models = sections.deterministic, sections.keep_models
         self.mlflow_experiment = sections.mlflow_experiment
         self.known_datasets = list(dict.fromkeys([*DATASETS.paths, *self.names("ingest")]))
-        self.read_file = FileReader(layout.named_path)
+        self.read_file = FileReader(layout.named_path, self._read_dataset)
         self._known("datasets", self.datasets)
         if len(set(self.datasets)) < len(self.datasets):
             raise SettingError("datasets", "a dataset is listed twice. List each once.")
@@ -86,6 +87,12 @@ class Params:
         for name in datasets:
             if name not in self.known_datasets:
                 raise SettingError(key, unknown("dataset", name, self.known_datasets))
+
+    def _read_dataset(self, name: str) -> Any:
+        from pipeline.project.data import read_current
+
+        self._known(PRETRAIN_ON, [name])
+        return read_current(self, name)
 
     def deciding_results(self) -> dict[str, Any]:
         """params.yaml as written, without the keys that say where work runs and is recorded."""
@@ -136,6 +143,18 @@ class Params:
         sources = {"path", "reader", COMBINE}
         return name in DATASETS.paths and sources.isdisjoint(self.ingest_keys(name))
 
+    def is_unlabelled(self, name: str) -> bool:
+        return bool(self.ingest_keys(name).get("unlabelled"))
+
+    def pretraining_datasets(self) -> list[str]:
+        """Those that any method names in `pretrain_on`, whether or not `datasets` lists them."""
+        found = set[str]()
+        for section, dataset in product(("study", "sweep"), self.datasets):
+            for name in self.names(section, dataset):
+                named = set(_strings_under([PRETRAIN_ON], self.entry(section, name, dataset)))
+                found |= named.intersection(self.known_datasets)
+        return sorted(found)
+
     def ingest_keys(self, name: str) -> Settings:
         return self.entry("ingest", name, name) if name in self.names("ingest") else {}
 
@@ -173,6 +192,10 @@ class Params:
         if not self.entry(section, name, dataset):
             return False
         listed = (self.study if section == "study" else self.sweep)(name, dataset).datasets
+        if self.is_unlabelled(dataset) and not all(map(self.is_unlabelled, self.datasets)):
+            return dataset in (
+                listed or ()
+            )  # if it is asked for, or is all there is, it is refused
         return listed is None or dataset in listed or not self.is_built_in(dataset)
 
     def method_base(self, window: str, dataset: str) -> Settings:
@@ -185,5 +208,5 @@ class Params:
     def plug_ins(self) -> dict[str, Path]:
         """The files of the user's own code, under any budget or dataset. Workers need them."""
         entries = [self.written(s, name) for s in ("study", "sweep") for name in self.names(s)]
-        names = (name for name in _strings_naming_code(entries) if not name.startswith("sklearn."))
+        names = (n for n in _strings_under(CODE_KEYS, entries) if not n.startswith("sklearn."))
         return plug_in_files(*filter(None, map(own_module, names)))

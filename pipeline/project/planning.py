@@ -5,13 +5,15 @@ import os
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache
+from itertools import groupby
+from operator import itemgetter
 from typing import NamedTuple
 
 from pipeline.common.errors import HarError
 from pipeline.common.progress import notice
 from pipeline.engines.cluster import Cluster
 from pipeline.engines.embedded import allowed_cores
-from pipeline.experiments.estimate import estimate_seconds
+from pipeline.experiments.estimate import estimate_seconds, pretraining_seconds
 from pipeline.experiments.final import search_on_everyone
 from pipeline.experiments.placing import study_on
 from pipeline.experiments.shared import SharedStore
@@ -88,12 +90,31 @@ def _cells(
         for protocol in {planned.protocol for planned in new.values()}:
             alike = [planned for planned in cells if planned.protocol == protocol]
             facts = [store.facts(planned.key) for planned in alike if planned.key in store]
+            if alike[0].cell.method.pretrain_on:  # their times include the one pretraining
+                facts = []
             times = [each.fit_seconds + each.predict_seconds for each in facts]
             each = sum(times) / len(times) if times else estimate_seconds(alike[0].cell, data)
             seconds += each * sum(planned.protocol == protocol for planned in new.values())
             longest = max(longest, each)
         stored = len(cells) - len(missing)
         yield Estimate(Work(name, dataset, method, len(cells), stored, seconds), longest)
+
+
+def _pretraining(
+    name: str, plan: Plan, data: WindowedData, store: Store, seen: set[str]
+) -> Iterator[Estimate]:
+    """The fits on the data in `pretrain_on`, each under the first method that needs it."""
+    cells = {(entry.method, entry.cell.seed): entry.cell for entry in plan.entries}
+    for method, alike in groupby(sorted(cells), key=itemgetter(0)):
+        parents = (fit for place in alike for fit in cells[place].fit.ancestors())
+        new = {fit.corpus_key: fit for fit in parents if fit.corpus_key not in {"", *seen}}
+        seen |= set(new)
+        absent = [fit for key, fit in new.items() if not store.fits.has_anywhere(key)]
+        seconds = [pretraining_seconds(fit, data) for fit in absent]
+        if new:
+            counts = len(new), len(new) - len(absent), sum(seconds)
+            work = Work(name, data.manifest.name, f"{method} (pretraining)", *counts)
+            yield Estimate(work, max(seconds, default=0))
 
 
 def _trials_left(search: Search, fit_seconds: float) -> range:
@@ -150,6 +171,7 @@ def estimates(params: Params) -> list[Estimate]:
                 load_experiment(params, experiment, data.manifest.description), hardware
             )
             planned, searches = plan_with_searches(experiment, study, data)
+            found += _pretraining(experiment.name, planned, data, store, seen)
             found += _cells(experiment.name, planned, data, store.cells, seen)
             for method in dict.fromkeys(search.name for search in searches):
                 alike = [search for search in searches if search.name == method]

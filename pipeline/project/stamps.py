@@ -117,6 +117,9 @@ def stamps(params: Params) -> dict[str, Any]:
         "code": digest({k: v for k, v in package.items() if not k.startswith(ONLY_REPORTING)}),
         "models": _contents(params.plug_ins()),
         "files": _hashes(params.layout, "named", _named_files(params)),
+        "pretraining": {
+            d: _ingest_stamp(params, d, package) for d in params.pretraining_datasets()
+        },
         "libraries": minor_versions(),
         "settings": params.deciding_results(),
     }

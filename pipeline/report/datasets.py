@@ -48,7 +48,8 @@ def signal_picture(description: Description, signal: np.ndarray, labels: np.ndar
             palette[labels[None, ::stride]], aspect="auto", interpolation="nearest", extent=extent
         )
         band.set(xlabel="seconds", yticks=[])
-        class_legend(band, class_names(description), palette)
+        if description.classes:
+            class_legend(band, class_names(description), palette)
 
     return draw(paint, height=3.6, nrows=2, sharex=True, height_ratios=[8, 1])
 

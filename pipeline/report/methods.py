@@ -54,11 +54,19 @@ def methods_paragraph(found: Results) -> str:
     lengths = sorted({own["window"]["length"] for own in untuned if "window" in own})
     sources = {facts.citation for result in results for facts in result.methods.values()}
     cited = sorted(source for source in sources if source not in ("", "har-pipeline"))
+    others = dict.fromkeys(
+        f"for {result.dataset}, {_listed(own['pretrain_on'])}"
+        for result in results
+        for own in (cell.facts.settings for cell in result.cells)
+        if "pretrain_on" in own
+    )
     sentences = [
         f"We used {_listed(map(_data, results))}.",
         *_splits(runs),
         *([f"Windows held {_listed(map(str, lengths))} samples."] if lengths else []),
-        "Scalers, pretraining and decoders were fitted on the training side of each split.",
+        f"Scalers{'' if others else ', pretraining'} and decoders were fitted on the training side "
+        "of each split.",
+        *([f"So was pretraining, except on other data: {'; '.join(others)}."] if others else []),
         "We report macro F over the pooled predictions of the folds, averaged over seeds, with "
         f"{effects.CONFIDENCE:.0%} jackknife intervals over people.",
         "Differences are paired by person.",

@@ -13,7 +13,9 @@ from torch import Tensor, nn
 
 from pipeline.common.errors import HarError
 from pipeline.datasets.base import Description, Record
+from pipeline.datasets.combined import check_sizes
 from pipeline.models.base import Estimator, Network, Pretraining, Unlabelled
+from pipeline.models.pretext import PARENT, has_own_task, start_from_parent
 from pipeline.nn.devices import upload
 from pipeline.training.batches import DeviceWindows
 from pipeline.training.examples import Examples, training_examples, validation_examples
@@ -85,6 +87,13 @@ class MethodTrainer:
         if frontend is None:
             self.frontend.fit(train if len(train) else self.labelled)
         self.frontend.to(self.hardware.device)
+        for parent in (each.predictor for each in parents.values()):
+            if (corpus := parent.method.corpus) and method.scaling == "none":
+                theirs, ours = (
+                    parent.frontend.trained.by_sensor(),
+                    self.frontend.trained.by_sensor(),
+                )
+                check_sizes({"the study's data": ours, " and ".join(corpus.names): theirs})
         # Copies, as a parent may have other children.
         cores = {name: deepcopy(parent.predictor.core) for name, parent in parents.items()}
         self.parents = {name: self._on_device(core) for name, core in cores.items()}
@@ -132,6 +141,10 @@ class MethodTrainer:
     def pretrain(self, module: nn.Module) -> None:
         model, device = self._method.model, self.hardware.device
         assert isinstance(model, Network | Pretraining)
+        if self._method.pretrain_on and isinstance(model, Network) and not model.parents():
+            start_from_parent(module, self.parents.pop(PARENT))
+            if has_own_task(model):  # which that parent has done
+                return
         windows = cache(lambda: DeviceWindows(self._train, device))  # most models never ask
 
         def gather(index: np.ndarray) -> Tensor:

@@ -8,15 +8,17 @@ from typing import Any, Literal, NamedTuple
 import torch
 
 from pipeline.common.attachments import Attachment, with_paths
-from pipeline.common.config import SettingError
+from pipeline.common.config import SettingError, in_samples
 from pipeline.common.own_code import OwnFunction
 from pipeline.conditions.sensors import scaled
 from pipeline.conditions.settings import Condition
 from pipeline.datasets.base import Description
-from pipeline.models.base import Dense, Encoder, Model, Pretraining, Shape
+from pipeline.models.base import Dense, Encoder, Model, Network, Pretraining, Shape
+from pipeline.models.pretext import PARENT, Pretext, Pretrained, pretrainable
 from pipeline.nn.features import FEATURES, OwnFeatures
 from pipeline.training.hardware import Hardware
 from pipeline.training.settings import Training
+from pipeline.windows.corpus import Corpus
 from pipeline.windows.windowing import Windowing
 
 Scaling = Literal["standard", "min_max", "none"]
@@ -42,6 +44,13 @@ class Method:
     hardware: Hardware | None = None  # that of every network in its run; left out, this process's
     chosen_on: str = ""  # the marks of the people who chose its settings. It has no effect on a fit
     own_features: OwnFunction | None = None  # the user's function, which `features` then names
+    pretrain_on: Corpus | None = None
+    pretext: Pretext | None = None  # the task of a network that has none of its own
+
+    @property
+    def corpus(self) -> Corpus | None:
+        """What it is fitted on in place of a fold's windows, if anything."""
+        return self.pretrain_on if isinstance(self.model, Pretraining) else None
 
     @property
     def dense(self) -> bool:
@@ -51,15 +60,24 @@ class Method:
         return self.model.lack()
 
     def parents(self) -> dict[str, "Method"]:
-        unlabelled = self.condition.without("labels", "stretch")
-        return {
-            name: replace(
-                self,
-                model=parent,
-                condition=unlabelled if isinstance(parent, Pretraining) else self.condition,
-            )
-            for name, parent in self.model.parents().items()
-        }
+        models = self.model.parents()
+        if self.pretrain_on and not models and isinstance(self.model, Network):
+            models = {PARENT: Pretrained.of(self.model, self.pretext)}
+        return {name: self._parent(model) for name, model in models.items()}
+
+    def _parent(self, model: Model) -> "Method":
+        parent = replace(self, model=model)
+        if not (self.pretrain_on and pretrainable(model)):
+            parent = replace(parent, pretrain_on=None, pretext=None)
+        if not isinstance(model, Pretraining):
+            return parent
+        if (corpus := self.pretrain_on) is None:
+            return replace(parent, condition=self.condition.without("labels", "stretch"))
+        parent = replace(parent.conditioned(corpus.study)[0], pretext=None)
+        if self.dense and self.pretext and isinstance(model, Pretrained):
+            length = in_samples(self.pretext.length, corpus.target.rate_hz)
+            parent = replace(parent, window=Windowing(length, max(1, length // 8)))
+        return parent
 
     def conditioned(self, data: Description) -> tuple["Method", Description]:
         """The method and the data as the model knows them. Its window lasts as long as it did."""
@@ -103,6 +121,8 @@ class Method:
             "scaling": self.scaling,
             "training": self.training.model_dump(mode="json", include=used),
             **({"condition": condition} if condition else {}),
+            **({"pretrain_on": list(self.pretrain_on.names)} if self.pretrain_on else {}),
+            **({"pretext": self.pretext.model_dump()} if self.pretext else {}),
         }
 
     def attachments(self) -> dict[str, Attachment]:

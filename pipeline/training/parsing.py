@@ -2,25 +2,29 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel, field_validator
 
 from pipeline.common.attachments import Attachment, FileReader, with_paths
-from pipeline.common.config import Config, SettingError, parse, under
-from pipeline.common.errors import unknown
+from pipeline.common.config import Config, SettingError, in_samples, parse, under
+from pipeline.common.errors import HarError, unknown
 from pipeline.common.own_code import OwnFunction
 from pipeline.common.registry import own_module
 from pipeline.conditions.settings import Condition
 from pipeline.datasets.base import Description
-from pipeline.models.base import Encoder, Model, Pretraining
+from pipeline.datasets.memory import Data
+from pipeline.models.base import Encoder, Model, Network, Pretraining
 from pipeline.models.catalog import METHODS, MODELS
+from pipeline.models.pretext import PARTS, Pretext, has_own_task, pretrainable
 from pipeline.models.scikit_learn import ScikitLearn, scikit_learn_model
 from pipeline.nn.features import FEATURES
 from pipeline.training.method import Method, NamedFile, Scaling
 from pipeline.training.settings import Training
 from pipeline.training.warm_start import check_warm_start
+from pipeline.windows.corpus import KEY, Corpus
 from pipeline.windows.windowing import WindowSettings
 
 ReadFile = Callable[[Path, str], tuple[Path, Attachment | None]]
@@ -35,6 +39,8 @@ class CommonKeys(Config):
     training: Training = Training()
     condition: Condition | None = None
     chosen_on: str = ""
+    pretrain_on: Any = None  # a dataset, its name, or a list of them
+    pretext: Pretext | None = None
 
     @field_validator("chosen_on")
     @classmethod
@@ -97,10 +103,36 @@ def parse_model(settings: Mapping[str, Any]) -> tuple[str, Model]:
     return name, _changed(given, keys) if isinstance(given, Model) else parse(kind, keys)
 
 
+def _pretrained(method: Method, common: CommonKeys, data: Description, read: Any) -> Method:
+    """The method with its `pretrain_on` and, if a network has no task of its own, its `pretext`."""
+    given, name = common.pretrain_on, method.model_name
+    sources = list(given) if isinstance(given, list | tuple) else [given]
+    if not sources or not all(isinstance(source, Data | str) for source in sources):
+        raise SettingError(KEY, f"expected a dataset or a list of them, not {given!r:.60}.")
+    if not (models := pretrainable(method.model)):
+        raise SettingError(KEY, f"with these settings, {name} has nothing to pretrain.")
+    if any(getattr(model, "init_from", None) for model in (method.model, *models)):
+        raise SettingError(KEY, "`init_from` gives the first weights too. Choose one of the two.")
+    fitted, known = method.conditioned(data)
+    pretext = None
+    if any(isinstance(model, Network) and not has_own_task(model) for model in models):
+        pretext = common.pretext or Pretext()
+        length = in_samples(pretext.length, known.rate_hz) if method.dense else fitted.window.length
+        if method.features != "raw" or length < 2 * PARTS:
+            problem = f"its task needs `features: raw`, and windows of {2 * PARTS} samples or more."
+            raise SettingError(KEY, f"{name} has no pretraining of its own, and {problem}")
+    elif common.pretext:
+        raise SettingError("pretext", f"{name} has its own pretraining. Leave this key out.")
+    corpus = Corpus.of(sources, data, known, read.dataset if isinstance(read, FileReader) else None)
+    return replace(method, pretrain_on=corpus, pretext=pretext)
+
+
 def parse_method(
     settings: Mapping[str, Any], description: Description, read: ReadFile | None = None
 ) -> Method:
     """`read` finds the files that settings name. Left out, paths start from the current folder."""
+    if description.unlabelled:
+        raise HarError(f"{description.title} has no labels, so it serves only for `{KEY}`.")
     name, model = parse_model(settings)
     given = {key: value for key, value in settings.items() if key in CommonKeys.model_fields}
     common = parse(CommonKeys, {"scaling": model.usual_scaling} | given)
@@ -127,6 +159,8 @@ def parse_method(
         condition.check(description, window.length)
     parts = features, common.scaling, common.training, files, condition
     method = Method(name, model, window, *parts, chosen_on=common.chosen_on, own_features=own)
+    if common.pretrain_on is not None:
+        method = _pretrained(method, common, description, read)
     fitted, known = method.conditioned(description)
     fitted.check(known)
     if method.attachments():

@@ -162,7 +162,7 @@ def parse_tuning(
     only: bool = False,
 ) -> Tuning:
     """`decoder` is the default's and, if `only`, that of every trial."""
-    model = parse_method(default, description, read).model
+    model = (method := parse_method(default, description, read)).model
     with under("tune"):
         settings = parse(TuneSettings, {} if tune is True else tune)
         if settings.metric not in (*METRICS, *metrics):
@@ -172,6 +172,9 @@ def parse_tuning(
             raise SettingError("second_objective", "only a network has weights. Valid: latency.")
         with under("space"):
             written = dict(settings.space or space_of(model, description))
+            if method.pretrain_on and not settings.space and isinstance(model, Network):
+                shared = {"decoder", "training", *DenseNetwork.model_fields}  # one pretraining
+                written = {key: value for key, value in written.items() if key in shared}
             if "condition" in written:
                 raise SettingError("condition", "trials share one. List it under `conditions`.")
             others = written.pop("decoder", [])
