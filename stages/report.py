@@ -4,6 +4,7 @@ from stages.common import load_params, notice, warning_on
 def command() -> None:
     """Write scores.csv and the report for the listed datasets, and print the headlines."""
     from pipeline.project.results import kept_predictions, stored_results
+    from pipeline.report.drawn import Drawn
     from pipeline.report.opening import headline_tables
     from pipeline.report.terminal import as_text
     from pipeline.report.write import write_report
@@ -13,7 +14,8 @@ def command() -> None:
 
     params = load_params()
     layout = params.layout
-    write_report(layout.results, results := stored_results(params), kept_predictions(params))
+    results, drawn = stored_results(params), Drawn(layout.kept / "figures")
+    write_report(layout.results, results, kept_predictions(params), drawn)
     with warning_on(TrackingError):
         connection = Connection(layout.home, params.mlflow_experiment)
         patience = params.compute.mlflow_wait_seconds

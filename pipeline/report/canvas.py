@@ -11,6 +11,7 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from matplotlib import font_manager
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure as Canvas
 from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
@@ -25,6 +26,8 @@ STYLE: dict[Any, Any] = {
     "legend.frameon": False,
     "pdf.fonttype": 42,  # publishers refuse the default, Type 3
     "svg.hashsalt": "har",
+    "figure.autolayout": False,  # whatever the user's own style says
+    "figure.constrained_layout.use": False,
 }
 # Without these, the same figure would be another file each time.
 UNDATED = {"png": {"Software": None}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
@@ -36,11 +39,6 @@ def _styled(fonts: list[str]) -> Iterator[None]:
     quiet = warnings.catch_warnings(action="ignore", category=UserWarning)
     with mpl.rc_context(STYLE | {"font.family": fonts}), quiet:
         yield
-
-
-def _saved(canvas: Canvas, suffix: str) -> bytes:
-    canvas.savefig(buffer := io.BytesIO(), format=suffix, metadata=UNDATED[suffix])
-    return buffer.getvalue()
 
 
 def fonts_for(text: str) -> list[str]:
@@ -66,31 +64,35 @@ class Picture:
     size: tuple[float, float]
     grid: dict[str, Any]
 
-    def _painted_in(self, fonts: list[str]) -> tuple[Canvas, bytes, list[str]]:
+    def _painted_in(self, fonts: list[str]) -> tuple[Canvas, list[str]]:
         with _styled(fonts):
             canvas = Canvas(self.size, dpi=128, layout="constrained")
+            FigureCanvasAgg(canvas)
             self.paint(canvas.subplots(**self.grid))
-            png = _saved(canvas, "png")
-        canvas.set_layout_engine("none")  # the other formats need not find the layout again
-        return canvas, png, fonts
+            if layout := canvas.get_layout_engine():
+                layout.execute(canvas)
+            canvas.set_layout_engine(None)  # with any, even "none", saving draws everything twice
+        return canvas, fonts
 
     @cached_property
-    def _painted(self) -> tuple[Canvas, bytes, list[str]]:
+    def _painted(self) -> tuple[Canvas, list[str]]:
         first = self._painted_in([FONT])
         fonts = fonts_for("".join(text.get_text() for text in first[0].findobj(Text)))
         return first if fonts == [FONT] else self._painted_in(fonts)
 
     @property
     def png(self) -> bytes:
-        return self._painted[1]
+        return self.saved("png")
 
     @property
     def fonts(self) -> list[str]:
-        return self._painted[2]
+        return self._painted[1]
 
     def saved(self, suffix: str) -> bytes:
-        with _styled(self.fonts):
-            return _saved(self._painted[0], suffix)
+        canvas, fonts = self._painted
+        with _styled(fonts):
+            canvas.savefig(buffer := io.BytesIO(), format=suffix, metadata=UNDATED[suffix])
+        return buffer.getvalue()
 
 
 def draw(paint: Callable[[Any], None], width: float = 9, height: float = 3, **grid: Any) -> Picture:

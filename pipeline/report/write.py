@@ -11,6 +11,7 @@ from pipeline.common.files import atomic_file, atomic_folder, write_json, write_
 from pipeline.common.spreadsheet import as_csv
 from pipeline.report.assemble import assemble
 from pipeline.report.document import Block, Choice, Figure, Section, Table, leaves, slug
+from pipeline.report.drawn import Drawn
 from pipeline.report.formats import as_latex, as_markdown, as_table_csv, markdown_text
 from pipeline.report.methods import methods_paragraph
 from pipeline.report.page import as_html
@@ -31,8 +32,10 @@ def write_if_any(path: Path, rows: pd.DataFrame) -> None:
         write_text(path, frame_csv(rows))
 
 
-def write_report(folder: Path, results: Results, kept: KeptPredictions | None = None) -> None:
-    sections = _with_named_figures(assemble(results, kept=kept))
+def write_report(
+    folder: Path, results: Results, kept: KeptPredictions | None = None, drawn: Drawn | None = None
+) -> None:
+    sections = _with_named_figures(assemble(results, kept=kept), drawn)
     tables = _table_files(sections)
     tested = [run.stored for run in results.studies] + [sweep.test for sweep in results.sweeps]
     title = f"Your results on {', '.join(dict.fromkeys(each.dataset for each in tested))}"
@@ -46,9 +49,11 @@ def write_report(folder: Path, results: Results, kept: KeptPredictions | None = 
             write_text(scratch / name, text)
     _write_figures(folder / "figures", sections)
     _write_for_dvc(folder, results)
+    if drawn:
+        drawn.drop_the_others()
 
 
-def _with_named_figures(sections: list[Section]) -> list[Section]:
+def _with_named_figures(sections: list[Section], drawn: Drawn | None) -> list[Section]:
     taken = Counter[str]()
 
     def named(section: Section, block: Block) -> Block:
@@ -58,7 +63,10 @@ def _with_named_figures(sections: list[Section]) -> list[Section]:
         if not isinstance(block, Figure):
             return block
         taken[name := f"{slug(section.title)}_{slug(block.title)}"] += 1
-        return replace(block, name=name if taken[name] == 1 else f"{name}_{taken[name]}")
+        name = name if taken[name] == 1 else f"{name}_{taken[name]}"
+        return replace(
+            block, name=name, picture=drawn.kept(block.picture) if drawn else block.picture
+        )
 
     return [replace(s, blocks=[named(s, block) for block in s.blocks]) for s in sections]
 

@@ -122,8 +122,7 @@ def _groups(side: Side, people: pd.Index) -> list[str]:
 def compare(ours: Side, theirs: Side, metric: str = "macro_f") -> Comparison | None:
     """On the people whom both were tested on, if there are any."""
     if ours.run.tested_everyone(ours) and not theirs.run.tested_everyone(theirs):
-        shared = ours.counts[ours.counts.person.isin(theirs.counts.person)]
-        ours = Side(ours.run, shared) if len(shared) else ours  # so it may be one fit too
+        ours = ours.among(theirs.counts.person)  # so it may be one fit too
     tables = [side.by_person(metric) for side in (ours, theirs)]
     people = tables[0].index.intersection(tables[1].index)
     if people.empty:

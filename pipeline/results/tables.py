@@ -68,10 +68,19 @@ class Side:
     def __init__(self, run: "StudyTables", counts: pd.DataFrame) -> None:
         self.run, self.counts = run, counts
         self.protocol, self.method, self.decoder = (counts[key].iat[0] for key in SIDE)
+        self._by_person: dict[str, pd.DataFrame] = {}
+        self._among: dict[frozenset[str], Side] = {}
 
     def where(self, **wanted: object) -> "Side | None":
         rows = where(self.counts, **wanted)
         return None if rows.empty else Side(self.run, rows)
+
+    def among(self, people: Iterable[str]) -> "Side":
+        """With only these people, if it has any of them. Many comparisons ask for the same."""
+        if (key := frozenset(people)) not in self._among:
+            shared = self.counts[self.counts.person.isin(key)]
+            self._among[key] = Side(self.run, shared) if len(shared) else self
+        return self._among[key]
 
     def split(self, key: str) -> dict[Any, "Side"]:
         return {name: Side(self.run, rows) for name, rows in self.counts.groupby(key, sort=False)}
@@ -79,6 +88,10 @@ class Side:
     @cached_property
     def fits(self) -> pd.DataFrame:
         return self.run.fits.loc[self.counts.fit.unique()]
+
+    @cached_property
+    def fold_count(self) -> int:
+        return self.counts.fold.nunique()
 
     @property
     def is_one_fit(self) -> bool:
@@ -154,7 +167,10 @@ class Side:
 
     def by_person(self, metric: str) -> pd.DataFrame:
         """People by seeds, without those for whom it is undefined. `speed` is a logarithm."""
-        return self._people.reindex(columns=[metric])[metric].unstack("seed").dropna()
+        if metric not in self._by_person:
+            scores = self._people.reindex(columns=[metric])[metric]
+            self._by_person[metric] = scores.unstack("seed").dropna()
+        return self._by_person[metric]
 
     @cached_property
     def folds(self) -> pd.Series:
@@ -259,9 +275,7 @@ class StudyTables:
 
     def tested_everyone(self, side: Side) -> bool:
         """A score on fewer folds is of other people, and is ranked against none."""
-        return (
-            side.protocol != "unseen_subject" or side.fits.fold.nunique() == self._folds_of_people
-        )
+        return side.protocol != "unseen_subject" or side.fold_count == self._folds_of_people
 
     def side(self, method: str, protocol: str = "", decoder: str = "") -> Side | None:
         """Under the protocol and decoder that lead for it, unless others are named."""

@@ -21,7 +21,8 @@ from pipeline.experiments.tuning.trials import Trial
 from pipeline.report import contrasts
 from pipeline.report.canvas import FONT, draw, fonts_for
 from pipeline.report.document import Table
-from pipeline.report.figures import label_bands
+from pipeline.report.drawn import Drawn
+from pipeline.report.figures import label_bands, matrix
 from pipeline.report.formats import as_latex
 from pipeline.report.sweeps import sweep_blocks
 from pipeline.report.write import write_report
@@ -244,3 +245,27 @@ def test_a_letter_that_our_font_lacks_is_drawn_in_one_that_has_it():
     picture = draw(lambda axes: axes.set_title("\u210a"))  # in a font that comes with Matplotlib
     fonts = (font_manager.get_font(font_manager.findfont(name)) for name in picture.fonts)
     assert [0x210A in font.get_charmap() for font in fonts] == [False, True]
+
+
+def test_a_kept_figure_is_drawn_again_only_when_what_it_shows_changes(tmp_path):
+    def svg(values):
+        drawn = Drawn(tmp_path)
+        picture = drawn.kept(matrix(np.array(values), ("a", "b"), "true", "predicted"))
+        content = picture.saved("svg")
+        drawn.drop_the_others()
+        return content
+
+    first = svg([[1, 0], [0, 1]])
+    assert first == matrix(np.eye(2), ("a", "b"), "true", "predicted").saved("svg")
+    (kept,) = tmp_path.iterdir()
+    kept.write_bytes(b"kept")
+    assert svg([[1, 0], [0, 1]]) == b"kept"
+    assert svg([[1, 0], [1, 0]]) not in (b"kept", first)
+    assert not kept.exists()
+
+
+@pytest.mark.slow
+def test_a_report_is_the_same_from_kept_figures(folder, studies, sweep, tmp_path):
+    for name in ("first", "second"):
+        write_report(tmp_path / name, Results(studies, [sweep]), drawn=Drawn(tmp_path / "drawn"))
+        assert (tmp_path / name / "report.html").read_text() == (folder / "report.html").read_text()
