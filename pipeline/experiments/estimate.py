@@ -15,7 +15,7 @@ from pipeline.experiments.cell import Cell
 from pipeline.experiments.fits import Fit
 from pipeline.experiments.inputs import inputs_of
 from pipeline.experiments.keys import lineage
-from pipeline.models.base import Network, Unlabelled
+from pipeline.models.base import Encoder, FrozenPass, Network, Unlabelled
 from pipeline.models.blend import Blend
 from pipeline.models.classical import Svm
 from pipeline.models.dbn import RbmLayer, Stack
@@ -130,6 +130,8 @@ def _network_costs(job: _Job) -> Costs:
     between = checked[1] - checked[0]
     step = max(between / 2, between - _seconds(lambda: predictor.probabilities(one))) / (STEPS / 2)
     steps = total_steps(training, job.examples)
+    if isinstance(model := job.method.model, Encoder) and model.frozen:
+        job.labelling(predictor)  # after which it looks these windows up, as a cell does
     labelling = job.labelling(predictor, min(training.checks, steps))
     return FITTING * (step * steps + job.pretraining(predictor, len(job.train))) + labelling
 
@@ -200,9 +202,14 @@ def estimate_seconds(cell: Cell, data: WindowedData) -> float:
 
 
 def pretraining_seconds(parent: Fit, data: WindowedData) -> float:
-    """Of a fit on the data in `pretrain_on`. The user's own task cannot be cut short to time it."""
-    method, description, train, _ = inputs_of(parent.method, parent.allowed(data))
+    """Of a fit that serves all folds. The user's own task cannot be cut short to time it."""
+    method, description, train, _ = inputs_of(parent.method.unpacked(), parent.allowed(data))
     model, few = method.model, train.thinned(FEWEST_WINDOWS)
+    if isinstance(model, FrozenPass):
+        body = model.encoder.body(method.shape(description)).eval()
+        batch = torch.from_numpy(next(few.batches()))
+        with limited_threads(1), torch.no_grad():
+            return max(TICK, _seconds(lambda: body(batch))) * len(train) / len(batch)
     if isinstance(model, RbmLayer):  # which fits any layers below it that it is not given
         steps, layers = model.steps(model.layers - 1, len(train)), min(2, model.layers)
         brief: dict[str, Any] = {"layers": layers, "gaussian_epochs": 1, "binary_epochs": 1}

@@ -37,6 +37,10 @@ class Fit:
         """Its key, if it is fitted on the data in `pretrain_on`. That is one for all folds."""
         return fit_key(self.method, [], self.seed, None) if self.method.corpus else ""
 
+    @property
+    def serves_all_folds(self) -> bool:
+        return bool(self.method.corpus) or isinstance(self.method.model, FrozenPass)
+
     def key(self, data: WindowedData) -> str:
         if self.method.corpus:
             return self.corpus_key

@@ -3,7 +3,9 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from concurrent.futures import as_completed
+from contextlib import suppress
 from itertools import chain
+from pathlib import Path
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from pipeline.common.config import listed
 from pipeline.common.errors import HarError
 from pipeline.common.files import digest
 from pipeline.datasets.base import part_of_subject
+from pipeline.datasets.catalog import DATASETS
 from pipeline.decoders.base import Decoder
 from pipeline.decoders.catalog import decoder_identity, decoder_settings
 from pipeline.decoders.voting import Undecoded
@@ -73,6 +76,9 @@ def _is_pretrained_on_test(name: str, study: Study, plan: Plan, data: WindowedDa
     """By the dataset's name or title, or by the name of a part of it that the method tests."""
     models = (m.model for corner in study.methods[name].corners for m in lineage(corner).values())
     seen = {n.casefold() for m in models if isinstance(m, Encoder) for n in listed(m.pretrained_on)}
+    for built_in in seen & set(DATASETS.paths):  # which a project may have under another name
+        with suppress(HarError, OSError):  # its files are not here
+            seen.add(DATASETS.load(built_in)().describe(Path()).title.casefold())
     manifest = data.manifest
     names = {manifest.name, manifest.description.title}
     if seen and manifest.description.parts:

@@ -45,15 +45,22 @@ def export_onnx(labeller: Labeller, path: Path) -> None:
     example = torch.zeros(2, windowing.length, len(description.channels))
     for name in ("torch.onnx", "onnxscript", "onnx_ir"):
         logging.getLogger(name).setLevel(logging.ERROR)
-    with warnings.catch_warnings(action="ignore"):
-        program = torch.onnx.export(
-            module,
-            (example,),
-            input_names=["windows"],
-            output_names=["probabilities"],
-            dynamic_shapes=({0: "batch"},),
-            verbose=False,
-        )
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            program = torch.onnx.export(
+                module,
+                (example,),
+                input_names=["windows"],
+                output_names=["probabilities"],
+                dynamic_shapes=({0: "batch"},),
+                verbose=False,
+            )
+    except torch.onnx.OnnxExporterError as error:
+        cause = str(error.__cause__ or error).strip().partition("\n")[0]
+        raise HarError(
+            f"{predictor.method.model_name} does something that ONNX cannot hold ({cause}). "
+            "Use it through `har predict` or MLflow."
+        ) from error
     assert program is not None
     for node in program.model.graph.all_nodes():
         node.metadata_props.clear()  # stack traces, which name this machine's folders

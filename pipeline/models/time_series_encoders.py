@@ -59,6 +59,11 @@ class HubEncoder(Encoder):
         commit = _snapshot(self.name, self.revision, FILES[0]).name
         return self.model_copy(update={"revision": commit})
 
+    def check(self, shape: Shape) -> None:
+        super().check(shape)
+        if self.folder and not (self.folder / FILES[0]).is_file():
+            raise SettingError("folder", f"expected a model's folder, which holds {FILES[0]}.")
+
     def from_files(self, folder: Path) -> nn.Module:
         raise NotImplementedError
 

@@ -90,8 +90,8 @@ def _cells(
         for protocol in {planned.protocol for planned in new.values()}:
             alike = [planned for planned in cells if planned.protocol == protocol]
             facts = [store.facts(planned.key) for planned in alike if planned.key in store]
-            if alike[0].cell.method.pretrain_on:  # their times include the one pretraining
-                facts = []
+            if any(fit.serves_all_folds for fit in alike[0].cell.fit.ancestors()):
+                facts = []  # their times include that fit's
             times = [each.fit_seconds + each.predict_seconds for each in facts]
             each = sum(times) / len(times) if times else estimate_seconds(alike[0].cell, data)
             seconds += each * sum(planned.protocol == protocol for planned in new.values())
@@ -103,17 +103,19 @@ def _cells(
 def _pretraining(
     name: str, plan: Plan, data: WindowedData, store: Store, seen: set[str]
 ) -> Iterator[Estimate]:
-    """The fits on the data in `pretrain_on`, each under the first method that needs it."""
+    """The fits that serve all folds, each under the first method that needs it."""
     cells = {(entry.method, entry.cell.seed): entry.cell for entry in plan.entries}
     for method, alike in groupby(sorted(cells), key=itemgetter(0)):
         parents = (fit for place in alike for fit in cells[place].fit.ancestors())
-        new = {fit.corpus_key: fit for fit in parents if fit.corpus_key not in {"", *seen}}
+        shared = {fit.key(data): fit for fit in parents if fit.serves_all_folds}
+        new = {key: fit for key, fit in shared.items() if key not in seen}
         seen |= set(new)
         absent = [fit for key, fit in new.items() if not store.fits.has_anywhere(key)]
         seconds = [pretraining_seconds(fit, data) for fit in absent]
         if new:
             counts = len(new), len(new) - len(absent), sum(seconds)
-            work = Work(name, data.manifest.name, f"{method} (pretraining)", *counts)
+            task = "pretraining" if any(fit.corpus_key for fit in new.values()) else "encoding"
+            work = Work(name, data.manifest.name, f"{method} ({task})", *counts)
             yield Estimate(work, max(seconds, default=0))
 
 

@@ -28,7 +28,7 @@ from pipeline.project.params import Params
 from pipeline.report.write import write_report
 from pipeline.results.results import Results
 from tests.support import generated, lab
-from tests.support.methods import shrunk
+from tests.support.methods import downloaded, shrunk
 from tests.support.running import lazy, planned, run
 
 pytestmark = pytest.mark.slow
@@ -124,6 +124,8 @@ def run_yaml(text, folder, cluster):
 @pytest.mark.parametrize(("page", "text"), [*examples("yaml")], ids=lambda value: value.split()[0])
 def test_a_yaml_example_runs(page, text, folder, cluster, monkeypatch):
     monkeypatch.chdir(folder)
+    if "chronos" in text:
+        downloaded({"model": "chronos", "name": "amazon/chronos-bolt-tiny"})
     run_yaml(text, folder, cluster)
     if "Contrastive" in text:
         assert "masked_error" in (folder / "results/report.html").read_text()

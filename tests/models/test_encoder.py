@@ -18,10 +18,13 @@ from pipeline.common.config import SettingError
 from pipeline.conditions.sensors import as_tested
 from pipeline.datasets.base import axes
 from pipeline.experiments.claims import Claim
+from pipeline.experiments.estimate import estimate_seconds
 from pipeline.experiments.keys import lineage
+from pipeline.experiments.run import outline
 from pipeline.experiments.store import Store
 from pipeline.experiments.study import plan_study
 from pipeline.models.base import Encoder
+from pipeline.project import planning
 from pipeline.report.opening import headline_tables
 from pipeline.report.write import write_report
 from pipeline.results.results import Results
@@ -29,6 +32,7 @@ from pipeline.tracking.connection import import_mlflow
 from pipeline.tracking.pyfunc import write_model
 from pipeline.training.parsing import parse_method
 from tests.support import generated, running
+from tests.support.methods import downloaded
 
 QUICK = {"max_steps": 40, "checks": 2, "batch_size": 16, "learning_rate": 0.02}
 PARTS = list(generated.recordings(repetitions=2))
@@ -237,6 +241,52 @@ def test_testing_on_its_pretraining_data_is_marked_and_judges_no_claim(tmp_path)
     assert results.verdicts().dropna(subset="effect").claim.unique().tolist() == ["clean"]
 
 
+@pytest.mark.parametrize(
+    ("seen", "changes", "leaky"),
+    [
+        ("watch", {"title": "Smartwatch shoulder exercises"}, True),
+        ("hospital", {}, False),
+        ("b", {"parts": ("a", "b")}, True),
+        ("c", {"parts": ("a", "b")}, False),
+    ],
+)
+def test_its_pretraining_data_is_known_under_another_name_or_as_a_part(seen, changes, leaky):
+    parts = [
+        replace(p, subject=f"{part}:{p.subject}") for p, part in zip(PARTS, "aabb", strict=True)
+    ]
+    data, study = (
+        generated.windowed(parts, **changes),
+        generated.study({"m": {"model": Small(pretrained_on=seen)}}),
+    )
+    assert (
+        outline(study, plan_study(study, data), data, "").methods["m"].pretrained_on_test == leaky
+    )
+
+
+def test_a_plan_counts_the_pass_once(tmp_path):
+    methods = {name: {"model": Small(frozen=True, levels=name == "a")} for name in "ab"}
+    plan = plan_study(generated.study(methods, seeds=[0, 1]), DATA)
+    (found,) = planning._pretraining("s", plan, DATA, Store(tmp_path), set())
+    assert (found.work.method, found.work.total) == ("a (encoding)", 1)
+    assert min(found.work.seconds, estimate_seconds(plan.cells[0].cell, DATA)) > 0
+
+
+class Branching(nn.Module):
+    def forward(self, windows):
+        return windows.mean(1) if windows.sum() > 0 else windows.amax(1)
+
+
+class Unexportable(Encoder):
+    def load(self, shape):
+        return Branching()
+
+
+@pytest.mark.slow
+def test_one_that_onnx_cannot_hold_says_so(tmp_path):
+    with pytest.raises(api.HarError, match="ONNX cannot hold"):
+        api.export(fit(Unexportable(frozen=True)), tmp_path / "model.onnx")
+
+
 def assert_usable(model, signal, folder):
     """Saved, streamed, served by MLflow and exported, it answers as it did."""
     expected = model.predict(signal)
@@ -283,19 +333,6 @@ def test_the_harnet_example_on_a_stand_in(tmp_path, monkeypatch):
     assert all(torch.equal(ours[k], v) for k, v in theirs.feature_extractor.state_dict().items())
     (tmp_path / "mtl_5_best.mdl").unlink()  # the saved model has its own copy
     assert_usable(model, signals[0], tmp_path)
-
-
-def downloaded(settings):
-    """The method, or a skip where its package or its weights cannot be had."""
-    try:
-        method = generated.method(settings)
-        if lack := method.lack():
-            pytest.skip(lack)
-        return method, method.model.build(method.shape(generated.description()))
-    except SettingError as error:
-        if "could not be had" not in error.problem:
-            raise
-        pytest.skip(error.problem)
 
 
 TINY_CHRONOS = {"model": "chronos", "name": "amazon/chronos-bolt-tiny"}

@@ -1,8 +1,11 @@
 """A tiny setting of every registered model."""
 
-from pipeline.common.config import merged
+import pytest
+
+from pipeline.common.config import SettingError, merged
 from pipeline.experiments.definition import ADAPTED, candidates
 from pipeline.training.parsing import parse_model
+from tests.support import generated
 from tests.support.generated import NEIGHBOUR, TINY_CNN
 
 TRAINING = {"training": {"max_steps": 80, "checks": 2, "batch_size": 16, "learning_rate": 0.01}}
@@ -43,6 +46,19 @@ TINY = {name: {"model": name, **TRAINING, **options} for name, options in OPTION
 SMALL = {"pretraining_steps": 1, "max_width": 8, "iterations": 1, "states": 2, "hidden": 4}
 SMALL |= {"frames": 200, "steps": 2, "kernels": 84}
 BRIEF = {"max_steps": 2, "checks": 1, "batch_size": 4, "validation_windows": 8, "max_windows": 60}
+
+
+def downloaded(settings):
+    """The method, or a skip where its package or its weights cannot be had."""
+    try:
+        method = generated.method(settings)
+        if lack := method.lack():
+            pytest.skip(lack)
+        return method, method.model.build(method.shape(generated.description()))
+    except SettingError as error:
+        if "could not be had" not in error.problem:
+            raise
+        pytest.skip(error.problem)
 
 
 def shrunk(settings):
