@@ -20,6 +20,7 @@ from pipeline.engines.embedded import (
     WORKER_VARIABLES,
     Surroundings,
     allowed_cores,
+    end_processes_in,
     environment,
     loopback_only,
     private_home,
@@ -32,12 +33,23 @@ if TYPE_CHECKING:
 
 MOST_ON_ONE_GPU = 4
 BACKLOG = 32  # tasks beyond what a cluster holds, which make an autoscaler grow it
+STARTS = 3  # attempts at the embedded Ray
+PROBE_SECONDS = 60  # that a free node may take to answer, before the user is told
 
 
 def gpu_share(nodes: list[tuple[float, float]], cpus_per_task: int) -> float:
     """These networks are tiny, so a GPU takes as many as its node has cores to drive."""
     feedable = [cpus // cpus_per_task // gpus for cpus, gpus in nodes if gpus]
     return 100 // min(MOST_ON_ONE_GPU, max([1, *feedable])) / 100 if feedable else 0
+
+
+def _reason(error: Exception) -> str:
+    return " ".join(str(error).split())[:600] or type(error).__name__
+
+
+def _model(node: dict[str, Any]) -> str:
+    """Of its GPUs."""
+    return next((name for name in node["Resources"] if name.startswith("accelerator_type:")), "")
 
 
 def probe(use_gpu: bool) -> tuple["Hardware", str]:
@@ -104,13 +116,26 @@ class Cluster:
         variables = {"PYTHONPATH": os.pathsep.join([str(SOURCE_ROOT), *self._search_path])}
         variables["TMPDIR"] = str(self.scratch)  # workers are killed, and clear nothing up
         with environment(private_home(self.scratch / "home") | variables | SETUP_HOOK):
-            ray.init(
-                address="local",
-                num_cpus=self.compute.cpus or allowed_cores(),
-                include_dashboard=False,
-                logging_level=logging.ERROR,
-                _temp_dir=str(self.scratch),
-            )
+            for attempt in range(1, STARTS + 1):
+                try:
+                    ray.init(
+                        address="local",
+                        num_cpus=self.compute.cpus or allowed_cores(),
+                        include_dashboard=False,
+                        logging_level=logging.ERROR,
+                        _temp_dir=str(self.scratch),
+                    )
+                    return
+                except Exception as error:  # Ray's own, when its fixed waits run out, is a bare one
+                    end_processes_in(self.scratch)
+                    ray.shutdown()
+                    if attempt == STARTS:
+                        raise HarError(
+                            f"Ray did not start in {STARTS} attempts: {_reason(error)}\n"
+                            "If the machine is busy or short of memory, run again when it is not. "
+                            "Finished work is kept."
+                        ) from None
+                    notice("Ray did not start, as can happen on a busy machine. Trying again.")
 
     def _join(self, ray: Any) -> None:
         if self.address.startswith("ray://"):
@@ -126,9 +151,8 @@ class Cluster:
             runtime = code | {"env_vars": WORKER_VARIABLES | SETUP_HOOK}
             ray.init(self.address, runtime_env=runtime, logging_level=logging.ERROR)
         except (ConnectionError, ValueError, RuntimeError, ray.exceptions.RayError) as error:
-            reason = " ".join(str(error).split())[:600] or type(error).__name__
             raise HarError(
-                f"Could not join the Ray cluster at RAY_ADDRESS={self.address}: {reason}\n"
+                f"Could not join the Ray cluster at RAY_ADDRESS={self.address}: {_reason(error)}\n"
                 "Check the address and RAY_AUTH_TOKEN, or unset RAY_ADDRESS to run here."
             ) from None
 
@@ -159,21 +183,47 @@ class Cluster:
                 self._hardware, self._gpu_problem = self._probed(self._wait_for_a_node(True))
         return self._hardware
 
-    def _probed(self, gpus: float) -> tuple["Hardware", str]:
-        """What every node that could hold a network can do, and why that is no GPU."""
+    def _probes(self, gpus: float) -> list[Any]:
+        """References to the answers of every node that could hold a network.
+
+        One whose GPUs other jobs hold is awaited only until a node with the same model answers.
+        """
+        from ray._private.state import available_resources_per_node
         from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy as OnNode
 
+        free = {key: left.get("GPU", 0) for key, left in available_resources_per_node().items()}
         # A process is bound to the GPUs that it first saw, so these are not used again.
         remote = self.ray.remote(num_cpus=0, num_gpus=gpus, max_calls=1)(probe)
-        probes = [
-            remote.options(scheduling_strategy=OnNode(node["NodeID"], False)).remote(gpus > 0)
+        nodes = {
+            remote.options(scheduling_strategy=OnNode(node["NodeID"], False)).remote(gpus > 0): node
             for node in self.ray.nodes()
             if node["Alive"]
             and node["Resources"].get("CPU", 0) >= self.compute.cpus_per_task
             and node["Resources"].get("GPU", 0) >= gpus
-        ]
+        }
+        busy = {asked for asked, node in nodes.items() if free.get(node["NodeID"], gpus) < gpus}
+        answered, waiting, has_said = list[Any](), set(nodes), False
+        while waiting:
+            seconds = None if has_said else 0 if waiting <= busy else PROBE_SECONDS
+            if done := self.ray.wait([*waiting], timeout=seconds)[0]:
+                answered += done
+                alike = {asked for asked in busy if _model(nodes[asked]) == _model(nodes[done[0]])}
+                waiting -= {*done, *alike}
+            else:
+                hosts = ", ".join(
+                    sorted({nodes[asked]["NodeManagerHostname"] for asked in waiting})
+                )
+                cure = " Other jobs hold the GPUs; compute.gpus_per_task: 0 trains without."
+                notice(f"Waiting to check the hardware of {hosts}.{cure if gpus else ''}")
+                has_said = True
+        for asked in nodes.keys() - answered:
+            self.ray.cancel(asked)
+        return answered
+
+    def _probed(self, gpus: float) -> tuple["Hardware", str]:
+        """What all of those nodes can do, and why that is no GPU."""
         try:
-            found: list[tuple[Hardware, str]] = self.ray.get(probes)
+            found: list[tuple[Hardware, str]] = self.ray.get(self._probes(gpus))
         except self.ray.exceptions.RayError as error:
             raise HarError(
                 f"Ray's workers do not start: {str(error).strip().splitlines()[-1]}\n"

@@ -8,7 +8,7 @@ import site
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -106,6 +106,17 @@ def scratch_folder() -> Path:
     short = os.name == "nt" or len(tempfile.gettempdir()) <= 20
     usual = (place for place in ("/tmp", "/var/tmp") if os.access(place, os.W_OK))
     return Path(tempfile.mkdtemp(prefix="har", dir=None if short else next(usual, None)))
+
+
+def end_processes_in(scratch: Path) -> None:
+    """A start that fails leaves Ray's services running. Each is ours, and names the folder."""
+    import psutil
+
+    for process in psutil.Process().children(recursive=True):
+        with suppress(psutil.Error):
+            if any(str(scratch) in word for word in process.cmdline()):
+                process.kill()
+                process.wait(5)
 
 
 @contextmanager

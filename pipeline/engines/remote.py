@@ -144,7 +144,9 @@ class RayEngine:
                     for future in done:
                         if not isinstance(future.exception(), HarError):
                             future.result()
-            except BaseException:
+            except BaseException as error:
+                if isinstance(error, KeyboardInterrupt):
+                    self.store.shared.abandon()  # for which a job or Tune may be waiting
                 self._stop()
                 raise
         return [f.exception() if f.exception() else f.result() for f in futures]  # type: ignore[misc]
@@ -243,8 +245,7 @@ class RayEngine:
             if limit and now - submitted.started > limit:
                 self._launcher.end(reference)
                 with self._lock:
-                    failure = f"it took longer than compute.max_task_seconds, {limit:g}."
-                    self._end(self._running.pop(reference), failure)
+                    self._end(self._running.pop(reference), self.cluster.compute.out_of_time)
                     self._unblock()
         self._progress.show_running((each.title, now - each.started) for _, each in running)
 

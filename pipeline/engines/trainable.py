@@ -2,13 +2,10 @@
 
 import io
 import logging
-import os
 import pickle
 import tempfile
-import threading
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,7 +14,6 @@ import torch
 from ray import tune
 
 from pipeline.common.code_graph import allow_imports_from
-from pipeline.common.progress import notice
 from pipeline.engines.worker import Request, failure_of, is_from_settings
 from pipeline.experiments.cell import Cell
 from pipeline.experiments.store import EVIDENCE, FACTS, CellFacts, read_evidence
@@ -49,23 +45,6 @@ def _resumed() -> dict[str, Any]:
         return {}
     with checkpoint.as_directory() as folder:
         return torch.load(Path(folder, STATE), "cpu")
-
-
-@contextmanager
-def _time_limit(seconds: float | None, number: int) -> Iterator[None]:
-    """Tune can stop a trial only when it reports, so one that hangs must end its own process."""
-
-    def end() -> None:
-        notice(f"Trial {number} is over compute.max_task_seconds, and is ended.")
-        os._exit(1)
-
-    timer = threading.Timer(seconds or 0, end)
-    if seconds:
-        timer.start()
-    try:
-        yield
-    finally:
-        timer.cancel()
 
 
 class _RunningTrial:
@@ -144,9 +123,8 @@ def run_trial(config: dict[str, Any]) -> None:
         return
     logging.getLogger("ray.train").setLevel(logging.WARNING)  # it announces each checkpoint
     trial = _RunningTrial(config)
-    request = trial.given.request
     try:
-        with _time_limit(request.max_seconds, config["number"]), request.opened() as tasks:
+        with trial.given.request.opened() as tasks:
             trial.run(tasks)
     except Exception as error:
         trial.report("failed", lasting=is_from_settings(error), error=failure_of(error))

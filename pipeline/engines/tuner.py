@@ -14,6 +14,7 @@ from dataclasses import dataclass, field
 from queue import SimpleQueue
 from typing import Any, NamedTuple
 
+import ray
 from ray import cloudpickle, tune
 from ray.tune.search import Searcher
 from ray.util import placement_group_table
@@ -22,6 +23,7 @@ from pipeline.common.errors import HarError
 from pipeline.engines.cluster import Cluster
 from pipeline.engines.launcher import Launcher
 from pipeline.engines.searchers import DelayedASHAScheduler, DelayedOptunaSearch
+from pipeline.engines.settings import Compute
 from pipeline.engines.trainable import CELLS, PLACEHOLDER, TrialRequest, run_trial
 from pipeline.engines.worker import is_from_settings, loss_of, more_gpus
 from pipeline.experiments.placing import has_network
@@ -159,7 +161,7 @@ class Tuners:
                 failure_config=tune.FailureConfig(max_failures=compute.retries),
                 checkpoint_config=tune.CheckpointConfig(num_to_keep=2),
                 stop=_Releases(self),
-                callbacks=[_Endings(self)],
+                callbacks=[_Endings(self, compute)],
                 verbose=0,
             ),
         )
@@ -329,12 +331,25 @@ class _Releases(_Unsaved, tune.Stopper):
 
 
 class _Endings(_Unsaved, tune.Callback):
-    def __init__(self, tuners: Tuners) -> None:
-        self._tuners = tuners
+    def __init__(self, tuners: Tuners, compute: Compute) -> None:
+        self._tuners, self._compute = tuners, compute
+        self._deadlines: dict[Any, float] = {}  # by trial
+        self._overdue: set[Any] = set()
 
     def on_step_begin(self, iteration: int, trials: list[Any], **info: Any) -> None:
         self._tuners.check()
         self._tuners.has_pending = any(trial.status == trial.PENDING for trial in trials)
+        # Tune stops a trial only when it reports, and one that holds the GIL cannot stop itself.
+        for trial in [trial for trial, at in self._deadlines.items() if at < time.monotonic()]:
+            del self._deadlines[trial]
+            if trial.status == trial.RUNNING:
+                self._overdue.add(trial)
+                trial.max_failures = 0
+                ray.kill(trial.temporary_state.ray_actor)
+
+    def on_trial_start(self, iteration: int, trials: list[Any], trial: Any, **info: Any) -> None:
+        if (limit := self._compute.max_task_seconds) and PLACEHOLDER not in trial.config:
+            self._deadlines[trial] = time.monotonic() + limit
 
     def on_trial_result(
         self, iteration: int, trials: list[Any], trial: Any, result: dict[str, Any], **info: Any
@@ -352,4 +367,6 @@ class _Endings(_Unsaved, tune.Callback):
 
     def on_trial_error(self, iteration: int, trials: list[Any], trial: Any, **info: Any) -> None:
         if not self._tuners.free(trial.trial_id, None):
-            self._tuners.end(trial.trial_id, loss_of(trial.get_pickled_error()))
+            lost = loss_of(trial.get_pickled_error())
+            reason = self._compute.out_of_time if trial in self._overdue else lost
+            self._tuners.end(trial.trial_id, reason)

@@ -71,10 +71,8 @@ class Params:
             raise SettingError("datasets", "expected sections such as `datasets: [watch]`.")
         self._sections = sections = parse(Sections, written)
         self.datasets, self.budget = sections.datasets, budget or sections.budget
-        self.precision, self.compute = sections.precision, sections.compute
-        if (storage := self.compute.storage) and "://" not in storage:
-            storage = str((layout.home / Path(storage).expanduser()).resolve())
-            self.compute = self.compute.model_copy(update={"storage": storage})
+        self.precision = sections.precision
+        self.compute = sections.compute.starting_from(layout.home)
         self.deterministic, self.keep_models = sections.deterministic, sections.keep_models
         self.mlflow_experiment = sections.mlflow_experiment
         self.known_datasets = list(dict.fromkeys([*DATASETS.paths, *self.names("ingest")]))

@@ -1,6 +1,8 @@
 """Three Ray nodes and an MLflow server, of which only the driver can see the workspace."""
 
 import shutil
+import subprocess
+import threading
 from collections import Counter
 
 import pandas as pd
@@ -88,6 +90,37 @@ def test_studies_and_trials_run_at_once_and_share_gpus_that_they_keep(nodes, und
     fits += [line.split()[:3] for line in (tmp_path / "modest").read_text().splitlines()]
     assert len({(pid, gpu) for pid, gpu, _ in fits}) == len({pid for pid, *_ in fits}) < len(fits)
     assert {gpu for _, gpu, _ in fits} == {"0", "1"}
+
+
+OTHER_JOB = """
+import ray, sys
+ray.init(logging_level="ERROR")
+held = [ray.util.placement_group([{"GPU": 2}]) for _ in range(2)]
+assert all(group.wait(120) for group in held)
+while ray.available_resources().get("GPU"):
+    pass
+print("holding", flush=True)
+sys.stdin.readline()
+ray.util.remove_placement_group(held[0])
+sys.stdin.readline()
+"""
+
+
+def test_a_run_says_that_it_waits_for_gpus_and_needs_only_one_node_to_be_free(nodes, undisturbed):
+    study = undisturbed.params["study"]["job"] | {"seeds": [7], "splitting": {"max_folds": 1}}
+    nodes.write_params(undisturbed.params | {"study": {"job": study}, "sweep": None})
+    with nodes.start("python", "-c", OTHER_JOB, stdin=subprocess.PIPE) as other:
+        assert "holding\n" in other.stdout
+        with nodes.start("har", "run") as process:
+            (limit := threading.Timer(300, process.kill)).start()
+            try:
+                assert any("Other jobs hold the GPUs" in line for line in process.stdout)
+                print(file=other.stdin, flush=True)
+                assert process.wait() == 0
+            finally:
+                limit.cancel()
+                process.kill()
+                other.stdin.close()
 
 
 def test_a_lost_database_is_filled_again_without_training(undisturbed):

@@ -182,23 +182,22 @@ def test_studies_share_their_cells_and_one_failure_loses_no_other(tmp_path, clus
 def test_a_hung_cell_is_named_and_then_ended(tmp_path, cluster, monkeypatch, capsys):
     monkeypatch.setattr(cluster, "compute", Compute(max_task_seconds=3))
     monkeypatch.setattr("pipeline.common.progress.SLOW_SECONDS", 1)
-    hung = {"model": "tests.support.fakes:Meeting", "name": "alone"}
-    (tmp_path / "meeting").mkdir()
-    study = generated.study(
-        {"hung": hung | {"place": str(tmp_path / "meeting")}}, splitting={"max_folds": 1}
-    )
+    hung = {"model": "tests.support.fakes:Stuck", "log": str(tmp_path / "log"), "stuck": True}
+    study = generated.study({"hung": hung}, splitting={"max_folds": 1})
     with pytest.raises(HarError, match=r"longer than compute\.max_task_seconds, 3"):
         run(study, DATA, tmp_path, cluster)
     assert "Running longest: hung, fold 0 of generated" in capsys.readouterr().err
 
 
 @pytest.mark.slow
-def test_a_hung_trial_is_ended(tmp_path, cluster, monkeypatch):
-    monkeypatch.setattr(cluster, "compute", Compute(max_task_seconds=1, retries=0))
-    (tmp_path / "meeting").mkdir()
-    method = {"model": "tests.support.fakes:Meeting", "place": str(tmp_path / "meeting"), **BRIEF}
-    with pytest.raises(HarError, match="its worker died"):
-        search(tmp_path, cluster, method | {"name": "alone"}, {"width": [5]})
+def test_a_trial_that_holds_the_gil_is_ended_once_and_says_why(tmp_path, cluster, monkeypatch):
+    monkeypatch.setattr(cluster, "compute", Compute(max_task_seconds=15))
+    method = {"model": "tests.support.fakes:Stuck", "log": str(tmp_path / "log"), **BRIEF}
+    result = search(tmp_path, cluster, method, {"stuck": [True]}, trials=2)
+    assert [trial.state for trial in result.trials] == ["finished", "failed"]
+    assert "longer than compute.max_task_seconds, 15" in result.trials[1].error
+    assert (tmp_path / "log").read_text() == "."
+    assert list(TrialStore(tmp_path / "trials" / result.key).read()) == [0]
 
 
 @pytest.mark.slow

@@ -1,11 +1,17 @@
 import io
 import json
 import os
+import signal
+import subprocess
+import sys
+import threading
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import pytest
 
+from pipeline.common.code_graph import SOURCE_ROOT
 from pipeline.common.errors import HarError
 from pipeline.experiments.shared import SharedStore
 from pipeline.experiments.store import CellStore
@@ -13,6 +19,7 @@ from pipeline.experiments.tuning.trials import Trial, TrialStore
 from tests.support.generated import TINY_CNN
 from tests.support.project import free_port
 from tests.support.searching import planned_search
+from tests.support.services import proxy
 
 FILES = {
     "cell.json": b'{"format_version": 2}',
@@ -170,6 +177,79 @@ def test_a_store_that_is_down_costs_one_notice(tmp_path, monkeypatch, capsys, ki
             store.put(key, FILES)
     assert "b" in CellStore(tmp_path / "ann")
     assert capsys.readouterr().err.count("HAR_STORE") == 1
+
+
+@contextmanager
+def falling_silent(monkeypatch, s3_port, methods):
+    """An S3 store that takes requests with these methods, and never answers. Yields if one came."""
+    asked, over = threading.Event(), threading.Event()
+
+    def intercept(method, path):
+        if method in methods:
+            asked.set()
+            over.wait()
+            return 500, b""
+        return None
+
+    with proxy(f"http://127.0.0.1:{s3_port}", intercept) as url:
+        aim_s3_at(monkeypatch, url.rpartition(":")[2])
+        try:
+            yield asked
+        finally:
+            over.set()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("address", ["s3"], indirect=True)
+@pytest.mark.parametrize("methods", [("HEAD", "GET", "PUT"), ("PUT",)])
+def test_a_store_that_falls_silent_is_given_up(
+    tmp_path, monkeypatch, capsys, address, s3_port, methods
+):
+    monkeypatch.setattr("pipeline.experiments.shared.PATIENCE_SECONDS", 3)
+    with falling_silent(monkeypatch, s3_port, methods), SharedStore(address) as shared:
+        store = CellStore(tmp_path, shared)
+        store.exchange(["a"])
+        for key in "abcd":
+            store.put(key, FILES)
+    assert "d" in CellStore(tmp_path)
+    assert capsys.readouterr().err.count("gave no answer in 3 s") == 1
+
+
+WAITING = """
+import signal, sys
+from pathlib import Path
+from pipeline.engines.runner import open_runner
+from pipeline.experiments import shared
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+shared.PATIENCE_SECONDS = 600
+with open_runner(Path(sys.argv[1]), shared=shared.SharedStore(sys.argv[2]), cluster="") as runner:
+    store = runner.store.shared
+    {}
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "work",
+    [
+        "store.write_soon('cells/k.zip', bytes)",
+        "store.read_each('ab', print)",
+        "runner.run(lambda: store.sizes('trials'))",
+    ],
+)
+def test_one_ctrl_c_ends_the_wait_for_a_silent_store(tmp_path, monkeypatch, work):
+    command = [sys.executable, "-c", WAITING.format(work), tmp_path, "s3://team"]
+    with (
+        falling_silent(monkeypatch, free_port(), ("HEAD", "GET", "PUT")) as asked,
+        subprocess.Popen(command, cwd=SOURCE_ROOT, stderr=subprocess.DEVNULL) as process,
+    ):
+        try:
+            assert asked.wait(120)
+            process.send_signal(signal.SIGINT)
+            assert process.wait(30) == -signal.SIGINT
+        finally:
+            process.kill()
 
 
 def test_a_read_only_store_is_still_read(tmp_path, monkeypatch, capsys):

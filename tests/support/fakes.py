@@ -1,5 +1,6 @@
 """Models that misbehave on a worker, or tell of what they find there."""
 
+import ctypes
 import os
 import time
 from pathlib import Path
@@ -127,3 +128,17 @@ class Told(Estimator):
 
     def probabilities(self, state, inputs):
         return np.eye(state["classes"])[np.full(len(inputs), int(self.answer.read_text()))]
+
+
+class Stuck(Mlp):
+    """If `stuck`, it notes the attempt, and then holds the GIL for ten minutes."""
+
+    log: str
+    stuck: bool = False
+
+    def build(self, shape):
+        if self.stuck:
+            with Path(self.log).open("a") as file:
+                file.write(".")
+            ctypes.PyDLL(None).sleep(600)
+        return super().build(shape)

@@ -94,7 +94,11 @@ def proxy(target, intercept):
             self.end_headers()
             self.wfile.write(reply[1])
 
-        do_GET = do_POST = do_PUT = do_PATCH = do_DELETE = answer
+        do_GET = do_HEAD = do_POST = do_PUT = do_PATCH = do_DELETE = answer
+
+        def handle(self):
+            with suppress(ConnectionError):  # the client may have given up
+                super().handle()
 
         def log_message(self, *_):
             pass
