@@ -7,7 +7,6 @@ asked only where there is a network.
 from collections.abc import Callable
 from dataclasses import replace
 
-from pipeline.experiments.keys import lineage
 from pipeline.experiments.study import Study, StudyMethod
 from pipeline.training.hardware import Hardware
 from pipeline.training.method import Method
@@ -16,9 +15,7 @@ GetHardware = Callable[[], Hardware]
 
 
 def has_network(*methods: Method) -> bool:
-    return any(
-        member.model.has_network for method in methods for member in lineage(method).values()
-    )
+    return any(m.model.has_network or has_network(*m.parents().values()) for m in methods)
 
 
 def method_on(method: Method, hardware: GetHardware) -> Method:
