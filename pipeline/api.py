@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from pipeline.common.arguments import checks_types
 from pipeline.common.config import as_arguments, parse
 from pipeline.common.errors import HarError
 from pipeline.common.progress import notice
@@ -68,6 +69,7 @@ def _params(project: str | Path | None) -> Params:
     return Params(Layout.find() if project is None else Layout(Path(project)))
 
 
+@checks_types
 def init(folder: str | Path, benchmarks: bool = False, published: bool = False) -> None:
     """Make a project, as `har init` does.
 
@@ -76,6 +78,7 @@ def init(folder: str | Path, benchmarks: bool = False, published: bool = False) 
     scaffold.init_project(Path(folder), benchmarks, published)
 
 
+@checks_types
 def plan(project: str | Path | None = None) -> list[Work]:
     """What `dvc repro` would compute, as `har plan --methods` shows it.
 
@@ -84,6 +87,7 @@ def plan(project: str | Path | None = None) -> list[Work]:
     return planning.plan(_params(project))
 
 
+@checks_types
 def load_results(project: str | Path | None = None) -> Results:
     """What a project's studies found: the same object as `study` gives.
 
@@ -92,6 +96,7 @@ def load_results(project: str | Path | None = None) -> Results:
     return open_results(_params(project))
 
 
+@checks_types
 def train(
     dataset: str,
     *,
@@ -109,6 +114,7 @@ def train(
 
 
 @as_arguments()
+@checks_types
 def predict(
     model: Labeller, file: str | Path, channels: Mapping[str, str] | None = None, **options: Any
 ) -> Prediction:
@@ -120,6 +126,7 @@ def predict(
 
 
 @as_arguments()
+@checks_types
 def predict_each(
     model: Labeller, path: str | Path, channels: Mapping[str, str] | None = None, **options: Any
 ) -> Iterator[tuple[str, Prediction]]:
@@ -131,6 +138,7 @@ def predict_each(
 
 
 @as_arguments()
+@checks_types
 def adapt(
     model: Labeller,
     source: Any,
@@ -161,6 +169,7 @@ def adapt(
     return adaptation.model
 
 
+@checks_types
 def save_model(model: Labeller, folder: str | Path) -> None:
     """Write a model for `load_model`, `init_from` and `har predict`. It replaces only a model.
 
@@ -172,6 +181,7 @@ def save_model(model: Labeller, folder: str | Path) -> None:
     model.save(Path(folder))
 
 
+@checks_types
 def export(model: Labeller, path: str | Path) -> None:
     """Write a network as ONNX, with its features and scaling.
 

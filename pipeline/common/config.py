@@ -11,6 +11,7 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    Field,
     ValidationError,
     model_validator,
 )
@@ -167,6 +168,7 @@ def check_rate(value: float) -> float:
 Name = Annotated[str, AfterValidator(check_name)]
 Label = Annotated[str, AfterValidator(check_label)]
 Rate = Annotated[float, AfterValidator(check_rate)]
+Seed = Annotated[int, Field(ge=0, lt=2**32)]  # as scikit-learn takes
 Duration = Annotated[int | str, BeforeValidator(check_duration)]
 
 

@@ -1,12 +1,13 @@
 """A study's section of params.yaml, with its shorthands written out. Nothing here needs torch."""
 
+import math
 from collections.abc import Container, Iterator, Mapping
 from itertools import product
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, NonNegativeInt
+from pydantic import BeforeValidator, Field
 
-from pipeline.common.config import Config, Label, SettingError, mapping, merged, under
+from pipeline.common.config import Config, Label, Seed, SettingError, mapping, merged, parse, under
 from pipeline.common.errors import unknown
 from pipeline.common.names import UNSAFE_IN_LABEL
 from pipeline.datasets.catalog import DATASETS
@@ -20,6 +21,8 @@ KeepModels = Literal["first", "all", "none"]
 ADAPTED = "adapted"  # ends the name of a method's twin under new_wearer, and marks its settings
 TUNED, ENSEMBLE = "tuned", "ensemble"  # end the names of the two methods that `tune` adds
 SEARCHED = "searched"  # marks their settings, with that ending and the name of their default
+MOST_METHODS, MOST_SEEDS, MOST_PAIRS = 10_000, 10_000, 100_000  # the last, of method and seed
+SeedList = Annotated[list[Seed], Field(min_length=1, max_length=MOST_SEEDS)]
 # Not for a method's model.
 STUDY_KEYS = ("choose", "tune", "protocols", "decoder", "decoders", "seeds", ADAPTED, SEARCHED)
 
@@ -46,7 +49,7 @@ class StudySettings(Config):
     test_everyone: list[str] = []
     decoders: Named = {"none": None}
     metrics: dict[Label, Any] = {}  # the user's own: each a function, or its name
-    seeds: list[NonNegativeInt] = Field([0], min_length=1)
+    seeds: SeedList = [0]
     defaults: Settings = {}
     # Keys of a `condition`, with values. Every method also runs under each value, one at a time.
     conditions: dict[str, Annotated[list[Any], Field(min_length=1)]] = {}
@@ -56,7 +59,7 @@ class StudySettings(Config):
 
 
 class Seeds(Config):
-    seeds: Annotated[list[NonNegativeInt], Field(min_length=1)] | None
+    seeds: SeedList | None
 
 
 def nested(path: tuple[str, ...], value: Any) -> Settings:
@@ -160,11 +163,22 @@ def _over_defaults(study: StudySettings, settings: Settings) -> Settings:
 
 
 def _expanded(study: StudySettings, wanted: Container[str]) -> Iterator[tuple[str, str, Settings]]:
+    methods = pairs = 0
     for key in (key for key, settings in study.methods.items() if settings and key in wanted):
         with under("methods", key):
             settings = _inherit(study.methods, key, ())
             grid = merged(study.defaults, settings).get("grid")
             axes = list(_grid_axes(mapping(grid, "grid"), ()))
+            count = math.prod(len(values) for _, values in axes)
+            count *= 1 + sum(map(len, study.conditions.values()))
+            seeds = parse(Seeds, {"seeds": merged(study.defaults, settings).get("seeds")}).seeds
+            methods, pairs = methods + count, pairs + count * len(seeds or study.seeds)
+            if methods > MOST_METHODS or pairs > MOST_PAIRS:
+                raise SettingError(
+                    "grid" if axes else "",
+                    f"the study comes to {methods:,} methods here, and {pairs:,} with their seeds. "
+                    f"The limits are {MOST_METHODS:,} and {MOST_PAIRS:,}. Use `tune` to search.",
+                )
         spellings: dict[str, str] = {}
         for values in product(*(values for _, values in axes)):
             name, variant = key, settings

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from pipeline.common.arguments import checks_types
 from pipeline.common.code_graph import allow_imports_from
 from pipeline.common.config import SettingError, as_arguments, check_rate, parse
 from pipeline.common.errors import HarError, unknown
@@ -21,6 +22,7 @@ from pipeline.reading import OWN_DATA
 
 
 @as_arguments()
+@checks_types
 def dataset(
     signals: Sequence[Any] | Mapping[Any, Any],
     labels: Sequence[Any] | Mapping[Any, Any] | None,
@@ -28,7 +30,7 @@ def dataset(
     *,
     rate_hz: float,
     channels: Sequence[str | Channel],
-    null_class: str | None = None,
+    null_class: str | int | None = None,
     name: str = "arrays",
     people: Any = None,
     **changes: Any,
@@ -55,13 +57,14 @@ def dataset(
         check_rate(rate_hz)
     except ValueError as error:
         raise HarError(f"rate_hz: {error}") from None
-    facts = {"title": name, "null_class": null_class}
+    facts = {"title": name, "null_class": None if null_class is None else str(null_class)}
     reader = Arrays.of(signals, labels, subjects, channels, rate_hz, **facts)
     mapped = parse(Mapped, changes | {"reader": reader, "people": people})
     return _warned(read_dataset(name, mapped, Path(name)))
 
 
 @as_arguments()
+@checks_types
 def load_dataset(source: str | Path, **options: Any) -> Data:
     """A built-in dataset by its name, or your own files by their path. `options` are `ingest`'s.
 
@@ -95,6 +98,7 @@ def _warned(data: Data) -> Data:
 
 
 @as_arguments()
+@checks_types
 def combine(datasets: Mapping[str, Data], *, name: str = "combined", **changes: Any) -> Data:
     """Several datasets as one, for `unseen_dataset` or to train on them all.
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from pipeline.common.arguments import checks_types
 from pipeline.common.attachments import FileReader
 from pipeline.common.config import SettingError, as_arguments, mapping, merged, parse, under
 from pipeline.datasets.memory import Data
@@ -42,6 +43,7 @@ Window = Mapping[str, int | str]
 
 
 @as_arguments()
+@checks_types
 def fit(
     method: Any,
     data: Data,
@@ -72,7 +74,7 @@ def fit(
     >>> model = api.fit("forest", data, window={"length": 40, "step": 20}, features="statistics")
     >>> names = model.predict(signal)
     """
-    start_call(data)
+    start_call()
     settings |= given(window=window, features=features, scaling=scaling, training=training)
     written = merged(take_method_keys(settings) | settings, method_settings(method))
     usual_decoder = "average"
@@ -103,6 +105,7 @@ def fit(
 
 
 @as_arguments()
+@checks_types
 def search(
     method: Any,
     data: Data,
@@ -137,7 +140,7 @@ def search(
     """
     import pandas as pd
 
-    start_call(data)
+    start_call()
     protocol, splitting = (None, {}) if protocol is None else as_protocol(protocol)
     settings |= splitting | given(
         trials=trials, protocol=protocol, folds=folds, decoder=decoder, seed=seed

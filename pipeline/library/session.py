@@ -4,6 +4,7 @@ import sys
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -26,6 +27,7 @@ from pipeline.models.catalog import METHODS
 from pipeline.models.scikit_learn import ScikitLearn, scikit_learn_model
 from pipeline.protocols.base import Splitting
 from pipeline.protocols.own import as_protocol
+from pipeline.training.hardware import Hardware
 from pipeline.windows.data import cut_into_windows
 from pipeline.windows.windowing import WindowSettings
 
@@ -47,11 +49,8 @@ def given(**arguments: Any) -> Settings:
     return {key: value for key, value in arguments.items() if value is not None}
 
 
-def start_call(data: Data) -> None:
-    """Check the data, and let settings name the user's files."""
-    if not isinstance(data, Data):
-        found = type(data).__name__
-        raise HarError(f"data: expected what api.dataset or api.load_dataset gives, not a {found}.")
+def start_call() -> None:
+    """Let settings name the user's files."""
     forget_tokens()
     script = getattr(sys.modules["__main__"], "__file__", None)
     for folder in (Path(script).parent if script else Path(), Path()):
@@ -110,7 +109,7 @@ def prepare_study(
     """The study that a call's arguments describe, its settings as checked, and its data."""
     if not isinstance(methods, Mapping):
         raise SettingError("methods", 'expected names with their models, as in {"mine": Mine()}.')
-    start_call(data)
+    start_call()
     settings = given(**settings)
     defaults = merged(take_method_keys(settings), mapping(settings.get("defaults"), "defaults"))
     gather_splitting(settings)
@@ -144,7 +143,8 @@ def refuse_if_unsuitable(started: StudyResult, has_cells: bool) -> None:
 def _plug_ins(methods: Sequence[StudyMethod]) -> dict[str, Path]:
     """A class that travels by value may use any of the user's modules that its own has imported."""
     corners = [corner for method in methods for corner in method.corners]
-    models = [fitted.model for corner in corners for fitted in lineage(corner).values()]
+    on_cpu = (replace(corner, hardware=Hardware.cpu()) for corner in corners)  # or CUDA would start
+    models = [fitted.model for corner in on_cpu for fitted in lineage(corner).values()]
     functions = [corner.own_features for corner in corners if corner.own_features]
     code: set[Any] = {type(model) for model in models}
     for tuning in (method.searched.tuning for method in methods if method.searched):
@@ -169,6 +169,12 @@ def _home(value: object) -> str:
     return str(getattr(value if callable(value) else type(value), "__module__", ""))
 
 
+def store_folder(store: str | Path) -> Path:
+    if "://" in str(store):
+        raise SettingError("store", f"expected a folder, not the address {store}.")
+    return Path(store).expanduser().absolute()
+
+
 def runner_for(
     methods: Iterable[StudyMethod],
     cluster: str | None,
@@ -177,7 +183,7 @@ def runner_for(
 ) -> AbstractContextManager[Runner]:
     """From the arguments that the library's calls share."""
     with under("compute"):
-        checked = parse(Compute, compute)
-    folder = Path(store).expanduser() if store else None
+        checked = parse(Compute, compute).starting_from(Path())
+    folder = store_folder(store) if store else None
     plug_ins = {} if cluster is None else _plug_ins(list(methods))
     return open_runner(folder, cluster=cluster, compute=checked, plug_ins=plug_ins)

@@ -11,16 +11,18 @@ from typing import Any
 
 import pandas as pd
 
+from pipeline.common.arguments import checks_types
 from pipeline.common.config import SettingError, as_arguments
 from pipeline.datasets.memory import Data
 from pipeline.library.origin import StoreOrigin, check_report_folder
-from pipeline.library.session import prepare_study, refuse_if_unsuitable, runner_for
+from pipeline.library.session import prepare_study, refuse_if_unsuitable, runner_for, store_folder
 from pipeline.results.results import Results
 
 NAME = "evaluate"  # of the study, in its tables and in the names of a report's files
 
 
 @as_arguments()
+@checks_types
 def study(
     methods: Mapping[str, Any],
     data: Data,
@@ -67,7 +69,7 @@ def study(
     parsed = replace(parsed, keep_models="none")  # so a model that cannot be saved is scored too
     if report is not None:
         check_report_folder(Path(report).expanduser())
-    folder = Path(store or tempfile.mkdtemp(prefix="har-store-")).expanduser().absolute()
+    folder = store_folder(store or tempfile.mkdtemp(prefix="har-store-"))
     runner = partial(runner_for, parsed.methods.values(), compute=compute, store=folder)
     origin = StoreOrigin(partial(runner, cluster=None), lambda _: windows, lambda _: parsed)
     if not store:

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from pipeline.common.arguments import checks_types
 from pipeline.common.errors import HarError
 from pipeline.common.files import files_in
 from pipeline.common.names import check_name
@@ -40,6 +41,7 @@ def _new_code(folder: Path, project: Path) -> list[str]:
     return list(dict.fromkeys(found))
 
 
+@checks_types
 def load_model(reference: str | Path, *, trust_code: bool = False) -> Labeller:
     """From a folder, a name given to `har train`, or `models:/NAME/1` or `runs:/ID/model`.
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self, TypeVar
 import numpy as np
 from pydantic import ConfigDict, Field, PositiveInt, model_validator
 
-from pipeline.common.config import BadKey, Config, Duration
+from pipeline.common.config import BadKey, Config, Duration, Seed
 from pipeline.common.errors import HarError
 from pipeline.windows.data import Spans
 from pipeline.windows.windowing import Windowing
@@ -44,7 +44,7 @@ class Splitting(Config):
     folds: Annotated[int, Field(ge=2)] | Literal["all"] = 5  # `all` holds out one group at a time
     max_folds: PositiveInt | None = None  # run only the first few
     validation_share: float = Field(0.15, gt=0, lt=1)  # of the training side
-    seed: int = Field(0, ge=0)
+    seed: Seed = 0
     max_subjects: PositiveInt | None = None  # under unseen_repetition, run only the first few
     # For fixed_split: names of subjects or, within each subject, of repetitions.
     # For unseen_dataset, `test` names datasets.

@@ -21,6 +21,7 @@ from pipeline.models.catalog import METHODS, MODELS
 from pipeline.models.pretext import PARTS, Pretext, has_own_task, pretrainable
 from pipeline.models.scikit_learn import ScikitLearn, scikit_learn_model
 from pipeline.nn.features import FEATURES
+from pipeline.training.limits import check_sizes, check_weights
 from pipeline.training.method import Method, NamedFile, Scaling
 from pipeline.training.settings import Training
 from pipeline.training.warm_start import check_warm_start
@@ -134,6 +135,7 @@ def parse_method(
     if description.unlabelled:
         raise HarError(f"{description.title} has no labels, so it serves only for `{KEY}`.")
     name, model = parse_model(settings)
+    check_sizes(model)
     given = {key: value for key, value in settings.items() if key in CommonKeys.model_fields}
     common = parse(CommonKeys, {"scaling": model.usual_scaling} | given)
     features, own = common.features, None
@@ -163,6 +165,7 @@ def parse_method(
         method = _pretrained(method, common, description, read)
     fitted, known = method.conditioned(description)
     fitted.check(known)
+    check_weights(model, fitted.shape(known))
     if method.attachments():
         check_warm_start(fitted, known)
     return method

@@ -2,9 +2,9 @@
 
 from typing import Any, Literal
 
-from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
+from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
-from pipeline.common.config import BadKey, Config, Label
+from pipeline.common.config import BadKey, Config, Label, Seed
 from pipeline.models.catalog import built_in_method
 
 USUAL_TRIALS, MOST_TRIALS, USUAL_CONCURRENCY = 16, 100_000, 4
@@ -56,7 +56,7 @@ class SweepSettings(TuneSettings):
     splitting: dict[str, Any] = {}
     decoder: str = "nearest"  # the default's
     metrics: dict[Label, Any] = {}  # the user's own, as in a study
-    seed: NonNegativeInt = 0
+    seed: Seed = 0
     method: dict[str, Any] = Field(min_length=1)  # the default, to which the winner is compared
 
     @model_validator(mode="before")
