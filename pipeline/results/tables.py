@@ -56,7 +56,7 @@ def in_natural_order(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.loc[sorted(frame.index, key=natural_order)]
 
 
-def _person(cell: CellResult, unit: str) -> str:
+def person_of(cell: CellResult, unit: str) -> str:
     """A unit is a person, a repetition of the cell's subject, or `person/repetition`."""
     mixed = cell.protocol in ("fixed_split", "random_windows", LEAKY_SPLIT)
     return cell.subject or (unit.partition("/")[0] if mixed else unit)
@@ -241,7 +241,7 @@ class StudyTables:
         rows = (
             [
                 *(getattr(cell, key) for key in CELL),
-                *(fit, decoder, unit, _person(cell, unit), counts.tally()),
+                *(fit, decoder, unit, person_of(cell, unit), counts.tally()),
                 cell.facts.unit_seconds.get(unit, 0.0),
             ]
             for fit, cell in enumerate(self.stored.cells)

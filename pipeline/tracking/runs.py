@@ -1,8 +1,9 @@
 """The runs of a family, each found again by its key, so that recording twice adds nothing."""
 
 import json
+import math
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from functools import cached_property, partial
 from pathlib import Path
@@ -14,7 +15,7 @@ from pipeline.tracking.family import COMPLETE, Family, Root, is_complete
 from pipeline.tracking.provenance import dataset_input
 from pipeline.tracking.writer import ROOT, Writer
 
-Metrics = Iterable[tuple[str, float, int]]  # name, value, step
+Points = list[tuple[str, float, int]]  # name, value, step
 OF_MODELS = ("macro_f", "accuracy", "weights", "held_out_macro_f", "held_out_accuracy")
 
 
@@ -22,7 +23,11 @@ def flattened(settings: Mapping[str, Any]) -> dict[str, str]:
     return {k: v if isinstance(v, str) else json.dumps(v) for k, v in dotted(settings).items()}
 
 
-def curve_points(curve: list[dict[str, float]]) -> list[tuple[str, float, int]]:
+def known(values: Mapping[str, Any], step: int = 0) -> Points:
+    return [(k, float(v), step) for k, v in values.items() if v is not None and not math.isnan(v)]
+
+
+def curve_points(curve: list[dict[str, float]]) -> Points:
     return [(k, v, int(point["step"])) for point in curve for k, v in point.items() if k != "step"]
 
 
@@ -132,7 +137,7 @@ class Runs:
         self,
         key: str,
         settings: Mapping[str, Any],
-        metrics: Metrics,
+        metrics: Points,
         at: float,
         status: str = "FINISHED",
         model: str | None = None,

@@ -1,7 +1,6 @@
 """Searches in MLflow: a run for each, with its space and budget, and a child for each trial."""
 
 import json
-import math
 from collections import Counter
 from typing import Any
 
@@ -12,16 +11,11 @@ from pipeline.results import trials
 from pipeline.results.tables import ALL, Side
 from pipeline.results.tuning import TunedMethod
 from pipeline.tracking import views
-from pipeline.tracking.runs import Runs, curve_points, safe_key
+from pipeline.tracking.runs import Points, Runs, curve_points, known, safe_key
 from pipeline.tracking.writer import ROOT
 
 STATUS = {"finished": "FINISHED", "pruned": "KILLED", "failed": "FAILED"}
 UNUSED = "unused"  # a setting whose condition the trial does not meet
-Points = list[tuple[str, float, int]]
-
-
-def _known(values: dict[str, Any], step: int = 0) -> Points:
-    return [(k, float(v), step) for k, v in values.items() if v is not None and not math.isnan(v)]
 
 
 def _search_key(search: SearchResult) -> str:
@@ -72,7 +66,7 @@ def record_trial(runs: Runs, result: StudyResult, search: SearchResult, trial: T
     params = dict.fromkeys(trials.tuning_of(result, search.method).space, UNUSED)
     params |= trials.settings_of(result, search.method, trial)
     params["decoder"] = trials.decoder_of(trial) or UNUSED
-    metrics = [*_known(totals), *curve_points(trial.curve)]
+    metrics = [*known(totals), *curve_points(trial.curve)]
     runs.end(key, params, metrics, trial.started + trial.seconds, STATUS[trial.state])
 
 
@@ -91,7 +85,7 @@ def _record_search(runs: Runs, result: StudyResult, search: SearchResult) -> Non
         totals |= {"winner": won.number, "score": won.score, "lead": trials.lead_of(search, won)}
         params["chosen"] = trials.settings_of(result, search.method, won)
         params["chosen.decoder"] = trials.decoder_of(won)
-    metrics = _known(totals, len(search.trials))
+    metrics = known(totals, len(search.trials))
     runs.end(_search_key(search), params, metrics, search.trials[-1].started)
 
 
@@ -110,8 +104,8 @@ def gain_of(side: Side) -> tuple[dict[str, str], Points]:
         return {}, []
     (row,) = (row for row in own.gains() if row["method"] == side.method)
     gain = {"gain": row["difference"], "gain_low": row["low"], "gain_high": row["high"]}
-    points = _known(gain | {"search_seconds": row["seconds"]})
+    points = known(gain | {"search_seconds": row["seconds"]})
     for point in () if facts.ensemble else own.budget_curve().to_dict("records"):
         scores = {f"by_trials/{k}": point[k] for k in ("score", "score_low", "score_high")}
-        points += _known(scores, point["trials"])
+        points += known(scores, point["trials"])
     return {"gain_verdict": row["verdict"]}, points

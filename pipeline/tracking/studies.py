@@ -2,23 +2,25 @@
 
 import json
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from pipeline.common.config import dotted
+from pipeline.common.spreadsheet import as_csv
 from pipeline.datasets.base import Description
-from pipeline.experiments.results import CellResult, StudyResult
+from pipeline.experiments.results import CellResult, StudyResult, TuningFacts
 from pipeline.experiments.store import CellStore
 from pipeline.experiments.tuning.trials import SearchResult, Trial
-from pipeline.results import summaries
-from pipeline.results.tables import Side, StudyTables, frame_csv
+from pipeline.metrics.classification import per_class
+from pipeline.metrics.tally import Tally
+from pipeline.results.tables import Side, StudyTables, frame_csv, person_of
 from pipeline.tracking.artifacts import artifact_folder, link_or_copy
 from pipeline.tracking.family import Family
 from pipeline.tracking.provenance import result_tags
 from pipeline.tracking.pyfunc import write_model
-from pipeline.tracking.runs import Runs, curve_points, flattened
+from pipeline.tracking.runs import Points, Runs, curve_points, flattened, known
 from pipeline.tracking.searches import gain_of, record_searches, record_trial
 from pipeline.tracking.writer import ROOT
 
@@ -36,45 +38,48 @@ def _method_run(runs: Runs, result: StudyResult, method: str) -> str:
     return runs.open(_method_key(result, method), method, tags, runs.root())
 
 
+def _class_tables(result: StudyResult, decoder: str, tally: Tally) -> dict[str, str]:
+    """The per-class F-measure table and the confusion matrix, by their files' names."""
+    classes, scores = result.description.classes, per_class(tally.confusion)
+    columns = ["f_measure" if name == "f" else name for name in scores._fields]
+    by_class = zip(classes, *(column.tolist() for column in scores), strict=True)
+    counts = ([name, *row] for name, row in zip(classes, tally.confusion.tolist(), strict=True))
+    return {
+        f"f_measure_{decoder}.csv": as_csv([["class", *columns], *by_class]),
+        f"confusion_{decoder}.csv": as_csv([["true \\ predicted", *classes], *counts]),
+    }
+
+
 def class_tables(sides: Iterable[Side], by_protocol: bool = False) -> dict[str, str]:
-    """The per-class F-measure table and the confusion matrix of each, by their files' names."""
-    files = {}
-    for side in sides:
-        folder = f"{side.protocol}/" if by_protocol else ""
-        scores, counts = summaries.class_scores(side), summaries.confusion(side)
-        files[f"{folder}f_measure_{side.decoder}.csv"] = frame_csv(
-            scores.reset_index(names="class")
-        )
-        counts = counts.reset_index(names="true \\ predicted", allow_duplicates=True)
-        files[f"{folder}confusion_{side.decoder}.csv"] = frame_csv(counts)
-    return files
+    return {
+        f"{side.protocol}/{name}" if by_protocol else name: text
+        for side in sides
+        for name, text in _class_tables(side.run.stored, side.decoder, side.tally).items()
+    }
 
 
-def _sides(run: StudyTables, method: str) -> list[Side]:
-    return [side for side in run.sides.values() if side.method == method]
-
-
-def _scores(run: StudyTables, lead: Side) -> Iterator[tuple[str, float, int]]:
+def _scores(
+    lead: Mapping[str, float], sides: Mapping[tuple[str, str], Mapping[str, float]], **more: Any
+) -> Points:
     """Plain names hold the leading protocol and decoder, so that runs compare in one column."""
-    yield from ((metric, value, 0) for metric, value in lead.metrics.items())
-    for side in _sides(run, lead.method):
-        for metric in side.metrics.keys() & {"accuracy", "macro_f", "weighted_f"}:
-            yield f"{side.protocol}/{side.decoder}/{metric}", side.metrics[metric], 0
-    yield "people", lead.counts.person.nunique(), 0
-    yield "fit_seconds", float(lead.fits.fit_seconds.mean()), 0
-    if lead.weights is not None:
-        yield "weights", lead.weights, 0
+    others = {
+        f"{protocol}/{decoder}/{metric}": metrics[metric]
+        for (protocol, decoder), metrics in sides.items()
+        for metric in metrics.keys() & {"accuracy", "macro_f", "weighted_f"}
+    }
+    return [(name, value, 0) for name, value in {**lead, **others}.items()] + known(more)
 
 
-def _curve(lead: Side) -> list[tuple[str, float, int]]:
+def _curve(tuning: TuningFacts | None, cell: CellResult) -> Points:
     """A tuned fit checks itself on the people whom it trains on, and an ensemble has no curve."""
-    tuning, points = lead.run.tuning(lead.method), curve_points(lead.fits.curve.iat[0])
+    points = curve_points(cell.facts.curve)
     return [p for p in points if not tuning or (p[0] == "loss" and not tuning.ensemble)]
 
 
-def _settings(lead: Side, settings: dict[str, Any], of_one_fit: bool) -> dict[str, Any]:
+def _settings(
+    tuning: TuningFacts | None, settings: dict[str, Any], of_one_fit: bool
+) -> dict[str, Any]:
     """What was searched has no one value over folds, or over the members of an ensemble."""
-    tuning = lead.run.tuning(lead.method)
     if not tuning or (of_one_fit and not tuning.ensemble):
         return settings
     return dotted(settings) | dict.fromkeys(tuning.space, "tuned")
@@ -140,21 +145,37 @@ def record_cell(runs: Runs, result: StudyResult, cell: CellResult, store: CellSt
         return
     tags = {"kind": "cell", "method": cell.method, "cell": cell.key, "node": facts.node}
     run = runs.open(key, name, tags, _method_run(runs, result, cell.method), facts.started)
-    alone = StudyTables(result.model_copy(update={"cells": (cell,)}))
-    lead = alone.leading()[cell.method]
-    runs.attach(key, class_tables(alone.sides.values()))
-    decoder = _decoder(result, cell, lead.decoder)
+    # Cells can be thousands, and frames of one row would cost half as much as MLflow does.
+    tallies = {
+        decoder: Tally.total(counts.tally() for counts in units.values())
+        for decoder, units in cell.counts.items()
+        if units
+    }
+    lead, tuning = next(iter(tallies)), result.methods[cell.method].tuning
+    tables = (_class_tables(result, *each) for each in tallies.items())
+    runs.attach(key, {name: text for files in tables for name, text in files.items()})
+    decoder = _decoder(result, cell, lead)
     if saved := _kept_model(store, cell):
         title = f"{result.study} {name}"
         model = log_model(runs, key, run, title, saved, result.description, decoder)
     place = cell.model_dump(include={"protocol", "subject", "fold", "seed"})
     place |= {"device": facts.device, "precision": facts.precision}
-    place |= {"decoder": lead.decoder, "decoding": decoder}
-    costs = lead.fits.iloc[0][["train_accuracy", "predict_seconds"]].dropna().items()
+    place |= {"decoder": lead, "decoding": decoder}
+    null = result.description.null_index
+    sides = {(cell.protocol, name): tally.metrics(null) for name, tally in tallies.items()}
+    scores = _scores(
+        sides[cell.protocol, lead],
+        sides,
+        people=len({person_of(cell, unit) for unit in cell.counts[lead]}),
+        fit_seconds=facts.fit_seconds,
+        predict_seconds=facts.predict_seconds,
+        weights=facts.weights,
+        train_accuracy=None if tuning and tuning.ensemble else facts.train_accuracy,
+    )
     runs.end(
         key,
-        _settings(lead, facts.settings, of_one_fit=True) | place,
-        [*_scores(alone, lead), *((k, float(v), 0) for k, v in costs), *_curve(lead)],
+        _settings(tuning, facts.settings, of_one_fit=True) | place,
+        [*scores, *_curve(tuning, cell)],
         facts.started + facts.fit_seconds + facts.predict_seconds,
         model=model,
     )
@@ -183,14 +204,23 @@ def record_methods(runs: Runs, result: StudyResult, store: CellStore | None) -> 
             record_cell(runs, result, cell, store)
         first, candidates = lead.fits.cell.iat[0], result.methods[method].candidates
         _share_model(runs, lead, store)
-        files = class_tables(_sides(run, method), by_protocol=True)
+        sides = [side for side in run.sides.values() if side.method == method]
+        files = class_tables(sides, by_protocol=True)
         runs.attach(key, files | {"settings.json": json.dumps(candidates, indent=1)})
         leading: dict[str, Any] = {"protocol": lead.protocol, "decoder": lead.decoder}
         leading["decoding"] = result.decoders[lead.decoder].settings
         leading |= {"candidates": str(len(candidates)), "tuning": lead.budget or "none"}
         verdict, gain = gain_of(lead)
-        settings = _settings(lead, candidates[0], of_one_fit=False) | leading | verdict
-        metrics = [*_scores(run, lead), *gain, *_curve(lead)]
+        tuning = run.tuning(method)
+        settings = _settings(tuning, candidates[0], of_one_fit=False) | leading | verdict
+        scores = _scores(
+            lead.metrics,
+            {(side.protocol, side.decoder): side.metrics for side in sides},
+            people=lead.counts.person.nunique(),
+            fit_seconds=lead.fits.fit_seconds.mean(),
+            weights=lead.weights,
+        )
+        metrics = [*scores, *gain, *_curve(tuning, first)]
         runs.end(key, settings, metrics, first.facts.started, seconds=lead.seconds)
 
 
