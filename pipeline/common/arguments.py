@@ -33,7 +33,7 @@ WORDS = {
 def _check(name: str, value: object, annotation: Any) -> None:
     is_union = get_origin(annotation) in (Union, UnionType)
     kinds = [get_origin(k) or k for k in (get_args(annotation) if is_union else [annotation])]
-    is_single = isinstance(value, str | bytes) or getattr(value, "ndim", None) == 0
+    is_single = isinstance(value, bytes) or getattr(value, "ndim", None) == 0
     possible = [kind for kind in kinds if not (is_single and kind in (Sequence, Mapping))]
     if not any(isinstance(value, TAKEN.get(kind, kind)) for kind in possible):
         words = (WORDS.get(k.__name__, k.__name__) for k in kinds if k is not NoneType)

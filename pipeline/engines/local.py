@@ -18,8 +18,14 @@ from pipeline.experiments.tuning.search import Search
 from pipeline.experiments.tuning.trials import Trial
 from pipeline.nn.turns import side_by_side
 from pipeline.training.hardware import Hardware, is_out_of_gpu_memory, limited_threads
+from pipeline.windows.data import WindowedData
 
 T = TypeVar("T")
+
+
+def run_here(task: Task, data: WindowedData, store: Store, node: str = "") -> None:
+    stored = {key: store.fits.files(key) for key in task.needs}
+    task.entries(store).put(task.key, task.run(data, stored, node))
 
 
 class LocalEngine:
@@ -46,8 +52,7 @@ class LocalEngine:
 
             def run(task: Task) -> None:
                 if task.key not in task.entries(self.store):
-                    stored = {key: self.store.fits.files(key) for key in task.needs}
-                    task.entries(self.store).put(task.key, task.run(loaded, stored))
+                    run_here(task, loaded, self.store)
                     progress.advance()
 
             for _, (*alike,) in groupby(tasks, lambda task: cost_of(task, data).kind):

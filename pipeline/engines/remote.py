@@ -4,12 +4,13 @@ Ray has no priorities, and a trial would wait behind every task that it had been
 given only as many tasks as the trials leave room for.
 """
 
+import socket
 import threading
 import time
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
@@ -20,6 +21,7 @@ from pipeline.common.errors import HarError
 from pipeline.common.progress import Progress
 from pipeline.common.scratch import ByPath, file_of
 from pipeline.engines.cluster import Cluster
+from pipeline.engines.local import run_here
 from pipeline.engines.ordering import Cost, Timings, cost_of, cost_of_trial
 from pipeline.experiments.cell import Cell
 from pipeline.experiments.placing import has_network
@@ -27,6 +29,8 @@ from pipeline.experiments.store import Store
 from pipeline.experiments.tasks import LazyData, Task
 from pipeline.experiments.tuning.search import Search
 from pipeline.experiments.tuning.trials import Trial
+from pipeline.training.hardware import limited_threads
+from pipeline.training.limits import is_built_in
 
 if TYPE_CHECKING:
     from pipeline.engines.launcher import Launcher
@@ -34,6 +38,8 @@ if TYPE_CHECKING:
 
 POLL_SECONDS = 0.05
 SMALL_DATA = 2**26  # bytes of signal that may always be in Ray's object store at once
+BRIEF_TASKS, BRIEF_SECONDS = 8, 5  # for which Ray is not started
+BRIEF_WINDOWS, BRIEF_VALUES = 10_000, 2**23  # that each of them may train on
 T = TypeVar("T")
 
 
@@ -59,6 +65,15 @@ class _Submitted:
     @cached_property
     def wants_gpu(self) -> bool:
         return has_network(self.task.work.method)
+
+    @property
+    def needs_no_worker(self) -> bool:
+        """Only our own estimators, on little data, are trusted not to hang or crash the driver."""
+        method = self.task.work.method
+        is_plain = is_built_in(method.model) and not (method.model.extra or method.own_features)
+        in_window = method.window.length * self.data.outline.signal.shape[1]
+        is_small = self.cost.size <= min(BRIEF_VALUES, BRIEF_WINDOWS * in_window)
+        return is_plain and is_small and not self.wants_gpu
 
 
 class RayEngine:
@@ -128,6 +143,27 @@ class RayEngine:
             self._count(costs[search], trial.seconds if lasting else None)
             if lasting:
                 yield search, trial
+
+    def run_if_brief(self) -> None:
+        """Do the submitted work in this process, if it is too little to repay Ray's start.
+
+        Call it before any other thread is at work. What fails, or is left after some seconds,
+        goes to Ray after all.
+        """
+        compute, waiting = self.cluster.compute, self._unfinished.values()
+        if not self.cluster.embedded or compute.max_task_seconds or len(waiting) > BRIEF_TASKS:
+            return
+        if not waiting or not all(each.needs_no_worker for each in waiting):
+            return
+        deadline = time.monotonic() + BRIEF_SECONDS
+        with suppress(Exception), limited_threads(compute.cpus_per_task):
+            while self._ready and (started := time.monotonic()) < deadline:
+                kind, line = next(iter(self._ready.items()))
+                run_here(line[0].task, line[0].data.load(), self.store, socket.gethostname())
+                self._end(line.popleft(), "", time.monotonic() - started)
+                if not line:
+                    del self._ready[kind]
+                self._unblock()
 
     def run(self, jobs: Sequence[Callable[[], T]]) -> list[T | HarError]:
         """Call each job in a thread of its own. A `HarError` fails its job alone."""

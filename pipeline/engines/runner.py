@@ -140,6 +140,11 @@ class Runner:
         """Call a job's `run`, or a function around it, while the engine computes for it."""
         return self._engine.run_one(job)
 
+    def run_if_brief(self) -> None:
+        """Spare Ray's start, if the jobs have queued little."""
+        if isinstance(self._engine, RayEngine):
+            self._engine.run_if_brief()
+
     def run_all(self, jobs: Sequence[Callable[[], T]]) -> list[T | HarError]:
         """Run jobs side by side on Ray, then release its workers. An error fails its job alone."""
         assert isinstance(self._engine, RayEngine), "only Ray runs jobs side by side"

@@ -138,6 +138,7 @@ def run_experiments(params: Params, experiments: list[Experiment]) -> None:
     with project_runner(params) as runner:
         shards = Shards(params)
         jobs = [job for each in experiments if (job := _prepare(params, runner, shards, each))]
+        runner.run_if_brief()
         with Tracker(connection, runner.store.cells, params.compute.mlflow_wait_seconds) as tracker:
             outcomes = runner.run_all([partial(job, tracker) for job in jobs])
             try:

@@ -17,9 +17,13 @@ LAYERS = re.compile(r"(layers|blocks|convolutions|depth|states|mixtures)$")
 NO_SIZE = re.compile(r"max_|min_|(steps|epochs|iterations|frames|batch|subsequence|length)$")
 
 
+def is_built_in(model: Model) -> bool:
+    return is_ours(type(model).__module__) and not isinstance(model, ScikitLearn)
+
+
 def _sizes(model: Model) -> list[tuple[str, int]]:
     """By key. What the numbers of a user's own model mean is not known."""
-    if not is_ours(type(model).__module__) or isinstance(model, ScikitLearn):
+    if not is_built_in(model):
         return []
     return [
         (key, size)

@@ -20,7 +20,7 @@ from pipeline.engines.ordering import Cost, Timings
 from pipeline.engines.remote import RayEngine
 from pipeline.engines.settings import Compute
 from pipeline.engines.worker import MachineFault, Request
-from pipeline.experiments.store import Store
+from pipeline.experiments.store import Store, read_evidence
 from pipeline.experiments.study import plan_study
 from pipeline.experiments.tasks import LazyData, cell_tasks
 from pipeline.experiments.tuning.trials import TrialStore
@@ -135,6 +135,52 @@ def test_a_fault_of_the_machine_is_not_the_settings(error, raised):
     request = Request(pickle.dumps(None), {}, Attachment.of({}, "none"), None, 1, 0, None)
     with pytest.raises(raised), request.opened():
         raise error
+
+
+FOREST = {"model": "forest", "features": "statistics", "trees": 3}
+
+
+def left_for_ray(folder, method, cluster=None, **changes):
+    engine = RayEngine(Store(folder), cluster or Cluster(address=""))
+    planned(generated.study({"m": method}, **changes), lazy(DATA), engine).submit()
+    engine.run_if_brief()
+    assert engine.cluster.ray is None
+    return len(engine._unfinished)
+
+
+@pytest.mark.slow
+def test_a_small_forest_needs_no_ray_and_scores_as_it_does_there(tmp_path, cluster, monkeypatch):
+    monkeypatch.setattr(remote, "BRIEF_SECONDS", 600)
+    assert left_for_ray(tmp_path / "here", FOREST) == 0
+    study = generated.study({"m": FOREST})
+    for cell in run(study, DATA, tmp_path / "ray", cluster).cells:
+        here, there = (Store(tmp_path / place).cells.files(cell.key) for place in ("here", "ray"))
+        assert here.keys() == there.keys()
+        evidence = (read_evidence(files["evidence.npz"])[0] for files in (here, there))
+        for ours, theirs in zip(*evidence, strict=True):
+            assert (ours.probabilities == theirs.probabilities).all()
+
+
+@pytest.mark.parametrize(
+    ("method", "cluster"),
+    [
+        (FOREST, Cluster(Compute(max_task_seconds=60), address="")),
+        (FOREST, Cluster(address="head:1")),
+        (TINY_CNN, None),
+        (TINY["sklearn"], None),
+        ({"model": "tests.support.sleeping:Sleeper"}, None),
+    ],
+)
+def test_work_that_may_hang_or_crash_always_gets_a_worker(tmp_path, method, cluster):
+    assert left_for_ray(tmp_path, method, cluster) == 2
+
+
+def test_ray_is_left_whatever_is_large_or_slow_or_fails(tmp_path, monkeypatch):
+    assert left_for_ray(tmp_path, FOREST, seeds=[*range(5)]) == 10
+    for name, value in {"BRIEF_WINDOWS": 10, "BRIEF_SECONDS": 0, "run_here": None}.items():
+        with monkeypatch.context() as patched:
+            patched.setattr(remote, name, value)
+            assert left_for_ray(tmp_path, FOREST) == 2
 
 
 def test_a_ray_client_address_is_refused_with_its_cure():

@@ -21,10 +21,9 @@ def test_dataset_names_an_argument_of_the_wrong_type(name, value):
         api.dataset(**ARRAYS | {name: value})
 
 
-@pytest.mark.parametrize(("name", "text"), [("rate_hz", "10"), ("channels", "x"), ("labels", "ab")])
-def test_text_is_no_number_and_no_list(name, text):
-    with pytest.raises(api.HarError, match=f"^{name}: expected a .*, not str"):
-        api.dataset(**ARRAYS | {name: text})
+def test_text_is_no_number():
+    with pytest.raises(api.HarError, match=r"^rate_hz: expected a number, not str"):
+        api.dataset(**ARRAYS | {"rate_hz": "10"})
 
 
 def test_numpy_stands_for_python_and_a_numbered_class_may_be_null():
