@@ -150,10 +150,9 @@ class KnownOutputs(nn.Module):
         rows = np.array(list(self._rows.values()))
         return {"keys": torch.from_numpy(keys), "rows": torch.from_numpy(rows)}
 
-    def load_state_dict(self, state: Mapping[str, Tensor], *_: Any, **__: Any) -> Any:
-        self._rows = dict(
-            zip(map(bytes, state["keys"].numpy()), state["rows"].numpy(), strict=True)
-        )
+    def load_state_dict(self, state_dict: Mapping[str, Any], *_: Any, **__: Any) -> Any:
+        keys, rows = (state_dict[name].numpy() for name in ("keys", "rows"))
+        self._rows = dict(zip(map(bytes, keys), rows, strict=True))
 
     def __deepcopy__(self, memo: object) -> Self:
         return self  # it is large, and no row ever changes

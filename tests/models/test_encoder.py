@@ -176,6 +176,32 @@ def test_only_a_frozen_encoder_keeps_its_weights_and_statistics(frozen, precisio
     assert torch.equal(module.train()(windows), module(windows)) == frozen  # no dropout
 
 
+def test_one_that_was_fine_tuned_is_frozen_on_data_in_another_unit(tmp_path):
+    def data(unit, size):
+        channels = axes("acc", "wrist", unit) + axes("gyro", "wrist", "rad/s")
+        signals = [part.signal * np.repeat([size, 1], 3) for part in PARTS]
+        labels = [part.labels for part in PARTS]
+        return api.dataset(signals, labels, list("abcd"), rate_hz=20, channels=channels)
+
+    settings = {"window": generated.WINDOW, "training": QUICK, "units": {"acc": "m/s²"}}
+    api.save_model(first := api.fit(Small, data("g", 1), **settings), tmp_path / "first")
+    warm = Small(frozen=True, init_from=tmp_path / "first")
+    second, window = api.fit(warm, data("mg", 1000), **settings), DATA.signal[None, :24]
+    features = [
+        own.core.features(own.inputs((window * np.repeat([size, 1], 3)).astype(np.float32)))
+        for own, size in ((first.predictor, 1), (second.predictor, 1000))
+    ]
+    torch.testing.assert_close(*features, atol=1e-4, rtol=1e-4)
+
+
+@pytest.mark.parametrize("frozen", [True, False])
+def test_its_own_space_never_asks_for_a_second_pass(frozen):
+    method = {"model": Small(frozen=frozen), "tune": True}
+    corners = generated.study({"m": method}).methods["m_tuned"].corners
+    assert {corner.model.frozen for corner in corners} == {True, frozen}
+    assert len({key for c in corners for p in c.parents().values() for key in lineage(p)}) == 1
+
+
 def test_a_frozen_encoder_runs_once_for_all_folds_seeds_budgets_and_heads(tmp_path):
     frozen = {"model": Small(frozen=True), "training": QUICK}
     methods = {
