@@ -4,7 +4,7 @@ import json
 import math
 import re
 from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from pipeline.common.config import dotted
 from pipeline.tracking.artifacts import artifact_folder
 from pipeline.tracking.family import COMPLETE, Family, Root, is_complete
 from pipeline.tracking.provenance import dataset_input
+from pipeline.tracking.transactions import one_transaction
 from pipeline.tracking.writer import ROOT, Writer
 
 Points = list[tuple[str, float, int]]  # name, value, step
@@ -122,6 +123,12 @@ class Runs:
         if (fingerprint := family.tags.get("data_fingerprint")) and not logged:
             self.client.log_inputs(run.info.run_id, [dataset_input(family.dataset, fingerprint)])
         self._opened[key] = run
+
+    def at_once(self, key: str) -> AbstractContextManager[None]:
+        """Around the writing of a run. MLflow skips a resumed one's old points by a rollback."""
+        if self.connection.server or self.resumed(key):
+            return nullcontext()
+        return one_transaction(self.client)
 
     def artifacts(self, key: str) -> AbstractContextManager[Path]:
         info = self._opened[key].info

@@ -55,7 +55,7 @@ def record_trial(runs: Runs, result: StudyResult, search: SearchResult, trial: T
         return
     tags = {"kind": "trial", "method": search.method, "fold": search.fold, "node": trial.node}
     tags |= {"state": trial.state} | ({"error": trial.error} if trial.error else {})
-    runs.open(key, f"trial {trial.number}", tags, _search_run(runs, result, search), trial.started)
+    parent = _search_run(runs, result, search)
     # MLflow's parallel plot draws a missing value above all the others. So a failed trial
     # scores nothing, and every trial has every setting.
     totals = {"score": trial.score, "lead": trials.lead_of(search, trial)}
@@ -67,7 +67,9 @@ def record_trial(runs: Runs, result: StudyResult, search: SearchResult, trial: T
     params |= trials.settings_of(result, search.method, trial)
     params["decoder"] = trials.decoder_of(trial) or UNUSED
     metrics = [*known(totals), *curve_points(trial.curve)]
-    runs.end(key, params, metrics, trial.started + trial.seconds, STATUS[trial.state])
+    with runs.at_once(key):
+        runs.open(key, f"trial {trial.number}", tags, parent, trial.started)
+        runs.end(key, params, metrics, trial.started + trial.seconds, STATUS[trial.state])
 
 
 def _record_search(runs: Runs, result: StudyResult, search: SearchResult) -> None:

@@ -140,11 +140,18 @@ def _kept_model(store: CellStore | None, cell: CellResult) -> Path | None:
 
 
 def record_cell(runs: Runs, result: StudyResult, cell: CellResult, store: CellStore | None) -> None:
+    if runs.needs(key := _cell_key(cell)):
+        parent = _method_run(runs, result, cell.method)
+        with runs.at_once(key):
+            _write_cell(runs, result, cell, store, parent)
+
+
+def _write_cell(
+    runs: Runs, result: StudyResult, cell: CellResult, store: CellStore | None, parent: str
+) -> None:
     key, name, facts, model = _cell_key(cell), _cell_name(cell), cell.facts, None
-    if not runs.needs(key):
-        return
     tags = {"kind": "cell", "method": cell.method, "cell": cell.key, "node": facts.node}
-    run = runs.open(key, name, tags, _method_run(runs, result, cell.method), facts.started)
+    run = runs.open(key, name, tags, parent, facts.started)
     # Cells can be thousands, and frames of one row would cost half as much as MLflow does.
     tallies = {
         decoder: Tally.total(counts.tally() for counts in units.values())

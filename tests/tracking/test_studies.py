@@ -12,6 +12,7 @@ import pytest
 from pipeline.experiments.store import CellStore, Store
 from pipeline.tracking.connection import Connection, import_mlflow
 from pipeline.tracking.runs import Runs
+from pipeline.tracking.transactions import one_transaction
 from pipeline.tracking.ui import NEW_PEOPLE, comparison_links
 from tests.support import generated
 from tests.support.results import metrics
@@ -155,3 +156,37 @@ def test_recording_again_adds_nothing(recorded, monkeypatch, interrupted_at):
     assert [run.info.status for run in family] == ["FINISHED"] * 7
     models = Connection(root).client().search_logged_models([family[0].info.experiment_id])
     assert sum(model.source_run_id in {run.info.run_id for run in family} for model in models) == 4
+
+
+def test_a_run_that_is_written_in_one_transaction_holds_the_same(new_project, result, store):
+    record(Connection(root := new_project()), result, store)
+    plain = Connection(other := new_project("other"), server=f"sqlite:///{other}/mlflow.db")
+    record(plain, result, store)
+
+    def held(connection):
+        return {
+            run.data.tags["har.key"]: (
+                *(run.info.status, run.data.params, run.data.metrics),
+                *(len(run.inputs.dataset_inputs), len(run.outputs.model_outputs)),
+            )
+            for run in runs_of(connection)
+        }
+
+    assert held(Connection(root)) == held(plain)
+
+
+def test_a_transaction_lands_whole_or_raises(new_project):
+    from mlflow.entities import Metric
+
+    client = Connection(new_project()).open()
+
+    def write(times):
+        with one_transaction(client):
+            run = client.create_run("0").info.run_id
+            for _ in range(times):  # MLflow meets a point that it has with a rollback
+                client.log_batch(run, [Metric("loss", 1, 1, 1)])
+
+    with pytest.raises(Exception, match="transaction"):
+        write(2)
+    write(1)
+    assert [run.data.metrics for run in client.search_runs(["0"])] == [{"loss": 1}]
