@@ -68,11 +68,24 @@ def use_the_experiments_code() -> None:
         os.execve(sys.executable, command, variables)
 
 
+def spare_the_collector() -> None:
+    """torch and MLflow make a million lasting objects, which it would take seconds to go over."""
+    modules = len(sys.modules)
+
+    def freeze_imports(phase: str, _: object) -> None:
+        nonlocal modules
+        if phase == "start" and len(sys.modules) > modules + 20:
+            gc.freeze()
+        modules = len(sys.modules)
+
+    gc.set_threshold(50_000)
+    gc.callbacks.append(freeze_imports)
+    atexit.register(gc.freeze)
+
+
 def main() -> None:
     use_the_experiments_code()
-    # torch and MLflow make a million objects, which the collector would take seconds to go over.
-    gc.set_threshold(50_000)
-    atexit.register(gc.freeze)
+    spare_the_collector()
     # Schedulers stop a job with SIGTERM; it gets the same clean-up as Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper):
