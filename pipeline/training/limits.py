@@ -6,7 +6,7 @@ import torch
 
 from pipeline.common.code_graph import is_ours
 from pipeline.common.config import SettingError, dotted
-from pipeline.models.base import Model, Network, Shape
+from pipeline.models.base import Encoder, Model, Network, Shape
 from pipeline.models.dbn import Stack
 from pipeline.models.scikit_learn import ScikitLearn
 
@@ -43,7 +43,7 @@ def _weights(model: Model, shape: Shape) -> int:
     if isinstance(model, Stack):  # whose width may be a multiple of its input's
         units = model.units(shape.size)
         return units * (shape.size + units * (model.layers - 1))
-    if all(size <= HARMLESS for _, size in _sizes(model)):
+    if isinstance(model, Encoder) or all(size <= HARMLESS for _, size in _sizes(model)):
         return 0
     if not isinstance(model, Network):
         return sum(_weights(parent, shape) for parent in model.parents().values())
