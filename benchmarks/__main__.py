@@ -17,7 +17,7 @@ NETWORKS = ("yang", "ha", "fcn", "dilated")
 PRECISIONS = {"": "auto", "_float32": "float32"}
 OTHERS = {
     "kernels": ("label_windows", "fcn_against_yang", "decode_growth"),
-    "runs": ("study",),
+    "runs": ("study", "tracking_lag"),
     "queue": ("queue_busy", "short_trials_busy"),
     "tuning": ("search_speedup",),
     "ingest": ("read_text", "ingest_text", "ingest_growth", "ingest_days"),

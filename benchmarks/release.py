@@ -15,7 +15,7 @@ from benchmarks.timing import Result
 from pipeline.common.code_graph import SOURCE_ROOT
 from pipeline.common.yaml_text import as_yaml, read_yaml
 
-RELEASE, ROUNDS = "d09125c", 3
+RELEASE, ROUNDS = "39f5d45", 3
 FOREST = {"model": "forest", "features": "statistics", "trees": 10}
 STUDY = {
     "window": "ha",
@@ -33,6 +33,7 @@ def _cpu_seconds() -> float:
 def _experiments(source: Path, folder: Path) -> Iterator[float]:
     """The CPU time of each, in a project that has been run once."""
     variables = os.environ | {"PYTHONPATH": str(source), "HAR_STORE": "", "DVC_NO_ANALYTICS": "1"}
+    variables.pop("PYTHONDONTWRITEBYTECODE", None)  # or only the release would be compiled anew
     variables["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{variables['PATH']}"
 
     def run(*command: str) -> None:
@@ -67,4 +68,4 @@ def small_experiment() -> Result:
         )
         rounds = list(zip(*sides, strict=True))  # in turns, as a machine's speed drifts
     theirs, ours = map(median, zip(*rounds, strict=True))
-    return Result(theirs / ours, f"{theirs:.0f} s against {ours:.0f} s")
+    return Result(theirs / ours, f"{theirs:.1f} s against {ours:.1f} s")
