@@ -60,7 +60,7 @@ class FileReader:
     def __init__(
         self,
         locate: Callable[[Path], Path] = Path.expanduser,
-        dataset: Callable[[str], Any] | None = None,  # reads one of a project's, by its name
+        dataset: Callable[[str], Any] | None = None,  # from a name to a function that reads it
     ) -> None:
         self._locate, self.dataset = locate, dataset and cache(dataset)
         self._read: dict[Path, tuple[Path, Attachment]] = {}

@@ -1,6 +1,7 @@
 """params.yaml: its sections, checked and set for a budget and a dataset."""
 
-from collections.abc import Container, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
+from functools import cache, partial
 from itertools import product
 from pathlib import Path
 from typing import Any, Literal, get_args
@@ -76,7 +77,7 @@ class Params:
         self.deterministic, self.keep_models = sections.deterministic, sections.keep_models
         self.mlflow_experiment = sections.mlflow_experiment
         self.known_datasets = list(dict.fromkeys([*DATASETS.paths, *self.names("ingest")]))
-        self.read_file = FileReader(layout.named_path, self._read_dataset)
+        self.read_file = FileReader(layout.named_path, self._source)
         self._known("datasets", self.datasets)
         if len(set(self.datasets)) < len(self.datasets):
             raise SettingError("datasets", "a dataset is listed twice. List each once.")
@@ -86,11 +87,12 @@ class Params:
             if name not in self.known_datasets:
                 raise SettingError(key, unknown("dataset", name, self.known_datasets))
 
-    def _read_dataset(self, name: str) -> Any:
+    def _source(self, name: str) -> Callable[[], Any]:
+        """What reads a dataset in `pretrain_on`, when it is first needed."""
         from pipeline.project.data import read_current
 
         self._known(PRETRAIN_ON, [name])
-        return read_current(self, name)
+        return cache(partial(read_current, self, name))
 
     def deciding_results(self) -> dict[str, Any]:
         """params.yaml as written, without the keys that say where work runs and is recorded."""

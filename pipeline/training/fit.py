@@ -141,7 +141,7 @@ class MethodTrainer:
     def pretrain(self, module: nn.Module) -> None:
         model, device = self._method.model, self.hardware.device
         assert isinstance(model, Network | Pretraining)
-        if self._method.pretrain_on and isinstance(model, Network) and not model.parents():
+        if PARENT in self.parents and isinstance(model, Network) and not model.parents():
             start_from_parent(module, self.parents.pop(PARENT))
             if has_own_task(model):  # which that parent has done
                 return

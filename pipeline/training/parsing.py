@@ -163,6 +163,8 @@ def parse_method(
     method = Method(name, model, window, *parts, chosen_on=common.chosen_on, own_features=own)
     if common.pretrain_on is not None:
         method = _pretrained(method, common, description, read)
+    elif common.pretext and KEY not in settings:  # null switches both off, as under `like`
+        raise SettingError("pretext", f"name the data to pretrain on, under `{KEY}`.")
     fitted, known = method.conditioned(description)
     fitted.check(known)
     check_weights(model, fitted.shape(known))

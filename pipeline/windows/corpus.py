@@ -77,16 +77,17 @@ class Corpus:
         sources: Sequence[Data | str],
         study: Description,
         target: Description,
-        find: Callable[[str], Data] | None,
+        find: Callable[[str], Callable[[], Data]] | None,
     ) -> "Corpus":
-        """`find` reads a dataset that is given by its name."""
+        """`find` checks a dataset's name, and gives a function that reads it."""
+        readers = {name: find(name) for name in sources if find and isinstance(name, str)}
 
         def read(source: Data | str) -> Data:
             if isinstance(source, Data):
                 return source
-            if find is None:
+            if source not in readers:
                 raise SettingError(KEY, f"expected a dataset, as in api.load_dataset({source!r}).")
-            return find(source)
+            return readers[source]()
 
         @cache
         def load() -> Converted:

@@ -64,6 +64,12 @@ def test_labels_may_be_missing_only_on_purpose(project):
     assert "needs two classes, and has no labels" in project.har("ingest", "daily", fails=True)
 
 
+def test_a_misspelt_source_is_refused_before_anything_is_read(project):
+    study = STUDY | {"methods": {"net": NET | {"pretrain_on": "dialy"}}}
+    project.write_params(PARAMS | {"study": {"s": study}})
+    assert "study.s.methods.net.pretrain_on: unknown dataset" in project.har("check", fails=True)
+
+
 def test_training_is_stale_when_an_unlisted_source_changes(project):
     project.write_params(PARAMS | {"datasets": ["lab"]})
     before = stamps(Params(Layout(project.root)))

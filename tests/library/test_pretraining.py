@@ -160,6 +160,9 @@ def test_a_pretrained_model_is_saved_with_the_people_it_saw(data, other, method)
     api.save_model(model, "saved")
     loaded, signal = api.load_model("saved"), PEOPLE[0].signal
     np.testing.assert_allclose(loaded.predict_proba(signal), model.predict_proba(signal), atol=1e-6)
+    stream = api.Stream(loaded)
+    fed = [*map(stream.feed, np.split(signal, 4)), stream.finish()]
+    assert [name for part in fed for name in part.names] == list(loaded.predict(signal))
     plain = {key: value for key, value in method.items() if key != "pretext"}
     scratch = api.fit(plain, data, window=WINDOW)
     assert not np.allclose(scratch.predict_proba(signal), model.predict_proba(signal))
@@ -201,6 +204,12 @@ def test_each_transformation_is_done_where_its_label_says():
 def test_what_cannot_be_pretrained_is_refused(data, other, method, message):
     with pytest.raises(api.HarError, match=message):
         api.fit({"pretrain_on": other} | method, data, window=WINDOW)
+
+
+def test_a_task_needs_data(data):
+    with pytest.raises(api.HarError, match="name the data to pretrain on"):
+        plan(DILATED, data)
+    assert not plan(DILATED | {"pretrain_on": None}, data)[0].cells[0].cell.fit.ancestors()
 
 
 def test_a_source_must_have_the_sensors_and_their_sizes(data):
