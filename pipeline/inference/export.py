@@ -4,9 +4,11 @@ import json
 import logging
 import warnings
 from pathlib import Path
+from unittest.mock import patch
 
 import torch
 from torch import nn
+from torch.fx import config as fx_config
 
 from pipeline.common.errors import HarError
 from pipeline.common.files import atomic_file
@@ -27,6 +29,8 @@ class _Whole(nn.Module):
 
 def export_onnx(labeller: Labeller, path: Path) -> None:
     """Features and scaling are in the graph. How to cut and decode windows is in its metadata."""
+    from onnxscript import optimizer
+
     predictor, description = labeller.predictor, labeller.description
     if isinstance(predictor, EnsemblePredictor):
         raise HarError(
@@ -45,14 +49,17 @@ def export_onnx(labeller: Labeller, path: Path) -> None:
     example = torch.zeros(2, windowing.length, len(description.channels))
     for name in ("torch.onnx", "onnxscript", "onnx_ir"):
         logging.getLogger(name).setLevel(logging.ERROR)
+    # Stack traces take a second to collect. Older versions of torch lack the setting.
+    untraced = patch.object(fx_config, "do_not_emit_stack_traces", True, create=True)
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with warnings.catch_warnings(action="ignore"), untraced:
             program = torch.onnx.export(
                 module,
                 (example,),
                 input_names=["windows"],
                 output_names=["probabilities"],
                 dynamic_shapes=({0: "batch"},),
+                optimize=False,  # its patterns take seconds to match, and runtimes apply their own
                 verbose=False,
             )
     except torch.onnx.OnnxExporterError as error:
@@ -62,6 +69,8 @@ def export_onnx(labeller: Labeller, path: Path) -> None:
             "Use it through `har predict` or MLflow."
         ) from error
     assert program is not None
+    optimizer.fold_constants(program.model)
+    optimizer.remove_unused_nodes(program.model)
     for node in program.model.graph.all_nodes():
         node.metadata_props.clear()  # stack traces, which name this machine's folders
     facts = {
