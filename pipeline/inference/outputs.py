@@ -71,12 +71,13 @@ def _hours_repeated(prediction: Prediction) -> list[int]:
 def write_segments(path: Path, prediction: Prediction, zone: tzinfo | None = None) -> None:
     """`start` and `end` run on through autumn's repeated hour, so no two segments share them."""
     repeats = _hours_repeated(prediction)
+    is_put_back = any(repeats)
 
     def local(seconds: float, repeat: int) -> str:
         if not is_dated(prediction):
             return ""
         moment = prediction.times.local(round(seconds, 3), zone)
-        if any(repeats):
+        if is_put_back:
             moment = moment.replace(tzinfo=zone, fold=min(repeat, 1))
         return moment.isoformat(timespec="milliseconds")
 

@@ -87,9 +87,9 @@ class ArrayForest(nn.Module):
     def walk(self, rows: Tensor) -> Tensor:
         """The sum of votes, by operations that any device and ONNX have."""
         nodes = self.roots.expand(rows.shape[0], -1).long()
+        feature, child = self.feature.long(), self.child.long()
         for _ in range(self.depth):
-            values = rows.gather(1, self.feature[nodes].long())
-            nodes = self.child[nodes].long() + (values > self.threshold[nodes]).long()
+            nodes = child[nodes] + (rows.gather(1, feature[nodes]) > self.threshold[nodes]).long()
         return self.votes[self.vote_of[nodes].long()].float().sum(1)
 
     def quick_walk(self, rows: Tensor) -> Tensor:

@@ -71,7 +71,7 @@ class Relations(nn.Module):
         split = zip(first.split(self.counts, 3), second.split(self.counts, 3), strict=True)
         return torch.cat([(a.transpose(2, 3) @ b).flatten(2) for a, b in split], dim=2)
 
-    def _moments(self, signals: Tensor) -> list[Tensor]:
+    def _sums(self, signals: Tensor) -> list[Tensor]:
         """Of each frame, about a level that follows the signal over some three seconds."""
         level = self._frames(signals).mean(2)
         for steps in (1, 3, 4):
@@ -83,14 +83,13 @@ class Relations(nn.Module):
         power, slope_power = motion.square(), slope.square()
         singles = (power, slope_power, power * motion, slope_power * slope, motion.abs())
         alike, turning = self._products(motion, motion), self._products(motion, slope)
-        sums = [
+        return [
             *(single.sum(2) for single in singles),
             _columns(alike, self.cells[0]),
             _columns(turning, self.cells[0]) - _columns(turning, self.cells[1]),
         ]
-        return [total / self.stride for total in sums]
 
-    def _described(self, moments: list[Tensor]) -> list[Tensor]:
+    def _described(self, moments: Sequence[Tensor]) -> list[Tensor]:
         power, slope_power, cube, slope_cube, size, alike, turning = moments
         spread = (power + LEAST_VARIANCE).sqrt()
         slope_spread = (slope_power + LEAST_SLOPE_VARIANCE).sqrt()
@@ -106,8 +105,10 @@ class Relations(nn.Module):
 
     def forward(self, signals: Tensor) -> list[Tensor]:
         signals = _columns(signals, self.order).clamp(-MOST_DEVIATIONS, MOST_DEVIATIONS)
-        short = [mean_of_three(mean_of_three(own, 1), 3) for own in self._moments(signals)]
-        return [*self._described(short), *self._described([mean_of_three(m, 9) for m in short])]
+        sums = self._sums(signals)
+        short = mean_of_three(mean_of_three(torch.cat(sums, 2) / self.stride, 1), 3)
+        spans, sizes = (short, mean_of_three(short, 9)), [own.shape[2] for own in sums]
+        return [part for span in spans for part in self._described(span.split(sizes, 2))]
 
 
 def _columns(values: Tensor, index: Tensor) -> Tensor:

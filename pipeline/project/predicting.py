@@ -3,7 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -18,10 +18,14 @@ from pipeline.engines.settings import Compute
 from pipeline.engines.spreading import spread
 from pipeline.inference.days import DayRow, DayRules, day_notice, day_rows, is_dated, stays
 from pipeline.inference.files import Found, find_recordings
+from pipeline.inference.labeller import Labeller
 from pipeline.inference.options import PredictOptions
 from pipeline.inference.outputs import write_labels, write_segments
+from pipeline.models.blend import Blend
+from pipeline.models.frames import FrameModel
 from pipeline.project.models import load_model
 from pipeline.reading.sessions import Session
+from pipeline.training.ensemble import members_of
 from pipeline.training.hardware import limited_threads
 
 COHORT = "cohort.csv"
@@ -36,6 +40,14 @@ class Written(NamedTuple):
     files: list[str]
     notices: list[str]
     days: list[DayRow]
+
+
+def _labels_by_frame(labeller: Labeller) -> bool:
+    """Such a model's steps are too short to share, and other threads would spin between them."""
+    models = (member.method.model for member in members_of(labeller.predictor))
+    return all(
+        isinstance(m, FrameModel) or (isinstance(m, Blend) and not m.network) for m in models
+    )
 
 
 @dataclass(frozen=True)
@@ -66,7 +78,8 @@ class Predicting:
         from pipeline.report.prediction import write_days, write_timeline
 
         labeller, rules, out = _model(self.model, trust_code=self.trust_code), self.rules, self.out
-        prediction = self.found.predict(labeller, name, rules.not_worn_minutes)
+        with limited_threads(1) if _labels_by_frame(labeller) else nullcontext():
+            prediction = self.found.predict(labeller, name, rules.not_worn_minutes)
         found = list(stays(prediction, rules))
         days = day_rows(found, prediction.classes, rules)
         if receipt := self._receipt(name):
