@@ -33,7 +33,6 @@ class Launcher:
             self._cluster.surroundings,
             self._cluster.compute.cpus_per_task,
             gpus,
-            self._cluster.compute.max_task_seconds,
         )
 
     def start(self, tasks: list[Task], data: Any, gpus: float) -> Any:

@@ -12,7 +12,8 @@ from typing import Any
 from ray.tune.schedulers import ASHAScheduler
 from ray.tune.search.optuna import OptunaSearch
 
-from pipeline.engines.trainable import GROUPS, PLACEHOLDER, SCORE
+from pipeline.engines.placeholders import PLACEHOLDER
+from pipeline.engines.trainable import GROUPS, SCORE
 from pipeline.experiments.tuning.draws import MOST_DRAWS, first_trials
 from pipeline.experiments.tuning.optuna_studies import import_optuna
 from pipeline.experiments.tuning.search import Search

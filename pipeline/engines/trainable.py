@@ -14,6 +14,7 @@ import torch
 from ray import tune
 
 from pipeline.common.code_graph import allow_imports_from
+from pipeline.engines.placeholders import PLACEHOLDER, keep_worker
 from pipeline.engines.worker import Request, failure_of, is_from_settings
 from pipeline.experiments.cell import Cell
 from pipeline.experiments.store import EVIDENCE, FACTS, CellFacts, read_evidence
@@ -27,8 +28,6 @@ from pipeline.windows.data import WindowedData
 GROUPS, SCORE = "groups", "score"  # that have validated so far, and the score on all of them
 CELLS = "cells"  # in a report: the files of any cell that was just computed, for the store
 STATE = "state.pt"
-PLACEHOLDER = "placeholder"  # in the config of a trial that only keeps its worker alive
-PLACEHOLDER_SECONDS, REPORT_SECONDS = 60, 0.2
 
 
 class TrialRequest(NamedTuple):
@@ -110,16 +109,9 @@ class _RunningTrial:
             self.report(state, **{CELLS: pickle.dumps(computed)})
 
 
-def _keep_worker() -> None:
-    """Tune can stop it at each report."""
-    for _ in range(round(PLACEHOLDER_SECONDS / REPORT_SECONDS)):
-        time.sleep(REPORT_SECONDS)
-        tune.report({SCORE: 0})
-
-
 def run_trial(config: dict[str, Any]) -> None:
     if PLACEHOLDER in config:
-        _keep_worker()
+        keep_worker(lambda: tune.report({SCORE: 0}))
         return
     logging.getLogger("ray.train").setLevel(logging.WARNING)  # it announces each checkpoint
     trial = _RunningTrial(config)

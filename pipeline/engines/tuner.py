@@ -1,31 +1,25 @@
-"""Every search of a run in one `tune.Tuner`, as two cannot run at once.
-
-A worker is often freed a moment before its next trial may start. Tune would then end it, or else
-end a worker that is starting and take its trial. Where workers start slowly, a search would shrink
-to two or three of them. So a freed worker runs a placeholder trial until there is a real one.
-"""
+"""Every search of a run in one `tune.Tuner`, as two cannot run at once."""
 
 import logging
-import pickle
 import threading
 import time
 import uuid
 from dataclasses import dataclass, field
 from queue import SimpleQueue
-from typing import Any, NamedTuple
+from typing import Any
 
-import ray
 from ray import cloudpickle, tune
 from ray.tune.search import Searcher
 from ray.util import placement_group_table
 
 from pipeline.common.errors import HarError
 from pipeline.engines.cluster import Cluster
+from pipeline.engines.hooks import EndingsHook, ReleasesHook, SearchesHook
 from pipeline.engines.launcher import Launcher
+from pipeline.engines.placeholders import Placeholders
 from pipeline.engines.searchers import DelayedASHAScheduler, DelayedOptunaSearch
-from pipeline.engines.settings import Compute
-from pipeline.engines.trainable import CELLS, PLACEHOLDER, TrialRequest, run_trial
-from pipeline.engines.worker import is_from_settings, loss_of, more_gpus
+from pipeline.engines.trainable import TrialRequest, run_trial
+from pipeline.engines.worker import is_from_settings, more_gpus
 from pipeline.experiments.placing import has_network
 from pipeline.experiments.store import Store
 from pipeline.experiments.tasks import Task, cause_of
@@ -35,11 +29,6 @@ from pipeline.training.saving import Files
 
 # A search, an ended trial or None after its last, and whether the trial may be stored. Or an error.
 Endings = SimpleQueue[tuple[Search, Trial | None, bool] | Exception]
-
-
-class _FreedWorker(NamedTuple):
-    gpus: float
-    was_idle: bool
 
 
 @dataclass(eq=False)
@@ -81,8 +70,7 @@ class Tuners:
         self._lock, self._thread = threading.RLock(), threading.Thread()
         self._searches: list[_RunningSearch] = []
         self._computed: set[str] = set()  # the keys of cells that are known to be stored
-        self._placeholders: dict[str, float] = {}  # the GPU share of each, by Tune's id
-        self._freed: _FreedWorker | None = None  # by a trial that ended in Tune's last step
+        self._placeholders = Placeholders()
         self._is_tuning = False
         self._error: Exception | None = None
         self._cells_wait = True
@@ -126,7 +114,7 @@ class Tuners:
                 with self._lock:
                     self._close_finished()
                     self._is_tuning, self.has_pending = bool(self._searches), False
-                    self._freed = None
+                    self._placeholders = Placeholders()
                     if not self._is_tuning:
                         return
         except Exception as error:
@@ -137,7 +125,7 @@ class Tuners:
                 for running in self._searches:
                     running.endings.put(self._error or error)
                 self._searches, self._is_tuning, self.has_pending = [], False, False
-                self._placeholders, self._freed = {}, None
+                self._placeholders = Placeholders()
 
     def _tuner(self) -> tune.Tuner:
         compute, storage = self._cluster.compute, self._cluster.trial_storage
@@ -149,7 +137,7 @@ class Tuners:
         return tune.Tuner(
             tune.with_resources(run_trial, resources),
             tune_config=tune.TuneConfig(
-                search_alg=_Searches(self),
+                search_alg=SearchesHook(self),
                 scheduler=DelayedASHAScheduler(lambda trial: self._owner(trial).search),
                 num_samples=-1,
                 reuse_actors=True,
@@ -160,8 +148,8 @@ class Tuners:
                 storage_path=storage or str(self._cluster.scratch / "tune"),
                 failure_config=tune.FailureConfig(max_failures=compute.retries),
                 checkpoint_config=tune.CheckpointConfig(num_to_keep=2),
-                stop=_Releases(self),
-                callbacks=[_Endings(self, compute)],
+                stop=ReleasesHook(self),
+                callbacks=[EndingsHook(self, compute)],
                 verbose=0,
             ),
         )
@@ -171,7 +159,7 @@ class Tuners:
 
     def _held(self) -> list[float]:
         live = (trial for running in self._searches for trial in running.live.values())
-        return [*self._placeholders.values(), *(trial.config["gpus"] for trial in live)]
+        return [*self._placeholders.shares.values(), *(trial.config["gpus"] for trial in live)]
 
     def _is_worth_keeping(self) -> bool:
         """Whether an idle worker will be needed, and nothing waits for its resources."""
@@ -183,7 +171,7 @@ class Tuners:
     def releases(self, trial_id: str) -> bool:
         """Whether this is a placeholder that should now end."""
         with self._lock:
-            if trial_id not in self._placeholders:
+            if trial_id not in self._placeholders.shares:
                 return False
             has_work = any(self._startable(running) for running in self._searches)
             return has_work or not self._is_worth_keeping()
@@ -231,13 +219,9 @@ class Tuners:
     def suggest(self, trial_id: str) -> Any:
         with self._lock:
             self._close_finished()
-            freed, self._freed = self._freed, None
-            # While some worker is idle, a trial waits for it to be released, and starts no other.
-            if (freed or not self._placeholders) and (config := self._next_trial(trial_id)):
+            config = self._placeholders.suggest(trial_id, self._next_trial, self._is_worth_keeping)
+            if config:
                 return config
-            if freed and not freed.was_idle and self._is_worth_keeping():
-                self._placeholders[trial_id] = freed.gpus
-                return {"gpus": freed.gpus, PLACEHOLDER: True}
             is_proposed = all(running.is_proposed for running in self._searches)
             return Searcher.FINISHED if is_proposed else None
 
@@ -270,11 +254,8 @@ class Tuners:
             self._close_finished()
 
     def free(self, trial_id: str, gpus: float | None) -> bool:
-        """Whether the trial that ended was a placeholder. `gpus` is None if its worker is lost."""
         with self._lock:
-            was_idle = self._placeholders.pop(trial_id, None) is not None
-            self._freed = None if gpus is None else _FreedWorker(gpus, was_idle)
-            return was_idle
+            return self._placeholders.free(trial_id, gpus)
 
     def _ended(self, running: _RunningSearch, trial: Trial, lasting: bool) -> None:
         running.search.ended[trial.number] = trial
@@ -295,78 +276,3 @@ class Tuners:
 def _failed(config: dict[str, Any], reason: str) -> Trial:
     facts = {name: config[name] for name in ("number", "params", "sampler")}
     return Trial(**facts, state="failed", error=reason, started=time.time())
-
-
-class _Unsaved:
-    """Tune pickles its parts, to restore a Tuner. Here it is the store that resumes."""
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {}
-
-
-class _Searches(_Unsaved, Searcher):
-    def __init__(self, tuners: Tuners) -> None:
-        super().__init__()
-        self._tuners = tuners
-
-    def suggest(self, trial_id: str) -> Any:
-        return self._tuners.suggest(trial_id)
-
-    def on_trial_complete(self, trial_id: str, result: Any = None, error: bool = False) -> None:
-        """Each search reads its ended trials when it is allowed to."""
-
-    def save(self, checkpoint_path: str) -> None:
-        pass
-
-
-class _Releases(_Unsaved, tune.Stopper):
-    def __init__(self, tuners: Tuners) -> None:
-        self._tuners = tuners
-
-    def __call__(self, trial_id: str, result: dict[str, Any]) -> bool:
-        return self._tuners.releases(trial_id)
-
-    def stop_all(self) -> bool:
-        return False
-
-
-class _Endings(_Unsaved, tune.Callback):
-    def __init__(self, tuners: Tuners, compute: Compute) -> None:
-        self._tuners, self._compute = tuners, compute
-        self._deadlines: dict[Any, float] = {}  # by trial
-        self._overdue: set[Any] = set()
-
-    def on_step_begin(self, iteration: int, trials: list[Any], **info: Any) -> None:
-        self._tuners.check()
-        self._tuners.has_pending = any(trial.status == trial.PENDING for trial in trials)
-        # Tune stops a trial only when it reports, and one that holds the GIL cannot stop itself.
-        for trial in [trial for trial, at in self._deadlines.items() if at < time.monotonic()]:
-            del self._deadlines[trial]
-            if trial.status == trial.RUNNING:
-                self._overdue.add(trial)
-                trial.max_failures = 0
-                ray.kill(trial.temporary_state.ray_actor)
-
-    def on_trial_start(self, iteration: int, trials: list[Any], trial: Any, **info: Any) -> None:
-        if (limit := self._compute.max_task_seconds) and PLACEHOLDER not in trial.config:
-            self._deadlines[trial] = time.monotonic() + limit
-
-    def on_trial_result(
-        self, iteration: int, trials: list[Any], trial: Any, result: dict[str, Any], **info: Any
-    ) -> None:
-        if CELLS in result:
-            self._tuners.keep(pickle.loads(result[CELLS]))
-
-    def on_trial_complete(self, iteration: int, trials: list[Any], trial: Any, **info: Any) -> None:
-        if self._tuners.free(trial.trial_id, trial.config["gpus"]):
-            return
-        result = trial.last_result
-        result.pop(CELLS, None)  # Tune keeps every last result until it ends
-        ended = Trial.model_validate_json(result["trial"])
-        self._tuners.end(trial.trial_id, ended, result["lasting"])
-
-    def on_trial_error(self, iteration: int, trials: list[Any], trial: Any, **info: Any) -> None:
-        if not self._tuners.free(trial.trial_id, None):
-            lost = loss_of(trial.get_pickled_error())
-            reason = self._compute.out_of_time if trial in self._overdue else lost
-            self._tuners.end(trial.trial_id, reason)

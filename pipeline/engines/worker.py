@@ -49,7 +49,6 @@ class Request:
     surroundings: Surroundings | None
     threads: int
     gpus: float
-    max_seconds: float | None
 
     @contextmanager
     def opened(self) -> Iterator[list[Task]]:

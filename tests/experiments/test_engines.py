@@ -132,7 +132,7 @@ def test_a_run_that_asks_for_no_gpu_takes_none(tmp_path, monkeypatch):
     ],
 )
 def test_a_fault_of_the_machine_is_not_the_settings(error, raised):
-    request = Request(pickle.dumps(None), {}, Attachment.of({}, "none"), None, 1, 0, None)
+    request = Request(pickle.dumps(None), {}, Attachment.of({}, "none"), None, 1, 0)
     with pytest.raises(raised), request.opened():
         raise error
 

@@ -9,8 +9,8 @@ import pytest
 from sklearn.metrics import f1_score
 
 from pipeline import api
+from pipeline.engines.placeholders import PLACEHOLDER
 from pipeline.engines.remote import RayEngine
-from pipeline.engines.trainable import PLACEHOLDER
 from pipeline.engines.tuner import Tuners
 from pipeline.experiments.store import Store
 from pipeline.experiments.study import plan_study
