@@ -24,6 +24,7 @@ DEFAULTS = {
     # A retried request could make a run twice. `Tracker` retries, and looks before it writes.
     "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0",
     "MLFLOW_HTTP_REQUEST_TIMEOUT": "60",
+    "AWS_MAX_ATTEMPTS": "1",  # at a file on S3, each of which may wait a minute
 }
 
 

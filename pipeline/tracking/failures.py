@@ -25,10 +25,9 @@ def is_lasting(error: Exception) -> bool:
 
 
 def is_unanswered(error: BaseException | None) -> bool:
-    """Whether the server could not be reached at all."""
-    from requests import ConnectionError, Timeout
-
-    while error is not None and not isinstance(error, ConnectionError | Timeout):
+    """Whether the server, or the S3 store of its files, could not be reached at all."""
+    names = {"ConnectionError", "Timeout", "HTTPClientError"}  # in requests and in botocore
+    while error is not None and names.isdisjoint(kind.__name__ for kind in type(error).__mro__):
         error = error.__cause__ or error.__context__
     return error is not None
 

@@ -4,7 +4,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import suppress
 from functools import partial
 from queue import SimpleQueue
@@ -30,7 +30,7 @@ from pipeline.tracking.writer import Writer
 __all__ = ["Tracker", "TrackingError"]
 
 Job = Callable[[Runs], None]
-PAUSE_SECONDS = 3
+PAUSE_SECONDS, QUIET_SECONDS = 3, 30
 LEAVING_SECONDS = 15  # how long Ctrl-C waits for the open runs to be ended
 
 
@@ -138,6 +138,8 @@ class Tracker:
         done: Future[None] = Future()
         self._inbox.put(task)
         self._inbox.put(partial(done.set_result, None))
+        if not wait([done], QUIET_SECONDS).done:
+            self._say(f"Waiting for MLflow at {self._connection.shown}.")
         done.result()
 
     def _leave(self, status: str) -> None:

@@ -4,10 +4,8 @@ import os
 import signal
 import subprocess
 import sys
-import threading
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 
 import pytest
 
@@ -17,9 +15,9 @@ from pipeline.experiments.shared import SharedStore
 from pipeline.experiments.store import CellStore
 from pipeline.experiments.tuning.trials import Trial, TrialStore
 from tests.support.generated import TINY_CNN
-from tests.support.project import free_port
+from tests.support.project import free_port, wait_until
+from tests.support.s3 import aim_s3_at, falling_silent
 from tests.support.searching import planned_search
-from tests.support.services import proxy
 
 FILES = {
     "cell.json": b'{"format_version": 2}',
@@ -27,16 +25,6 @@ FILES = {
     "model/weights.npz": b"w",
 }
 TRIAL = Trial(number=3, params={"hidden": 4}, state="pruned", curve=[{"validation_macro_f": 0.5}])
-
-
-def aim_s3_at(monkeypatch, port):
-    for name in [name for name in os.environ if name.startswith("AWS_")]:
-        monkeypatch.delenv(name)
-    variables = {"ENDPOINT_URL": f"http://127.0.0.1:{port}", "EC2_METADATA_DISABLED": "true"}
-    variables |= {"ACCESS_KEY_ID": "a", "SECRET_ACCESS_KEY": "b", "DEFAULT_REGION": "us-east-1"}
-    variables |= {"CONFIG_FILE": os.devnull, "SHARED_CREDENTIALS_FILE": os.devnull}
-    for name, value in variables.items():
-        monkeypatch.setenv(f"AWS_{name}", value)
 
 
 @pytest.fixture(scope="module")
@@ -179,26 +167,6 @@ def test_a_store_that_is_down_costs_one_notice(tmp_path, monkeypatch, capsys, ki
     assert capsys.readouterr().err.count("HAR_STORE") == 1
 
 
-@contextmanager
-def falling_silent(monkeypatch, s3_port, methods):
-    """An S3 store that takes requests with these methods, and never answers. Yields if one came."""
-    asked, over = threading.Event(), threading.Event()
-
-    def intercept(method, path):
-        if method in methods:
-            asked.set()
-            over.wait()
-            return 500, b""
-        return None
-
-    with proxy(f"http://127.0.0.1:{s3_port}", intercept) as url:
-        aim_s3_at(monkeypatch, url.rpartition(":")[2])
-        try:
-            yield asked
-        finally:
-            over.set()
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("address", ["s3"], indirect=True)
 @pytest.mark.parametrize("methods", [("HEAD", "GET", "PUT"), ("PUT",)])
@@ -233,7 +201,7 @@ with open_runner(Path(sys.argv[1]), shared=shared.SharedStore(sys.argv[2]), clus
 @pytest.mark.parametrize(
     "work",
     [
-        "store.write_soon('cells/k.zip', bytes)",
+        "[store.write_soon(name, bytes) for name in 'ab']",
         "store.read_each('ab', print)",
         "runner.run(lambda: store.sizes('trials'))",
     ],
@@ -245,7 +213,7 @@ def test_one_ctrl_c_ends_the_wait_for_a_silent_store(tmp_path, monkeypatch, work
         subprocess.Popen(command, cwd=SOURCE_ROOT, stderr=subprocess.DEVNULL) as process,
     ):
         try:
-            assert asked.wait(120)
+            wait_until(lambda: asked, 120)
             process.send_signal(signal.SIGINT)
             assert process.wait(30) == -signal.SIGINT
         finally:

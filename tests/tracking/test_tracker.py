@@ -6,8 +6,10 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from pipeline.tracking.connection import Connection, import_mlflow
-from pipeline.tracking.tracker import Tracker
+from pipeline.tracking.tracker import Tracker, TrackingError
 from pipeline.tracking.writer import Writer
+from tests.support.project import free_port
+from tests.support.s3 import falling_silent
 from tests.support.tracking import WHOLE, census, record, runs_of
 
 pytestmark = pytest.mark.slow
@@ -76,3 +78,23 @@ def test_only_a_dead_writers_runs_are_ended_by_the_next(new_project, result, tmp
         # A killed process leaves its files, and none of its locks.
         shutil.copytree(tmp_path / ".har", tmp_path / "killed/.har")
         assert study_status_after_a_newcomer(tmp_path / "killed") == "KILLED"
+
+
+def test_a_silent_store_of_files_is_asked_once_in_each_round(
+    new_project, result, monkeypatch, capsys
+):
+    from botocore.config import Config
+
+    monkeypatch.setitem(Config.OPTION_DEFAULTS, "read_timeout", 1)
+    monkeypatch.setattr("pipeline.tracking.tracker.QUIET_SECONDS", 0.5)
+    monkeypatch.setattr("pipeline.tracking.tracker.PAUSE_SECONDS", 600)
+    monkeypatch.setenv("MLFLOW_DEFAULT_ARTIFACT_ROOT", "s3://team")
+    connection = Connection(root := new_project(), server=f"sqlite:///{root}/mlflow.db")
+    with falling_silent(monkeypatch, free_port(), ["PUT"]) as asked:
+        with Tracker(connection, None, patience=0) as tracker:
+            for key in "abc":
+                tracker.study(result.model_copy(update={"key": key}))
+            with pytest.raises(TrackingError, match="Read timeout"):
+                tracker.finish()
+        assert len(asked) == 2  # for the first study, and once more at the end
+    assert "Waiting for MLflow" in capsys.readouterr().err
