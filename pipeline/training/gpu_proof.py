@@ -31,6 +31,7 @@ def built_in_methods() -> dict[str, dict[str, Any]]:
     }
     members = {"trees": {"frames": 500}, "perceptron": {"frames": 500, "steps": 5}}
     methods["qda"]["features"] = "mean"
+    methods["sklearn"] = {"model": "sklearn.linear_model.RidgeClassifier", "features": "mean"}
     methods["freeze_index"]["channel"] = DESCRIPTION.channels[0].name
     methods["blend"] |= members
     return methods | {"recommended": {"model": "blend", "network": None, **members}}

@@ -28,6 +28,11 @@ def test_every_network_passes_on_a_device_that_is_right(name):
     assert gpu_check.network_row({"model": name} | OPTIONS[name], STAND_IN, 1)["passed"]
 
 
+def test_every_method_can_be_made_from_the_checks_own_settings():
+    for settings in gpu_proof.built_in_methods().values():
+        assert gpu_proof.brief_method(settings, 5).model_name
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", gpu_proof.built_in_methods())
 def test_every_method_gives_the_same_labels_once_saved(name):
