@@ -14,6 +14,7 @@ RUN apt-get update \
 #   cu126  NVIDIA driver 525 or later; GPUs from Maxwell to Hopper (V100, A100, H100)
 #   cu130  driver 580 or later; Turing to Blackwell. This is what a plain `pip install` takes
 #   cpu    no GPU, and several GB smaller
+# Left empty, torch comes from the same index as the rest, as it must behind a mirror.
 ARG TORCH_BACKEND=cu126
 
 WORKDIR /opt/har
@@ -22,8 +23,9 @@ COPY pipeline pipeline
 COPY stages stages
 # hadolint ignore=DL3013
 RUN pip install --no-cache-dir 'uv>=0.9' \
-    && uv pip install --system --no-cache --compile-bytecode --torch-backend "$TORCH_BACKEND" \
-        --constraint constraints.txt '.[aeon,devices,s3,server]' 'ray[default]' \
+    && uv pip install --system --no-cache --compile-bytecode \
+        ${TORCH_BACKEND:+"--torch-backend=$TORCH_BACKEND"} \
+        --constraint constraints.txt '.[aeon,devices,pretrained,s3,server]' 'ray[default]' \
     && useradd --create-home --uid 1000 har \
     && echo '{}' > /home/har/ray_bootstrap_config.yaml
 

@@ -2,9 +2,10 @@
 # Every secret must be set: `infra/make-secrets` writes them to infra/.env.
 name: har
 
+# The service `bucket` builds it, and the others start after that one.
 x-image: &image
   image: har-pipeline
-  build: {context: .., dockerfile: infra/Dockerfile}
+  pull_policy: never
 
 x-store: &store
   AWS_ACCESS_KEY_ID: ${AWS_ACCESS_KEY_ID:?run infra/make-secrets}
@@ -28,8 +29,8 @@ services:
     restart: unless-stopped
 
   store:
-    image: chrislusf/seaweedfs:3.97
-    command: [server, -s3, -dir=/data]
+    image: chrislusf/seaweedfs:4.18
+    command: [server, -s3, -dir=/data, -master.telemetry=false]
     environment: *store
     volumes: [store:/data]
     ports: ["127.0.0.1:8333:8333"]
@@ -37,6 +38,7 @@ services:
 
   bucket:
     <<: *image
+    build: {context: .., dockerfile: infra/Dockerfile}
     command:
       - python
       - -c
@@ -58,7 +60,7 @@ services:
       - --artifacts-destination=s3://har/mlflow
     environment:
       <<: *store
-      MLFLOW_BACKEND_STORE_URI: postgresql+psycopg2://mlflow:${POSTGRES_PASSWORD:?run infra/make-secrets}@database/mlflow
+      MLFLOW_BACKEND_STORE_URI: postgresql://mlflow:${POSTGRES_PASSWORD:?run infra/make-secrets}@database/mlflow
       MLFLOW_SERVER_ENABLE_JOB_EXECUTION: "false"
     ports: ["127.0.0.1:5000:5000"]
     depends_on:

@@ -51,6 +51,11 @@ def init_project(folder: Path, benchmarks: bool = False, published: bool = False
     _add_lines(folder / ".dvc" / ".gitignore", ("/config.local", "/tmp", "/cache"))
     _add_lines(folder / ".dvcignore", ("__pycache__/",))
     _add_lines(folder / ".gitignore", IGNORED)
+    for source in TEMPLATE.with_name("infra").iterdir():
+        if not (copy := folder / "infra" / source.name).exists():
+            write_text(copy, source.read_text("utf-8"))
+            if source.name == "add-remote":  # an installer may drop a file's mode
+                copy.chmod(copy.stat().st_mode | 0o111)
     name = re.sub(r"[^\w.-]+", "-", folder.resolve().name)
     named = f"mlflow_experiment: {json.dumps(name + '-{dataset}', ensure_ascii=False)}"
     template = BENCHMARKS if benchmarks else PUBLISHED if published else TEMPLATE
