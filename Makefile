@@ -3,7 +3,7 @@ INSTALLED := .venv/.installed
 PYTEST := .venv/bin/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 
-.PHONY: repro test quick lint bench install
+.PHONY: repro test test-services quick lint bench install
 
 repro: $(INSTALLED)
 	@test -e .git || dvc config --local core.no_scm true
@@ -11,6 +11,10 @@ repro: $(INSTALLED)
 
 test: lint
 	$(PYTEST)
+
+test-services: $(INSTALLED)
+	tests/services/install .venv/services
+	tests/services/run .venv/services
 
 quick: $(INSTALLED)
 	.venv/bin/ruff check .
