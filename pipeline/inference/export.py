@@ -29,6 +29,7 @@ class _Whole(nn.Module):
 
 def export_onnx(labeller: Labeller, path: Path) -> None:
     """Features and scaling are in the graph. How to cut and decode windows is in its metadata."""
+    import onnx
     from onnxscript import optimizer
 
     predictor, description = labeller.predictor, labeller.description
@@ -62,13 +63,19 @@ def export_onnx(labeller: Labeller, path: Path) -> None:
                 optimize=False,  # its patterns take seconds to match, and runtimes apply their own
                 verbose=False,
             )
-    except torch.onnx.OnnxExporterError as error:
+        assert program is not None
+        # The exporter may write a graph whose types no runtime accepts.
+        onnx.checker.check_model(program.model_proto, full_check=True)
+    except (
+        torch.onnx.OnnxExporterError,
+        onnx.checker.ValidationError,
+        onnx.shape_inference.InferenceError,
+    ) as error:
         cause = str(error.__cause__ or error).strip().partition("\n")[0]
         raise HarError(
             f"{predictor.method.model_name} does something that ONNX cannot hold ({cause}). "
             "Use it through `har predict` or MLflow."
         ) from error
-    assert program is not None
     optimizer.fold_constants(program.model)
     optimizer.remove_unused_nodes(program.model)
     for node in program.model.graph.all_nodes():

@@ -302,15 +302,23 @@ class Branching(nn.Module):
         return windows.mean(1) if windows.sum() > 0 else windows.amax(1)
 
 
+class Masking(nn.Module):
+    def forward(self, windows):  # as Chronos-2 masks its groups
+        return torch.einsum("bc,bt->bct", windows[:, 0] > 0, windows[:, :, 0])
+
+
 class Unexportable(Encoder):
+    branches: bool
+
     def load(self, shape):
-        return Branching()
+        return Branching() if self.branches else Masking()
 
 
 @pytest.mark.slow
-def test_one_that_onnx_cannot_hold_says_so(tmp_path):
+@pytest.mark.parametrize("branches", [True, False])
+def test_one_that_onnx_cannot_hold_says_so(branches, tmp_path):
     with pytest.raises(api.HarError, match="ONNX cannot hold"):
-        api.export(fit(Unexportable(frozen=True)), tmp_path / "model.onnx")
+        api.export(fit(Unexportable(branches=branches)), tmp_path / "model.onnx")
 
 
 def assert_usable(model, signal, folder):
