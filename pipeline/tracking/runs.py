@@ -3,8 +3,8 @@
 import json
 import math
 import re
-from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -47,6 +47,7 @@ class Runs:
         self.connection = writer.connection
         self._opened: dict[str, Any] = {}
         self._ended: set[str] = set()
+        self._whole: dict[str, str] = {}  # the last tag of a run that nobody can see half written
 
     @cached_property
     def _earlier(self) -> dict[str, Any]:
@@ -110,7 +111,7 @@ class Runs:
                 run = None
             if run is None:
                 tags = {**self._root.tags, **tags, "har.key": key, "mlflow.parentRunId": parent}
-                run = self.client.create_run(self.experiment, start, tags, name)
+                run = self.client.create_run(self.experiment, start, tags | self._whole, name)
             elif run.info.status != "RUNNING" and not is_complete(run):
                 self.client.update_run(run.info.run_id, "RUNNING")
             self._begin(key, run)
@@ -124,11 +125,18 @@ class Runs:
             self.client.log_inputs(run.info.run_id, [dataset_input(family.dataset, fingerprint)])
         self._opened[key] = run
 
-    def at_once(self, key: str) -> AbstractContextManager[None]:
-        """Around the writing of a run. MLflow skips a resumed one's old points by a rollback."""
-        if self.connection.server or self.resumed(key):
-            return nullcontext()
-        return one_transaction(self.client)
+    @contextmanager
+    def at_once(self, key: str, status: str = "FINISHED") -> Iterator[None]:
+        """Around the writing of one run, which is to end with `status`."""
+        if self.connection.server or self.resumed(key):  # whose old points would cause a rollback
+            yield
+            return
+        self._whole = {COMPLETE: status}
+        try:
+            with one_transaction(self.client):
+                yield
+        finally:
+            self._whole = {}
 
     def artifacts(self, key: str) -> AbstractContextManager[Path]:
         info = self._opened[key].info
@@ -165,18 +173,18 @@ class Runs:
             Metric(safe_key(k), value, int(at * 1000), step, model if k in OF_MODELS else None)
             for k, value, step in metrics
         ]
-        self.client.log_batch(
-            run.info.run_id,
-            points,
-            [Param(name, value) for name, value in params.items() if name not in changed],
-            [RunTag(name, value) for name, value in tags.items()],
-        )
+        new = [Param(name, value) for name, value in params.items() if name not in changed]
         # A cell or trial ends when its training did, and a parent now.
         trained = run.data.tags["kind"] in ("cell", "trial")
         ended = int(at * 1000) if trained else None
         if seconds is not None:
             ended = run.info.start_time + round(1000 * seconds)
-        self.client.set_terminated(run.info.run_id, status, ended)
+        if self._whole:  # it is quicker to end a run that holds nothing yet
+            self.client.set_terminated(run.info.run_id, status, ended)
+            self.client.log_batch(run.info.run_id, points, new)
+        else:
+            self.client.log_batch(run.info.run_id, points, new, [RunTag(*t) for t in tags.items()])
+            self.client.set_terminated(run.info.run_id, status, ended)
         self._ended.add(key)
         if key == ROOT:
             self._root.is_open = False

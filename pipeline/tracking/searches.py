@@ -67,7 +67,7 @@ def record_trial(runs: Runs, result: StudyResult, search: SearchResult, trial: T
     params |= trials.settings_of(result, search.method, trial)
     params["decoder"] = trials.decoder_of(trial) or UNUSED
     metrics = [*known(totals), *curve_points(trial.curve)]
-    with runs.at_once(key):
+    with runs.at_once(key, STATUS[trial.state]):
         runs.open(key, f"trial {trial.number}", tags, parent, trial.started)
         runs.end(key, params, metrics, trial.started + trial.seconds, STATUS[trial.state])
 

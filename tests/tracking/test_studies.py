@@ -142,11 +142,15 @@ def test_only_kept_models_are_logged_and_as_links(new_project, result, store, mo
     assert [path.samefile(kept / "weights.npz") for path in logged] == [links] * 3
 
 
-@pytest.mark.parametrize("interrupted_at", [None, "attach", "end"])
-def test_recording_again_adds_nothing(recorded, monkeypatch, interrupted_at):
+@pytest.mark.parametrize(
+    ("interrupted_at", "halfway"), [(None, False), ("end", False), ("attach", True), ("end", True)]
+)
+def test_recording_again_adds_nothing(recorded, monkeypatch, interrupted_at, halfway):
     root, result, store = recorded
+    if halfway:  # only the project's own database undoes a run that is half written
+        monkeypatch.setenv("MLFLOW_TRACKING_URI", Connection(root).uri)
     if interrupted_at:
-        result = result.model_copy(update={"key": interrupted_at})
+        result = result.model_copy(update={"key": f"{interrupted_at}_{halfway}"})
         with monkeypatch.context() as patch:
             patch.setattr(Runs, interrupted_at, lambda *_, **__: 1 / 0)
             with pytest.raises(Exception, match="har track"):
@@ -166,7 +170,8 @@ def test_a_run_that_is_written_in_one_transaction_holds_the_same(new_project, re
     def held(connection):
         return {
             run.data.tags["har.key"]: (
-                *(run.info.status, run.data.params, run.data.metrics),
+                *(run.info.status, run.data.tags["har.complete"]),
+                *(run.data.params, run.data.metrics),
                 *(len(run.inputs.dataset_inputs), len(run.outputs.model_outputs)),
             )
             for run in runs_of(connection)
