@@ -13,7 +13,8 @@ from pydantic import BaseModel
 
 from pipeline.common.config import ArgumentError
 
-P, T = ParamSpec("P"), TypeVar("T")
+P = ParamSpec("P")
+T = TypeVar("T")
 # What may stand for an annotation. An array does for a list, and settings look at what it holds.
 TAKEN: dict[Any, Any] = {Path: os.PathLike, int: Real, float: Real, Any: object, bool: object}
 TAKEN |= {Sequence: Sized, Mapping: Sized | BaseModel}
