@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
 FULL_VOTE = 255  # a leaf's class shares are kept as bytes
 ARRAYS = ("roots", "child", "feature", "threshold", "votes")
-WALKS_AT_ONCE = 2**13  # few enough for their rows to stay in a CPU's cache
+WALKS_AT_ONCE = 2**14  # few enough for their rows to stay in a CPU's cache
 FIRST_LEVELS, LATER_LEVELS = 12, 4  # to descend before setting aside the walks that have ended
-# Side by side, so that a step costs one read of memory.
-NODE = np.dtype([("feature", np.int32), ("threshold", np.float32), ("child", np.int64)])
 
 
 def _flattened(tree: Any, root: int) -> dict[str, np.ndarray]:
@@ -46,7 +45,7 @@ class ArrayForest(nn.Module):
     def __init__(self, features: int, classes: int) -> None:
         super().__init__()
         self.features, self.classes, self.depth = features, classes, 0
-        self._nodes = np.empty(0, NODE)
+        self._nodes, self._votes = np.empty(0, np.int64), torch.empty(0)  # for `quick_walk`
         for name in ARRAYS:
             self.register_buffer(name, torch.empty(0))
         self.register_buffer("vote_of", torch.empty(0), persistent=False)
@@ -82,7 +81,11 @@ class ArrayForest(nn.Module):
         level, self.depth = roots, 0
         while len(level := child[level[~leaf[level]]]):
             level, self.depth = np.unique([level, level + 1]), self.depth + 1
-        self._nodes = np.rec.fromarrays([feature, threshold, child], NODE).view(NODE, np.ndarray)
+        # A node as one number, so that a step costs one read. Too large a forest has no such form.
+        links = (child - nodes) << self.features.bit_length() | feature
+        packed = links << 32 | threshold.astype(np.float32).view(np.uint32)
+        self._nodes = packed if links.max() < 2**31 else packed[:0]
+        self._votes = torch.from_numpy(votes).float()
 
     def walk(self, rows: Tensor) -> Tensor:
         """The sum of votes, by operations that any device and ONNX have."""
@@ -95,13 +98,13 @@ class ArrayForest(nn.Module):
     def quick_walk(self, rows: Tensor) -> Tensor:
         """The same sum on a CPU, where most walks end well above the deepest leaf."""
         pieces = rows.split(max(1, WALKS_AT_ONCE // len(self.roots)))
-        leaves = self.vote_of.numpy().take(np.hstack([self._leaves(own) for own in pieces]))
-        return torch.from_numpy(self.votes.numpy().take(leaves, 0).sum(0, np.int32)).float()
+        leaves = self.vote_of.numpy().take(np.vstack([self._leaves(own).T for own in pieces]))
+        return functional.embedding_bag(torch.from_numpy(leaves), self._votes, mode="sum")
 
     def _leaves(self, rows: Tensor) -> np.ndarray:
         """As (trees, rows)."""
         values, roots = rows.numpy().ravel(), self.roots.numpy()
-        places = np.repeat(roots, len(rows))
+        places, bits = np.repeat(roots.astype(np.intp), len(rows)), self.features.bit_length()
         starts = np.tile(np.arange(len(rows)) * self.features, len(roots))
         leaves, walks = np.empty(len(places), np.intp), np.arange(len(places))
         levels = chain([FIRST_LEVELS], repeat(LATER_LEVELS))
@@ -109,13 +112,15 @@ class ArrayForest(nn.Module):
             for _ in range(next(levels)):
                 # No index wraps, but that mode is the quickest.
                 nodes = self._nodes.take(places, mode="wrap")
-                asked = values.take(starts + nodes["feature"], mode="wrap")
-                places = nodes["child"] + (asked > nodes["threshold"])
+                thresholds, links = nodes.astype(np.uint32).view(np.float32), nodes >> 32
+                asked = values.take(starts + (links & (2**bits - 1)), mode="wrap")
+                places += links >> bits
+                places += asked > thresholds
             leaves[walks] = places
-            going = np.flatnonzero(nodes["threshold"] != np.inf)
+            going = np.flatnonzero(thresholds != np.inf)
             walks, places, starts = walks.take(going), places.take(going), starts.take(going)
         return leaves.reshape(len(roots), len(rows))
 
     def forward(self, rows: Tensor) -> Tensor:
-        portable = torch.compiler.is_exporting() or not rows.is_cpu
+        portable = torch.compiler.is_exporting() or not rows.is_cpu or not len(self._nodes)
         return (self.walk if portable else self.quick_walk)(rows) / (FULL_VOTE * len(self.roots))

@@ -40,6 +40,9 @@ def test_both_walks_agree_with_scikit_learn(planted, monkeypatch):
     assert torch.equal(forest.walk(inputs), forest.quick_walk(inputs))
     expected = np.insert(fitted.predict_proba(rows), 2, 0, axis=1)
     np.testing.assert_allclose(forest(inputs), expected, atol=0.002)
+    too_wide_to_pack = ArrayForest(2**30, 4)
+    too_wide_to_pack.load_state_dict(forest.state_dict())
+    assert torch.equal(too_wide_to_pack(inputs), forest(inputs))
 
 
 @pytest.mark.parametrize(
