@@ -26,6 +26,7 @@ lint: $(INSTALLED)
 	.venv/bin/mypy
 
 bench: $(INSTALLED)
+	.venv/bin/python -m pip install --quiet --constraint constraints.txt --editable '.[bench]'
 	.venv/bin/python -m benchmarks
 
 install: $(INSTALLED)
