@@ -145,7 +145,7 @@ def test_a_fitted_model_labels_the_same_once_saved(data, tmp_path, name):
 
 def test_settings_beside_an_instance_change_only_what_they_name():
     _, model = parse_model({"model": Blend(trees={"trees": 3}), "trees": {"frames": 90}})
-    assert (model.trees.trees, model.trees.frames) == (3, 9)
+    assert (model.trees.trees, model.trees.frames) == (3, 90)
 
 
 @pytest.mark.parametrize(
