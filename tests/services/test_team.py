@@ -36,7 +36,8 @@ def ann(scheduler, compose, tmp_path_factory):
     job["methods"]["cnn"]["tune"] = {"trials": 3, "groups": 2, "space": SPACE}
     # These end only if all three train at once, and a node has room for one.
     meeting = {"model": "fakes.py:Meeting", "place": str(place), "training": {"max_steps": 2}}
-    job["methods"] |= {name: meeting | {"name": name, "width": 4} for name in "abc"}
+    methods = {name: meeting | {"name": name, "width": 4} for name in "abc"}
+    params["study"]["meeting"] = job | {"methods": methods, "splitting": {"max_folds": 1}}
     project.write_params(params)
     project.run("infra/add-remote", "s3://har/dvc", "http://store:8333")
     assert Job(project).end_state() == "COMPLETED"
@@ -75,7 +76,7 @@ def test_a_tuned_study_runs_on_three_nodes(ann, compose):
     methods = {row["method"] for row in ann.scores()}
     assert methods == {"cnn", "cnn_tuned", "cnn_ensemble", *"abc"}
     found = runs(compose["MLFLOW_TRACKING_URI"], "my-lab-lab")
-    assert kinds(found) == {"study": 1, "method": 6, "cell": 12, "search": 2, "trial": 6}
+    assert kinds(found) == {"study": 2, "method": 6, "cell": 9, "search": 2, "trial": 6}
     assert trained_on(found) == set(NODES)
     assert all(objects(folder) for folder in ("store/cells", "store/trials", "tune", "mlflow"))
     assert_a_logged_model_labels(ann, compose["MLFLOW_TRACKING_URI"], found)
