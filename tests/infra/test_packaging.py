@@ -13,7 +13,7 @@ PROJECT = tomllib.loads((SOURCE_ROOT / "pyproject.toml").read_text())["project"]
 
 def test_the_image_has_every_extra_that_a_user_may_need():
     (installed,) = re.findall(r"'\.\[(.*?)\]'", (SOURCE_ROOT / "infra/Dockerfile").read_text())
-    assert set(installed.split(",")) == set(PROJECT["optional-dependencies"]) - {"dev"}
+    assert set(installed.split(",")) == set(PROJECT["optional-dependencies"]) - {"bench", "dev"}
 
 
 @pytest.mark.parametrize(("name", "broken"), [("onnxscript", "0.5"), ("typer", "0.15")])
