@@ -58,6 +58,11 @@ class _Outputs:
         evidence = self._predictor.assemble(np.array(starts) - start, outputs, stop - start)
         return start, stop, evidence
 
+    @property
+    def held(self) -> tuple[int, int]:
+        """Which windows it has: how many, and up to where."""
+        return len(self._known), self._next_start
+
     def forget(self, until: int) -> None:
         while self._known and self._known[0][0] + self._length <= until:
             self._known.popleft()
@@ -93,6 +98,8 @@ class Stream:
         self._members = [_Outputs(member) for member in members_of(labeller.predictor)]
         self._held = labeller.label_checked(self._signal)  # settled, and not yet due
         self._received = self._settled = 0
+        self._decoded_from: object = None
+        self._decoded = 0, self._held
         self._finished = False
 
     @property
@@ -157,7 +164,11 @@ class Stream:
     def _settle(self, until: int, as_if_ended: bool) -> None:
         if until <= self._settled:
             return
-        origin, labels = self._decode(as_if_ended)
+        # Most chunks neither complete a window nor outlast one, and so change no label.
+        windows = [member.held for member in self._members], as_if_ended and self._received
+        if windows != self._decoded_from:
+            self._decoded_from, self._decoded = windows, self._decode(as_if_ended)
+        origin, labels = self._decoded
         rows, self._settled = slice(self._settled - origin, until - origin), until
         self._held = Labels(
             np.concatenate([self._held.codes, labels.codes[rows]]),
