@@ -7,6 +7,7 @@ import signal
 import site
 import sys
 import tempfile
+import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -112,6 +113,7 @@ def end_processes_in(scratch: Path) -> None:
     """A start that fails leaves Ray's services running. Each is ours, and names the folder."""
     import psutil
 
+    time.sleep(1)  # a process that has only just begun shows no command line
     for process in psutil.Process().children(recursive=True):
         with suppress(psutil.Error):
             if any(str(scratch) in word for word in process.cmdline()):
