@@ -52,6 +52,16 @@ def search(i: Inputs) -> Work:
     return partial(api.search, FOREST, i.data, space=space, window=WINDOW, trials=TRIALS, folds=2)
 
 
+def pretrain(i: Inputs) -> Work:
+    def dataset(frame: Any, labels: Any) -> api.Data:
+        facts = {"rate_hz": peers.RATE, "channels": peers.CHANNELS[:3], "file_units": {"acc": "g"}}
+        return api.dataset([frame], labels, ["someone"], **facts)
+
+    method = {"model": "dilated", "pretrain_on": dataset(i.new, None), "pretext": {"steps": 50}}
+    data = dataset(i.frames[0], [i.frames[0].label])
+    return partial(api.fit, method, data, window=WINDOW, training={"max_steps": 1})
+
+
 def streamed(model: api.Labeller, chunks: list[Any], max_delay: float | None = None) -> None:
     stream = api.Stream(model, max_delay)
     for chunk in chunks:
@@ -88,6 +98,7 @@ ROWS = {
         fit("quant", trees=peers.TREES, depth=3), lambda i: partial(peers.quant, i.frames)
     ),
     "api_network": Row(fit("ha_cnn", training={"max_steps": 50})),
+    "api_pretrain": Row(pretrain),
     "api_recommended": Row(lambda i: lambda: i.recommended, warm=False),
     "api_search": Row(
         search, lambda i: partial(peers.search, i.frames, TRIALS), False, machine_seconds
@@ -119,6 +130,8 @@ ROWS = {
     "har_export": commands("har export network", needs="network"),
     "dvc_repro": commands("dvc repro", "cross_validate recordings", "project", machine_seconds),
     "dvc_repro_again": commands("dvc repro", needs="reproduced"),
+    "har_compare": commands("har compare forest forest", needs="reproduced"),
+    "har_publish": commands("har publish", needs="reproduced"),
     "har_train": commands("har train --method forest", "", "reproduced", machine_seconds),
 }
 
