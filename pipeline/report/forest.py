@@ -28,7 +28,7 @@ YOURS: dict[str, Any] = {"marker": "x", "color": "black", "markeredgewidth": 1.8
 TEAL = "#0b6e80"  # the page's colour for our published runs
 MARKERS = "os^v<>pPh8"
 POINTS, RATIOS = (-30, -10, -5, -2, -1, 0, 1, 2, 5, 10, 30), (0.5, 1, 2, 5, 10, 20, 50)
-WIDTH, LINE, LEFT, RIGHT = 10.7, 0.27, 3.0, 3.4  # inches
+WIDTH, LINE, LEFT, RIGHT = 11.0, 0.27, 3.3, 3.4  # inches
 
 
 def _scale(axes: Any, ratio: bool) -> None:
