@@ -36,7 +36,7 @@ class Launcher:
         )
 
     def start(self, tasks: list[Task], data: Any, gpus: float) -> Any:
-        """Returns a reference to the outcome."""
+        """Returns a reference to its answers."""
         actor, function = None, self._task
         if gpus:
             idle = self._idle[gpus]
@@ -49,12 +49,14 @@ class Launcher:
         self._busy[reference] = gpus, actor
         return reference
 
-    def outcome(self, reference: Any) -> Outcome:
-        gpus, actor = self._busy.pop(reference)
+    def answer(self, reference: Any) -> Outcome | None:
+        """None when a worker has begun it, and then its outcome."""
         try:
-            outcome = ray.get(reference)
+            if (outcome := ray.get(next(reference))) is None:
+                return None
         except ray.exceptions.RayError as error:
             outcome = Outcome([], loss_of(error))
+        gpus, actor = self._busy.pop(reference)
         if actor and outcome.failure:  # a fault may leave CUDA unusable
             ray.kill(actor)
         elif actor:

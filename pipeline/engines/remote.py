@@ -13,7 +13,6 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import islice
 from queue import SimpleQueue
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -35,6 +34,7 @@ from pipeline.training.limits import is_built_in
 if TYPE_CHECKING:
     from pipeline.engines.launcher import Launcher
     from pipeline.engines.tuner import Endings, Tuners
+    from pipeline.engines.worker import Outcome
 
 POLL_SECONDS = 0.05
 SMALL_DATA = 2**26  # bytes of signal that may always be in Ray's object store at once
@@ -54,7 +54,7 @@ class _Submitted:
     cost: Cost
     future: Future[str] = field(default_factory=Future)
     gpus: float = 0  # its share, which doubles each time that it runs out of GPU memory
-    started: float = 0  # when Ray had room for it
+    started: float = 0  # when a worker began it
     beside: list["_Submitted"] = field(default_factory=list)  # others that share its process
     alone: bool = False  # as it has failed beside others
 
@@ -86,7 +86,7 @@ class RayEngine:
         self._failures: dict[str, Future[str]] = {}
         self._blocked: list[_Submitted] = []  # until their parents have ended
         self._ready: dict[tuple[str, LazyData], deque[_Submitted]] = defaultdict(deque)  # by kind
-        self._running: dict[Any, _Submitted] = {}  # by Ray's reference to the outcome
+        self._running: dict[Any, _Submitted] = {}  # by Ray's reference; some may still wait there
         self._data: dict[LazyData, Any] = {}  # references in Ray's object store
         self._searches: list[tuple[Search, LazyData, Endings]] = []  # not yet given to Tune
         self._launcher: Launcher  # once Ray is connected
@@ -269,15 +269,17 @@ class RayEngine:
             self._launcher.release_idle_actors()
         if self._running:
             for reference in self.cluster.ray.wait([*self._running], timeout=POLL_SECONDS)[0]:
-                self._collect(reference, self._running.pop(reference))
+                if outcome := self._launcher.answer(reference):
+                    self._collect(outcome, self._running.pop(reference))
+                else:
+                    self._running[reference].started = time.monotonic()
         self._watch()
 
     def _watch(self) -> None:
         """Name the tasks that have run longest, and end any that is over the limit."""
         now, limit = time.monotonic(), self.cluster.compute.max_task_seconds
-        running = list(islice(self._running.items(), max(1, self.cluster.slots(0))))
-        for reference, submitted in running:  # any others wait in Ray
-            submitted.started = submitted.started or now
+        running = [(reference, each) for reference, each in self._running.items() if each.started]
+        for reference, submitted in running:
             if limit and now - submitted.started > limit:
                 self._launcher.end(reference)
                 with self._lock:
@@ -340,15 +342,16 @@ class RayEngine:
         self._running[self._launcher.start(tasks, data, submitted.gpus)] = submitted
         return self._timings.begin(submitted.cost)
 
-    def _collect(self, reference: Any, submitted: _Submitted) -> None:
-        group, outcome = [submitted, *submitted.beside], self._launcher.outcome(reference)
+    def _collect(self, outcome: "Outcome", submitted: _Submitted) -> None:
+        group = [submitted, *submitted.beside]
         for member, files in zip(group, outcome.files, strict=False):
             member.task.entries(self.store).put(member.task.key, files)
         with self._lock:
             # A group's failure may be one task's, or come from the memory that they shared.
             if outcome.more_gpus or (outcome.failure and submitted.beside):
                 for member in group:
-                    member.alone, member.gpus = True, 0 if len(group) > 1 else outcome.more_gpus
+                    member.alone, member.started = True, 0
+                    member.gpus = 0 if len(group) > 1 else outcome.more_gpus
                 self._ready[submitted.cost.kind, submitted.data].extendleft(group)
                 return
             for member in group:

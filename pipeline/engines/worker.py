@@ -111,7 +111,7 @@ class Outcome(NamedTuple):
     more_gpus: float = 0
 
 
-def run_tasks(request: Request, data: WindowedData) -> Outcome:
+def _outcome(request: Request, data: WindowedData) -> Outcome:
     started = time.perf_counter()
     try:
         with request.opened() as tasks:
@@ -122,12 +122,18 @@ def run_tasks(request: Request, data: WindowedData) -> Outcome:
     return Outcome(files, seconds=(time.perf_counter() - started) / len(files))
 
 
+def run_tasks(request: Request, data: WindowedData) -> Iterator[Outcome | None]:
+    """It answers first with None, so that the driver can tell running from waiting in Ray."""
+    yield None
+    yield _outcome(request, data)
+
+
 class GpuWorker:
     """CUDA binds a process to one GPU for life, and an actor keeps its GPU from task to task."""
 
-    def run_tasks(self, request: Request, data: WindowedData) -> Outcome:
+    def run_tasks(self, request: Request, data: WindowedData) -> Iterator[Outcome | None]:
         try:
-            return run_tasks(request, data)
+            yield from run_tasks(request, data)
         except MachineFault as fault:
             if "CUDA" in str(fault):  # which stays unusable here, so Ray must start a new process
                 print(f"{request.node}: {fault}", file=sys.stderr, flush=True)

@@ -1,12 +1,14 @@
 import os
 import pickle
 import signal
+import threading
 import weakref
 from itertools import chain, repeat
 from pathlib import Path
 
 import pytest
 import torch
+from ray.util import placement_group, remove_placement_group
 
 from pipeline.common.attachments import Attachment
 from pipeline.common.config import SettingError
@@ -233,6 +235,18 @@ def test_a_hung_cell_is_named_and_then_ended(tmp_path, cluster, monkeypatch, cap
     with pytest.raises(HarError, match=r"longer than compute\.max_task_seconds, 3"):
         run(study, DATA, tmp_path, cluster)
     assert "Running longest: hung, fold 0 of generated" in capsys.readouterr().err
+
+
+@pytest.mark.slow
+def test_waiting_for_another_job_does_not_count_against_the_limit(tmp_path, cluster, monkeypatch):
+    limit, start = 15, Launcher.start
+    monkeypatch.setattr(cluster, "compute", Compute(max_task_seconds=limit))
+    other_job = placement_group([{"CPU": 2}])
+    cluster.ray.get(other_job.ready())
+    ending = threading.Timer(limit + 1, remove_placement_group, [other_job])
+    monkeypatch.setattr(Launcher, "start", lambda *a: ending.start() or start(*a))
+    study = generated.study({"m": NEIGHBOUR}, splitting={"max_folds": 1})
+    assert len(run(study, DATA, tmp_path, cluster).cells) == 1
 
 
 @pytest.mark.slow
