@@ -15,7 +15,8 @@ from pipeline.experiments.cell import Cell
 from pipeline.experiments.fits import Fit
 from pipeline.experiments.inputs import inputs_of
 from pipeline.experiments.keys import lineage
-from pipeline.models.base import Encoder, FrozenPass, Network, Unlabelled
+from pipeline.models.base import Encoder, Network, Unlabelled
+from pipeline.models.base.encoder import FrozenPass
 from pipeline.models.blend import Blend
 from pipeline.models.classical import Svm
 from pipeline.models.dbn import RbmLayer, Stack

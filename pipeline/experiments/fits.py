@@ -12,7 +12,7 @@ from pipeline.datasets.base import Description
 from pipeline.experiments.inputs import inputs_of
 from pipeline.experiments.keys import fit_key, lineage
 from pipeline.experiments.store import FIT_FACTS, FIT_VERSION
-from pipeline.models.base import OUTPUTS, FrozenPass
+from pipeline.models.base.encoder import OUTPUTS, FrozenPass
 from pipeline.nn.encoding import Encoded, KnownOutputs
 from pipeline.protocols.base import LabelBudget
 from pipeline.training.estimators import load_estimator

@@ -10,7 +10,8 @@ from pipeline.common.code_digest import code_digest, minor_versions
 from pipeline.common.files import digest
 from pipeline.common.own_code import passed_functions
 from pipeline.common.registry import import_path, is_importable
-from pipeline.models.base import FrozenPass, Network
+from pipeline.models.base import Network
+from pipeline.models.base.encoder import FrozenPass
 from pipeline.models.pretext import Pretrained
 from pipeline.training.fit import hardware_for
 from pipeline.training.method import Method

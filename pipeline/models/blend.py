@@ -10,7 +10,8 @@ from torch import Tensor, nn
 
 from pipeline.common.config import BadKey, Config, Duration
 from pipeline.datasets.base import Description
-from pipeline.models.base import Dense, Shape, Trainer, optional, space_of
+from pipeline.models.base import Dense, Shape, Trainer, optional
+from pipeline.models.base.network import space_of
 from pipeline.models.dilated import Dilated
 from pipeline.models.frames import FrameModule, Orientation
 from pipeline.models.scale_perceptron import ScalePerceptron

@@ -13,7 +13,8 @@ from pydantic_core import to_jsonable_python
 
 from pipeline.common.config import SettingError, parse
 from pipeline.datasets.base import Description, axes
-from pipeline.models.base import Model, space_of
+from pipeline.models.base import Model
+from pipeline.models.base.network import space_of
 from pipeline.models.catalog import METHODS, MODELS
 from pipeline.models.scikit_learn import scikit_learn_model
 

@@ -11,7 +11,8 @@ from torch.nn import functional
 from pipeline.common.config import Duration, in_samples
 from pipeline.datasets.base import UNLABELLED, Description
 from pipeline.models import ranges
-from pipeline.models.base import Dense, Shape, Trainer, optional, turning
+from pipeline.models.base import Dense, Shape, Trainer, optional
+from pipeline.models.base.network import turning
 from pipeline.nn.augmentation import Amplify, Batch, Chain, Rotate, Warp, in_numpy
 from pipeline.nn.devices import without_autocast
 from pipeline.nn.scales import Scales

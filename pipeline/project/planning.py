@@ -10,7 +10,7 @@ from operator import itemgetter
 from typing import NamedTuple
 
 from pipeline.common.errors import HarError
-from pipeline.common.progress import notice
+from pipeline.common.progress import Progress, notice
 from pipeline.engines.cluster import Cluster
 from pipeline.engines.embedded import allowed_cores
 from pipeline.experiments.estimate import estimate_seconds, pretraining_seconds
@@ -166,7 +166,8 @@ def _hardware(params: Params) -> Hardware:
 
 def estimates(params: Params) -> list[Estimate]:
     found, seen = list[Estimate](), set[str]()
-    with SharedStore.from_environment(params.layout.home) as shared:
+    progress = Progress("Planning", 0, "studies and sweeps")
+    with SharedStore.from_environment(params.layout.home) as shared, progress:
         store, hardware = Store(params.layout.kept, shared), cache(lambda: _hardware(params))
         for experiment, data in suited(params):
             study = study_on(
@@ -178,6 +179,7 @@ def estimates(params: Params) -> list[Estimate]:
             for method in dict.fromkeys(search.name for search in searches):
                 alike = [search for search in searches if search.name == method]
                 found.append(_trials(experiment.name, alike, store))
+            progress.advance()
     return found
 
 

@@ -246,4 +246,5 @@ def runs_table(shown: Round, title: str) -> Table:
         "hardware": map(hardware, rows.files),
         "hours of fitting": numbers(rows.hours, "{:.1f}"),
     }
-    return Table.of("runs", title, columns, text_columns=5)
+    note = "A parent fit, such as a pretraining, is counted for each cell that it serves."
+    return Table.of("runs", title, columns, note, text_columns=5)

@@ -17,7 +17,7 @@ from sklearn.svm import SVC
 from pipeline import api
 from pipeline.inference.labeller import brought_code
 from pipeline.models import scikit_learn
-from pipeline.models.base import classifier_probabilities
+from pipeline.models.base.estimator import classifier_probabilities
 from pipeline.training.parsing import parse_model
 from tests.support.generated import WINDOW
 

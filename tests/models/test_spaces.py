@@ -7,7 +7,8 @@ from pipeline.common.config import SettingError, merged
 from pipeline.common.yaml_text import parse_value
 from pipeline.decoders.catalog import parse_decoder
 from pipeline.experiments.tuning.space import Space
-from pipeline.models.base import Dense, space_of
+from pipeline.models.base import Dense
+from pipeline.models.base.network import space_of
 from pipeline.models.catalog import SELF_CONTAINED, built_in_method
 from pipeline.models.dbn import Dbn
 from pipeline.models.describing import USUAL_DATA, describe_model

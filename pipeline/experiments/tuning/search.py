@@ -19,7 +19,7 @@ from pipeline.experiments.tuning.space import Params
 from pipeline.experiments.tuning.trials import SearchResult, Trial
 from pipeline.experiments.tuning.tuned import Tuning
 from pipeline.metrics.own import metric_identities
-from pipeline.models.base import FrozenPass
+from pipeline.models.base.encoder import FrozenPass
 from pipeline.protocols.base import Fold, LabelBudget
 from pipeline.training.method import Method
 from pipeline.windows.data import WindowedData

@@ -18,7 +18,8 @@ from pipeline.experiments.tuning.settings import TuneSettings
 from pipeline.experiments.tuning.space import Params, Space
 from pipeline.metrics.catalog import METRICS
 from pipeline.metrics.own import OwnMetric
-from pipeline.models.base import DenseNetwork, Network, space_of
+from pipeline.models.base import DenseNetwork, Network
+from pipeline.models.base.network import space_of
 from pipeline.training.hardware import Hardware
 from pipeline.training.method import Method
 from pipeline.training.parsing import ReadFile, parse_method
@@ -171,10 +172,7 @@ def parse_tuning(
         if settings.second_objective == "weights" and not isinstance(model, Network):
             raise SettingError("second_objective", "only a network has weights. Valid: latency.")
         with under("space"):
-            written = dict(settings.space or space_of(model, description))
-            if method.pretrain_on and not settings.space and isinstance(model, Network):
-                shared = {"decoder", "training", *DenseNetwork.model_fields}  # one pretraining
-                written = {key: value for key, value in written.items() if key in shared}
+            written = dict(settings.space or space_of(model, description, bool(method.pretrain_on)))
             if "condition" in written:
                 raise SettingError("condition", "trials share one. List it under `conditions`.")
             others = written.pop("decoder", [])
