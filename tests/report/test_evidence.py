@@ -10,6 +10,7 @@ from pipeline import api
 from pipeline.common.code_graph import SOURCE_ROOT
 from pipeline.common.errors import HarError
 from pipeline.common.yaml_text import as_yaml, read_yaml
+from pipeline.experiments.claims import Claim
 from pipeline.experiments.definition import written_out
 from pipeline.experiments.run import outline
 from pipeline.experiments.study import plan_study
@@ -18,9 +19,12 @@ from pipeline.project.layout import Layout
 from pipeline.project.params import Params
 from pipeline.project.plan_migration import planned_study
 from pipeline.project.registration import plans_in
+from pipeline.report.cells import effect_texts
 from pipeline.report.publish import publish
+from pipeline.results.evidence import read_evidence
 from pipeline.results.results import Results
-from pipeline.results.verdict_tables import SHIPPED
+from pipeline.results.rounds import results_of
+from pipeline.results.verdict_tables import SHIPPED, in_points
 from pipeline.training.examples import training_examples
 from pipeline.training.loop import total_steps
 from pipeline.training.migration import migrated
@@ -253,6 +257,20 @@ def test_the_readme_gives_pretraining_in_the_papers_metric_too(rebuilt):
     assert f"{row[1]} in the paper's metric" in " ".join(
         (SOURCE_ROOT / "README.md").read_text().split()
     )
+
+
+@pytest.mark.slow
+def test_the_page_of_encoders_gives_what_its_evidence_does():
+    study = read_yaml(SOURCE_ROOT / "examples/pretraining.yaml")["study"]["pretraining"]
+    files = [each for each in read_evidence(DOCS / "evidence") if each.run[0] == "pretraining"]
+    results = results_of(files, claims={"pretraining": [Claim(**c) for c in study["claims"]]})
+    page = (DOCS / "pretrained.md").read_text()
+    scores = 100 * results.summary.pivot(index="method", columns="dataset", values="macro_f")
+    for method in (name for name in scores.index if not name.endswith("_labels_10s")):
+        row = [*scores.loc[method], *scores.loc[f"{method}_labels_10s"]]
+        assert " | ".join(f"{score:.1f}" for score in row) in page
+    effects = list(effect_texts(in_points(results.claims.query("dataset == 'all'"))))
+    assert (len(effects), [text for text in effects if text not in page]) == (8, [])
 
 
 def test_the_shipped_sweep_trains_every_subsequence_on_as_many_samples():
