@@ -1,7 +1,4 @@
-title: >-
-  The recommended method against its two members, a dilated network, DeepConvLSTM (Ordóñez and Roggen
-  2016), TinyHAR (Zhou et al. 2022), extra trees on window statistics and, above the quick budget,
-  MiniRocket and QUANT (Dempster, Schmidt and Webb 2021 and 2024).
+title: The recommended method against the usual baselines. The table of size and time gives their sources.
 metrics: [macro_f, weighted_f, accuracy]
 main: [recommended, trees, perceptron, dilated, deep_conv_lstm, tiny_har, forest]
 

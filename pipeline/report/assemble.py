@@ -100,7 +100,9 @@ def assemble(
         Section(TUNING, tuned, folded=bool(rounds)),
         Section("Ablations", ablations, folded=bool(rounds)),
         Section("Generalisation", generalisation, folded=bool(rounds)),
-        _section("Benchmarks", paper_tables.records(runs, reproduction.records(runs))),
+        _section(
+            "Benchmarks", paper_tables.records(runs, reproduction.records(runs)), bool(rounds)
+        ),
         _section("Published and measured", paper_tables.published_figures(papers, figures)),
     ]
     studies = list(map(study, results.studies))

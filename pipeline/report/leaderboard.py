@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from pipeline.experiments.definition import TUNED
+from pipeline.experiments.definition import ENSEMBLE, TUNED
 from pipeline.report.canvas import colours, draw
 from pipeline.report.cells import (
     FEWER,
@@ -17,6 +17,7 @@ from pipeline.report.cells import (
     numbers,
     paired,
     people_column,
+    percents,
     pretraining_leaks,
     published,
     score_intervals,
@@ -45,6 +46,7 @@ TITLES = {
     ARENA: "Lone windows: the mean macro F of the folds",
 }
 MOST_CHOSEN = 8
+TUNED_RECOMMENDED = f"{RECOMMENDED}_{TUNED}"
 
 
 def _rules(runs: Sequence[StudyTables], chosen: str) -> str:
@@ -97,6 +99,7 @@ def _table(
     summary: pd.DataFrame,
     chosen: str = RECOMMENDED,
     by_dataset: bool = False,
+    further: Sequence[tuple[str, Iterable[Cell]]] = (),
 ) -> Table:
     rows = summary.join(ranking.leads_of(chosen, list(summary.index), runs), rsuffix="_paired")
     headings = f"{chosen} by person", "rival by person", f"lead of {chosen}", "interval"
@@ -107,6 +110,7 @@ def _table(
         *((dataset, best_marked(column, rows.everyone)) for dataset, column in scores.items()),
         *([("mean", best_marked(rows.score, rows.everyone))] if len(runs) > 1 else []),
         (INTERVAL, score_intervals(rows.score_low, rows.score_high)),
+        *further,
         ("rank", numbers(rows.place, "{:.1f}")),
         ("seconds to fit", numbers(rows.seconds, "{:.0f}")),
         *lead,
@@ -124,6 +128,16 @@ def _table(
         return table
     row: list[Cell] = [PUBLISHED_BEST, *published(best), *[""] * len(table.columns)]
     return replace(table, rows=[*table.rows, row[: len(table.columns)]])
+
+
+def _tuned_table(runs: Sequence[StudyTables], means: pd.Series) -> Table:
+    """Only the winners are ranked. Beside each are the `means` of its default and its ensemble."""
+    scores, rows = ranking.leaderboard(runs, runs[0].tuned)
+    defaults = rows.index.str.removesuffix(f"_{TUNED}")
+    forms = {"mean as default": defaults, "mean as ensemble": defaults + f"_{ENSEMBLE}"}
+    further = [(heading, percents(means.reindex(names))) for heading, names in forms.items()]
+    table = _table(runs, scores, rows, TUNED_RECOMMENDED, further=further)
+    return replace(table, title="Macro F with every method tuned")
 
 
 def _cost_figure(runs: Sequence[StudyTables], rows: pd.DataFrame) -> Figure:
@@ -145,8 +159,8 @@ def leaderboard_blocks(rounds: Sequence[Sequence[StudyTables]]) -> Iterator[Bloc
         if not (runs := [run for run in all_runs if run.study == study]):
             continue
         scores, rows = ranking.leaderboard(runs)
-        if (tuned := f"{RECOMMENDED}_{TUNED}") in scores.index:
-            yield replace(_table(runs, scores, rows, tuned), title="With every method tuned")
+        if TUNED_RECOMMENDED in runs[0].tuned:
+            yield _tuned_table(runs, rows.score)
             continue
         yield _table(runs, scores, rows)
         if study == LEADERBOARD and len(whole := rows.dropna(subset="place")) > 1:

@@ -28,8 +28,11 @@ RECOMMENDED, PUBLISHED_BEST = "recommended", "best published"
 
 
 def ranked_by(run: StudyTables) -> str:
+    """Searches aim at macro F unless told otherwise, so a leaderboard that has any keeps to it."""
     binary = len(run.description.classes) == 2
-    return "balanced_accuracy" if binary and run.study == LEADERBOARD else "macro_f"
+    return (
+        "balanced_accuracy" if binary and run.study == LEADERBOARD and not run.tuned else "macro_f"
+    )
 
 
 def _parts(run: StudyTables) -> list[str]:
@@ -119,12 +122,15 @@ def leads_of(chosen: str, rivals: Sequence[str], runs: Sequence[StudyTables]) ->
     return pd.DataFrame([_lead_over(rival, runs, chosen) for rival in rivals], rivals)
 
 
-def leaderboard(runs: Sequence[StudyTables]) -> tuple[pd.DataFrame, pd.DataFrame]:
+def leaderboard(
+    runs: Sequence[StudyTables], only: Sequence[str] = ()
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Scores as methods by datasets, the best first, and a summary of each method.
 
     A method that lacks a dataset has no mean or rank: skipping a hard one would flatter it.
     """
     entries = pd.concat(map(standings, runs))
+    entries = entries[entries.method.isin(only)] if only else entries
     methods, datasets = entries.method.unique(), [run.dataset for run in runs]
     scores = entries.pivot_table("score", "method", "dataset").reindex(methods, columns=datasets)
     groups = entries.groupby("method", sort=False)

@@ -19,8 +19,9 @@ STAGES = {"at the start": 0, "halfway": 0.5, "at four fifths": 0.8, "at the end"
 
 
 def main_methods(run: StudyTables) -> list[str]:
-    """Those to draw, and to give a column each: the paper's choice, or else the first few."""
-    return ([m for m in run.paper.main if m in run.methods] or run.methods)[:MOST_MAIN_METHODS]
+    """Those to draw, and to give a column each: the paper's and the tuned, or the first few."""
+    papers = [method for method in run.paper.main if method in run.methods]
+    return list(dict.fromkeys([*papers, *run.tuned] if papers else run.methods))[:MOST_MAIN_METHODS]
 
 
 def shown_metrics(run: StudyTables) -> list[str]:

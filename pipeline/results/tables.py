@@ -214,6 +214,12 @@ class StudyTables:
         return facts.tuning if facts else None
 
     @cached_property
+    def tuned(self) -> list[str]:
+        """The methods that take a search's winner. A `choose` list is its own search."""
+        tunings = ((method, self.tuning(method)) for method in self.methods)
+        return [name for name, own in tunings if own and not own.ensemble and own.search != name]
+
+    @cached_property
     def fits(self) -> pd.DataFrame:
         """A row for each cell: where it was tested, and what its fit cost.
 

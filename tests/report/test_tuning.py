@@ -10,6 +10,7 @@ from pipeline.experiments.claims import Claim
 from pipeline.report import contrasts
 from pipeline.report.assemble import assemble
 from pipeline.report.document import Figure, Marked, Table, leaves
+from pipeline.report.leaderboard import leaderboard_blocks
 from pipeline.report.opening import headline_tables
 from pipeline.report.publish import publish
 from pipeline.report.terminal import as_text
@@ -210,3 +211,30 @@ def test_a_surface_pools_one_methods_trials_over_its_datasets(study, monkeypatch
     rows = rows_in(*surface_tables(runs))
     assert sorted(row["dataset"] for row in rows) == sorted([study.dataset, "other"])
     assert {(row["5"], row["10"]) for row in rows} == {("-10.0", "+10.0")}
+
+
+def test_a_tuned_leaderboard_ranks_the_winners_beside_their_other_forms(cells):
+    board = tuned_result(cells, {"recommended": 4, "rival": 4})
+    run = StudyTables(board.model_copy(update={"study": "leaderboard"}))
+    rows = rows_in(*leaderboard_blocks([[run]]))
+    assert [(row["method"], row["rank"]) for row in rows] == [
+        ("recommended_tuned", "1.5"),
+        ("rival_tuned", "1.5"),
+    ]
+    scores = 100 * Results([board]).summary.set_index("method").macro_f
+    shown = [rows[1][key] for key in ("mean as default", run.dataset, "mean as ensemble")]
+    assert shown == [f"{scores[name]:.1f}" for name in ("rival", "rival_tuned", "rival_ensemble")]
+    assert len(set(shown)) == 3
+
+
+def test_two_classes_are_ranked_by_what_the_searches_aimed_at(study):
+    binary = study.description.model_copy(update={"classes": study.description.classes[:2]})
+    board = study.model_copy(update={"study": "leaderboard", "description": binary})
+    untuned = board.model_copy(update={"cells": tuple(board.select(method="a"))})
+    metrics = [ranking.ranked_by(StudyTables(each)) for each in (board, untuned)]
+    assert metrics == ["macro_f", "balanced_accuracy"]
+
+
+def test_a_paper_s_tables_show_every_winner_beside_its_main_methods(cells):
+    result = tuned_result(cells, {"fcn": 4, "rival": 4}).model_copy(update={"study": "yao2017"})
+    assert summaries.main_methods(StudyTables(result)) == ["fcn", "fcn_tuned", "rival_tuned"]
