@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from pipeline.common.config import as_seconds
+from pipeline.decoders.catalog import DECODERS, decoder_from, decoder_settings
 from pipeline.experiments.results import StudyResult, SweepResult, TuningFacts
 from pipeline.experiments.tuning.trials import SearchResult, Trial
 from pipeline.results.tables import ALL
@@ -86,8 +87,14 @@ def settings_of(stored: StudyResult, search: str, trial: Trial) -> dict[str, Any
 
 
 def decoder_of(trial: Trial) -> str:
-    """Its kind and its options' values, as in `smooth 5s`."""
-    return " ".join(str(value) for value in trial.decoder.values() if value is not None)
+    """As in `smooth 5s` or, if it has several options, `duration, balance 1.0`."""
+    options = dict(trial.decoder)
+    kind = options.pop("decoder", "")
+    if len(options) < 2:
+        return " ".join(map(str, [kind, *options.values()]))
+    usual = decoder_settings(decoder_from(kind)) if kind in DECODERS.paths else {}
+    changed = (f"{key} {value}" for key, value in options.items() if value != usual.get(key))
+    return ", ".join([kind, *changed])
 
 
 def lead_of(search: SearchResult, trial: Trial) -> float | None:

@@ -21,6 +21,7 @@ from pipeline.results.evidence import evidence_of
 from pipeline.results.results import Results
 from pipeline.results.rounds import Registration, _joined, as_planned
 from pipeline.results.tables import StudyTables
+from pipeline.results.trials import decoder_of
 from pipeline.results.tuning import tuned_methods
 from tests.support.results import rows_in
 from tests.support.tuned import ERROR, sweep_result, tuned_result
@@ -238,3 +239,17 @@ def test_two_classes_are_ranked_by_what_the_searches_aimed_at(study):
 def test_a_paper_s_tables_show_every_winner_beside_its_main_methods(cells):
     result = tuned_result(cells, {"fcn": 4, "rival": 4}).model_copy(update={"study": "yao2017"})
     assert summaries.main_methods(StudyTables(result)) == ["fcn", "fcn_tuned", "rival_tuned"]
+
+
+@pytest.mark.parametrize(
+    ("settings", "name"),
+    [
+        ({}, ""),
+        ({"decoder": "smooth", "length": "5s"}, "smooth 5s"),
+        ({"decoder": "duration", "looks": 100.0, "balance": None, "stream_lag": "30s"}, "duration"),
+        ({"decoder": "duration", "looks": 100.0, "balance": 1.0}, "duration, balance 1.0"),
+        ({"decoder": "mine.py:Sticky", "cost": 2, "lag": 3}, "mine.py:Sticky, cost 2, lag 3"),
+    ],
+)
+def test_a_trial_s_decoder_is_named_by_what_sets_it_apart(study, settings, name):
+    assert decoder_of(study.searches[0].trials[0].model_copy(update={"decoder": settings})) == name
