@@ -251,6 +251,15 @@ def test_the_readme_counts_the_papers_claims_as_the_results_do(rebuilt):
     assert words in (SOURCE_ROOT / "README.md").read_text()
 
 
+def test_the_readme_gives_the_tuned_lead_as_the_verdicts_do():
+    rows = pd.read_csv(DOCS / "verdicts.csv").query("study == 'leaderboard' and dataset == 'all'")
+    people, effect, low, high = rows.iloc[0, 3:7]
+    words = (
+        f"{effect:+.1f} points of macro F (95% interval {low:+.1f} to {high:+.1f}), on {people} "
+    )
+    assert words in (SOURCE_ROOT / "README.md").read_text()
+
+
 @pytest.mark.slow
 def test_the_readme_gives_pretraining_in_the_papers_metric_too(rebuilt):
     row = re.search(r"with all labels.* \+(\S+) mean binary", (rebuilt / "tables.md").read_text())
