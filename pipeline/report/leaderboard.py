@@ -132,7 +132,7 @@ def _table(
 
 def _tuned_table(runs: Sequence[StudyTables], means: pd.Series) -> Table:
     """Only the winners are ranked. Beside each are the `means` of its default and its ensemble."""
-    scores, rows = ranking.leaderboard(runs, runs[0].tuned)
+    scores, rows = ranking.leaderboard(runs, [name for run in runs for name in run.tuned])
     defaults = rows.index.str.removesuffix(f"_{TUNED}")
     forms = {"mean as default": defaults, "mean as ensemble": defaults + f"_{ENSEMBLE}"}
     further = [(heading, percents(means.reindex(names))) for heading, names in forms.items()]
@@ -159,7 +159,7 @@ def leaderboard_blocks(rounds: Sequence[Sequence[StudyTables]]) -> Iterator[Bloc
         if not (runs := [run for run in all_runs if run.study == study]):
             continue
         scores, rows = ranking.leaderboard(runs)
-        if TUNED_RECOMMENDED in runs[0].tuned:
+        if TUNED_RECOMMENDED in scores.index:
             yield _tuned_table(runs, rows.score)
             continue
         yield _table(runs, scores, rows)

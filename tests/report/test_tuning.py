@@ -228,6 +228,18 @@ def test_a_tuned_leaderboard_ranks_the_winners_beside_their_other_forms(cells):
     assert len(set(shown)) == 3
 
 
+def test_a_tuned_leaderboard_shows_a_method_that_its_first_dataset_lacks(cells):
+    boards = {"begun": {"rival": 4}, "whole": {"recommended": 4, "rival": 4}}
+    runs = [
+        StudyTables(
+            tuned_result(cells, own).model_copy(update={"study": "leaderboard", "dataset": name})
+        )
+        for name, own in boards.items()
+    ]
+    methods = {row["method"] for row in rows_in(*leaderboard_blocks([runs]))}
+    assert methods == {"recommended_tuned", "rival_tuned"}
+
+
 def test_two_classes_are_ranked_by_what_the_searches_aimed_at(study):
     binary = study.description.model_copy(update={"classes": study.description.classes[:2]})
     board = study.model_copy(update={"study": "leaderboard", "description": binary})
