@@ -115,7 +115,7 @@ class Combined(Dataset):
 
     def facts_of_people(self, folder: Path) -> People:
         parts = {name: part.facts_of_people(folder / name) for name, part in self.combine.items()}
-        return {f"{name}:{k}": facts for name, own in parts.items() for k, facts in own.items()}
+        return {f"{name}:{k}": facts for name in parts for k, facts in parts[name].items()}
 
     def _described(self, folder: Path) -> dict[str, Description]:
         described = {}

@@ -69,7 +69,7 @@ def own_decoders(settings: Mapping[str, Any]) -> list[str]:
     if (name := settings.get("decoder")) != "chosen":
         return [name] if isinstance(name, str) and name not in DECODERS.paths else []
     options = dict(settings.get("among") or {}).items()
-    return [own for key, keys in options for own in own_decoders({"decoder": key, **(keys or {})})]
+    return [path for k, keys in options for path in own_decoders({"decoder": k, **(keys or {})})]
 
 
 def decoder_identity(decoder: Decoder) -> Any:

@@ -231,7 +231,7 @@ class Cluster:
             ) from None
         if problem := max(problem for _, problem in found):
             return self._probed(0)[0], problem
-        return min(found, key=lambda own: own[0].reduced)
+        return min(found, key=lambda answer: answer[0].reduced)
 
     def gpus_for(self, network: bool) -> float:
         """A task's share of a GPU, once some node is known to be able to hold the task."""

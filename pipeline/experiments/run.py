@@ -123,8 +123,8 @@ def outline(
         },
         decoders=decoders,
         metrics={
-            name: MetricFacts(function=own.function.name, lower_is_better=own.lower_is_better)
-            for name, own in study.metrics.items()
+            name: MetricFacts(function=metric.function.name, lower_is_better=metric.lower_is_better)
+            for name, metric in study.metrics.items()
         },
     )
 
@@ -212,9 +212,10 @@ def run_study(
         )
     with SCORING:
         timeline = _timeline(study, plan, data.outline, store)
-        own = tuple(_own_scores(study, plan, data.outline, store))
+        own_scores = tuple(_own_scores(study, plan, data.outline, store))
     in_order = tuple(scored[place] for place in range(len(cells)))
-    return result.model_copy(update={"cells": in_order, "timeline": timeline, "own_scores": own})
+    found = {"cells": in_order, "timeline": timeline, "own_scores": own_scores}
+    return result.model_copy(update=found)
 
 
 def compute_cell(planned: PlannedCell, data: LazyData, engine: Engine) -> None:

@@ -24,10 +24,10 @@ def shared_augmenter(model: Network, data: Description) -> Chain:
     """For the keys that are on. One that a model declares itself is that model's to act on."""
     base = DenseNetwork if isinstance(model, DenseNetwork) else Network
     added = (kind for kind in type(model).__mro__ if kind not in base.__mro__)
-    own = {key for kind in added for key in inspect.get_annotations(kind)}
+    added_keys = {key for kind in added for key in inspect.get_annotations(kind)}
     return Chain(
         variation(model, key, data)
         for key in ("warp", "gain", "reorder", "rotation_degrees")
-        if key in base.model_fields.keys() - own
+        if key in base.model_fields.keys() - added_keys
         and getattr(model, key) != base.model_fields[key].default
     )

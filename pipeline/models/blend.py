@@ -81,8 +81,8 @@ class Blend(Dense):
         """A few of each member's dimensions."""
         space = super().space(data)
         for name, member in self.members().items():
-            own = space_of(member, data)
-            space[name] = {key: own[key] for key in SEARCHED[name] if key in own}
+            offered = space_of(member, data)
+            space[name] = {key: offered[key] for key in SEARCHED[name] if key in offered}
         return space
 
     def test_step(self, length: int) -> int:

@@ -35,10 +35,10 @@ class DeepConvLstm(Network):
     """The share of units that are dropped in training."""
 
     def space(self, data: Description) -> dict[str, Any]:
-        own = {"hidden": ranges.around(self.hidden, 0.5, 1.25), "dropout": ranges.linear(0.1, 0.5)}
+        more = {"hidden": ranges.around(self.hidden, 0.5, 1.25), "dropout": ranges.linear(0.1, 0.5)}
         if self.stride == 1 and self.convolutions <= 4:  # or kernels may outgrow a short window
-            own["kernel"] = ranges.odd(3, 7)
-        return merged(super().space(data), own | ranges.learning_rate(0.0007, 0.003))
+            more["kernel"] = ranges.odd(3, 7)
+        return merged(super().space(data), more | ranges.learning_rate(0.0007, 0.003))
 
     @property
     def strides(self) -> list[int]:

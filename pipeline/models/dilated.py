@@ -53,13 +53,13 @@ class Dilated(DenseNetwork):
     warp: float = Field(1.2, ge=1)
 
     def space(self, data: Description) -> dict[str, Any]:
-        own = {
+        added = {
             "subsequence": ranges.seconds(4, 10),
             "maps": ranges.around(self.maps, 0.75, 1.4),
             "dropout": ranges.linear(0.05, 0.25),
             "input_dropout": ranges.linear(0.15, 0.45),
         }
-        return merged(super().space(data), own | ranges.learning_rate(0.002, 0.008))
+        return merged(super().space(data), added | ranges.learning_rate(0.002, 0.008))
 
     def build(self, shape: Shape) -> nn.Module:
         return DilatedModule(self, shape)

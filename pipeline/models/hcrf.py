@@ -23,8 +23,8 @@ class Hcrf(Network):
     """The hidden states of each class."""
 
     def space(self, data: Description) -> dict[str, Any]:
-        own = {"states": ranges.around(self.states, 0.7, 1.4)}
-        return merged(super().space(data), own | ranges.learning_rate(0.01, 0.05))
+        added = {"states": ranges.around(self.states, 0.7, 1.4)}
+        return merged(super().space(data), added | ranges.learning_rate(0.01, 0.05))
 
     def build(self, shape: Shape) -> nn.Module:
         return HcrfModule(len(shape.channels), shape.classes, self.states)

@@ -135,7 +135,7 @@ def pretrainable(model: Model) -> list[Model]:
 def start_from_parent(module: nn.Module, parent: Any) -> None:
     """Load all of a `Pretrained` module's weights but those of a head of another size."""
     theirs = parent.network.state_dict()
-    own = module.state_dict()
+    initial = module.state_dict()
     module.load_state_dict(
-        {k: theirs[k] if theirs[k].shape == v.shape else v for k, v in own.items()}
+        {k: theirs[k] if theirs[k].shape == v.shape else v for k, v in initial.items()}
     )

@@ -30,12 +30,12 @@ class Fcn(DenseNetwork):
     """The share of units that are dropped in training."""
 
     def space(self, data: Description) -> dict[str, Any]:
-        own = {
+        added = {
             # A wider pool lets each sample's label see further, and adds no weights.
             "pool": ranges.linear(4, 8 if data.rate_hz < 50 else 12),
             "dropout": ranges.linear(0.05, 0.4),
         }
-        return merged(super().space(data), own | ranges.learning_rate(0.002, 0.007))
+        return merged(super().space(data), added | ranges.learning_rate(0.002, 0.007))
 
     def build(self, shape: Shape) -> nn.Module:
         return FcnModule(self, shape)

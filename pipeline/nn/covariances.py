@@ -18,7 +18,7 @@ def log_covariances(windows: np.ndarray, description: Description) -> np.ndarray
     motion, length = windows - windows.mean(1, keepdims=True), windows.shape[1]
     for columns in sensors(description.channels).values():
         motion[..., columns] /= motion[..., columns].std() or 1
-    lags = np.unique([min(round(own * description.rate_hz), length // 2) for own in LAG_SECONDS])
+    lags = np.unique([min(round(s * description.rate_hz), length // 2) for s in LAG_SECONDS])
     parts = []
     for columns in devices([channel.position for channel in description.channels]):
         lagged = np.dstack([motion[:, lag : lag + length - lags[-1], columns] for lag in lags])

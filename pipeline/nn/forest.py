@@ -98,7 +98,7 @@ class ArrayForest(nn.Module):
     def quick_walk(self, rows: Tensor) -> Tensor:
         """The same sum on a CPU, where most walks end well above the deepest leaf."""
         pieces = rows.split(max(1, WALKS_AT_ONCE // len(self.roots)))
-        leaves = self.vote_of.numpy().take(np.vstack([self._leaves(own).T for own in pieces]))
+        leaves = self.vote_of.numpy().take(np.vstack([self._leaves(piece).T for piece in pieces]))
         return functional.embedding_bag(torch.from_numpy(leaves), self._votes, mode="sum")
 
     def _leaves(self, rows: Tensor) -> np.ndarray:

@@ -77,7 +77,7 @@ class Gravity(nn.Module):
         felt = list(compress(names, self.feels))
         # On the device, as a list that is used as an index is copied there at every step.
         indices = {
-            "columns": [own[axis] for axis in range(3) for own in self.vectors.values()],
+            "columns": [vector[axis] for axis in range(3) for vector in self.vectors.values()],
             "felt": [names.index(name) for name in felt],
             "accelerometers": [names.index((place, "acc")) for place, _ in felt],
             "is_accelerometer": [kind == "acc" for _, kind in felt],
@@ -125,7 +125,7 @@ class BandPowers(nn.Module):
         basis -= np.outer(basis.sum(1), taper / taper.sum())  # blind to a constant, such as gravity
         bands = np.digitize(np.tile(hertz, 2), BAND_EDGES_HZ)
         in_band = np.unique(bands)[:, None] == bands
-        in_sensor = [np.isin(range(len(channels)), own) for own in sensors(channels).values()]
+        in_sensor = [np.isin(range(len(channels)), sensor) for sensor in sensors(channels).values()]
         self.size = len(in_sensor) * len(in_band)
         matrices = {"basis": basis / length, "in_band": in_band, "in_sensor": np.array(in_sensor)}
         for name, matrix in matrices.items():

@@ -21,10 +21,13 @@ LEAST_VARIANCE, LEAST_SLOPE_VARIANCE = 1e-4, 1e-5  # what is stiller has no shap
 
 def devices(positions: Sequence[str]) -> list[list[int]]:
     together = [
-        [n for n, own in enumerate(positions) if own == p] for p in dict.fromkeys(positions)
+        [n for n, position in enumerate(positions) if position == p]
+        for p in dict.fromkeys(positions)
     ]
     return [
-        own[n : n + MOST_TOGETHER] for own in together for n in range(0, len(own), MOST_TOGETHER)
+        group[n : n + MOST_TOGETHER]
+        for group in together
+        for n in range(0, len(group), MOST_TOGETHER)
     ]
 
 
@@ -47,7 +50,7 @@ class Relations(nn.Module):
         super().__init__()
         self.stride, self.slope = stride, max(1, round(SLOPE_SECONDS * rate_hz))
         together = devices(positions)
-        self.counts = [len(own) for own in together]
+        self.counts = [len(group) for group in together]
         pairs, cells, signal, cell = [], [], 0, 0
         for count in self.counts:
             for i, j in list(combinations(range(count), 2)) or [(0, 0)]:
@@ -55,7 +58,7 @@ class Relations(nn.Module):
                 cells.append((cell + i * count + j, cell + j * count + i))
             signal, cell = signal + count, cell + count**2
         indices = {
-            "order": torch.tensor([n for own in together for n in own]),
+            "order": torch.tensor([n for group in together for n in group]),
             "pairs": torch.tensor(pairs).T.contiguous(),
             "cells": torch.tensor(cells).T.contiguous(),  # where each pair is in `_products`
         }
@@ -107,7 +110,7 @@ class Relations(nn.Module):
         signals = _columns(signals, self.order).clamp(-MOST_DEVIATIONS, MOST_DEVIATIONS)
         sums = self._sums(signals)
         short = mean_of_three(mean_of_three(torch.cat(sums, 2) / self.stride, 1), 3)
-        spans, sizes = (short, mean_of_three(short, 9)), [own.shape[2] for own in sums]
+        spans, sizes = (short, mean_of_three(short, 9)), [summed.shape[2] for summed in sums]
         return [part for span in spans for part in self._described(span.split(sizes, 2))]
 
 

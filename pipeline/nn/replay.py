@@ -27,8 +27,8 @@ def replay(
         step(*inputs)  # libraries cannot set themselves up during a recording
         graph = _recorded(lambda: step(*inputs), generator)
         with nullcontext() if alone else out_of_turn():
-            for own in arguments:
-                for recorded, given in zip(inputs, own, strict=True):
+            for batch in arguments:
+                for recorded, given in zip(inputs, batch, strict=True):
                     recorded.copy_(given)
                 graph.replay()
 

@@ -52,8 +52,8 @@ class Scales(nn.Module):
         self.gravity = Gravity(shape.channels, shape.rate_hz)
         self.bands = BandPowers(shape.channels[:1], shape.rate_hz, self.stride)
         vectors = vector_sensors(shape.channels).values()
-        pairs = [(own[axis - 1], own[axis]) for own in vectors for axis in range(3) if axes]
-        pairs, turning = pairs or [(0, 0)], [column for own in vectors for column in own]
+        pairs = [(xyz[axis - 1], xyz[axis]) for xyz in vectors for axis in range(3) if axes]
+        pairs, turning = pairs or [(0, 0)], [column for xyz in vectors for column in xyz]
         self.axes = turning if axes else []
         self.columns = [n for n in range(len(shape.channels)) if axes or n not in turning]
         self.register_buffer("pairs", torch.tensor(pairs).T.contiguous(), persistent=False)
@@ -109,7 +109,7 @@ class Scales(nn.Module):
         return [
             span.mean,
             spread,
-            *(own - other for own in (span.mean, spread) for other in around(own, neighbour)),
+            *(value - other for value in (span.mean, spread) for other in around(value, neighbour)),
             span.high,
             span.low,
             _log(span.roughness) - spread,

@@ -26,8 +26,8 @@ class Wearer(nn.Module):
         return logits.masked_fill(self.shown == 0, -torch.inf).softmax(-1)
 
     def forward(self, windows: Tensor, probabilities: Tensor) -> Tensor:
-        own = self.personal(windows).float()
-        like = self._among_shown(own if probabilities.ndim == own.ndim else own.mean(1))
+        logits = self.personal(windows).float()
+        like = self._among_shown(logits if probabilities.ndim == logits.ndim else logits.mean(1))
         moved = self._among_shown((probabilities + LEAST).log() + like @ self.corrections)
         share = (probabilities * self.shown).sum(-1, keepdim=True)
         return share * moved + probabilities * (1 - self.shown)

@@ -63,12 +63,12 @@ def _papers_figures(rows: pd.DataFrame) -> Iterator[Marked]:
 
 def _figures(rows: pd.DataFrame) -> Columns:
     """An effect with the means that it comes from, and the figures that decide nothing."""
-    people, own, leaky = [], [], []
+    people, in_its_metric, leaky = [], [], []
     texts = signed(rows.own_metric), numbers(rows.operations, "{:.1f}×"), signed(rows.leaky)
     for row, lead, times, leak in zip(rows.itertuples(), *texts, strict=True):
         unit = " repetitions" if row.definition.within_person else ""
         people.append(f"{row.people}{unit}" if row.people else "")
-        own.append(
+        in_its_metric.append(
             f"{times} fewer operations"
             if times
             else lead and f"{lead} {metric_name(row.definition.metric)}"
@@ -81,7 +81,7 @@ def _figures(rows: pd.DataFrame) -> Columns:
         "the rival": percents(means.second),
         **budgets(rows),
         "people": people,
-        "own metric": own,
+        "own metric": in_its_metric,
         "on random windows": leaky,
     }
 

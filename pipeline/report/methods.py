@@ -50,15 +50,15 @@ def methods_paragraph(found: Results) -> str:
         return ""
     results = [run.stored for run in runs]
     facts = [cell.facts for result in results for cell in result.cells]
-    untuned = (own for run in runs for own in run.fits.settings[~run.fits.tuned])
-    lengths = sorted({own["window"]["length"] for own in untuned if "window" in own})
+    untuned = (settings for run in runs for settings in run.fits.settings[~run.fits.tuned])
+    lengths = sorted({settings["window"]["length"] for settings in untuned if "window" in settings})
     sources = {facts.citation for result in results for facts in result.methods.values()}
     cited = sorted(source for source in sources if source not in ("", "har-pipeline"))
     others = dict.fromkeys(
-        f"for {result.dataset}, {_listed(own['pretrain_on'])}"
+        f"for {result.dataset}, {_listed(settings['pretrain_on'])}"
         for result in results
-        for own in (cell.facts.settings for cell in result.cells)
-        if "pretrain_on" in own
+        for settings in (cell.facts.settings for cell in result.cells)
+        if "pretrain_on" in settings
     )
     sentences = [
         f"We used {_listed(map(_data, results))}.",
@@ -79,10 +79,10 @@ def methods_paragraph(found: Results) -> str:
                 f"In {run.study} on {run.dataset}, only {_listed(whole)} ran every fold."
             )
     budgets = [
-        f"{own.tuned.budget} for {' in '.join(dict.fromkeys([own.title, run.study]))}"
+        f"{method.tuned.budget} for {' in '.join(dict.fromkeys([method.title, run.study]))}"
         for run in runs
-        for own in tuned_methods(run)
-        if own.tuned and own.tuned.budget
+        for method in tuned_methods(run)
+        if method.tuned and method.tuned.budget
     ]
     if budgets:
         sentences.append(

@@ -51,10 +51,10 @@ def top_maps(result: StudyResult) -> Iterator[Figure]:
         for row, (variant, network) in zip(panels, networks.items(), strict=True):
             maps = np.array(network["maps"])  # (examples, maps, rows, time)
             maps /= maps.max((0, 2, 3), keepdims=True) + 1e-9
-            for axes, own, said, truth in zip(row, maps, network["said"], truths, strict=True):
-                axes.imshow(np.vstack(own), aspect="auto", vmin=0, vmax=1)
-                for edge in range(1, len(own)):
-                    axes.axhline(edge * own.shape[1] - 0.5, color="white", linewidth=2)
+            for axes, blocks, said, truth in zip(row, maps, network["said"], truths, strict=True):
+                axes.imshow(np.vstack(blocks), aspect="auto", vmin=0, vmax=1)
+                for edge in range(1, len(blocks)):
+                    axes.axhline(edge * blocks.shape[1] - 0.5, color="white", linewidth=2)
                 axes.set(xticks=[], yticks=[])
                 colour = "#136c37" if said == truth else "#b3261e"
                 axes.set_xlabel(f"says {names[said][:20]}", color=colour, fontsize=8)

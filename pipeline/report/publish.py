@@ -71,8 +71,8 @@ def publish(
     plans, new = plans or {folder / FOLDER: Registration()}, new or Results([])
     prefaces = {name: _preface(folder / name) for name in (PAGE, TABLES)}
     notices = list(_admit([*(run.stored for run in new.runs), *new.sweeps], machine, plans))
-    rounds = [read_round(number, *own) for number, own in enumerate(plans.items(), 1)]
-    evidence = [each for own in rounds for each in own.evidence]
+    rounds = [read_round(number, *plan) for number, plan in enumerate(plans.items(), 1)]
+    evidence = [each for done in rounds for each in done.evidence]
     if not evidence and not any(plan.runs for plan in plans.values()):
         raise HarError("There are no results to publish. Run `dvc repro` first.")
     results, verdicts = results_of(evidence), standing(rounds)
@@ -101,4 +101,4 @@ def publish(
     bodies = {PAGE: picture + as_markdown_page(answers) + link, TABLES: as_markdown_page(tables)}
     for name, body in bodies.items():
         write_text(folder / name, f"{prefaces[name]}{MARKER}\n\n{body}".strip() + "\n")
-    return notices + [text for own in rounds for text in own.notices]
+    return notices + [text for done in rounds for text in done.notices]

@@ -33,21 +33,21 @@ def _front(result: SweepResult, objective: str, metric: str) -> Figure:
 
 
 def _trials_table(
-    result: SweepResult, own: TunedMethod, rows: pd.DataFrame, title: str, ending: str
+    result: SweepResult, method: TunedMethod, rows: pd.DataFrame, title: str, ending: str
 ) -> Table:
     trials = rows.number.map({trial.number: trial for trial in result.trials})
     costs = ["weights", "latency"] if result.second_objective == "latency" else ["weights"]
     columns = [
         ("trial", rows.number.astype(str)),
         ("state", (f"{t.state}: {t.error}" if t.error else t.state for t in trials)),
-        *tuning.setting_columns(own, rows),
+        *tuning.setting_columns(method, rows),
         *((cost, [tuning.shown(getattr(trial, cost)) for trial in trials]) for cost in costs),
-        (f"validation {metric_name(own.facts.metric)}", percents(rows.score)),
+        (f"validation {metric_name(method.facts.metric)}", percents(rows.score)),
         ("lead", signed(rows.lead)),
     ]
     note = f"{tuning.LEAD if rows.lead.notna().any() else ''} Validation data of "
-    note += f"{split_name(own.protocol)}; {data_and_budget(result.test)}"
-    return Table.of(file_name(own.run, ending), title, columns, note, 2)
+    note += f"{split_name(method.protocol)}; {data_and_budget(result.test)}"
+    return Table.of(file_name(method.run, ending), title, columns, note, 2)
 
 
 def _finalists_table(result: SweepResult, run: StudyTables) -> Table:
@@ -72,15 +72,15 @@ def sweep_blocks(result: SweepResult, run: StudyTables) -> Iterator[Block]:
     yield from tuning.search_blocks(run)
     if result.finalists:
         yield _finalists_table(result, run)
-    (own,) = tuned_methods(run)
-    rows = where(own.trials, fold=ALL)
+    (method,) = tuned_methods(run)
+    rows = where(method.trials, fold=ALL)
     ranked = rows.assign(finished=rows.state == "finished")
     ranked = ranked.sort_values(["finished", "lead", "score"], ascending=False)
     title = "Every trial of the search for the winner, the best first"
-    yield _trials_table(result, own, ranked, title, "trials")
+    yield _trials_table(result, method, ranked, title, "trials")
     if result.second_objective is not None:
-        yield _front(result, result.second_objective, own.facts.metric)
+        yield _front(result, result.second_objective, method.facts.metric)
         front = rows.set_index("number").loc[[trial.number for trial in result.pareto_front]]
-        yield _trials_table(result, own, front.reset_index(), "On the front", "front")
+        yield _trials_table(result, method, front.reset_index(), "On the front", "front")
     yield Paragraph("The winner, for `har train` or for a study of other people:")
     yield Code(as_yaml({f"{result.sweep}_winner": result.best_settings}))

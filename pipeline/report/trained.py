@@ -42,13 +42,13 @@ def agreement_text(
         [
             label,
             *(f"{column.get(label, 0):.2f}" for column in beside.values()),
-            shown(own["bias_minutes"]),
-            shown(own["low"]) + shown(own["high"], " to {:+.2f}"),
-            *(shown(own[name], "{:.2f}") for name in ("true_minutes", "icc")),
+            shown(row["bias_minutes"]),
+            shown(row["low"]) + shown(row["high"], " to {:+.2f}"),
+            *(shown(row[name], "{:.2f}") for name in ("true_minutes", "icc")),
         ]
-        for label, own in agreement.items()
+        for label, row in agreement.items()
     ]
-    people = max(own["people"] for own in agreement.values())
+    people = max(row["people"] for row in agreement.values())
     who = "one held-out person" if people == 1 else f"each of {people} held-out people"
     title = f"Agreement: predicted less true minutes for {who}, who had the true minutes shown:"
     headings = ["label", *beside, "bias", "95% limits of agreement", "true minutes", "ICC"]

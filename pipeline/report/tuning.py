@@ -43,15 +43,15 @@ def shown(value: Any) -> str:
     return f"{value:.3g}" if isinstance(value, float) else "" if value is None else str(value)
 
 
-def _heading(own: TunedMethod, name: str) -> str:
-    unit = " (s)" if in_seconds(own.facts.space.get(name, {})) else ""
+def _heading(method: TunedMethod, name: str) -> str:
+    unit = " (s)" if in_seconds(method.facts.space.get(name, {})) else ""
     return name.removeprefix("training.") + unit
 
 
-def setting_columns(own: TunedMethod, rows: pd.DataFrame) -> list[tuple[str, Iterable[Cell]]]:
+def setting_columns(method: TunedMethod, rows: pd.DataFrame) -> list[tuple[str, Iterable[Cell]]]:
     return [
-        (_heading(own, name), [shown(settings.get(name)) for settings in rows.settings])
-        for name in own.facts.space
+        (_heading(method, name), [shown(settings.get(name)) for settings in rows.settings])
+        for name in method.facts.space
     ]
 
 
@@ -78,25 +78,25 @@ def gains_table(run: StudyTables, methods: Sequence[TunedMethod]) -> Iterator[Ta
 
 
 def _budget_figure(run: StudyTables, methods: Sequence[TunedMethod]) -> Iterator[Figure]:
-    curves = {own: curve for own in methods if len(curve := own.budget_curve()) > 1}
-    budget = "core_seconds" if any(own.facts.core_seconds for own in curves) else "trials"
-    metric = " or ".join(dict.fromkeys(metric_name(own.facts.metric) for own in curves))
+    curves = {method: curve for method in methods if len(curve := method.budget_curve()) > 1}
+    budget = "core_seconds" if any(method.facts.core_seconds for method in curves) else "trials"
+    metric = " or ".join(dict.fromkeys(metric_name(method.facts.metric) for method in curves))
 
     def paint(panels: Any) -> None:
-        for (own, curve), colour in zip(curves.items(), colours(len(curves)), strict=True):
-            most, scale = (np.inf, 1) if own.facts.metric in WITH_UNITS else (1, 100)
+        for (method, curve), colour in zip(curves.items(), colours(len(curves)), strict=True):
+            most, scale = (np.inf, 1) if method.facts.metric in WITH_UNITS else (1, 100)
             score, gain = (
                 curve[["score", "score_low", "score_high"]],
                 curve[["difference", "low", "high"]],
             )
-            if own.facts.metric not in run.stored.metrics:  # a user's own has no known range
+            if method.facts.metric not in run.stored.metrics:  # a user's own has no known range
                 score, gain = score.clip(0, most), gain.clip(-most, most)
             for axes, values in zip(panels, (score, gain), strict=True):
                 middle, *ends = scale * values.to_numpy().T
-                axes.step(curve[budget], middle, where="post", color=colour, label=own.title)
+                axes.step(curve[budget], middle, where="post", color=colour, label=method.title)
                 axes.fill_between(curve[budget], *ends, step="post", color=colour, alpha=0.15, lw=0)
         labels = f"test {metric} (%)", "gain (points)"
-        if any(own.facts.metric in WITH_UNITS for own in curves):
+        if any(method.facts.metric in WITH_UNITS for method in curves):
             labels = f"test {metric}", "change"
         for axes, label in zip(panels, labels, strict=True):
             axes.set(xlabel=f"{budget.replace('_', '-')} for each fold", ylabel=label)
@@ -122,7 +122,7 @@ def summary_blocks(run: StudyTables) -> Iterator[Block]:
     if not (methods := tuning.tuned_methods(run)):
         return
     yield from gains_table(run, methods)
-    yield from _budget_figure(run, [own for own in methods if own.protocol == methods[0].protocol])
+    yield from _budget_figure(run, [m for m in methods if m.protocol == methods[0].protocol])
     if len(rows := tuning.failures(methods)):
         counts = map("{} of {}".format, rows["count"], rows.of)
         columns: Columns = {"method": rows.method, "trials": counts, "cause": rows.error}
@@ -130,24 +130,25 @@ def summary_blocks(run: StudyTables) -> Iterator[Block]:
         yield Table.of(file_name(run, "failed_trials"), title, columns, text_columns=3)
 
 
-def _choices_table(own: TunedMethod) -> Iterator[Table]:
-    if (rows := own.trials[own.trials.won]).empty:
+def _choices_table(method: TunedMethod) -> Iterator[Table]:
+    if (rows := method.trials[method.trials.won]).empty:
         return
     places = {"subject": rows.subject, "fold": rows.fold.replace(ALL, "everyone")}
     places["seed"] = rows.seed.astype(str)
     columns = [(k, cells) for k, cells in places.items() if k == "fold" or cells.nunique() > 1]
     trials = rows.number.astype(str).where(rows.sampler != "default", "the default")
-    chosen = [("trial", trials), *setting_columns(own, rows), ("decoder", rows.decoder)]
-    members = (", ".join(map(str, search.members)) for search in own.searches)
+    chosen = [("trial", trials), *setting_columns(method, rows), ("decoder", rows.decoder)]
+    members = (", ".join(map(str, search.members)) for search in method.searches)
     chosen += [("lead", signed(rows.lead)), ("trials in the ensemble", members)]
     note = LEAD
-    if own.is_choice:
+    if method.is_choice:
         chosen = [("entry", (rows.number + 1).astype(str)), ("lead", signed(rows.lead))]
         note = (
             "The entry of its list of choices, and its validation lead over the first, in points."
         )
-    name, title = file_name(own.run, f"{own.name}_choices"), f"What each fold chose for {own.title}"
-    note += f" {provenance(own.run, own.protocol)}"
+    name = file_name(method.run, f"{method.name}_choices")
+    title = f"What each fold chose for {method.title}"
+    note += f" {provenance(method.run, method.protocol)}"
     yield Table.of(name, title, [*columns, *chosen], note, len(columns))
 
 
@@ -162,9 +163,9 @@ def _range(dimension: dict[str, Any]) -> str:
     return "; ".join(parts) or "not recorded"
 
 
-def _space_table(own: TunedMethod) -> Table:
-    space, shares = own.facts.space, own.importance_spread()
-    defaults = default_settings(own.run.stored, own.name).items()
+def _space_table(method: TunedMethod) -> Table:
+    space, shares = method.facts.space, method.importance_spread()
+    defaults = default_settings(method.run.stored, method.name).items()
     columns: Columns = {
         "setting": space,
         "searched over": map(_range, space.values()),
@@ -179,15 +180,15 @@ def _space_table(own: TunedMethod) -> Table:
     if shares.low.notna().any():
         note += "It is a mean over folds. They share their first trials, so other trials could "
         note += "move it by more than its spread. "
-    note = (note if len(own.importance) else "") + provenance(own.run, own.protocol)
-    name, title = file_name(own.run, f"{own.name}_settings"), f"What was searched for {own.title}"
-    return Table.of(name, title, columns, note, 2)
+    note = (note if len(method.importance) else "") + provenance(method.run, method.protocol)
+    name = file_name(method.run, f"{method.name}_settings")
+    return Table.of(name, f"What was searched for {method.title}", columns, note, 2)
 
 
-def _settings_figures(own: TunedMethod) -> Iterator[Figure]:
-    (rows, settings), surface = own.points, own.surface()
+def _settings_figures(method: TunedMethod) -> Iterator[Figure]:
+    (rows, settings), surface = method.points, method.surface()
     is_lead = rows.lead.notna().any()
-    label = "lead" if is_lead else f"validation {metric_name(own.facts.metric)}"
+    label = "lead" if is_lead else f"validation {metric_name(method.facts.metric)}"
     note = f"The trials of every fold. {LEAD}" if is_lead else "Percent."
     lines, across = math.ceil(settings.shape[1] / PANELS), min(PANELS, settings.shape[1])
 
@@ -196,7 +197,7 @@ def _settings_figures(own: TunedMethod) -> Iterator[Figure]:
             values = settings[name].dropna()
             if not pd.api.types.is_any_real_numeric_dtype(values):
                 values = values.map(shown)
-            elif own.facts.space.get(name, {}).get("log"):
+            elif method.facts.space.get(name, {}).get("log"):
                 axes.set_xscale("log")
                 axes.set_xticks(ticks := np.geomspace(values.min(), values.max(), 3))
                 axes.set_xticklabels(f"{float(f'{tick:.2g}'):g}" for tick in ticks)
@@ -204,7 +205,7 @@ def _settings_figures(own: TunedMethod) -> Iterator[Figure]:
             for state, marker in MARKERS.items():
                 x = values[rows.state == state]
                 axes.scatter(x, 100 * rows.value[x.index], 14, marker=marker, label=state)
-            axes.set_xlabel(_heading(own, name))
+            axes.set_xlabel(_heading(method, name))
             if is_lead:
                 axes.axhline(0, color="grey", linewidth=0.8, zorder=0)
         for axes in grid.flat[settings.shape[1] :]:
@@ -218,7 +219,7 @@ def _settings_figures(own: TunedMethod) -> Iterator[Figure]:
         axes.figure.colorbar(axes.imshow(values, aspect="auto", origin="lower"), label=label)
         axes.set_xticks(range(surface.shape[1]), surface.columns, rotation=20, ha="right")
         axes.set_yticks(range(len(surface)), surface.index)
-        axes.set(ylabel=_heading(own, surface.index.name), xlabel=_heading(own, other))
+        axes.set(ylabel=_heading(method, surface.index.name), xlabel=_heading(method, other))
         for row, column in np.argwhere(~np.isnan(values)):
             box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1.5}
             axes.text(column, row, f"{values[row, column]:.1f}", ha="center", va="center", bbox=box)
@@ -226,28 +227,28 @@ def _settings_figures(own: TunedMethod) -> Iterator[Figure]:
     if not settings.empty:
         grid = {"nrows": lines, "ncols": across, "sharey": True, "squeeze": False}
         picture = draw(scatter, 1.8 + 2 * across, 0.3 + 1.9 * lines, **grid)
-        yield Figure(f"Score against each setting of {own.title}", picture, note)
+        yield Figure(f"Score against each setting of {method.title}", picture, note)
     if not surface.empty:
-        title = f"{own.title}: {surface.index.name} by {(other := surface.columns.name)}"
+        title = f"{method.title}: {surface.index.name} by {(other := surface.columns.name)}"
         mean = "Means over trials, whose other settings differ. No trial fell in a white cell."
         yield Figure(title, draw(heat, 6, 3.4), f"{mean} {note}")
 
 
 def search_blocks(run: StudyTables) -> Iterator[Block]:
     """Each method's searches, under the protocol that leads for it. The first few are drawn."""
-    leading = {own.name: own for own in reversed(tuning.tuned_methods(run))}
-    for number, own in enumerate(reversed(leading.values())):
-        yield from _choices_table(own)
-        if own.facts.space and not own.is_choice:
-            yield _space_table(own)
-            yield from _settings_figures(own) if number < MOST_MAIN_METHODS else ()
+    leading = {method.name: method for method in reversed(tuning.tuned_methods(run))}
+    for number, method in enumerate(reversed(leading.values())):
+        yield from _choices_table(method)
+        if method.facts.space and not method.is_choice:
+            yield _space_table(method)
+            yield from _settings_figures(method) if number < MOST_MAIN_METHODS else ()
 
 
 def surface_tables(runs: Sequence[StudyTables]) -> Iterator[Table]:
     for methods, surface in tuning.surfaces(runs):
-        own, datasets = methods[0], ", ".join(each.run.dataset for each in methods)
-        down, across = (_heading(own, axis.name) for axis in (surface.index, surface.columns))
+        first, datasets = methods[0], ", ".join(each.run.dataset for each in methods)
+        down, across = (_heading(first, axis.name) for axis in (surface.index, surface.columns))
         columns = [(down, list(surface.index)), *((k, signed(v)) for k, v in surface.items())]
-        title = f"{own.run.study}, {own.name}: the mean lead of trials, by {down} and {across}"
+        title = f"{first.run.study}, {first.name}: the mean lead of trials, by {down} and {across}"
         note = f"On {datasets}. The trials' other settings differ too. {LEAD}"
-        yield Table.of(f"{own.run.study}_surface", title, columns, note)
+        yield Table.of(f"{first.run.study}_surface", title, columns, note)

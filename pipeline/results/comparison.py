@@ -199,7 +199,8 @@ def pooled_score(side: Side, metrics: Sequence[str] = ("macro_f",)) -> Effect | 
         total, count = np.sum(list(each.values()), 0), len(each)
         wholes.append(whole := score(total))
         pseudo_values[seed] = {
-            person: count * whole - (count - 1) * score(total - own) for person, own in each.items()
+            person: count * whole - (count - 1) * score(total - theirs)
+            for person, theirs in each.items()
         }
     table = pd.DataFrame(pseudo_values)
     if table.isna().any(axis=None):

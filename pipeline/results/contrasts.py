@@ -36,7 +36,7 @@ def _tuning(run: StudyTables, method: str) -> dict[str, Any]:
 def _switches(run: StudyTables) -> Iterator[Ablation]:
     """The pairs of methods that differ only in one setting's being true or false."""
     methods = run.stored.methods.items()
-    settings = {name: dotted(own.candidates[0]) for name, own in methods if not own.candidates[1:]}
+    settings = {name: dotted(m.candidates[0]) for name, m in methods if not m.candidates[1:]}
     for (present, on), (absent, off) in permutations(settings.items(), 2):
         differing = [key for key in on | off if on.get(key) != off.get(key)]
         if len(differing) != 1 or _tuning(run, present) != _tuning(run, absent):
@@ -111,8 +111,8 @@ def generalisation(run: StudyTables) -> pd.DataFrame:
     metric = "balanced_accuracy" if len(run.description.classes) == 2 else "macro_f"
     points = [point for protocol in run.protocols for point in _curves(run, protocol)]
     folds = {m: side.split("fold") for m, side in run.leading("unseen_dataset").items()}
-    for dataset in dict.fromkeys(dataset for own in folds.values() for dataset in own):
-        tested = (own[dataset] for own in folds.values() if dataset in own)
+    for dataset in dict.fromkeys(dataset for fold in folds.values() for dataset in fold):
+        tested = (fold[dataset] for fold in folds.values() if dataset in fold)
         points += [(TESTED_ON, dataset, side, side) for side in tested]
     rows = []
     for axis, value, side, base in points:

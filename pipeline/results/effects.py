@@ -103,7 +103,7 @@ def without_strongest(datasets: Mapping[str, Effect]) -> tuple[str, Effect] | No
         return None
     sign = math.copysign(1, sum(effect.value for effect in datasets.values()))
     strongest = max(datasets, key=lambda name: sign * datasets[name].value)
-    return strongest, pooled_effect([own for name, own in datasets.items() if name != strongest])
+    return strongest, pooled_effect([datasets[name] for name in datasets if name != strongest])
 
 
 def verdict(
@@ -143,11 +143,11 @@ def against_the_best(leads: dict[str, dict[str, Effect]]) -> tuple[dict[str, str
     """
     first, *others = leads.values()
     common = [rival for rival in first if all(rival in other for other in others)]
-    pooled = {r: pooled_effect([own[r] for own in leads.values()]) for r in common}
+    pooled = {r: pooled_effect([over[r] for over in leads.values()]) for r in common}
     best = min(pooled, key=lambda rival: pooled[rival].value, default=None)
     chosen = {
-        dataset: min((r for r in own if r == best or r not in common), key=lambda r: own[r].value)
-        for dataset, own in leads.items()
+        dataset: min((r for r in over if r == best or r not in common), key=lambda r: over[r].value)
+        for dataset, over in leads.items()
     }
     effect = pooled_effect([leads[dataset][rival] for dataset, rival in chosen.items()])
     close = sum(other.low <= effect.high for other in pooled.values())

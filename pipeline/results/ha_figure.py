@@ -22,7 +22,7 @@ CLASSES, MAPS, EXAMPLES, WINDOWS_OF_A_CLASS = 3, 3, 2, 40
 
 def _balanced(windows: Windows) -> Windows:
     members = (np.flatnonzero(windows.labels == label) for label in np.unique(windows.labels))
-    spread = (own[:: -(-len(own) // WINDOWS_OF_A_CLASS)] for own in members)
+    spread = (places[:: -(-len(places) // WINDOWS_OF_A_CLASS)] for places in members)
     return windows.take(np.sort(np.concatenate(list(spread))))
 
 
@@ -62,7 +62,7 @@ def both_modalities(
     ranked = np.argsort(-need, kind="stable")[:CLASSES]
     positive, negative = present[ranked[:2]]
     pair = np.isin(labels, (positive, negative))
-    inputs = {variant: own[torch.from_numpy(pair)] for variant, own in inputs.items()}
+    inputs = {variant: tensor[torch.from_numpy(pair)] for variant, tensor in inputs.items()}
     modules: dict[str, Any] = {variant: p.core for variant, p in predictors.items()}
     beliefs = {v: modules[v](inputs[v]).softmax(1).numpy() for v in modules}
     # As in the paper, the examples are picked by what the two simpler networks make of them.

@@ -71,7 +71,7 @@ def _median_delay(side: Side, rows: pd.DataFrame) -> dict[str, float]:
     if not len(delays):
         return _within(name, None)
     median, rate_hz = np.median(delays), side.run.description.rate_hz
-    below = rows.delays.map(lambda own: (1 + np.sign(median - np.array(own))).sum() / 2)
+    below = rows.delays.map(lambda theirs: (1 + np.sign(median - np.array(theirs))).sum() / 2)
     share, ends = _ratio(side, below, rows.found), np.full(2, np.nan)
     if share and share.parts is not None:
         ends = np.quantile(delays, np.clip([0.5 - share.margin(), 0.5 + share.margin()], 0, 1))
@@ -160,7 +160,7 @@ def _groups(facts: Mapping[str, Any], bins: int | Sequence[float] | None) -> pd.
         ranges = pd.qcut(values, max(1, bins), labels=False, duplicates="drop")
     else:
         ranges = np.searchsorted(sorted(bins), values, side="right")
-    return values.groupby(ranges).transform(lambda own: f"{own.min():g} to {own.max():g}")
+    return values.groupby(ranges).transform(lambda group: f"{group.min():g} to {group.max():g}")
 
 
 def subgroups(
@@ -170,7 +170,7 @@ def subgroups(
     bins: int | Sequence[float] | None = None,
 ) -> pd.DataFrame:
     """Each method's mean over the people of each group. Those with no value are `unknown`."""
-    groups = _groups({person: own.get(column) for person, own in run.stored.people.items()}, bins)
+    groups = _groups({person: row.get(column) for person, row in run.stored.people.items()}, bins)
     rows = []
     for method, side in run.leading().items():
         table = side.by_person(metric)

@@ -142,7 +142,9 @@ def _placed(side: Side, metric: str, figure: float) -> dict[str, Any]:
     spreads = {"our folds": folds}
     if side.protocol == "unseen_repetition":
         spreads["single repetitions"] = _by_unit(side)[metric]
-    among = [f"among {name}" for name, own in spreads.items() if own.min() <= figure <= own.max()]
+    among = [
+        f"among {k}" for k, spread in spreads.items() if spread.min() <= figure <= spread.max()
+    ]
     close = [f"within {100 * CLOSE_ENOUGH:g} points"] if abs(ours - figure) <= CLOSE_ENOUGH else []
     place = {"folds": len(folds), "low": folds.min(), "high": folds.max()}
     place |= {"place": [*close, *among, "outside"][0]}

@@ -81,6 +81,7 @@ class Results:
         self.sweep_runs = [StudyTables(sweep_as_study(sweep)) for sweep in self.sweeps]
         self.methods = list(dict.fromkeys(name for run in self.runs for name in run.methods))
         self._claims, self._planned, self._lacking = claims, planned, lacking
+        self._stated = {(study, claim.text) for study in claims for claim in claims[study]}
         self._defer = defer
         self.recordings, self.warnings, self._origin = recordings, warnings, origin
 
@@ -153,8 +154,7 @@ class Results:
         and do not count among the run's own in Holm's correction.
         """
         judgements = judge_all(self.runs, self._claims, self._planned, self._lacking)
-        restated = {(study, claim.text) for study, own in self._claims.items() for claim in own}
-        deferred = set(zip(self.published.study, self.published.claim, strict=True)) - restated
+        deferred = set(zip(self.published.study, self.published.claim, strict=True)) - self._stated
         families = [
             verdict_tables.claims_table(family).assign(deferred=flag)
             for flag in (False, True)
@@ -165,8 +165,7 @@ class Results:
     @property
     def unjudged(self) -> list[tuple[str, str]]:
         """The study and text of each of the user's claims that no result can test."""
-        stated = {(study, claim.text) for study, own in self._claims.items() for claim in own}
-        return sorted(stated - set(zip(self.claims.study, self.claims.claim, strict=True)))
+        return sorted(self._stated - set(zip(self.claims.study, self.claims.claim, strict=True)))
 
     def verdicts(self) -> pd.DataFrame:
         """A row for each claim: its `verdict`, and what is left of that `after_holm`.

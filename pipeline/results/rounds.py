@@ -51,7 +51,7 @@ class Round:
         ):
             files = [each for each in self.files if each.run[0] == name]
             lacking = {
-                dataset: own for (study, dataset), own in self.lacking.items() if study == name
+                dataset: left for (study, dataset), left in self.lacking.items() if study == name
             }
             hours = _seconds(files) / 3600 if files else None
             rows.append({"study": name, "files": files, "lacking": lacking, "hours": hours})
@@ -81,8 +81,8 @@ def as_planned(evidence: EvidenceFile, plan: Registration) -> Iterator[EvidenceF
     for method in evidence.methods:
         cells, facts = tuple(result.select(method=method)), result.methods[method]
         searches = (s for s in result.searches if facts.tuning and s.method == facts.tuning.search)
-        own = {"cells": cells, "methods": {method: facts}, "searches": tuple(searches), "key": ""}
-        part = {"study": result.model_copy(update=own), "part": method, "plan": planned[method]}
+        kept = {"cells": cells, "methods": {method: facts}, "searches": tuple(searches), "key": ""}
+        part = {"study": result.model_copy(update=kept), "part": method, "plan": planned[method]}
         yield evidence.model_copy(update=part)
 
 
@@ -108,10 +108,10 @@ def _sifted(found: list[EvidenceFile], plan: Registration) -> tuple[list[Evidenc
             notices.append(f"{each.name} is left out: it ran on other data than {first.name}.")
         else:
             runs[each.run].append(each)
-    for run, own in runs.items():
+    for run, parts in runs.items():
         order = ["", *plan.methods.get(run, ())]
-        own.sort(key=lambda each: order.index(each.part))
-    return [each for own in runs.values() for each in own], notices
+        parts.sort(key=lambda each: order.index(each.part))
+    return [each for parts in runs.values() for each in parts], notices
 
 
 def _joined(evidence: list[EvidenceFile]) -> list[EvidenceFile]:

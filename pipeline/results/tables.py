@@ -114,7 +114,7 @@ class Side:
             return f"{tuning.core_seconds:,g} core-seconds{most}"
         listed = len(facts.candidates) if facts else 1
         # A time limit can end a search early. Results of release 0.3 hold no searches.
-        counts = [len(own.trials) for own in self.searches] or [
+        counts = [len(search.trials) for search in self.searches] or [
             (tuning and tuning.trials) or listed
         ]
         ends = dict.fromkeys(f"{count:,}" for count in (min(counts), max(counts)))
@@ -198,7 +198,7 @@ class StudyTables:
     @property
     def facts_of_people(self) -> list[str]:
         """The columns of the dataset's table of people."""
-        return list(dict.fromkeys(name for own in self.stored.people.values() for name in own))
+        return list(dict.fromkeys(name for facts in self.stored.people.values() for name in facts))
 
     def leak(self, method: str, protocol: str = "") -> str:
         """What flatters the method's scores, if anything: its pretraining, or that protocol."""
@@ -217,7 +217,7 @@ class StudyTables:
     def tuned(self) -> list[str]:
         """The methods that take a search's winner. A `choose` list is its own search."""
         tunings = ((method, self.tuning(method)) for method in self.methods)
-        return [name for name, own in tunings if own and not own.ensemble and own.search != name]
+        return [m for m, tuning in tunings if tuning and not tuning.ensemble and tuning.search != m]
 
     @cached_property
     def fits(self) -> pd.DataFrame:
@@ -231,8 +231,8 @@ class StudyTables:
         )
         fits = pd.DataFrame(rows, columns=[*CELL, *FACTS]).astype({"weights": float})
         tunings = [self.tuning(cell.method) for cell in self.stored.cells]
-        tuned = np.array([own is not None for own in tunings], bool)
-        ensemble = np.array([own is not None and own.ensemble for own in tunings], bool)
+        tuned = np.array([tuning is not None for tuning in tunings], bool)
+        ensemble = np.array([tuning is not None and tuning.ensemble for tuning in tunings], bool)
         return fits.assign(
             hardware=fits.device + " in " + fits.precision,
             cell=self.stored.cells,
@@ -312,9 +312,9 @@ class StudyTables:
         )
         rows = rows[SCORES].explode(["metric", "value"]).dropna(subset="metric")
         if self.stored.own_scores:
-            own = pd.DataFrame(map(dict, self.stored.own_scores))
-            own = own.merge(rows[SCORES[:-2]].drop_duplicates())[SCORES]
-            rows = pd.concat([rows[~rows.metric.isin(own.metric)], own])
+            own_scores = pd.DataFrame(map(dict, self.stored.own_scores))
+            own_scores = own_scores.merge(rows[SCORES[:-2]].drop_duplicates())[SCORES]
+            rows = pd.concat([rows[~rows.metric.isin(own_scores.metric)], own_scores])
         return rows.astype({"value": float}).infer_objects().reset_index(drop=True)
 
     @cached_property

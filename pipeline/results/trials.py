@@ -47,7 +47,7 @@ def sweep_as_study(sweep: SweepResult) -> StudyResult:
 def tuned_name(stored: StudyResult, search: str, ensemble: bool = False) -> str:
     """The method that takes this search's winner, or its ensemble. There may be none."""
     tunings = ((name, facts.tuning) for name, facts in stored.methods.items() if facts.tuning)
-    return next((n for n, own in tunings if (own.search, own.ensemble) == (search, ensemble)), "")
+    return next((name for name, t in tunings if (t.search, t.ensemble) == (search, ensemble)), "")
 
 
 def _any_name(stored: StudyResult, search: str) -> str:
@@ -74,7 +74,7 @@ def default_settings(stored: StudyResult, search: str) -> dict[str, Any]:
         for key in name.split("."):
             value = value.get(key) if isinstance(value, dict) else None
         written = dimension.get("choices") or [dimension.get("low")]
-        if type(value) is int and all(str(own).endswith("s") for own in written):
+        if type(value) is int and all(str(choice).endswith("s") for choice in written):
             value = as_seconds(value / stored.description.rate_hz)
         if in_seconds(dimension) and str(value).endswith("s"):
             value = float(value.removesuffix("s"))
@@ -86,7 +86,7 @@ def settings_of(stored: StudyResult, search: str, trial: Trial) -> dict[str, Any
     return trial.params or default_settings(stored, search)
 
 
-def decoder_of(trial: Trial) -> str:
+def decoder_label(trial: Trial) -> str:
     """As in `smooth 5s` or, if it has several options, `duration, balance 1.0`."""
     options = dict(trial.decoder)
     kind = options.pop("decoder", "")
@@ -109,7 +109,7 @@ def trial_rows(stored: StudyResult, searches: Iterable[SearchResult]) -> pd.Data
             *(stored.study, stored.dataset, *search.place, trial.number, trial.state),
             *(None if trial.state == "failed" else trial.score, lead_of(search, trial)),
             *(trial.core_seconds, trial.number == search.winner, trial.sampler),
-            *(decoder_of(trial), trial.error),
+            *(decoder_label(trial), trial.error),
             settings_of(stored, search.method, trial),
         ]
         for search in searches

@@ -81,7 +81,7 @@ class TunedMethod:
         if not side or not side.searches or not all(s.incumbents for s in side.searches):
             return pd.DataFrame()
         least = max(search.incumbents[0].trials for search in side.searches)
-        counts = {own.trials for search in side.searches for own in search.incumbents}
+        counts = {best.trials for search in side.searches for best in search.incumbents}
         counts.add(max(len(search.trials) for search in side.searches))
         rows, first = [], self._chosen_within(side, least)
         for count in sorted(count for count in counts if count >= least):
@@ -160,25 +160,26 @@ def surfaces(runs: Sequence[StudyTables]) -> Iterator[tuple[list[TunedMethod], p
 
     A surface of one setting has a row for each dataset.
     """
-    methods = [own for run in runs for own in tuned_methods(run)]
+    methods = [method for run in runs for method in tuned_methods(run)]
     for names in SURFACES:
-        if not (found := [own for own in methods if set(names) <= set(own.facts.space)]):
+        if not (found := [method for method in methods if set(names) <= set(method.facts.space)]):
             continue
         found = [m for m in found if (m.run.study, m.name) == (found[0].run.study, found[0].name)]
         rows, settings = (
-            pd.concat([own.points[part] for own in found], ignore_index=True) for part in (0, 1)
+            pd.concat([method.points[part] for method in found], ignore_index=True)
+            for part in (0, 1)
         )
         axes = [rows.dataset, *(_levels(settings[name]) for name in names)]
         yield found, rows.value.groupby(axes[-2:]).mean().unstack()
 
 
 def gains(methods: Sequence[TunedMethod]) -> pd.DataFrame:
-    return pd.DataFrame(row for own in methods if not own.is_choice for row in own.gains())
+    return pd.DataFrame(row for method in methods if not method.is_choice for row in method.gains())
 
 
 def failures(methods: Sequence[TunedMethod]) -> pd.DataFrame:
     """How many of each method's trials failed, for each cause, the commonest first."""
-    trials = pd.concat(own.trials for own in methods)
+    trials = pd.concat(method.trials for method in methods)
     counts = trials[trials.state == "failed"].value_counts(["method", "error"]).reset_index()
     return counts.assign(of=counts.method.map(trials.method.value_counts()))
 
@@ -186,11 +187,11 @@ def failures(methods: Sequence[TunedMethod]) -> pd.DataFrame:
 def tuned_scores(runs: Sequence[StudyTables]) -> pd.DataFrame:
     """The rows of tuned.csv: pooled macro F in percent, and the mean cost of a fold's search."""
     rows = []
-    for own in (own for run in runs for own in tuned_methods(run) if not own.is_choice):
-        if own.tuned and own.protocol == own.run.protocols_of(own.tuned.method)[0]:
-            sides = own.default, own.tuned, own.ensemble
+    for method in (method for run in runs for method in tuned_methods(run) if not method.is_choice):
+        if method.tuned and method.protocol == method.run.protocols_of(method.tuned.method)[0]:
+            sides = method.default, method.tuned, method.ensemble
             scores = [side and round(100 * side.metrics["macro_f"], 1) for side in sides]
-            trials = max(len(search.trials) for search in own.searches if search.fold != ALL)
-            cost = trials, round(own.tuned.search_seconds)
-            rows.append([own.run.study, own.run.dataset, own.name, *scores, *cost])
+            trials = max(len(search.trials) for search in method.searches if search.fold != ALL)
+            cost = trials, round(method.tuned.search_seconds)
+            rows.append([method.run.study, method.run.dataset, method.name, *scores, *cost])
     return pd.DataFrame(rows, columns=TUNED_CSV)

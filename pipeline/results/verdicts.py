@@ -282,7 +282,7 @@ def judge(
 def _untuned(study: str, claim: Claim, runs: Sequence[StudyTables]) -> Judgement | None:
     """The claim judged on the same data, with each tuned side's default in its place."""
     sides = [claim.better, *claim.worse]
-    defaults = {m: own.search for run in runs for m in run.methods if (own := run.tuning(m))}
+    defaults = {m: tuning.search for run in runs for m in run.methods if (tuning := run.tuning(m))}
     defaults = {tuned: default for tuned, default in defaults.items() if tuned != default}
     better, *worse = (
         Contender(method=defaults[side.method]) if side.method in defaults else side

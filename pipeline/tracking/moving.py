@@ -26,7 +26,7 @@ def follow_the_project(database: Path) -> None:
             places = connection.execute("SELECT artifact_location FROM experiments").fetchall()
             ours = (p.rpartition("/")[0] for (p,) in places if (p or "").startswith("file:"))
             for old in {root for root in ours if root.endswith(ARTIFACTS)} - {here}:
-                for table, column in ((t, c) for t, own in PATHS.items() for c in own):
+                for table, column in ((t, c) for t, columns in PATHS.items() for c in columns):
                     connection.execute(
                         f"UPDATE {table} SET {column} = :new || substr({column}, length(:old) + 1) "
                         f"WHERE substr({column}, 1, length(:old)) = :old",

@@ -65,7 +65,7 @@ def record_trial(runs: Runs, result: StudyResult, search: SearchResult, trial: T
     totals |= {"seconds": trial.core_seconds, "weights": trial.weights, "latency": trial.latency}
     params = dict.fromkeys(trials.tuning_of(result, search.method).space, UNUSED)
     params |= trials.settings_of(result, search.method, trial)
-    params["decoder"] = trials.decoder_of(trial) or UNUSED
+    params["decoder"] = trials.decoder_label(trial) or UNUSED
     metrics = [*known(totals), *curve_points(trial.curve)]
     with runs.at_once(key, STATUS[trial.state]):
         runs.open(key, f"trial {trial.number}", tags, parent, trial.started)
@@ -78,7 +78,7 @@ def _record_search(runs: Runs, result: StudyResult, search: SearchResult) -> Non
     facts = trials.tuning_of(result, search.method)
     params = search.model_dump(include=set(trials.PLACE)) | {"metric": facts.metric}
     params["budget"] = facts.model_dump(include={"trials", "core_seconds"}, exclude_none=True)
-    params["space"] = {name: json.dumps(own) for name, own in facts.space.items()}
+    params["space"] = {name: json.dumps(dimension) for name, dimension in facts.space.items()}
     states = Counter[str](trial.state for trial in search.trials)
     totals: dict[str, Any] = {state: states[state] for state in STATUS}
     totals["core_seconds"] = sum(trial.core_seconds for trial in search.trials)
@@ -86,7 +86,7 @@ def _record_search(runs: Runs, result: StudyResult, search: SearchResult) -> Non
     for won in (trial for trial in search.trials if trial.number == search.winner):
         totals |= {"winner": won.number, "score": won.score, "lead": trials.lead_of(search, won)}
         params["chosen"] = trials.settings_of(result, search.method, won)
-        params["chosen.decoder"] = trials.decoder_of(won)
+        params["chosen.decoder"] = trials.decoder_label(won)
     metrics = known(totals, len(search.trials))
     runs.end(_search_key(search), params, metrics, search.trials[-1].started)
 
@@ -102,12 +102,12 @@ def record_searches(runs: Runs, result: StudyResult) -> None:
 def gain_of(side: Side) -> tuple[dict[str, str], Points]:
     """A tuned method's verdict, its paired gain, and its test score by the number of trials."""
     facts = side.run.tuning(side.method)
-    if not facts or (own := TunedMethod(side.run, facts.search, side.protocol)).is_choice:
+    if not facts or (method := TunedMethod(side.run, facts.search, side.protocol)).is_choice:
         return {}, []
-    (row,) = (row for row in own.gains() if row["method"] == side.method)
+    (row,) = (row for row in method.gains() if row["method"] == side.method)
     gain = {"gain": row["difference"], "gain_low": row["low"], "gain_high": row["high"]}
     points = known(gain | {"search_seconds": row["seconds"]})
-    for point in () if facts.ensemble else own.budget_curve().to_dict("records"):
+    for point in () if facts.ensemble else method.budget_curve().to_dict("records"):
         scores = {f"by_trials/{k}": point[k] for k in ("score", "score_low", "score_high")}
         points += known(scores, point["trials"])
     return {"gain_verdict": row["verdict"]}, points

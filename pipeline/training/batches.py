@@ -78,8 +78,8 @@ class Batches:
             self._windows = DeviceWindows(train.windows, device)
             labels = train.windows.sample_labels if train.dense else train.windows.labels
             self._labels = as_tensor(labels).to(self._windows.home)
-            if (own := model.augmenter(data)) is not None:
-                self._augmenter.insert(0, own)
+            if (augmenter := model.augmenter(data)) is not None:
+                self._augmenter.insert(0, augmenter)
         self._augmenter.to(device)
 
     @property
@@ -94,7 +94,7 @@ class Batches:
             subjects = upload(self._train.windows.subjects_of(order), self._device)
             if self._in_numpy:
                 batches = (self._from_host(index, rng) for index in order)
-                yield from ((*batch, own) for batch, own in zip(batches, subjects, strict=True))
+                yield from ((*batch, who) for batch, who in zip(batches, subjects, strict=True))
             else:
                 yield from zip(upload(order, self._windows.home), subjects, strict=True)
 

@@ -51,7 +51,7 @@ def brief_method(settings: Mapping[str, Any], steps: int) -> Method:
 def fit_generated(method: Method) -> Fitted:
     windows, data = generated_windows(), _description(method.model_name)
     windows = replace(windows, sample_labels=windows.sample_labels % len(data.classes))
-    parents = {name: fit_generated(own) for name, own in method.parents().items()}
+    parents = {name: fit_generated(parent) for name, parent in method.parents().items()}
     return fit(method, data, windows, windows, 0, None, parents)
 
 
@@ -66,6 +66,6 @@ def round_trip(settings: Mapping[str, Any]) -> dict[str, Any]:
         for name, content in predictor_files(fitted.predictor, context).items():
             Path(scratch, name).write_bytes(content)
         again = load_predictor(Path(scratch))[0]
-    there, here = (own.evidence(signal).probabilities for own in (fitted.predictor, again))
+    there, here = (model.evidence(signal).probabilities for model in (fitted.predictor, again))
     error = float(np.abs(there - here).sum(1).mean())
     return {"device": fitted.facts.device, "error": error, "passed": error <= MOST_ERROR}

@@ -23,8 +23,8 @@ STEPS_OF_A_FIT = 50  # times those that are timed for each network
 def all_checks(gpu: Hardware, steps: int) -> Checks:
     networks, methods = built_in_networks().items(), built_in_methods().items()
     return {
-        "networks": {name: partial(network_row, own, gpu, steps) for name, own in networks},
-        "methods": {name: partial(round_trip, own) for name, own in methods},
+        "networks": {name: partial(network_row, method, gpu, steps) for name, method in networks},
+        "methods": {name: partial(round_trip, method) for name, method in methods},
         "speed": {"fits an hour": partial(fits_an_hour, gpu, STEPS_OF_A_FIT * steps)},
     }
 
@@ -51,9 +51,9 @@ def report(gpu: Hardware, checks: Checks, path: Path) -> Iterator[str]:
     """A line for each check. The file is written after each, as a GPU may kill the process."""
     found: dict[str, Any] = {"format_version": 1, "machine": _machine(gpu), "finished": False}
     failed = []
-    for section, own in checks.items():
+    for section, named in checks.items():
         yield section.capitalize()
-        for name, check in own.items():
+        for name, check in named.items():
             try:
                 row = check()
             except Exception as error:  # which is what the file is for

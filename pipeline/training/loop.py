@@ -111,18 +111,18 @@ def train_network(
         """Returns their mean loss."""
         total = torch.zeros((), device=hardware.device)
 
-        def step(rate: float | Tensor, *own: Tensor) -> None:
-            windows, targets, subjects = batches.cut(*own)
+        def step(rate: float | Tensor, *draw: Tensor) -> None:
+            windows, targets, subjects = batches.cut(*draw)
             batch = Batch(predictor.frontend(windows), targets, subjects, weights)
             total.add_(stepper.step(batch, rate))
 
         # A user's features are computed on the host, which a replay would skip.
         if stepper.replays and batches.on_device and not predictor.method.own_features:
             on_gpu = zip(upload(np.array(rates, np.float32), hardware.device), drawn, strict=True)
-            replay(step, ((rate, *own) for rate, own in on_gpu), alone=_drops_in_cudnn(module))
+            replay(step, ((rate, *draw) for rate, draw in on_gpu), alone=_drops_in_cudnn(module))
         else:
-            for rate, own in zip(rates, drawn, strict=True):
-                step(rate, *own)
+            for rate, draw in zip(rates, drawn, strict=True):
+                step(rate, *draw)
         return total.item() / len(rates)
 
     edges = np.linspace(0, steps, min(training.checks, steps) + 1).round().astype(int).tolist()

@@ -158,11 +158,11 @@ class Predictor:
         """Each batch waits its turn on a shared GPU, so short recordings must not have one each."""
         windowing = self.windowing
         starts = [windowing.starts(stop - start) for start, stop in spans]
-        placed = [own + start for own, start in zip(starts, spans[:, 0], strict=True)]
+        placed = [in_span + start for in_span, start in zip(starts, spans[:, 0], strict=True)]
         windows = Windows.of(signal, np.concatenate([spans[:0, 0], *placed]), windowing.length)
         rows = chain.from_iterable(self._outputs(windows))
-        for own, (start, stop) in zip(starts, spans, strict=True):
-            if len(own):
-                yield self.assemble(own, islice(rows, len(own)), stop - start)
+        for in_span, (start, stop) in zip(starts, spans, strict=True):
+            if len(in_span):
+                yield self.assemble(in_span, islice(rows, len(in_span)), stop - start)
             else:  # it is shorter than a window
                 yield self.evidence(signal[start:stop])

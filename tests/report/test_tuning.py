@@ -21,7 +21,7 @@ from pipeline.results.evidence import evidence_of
 from pipeline.results.results import Results
 from pipeline.results.rounds import Registration, _joined, as_planned
 from pipeline.results.tables import StudyTables
-from pipeline.results.trials import decoder_of
+from pipeline.results.trials import decoder_label
 from pipeline.results.tuning import tuned_methods
 from tests.support.results import rows_in
 from tests.support.tuned import ERROR, sweep_result, tuned_result
@@ -264,4 +264,4 @@ def test_a_paper_s_tables_show_every_winner_beside_its_main_methods(cells):
     ],
 )
 def test_a_trial_s_decoder_is_named_by_what_sets_it_apart(study, settings, name):
-    assert decoder_of(study.searches[0].trials[0].model_copy(update={"decoder": settings})) == name
+    assert decoder_label(study.searches[0].trials[0].model_copy(update={"decoder": settings})) == name

@@ -52,7 +52,7 @@ class MotionSense(Dataset):
 
     def facts_of_people(self, folder: Path) -> People:
         people = people_in(folder / SUBJECTS) if (folder / SUBJECTS).is_file() else {}
-        return {name: own | {"gender": GENDERS[own["gender"]]} for name, own in people.items()}
+        return {name: row | {"gender": GENDERS[row["gender"]]} for name, row in people.items()}
 
     def read(self, folder: Path, findings: Findings) -> Iterator[Recording]:
         return of_distinct_files(self.present(folder), _trial, findings)

@@ -118,7 +118,7 @@ def winner(trials: Sequence[Trial]) -> Trial:
         return finished[0]
 
     def shrunk(trial: Trial) -> float:
-        leads = [own - default.units[u] for u, own in trial.units.items() if u in default.units]
+        leads = [score - default.units[u] for u, score in trial.units.items() if u in default.units]
         error = np.std(leads, ddof=1) / np.sqrt(len(leads)) if len(leads) > 1 else 0
         return (trial.lead_over(default) or 0) - SHRINKAGE * float(error)
 

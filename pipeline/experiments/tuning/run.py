@@ -115,7 +115,7 @@ class _Chooser:
         judge = self._search.judge
         tallies = judge.tallies(self._data, fold, evidence, self._context(), decoder)
         confusions = {unit: tally.confusion.tolist() for unit, tally in tallies.items()}
-        values = {} if judge.pools else {unit: judge.value(own) for unit, own in tallies.items()}
+        values = {} if judge.pools else {unit: judge.value(tallies[unit]) for unit in tallies}
         return Incumbent(trials=count, trial=trial.number, confusions=confusions, values=values)
 
     def result(self) -> SearchResult:

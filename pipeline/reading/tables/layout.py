@@ -151,8 +151,8 @@ def find_layout(path: File, text: str, delimiter: str | None, header: Header) ->
     return replace(layout, ending=ending, titles=titles)
 
 
-def _own_or_left(left: str, own: str) -> str:
-    return own or left
+def _own_or_left(left: str, cell: str) -> str:
+    return cell or left
 
 
 def _stacked(rows: list[list[str]]) -> list[str]:
