@@ -21,7 +21,7 @@ from pipeline.common.progress import Progress
 from pipeline.common.scratch import ByPath, file_of
 from pipeline.engines.cluster import Cluster
 from pipeline.engines.local import run_here
-from pipeline.engines.ordering import Cost, Timings, cost_of, cost_of_trial
+from pipeline.engines.ordering import Cost, Timings, cost_of, cost_of_refit, cost_of_trial
 from pipeline.experiments.cell import Cell
 from pipeline.experiments.placing import has_network
 from pipeline.experiments.store import Store
@@ -118,6 +118,7 @@ class RayEngine:
     def search(self, searches: Sequence[Search], data: LazyData) -> Iterator[tuple[Search, Trial]]:
         endings: Endings = SimpleQueue()
         costs = {search: cost_of_trial(search, data) for search in searches}
+        refits = [cost_of_refit(search, data) for search in searches if search.is_tested]
         expected = dict.fromkeys(searches, 0)  # the trials to come, as the progress counts them
 
         def expect(search: Search, count: int) -> None:
@@ -130,6 +131,8 @@ class RayEngine:
             for search in searches:
                 self._searches.append((search, data, endings))
                 expect(search, max(1, search.allowed()[0] - len(search.ended)))
+            for refit in refits:
+                self._expect(refit, 1)
         while expected:
             if isinstance(ending := endings.get(), Exception):
                 raise ending
@@ -143,6 +146,8 @@ class RayEngine:
             self._count(costs[search], trial.seconds if lasting else None)
             if lasting:
                 yield search, trial
+        for refit in refits:
+            self._expect(refit, -1)  # each is counted again when its winner is submitted
 
     def run_if_brief(self) -> None:
         """Do the submitted work in this process, if it is too little to repay Ray's start.

@@ -277,6 +277,15 @@ def test_progress_counts_the_fits_that_run_before_any_cell(tmp_path, cluster, ca
 
 
 @pytest.mark.slow
+def test_progress_counts_a_winner_s_refit_before_it_is_known(tmp_path, cluster):
+    engine, totals = RayEngine(Store(tmp_path), cluster), []
+    study = planned(tuned(NEIGHBOUR, {"neighbours": [3]}, trials=2), lazy(DATA), engine)
+    engine.run_one(lambda: study.run(on_trial=lambda *_: totals.append(engine._progress._total)))
+    # The default's cell, two trials and the refit.
+    assert [*totals, engine._progress._total, engine._progress._done] == [4] * 4
+
+
+@pytest.mark.slow
 def test_a_parent_that_fails_fails_its_children_with_its_cause(tmp_path, cluster):
     with pytest.raises(
         HarError, match=r"(?s)2 of 2 cells failed.*blend \(.*training.learning_rate"

@@ -264,4 +264,6 @@ def test_a_paper_s_tables_show_every_winner_beside_its_main_methods(cells):
     ],
 )
 def test_a_trial_s_decoder_is_named_by_what_sets_it_apart(study, settings, name):
-    assert decoder_label(study.searches[0].trials[0].model_copy(update={"decoder": settings})) == name
+    assert (
+        decoder_label(study.searches[0].trials[0].model_copy(update={"decoder": settings})) == name
+    )

@@ -60,6 +60,11 @@ def entries(project, kind="*"):
     return set(project.root.glob(f".har/{kind}/*"))
 
 
+def test_a_slow_plan_shows_progress(project, monkeypatch):
+    monkeypatch.setattr("pipeline.common.progress.QUIET_SECONDS", 0)
+    assert "Planning: 1 " in project.har("plan")
+
+
 def test_plan_counts_every_fold_s_trials_and_those_that_are_stored(project):
     assert planned(project) == {"m": (3, 0, True), "m (trials)": (9, 0, True)}
     run(project)
