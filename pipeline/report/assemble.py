@@ -97,12 +97,10 @@ def assemble(
     papers = [run for run in runs if run.study not in ranking.BOARDS and not run.paper.records]
     figures = reproduction.published_figures(papers)
     measured = [
-        Section(TUNING, tuned, folded=bool(rounds)),
-        Section("Ablations", ablations, folded=bool(rounds)),
-        Section("Generalisation", generalisation, folded=bool(rounds)),
-        _section(
-            "Benchmarks", paper_tables.records(runs, reproduction.records(runs)), bool(rounds)
-        ),
+        Section(TUNING, tuned),
+        Section("Ablations", ablations),
+        Section("Generalisation", generalisation),
+        _section("Benchmarks", paper_tables.records(runs, reproduction.records(runs))),
         _section("Published and measured", paper_tables.published_figures(papers, figures)),
     ]
     studies = list(map(study, results.studies))
@@ -121,7 +119,8 @@ def assemble(
         lacking = paper_tables.unmeasured(reproduction.unmeasured(papers))
         board = _section("Leaderboard", leaderboard_blocks([r.results.runs for r in rounds]))
         surfaces = _section("What the searches found", tuning.surface_tables(runs))
-        sections = [*_rounds(rounds), board, surfaces, *measured, *studies, *searches, *data]
+        folded = (replace(section, folded=True) for section in measured)
+        sections = [*_rounds(rounds), board, surfaces, *folded, *studies, *searches, *data]
         sections.append(_section("What still lacks data", lacking, folded=True))
     else:
         methods = methods_paragraph(results)
