@@ -13,8 +13,8 @@ from threadpoolctl import threadpool_limits
 
 from pipeline.experiments.cell import run_cell
 from pipeline.experiments.final import held_out_study
+from pipeline.experiments.plan import plan_study
 from pipeline.experiments.store import Store
-from pipeline.experiments.study import plan_study
 from pipeline.experiments.validation import merit
 from pipeline.inference.labeller import Labeller
 from pipeline.inference.streaming import Stream

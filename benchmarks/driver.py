@@ -10,10 +10,10 @@ from benchmarks.timing import Result
 from pipeline.engines.cluster import Cluster
 from pipeline.engines.remote import RayEngine
 from pipeline.engines.runner import SweepJob
+from pipeline.experiments.plan import plan_study
 from pipeline.experiments.results import CellResult
 from pipeline.experiments.run import outline, run_study
 from pipeline.experiments.store import Store
-from pipeline.experiments.study import plan_study
 from pipeline.experiments.tuning.trials import SearchResult, Trial
 from pipeline.tracking.connection import Connection
 from pipeline.tracking.studies import study_family

@@ -18,11 +18,12 @@ from pipeline.engines.settings import Compute
 from pipeline.experiments.final import cell_on_everything, chosen_on_everything, search_on_everyone
 from pipeline.experiments.inputs import at_rate
 from pipeline.experiments.placing import placed, study_on
+from pipeline.experiments.plan import Plan, PlannedCell, plan_study
 from pipeline.experiments.results import CellResult, StudyResult, SweepResult
 from pipeline.experiments.run import compute_cell, outline, run_study
 from pipeline.experiments.shared import SharedStore
 from pipeline.experiments.store import Store
-from pipeline.experiments.study import Plan, PlannedCell, Study, StudyMethod, plan_study
+from pipeline.experiments.study import Study, StudyMethod
 from pipeline.experiments.tasks import LazyData, cell_tasks, compute_cells
 from pipeline.experiments.tuning.averaging import dense_context
 from pipeline.experiments.tuning.run import OnTrial, run_searches

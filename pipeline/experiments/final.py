@@ -9,9 +9,10 @@ from pipeline.common.files import digest
 from pipeline.decoders.base import Decoder
 from pipeline.decoders.catalog import parse_decoder
 from pipeline.experiments.cell import Cell
+from pipeline.experiments.plan import Plan, PlannedCell
 from pipeline.experiments.run import decoders_for
 from pipeline.experiments.store import CellStore
-from pipeline.experiments.study import Plan, PlannedCell, Searched, Study
+from pipeline.experiments.study import Searched, Study
 from pipeline.experiments.tuning.search import Search, plan_search
 from pipeline.experiments.tuning.trials import SearchResult
 from pipeline.experiments.validation import decided, least_lead, merit, validation_tally

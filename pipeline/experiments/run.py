@@ -19,6 +19,7 @@ from pipeline.decoders.catalog import decoder_identity, decoder_settings
 from pipeline.decoders.voting import Undecoded
 from pipeline.experiments.keys import lineage
 from pipeline.experiments.measuring import Measurer
+from pipeline.experiments.plan import Entry, Plan, PlannedCell
 from pipeline.experiments.results import (
     CellResult,
     Counts,
@@ -33,7 +34,7 @@ from pipeline.experiments.results import (
 )
 from pipeline.experiments.scoring import SCORING, decoded_streams
 from pipeline.experiments.store import CellStore
-from pipeline.experiments.study import Entry, Plan, PlannedCell, Study, StudyMethod
+from pipeline.experiments.study import Study, StudyMethod
 from pipeline.experiments.tasks import Engine, LazyData, cell_tasks, compute_cells
 from pipeline.experiments.tuning.search import with_last_weights
 from pipeline.experiments.tuning.settling import store_ensemble

@@ -12,8 +12,8 @@ from pipeline.common.errors import HarError
 from pipeline.common.scratch import file_of
 from pipeline.experiments.cell import Cell, run_cell
 from pipeline.experiments.fits import Fit, run_fit
+from pipeline.experiments.plan import PlannedCell
 from pipeline.experiments.store import Entries, Store
-from pipeline.experiments.study import PlannedCell
 from pipeline.experiments.tuning.search import Search
 from pipeline.experiments.tuning.trials import Trial
 from pipeline.nn.turns import MOST_SIDE_BY_SIDE

@@ -8,9 +8,9 @@ from pipeline.common.scratch import scratch_array
 from pipeline.datasets.base import UNLABELLED, Description
 from pipeline.decoders.base import Decoder
 from pipeline.decoders.chosen import Chosen
+from pipeline.experiments.plan import PlannedCell
 from pipeline.experiments.scoring import tally_units
 from pipeline.experiments.store import VALIDATION, CellStore
-from pipeline.experiments.study import PlannedCell
 from pipeline.metrics.tally import Tally
 from pipeline.windows.data import WindowedData
 

@@ -7,9 +7,9 @@ import numpy as np
 from pipeline.datasets.base import UNLABELLED
 from pipeline.decoders.base import Decoder
 from pipeline.decoders.voting import probability_of
+from pipeline.experiments.plan import Plan
 from pipeline.experiments.scoring import evidence_streams
 from pipeline.experiments.store import CellStore
-from pipeline.experiments.study import Plan
 from pipeline.inference.calibration import Outcomes
 from pipeline.windows.data import WindowedData
 

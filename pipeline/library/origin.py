@@ -14,8 +14,9 @@ from pipeline.common.progress import notice
 from pipeline.decoders.base import Decoder
 from pipeline.engines.runner import Runner
 from pipeline.experiments.folds import fold_of
+from pipeline.experiments.plan import PlannedCell
 from pipeline.experiments.results import CellResult, StudyResult
-from pipeline.experiments.study import PlannedCell, Study
+from pipeline.experiments.study import Study
 from pipeline.experiments.tasks import LazyData
 from pipeline.experiments.tuning.settling import settled
 from pipeline.inference.labeller import Labeller

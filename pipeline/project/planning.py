@@ -16,9 +16,10 @@ from pipeline.engines.embedded import allowed_cores
 from pipeline.experiments.estimate import estimate_seconds, pretraining_seconds
 from pipeline.experiments.final import search_on_everyone
 from pipeline.experiments.placing import study_on
+from pipeline.experiments.plan import Plan, PlannedCell, plan_study
 from pipeline.experiments.shared import SharedStore
 from pipeline.experiments.store import CellStore, Store
-from pipeline.experiments.study import Plan, PlannedCell, Study, plan_study
+from pipeline.experiments.study import Study
 from pipeline.experiments.tuning.run import trial_store
 from pipeline.experiments.tuning.search import Search
 from pipeline.experiments.tuning.sweep import WINNER

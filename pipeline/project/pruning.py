@@ -9,10 +9,10 @@ from pathlib import Path
 
 from pipeline.common.errors import HarError
 from pipeline.experiments.placing import study_on
+from pipeline.experiments.plan import stored_keys
 from pipeline.experiments.results import STUDY_FILE, SWEEP_FILE, read_study, read_sweep
 from pipeline.experiments.shared import SharedStore
 from pipeline.experiments.store import KINDS
-from pipeline.experiments.study import stored_keys
 from pipeline.experiments.tuning.settling import search_keys
 from pipeline.project.experiments import load_experiment
 from pipeline.project.params import BUDGETS, Params

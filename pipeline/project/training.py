@@ -16,9 +16,10 @@ from pipeline.datasets.mapped import Mapped
 from pipeline.decoders.catalog import decoder_settings
 from pipeline.experiments.definition import written_out
 from pipeline.experiments.final import contest, held_out_study, standings, usual_decoder
+from pipeline.experiments.plan import PlannedCell
 from pipeline.experiments.results import StudyResult
 from pipeline.experiments.store import CellStore
-from pipeline.experiments.study import PlannedCell, Study
+from pipeline.experiments.study import Study
 from pipeline.experiments.tasks import LazyData
 from pipeline.experiments.tuning.settling import settled
 from pipeline.experiments.tuning.sweep import WINNER

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from pipeline.datasets.base import Description
+from pipeline.experiments.plan import Plan
 from pipeline.experiments.store import CellStore
-from pipeline.experiments.study import Plan, Study
+from pipeline.experiments.study import Study
 from pipeline.metrics.misalignment import run_starts
 from pipeline.models.dbn import Dbn, DbnNeighbour
 from pipeline.results.ha_figure import ha_exhibits

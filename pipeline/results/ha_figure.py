@@ -9,8 +9,8 @@ import torch
 
 from pipeline.common.errors import HarError
 from pipeline.common.files import digest
+from pipeline.experiments.plan import Plan, PlannedCell
 from pipeline.experiments.store import CellStore
-from pipeline.experiments.study import Plan, PlannedCell
 from pipeline.training.loading import load_predictor
 from pipeline.training.predictor import Predictor
 from pipeline.training.saving import FACTS

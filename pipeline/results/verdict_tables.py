@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from pipeline.results.comparison import bounds, joined_budgets
+from pipeline.results.dataset_effects import DatasetEffect
 from pipeline.results.effects import NOT_AS_CLAIMED, Effect
 from pipeline.results.papers import PAPERS, paper_of
 from pipeline.results.tables import ALL, where
-from pipeline.results.verdicts import AFTERWARDS, DatasetEffect, Judgement, after_holm
+from pipeline.results.verdicts import AFTERWARDS, Judgement, after_holm
 
 VERDICTS = "verdicts.csv"
 FOUND_AFTERWARDS = "afterwards.csv"  # the same columns, for the claims that were judged again

@@ -13,8 +13,8 @@ from pipeline.conditions.sensors import as_tested, sensed
 from pipeline.conditions.settings import Condition
 from pipeline.experiments.cell import Cell, run_cell
 from pipeline.experiments.folds import split
+from pipeline.experiments.plan import plan_study
 from pipeline.experiments.store import Store
-from pipeline.experiments.study import plan_study
 from pipeline.experiments.validation import validation_tally
 from pipeline.protocols.base import Splitting
 from pipeline.windows.data import Windows

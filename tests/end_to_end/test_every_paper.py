@@ -7,8 +7,9 @@ from pipeline.common.yaml_text import as_yaml, read_yaml
 from pipeline.datasets.ingest import ingest
 from pipeline.datasets.store import read_manifest, read_recordings
 from pipeline.experiments.definition import written_out
+from pipeline.experiments.plan import plan_study
 from pipeline.experiments.store import Store
-from pipeline.experiments.study import parse_study, plan_study
+from pipeline.experiments.study import parse_study
 from pipeline.project.layout import Layout
 from pipeline.project.params import BUDGETS, Params
 from pipeline.report.write import write_report

@@ -9,8 +9,8 @@ from pipeline.common.config import SettingError
 from pipeline.common.yaml_text import as_yaml
 from pipeline.decoders.catalog import parse_decoder
 from pipeline.experiments.final import contest, standings, usual_decoder
+from pipeline.experiments.plan import plan_study
 from pipeline.experiments.store import Store
-from pipeline.experiments.study import plan_study
 from pipeline.experiments.validation import decided, least_lead
 from pipeline.inference.held_out import held_out_outcomes
 from pipeline.project.experiments import load_study

@@ -22,8 +22,8 @@ from pipeline.engines.ordering import Cost, Timings
 from pipeline.engines.remote import RayEngine
 from pipeline.engines.settings import Compute
 from pipeline.engines.worker import MachineFault, Request
+from pipeline.experiments.plan import plan_study
 from pipeline.experiments.store import Store, read_evidence
-from pipeline.experiments.study import plan_study
 from pipeline.experiments.tasks import LazyData, cell_tasks
 from pipeline.experiments.tuning.trials import TrialStore
 from pipeline.models.scale_trees import ScaleTrees

@@ -6,9 +6,9 @@ import pytest
 
 from pipeline.experiments import fits
 from pipeline.experiments.cell import run_cell
+from pipeline.experiments.plan import plan_study
 from pipeline.experiments.shared import SharedStore
 from pipeline.experiments.store import Store
-from pipeline.experiments.study import plan_study
 from tests.support import generated
 from tests.support.methods import TINY
 from tests.support.running import run

@@ -4,7 +4,7 @@ import pytest
 import torch
 
 from pipeline.experiments.placing import study_on
-from pipeline.experiments.study import plan_study
+from pipeline.experiments.plan import plan_study
 from pipeline.training import hardware
 from pipeline.training.hardware import Hardware
 from tests.support import generated

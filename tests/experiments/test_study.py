@@ -4,8 +4,8 @@ from sklearn.metrics import f1_score
 
 from pipeline.common.config import SettingError
 from pipeline.common.errors import HarError
+from pipeline.experiments.plan import plan_study
 from pipeline.experiments.store import Store
-from pipeline.experiments.study import plan_study
 from pipeline.inference.labeller import Labeller
 from pipeline.results.results import Results
 from tests.support import generated

@@ -242,7 +242,7 @@ def test_a_saved_model_brings_its_features_and_decoder(data, tmp_path, monkeypat
 PLAN = """
 from pathlib import Path
 from pipeline.experiments.run import outline
-from pipeline.experiments.study import plan_study
+from pipeline.experiments.plan import plan_study
 from pipeline.project import data, experiments, layout, params
 own = params.Params(layout.Layout(Path()))
 windows = data.windowed(own, "lab", "w")

@@ -12,8 +12,8 @@ from pipeline import api
 from pipeline.datasets.arrays import Arrays
 from pipeline.datasets.mapped import Mapped
 from pipeline.datasets.memory import read_dataset
+from pipeline.experiments.plan import plan_study
 from pipeline.experiments.store import Store
-from pipeline.experiments.study import plan_study
 from pipeline.experiments.tasks import cell_tasks
 from pipeline.library.session import prepare_study
 from pipeline.models.base import Network

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from pipeline import api
-from pipeline.experiments.study import plan_study
+from pipeline.experiments.plan import plan_study
 from pipeline.experiments.tasks import LazyData
 from pipeline.library.session import prepare_study
 from pipeline.training.fitted_on import people_in

@@ -20,9 +20,9 @@ from pipeline.datasets.base import axes
 from pipeline.experiments.claims import Claim
 from pipeline.experiments.estimate import estimate_seconds
 from pipeline.experiments.keys import lineage
+from pipeline.experiments.plan import plan_study
 from pipeline.experiments.run import outline
 from pipeline.experiments.store import Store
-from pipeline.experiments.study import plan_study
 from pipeline.models.base import Encoder
 from pipeline.project import planning
 from pipeline.report.opening import headline_tables

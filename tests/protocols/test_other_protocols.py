@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pipeline.common.errors import HarError
-from pipeline.experiments.study import suitable_protocols
+from pipeline.experiments.plan import suitable_protocols
 from pipeline.protocols.base import Splitting, Unsuitable
 from pipeline.protocols.fixed import fixed_split
 from pipeline.protocols.random_windows import random_windows

@@ -8,7 +8,7 @@ import pytest
 from typer.main import get_command
 
 from pipeline.common.yaml_text import read_yaml
-from pipeline.experiments.study import plan_study
+from pipeline.experiments.plan import plan_study
 from pipeline.project.experiments import load_study
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params

@@ -12,8 +12,8 @@ from pipeline.common.errors import HarError
 from pipeline.common.yaml_text import as_yaml, read_yaml
 from pipeline.experiments.claims import Claim
 from pipeline.experiments.definition import written_out
+from pipeline.experiments.plan import plan_study
 from pipeline.experiments.run import outline
-from pipeline.experiments.study import plan_study
 from pipeline.project.experiments import describe, load_study, load_sweep
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params

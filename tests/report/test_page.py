@@ -14,9 +14,9 @@ from matplotlib import font_manager
 from PIL import Image
 from sklearn.metrics import f1_score
 
+from pipeline.experiments.plan import plan_study
 from pipeline.experiments.results import Finalist, SweepResult
 from pipeline.experiments.store import Store
-from pipeline.experiments.study import plan_study
 from pipeline.experiments.tuning.trials import Trial
 from pipeline.report import contrasts
 from pipeline.report.canvas import FONT, draw, fonts_for

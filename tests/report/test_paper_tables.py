@@ -7,8 +7,8 @@ import pytest
 from pipeline.common.code_graph import SOURCE_ROOT
 from pipeline.common.yaml_text import as_yaml, read_yaml
 from pipeline.datasets.base import Recording
+from pipeline.experiments.plan import plan_study
 from pipeline.experiments.store import Store
-from pipeline.experiments.study import plan_study
 from pipeline.project.experiments import load_study
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from pipeline.common.code_graph import SOURCE_ROOT
-from pipeline.experiments.study import plan_study
+from pipeline.experiments.plan import plan_study
 from pipeline.project.experiments import load_study
 from pipeline.project.layout import Layout
 from pipeline.project.params import Params

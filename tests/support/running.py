@@ -7,9 +7,9 @@ from pipeline.engines.local import LocalEngine
 from pipeline.engines.remote import RayEngine
 from pipeline.engines.runner import StudyJob, SweepJob
 from pipeline.experiments.fits import Fitter
+from pipeline.experiments.plan import plan_study
 from pipeline.experiments.run import outline
 from pipeline.experiments.store import Store
-from pipeline.experiments.study import plan_study
 from pipeline.experiments.tasks import LazyData
 from pipeline.experiments.tuning.settings import SweepSettings
 from pipeline.experiments.tuning.sweep import parse_sweep

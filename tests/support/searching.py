@@ -1,7 +1,7 @@
 """Searches with no Ray: planned, or run one trial after another in this process."""
 
 from pipeline.engines.local import LocalEngine
-from pipeline.experiments.study import plan_study
+from pipeline.experiments.plan import plan_study
 from pipeline.experiments.tasks import compute_cells
 from pipeline.experiments.tuning.run import trial_cells
 from pipeline.experiments.tuning.trials import Trial

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from pipeline.common.errors import HarError
 from pipeline.datasets.base import UNLABELLED
 from pipeline.experiments.inputs import inputs_of
-from pipeline.experiments.study import plan_study
+from pipeline.experiments.plan import plan_study
 from pipeline.protocols.catalog import PROTOCOLS
 from pipeline.windows.spans import outside, starts_in
 from tests.support import generated

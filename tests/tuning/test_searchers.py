@@ -8,7 +8,7 @@ import pytest
 from pipeline.common.code_graph import SOURCE_ROOT
 from pipeline.engines.searchers import DelayedASHAScheduler, DelayedOptunaSearch
 from pipeline.engines.trainable import GROUPS, SCORE
-from pipeline.experiments.study import plan_study
+from pipeline.experiments.plan import plan_study
 from pipeline.experiments.tuning.trials import Trial
 from pipeline.project.experiments import load_sweep
 from pipeline.project.layout import Layout

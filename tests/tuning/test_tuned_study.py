@@ -12,8 +12,8 @@ from pipeline import api
 from pipeline.engines.placeholders import PLACEHOLDER
 from pipeline.engines.remote import RayEngine
 from pipeline.engines.tuner import Tuners
+from pipeline.experiments.plan import plan_study
 from pipeline.experiments.store import Store
-from pipeline.experiments.study import plan_study
 from pipeline.experiments.tuning.optuna_studies import write_study_database
 from pipeline.experiments.tuning.run import trial_cells
 from tests.support import generated, running

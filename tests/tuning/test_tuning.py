@@ -8,7 +8,7 @@ import pytest
 
 from pipeline.common.config import SettingError, merged
 from pipeline.experiments.definition import nested
-from pipeline.experiments.study import plan_study
+from pipeline.experiments.plan import plan_study
 from pipeline.experiments.tuning import judging, tuned
 from pipeline.experiments.tuning.draws import first_trials
 from pipeline.experiments.tuning.judging import winner

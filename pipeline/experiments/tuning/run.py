@@ -9,9 +9,9 @@ from pipeline.common.progress import notice
 from pipeline.decoders.base import Context, Evidence
 from pipeline.decoders.catalog import parse_decoder
 from pipeline.experiments.cell import coarse_step
+from pipeline.experiments.plan import PlannedCell
 from pipeline.experiments.scoring import SCORING
 from pipeline.experiments.store import CellStore, Store
-from pipeline.experiments.study import PlannedCell
 from pipeline.experiments.tasks import Engine, LazyData, compute_cells, fit_tasks
 from pipeline.experiments.tuning.averaging import averaged, dense_context
 from pipeline.experiments.tuning.judging import ranked, winner

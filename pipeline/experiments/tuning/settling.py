@@ -10,8 +10,8 @@ from pipeline.decoders.base import Evidence
 from pipeline.decoders.catalog import parse_decoder
 from pipeline.experiments import store as stored
 from pipeline.experiments.cell import dense_step
+from pipeline.experiments.plan import Plan, PlannedCell, PlannedSearch, stored_keys
 from pipeline.experiments.store import CellStore
-from pipeline.experiments.study import Plan, PlannedCell, PlannedSearch, stored_keys
 from pipeline.experiments.tuning.averaging import averaged, dense_context
 from pipeline.experiments.tuning.run import trial_cells
 from pipeline.experiments.tuning.search import Search, cached_digest
