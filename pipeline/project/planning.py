@@ -130,7 +130,7 @@ def _trials_left(search: Search, fit_seconds: float) -> range:
 
 
 def _trials(name: str, searches: list[Search], store: Store) -> Estimate:
-    """Those of one method's searches, at most: none is taken to be pruned."""
+    """Those of one method's searches, each at the default's cost, and none pruned."""
     for search in searches:
         search.resume(trial_store(search, store).read())
     first, stored = searches[0], sum(len(search.trials) for search in searches)
