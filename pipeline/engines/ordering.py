@@ -39,9 +39,9 @@ def cost_of_trial(search: Search, data: LazyData) -> Cost:
     return Cost(f"trial {kind}", model, size * len(cells))
 
 
-def cost_of_refit(search: Search, data: LazyData) -> Cost:
+def cost_of_refit(search: Search, data: LazyData, trial: Cost) -> Cost:
     """Its winner is not known yet, so it is taken for a trial of the default's full size."""
-    return cost_of_trial(search, data)._replace(size=cost_of(Task("", search.outer), data).size)
+    return trial._replace(size=cost_of(Task("", search.outer), data).size)
 
 
 class Timings:

@@ -118,7 +118,7 @@ class RayEngine:
     def search(self, searches: Sequence[Search], data: LazyData) -> Iterator[tuple[Search, Trial]]:
         endings: Endings = SimpleQueue()
         costs = {search: cost_of_trial(search, data) for search in searches}
-        refits = [cost_of_refit(search, data) for search in searches if search.is_tested]
+        refits = [cost_of_refit(s, data, trial) for s, trial in costs.items() if s.is_tested]
         expected = dict.fromkeys(searches, 0)  # the trials to come, as the progress counts them
 
         def expect(search: Search, count: int) -> None:
