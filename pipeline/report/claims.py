@@ -139,7 +139,7 @@ def plot(claims: pd.DataFrame, title: str) -> Iterator[Figure]:
     """A measure with units, such as alarms an hour, has no place on an axis of points."""
     has_units = claims.definition.map(lambda claim: claim.metric in WITH_UNITS).astype(bool)
     if len(rows := claims[claims.kind.isin(MAIN) & ~has_units]):
-        yield Figure(title, forest_plot(in_points(rows)), "Verdicts are before Holm's correction.")
+        yield Figure(title, forest_plot(in_points(rows)))
 
 
 def _beside_published(results: Results, deferred: pd.DataFrame) -> Iterator[Block]:

@@ -49,6 +49,12 @@ def _scale(axes: Any, ratio: bool) -> None:
     axes.spines["left"].set_visible(False)
 
 
+def _withdrawn(claims: pd.DataFrame) -> pd.Series:
+    """By Holm's correction, which verdicts.csv does not record."""
+    after = claims.get("after_holm", claims.verdict)
+    return (after == effects.UNDECIDED) & (after != claims.verdict)
+
+
 def _line(axes: Any, y: int, rows: pd.DataFrame, markers: dict[str, str]) -> None:
     """One claim: its datasets' rows, and then the pooled one."""
     *datasets, pooled = rows.itertuples()
@@ -75,20 +81,24 @@ def _line(axes: Any, y: int, rows: pd.DataFrame, markers: dict[str, str]) -> Non
     axes.text(-0.02, y, label, transform=beside, ha="right", va="center")
     axes.text(1.02, y, effect_texts(rows)[-1], transform=beside, va="center", color=ink)
     style = {"color": colour, "weight": "normal" if pooled.verdict == PENDING else "bold"}
-    axes.text(1.385, y, pooled.verdict, transform=beside, va="center", **style)
+    verdict = f"{pooled.verdict} †" if _withdrawn(rows).any() else pooled.verdict
+    axes.text(1.385, y, verdict, transform=beside, va="center", **style)
 
 
-def _legend(figure: Any, markers: dict[str, str], papers: bool, yours: bool) -> None:
+def _legend(figure: Any, markers: dict[str, str], claims: pd.DataFrame) -> None:
     from matplotlib.lines import Line2D
 
+    yours = "your_effect" in claims
     pooled, dots = (TEAL, TEAL) if yours else ("#3d4654", "#566173")
     entries = {"pooled, with its 95% interval": Line2D([], [], marker="D", color=pooled)}
     for name, marker in markers.items():
         entries[name] = Line2D([], [], marker=marker, markersize=4, color=dots, linestyle="")
-    if papers:
+    if any(claims.paper):
         entries["the paper's figure, in its own metric"] = Line2D([], [], **PAPER)
     if yours:
         entries["your run"] = Line2D([], [], **YOURS)
+    if _withdrawn(claims).any():
+        entries["† undecided after Holm's correction"] = Line2D([], [], linestyle="")
     figure.legend(entries.values(), entries, loc="lower center", ncols=5, handletextpad=0.3)
 
 
@@ -120,6 +130,6 @@ def forest_plot(claims: pd.DataFrame) -> Picture:
                 else:
                     _line(axes, y, entry, markers)
             axes.set_ylim(len(entries) - 0.4, -0.4)
-        _legend(figure, markers, any(claims.paper), "your_effect" in claims)
+        _legend(figure, markers, claims)
 
     return draw(paint, WIDTH, height, nrows=len(panels), squeeze=False)

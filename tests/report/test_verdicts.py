@@ -16,7 +16,7 @@ from pipeline.project.layout import Layout
 from pipeline.project.params import Params
 from pipeline.project.results import own_claims
 from pipeline.report import contrasts as contrast_tables
-from pipeline.report.claims import by_dataset, own_verdicts
+from pipeline.report.claims import by_dataset, own_verdicts, plot
 from pipeline.report.leaderboard import leaderboard_blocks
 from pipeline.report.write import write_report
 from pipeline.results import contrasts, verdict_tables, verdicts
@@ -366,3 +366,12 @@ def test_holm_withdraws_a_verdict_and_gives_no_other(scored):
     judgements = [judge("s", CLAIM, results)] * 100
     assert judgements[0].verdict == "depends on the data"
     assert set(after_holm(judgements)) == {"undecided"}
+
+
+@pytest.mark.parametrize(("others", "marked"), [(0, False), (99, True)])
+def test_the_plot_marks_a_verdict_that_holm_withdraws(scored, others, marked):
+    judgement = judge("s", CLAIM, [scored("d", a=[70, 66, 60, 58] * 3, b=[60] * 12)])
+    table = verdict_tables.claims_table([judgement] * (1 + others))
+    drawn = next(plot(table.head(2), "Effects")).picture.saved("svg").decode()
+    assert judgement.verdict == "holds"
+    assert ("holds †" in drawn, "undecided after Holm" in drawn) == (marked, marked)
