@@ -240,11 +240,14 @@ def test_the_evidence_gives_what_was_found_after_the_plan(rebuilt, page, words):
 
 @pytest.mark.slow
 def test_the_readme_counts_the_papers_claims_as_the_results_do(rebuilt):
-    table = (rebuilt / "results.md").read_text().split("**Verdicts of round 2**")[1]
-    head, _, *rows = (line.split(" | ") for line in table.strip().split("\n\n")[0].splitlines())
-    rows = [row for row in rows if not re.search("is ours|afterwards", "".join(row))]
+    tables = re.findall(
+        r"Verdicts of round \d\*\*\n\n(.*?)\n\n", pages(rebuilt)["results.md"], re.S
+    )
+    lines = ([line.split(" | ") for line in table.splitlines()] for table in tables)
+    rows = [dict(zip(head, row, strict=True)) for head, _, *body in lines for row in body]
+    rows = [row for row in rows if not re.search("is ours|afterwards|leaderboard", str(row))]
     plain, holm = (
-        sum(row[head.index(name)] not in ("undecided", "not tested as claimed") for row in rows)
+        sum(row[name] not in ("undecided", "not tested as claimed") for row in rows)
         for name in ("verdict", "after Holm")
     )
     words = f"{len(rows)} claims, {holm} are answered after Holm's correction, and {plain} before"
@@ -261,11 +264,11 @@ def test_the_readme_gives_the_tuned_lead_as_the_verdicts_do():
 
 
 @pytest.mark.slow
-def test_the_readme_gives_pretraining_in_the_papers_metric_too(rebuilt):
-    row = re.search(r"with all labels.* \+(\S+) mean binary", (rebuilt / "tables.md").read_text())
-    assert f"{row[1]} in the paper's metric" in " ".join(
-        (SOURCE_ROOT / "README.md").read_text().split()
-    )
+def test_the_readme_gives_the_leak_as_the_tables_do(rebuilt):
+    words = r"adds (\S+) points.* is (\S+) on random windows, and (\S+) on unseen"
+    gain, leaky, unseen = re.search(words, (SOURCE_ROOT / "README.md").read_text()).groups()
+    row = rf"random_windows \| dbn \|.* {leaky} \| {unseen} \| -{gain} \|"
+    assert re.search(row, pages(rebuilt)["tables.md"])
 
 
 @pytest.mark.slow
