@@ -1,5 +1,6 @@
 """What tuning gained and what each search found, for a study and a sweep alike."""
 
+import json
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
@@ -38,8 +39,8 @@ LEAD = (
 
 
 def shown(value: Any) -> str:
-    if isinstance(value, bool):
-        return str(value).lower()  # as params.yaml has it
+    if isinstance(value, bool | list | dict):
+        return json.dumps(value)  # as params.yaml can have it
     return f"{value:.3g}" if isinstance(value, float) else "" if value is None else str(value)
 
 
@@ -245,10 +246,16 @@ def search_blocks(run: StudyTables) -> Iterator[Block]:
 
 
 def surface_tables(runs: Sequence[StudyTables]) -> Iterator[Table]:
-    for methods, surface in tuning.surfaces(runs):
+    for methods, surface, counts in tuning.surfaces(runs):
         first, datasets = methods[0], ", ".join(each.run.dataset for each in methods)
         down, across = (_heading(first, axis.name) for axis in (surface.index, surface.columns))
-        columns = [(down, list(surface.index)), *((k, signed(v)) for k, v in surface.items())]
+        columns = [(down, list(surface.index))]
+        for level, leads in surface.items():
+            cells = zip(signed(leads), counts[level], strict=True)
+            columns.append((level, [lead and f"{lead} ({count:.0f})" for lead, count in cells]))
         title = f"{first.run.study}, {first.name}: the mean lead of trials, by {down} and {across}"
-        note = f"On {datasets}. The trials' other settings differ too. {LEAD}"
+        note = (
+            f"On {datasets}. In brackets are the different trials behind each mean, as folds share "
+            f"their first ones. Their other settings differ too. {LEAD}"
+        )
         yield Table.of(f"{first.run.study}_surface", title, columns, note)

@@ -78,6 +78,9 @@ def default_settings(stored: StudyResult, search: str) -> dict[str, Any]:
             value = as_seconds(value / stored.description.rate_hz)
         if in_seconds(dimension) and str(value).endswith("s"):
             value = float(value.removesuffix("s"))
+        if isinstance(value, dict):  # only what the choices set, and not all of `training`
+            named = {key for choice in written if isinstance(choice, dict) for key in choice}
+            value = {key: value[key] for key in value if key in named or not named}
         found[name] = json.dumps(value) if isinstance(value, list | dict) else value
     return found
 

@@ -155,10 +155,13 @@ def tuned_methods(run: StudyTables) -> list[TunedMethod]:
     return [TunedMethod(run, *place) for p in protocols for place in places if place[1] == p]
 
 
-def surfaces(runs: Sequence[StudyTables]) -> Iterator[tuple[list[TunedMethod], pd.DataFrame]]:
+def surfaces(
+    runs: Sequence[StudyTables],
+) -> Iterator[tuple[list[TunedMethod], pd.DataFrame, pd.DataFrame]]:
     """For each of SURFACES, the first method to search it, and its mean lead on all its datasets.
 
-    A surface of one setting has a row for each dataset.
+    A surface of one setting has a row for each dataset. The second table counts the trials in
+    each cell, and one that several folds share counts once.
     """
     methods = [method for run in runs for method in tuned_methods(run)]
     for names in SURFACES:
@@ -170,7 +173,9 @@ def surfaces(runs: Sequence[StudyTables]) -> Iterator[tuple[list[TunedMethod], p
             for part in (0, 1)
         )
         axes = [rows.dataset, *(_levels(settings[name]) for name in names)]
-        yield found, rows.value.groupby(axes[-2:]).mean().unstack()
+        tried = rows.dataset + rows.settings.map(repr)
+        leads, counts = rows.value.groupby(axes[-2:]).mean(), tried.groupby(axes[-2:]).nunique()
+        yield found, leads.unstack(), counts.unstack()
 
 
 def gains(methods: Sequence[TunedMethod]) -> pd.DataFrame:

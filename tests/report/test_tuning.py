@@ -14,7 +14,7 @@ from pipeline.report.leaderboard import leaderboard_blocks
 from pipeline.report.opening import headline_tables
 from pipeline.report.publish import publish
 from pipeline.report.terminal import as_text
-from pipeline.report.tuning import surface_tables
+from pipeline.report.tuning import search_blocks, surface_tables
 from pipeline.results import ranking, summaries
 from pipeline.results.contrasts import ablations, differences, generalisation
 from pipeline.results.evidence import evidence_of
@@ -211,7 +211,21 @@ def test_a_surface_pools_one_methods_trials_over_its_datasets(study, monkeypatch
     runs = Results([study, study.model_copy(update={"dataset": "other"})]).runs
     rows = rows_in(*surface_tables(runs))
     assert sorted(row["dataset"] for row in rows) == sorted([study.dataset, "other"])
-    assert {(row["5"], row["10"]) for row in rows} == {("-10.0", "+10.0")}
+    assert {(row["5"], row["10"]) for row in rows} == {
+        ("-10.0 (1)", "+10.0 (1)")
+    }  # three folds share each
+
+
+def test_a_choice_among_groups_of_settings_is_shown_by_the_keys_that_it_sets(study):
+    space = {"training": {"choices": [{"optimiser": "sgd"}, {"checks": 1}]}}
+    tuning = study.methods["a_tuned"].tuning.model_copy(update={"space": space})
+    changed = {"a_tuned": study.methods["a_tuned"].model_copy(update={"tuning": tuning})}
+    training = {"optimiser": "adam", "batch_size": 8, "checks": 3}
+    changed["a"] = study.methods["a"].model_copy(update={"candidates": [{"training": training}]})
+    run = StudyTables(study.model_copy(update={"methods": study.methods | changed}))
+    (row,) = rows_in(next(b for b in search_blocks(run) if b.name.endswith("_a_settings")))
+    assert row["searched over"] == '{"optimiser": "sgd"}, {"checks": 1}'
+    assert row["default"] == '{"optimiser": "adam", "checks": 3}'
 
 
 def test_a_tuned_leaderboard_ranks_the_winners_beside_their_other_forms(cells):
