@@ -12,11 +12,11 @@ from pipeline.results.dataset_effects import DatasetEffect
 from pipeline.results.effects import NOT_AS_CLAIMED, Effect
 from pipeline.results.papers import PAPERS, paper_of
 from pipeline.results.tables import ALL, where
-from pipeline.results.verdicts import AFTERWARDS, Judgement, after_holm
+from pipeline.results.verdicts import Judgement, after_holm
 
 VERDICTS = "verdicts.csv"
 FOUND_AFTERWARDS = "afterwards.csv"  # the same columns, for the claims that were judged again
-SHIPPED = PAPERS  # holds copies of our two published files, for those who have only the package
+SHIPPED = PAPERS  # holds a copy of our published verdicts, for those who have only the package
 CSV = ["study", "claim", "dataset", "people", "effect", "low", "high", "verdict"]
 EFFECT = ["effect", "low", "high"]
 COLUMNS = [
@@ -119,26 +119,18 @@ def published_table(studies: Sequence[str]) -> pd.DataFrame:
     """har-pipeline's published verdicts on these papers' claims, in the papers' order."""
     stated = pd.DataFrame(
         [
-            (study, claim.text + ending, kind, claim, paper_of(study).effects(claim))
+            (study, claim.text, "claim", claim, paper_of(study).effects(claim))
             for study in studies
             for claim in paper_of(study).claims
-            for ending, kind in (("", "claim"), (AFTERWARDS, "afterwards"))
         ],
         columns=["study", "claim", "kind", "definition", "paper"],
     )
-    files = (SHIPPED / name for name in (VERDICTS, FOUND_AFTERWARDS))
-    table = stated.merge(pd.concat(pd.read_csv(path) for path in files if path.is_file()))
+    table = stated.merge(pd.read_csv(SHIPPED / VERDICTS))
     return table.assign(**(table[EFFECT] / _scales(table)).to_dict("series"))
 
 
 def beside_published(published: pd.DataFrame, ours: pd.DataFrame) -> pd.DataFrame:
     """The published table, with a run's pooled effects beside it, as `your_effect` and so on."""
     yours = pooled_claims(ours)[["study", "claim", "dataset", *EFFECT]]
-    # The papers' studies smooth both sides, so a run stands beside the figure that does too.
-    known = set(zip(published.study, published.claim, strict=True))
-    texts = [
-        claim + AFTERWARDS if (study, claim + AFTERWARDS) in known else claim
-        for study, claim in zip(yours.study, yours.claim, strict=True)
-    ]
-    yours = yours.assign(claim=texts).rename(columns={name: f"your_{name}" for name in EFFECT})
+    yours = yours.rename(columns={name: f"your_{name}" for name in EFFECT})
     return published.merge(yours, how="left")

@@ -226,9 +226,9 @@ def rebuilt(tmp_path_factory):
         ("verdicts.csv", "pff beats pf,all,150,-0.111,-0.95,0.729,not tested as claimed"),
         ("verdicts.csv", "pf beats 2D,all,150,0.075,-0.755,0.905,not tested as claimed"),
         ("verdicts.csv", "its baselines,all,150,-1.7,-3.003,-0.398,not tested as claimed"),
-        ("results.md", "| reversed | average smooths only cnn_step_1 | -4.8 (-5.4 to -4.2) |"),
-        ("results.md", "(found afterwards) | reversed |  |  | -2.0 (-2.5 to -1.5) |"),
-        ("results.md", "| reversed | undecided without swimming | -4.2"),
+        ("tables.md", "| reversed | average smooths only cnn_step_1 | -4.8 (-5.4 to -4.2) |"),
+        ("tables.md", "(found afterwards) | reversed |  |  | -2.0 (-2.5 to -1.5) |"),
+        ("tables.md", "| reversed | undecided without swimming | -4.2"),
         ("results.md", "+1.5 (-0.1 to +3.1) without classyglass"),
         ("tables.md", "no smoothing | not tested as claimed | average smooths only cnn_step_1"),
         ("tables.md", "not like for like: the winner trained on 6.0 times as many samples"),
@@ -299,15 +299,13 @@ def test_the_shipped_sweep_trains_every_subsequence_on_as_many_samples():
 
 @pytest.mark.slow
 def test_the_published_pages_are_what_the_evidence_gives(rebuilt):
-    for name in (*PAGES, "afterwards.csv"):
+    for name in (*PAGES, "tuned.csv"):
         # A weighted mean's last digit follows the processor.
         pages = ((folder / name).read_text() for folder in (rebuilt, DOCS))
         made, kept = (re.sub(r"0\.\d{13,}", lambda m: f"{float(m[0]):.12g}", p) for p in pages)
         assert made == kept, "Run har publish."
-    for name in ("verdicts.csv", "afterwards.csv"):
-        assert (SHIPPED / name).read_text() == (DOCS / name).read_text(), (
-            "Copy it to pipeline/papers."
-        )
+    shipped, published = ((folder / "verdicts.csv").read_text() for folder in (SHIPPED, DOCS))
+    assert shipped == published, "Copy it to pipeline/papers."
     assert len((DOCS / "results.md").read_text().splitlines()) <= 180
     assert sum(path.stat().st_size for path in (DOCS / "evidence").rglob("*")) < 5e6
 

@@ -354,9 +354,8 @@ def test_yaos_study_is_judged_with_both_sides_smoothed(scored):
     assert [(j.verdict, round(100 * j.pooled.value, 1)) for j in judgements] == [("holds", 5.5)] * 2
     assert ablations(result)[0]["verdict"] == "helps"
     _, table, _ = own_verdicts(Results([of_study(result, "yao2017", budget="quick")]))
-    planned, afterwards, *_ = table.rows
-    assert "found afterwards" in afterwards[1]
-    assert (planned[4], afterwards[4].split()[0]) == ("", "+5.5")
+    _, claim, _, _, yours, *_ = table.rows[0]
+    assert (claim, yours.split()[0]) == ("The FCN beats its baselines", "+5.5")
 
 
 def test_holm_withdraws_a_verdict_and_gives_no_other(scored):
